@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 
-#include "../module/cache.h"
+#include "../module/core/cache.h"
 #include "fixture.h"
 #include "model.h"
 

@@ -4,7 +4,7 @@
 
 #include <kunit/test.h>
 
-#include "../module/audit.h"
+#include "../module/core/audit.h"
 
 /* A core on the given { base, frames } pairs, freed when the test ends. */
 #define NEW_CORE(test, ...) ({						\

@@ -2,7 +2,7 @@
 
 #include <kunit/test.h>
 
-#include "../module/layout.h"
+#include "../module/core/layout.h"
 
 static void assert_extent(struct kunit *test, const struct buddy_extent *ext, unsigned long base,
 			  unsigned long frames)

@@ -6,7 +6,7 @@
 #ifndef BUDDY_KUNIT_MODEL_H
 #define BUDDY_KUNIT_MODEL_H
 
-#include "../module/core.h"
+#include "../module/core/core.h"
 
 #define MODEL_FRAMES	512
 

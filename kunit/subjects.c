@@ -3,10 +3,10 @@
 
 #include <linux/module.h>
 
-#include "../module/audit.c"
-#include "../module/cache.c"
-#include "../module/core.c"
-#include "../module/layout.c"
+#include "../module/core/audit.c"
+#include "../module/core/cache.c"
+#include "../module/core/core.c"
+#include "../module/core/layout.c"
 
 MODULE_DESCRIPTION("KUnit tests for the buddy module");
 MODULE_LICENSE("Dual MIT/GPL");

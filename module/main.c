@@ -4,15 +4,15 @@
 #include <linux/module.h>
 #include <linux/sizes.h>
 
-#include "debugfs.h"
-#include "device.h"
-#include "params.h"
-#include "percpu.h"
-#include "pool.h"
-#include "quarantine.h"
+#include "interface/debugfs.h"
+#include "interface/device.h"
+#include "pool/params.h"
+#include "pool/percpu.h"
+#include "pool/pool.h"
+#include "pool/quarantine.h"
 
 #define CREATE_TRACE_POINTS
-#include "trace.h"
+#include "pool/trace.h"
 
 static void __init announce(const struct buddy_pool *pool)
 {

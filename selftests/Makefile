@@ -13,7 +13,7 @@ HOST_FLAGS := -I../tools/include -Ihost
 EXAMPLE_FLAGS := -I../tools/libbuddy -I../module/uapi
 
 DEVICE_HEADERS := device/util.h driver/buddy_test.h ../module/uapi/buddy_ioctl.h
-CORE := $(addprefix ../module/,core.c audit.c cache.c)
+CORE := $(addprefix ../module/core/,core.c audit.c cache.c)
 CORE_HEADERS := $(CORE:.c=.h) $(wildcard ../kunit/*.h ../tools/include/linux/*.h host/kunit/*.h)
 
 SCRIPTS := examples kunit leaks
@@ -52,10 +52,10 @@ $(O)/host/%-tsan: host/%.c $(CORE) $(CORE_HEADERS) | $(O)/host
 	$(CC) $(CFLAGS) $(HOST_FLAGS) -fsanitize=thread -o $@ $(filter %.c,$^)
 
 # Inlined copies would each count their branches apart.
-$(O)/covered/%.o: ../module/%.c $(CORE_HEADERS) | $(O)/covered
+$(O)/covered/%.o: ../module/core/%.c $(CORE_HEADERS) | $(O)/covered
 	$(CC) $(CFLAGS) $(HOST_FLAGS) -O0 --coverage -D__attribute__\(x\)= -c -o $@ $(abspath $<)
 
-$(O)/covered/%: ../kunit/%_test.c $(CORE:../module/%.c=$(O)/covered/%.o)
+$(O)/covered/%: ../kunit/%_test.c $(CORE:../module/core/%.c=$(O)/covered/%.o)
 	$(CC) $(CFLAGS) $(HOST_FLAGS) -o $@ $^ -lgcov
 
 $(O)/device $(O)/host $(O)/covered:

@@ -11,12 +11,12 @@ FUZZERS := $(addprefix $(O)/,core heap trace)
 
 all: $(FUZZERS)
 
-$(O)/core: $(addprefix $(TOP)/module/,core.c audit.c)
+$(O)/core: $(addprefix $(TOP)/module/core/,core.c audit.c)
 $(O)/heap: ../tools/model.c $(LIB_SOURCES)
 $(O)/trace: $(addprefix $(TOP)/tools/buddyctl/,lines.c size.c symbols.c text.c trace.c)
 $(O)/trace: INCLUDES := -iquote $(TOP)/tools/buddyctl
 
-$(FUZZERS): $(O)/%: %.c $(wildcard $(TOP)/tools/*/*.h $(TOP)/module/*.h ../tools/*.h) Makefile
+$(FUZZERS): $(O)/%: %.c $(wildcard $(TOP)/tools/*/*.h $(TOP)/module/core/*.h ../tools/*.h) Makefile
 	@mkdir -p $(@D)
 	clang $(INCLUDES) $(BUDDY_CFLAGS) -iquote ../tools -O1 -g -fno-sanitize-recover=all \
 		-fsanitize=fuzzer,address,undefined -o $@ $(filter %.c,$^)

@@ -5,7 +5,7 @@
  */
 
 #include "../../kunit/fixture.h"
-#include "../../module/cache.h"
+#include "../../module/core/cache.h"
 
 #define THREADS		4
 #define SLOTS		60

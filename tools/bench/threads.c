@@ -4,7 +4,7 @@
 #include <sched.h>
 #include <stdlib.h>
 
-#include "../../module/cache.h"
+#include "../../module/core/cache.h"
 #include "sample.h"
 
 #define FRAMES		65536

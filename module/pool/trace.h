@@ -46,6 +46,6 @@ TRACE_EVENT(buddy_fail,
 #endif /* BUDDY_TRACE_H */
 
 #undef TRACE_INCLUDE_PATH
-#define TRACE_INCLUDE_PATH .
+#define TRACE_INCLUDE_PATH pool
 #define TRACE_INCLUDE_FILE trace
 #include <trace/define_trace.h>

@@ -7,8 +7,8 @@
 #include <linux/rbtree.h>
 #include <linux/sched.h>
 
-#include "params.h"
-#include "quarantine.h"
+#include "pool/params.h"
+#include "pool/quarantine.h"
 #include "uapi/buddy_ioctl.h"
 
 /**

@@ -6,8 +6,8 @@
 #include <linux/mutex.h>
 #include <linux/spinlock.h>
 
-#include "audit.h"
-#include "core.h"
+#include "core/audit.h"
+#include "core/core.h"
 
 /**
  * struct buddy_pool - the memory of one node

@@ -12,7 +12,7 @@
 #include <linux/sort.h>
 
 #include "compat.h"
-#include "layout.h"
+#include "core/layout.h"
 #include "params.h"
 #include "reserve.h"
 

@@ -11,9 +11,9 @@
 #include <linux/sizes.h>
 #include <linux/string_helpers.h>
 
-#include "buffer.h"
+#include "buffer/buffer.h"
 #include "debugfs.h"
-#include "info.h"
+#include "pool/info.h"
 
 /* A position in "tree" is a pool's index above this bit and a frame below it. */
 #define POOL_SHIFT	52

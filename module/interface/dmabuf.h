@@ -2,7 +2,7 @@
 #ifndef BUDDY_DMABUF_H
 #define BUDDY_DMABUF_H
 
-#include "buffer.h"
+#include "buffer/buffer.h"
 
 int __must_check buddy_dmabuf_export(struct buddy_buffer *buffer, bool writable);
 

@@ -7,7 +7,7 @@
 #ifndef BUDDY_HANDLE_H
 #define BUDDY_HANDLE_H
 
-#include "buffer.h"
+#include "buffer/buffer.h"
 
 /**
  * struct buddy_handles - a file's table

@@ -9,12 +9,12 @@
 #include <linux/slab.h>
 #include <linux/uaccess.h>
 
+#include "buffer/mmap.h"
+#include "buffer/name.h"
 #include "device.h"
 #include "dmabuf.h"
 #include "handle.h"
-#include "info.h"
-#include "mmap.h"
-#include "name.h"
+#include "pool/info.h"
 
 #define WALK_MAX	4096
 #define NONE_FAILED	U32_MAX

@@ -7,7 +7,7 @@
 #include <linux/spinlock.h>
 #include <linux/user_namespace.h>
 
-#include "params.h"
+#include "pool/params.h"
 #include "quota.h"
 
 struct account {

@@ -7,9 +7,9 @@
 #include <linux/sizes.h>
 #include <linux/slab.h>
 
+#include "buffer/mmap.h"
 #include "compat.h"
 #include "dmabuf.h"
-#include "mmap.h"
 
 /* One mapping of the whole buffer for one device. */
 struct dma_map {

@@ -5,7 +5,7 @@
 
 #include <linux/percpu.h>
 
-#include "cache.h"
+#include "core/cache.h"
 #include "pool.h"
 
 DECLARE_PER_CPU(struct buddy_cache *, buddy_caches);

@@ -5,10 +5,10 @@
 #include <linux/mm.h>
 
 #include "buddy.h"
-#include "params.h"
-#include "percpu.h"
-#include "quarantine.h"
-#include "trace.h"
+#include "pool/params.h"
+#include "pool/percpu.h"
+#include "pool/quarantine.h"
+#include "pool/trace.h"
 
 static __always_inline unsigned int frame_order(unsigned int page_order)
 {

@@ -4,9 +4,9 @@
 #include <linux/slab.h>
 
 #include "buffer.h"
-#include "percpu.h"
+#include "pool/percpu.h"
+#include "pool/trace.h"
 #include "quota.h"
-#include "trace.h"
 
 /* Rounding up any size or alignment to this bound cannot overflow. */
 #define MAX_REQUEST	BIT_ULL(62)
