@@ -5,7 +5,7 @@
 
 #define TAG(core, frame)	(*buddy_core_tag(core, frame))
 #define INDEX(core, frame)	buddy_index((core)->extents, frame)
-#define LINK(core, frame)	((core)->links[INDEX(core, frame) / 2])
+#define LINK(core, frame)	(*buddy_link(core, INDEX(core, frame)))
 
 /* Frames 16-19 and 24-26 are used; 20-23, 27, 28-31 and 32-39 are free. */
 static struct buddy_core *sample(struct kunit *test)

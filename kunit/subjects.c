@@ -4,9 +4,12 @@
 #include <linux/module.h>
 
 #include "../module/core/audit.c"
+#include "../module/core/bulk.c"
 #include "../module/core/cache.c"
 #include "../module/core/core.c"
+#include "../module/core/extent.c"
 #include "../module/core/layout.c"
+#include "../module/core/run.c"
 
 MODULE_DESCRIPTION("KUnit tests for the buddy module");
 MODULE_LICENSE("Dual MIT/GPL");

@@ -13,8 +13,8 @@ HOST_FLAGS := -I../tools/include -Ihost
 EXAMPLE_FLAGS := -I../tools/libbuddy -I../module/uapi
 
 DEVICE_HEADERS := device/util.h driver/buddy_test.h ../module/uapi/buddy_ioctl.h
-CORE := $(addprefix ../module/core/,core.c audit.c cache.c)
-CORE_HEADERS := $(CORE:.c=.h) $(wildcard ../kunit/*.h ../tools/include/linux/*.h host/kunit/*.h)
+CORE := $(addprefix ../module/core/,audit.c bulk.c cache.c core.c extent.c run.c)
+CORE_HEADERS := $(wildcard *.h ../module/core/*.h ../kunit/*.h ../tools/include/linux/*.h host/kunit/*.h)
 
 SCRIPTS := examples kunit leaks
 DEVICE := $(filter-out util,$(basename $(notdir $(wildcard device/*.c))))

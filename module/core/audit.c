@@ -20,7 +20,7 @@ static const char *check_free(const struct buddy_core *core, const struct buddy_
 {
 	const struct buddy_extent *ext = buddy_core_extent(core, leaf->frame);
 	u32 index = buddy_index(ext, leaf->frame);
-	struct buddy_link link = core->links[index / 2];
+	struct buddy_link link = *buddy_link(core, index);
 	unsigned int order = leaf->order;
 
 	if (order < leaf->root_order &&
@@ -28,7 +28,7 @@ static const char *check_free(const struct buddy_core *core, const struct buddy_
 		return "two free buddies are not merged";
 	if (!is_on_list(core, link.next, order) || !is_on_list(core, link.prev, order))
 		return "a link leaves its list";
-	if (core->links[link.next / 2].prev != index || core->links[link.prev / 2].next != index)
+	if (buddy_link(core, link.next)->prev != index || buddy_link(core, link.prev)->next != index)
 		return "a link is not returned";
 	return NULL;
 }
@@ -96,8 +96,8 @@ static bool step_link(const struct buddy_core *core, struct buddy_audit *audit)
 		return true;
 	}
 
-	audit->link = core->links[prev / 2].next;
-	if (!is_on_list(core, audit->link, order) || core->links[audit->link / 2].prev != prev)
+	audit->link = buddy_link(core, prev)->next;
+	if (!is_on_list(core, audit->link, order) || buddy_link(core, audit->link)->prev != prev)
 		audit->fault = "a list's head is damaged";
 	else if (audit->link != head)
 		audit->nr_free[order]--;

@@ -31,8 +31,10 @@
 
 #define BUDDY_BULK_MAX		128
 
+#define BUDDY_INDEXES_PER_LINK	2
+
 /* The lists are circular, and their heads take the lowest indexes. */
-#define BUDDY_HEAD(order)	(2 * (order))
+#define BUDDY_HEAD(order)	(BUDDY_INDEXES_PER_LINK * (order))
 #define BUDDY_FIRST_INDEX	BUDDY_HEAD(BUDDY_ORDERS)
 
 enum buddy_state {
@@ -148,6 +150,12 @@ static inline u32 buddy_index(const struct buddy_extent *ext, unsigned long fram
 	return frame - ext->base + ext->index;
 }
 
+/* The link that @index shares with its buddy of order 0. */
+static inline struct buddy_link *buddy_link(const struct buddy_core *core, unsigned long index)
+{
+	return &core->links[index / BUDDY_INDEXES_PER_LINK];
+}
+
 static inline unsigned long buddy_leaf_end(const struct buddy_leaf *leaf)
 {
 	return leaf->frame + BIT(leaf->order);
@@ -159,25 +167,28 @@ static inline unsigned int buddy_fit_order(unsigned long frame, unsigned long co
 	return __ffs(frame | BIT(__fls(count)));
 }
 
+/* extent.c */
 size_t buddy_core_meta_size(const struct buddy_extent *extents, unsigned int nr);
 void buddy_core_init(struct buddy_core *core, struct buddy_extent *extents, unsigned int nr,
 		     void *meta);
-
 const struct buddy_extent *buddy_core_extent(const struct buddy_core *core, unsigned long frame);
 u8 *buddy_core_tag(const struct buddy_core *core, unsigned long frame);
 bool __must_check buddy_core_leaf(const struct buddy_core *core, unsigned long frame,
 				  struct buddy_leaf *leaf);
 
+/* core.c */
 int __must_check buddy_core_alloc(struct buddy_core *core, unsigned int order,
 				  enum buddy_state state, unsigned long *frame);
 unsigned long buddy_core_free(struct buddy_core *core, unsigned long frame,
 			      enum buddy_state state);
 
+/* bulk.c */
 unsigned int __must_check buddy_core_alloc_bulk(struct buddy_core *core, unsigned int order,
 						unsigned long *frames, unsigned int nr);
 void buddy_core_free_bulk(struct buddy_core *core, unsigned int order,
 			  unsigned long *frames, unsigned int nr);
 
+/* run.c */
 void buddy_core_claim(struct buddy_core *core, unsigned long frame, unsigned long count);
 int __must_check buddy_core_alloc_run(struct buddy_core *core, unsigned long count,
 				      unsigned int align_order, unsigned long *cursor,

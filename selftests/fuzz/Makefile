@@ -11,7 +11,7 @@ FUZZERS := $(addprefix $(O)/,core heap trace)
 
 all: $(FUZZERS)
 
-$(O)/core: $(addprefix $(TOP)/module/core/,core.c audit.c)
+$(O)/core: $(addprefix $(TOP)/module/core/,audit.c bulk.c core.c extent.c run.c)
 $(O)/heap: ../tools/model.c $(LIB_SOURCES)
 $(O)/trace: $(addprefix $(TOP)/tools/buddyctl/,lines.c size.c symbols.c text.c trace.c)
 $(O)/trace: INCLUDES := -iquote $(TOP)/tools/buddyctl

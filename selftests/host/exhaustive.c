@@ -37,14 +37,14 @@ static void check_lists(u32 free)
 	for (order = 0; order <= core->top_order; order++) {
 		u32 prev = BUDDY_HEAD(order), index, blocks = 0;
 
-		for (; (index = core->links[prev / 2].next) != BUDDY_HEAD(order); prev = index) {
+		for (; (index = buddy_link(core, prev)->next) != BUDDY_HEAD(order); prev = index) {
 			const struct buddy_extent *ext = core->extents + core->nr_extents - 1;
 			unsigned int frame;
 
 			while (ext->index > index)
 				ext--;
 			frame = index - ext->index + ext->base;
-			CHECK(core->links[index / 2].prev == prev);
+			CHECK(buddy_link(core, index)->prev == prev);
 			CHECK(core->tags[index] == buddy_tag(BUDDY_FREE, order));
 			CHECK(IS_ALIGNED(frame, BIT(order)));
 			CHECK(~free & frame_mask(frame ^ BIT(order), BIT(order)));

@@ -9,7 +9,7 @@ O ?= $(TOP)/build/selftests/tools
 include $(TOP)/tools/libbuddy/flags.mk
 
 CTL_SOURCES := $(wildcard $(TOP)/tools/buddyctl/*.c)
-HEADERS := $(wildcard *.h $(addprefix $(TOP)/,tools/*/*.h tools/include/*/*.h module/core/core.h \
+HEADERS := $(wildcard *.h $(addprefix $(TOP)/,tools/*/*.h tools/include/*/*.h module/core/*.h \
 	module/uapi/*.h)) Makefile
 SCRIPTS := $(addprefix $(O)/,host/commands host/install host/programs host/trace guest/buddyctl)
 ARCHIVE := $(O)/helpers/tools/libbuddy.a

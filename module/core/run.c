@@ -1,0 +1,138 @@
+// SPDX-License-Identifier: GPL-2.0-only OR MIT
+/* Runs: any number of contiguous frames, kept as a row of blocks. */
+
+#include "internal.h"
+
+/* Cover frames that belong to no block with the fewest blocks. Returns their number. */
+static unsigned int tile(struct buddy_core *core, const struct buddy_extent *ext,
+			 unsigned long frame, unsigned long end, enum buddy_state state)
+{
+	unsigned int nr;
+
+	for (nr = 0; frame < end; nr++) {
+		unsigned int order = buddy_fit_order(frame, end - frame);
+		u32 index = buddy_index(ext, frame);
+
+		if (state == BUDDY_FREE)
+			buddy_push_blocks(core, &index, 1, order);
+		else
+			WRITE_ONCE(core->tags[index], buddy_tag(nr ? BUDDY_MORE : state, order));
+		frame += BIT(order);
+	}
+	return nr;
+}
+
+/**
+ * buddy_core_claim() - allocate given frames as one run, BUDDY_USED
+ * @core: the allocator
+ * @frame: the first of them
+ * @count: their number, at least one. The caller has seen that all are free.
+ */
+void buddy_core_claim(struct buddy_core *core, unsigned long frame, unsigned long count)
+{
+	const struct buddy_extent *ext = extent_near(core, frame);
+	unsigned long low = frame, high, end = frame + count;
+
+	find_start(core, ext, &low);
+	for (high = low; high < end; core->splits--) {
+		u32 index = buddy_index(ext, high);
+		unsigned int order = buddy_tag_order(core->tags[index]);
+
+		buddy_unlink_blocks(core, &index, 1, order);
+		high += BIT(order);
+	}
+
+	/* Each split adds one block, so splits are the blocks made less those taken. */
+	core->splits += tile(core, ext, frame, end, BUDDY_USED);
+	core->splits += tile(core, ext, low, frame, BUDDY_FREE);
+	core->splits += tile(core, ext, end, high, BUDDY_FREE);
+	core->free_frames -= count;
+	core->changes++;
+}
+
+/* Go back from @frame over free blocks below order @limit, stopping at or before @floor. */
+static unsigned long skip_free_back(const struct buddy_core *core, const struct buddy_extent *ext,
+				    unsigned long frame, unsigned long floor, unsigned int limit)
+{
+	while (frame > floor) {
+		unsigned long start = frame - 1;
+		u8 tag = find_start(core, ext, &start);
+
+		if (buddy_tag_state(tag) != BUDDY_FREE || buddy_tag_order(tag) >= limit)
+			break;
+		frame = start;
+	}
+	return frame;
+}
+
+/* Try places by rising address. Each is read from its end, to skip as far as possible. */
+static int search_run(const struct buddy_core *core, unsigned long count, unsigned long align,
+		      unsigned long *cursor, unsigned int budget)
+{
+	const struct buddy_extent *ext = extent_near(core, *cursor);
+
+	for (; budget; budget--) {
+		unsigned long start = ALIGN(max(*cursor, ext->base), align);
+
+		if (!buddy_extent_has(ext, start + count - 1)) {
+			if (++ext == core->extents + core->nr_extents)
+				return -ENOMEM;
+			*cursor = ext->base;
+			continue;
+		}
+		*cursor = skip_free_back(core, ext, start + count, start, BUDDY_ORDERS);
+		if (*cursor <= start) {
+			*cursor = start;
+			return 0;
+		}
+	}
+	return -EAGAIN;
+}
+
+/**
+ * buddy_core_alloc_run() - allocate any number of contiguous frames, as BUDDY_USED
+ * @core: the allocator
+ * @count: how many
+ * @align_order: the first frame is a multiple of 2^@align_order
+ * @cursor: zero at first, then the search's place, and in the end the first frame
+ * @budget: how many places one call may try
+ *
+ * If one block can hold the run, the choice is that of buddy_core_alloc(). A run
+ * that leaves a tail then slides down over smaller free blocks, so that equal
+ * runs pack. Otherwise the lowest free place is taken, across buddy borders.
+ *
+ * Return: 0; -EINVAL if @count is zero; -ENOMEM; or -EAGAIN, after which the
+ * caller may let other calls in before it repeats this one.
+ */
+int buddy_core_alloc_run(struct buddy_core *core, unsigned long count, unsigned int align_order,
+			 unsigned long *cursor, unsigned int budget)
+{
+	unsigned int order;
+	int from, err;
+
+	if (!count)
+		return -EINVAL;
+	if (count > core->free_frames || align_order > __fls(MAX_FRAME))
+		return -ENOMEM;
+
+	order = __fls(2 * count - 1);
+	if (count == BIT(order) && align_order == order)
+		return buddy_core_alloc(core, order, BUDDY_USED, cursor);
+
+	from = smallest_fit(core, max(order, align_order));
+	if (from < 0) {
+		err = search_run(core, count, BIT(align_order), cursor, budget);
+		if (err)
+			return err;
+	} else {
+		*cursor = frame_of(core, buddy_link(core, BUDDY_HEAD(from))->next);
+		if (count != BIT(order)) {
+			const struct buddy_extent *ext = extent_near(core, *cursor);
+
+			*cursor = skip_free_back(core, ext, *cursor, ext->base, order);
+			*cursor = ALIGN(*cursor, BIT(align_order));
+		}
+	}
+	buddy_core_claim(core, *cursor, count);
+	return 0;
+}
