@@ -6,6 +6,11 @@
 #include <linux/mm.h>
 #include <linux/module.h>
 
+#ifdef BUDDY_NO_IOSYS_MAP
+#define iosys_map		dma_buf_map
+#define iosys_map_set_vaddr	dma_buf_map_set_vaddr
+#endif
+
 /* MAX_ORDER changed its meaning in 6.4 and its name in 6.8; this did neither. */
 #define BUDDY_MAX_PAGE_ORDER	ilog2(MAX_ORDER_NR_PAGES)
 
@@ -17,6 +22,13 @@ static inline void vm_flags_set(struct vm_area_struct *vma, vm_flags_t flags)
 {
 	vma->vm_flags |= flags;
 }
+#endif
+
+#ifdef BUDDY_NO_HRTIMER_SETUP
+#define hrtimer_setup(timer, callback, clock, mode) do {	\
+	hrtimer_init(timer, clock, mode);			\
+	(timer)->function = (callback);				\
+} while (0)
 #endif
 
 #endif /* BUDDY_COMPAT_H */

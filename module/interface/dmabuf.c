@@ -3,7 +3,6 @@
 
 #include <linux/dma-buf.h>
 #include <linux/dma-mapping.h>
-#include <linux/iosys-map.h>
 #include <linux/sizes.h>
 #include <linux/slab.h>
 

@@ -7,7 +7,6 @@
 #include <linux/dma-buf.h>
 #include <linux/dma-mapping.h>
 #include <linux/dma-resv.h>
-#include <linux/iosys-map.h>
 
 #include "../../module/compat.h"
 #include "buddy_test.h"
@@ -79,7 +78,7 @@ static int read_by_vmap(struct test_arg *arg)
 	locked(err = dma_buf_vmap(dmabuf, &map));
 	if (err)
 		return err;
-	arg->value = iosys_map_rd(&map, arg->address, u32);
+	arg->value = *(u32 *)(map.vaddr + arg->address);
 	locked(dma_buf_vunmap(dmabuf, &map));
 	return 0;
 }

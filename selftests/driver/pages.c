@@ -23,7 +23,7 @@ static void race_to_free(void *data)
 	for (i = 0; i < RACE_BLOCKS; i++) {
 		atomic_inc(&race->arrivals);
 		while (atomic_read(&race->arrivals) < (i + 1) * num_online_cpus())
-			barrier();
+			cpu_relax();
 		if (!buddy_free_pages(race->pages[i]))
 			atomic_inc(&race->wins[i]);
 	}

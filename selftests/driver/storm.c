@@ -7,6 +7,7 @@
 #include <linux/smp.h>
 
 #include "../../module/buddy.h"
+#include "../../module/compat.h"
 #include "buddy_test.h"
 
 #define MAX_CPUS	2
@@ -69,8 +70,7 @@ static void start_on_cpu(void *unused)
 
 		client->mode = i ? HRTIMER_MODE_REL_PINNED_HARD : HRTIMER_MODE_REL_PINNED_SOFT;
 		prandom_seed_state(&client->random, 2 * cpu + i);
-		hrtimer_init(&client->timer, CLOCK_MONOTONIC, client->mode);
-		client->timer.function = tick;
+		hrtimer_setup(&client->timer, tick, CLOCK_MONOTONIC, client->mode);
 		hrtimer_start(&client->timer, PERIOD, client->mode);
 	}
 }
@@ -79,7 +79,7 @@ static void stop(struct client *client, struct test_arg *arg)
 {
 	unsigned int slot;
 
-	if (!client->timer.function)
+	if (!client->mode)
 		return;
 	hrtimer_cancel(&client->timer);
 	for (slot = 0; slot < HELD; slot++)

@@ -1,0 +1,16 @@
+# SPDX-License-Identifier: GPL-2.0-only OR MIT
+#
+# Probes for compat.h. Distributions backport features, so the version does not tell.
+
+ifeq ($(shell [ $$(($(VERSION) * 1000 + $(PATCHLEVEL))) -lt 5015 ] && echo old),old)
+$(error buddy needs Linux 5.15 or later, and this is $(VERSION).$(PATCHLEVEL))
+endif
+
+# $(call buddy-probe,FEATURE,WORD,HEADER): define BUDDY_NO_FEATURE unless the header has the word.
+buddy-probe = $(shell grep -qsw '$2' $(srctree)/include/linux/$3 || echo -DBUDDY_NO_$1)
+
+buddy-compat := $(call buddy-probe,VM_FLAGS_SET,vm_flags_set,mm.h)
+buddy-compat += $(call buddy-probe,IOSYS_MAP,iosys_map,dma-buf.h)
+buddy-compat += $(call buddy-probe,HRTIMER_SETUP,hrtimer_setup,hrtimer.h)
+
+ccflags-y += $(buddy-compat)
