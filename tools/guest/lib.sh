@@ -86,3 +86,22 @@ need()
 	apt_update
 	apt_get install -y --no-install-recommends --no-remove "${missing[@]}"
 }
+
+# has_option KERNEL-FOLDER OPTION: whether a kernel was configured with it.
+has_option()
+{
+	grep -q "^CONFIG_$2=y" "$1/kdir/.config"
+}
+
+# build_for KERNEL-FOLDER: set where programs for that kernel's guests go, and how make builds them.
+build_for()
+{
+	programs=$BUILD cross=
+	if has_option "$1" ARM64; then
+		need gcc-aarch64-linux-gnu:aarch64-linux-gnu-gcc libc6-dev-arm64-cross
+		programs=$BUILD/aarch64 cross=aarch64-linux-gnu-
+	fi
+	make_for_guest=(make -s V=1 -j"$(nproc)" "BUILD=$programs" "CROSS_COMPILE=$cross" "CC=${cross}gcc")
+	mkdir -p "$BUILD"
+	flock "$BUILD" "${make_for_guest[@]}" -C "$TOP/tools" O="$programs/tools" >&2
+}
