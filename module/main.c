@@ -10,6 +10,7 @@
 #include "pool/percpu.h"
 #include "pool/pool.h"
 #include "pool/quarantine.h"
+#include "uapi/buddy_ioctl.h"
 
 #define CREATE_TRACE_POINTS
 #include "pool/trace.h"
@@ -65,6 +66,12 @@ static void __exit buddy_exit(void)
 }
 module_exit(buddy_exit);
 
+#ifdef BUDDY_RENAMED
+MODULE_ALIAS("buddy");
+/* A client pulls this in by its real name. Going by the alias first brings "options buddy". */
+MODULE_SOFTDEP("pre: buddy");
+#endif
+
 MODULE_DESCRIPTION("Buddy allocator for physically contiguous buffers");
-MODULE_VERSION("1.0.0");
+MODULE_VERSION(BUDDY_VERSION);
 MODULE_LICENSE("Dual MIT/GPL");

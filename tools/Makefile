@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-2.0-only OR MIT
 #
-# libbuddy and buddyctl. Targets: all, install, uninstall, bench, clean.
+# libbuddy and buddyctl. Targets: all, install, uninstall, bench, version, clean.
 
 TOP := ..
 O ?= $(TOP)/build/tools
@@ -15,13 +15,19 @@ DATADIR ?= $(PREFIX)/share
 
 include libbuddy/flags.mk
 
-VERSION := $(shell sed -n 's/.*LIBBUDDY_VERSION.*"\(.*\)"/\1/p' libbuddy/libbuddy.h)
+VERSION := $(shell sed -n 's/.*BUDDY_VERSION.*"\(.*\)".*/\1/p' $(TOP)/module/uapi/buddy_ioctl.h)
 SONAME := libbuddy.so.1
 SHARED := libbuddy.so.$(VERSION)
 LIB_OBJECTS := $(LIB_SOURCES:$(TOP)/%.c=$(O)/obj/%.o)
 CTL_OBJECTS := $(patsubst %.c,$(O)/obj/tools/%.o,$(sort $(wildcard buddyctl/*.c)))
-BENCH_OBJECTS := $(O)/obj/tools/libbuddy/bench/cost.o
+BENCH_OBJECTS := $(O)/obj/tools/bench/heap_cost.o
 LINK = $(CC) $(CFLAGS) $(LDFLAGS) -pthread -o $@
+
+HASH := \#
+
+# $(call fill_in,TEMPLATE,FILE)
+fill_in = sed -e '/^[$(HASH)]/d' $(foreach v,PREFIX LIBDIR INCLUDEDIR VERSION,-e 's|@$v@|$($v)|') $1 | \
+	install -Dm644 /dev/stdin '$(DESTDIR)$2'
 
 all: $(addprefix $(O)/,buddyctl libbuddy.a $(SONAME) libbuddy.so)
 
@@ -53,24 +59,25 @@ $(O)/heap-cost: $(BENCH_OBJECTS) $(O)/libbuddy.a
 bench: $(O)/heap-cost
 	$<
 
+version:
+	@echo $(VERSION)
+
 install: all
 	install -Dm755 -t '$(DESTDIR)$(BINDIR)' $(O)/buddyctl
 	install -Dm644 -t '$(DESTDIR)$(LIBDIR)' $(O)/libbuddy.a $(O)/$(SHARED)
 	ln -sf $(SHARED) '$(DESTDIR)$(LIBDIR)/$(SONAME)'
 	ln -sf $(SONAME) '$(DESTDIR)$(LIBDIR)/libbuddy.so'
-	sed -e '/^#/d' $(foreach v,PREFIX LIBDIR INCLUDEDIR VERSION,-e 's|@$v@|$($v)|') \
-		libbuddy/libbuddy.pc.in | \
-		install -Dm644 /dev/stdin '$(DESTDIR)$(LIBDIR)/pkgconfig/libbuddy.pc'
+	$(call fill_in,libbuddy/libbuddy.pc.in,$(LIBDIR)/pkgconfig/libbuddy.pc)
 	install -Dm644 -t '$(DESTDIR)$(INCLUDEDIR)' libbuddy/libbuddy.h \
 		$(TOP)/module/uapi/buddy_ioctl.h
-	install -Dm644 -t '$(DESTDIR)$(DATADIR)/man/man1' buddyctl/buddyctl.1
-	install -Dm644 -t '$(DESTDIR)$(DATADIR)/man/man3' libbuddy/libbuddy.3
+	$(call fill_in,buddyctl/buddyctl.1,$(DATADIR)/man/man1/buddyctl.1)
+	$(call fill_in,libbuddy/libbuddy.3,$(DATADIR)/man/man3/libbuddy.3)
 	install -Dm644 buddyctl/completion.bash \
 		'$(DESTDIR)$(DATADIR)/bash-completion/completions/buddyctl'
 
 uninstall:
 	rm -f '$(DESTDIR)$(BINDIR)/buddyctl' \
-		$(addprefix '$(DESTDIR)$(LIBDIR)'/,libbuddy.a libbuddy.so $(SONAME) $(SHARED)) \
+		$(addprefix '$(DESTDIR)$(LIBDIR)'/,libbuddy.a libbuddy.so $(SONAME) $(SONAME).*) \
 		'$(DESTDIR)$(LIBDIR)/pkgconfig/libbuddy.pc' \
 		$(addprefix '$(DESTDIR)$(INCLUDEDIR)'/,libbuddy.h buddy_ioctl.h) \
 		$(addprefix '$(DESTDIR)$(DATADIR)'/,man/man1/buddyctl.1 man/man3/libbuddy.3) \
@@ -79,7 +86,7 @@ uninstall:
 clean:
 	rm -rf $(O)/obj $(O)/buddyctl $(O)/heap-cost $(O)/libbuddy.a $(O)/libbuddy.so*
 
-.PHONY: all bench install uninstall clean
+.PHONY: all bench version install uninstall clean
 .DELETE_ON_ERROR:
 
 -include $(patsubst %.o,%.d,$(LIB_OBJECTS) $(CTL_OBJECTS) $(BENCH_OBJECTS))

@@ -11,6 +11,7 @@
 #include <linux/ioctl.h>
 #include <linux/types.h>
 
+#define BUDDY_VERSION		"1.1.0"	/* the release: of the module, the tools and the packages */
 #define BUDDY_ABI_VERSION	1
 
 #define BUDDY_NR_ORDERS		32	/* entries in buddy_info.free_blocks */

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /* Many buffers in one call, all or none. */
 
+#include "guest.h"
 #include "kselftest_harness.h"
-#include "util.h"
 
 POOL_FIXTURE(pool, "pool_size=64M min_block=64K")
 

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /* A machine that is short of memory, or whose memory is in pieces. */
 
+#include "guest.h"
 #include "kselftest_harness.h"
-#include "util.h"
 
 static uint64_t free_memory(void)
 {

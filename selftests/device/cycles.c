@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /* Loading and unloading loses no memory. */
 
+#include "guest.h"
 #include "kselftest_harness.h"
-#include "util.h"
 
 #define CYCLES	200
 

@@ -4,8 +4,8 @@
 #include <linux/dma-buf.h>
 #include <sys/resource.h>
 
+#include "guest.h"
 #include "kselftest_harness.h"
-#include "util.h"
 
 #define SIZE	(9 * 64 * KB)
 #define LAST	(SIZE / sizeof(uint32_t) - 1)

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /* Fails each allocation and user copy in turn. Needs CONFIG_FAULT_INJECTION. */
 
+#include "guest.h"
 #include "kselftest_harness.h"
-#include "util.h"
 
 #define KNOBS	"/sys/kernel/debug/"
 #define PARAMS	"pool_size=9M user_quota=9M"

@@ -6,8 +6,8 @@
 #include <sys/uio.h>
 #include <sys/utsname.h>
 
+#include "guest.h"
 #include "kselftest_harness.h"
-#include "util.h"
 
 #define SIZE	MB
 

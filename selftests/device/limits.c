@@ -3,8 +3,8 @@
 
 #include <sys/stat.h>
 
+#include "guest.h"
 #include "kselftest_harness.h"
-#include "util.h"
 
 #define CGROUP	"/sys/fs/cgroup/"
 

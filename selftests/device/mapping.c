@@ -3,8 +3,8 @@
 
 #include <linux/futex.h>
 
+#include "guest.h"
 #include "kselftest_harness.h"
-#include "util.h"
 
 #define SIZE	(8 * PAGE)
 

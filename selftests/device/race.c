@@ -3,8 +3,8 @@
 
 #include <pthread.h>
 
+#include "guest.h"
 #include "kselftest_harness.h"
-#include "util.h"
 
 #define WORKERS		4
 #define SLOTS		32

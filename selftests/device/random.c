@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /* Seeded random calls by an unprivileged user, with good and bad arguments. */
 
+#include "guest.h"
 #include "kselftest_harness.h"
-#include "util.h"
 
 #define POOL	(4 * MB)
 #define SLOTS	24

@@ -3,8 +3,8 @@
 
 #include <pthread.h>
 
+#include "guest.h"
 #include "kselftest_harness.h"
-#include "util.h"
 
 #define CPU1	"/sys/devices/system/cpu/cpu1/online"
 

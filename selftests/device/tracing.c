@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /* Tracepoints, and what only they can show. */
 
+#include "guest.h"
 #include "kselftest_harness.h"
-#include "util.h"
 
 #define TRACING	"/sys/kernel/tracing/"
 

@@ -16,7 +16,7 @@ $(O)/heap: ../tools/model.c $(LIB_SOURCES)
 $(O)/trace: $(addprefix $(TOP)/tools/buddyctl/,lines.c size.c symbols.c text.c trace.c)
 $(O)/trace: INCLUDES := -iquote $(TOP)/tools/buddyctl
 
-$(FUZZERS): $(O)/%: %.c $(wildcard $(TOP)/tools/*/*.h $(TOP)/module/core/*.h ../tools/*.h) Makefile
+$(FUZZERS): $(O)/%: fuzz_%.c $(wildcard $(TOP)/tools/*/*.h $(TOP)/module/core/*.h ../tools/*.h) Makefile
 	@mkdir -p $(@D)
 	clang $(INCLUDES) $(BUDDY_CFLAGS) -iquote ../tools -O1 -g -fno-sanitize-recover=all \
 		-fsanitize=fuzzer,address,undefined -o $@ $(filter %.c,$^)

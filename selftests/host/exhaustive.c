@@ -20,8 +20,6 @@ static struct state now;
 static struct model model;
 static unsigned long layouts, operations;
 
-#define CHECK(x)	KUNIT_ASSERT_TRUE(NULL, x)
-
 static u32 frame_mask(unsigned int frame, unsigned int count)
 {
 	return (BIT(count) - 1) << frame;

@@ -1,17 +1,17 @@
 # SPDX-License-Identifier: GPL-2.0-only OR MIT
 #
-# Builds the tests of libbuddy and buddyctl. Those in host/ run from the top of the
+# Builds the programs that test libbuddy and buddyctl. Those in host/ run from the top of the
 # checkout, and those in guest/ in a guest. KSRC is a kernel source tree, for its harness.
 
 TOP := ../..
-O ?= $(TOP)/build/selftests/tools
+BUILD ?= $(TOP)/build
+O := $(BUILD)/selftests/tools
 
 include $(TOP)/tools/libbuddy/flags.mk
 
 CTL_SOURCES := $(wildcard $(TOP)/tools/buddyctl/*.c)
-HEADERS := $(wildcard *.h $(addprefix $(TOP)/,tools/*/*.h tools/include/*/*.h module/core/*.h \
+HEADERS := $(wildcard *.h ../lib/check.h $(addprefix $(TOP)/,tools/*/*.h tools/include/*/*.h module/core/*.h \
 	module/uapi/*.h)) Makefile
-SCRIPTS := $(addprefix $(O)/,host/commands host/install host/programs host/trace guest/buddyctl)
 ARCHIVE := $(O)/helpers/tools/libbuddy.a
 
 COMPILE = $(CC) $(BUDDY_CFLAGS) -O1 -g
@@ -21,17 +21,11 @@ HARNESS = -isystem $(or $(KSRC),$(error set KSRC))/tools/testing/selftests \
 	-Wno-sign-compare -Wno-unused-parameter
 ASAN_LIB := $(LIB_SOURCES:$(TOP)/%.c=$(O)/asan/%.o)
 
-all: $(SCRIPTS) $(addprefix $(O)/,host/heap host/threads guest/libbuddy) \
-	$(addprefix $(O)/helpers/,buddyctl shim.so)
+all: guest $(addprefix $(O)/,host/heap_test host/heap_race helpers/buddyctl helpers/shim.so)
+guest: $(O)/guest/libbuddy_test
 
 $(O)/host $(O)/guest $(O)/helpers:
 	mkdir -p $@
-
-# A guest gets only the test's own file, so each script carries tap.sh inside it.
-.SECONDEXPANSION:
-$(SCRIPTS): $$(@F).sh tap.sh | $$(@D)
-	sed -e '/^\. .*tap\.sh$$/{ r tap.sh' -e 'd }' $< >$@
-	chmod +x $@
 
 $(ARCHIVE): FORCE
 	$(MAKE) -C $(TOP)/tools O=$(abspath $(@D))
@@ -46,14 +40,14 @@ $(O)/helpers/buddyctl: $(CTL_SOURCES:$(TOP)/%.c=$(O)/asan/%.o) $(ASAN_LIB) | $(O
 $(O)/helpers/shim.so: shim.c $(ARCHIVE)
 	$(COMPILE) -fno-builtin -fPIC -shared -o $@ $^
 
-$(O)/host/heap: heap.c model.c $(ASAN_LIB) | $(O)/host
+$(O)/host/heap_test: heap_test.c model.c $(ASAN_LIB) | $(O)/host
 	$(COMPILE) $(ASAN) $(HARNESS) -Wl,--wrap=calloc -o $@ $^
 
-$(O)/host/threads: threads.c $(LIB_SOURCES) $(HEADERS) | $(O)/host
+$(O)/host/heap_race: heap_race.c $(LIB_SOURCES) $(HEADERS) | $(O)/host
 	$(COMPILE) -fsanitize=thread $(HARNESS) -o $@ $(filter %.c,$^)
 
-$(O)/guest/libbuddy: device.c model.c $(ARCHIVE) $(HEADERS) | $(O)/guest
+$(O)/guest/libbuddy_test: libbuddy_test.c model.c $(ARCHIVE) $(HEADERS) | $(O)/guest
 	$(COMPILE) $(HARNESS) -o $@ $(filter %.c %.a,$^)
 
-.PHONY: all FORCE
+.PHONY: all guest FORCE
 .DELETE_ON_ERROR:

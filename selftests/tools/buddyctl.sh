@@ -4,13 +4,9 @@
 #
 # buddyctl on the real device. It loads the module, so it runs only in a test guest.
 
-if ! grep -qw buddy_guest=1 /proc/cmdline; then
-	echo "Bail out! This test loads a module, so it runs only in a test guest."
-	exit 1
-fi
-
-# shellcheck source=selftests/tools/tap.sh
-. selftests/tools/tap.sh
+# shellcheck source=selftests/lib/tap.sh
+. selftests/lib/tap.sh
+only_in_guest
 
 fails 'module not loaded' 1 'modprobe buddy' buddyctl info
 insmod buddy.ko pool_size=1M min_block=64K || exit

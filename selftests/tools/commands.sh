@@ -4,15 +4,15 @@
 # The parts of buddyctl that need no device. "buddyctl" has ASan and UBSan, and
 # the slow runs use the plain build.
 
-# shellcheck source=selftests/tools/tap.sh
-. selftests/tools/tap.sh
+# shellcheck source=selftests/lib/tap.sh
+. selftests/lib/tap.sh
 
-helpers=$(dirname "$0")/../helpers
+helpers=$PWD/build/selftests/tools/helpers
 PATH=$helpers:$PATH
 heap() { printf '%b' "$1" | buddyctl heap "${@:2}" | sed 's/, metadata.*//'; }
 compare() { "$helpers/tools/buddyctl" compare --json "${@:2}" | jq -c ".workloads | $1"; }
 
-prints 'version' 'buddyctl 1.0.0' buddyctl --version
+prints 'version' "buddyctl $(make -s -C tools version)" buddyctl --version
 fails 'no command' 2 'the command is missing' buddyctl
 fails 'unknown command' 2 "unknown command 'frob'" buddyctl frob
 fails "another command's option" 2 "tree has no option '--json'" buddyctl tree --json

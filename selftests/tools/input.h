@@ -4,22 +4,14 @@
 #define SELFTESTS_INPUT_H
 
 #include <linux/kernel.h>
-#include <stdio.h>
 #include <stdlib.h>
 
-#define CHECK(condition)	((condition) ? (void)0 : check_failed(__FILE__, __LINE__))
+#include "../lib/check.h"
 
 struct input {
 	const u8 *data;
 	size_t size;
 };
-
-__attribute__((__noreturn__))
-static inline void check_failed(const char *file, int line)
-{
-	fprintf(stderr, "# %s:%d: check failed\n", file, line);
-	abort();
-}
 
 /* A number below @limit; zero once the input is used up. */
 static inline u32 choose(struct input *input, u32 limit)

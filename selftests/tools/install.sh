@@ -3,10 +3,11 @@
 #
 # What "make install" delivers: the ABI, the header, the manuals and completion.
 
-# shellcheck source=selftests/tools/tap.sh
-. selftests/tools/tap.sh
+# shellcheck source=selftests/lib/tap.sh
+. selftests/lib/tap.sh
 
-built=$(realpath "$(dirname "$0")/../helpers/tools")
+built=$(realpath "build/selftests/tools/helpers/tools")
+version=$(make -s -C tools version)
 root="$tmp/a root"
 usr=$tmp/link/opt/b
 lib=$usr/lib/arch
@@ -16,7 +17,7 @@ files() { (cd "$root/opt/b" && find . ! -type d | LC_ALL=C sort | xargs -r); }
 prints 'install' '' tools LIBDIR=/opt/b/lib/arch install
 ln -s "$root" "$tmp/link"
 prints 'installed files' "$(echo ./bin/buddyctl ./include/{buddy_ioctl.h,libbuddy.h} \
-	./lib/arch/{libbuddy.{a,so,so.1,so.1.0.0},pkgconfig/libbuddy.pc} \
+	./lib/arch/{libbuddy.{a,so,so.1,so."$version"},pkgconfig/libbuddy.pc} \
 	./share/{bash-completion/completions/buddyctl,man/man{1/buddyctl.1,3/libbuddy.3}})" files
 
 symbols=$(printf '%s\n' buddy_buf_{alloc,export,free,name,open} \
@@ -32,7 +33,7 @@ is 'no printing and no writable data' '' "$(nm -u "$lib/libbuddy.a" | grep -E 'p
 	size -A "$lib/libbuddy.a" | awk '/^\.(t?data|t?bss|data\.rel|data\.rel\.local) / && $2')"
 
 read -ra flags < <(PKG_CONFIG_SYSROOT_DIR=$tmp/link PKG_CONFIG_LIBDIR=$lib/pkgconfig \
-	pkg-config --cflags --libs 'libbuddy = 1.0.0')
+	pkg-config --cflags --libs "libbuddy = $version")
 flags+=(-Wall -Wextra -Wshadow -pedantic -Werror -o "$tmp/program")
 cat >"$tmp/program.cc" <<'END'
 #include <libbuddy.h>

@@ -3,10 +3,10 @@
 #
 # Real programs give their usual output with malloc() replaced by each policy.
 
-# shellcheck source=selftests/tools/tap.sh
-. selftests/tools/tap.sh
+# shellcheck source=selftests/lib/tap.sh
+. selftests/lib/tap.sh
 
-shim=$(realpath "$(dirname "$0")/../helpers/shim.so")
+shim=$(realpath "build/selftests/tools/helpers/shim.so")
 seq 150000 | awk '{ print $1 * 7919 % 100003 }' >"$tmp/numbers"
 query="CREATE TABLE t AS
 	WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 20000)

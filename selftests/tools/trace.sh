@@ -3,14 +3,14 @@
 #
 # The trace reader, through "buddyctl replay --check" under ASan and UBSan.
 
-# shellcheck source=selftests/tools/tap.sh
-. selftests/tools/tap.sh
+# shellcheck source=selftests/lib/tap.sh
+. selftests/lib/tap.sh
 
 # The leak check would double the time of each run, and the fuzzer makes it.
 export ASAN_OPTIONS=detect_leaks=0
-helpers=$(dirname "$0")/../helpers
-check() { "$helpers/buddyctl" replay --check "$@"; }
-from() { printf '%b' "$1" | check -; }
+helpers=$PWD/build/selftests/tools/helpers
+clean() { "$helpers/buddyctl" replay --check "$@"; }
+from() { printf '%b' "$1" | clean -; }
 accepts() { prints "accepts $1" "$(printf '%b' "$3")" from "$2"; }
 refuses() { fails "refuses $1" 2 "$3" from "$2"; }
 repeat() { printf "%$2s" '' | tr ' ' "$1"; }
@@ -32,7 +32,7 @@ accepts 'large units' 'a=alloc(2M)\nb=alloc(1.5 MiB)\nc=alloc(8g)\nd=alloc(0.1K)
 for encoding in UTF-16LE UTF-16BE UTF-32LE UTF-32BE; do
 	for mark in '' '\xef\xbb\xbf'; do
 		printf '%bé😀 = alloc(1)\r\n' "$mark" | iconv -f UTF-8 -t $encoding >"$tmp/wide"
-		prints "accepts $encoding${mark:+ with a mark}" 'é😀 = alloc(1)' check "$tmp/wide"
+		prints "accepts $encoding${mark:+ with a mark}" 'é😀 = alloc(1)' clean "$tmp/wide"
 	done
 done
 
@@ -55,8 +55,8 @@ refuses 'two steps on a line' 'A = alloc(1); free(A)' 'on its own line'
 refuses 'an escape sequence' 'A\x1b[2J = alloc(1)' 'U+001B'
 refuses 'a code page' 'caf\xe9 = alloc(1)' 'save the file as UTF-8'
 refuses 'an empty trace' '# nothing\n' 'has no steps'
-fails 'refuses a folder' 2 'is a directory' check "$tmp"
-fails 'escapes a file name' 2 'cannot open \x1b[2J\x0a' check $'\e[2J\n'
+fails 'refuses a folder' 2 'is a directory' clean "$tmp"
+fails 'escapes a file name' 2 'cannot open \x1b[2J\x0a' clean $'\e[2J\n'
 
 accepts 'the longest name' "$(repeat n 64)=alloc(1)" "$(repeat n 64) = alloc(1)"
 refuses 'a longer name' "$(repeat n 65)=alloc(1)" 'over 64 characters'
@@ -64,9 +64,9 @@ accepts 'the longest line' "A=alloc(1)$(repeat '#' 4086)" 'A = alloc(1)'
 refuses 'a longer line' "A=alloc(1)$(repeat '#' 4087)" ':1: the line has over 4096 characters'
 
 # None of these inputs ends, so each passes only if the reader stops at its limit.
-endless_line() { yes 2>/dev/null | tr -d '\n' 2>/dev/null | check -; }
+endless_line() { yes 2>/dev/null | tr -d '\n' 2>/dev/null | clean -; }
 endless_file() { yes "$(repeat '#' 1023)" 2>/dev/null | "$helpers/tools/buddyctl" replay --check; }
-fails 'refuses endless zeroes' 2 'not a text file' check /dev/zero
+fails 'refuses endless zeroes' 2 'not a text file' clean /dev/zero
 fails 'refuses an endless line' 2 'over 4096 characters' endless_line
 fails 'refuses an endless file' 2 ':65537: the file is larger than 64 MiB' endless_file
 

@@ -2,7 +2,7 @@
 #ifndef LIBBUDDY_BUFFER_H
 #define LIBBUDDY_BUFFER_H
 
-#include "device.h"
+#include "dev.h"
 
 void *map_anonymous(size_t size, size_t align, int prot);
 int buf_map(struct buddy_buf *buf, u64 align);

@@ -11,7 +11,7 @@
 #endif
 
 #include "chunk.h"
-#include "device.h"
+#include "dev.h"
 
 #define DEFAULT_CHUNK_SIZE	(1024 * 1024)
 #define DEFAULT_MIN_BLOCK	16

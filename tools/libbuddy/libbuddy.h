@@ -20,7 +20,7 @@ extern "C" {
 
 #pragma GCC visibility push(default)
 
-#define LIBBUDDY_VERSION	"1.0.0"
+#define LIBBUDDY_VERSION	BUDDY_VERSION
 #define BUDDY_DEV_PATH		"/dev/buddy"
 
 struct buddy_dev;

@@ -10,6 +10,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "../../lib/check.h"
+
 struct kunit;
 
 struct kunit_case {
@@ -25,8 +27,7 @@ struct kunit_suite {
 #define KUNIT_CASE(function)		{ function, #function }
 #define kunit_kmalloc(test, size, gfp)	malloc(size)
 
-#define KUNIT_ASSERT_TRUE(test, x) \
-	((x) ? (void)0 : (printf("not ok - %s:%d: %s\n", __FILE__, __LINE__, #x), exit(1)))
+#define KUNIT_ASSERT_TRUE(test, x)	CHECK(x)
 #define KUNIT_ASSERT_EQ(test, a, b)	KUNIT_ASSERT_TRUE(test, (a) == (b))
 #define KUNIT_ASSERT_LE(test, a, b)	KUNIT_ASSERT_TRUE(test, (a) <= (b))
 #define KUNIT_ASSERT_STREQ(test, a, b)	KUNIT_ASSERT_TRUE(test, !strcmp(a, b))

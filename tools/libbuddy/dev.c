@@ -7,7 +7,7 @@
 #include <sys/ioctl.h>
 #include <sys/mman.h>
 
-#include "device.h"
+#include "dev.h"
 
 struct buddy_dev *buddy_dev_open(const char *path, unsigned int flags)
 {

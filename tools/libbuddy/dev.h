@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0-only OR MIT */
-#ifndef LIBBUDDY_DEVICE_H
-#define LIBBUDDY_DEVICE_H
+#ifndef LIBBUDDY_DEV_H
+#define LIBBUDDY_DEV_H
 
 #include "libbuddy.h"
 #include "util.h"
@@ -16,4 +16,4 @@ struct buddy_dev *dev_hold(struct buddy_dev *dev);
 int dev_name_call(const struct buddy_dev *dev, unsigned long request, const char *name,
 		  struct buddy_name *arg);
 
-#endif /* LIBBUDDY_DEVICE_H */
+#endif /* LIBBUDDY_DEV_H */

@@ -4,47 +4,14 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/klog.h>
-#include <sys/stat.h>
 #include <sys/uio.h>
 #include <sys/wait.h>
 
 #include "util.h"
 
-#define SYSLOG_READ_CLEAR	4
-
-static int driver_fd = -1;
-
-static int result(long ret)
+int result(long ret)
 {
 	return ret < 0 ? -errno : ret;
-}
-
-static int insert_module(const char *path, const char *params)
-{
-	char *cmdline = read_file("/proc/cmdline");
-	int fd, ret;
-
-	if (!strstr(cmdline, "buddy_guest=1"))
-		errx(1, "these tests load the module, so they run only in a guest: use make test");
-	free(cmdline);
-
-	fd = open(path, O_RDONLY);
-	CHECK(fd >= 0);
-	ret = result(syscall(SYS_finit_module, fd, params, 0));
-	close(fd);
-	return ret;
-}
-
-int load(const char *params)
-{
-	return insert_module("buddy.ko", params);
-}
-
-int unload(void)
-{
-	syscall(SYS_delete_module, "buddy_test", O_NONBLOCK);
-	return result(syscall(SYS_delete_module, "buddy", O_NONBLOCK));
 }
 
 int open_buddy(int flags)
@@ -53,42 +20,6 @@ int open_buddy(int flags)
 
 	CHECK(fd >= 0);
 	return fd;
-}
-
-int load_and_open(const char *params)
-{
-	/* A test that failed may have left the module behind. */
-	if (load(params))
-		CHECK(errno == EEXIST && !unload() && !load(params));
-	return open_buddy(O_RDWR);
-}
-
-static bool is_idle(int fd, unsigned int pool)
-{
-	struct buddy_info now = pool_info(fd, pool);
-
-	return now.free + now.cached == now.total && (now.cached || now.splits == now.merges);
-}
-
-void verify_and_unload(void)
-{
-	int fd = open_buddy(O_RDWR);
-	struct buddy_name left = {};
-	bool sound = true;
-
-	/* Clean up before judging, so that one failure does not fail all later tests. */
-	while (!call(fd, BUDDY_IOC_NEXT_NAME, &left))
-		CHECK(!call(fd, BUDDY_IOC_REMOVE, &left));
-	syscall(SYS_delete_module, "buddy_test", O_NONBLOCK);
-
-	for (unsigned int pool = 0; pool < info(fd).nr_pools; pool++)
-		sound &= EVENTUALLY(is_idle(fd, pool));
-	close(fd);
-	sound &= !strstr(read_file(DEBUGFS "check"), "CORRUPT");
-	if (!sound)
-		fprintf(stderr, "%s%s", read_file(DEBUGFS "check"), read_file(DEBUGFS "state"));
-	CHECK(EVENTUALLY(!unload()));
-	CHECK(sound);
 }
 
 int call(int fd, unsigned long cmd, void *arg)
@@ -202,31 +133,6 @@ void *map_filled(int fd, uint64_t size, struct buddy_alloc *buffer)
 	return memory;
 }
 
-void load_driver(void)
-{
-	CHECK(!insert_module("buddy_test.ko", ""));
-	driver_fd = open("/dev/buddy_test", O_RDWR);
-	CHECK(driver_fd >= 0);
-}
-
-/* With no argument, close the driver so that it can be unloaded. */
-int driver(unsigned long cmd, struct test_arg *arg)
-{
-	return arg ? call(driver_fd, cmd, arg) : result(close(driver_fd));
-}
-
-int64_t kernel_alloc(int node, unsigned int order)
-{
-	struct test_arg arg = { .node = node, .order = order };
-
-	return driver(TEST_ALLOC, &arg) ?: (int64_t)arg.address;
-}
-
-int kernel_free(uint64_t address)
-{
-	return driver(TEST_FREE, &(struct test_arg){ .address = address });
-}
-
 /* Returns a pipe that holds a reference to the page until it is read or closed. */
 int hold_page(void *page)
 {
@@ -321,30 +227,12 @@ uint64_t field(const char *path, const char *key)
 	return sum;
 }
 
-/* The kernel's log since the last call. */
-char *new_log_lines(void)
-{
-	static char text[64 * KB];
-	int length = klogctl(SYSLOG_READ_CLEAR, text, sizeof(text) - 1);
-
-	CHECK(length >= 0);
-	text[length] = '\0';
-	return text;
-}
-
 int reap(pid_t pid)
 {
 	int status;
 
 	CHECK(waitpid(pid, &status, 0) == pid);
 	return WIFSIGNALED(status) ? -WTERMSIG(status) : WEXITSTATUS(status);
-}
-
-/* Drop all privilege, as a user who may open the device. */
-void become(uid_t uid)
-{
-	CHECK(!chmod("/dev/buddy", 0666));
-	CHECK(!setgid(uid) && !setuid(uid));
 }
 
 void pin_to(int cpu)

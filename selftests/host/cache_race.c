@@ -16,8 +16,6 @@
 /* Each slot and each thread holds at most one block, so some aligned place is always free. */
 #define FRAMES		((SLOTS + THREADS) << MAX_ORDER)
 
-#define CHECK(x)	KUNIT_ASSERT_TRUE(NULL, x)
-
 static struct buddy_core *core;
 static raw_spinlock_t core_lock;
 static struct buddy_cache caches[THREADS];

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-only OR MIT */
 /*
- * Shared by the guest tests. A helper that returns an int gives a negative errno
- * on failure; any other ends the test when something goes wrong.
+ * Shared by the tests of the device. A helper that returns an int gives a negative
+ * errno on failure; any other ends the test when something goes wrong.
  */
 #ifndef BUDDY_SELFTEST_UTIL_H
 #define BUDDY_SELFTEST_UTIL_H
@@ -18,18 +18,13 @@
 #include <unistd.h>
 
 #include "../../module/uapi/buddy_ioctl.h"
-#include "../driver/buddy_test.h"
+#include "check.h"
 
 #define KB		1024ULL
 #define MB		(1024 * KB)
 #define GB		(1024 * MB)
 #define PAGE		((uint64_t)getpagesize())
-#define ANY_NODE	(-1)
 #define RW		(PROT_READ | PROT_WRITE)
-#define DEBUGFS		"/sys/kernel/debug/buddy/"
-
-/* For threads and child processes, where the harness's assertions do not work. */
-#define CHECK(x) ((x) ? (void)0 : err(1, "%s:%d: %s", __FILE__, __LINE__, #x))
 
 /* Start a process that runs the statements and exits with 0. */
 #define SPAWN(...) ({			\
@@ -55,18 +50,8 @@
 	met_;								\
 })
 
-/* A fixture whose tests must leave every pool sound and whole, and the module idle. */
-#define POOL_FIXTURE(name, params)					\
-	FIXTURE(name) { int fd; };					\
-	FIXTURE_SETUP(name) { self->fd = load_and_open(params); }	\
-	FIXTURE_TEARDOWN_PARENT(name) { verify_and_unload(); }
-
-int load(const char *params);
-int unload(void);
-int load_and_open(const char *params);
-void verify_and_unload(void);
+int result(long ret);
 int open_buddy(int flags);
-
 int call(int fd, unsigned long cmd, void *arg);
 struct buddy_info pool_info(int fd, unsigned int pool);
 struct buddy_info info(int fd);
@@ -84,11 +69,6 @@ void *map_at(int fd, uint64_t offset, size_t size);
 void *map(int fd, const struct buddy_alloc *buffer);
 void *map_filled(int fd, uint64_t size, struct buddy_alloc *buffer);
 
-void load_driver(void);
-int driver(unsigned long cmd, struct test_arg *arg);
-int64_t kernel_alloc(int node, unsigned int order);
-int kernel_free(uint64_t address);
-
 int hold_page(void *page);
 void fill(void *memory, size_t size, uint64_t seed);
 bool is_filled(const void *memory, size_t size, uint64_t seed);
@@ -98,9 +78,7 @@ bool is_at(const void *memory, size_t size, uint64_t phys_addr);
 char *read_file(const char *path);
 void write_file(const char *path, const char *text);
 uint64_t field(const char *path, const char *key);
-char *new_log_lines(void);
 int reap(pid_t pid);
-void become(uid_t uid);
 void pin_to(int cpu);
 unsigned long scale(void);
 

@@ -1,24 +1,42 @@
 # SPDX-License-Identifier: GPL-2.0-only OR MIT
 # shellcheck shell=dash
 #
-# TAP output for shell tests. The Makefile puts it in place of the line that sources it.
+# TAP output for every shell test, on the host and in guests.
 
 count=0 failures=0
 tmp=$(mktemp -d) || exit
 trap 'rm -rf "$tmp"' EXIT
 echo "TAP version 13"
 
+# check NAME COMMAND...: it succeeds. Its output becomes comments.
+check()
+{
+	local name="$1" verdict=ok
+
+	shift
+	count=$((count + 1))
+	("$@") >"$tmp/output" 2>&1 || verdict='not ok' failures=$((failures + 1))
+	awk '{ print "# " $0 }' "$tmp/output"
+	echo "$verdict $count $name"
+}
+
+# holds NAME SCRIPT: each command of a script succeeds.
+holds()
+{
+	check "$1" "${BASH:-sh}" -e -o pipefail -c "$2"
+}
+
+same()
+{
+	[ "$1" != "$2" ] || return 0
+	printf 'expected:\n%s\nactual:\n%s\n' "$1" "$2"
+	return 1
+}
+
 # is NAME EXPECTED ACTUAL
 is()
 {
-	count=$((count + 1))
-	if [ "$2" = "$3" ]; then
-		echo "ok $count $1"
-		return
-	fi
-	failures=$((failures + 1))
-	printf 'expected:\n%s\nactual:\n%s\n' "$2" "$3" | sed 's/^/# /'
-	echo "not ok $count $1"
+	check "$1" same "$2" "$3"
 }
 
 # prints NAME EXPECTED COMMAND...: it succeeds with that output and no other.
@@ -47,6 +65,14 @@ count_instructions()
 {
 	valgrind -q --tool=callgrind --callgrind-out-file="$tmp/counts" "$@" >/dev/null &&
 		sed -n 's/^summary: //p' "$tmp/counts"
+}
+
+# A script that loads modules calls this first.
+only_in_guest()
+{
+	grep -qw buddy_guest=1 /proc/cmdline && return
+	echo "Bail out! This test loads modules, so it runs only in a test guest."
+	exit 1
 }
 
 finish()

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /*
- * device TABLE: measures /dev/buddy against the system dma-buf heap. Both zero
+ * buffer_cost TABLE: /dev/buddy against the system dma-buf heap. Both zero
  * what they hand out. Under QEMU's -icount shift=0, a nanosecond is an instruction.
  */
 
@@ -67,7 +67,7 @@ int main(int argc, char **argv)
 	};
 
 	if (argc != 2)
-		errx(2, "usage: device TABLE");
+		errx(2, "usage: buffer_cost TABLE");
 	buddy = open("/dev/buddy", O_RDWR);
 	heap = open("/dev/dma_heap/system", O_RDWR);
 

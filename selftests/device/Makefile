@@ -1,0 +1,29 @@
+# SPDX-License-Identifier: GPL-2.0-only OR MIT
+#
+# These load the module, so only ../run starts them, in a guest.
+
+TEST_GEN_FILES := $(filter-out guest,$(basename $(wildcard *.c)))
+EXAMPLES := edu readme
+CFLAGS += -Werror
+
+include ../kselftest.mk
+
+$(TEST_GEN_FILES): $(OUTPUT)/util.o $(OUTPUT)/guest.o
+
+LIBBUDDY := $(BUILD)/tools/libbuddy.a
+WITH_LIBBUDDY = $(LINK.c) -I$(TOP)/tools/libbuddy -I$(TOP)/module/uapi -o $@
+
+all: $(addprefix $(OUTPUT)/,$(EXAMPLES))
+
+$(OUTPUT)/edu: $(TOP)/tools/examples/edu.c $(LIBBUDDY)
+	$(WITH_LIBBUDDY) $^
+
+$(OUTPUT)/readme: $(TOP)/README.md $(LIBBUDDY)
+	sed -n '/^```c$$/,/^```$$/{/^```/!p}' $< | $(WITH_LIBBUDDY) -x c - -x none $(LIBBUDDY)
+
+compat: $(addprefix $(OUTPUT)/,abi32 alloc32 batch32 random32)
+
+$(OUTPUT)/%32: %.c util.c guest.c $(LOCAL_HDRS)
+	i686-linux-gnu-gcc $(CFLAGS) -static -o $@ $(filter %.c,$^)
+
+.PHONY: compat

@@ -1,0 +1,117 @@
+// SPDX-License-Identifier: GPL-2.0-only OR MIT
+
+#include <string.h>
+#include <sys/klog.h>
+#include <sys/stat.h>
+
+#include "guest.h"
+
+#define SYSLOG_READ_CLEAR	4
+
+static int driver_fd = -1;
+
+static int insert_module(const char *path, const char *params)
+{
+	char *cmdline = read_file("/proc/cmdline");
+	int fd, ret;
+
+	if (!strstr(cmdline, "buddy_guest=1"))
+		errx(1, "these tests load the module, so they run only in a guest: use make test");
+	free(cmdline);
+
+	fd = open(path, O_RDONLY);
+	CHECK(fd >= 0);
+	ret = result(syscall(SYS_finit_module, fd, params, 0));
+	close(fd);
+	return ret;
+}
+
+int load(const char *params)
+{
+	return insert_module("buddy.ko", params);
+}
+
+int unload(void)
+{
+	syscall(SYS_delete_module, "buddy_test", O_NONBLOCK);
+	return result(syscall(SYS_delete_module, "buddy", O_NONBLOCK));
+}
+
+int load_and_open(const char *params)
+{
+	/* A test that failed may have left the module behind. */
+	if (load(params))
+		CHECK(errno == EEXIST && !unload() && !load(params));
+	return open_buddy(O_RDWR);
+}
+
+static bool is_idle(int fd, unsigned int pool)
+{
+	struct buddy_info now = pool_info(fd, pool);
+
+	return now.free + now.cached == now.total && (now.cached || now.splits == now.merges);
+}
+
+void verify_and_unload(void)
+{
+	int fd = open_buddy(O_RDWR);
+	struct buddy_name left = {};
+	bool sound = true;
+
+	/* Clean up before judging, so that one failure does not fail all later tests. */
+	while (!call(fd, BUDDY_IOC_NEXT_NAME, &left))
+		CHECK(!call(fd, BUDDY_IOC_REMOVE, &left));
+	syscall(SYS_delete_module, "buddy_test", O_NONBLOCK);
+
+	for (unsigned int pool = 0; pool < info(fd).nr_pools; pool++)
+		sound &= EVENTUALLY(is_idle(fd, pool));
+	close(fd);
+	sound &= !strstr(read_file(DEBUGFS "check"), "CORRUPT");
+	if (!sound)
+		fprintf(stderr, "%s%s", read_file(DEBUGFS "check"), read_file(DEBUGFS "state"));
+	CHECK(EVENTUALLY(!unload()));
+	CHECK(sound);
+}
+
+void load_driver(void)
+{
+	CHECK(!insert_module("buddy_test.ko", ""));
+	driver_fd = open("/dev/buddy_test", O_RDWR);
+	CHECK(driver_fd >= 0);
+}
+
+/* With no argument, close the driver so that it can be unloaded. */
+int driver(unsigned long cmd, struct test_arg *arg)
+{
+	return arg ? call(driver_fd, cmd, arg) : result(close(driver_fd));
+}
+
+int64_t kernel_alloc(int node, unsigned int order)
+{
+	struct test_arg arg = { .node = node, .order = order };
+
+	return driver(TEST_ALLOC, &arg) ?: (int64_t)arg.address;
+}
+
+int kernel_free(uint64_t address)
+{
+	return driver(TEST_FREE, &(struct test_arg){ .address = address });
+}
+
+/* The kernel's log since the last call. */
+char *new_log_lines(void)
+{
+	static char text[64 * KB];
+	int length = klogctl(SYSLOG_READ_CLEAR, text, sizeof(text) - 1);
+
+	CHECK(length >= 0);
+	text[length] = '\0';
+	return text;
+}
+
+/* Drop all privilege, as a user who may open the device. */
+void become(uid_t uid)
+{
+	CHECK(!chmod("/dev/buddy", 0666));
+	CHECK(!setgid(uid) && !setuid(uid));
+}

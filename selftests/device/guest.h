@@ -1,0 +1,31 @@
+/* SPDX-License-Identifier: GPL-2.0-only OR MIT */
+/* For tests that have a guest to themselves: they load modules and change the system. */
+#ifndef BUDDY_SELFTEST_GUEST_H
+#define BUDDY_SELFTEST_GUEST_H
+
+#include "../driver/buddy_test.h"
+#include "../lib/util.h"
+
+#define ANY_NODE	(-1)
+#define DEBUGFS		"/sys/kernel/debug/buddy/"
+
+/* A fixture whose tests must leave every pool sound and whole, and the module idle. */
+#define POOL_FIXTURE(name, params)					\
+	FIXTURE(name) { int fd; };					\
+	FIXTURE_SETUP(name) { self->fd = load_and_open(params); }	\
+	FIXTURE_TEARDOWN_PARENT(name) { verify_and_unload(); }
+
+int load(const char *params);
+int unload(void);
+int load_and_open(const char *params);
+void verify_and_unload(void);
+
+void load_driver(void);
+int driver(unsigned long cmd, struct test_arg *arg);
+int64_t kernel_alloc(int node, unsigned int order);
+int kernel_free(uint64_t address);
+
+char *new_log_lines(void);
+void become(uid_t uid);
+
+#endif /* BUDDY_SELFTEST_GUEST_H */
