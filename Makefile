@@ -1,12 +1,14 @@
 # SPDX-License-Identifier: GPL-2.0-only OR MIT
 
 KDIR ?= /lib/modules/$(shell uname -r)/build
-export KDIR
+MODULE_BUILD ?= $(CURDIR)/build/host
+export KDIR MODULE_BUILD
 
 all: module tools	## the module and the tools
 
 module:			## build/host/module/buddy.ko, against KDIR
-	@tools/guest/kbuild '$(KDIR)' build/host
+	@tools/guest/kbuild '$(KDIR)' '$(MODULE_BUILD)'
+	@$(MAKE) -sC tools/packaging renamed KDIR='$(abspath $(KDIR))'
 
 tools:			## libbuddy and buddyctl, in build/tools
 	@$(MAKE) -C tools
@@ -29,7 +31,7 @@ kunit:			## the KUnit suite through the kernel's kunit.py
 test-install:		## both ways to install, in a guest with a Debian root
 	@tools/packaging/test
 
-lint:			## checkpatch, sparse, shellcheck and the like
+lint:			## checkpatch, sparse, shellcheck, lintian and the like
 	@tools/lint
 
 bench:			## speed beside the kernel's allocators; KERNEL=name or build tree, or KIT=KDIR
@@ -45,7 +47,7 @@ install: all		## module, tools and udev rule, under PREFIX and DESTDIR
 uninstall:		## remove them again
 install uninstall:
 	@$(MAKE) -C tools $@
-	@$(MAKE) -C tools/packaging $@
+	@$(MAKE) -C tools/packaging $@ KDIR='$(abspath $(KDIR))'
 
 clean:			## remove build/; guest kernels stay in ~/.cache/buddy
 	rm -rf build

@@ -72,6 +72,7 @@ TEST_F_TIMEOUT(most, a_pool_comes_in_pieces_unless_it_must_not, 240)
 	sprintf(line, "largest block %lluK", info(fd).largest_free / KB);
 	ASSERT_NE(strstr(new_log_lines(), line), NULL);
 	ASSERT_EQ(try_alloc(fd, size, BUDDY_ALLOC_EXACT), -ENOMEM);
+	ASSERT_EQ(system("buddyctl doctor | grep -q '^problem: pool 0 is in [0-9]* pieces'"), 0);
 
 	load_driver();
 	block = kernel_alloc(ANY_NODE, 0);

@@ -60,6 +60,7 @@ void load_trace(struct trace *trace, const char *path);
 
 int cmd_compare(const struct args *args);
 int cmd_create(const struct args *args);
+int cmd_doctor(const struct args *args);
 int cmd_heap(const struct args *args);
 int cmd_info(const struct args *args);
 int cmd_ls(const struct args *args);

@@ -50,6 +50,7 @@ static const struct command {
 	int (*run)(const struct args *args);
 	const char *help;
 } commands[] = {
+	{ "doctor", "[DEVICE]", 0, 1, 0, cmd_doctor, "find what keeps buffers from working" },
 	{ "info", "", 0, 0, OPT(JSON), cmd_info, "show each pool's sizes and counters" },
 	{ "tree", "", 0, 0, 0, cmd_tree, "show how each pool is split" },
 	{ "map", "", 0, 0, OPT(SVG), cmd_map, "draw what is free and what is used" },

@@ -3,8 +3,9 @@
 # Installs the module that "make module" built, and what goes with it.
 
 PREFIX ?= /usr/local
-BUILT := ../../build/host/module
-RELEASE = $(shell grep -aom1 'vermagic=[^ ]*' $(BUILT)/buddy.ko | cut -d= -f2)
+NAME = $(shell ./module-name '$(KDIR)')
+BUILT = $(MODULE_BUILD)$(addprefix -,$(filter-out buddy,$(NAME)))
+RELEASE = $(shell grep -aom1 'vermagic=[^ ]*' '$(BUILT)/module/$(NAME).ko' | cut -d= -f2)
 
 # modprobe looks only in /lib/modules. For any other prefix, use "modprobe -d PREFIX".
 ROOT := $(filter-out /usr /usr/local,$(PREFIX:%/=%))
@@ -15,9 +16,15 @@ RULES := $(DESTDIR)$(PREFIX)/lib/udev/rules.d
 # Only an installation into the running system touches its groups, caches and udev.
 SYSTEM := $(if $(DESTDIR)$(ROOT),,yes)
 
+# buddy.ko keeps its name for insmod, so any other name is a second build.
+renamed:
+	[ $(NAME) = buddy ] || ../guest/kbuild '$(KDIR)' '$(BUILT)' BUDDY_NAME=$(NAME)
+
+# A copy under the other name would be found first.
 install: install-data
-	install -Dm644 -t '$(MODULES)/$(RELEASE)/extra' $(BUILT)/buddy.ko
-	install -m644 $(BUILT)/../Module.symvers '$(SHARE)/$(RELEASE).symvers'
+	rm -f '$(MODULES)/$(RELEASE)'/extra/buddy.ko '$(MODULES)/$(RELEASE)'/extra/buddy_pool.ko
+	install -Dm644 -t '$(MODULES)/$(RELEASE)/extra' '$(BUILT)/module/$(NAME).ko'
+	install -m644 '$(BUILT)/Module.symvers' '$(SHARE)/$(RELEASE).symvers'
 	install -m644 modprobe.conf '$(SHARE)'
 ifdef SYSTEM
 	groupadd --system --force buddy
@@ -32,7 +39,7 @@ install-data:
 
 uninstall:
 	rm -rf '$(SHARE)' '$(RULES)/70-buddy.rules'
-	for module in '$(MODULES)'/*/extra/buddy.ko; do \
+	for module in '$(MODULES)'/*/extra/buddy.ko '$(MODULES)'/*/extra/buddy_pool.ko; do \
 		[ -e "$$module" ] || continue; \
 		rm "$$module" && rmdir --ignore-fail-on-non-empty "$${module%/*}" || exit; \
 		$(if $(SYSTEM),depmod "$$(basename "$${module%/extra/*}")";) \
@@ -42,4 +49,4 @@ ifdef SYSTEM
 	ldconfig
 endif
 
-.PHONY: install install-data uninstall
+.PHONY: renamed install install-data uninstall
