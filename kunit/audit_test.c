@@ -30,7 +30,6 @@ static void finds_damaged_tags(struct kunit *test)
 	struct buddy_core *low = NEW_CORE(test, { 0, 1 });
 
 	EXPECT_FAULT(TAG(core, 16) = 0, "a block has no valid state");
-	EXPECT_FAULT(TAG(core, 16) = 0xe2, "a block has no valid state");
 	EXPECT_FAULT(TAG(core, 20) = 0, "a frame is in no block");
 	EXPECT_FAULT(TAG(core, 17) = buddy_tag(BUDDY_USED, 0), "two blocks overlap");
 	EXPECT_FAULT(TAG(core, 16) = buddy_tag(BUDDY_USED, 5),

@@ -197,6 +197,21 @@ static void search_resumes_after_a_change(struct kunit *test)
 	KUNIT_ASSERT_STREQ(test, verdict(core), "sound");
 }
 
+static void nothing_merges_across_a_retired_frame(struct kunit *test)
+{
+	struct buddy_core *core = NEW_CORE(test, { 0, 16 });
+
+	buddy_core_retire(core, 5);
+	KUNIT_ASSERT_EQ(test, free_run(core, 5), 0);
+	KUNIT_ASSERT_EQ(test, alloc_run(core, 11, 0), -ENOMEM);
+	KUNIT_ASSERT_EQ(test, alloc_run(core, 10, 0), 6);
+	KUNIT_ASSERT_EQ(test, alloc_run(core, 5, 0), 0);
+	KUNIT_ASSERT_EQ(test, free_run(core, 0), 5);
+	KUNIT_ASSERT_EQ(test, free_run(core, 6), 10);
+	KUNIT_ASSERT_EQ(test, core->free_frames, 15);
+	KUNIT_ASSERT_STREQ(test, verdict(core), "sound");
+}
+
 static struct kunit_case core_cases[] = {
 	KUNIT_CASE(keeps_the_left_half_and_merges_at_once),
 	KUNIT_CASE(stops_merging_at_the_top_order),
@@ -210,6 +225,7 @@ static struct kunit_case core_cases[] = {
 	KUNIT_CASE(exact_runs_pack),
 	KUNIT_CASE(exact_run_spares_a_larger_block),
 	KUNIT_CASE(search_resumes_after_a_change),
+	KUNIT_CASE(nothing_merges_across_a_retired_frame),
 	{}
 };
 

@@ -24,6 +24,21 @@ static inline void vm_flags_set(struct vm_area_struct *vma, vm_flags_t flags)
 }
 #endif
 
+#ifdef BUDDY_NO_DFL_WQ
+#define buddy_unbound_wq	system_unbound_wq
+#else
+#define buddy_unbound_wq	system_dfl_wq
+#endif
+
+/* The place that mmap() would choose if the file had no say. */
+#if defined(BUDDY_NO_MM_GET_AREA)
+#define buddy_default_area(...)	current->mm->get_unmapped_area(__VA_ARGS__)
+#elif defined(BUDDY_NO_MM_IN_GET_AREA)
+#define buddy_default_area(...)	mm_get_unmapped_area(__VA_ARGS__)
+#else
+#define buddy_default_area(...)	mm_get_unmapped_area(current->mm, __VA_ARGS__)
+#endif
+
 #ifdef BUDDY_NO_HRTIMER_SETUP
 #define hrtimer_setup(timer, callback, clock, mode) do {	\
 	hrtimer_init(timer, clock, mode);			\

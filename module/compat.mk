@@ -12,5 +12,8 @@ buddy-probe = $(shell grep -qsw '$2' $(srctree)/include/linux/$3 || echo -DBUDDY
 buddy-compat := $(call buddy-probe,VM_FLAGS_SET,vm_flags_set,mm.h)
 buddy-compat += $(call buddy-probe,IOSYS_MAP,iosys_map,dma-buf.h)
 buddy-compat += $(call buddy-probe,HRTIMER_SETUP,hrtimer_setup,hrtimer.h)
+buddy-compat += $(call buddy-probe,DFL_WQ,system_dfl_wq,workqueue.h)
+buddy-compat += $(call buddy-probe,MM_GET_AREA,mm_get_unmapped_area,sched/mm.h)
+buddy-compat += $(call buddy-probe,MM_IN_GET_AREA,mm_get_unmapped_area.struct mm_struct,sched/mm.h)
 
 ccflags-y += $(buddy-compat)

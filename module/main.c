@@ -8,6 +8,7 @@
 #include "interface/device.h"
 #include "pool/params.h"
 #include "pool/percpu.h"
+#include "pool/poison.h"
 #include "pool/pool.h"
 #include "pool/quarantine.h"
 #include "uapi/buddy_ioctl.h"
@@ -42,6 +43,7 @@ static int __init buddy_init(void)
 	if (err)
 		goto err_caches;
 	buddy_debugfs_create();
+	buddy_patrol_start();
 
 	buddy_for_each_pool(pool)
 		announce(pool);
@@ -58,6 +60,7 @@ module_init(buddy_init);
 /* Files, mappings, dma-bufs and names hold the module: only quarantined buffers are left. */
 static void __exit buddy_exit(void)
 {
+	buddy_patrol_stop();
 	buddy_debugfs_remove();
 	buddy_device_unregister();
 	buddy_quarantine_exit();

@@ -4,12 +4,10 @@
 #include <linux/slab.h>
 
 #include "buffer.h"
-#include "pool/percpu.h"
+#include "pool/poison.h"
 #include "pool/trace.h"
 #include "quota.h"
-
-/* Rounding up any size or alignment to this bound cannot overflow. */
-#define MAX_REQUEST	BIT_ULL(62)
+#include "request.h"
 
 /* Pages zeroed between two chances to reschedule or be killed. */
 #define ZERO_SLICE	64
@@ -26,77 +24,26 @@ static bool buffer_less(struct rb_node *a, const struct rb_node *b)
 	return to_buffer(a)->mem.run.frame <= to_buffer(b)->mem.run.frame;
 }
 
-/* Returns 0, or the error that @req gets whatever the state of the pools. */
-int buddy_buffer_check(const struct buddy_alloc *req)
-{
-	if (req->flags & ~(BUDDY_ALLOC_EXACT | BUDDY_ALLOC_NODE) ||
-	    req->reserved[0] || req->reserved[1])
-		return -EINVAL;
-	if (!req->size || req->size > MAX_REQUEST)
-		return -EINVAL;
-	if (req->align & (req->align - 1) || req->align > MAX_REQUEST)
-		return -EINVAL;
-	if (req->flags & BUDDY_ALLOC_NODE)
-		return buddy_pool_on(req->node) ? 0 : -ENODEV;
-	return req->node ? -EINVAL : 0;
-}
-
 static int charge(kuid_t uid, u64 bytes)
 {
 	int err = buddy_quota_charge(uid, bytes);
 
 	if (err == -EDQUOT) {
-		buddy_quarantine_reclaim();
+		buddy_quarantine_flush();
 		err = buddy_quota_charge(uid, bytes);
 	}
 	return err;
 }
 
-static int place_in_pool(struct buddy_run *run, u64 frames, unsigned int align_order)
-{
-	int err;
-
-	if (frames > run->pool->core.frames)
-		return -ENOMEM;
-	run->frames = frames;
-
-	err = buddy_pool_alloc_run(run, align_order);
-	if (err == -ENOMEM) {
-		buddy_quarantine_reclaim();
-		buddy_caches_close(run->pool);
-		err = buddy_pool_alloc_run(run, align_order);
-		buddy_caches_open(run->pool);
-	}
-	return err;
-}
-
-static int place(struct buddy_run *run, const struct buddy_alloc *req, u64 size)
-{
-	u64 align = req->flags & BUDDY_ALLOC_EXACT ? buddy_bytes(1) : size;
-	unsigned int align_order = ilog2(max(align, req->align)) - buddy_frame_shift();
-	bool strict = req->flags & BUDDY_ALLOC_NODE;
-	struct buddy_pool *first;
-
-	first = strict ? buddy_pool_on(req->node) : buddy_pool_near(numa_node_id());
-	run->requested = req->size;
-	buddy_for_each_pool_from(run->pool, first, strict) {
-		int err = place_in_pool(run, size >> buddy_frame_shift(), align_order);
-
-		if (err != -ENOMEM)
-			return err;
-	}
-	buddy_pool_count_failure(first);
-	return -ENOMEM;
-}
-
-static int zero(const struct buddy_buffer *buffer)
+/* *@done counts the pages of a whole batch. */
+static int zero(const struct buddy_buffer *buffer, unsigned int *done)
 {
 	void *address = buddy_buffer_address(buffer);
 	unsigned long left;
 
 	for (left = buddy_buffer_pages(buffer); left; left--, address += PAGE_SIZE) {
 		clear_page(address);
-		if (left % ZERO_SLICE)
+		if (++*done % ZERO_SLICE)
 			continue;
 		cond_resched();
 		if (fatal_signal_pending(current))
@@ -133,52 +80,85 @@ static void publish(struct buddy_buffer *buffer, kuid_t uid)
 	spin_unlock(&buffers_lock);
 }
 
-/**
- * buddy_buffer_create() - allocate a zeroed buffer for the current user
- * @req: a request that buddy_buffer_check() accepts
- *
- * Return: the buffer with one reference; or -ENOMEM, -EDQUOT or -EINTR as a pointer.
- */
-struct buddy_buffer *buddy_buffer_create(const struct buddy_alloc *req)
+/* Returns a buffer that still holds its last owner's bytes, or an error. */
+static struct buddy_buffer *take(const struct buddy_alloc *req)
 {
-	u64 size = ALIGN(req->size, buddy_bytes(1));
+	u64 size = buddy_request_size(req);
 	kuid_t uid = buddy_quota_user();
 	struct buddy_buffer *buffer;
 	int err;
 
-	if (!(req->flags & BUDDY_ALLOC_EXACT))
-		size = BIT_ULL(fls64(size - 1));
-
 	err = charge(uid, size);
 	if (err)
-		goto err_trace;
+		return ERR_PTR(err);
 
 	buffer = kzalloc(sizeof(*buffer), GFP_KERNEL_ACCOUNT);
-	if (!buffer) {
-		err = -ENOMEM;
-		goto err_uncharge;
+	err = buffer ? buddy_request_place(req, &buffer->mem.run) : -ENOMEM;
+	if (err) {
+		kfree(buffer);
+		buddy_quota_uncharge(uid, size);
+		return ERR_PTR(err);
 	}
-
-	err = place(&buffer->mem.run, req, size);
-	if (err)
-		goto err_free;
 	trace_buddy_alloc(buffer->mem.run.frame, buffer->mem.run.frames, false);
 	publish(buffer, uid);
-
-	err = zero(buffer);
-	if (err) {
-		buddy_buffer_put(buffer);
-		goto err_trace;
-	}
 	return buffer;
+}
 
-err_free:
-	kfree(buffer);
-err_uncharge:
-	buddy_quota_uncharge(uid, size);
-err_trace:
-	trace_buddy_fail(req->size, err, false);
-	return ERR_PTR(err);
+/* Freeing a buffer retires its bad frames, so each try meets fewer. */
+static struct buddy_buffer *take_sound(const struct buddy_alloc *req)
+{
+	for (;;) {
+		struct buddy_buffer *buffer;
+
+		cond_resched();
+		if (fatal_signal_pending(current))
+			return ERR_PTR(-EINTR);
+		buffer = take(req);
+		if (IS_ERR(buffer) || !buddy_poison_in_run(&buffer->mem.run))
+			return buffer;
+		buddy_buffer_put(buffer);
+	}
+}
+
+/**
+ * buddy_buffers_create() - allocate zeroed buffers for the current user, all or none
+ * @reqs: requests that buddy_request_check() accepts
+ * @count: their number
+ * @buffers: the results, each with one reference
+ * @failed: on failure, the request that was the cause
+ *
+ * Nothing is zeroed until all have a place, so a batch that fails holds memory only briefly.
+ *
+ * Return: 0, -ENOMEM, -EDQUOT or -EINTR.
+ */
+int buddy_buffers_create(const struct buddy_alloc *reqs, u32 count, struct buddy_buffer **buffers,
+			 u32 *failed)
+{
+	int err = count > 1 ? buddy_requests_fit(reqs, count, failed) : 0;
+	unsigned int done = 0;
+	u32 i, taken = 0;
+
+	while (!err && taken < count) {
+		buffers[taken] = take_sound(&reqs[taken]);
+		err = PTR_ERR_OR_ZERO(buffers[taken]);
+		if (err)
+			*failed = taken;
+		else
+			taken++;
+	}
+	for (i = 0; !err && i < count; i++) {
+		err = zero(buffers[i], &done);
+		if (err)
+			*failed = i;
+	}
+	if (!err)
+		return 0;
+
+	/* Newest first, which leaves the free lists as they were. */
+	while (taken--)
+		buddy_buffer_put(buffers[taken]);
+	trace_buddy_fail(reqs[*failed].size, err, false);
+	return err;
 }
 
 static void release(struct kref *ref)

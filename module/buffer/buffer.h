@@ -50,8 +50,8 @@ struct buddy_buffer_view {
 	char name[BUDDY_NAME_MAX + 1];
 };
 
-int __must_check buddy_buffer_check(const struct buddy_alloc *req);
-struct buddy_buffer *__must_check buddy_buffer_create(const struct buddy_alloc *req);
+int __must_check buddy_buffers_create(const struct buddy_alloc *reqs, u32 count,
+				      struct buddy_buffer **buffers, u32 *failed);
 void buddy_buffer_put(struct buddy_buffer *buffer);
 void buddy_buffer_set_name(struct buddy_buffer *buffer, const char *name);
 bool __must_check buddy_buffer_view(unsigned long frame, struct buddy_buffer_view *view);

@@ -4,12 +4,18 @@
  * that get_user_pages() works on them, and with it direct I/O and debuggers.
  */
 
+#include <linux/mman.h>
+#include <linux/sched/mm.h>
 #include <linux/sched/signal.h>
+#include <linux/sizes.h>
 
 #include "compat.h"
 #include "mmap.h"
 
 #define INSERT_BATCH	64
+
+/* What DPDK and SPDK ask of memory that they are given. */
+#define LARGE_ALIGN	SZ_2M
 
 static void vma_open(struct vm_area_struct *vma)
 {
@@ -60,6 +66,31 @@ static int insert_pages(const struct buddy_buffer *buffer, struct vm_area_struct
 			return -EINTR;
 	}
 	return 0;
+}
+
+/**
+ * buddy_mmap_place() - choose the address of a new mapping
+ * @file: as for &file_operations.get_unmapped_area
+ * @hint: likewise; one that can be followed is
+ * @length: likewise
+ * @pgoff: counted from the start of the buffer
+ * @flags: as for mmap()
+ *
+ * A large mapping is placed so that the buffer's start is, or would be, on a 2 MiB border.
+ *
+ * Return: the address, or an error.
+ */
+unsigned long buddy_mmap_place(struct file *file, unsigned long hint, unsigned long length,
+			       pgoff_t pgoff, unsigned long flags)
+{
+	unsigned long plain = buddy_default_area(file, hint, length, pgoff, flags), roomy;
+
+	if (IS_ERR_VALUE(plain) || plain == hint || flags & MAP_FIXED || length < LARGE_ALIGN)
+		return plain;
+	roomy = buddy_default_area(file, 0, length + LARGE_ALIGN, pgoff, flags);
+	if (IS_ERR_VALUE(roomy))
+		return plain;
+	return roomy + ((pgoff << PAGE_SHIFT) - roomy) % LARGE_ALIGN;
 }
 
 /**

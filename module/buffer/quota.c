@@ -44,6 +44,22 @@ kuid_t buddy_quota_user(void)
 	return uid;
 }
 
+/* What @uid may still take, or U64_MAX if there is no limit. */
+u64 buddy_quota_left(kuid_t uid)
+{
+	u64 left = buddy_params.user_quota;
+	const struct account *account;
+
+	if (!left)
+		return U64_MAX;
+	spin_lock(&accounts_lock);
+	account = find_account(uid);
+	if (account)
+		left -= account->bytes;
+	spin_unlock(&accounts_lock);
+	return left;
+}
+
 /* Returns 0, -EDQUOT or -ENOMEM. Sleeps. */
 int buddy_quota_charge(kuid_t uid, u64 bytes)
 {

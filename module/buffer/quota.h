@@ -5,6 +5,7 @@
 #include <linux/uidgid.h>
 
 kuid_t buddy_quota_user(void);
+u64 buddy_quota_left(kuid_t uid);
 int __must_check buddy_quota_charge(kuid_t uid, u64 bytes);
 void buddy_quota_uncharge(kuid_t uid, u64 bytes);
 

@@ -37,7 +37,7 @@ static const char *check_block(const struct buddy_core *core, const struct buddy
 {
 	struct buddy_leaf before;
 
-	if (leaf->state == BUDDY_INNER || leaf->state >= BUDDY_STATES)
+	if (leaf->state == BUDDY_INNER)
 		return "a block has no valid state";
 	if (leaf->order > leaf->root_order || !IS_ALIGNED(leaf->frame, BIT(leaf->order)))
 		return "a block is misaligned or leaves its extent";

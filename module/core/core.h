@@ -44,7 +44,8 @@ enum buddy_state {
 	BUDDY_MORE,	/* further block of the run before it */
 	BUDDY_KERNEL,	/* handed out by the kernel API */
 	BUDDY_CACHED,	/* in a per-CPU cache */
-	BUDDY_STATES
+	BUDDY_RETIRED,	/* one frame that is never used again */
+	BUDDY_SUSPECT,	/* BUDDY_KERNEL, but no fast path may take it back */
 };
 
 /**
@@ -190,6 +191,7 @@ void buddy_core_free_bulk(struct buddy_core *core, unsigned int order,
 
 /* run.c */
 void buddy_core_claim(struct buddy_core *core, unsigned long frame, unsigned long count);
+void buddy_core_retire(struct buddy_core *core, unsigned long frame);
 int __must_check buddy_core_alloc_run(struct buddy_core *core, unsigned long count,
 				      unsigned int align_order, unsigned long *cursor,
 				      unsigned int budget);

@@ -50,6 +50,17 @@ void buddy_core_claim(struct buddy_core *core, unsigned long frame, unsigned lon
 	core->changes++;
 }
 
+/**
+ * buddy_core_retire() - take a frame out of use for good
+ * @core: the allocator
+ * @frame: a frame that the caller has seen to be free
+ */
+void buddy_core_retire(struct buddy_core *core, unsigned long frame)
+{
+	buddy_core_claim(core, frame, 1);
+	WRITE_ONCE(*buddy_core_tag(core, frame), buddy_tag(BUDDY_RETIRED, 0));
+}
+
 /* Go back from @frame over free blocks below order @limit, stopping at or before @floor. */
 static unsigned long skip_free_back(const struct buddy_core *core, const struct buddy_extent *ext,
 				    unsigned long frame, unsigned long floor, unsigned int limit)

@@ -7,6 +7,7 @@
 #include "buddy.h"
 #include "pool/params.h"
 #include "pool/percpu.h"
+#include "pool/poison.h"
 #include "pool/quarantine.h"
 #include "pool/trace.h"
 
@@ -129,7 +130,7 @@ int buddy_free_pages(struct page *page)
 
 	if (unlikely(!page))
 		return -EINVAL;
-	frame = page_to_pfn(page) >> buddy_params.frame_order;
+	frame = buddy_frame(page_to_pfn(page));
 	if (unlikely(buddy_pfn(frame) != page_to_pfn(page)))
 		return -EINVAL;
 
@@ -137,6 +138,8 @@ int buddy_free_pages(struct page *page)
 	put_cpu_var(buddy_caches);
 	if (unlikely(order < 0)) {
 		order = buddy_pool_free_block(frame);
+		if (order < 0)
+			order = buddy_poison_free_block(frame);
 		if (order < 0)
 			return order;
 	}

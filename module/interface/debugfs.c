@@ -14,6 +14,7 @@
 #include "buffer/buffer.h"
 #include "debugfs.h"
 #include "pool/info.h"
+#include "pool/poison.h"
 
 /* A position in "tree" is a pool's index above this bit and a frame below it. */
 #define POOL_SHIFT	52
@@ -42,6 +43,7 @@ static void show_pool(struct seq_file *m, struct buddy_pool *pool)
 	const struct buddy_extent *ext;
 	struct buddy_info info;
 
+	buddy_poison_scan(pool);
 	buddy_info_fill(pool, &info);
 	seq_printf(m, "pool:         %u\n", info.pool);
 	seq_printf(m, "node:         %u\n", info.node);
@@ -60,6 +62,7 @@ static void show_pool(struct seq_file *m, struct buddy_pool *pool)
 	seq_printf(m, "failures:     %llu\n", info.failures);
 	seq_printf(m, "splits:       %llu\n", info.splits);
 	seq_printf(m, "merges:       %llu\n", info.merges);
+	seq_printf(m, "retired:      %llu\n", info.retired);
 	show_orders(m, &info);
 }
 
@@ -132,6 +135,8 @@ static int tree_show(struct seq_file *m, void *item)
 		[BUDDY_MORE] = "used (continued)",
 		[BUDDY_KERNEL] = "used (kernel)",
 		[BUDDY_CACHED] = "cached",
+		[BUDDY_RETIRED] = "retired",
+		[BUDDY_SUSPECT] = "used (kernel)",
 	};
 	const struct buddy_leaf *leaf = item;
 	int order = buddy_fit_order(leaf->frame, BIT(leaf->root_order));

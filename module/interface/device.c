@@ -5,12 +5,12 @@
 #include <linux/miscdevice.h>
 #include <linux/module.h>
 #include <linux/nospec.h>
-#include <linux/sched/signal.h>
 #include <linux/slab.h>
 #include <linux/uaccess.h>
 
 #include "buffer/mmap.h"
 #include "buffer/name.h"
+#include "buffer/request.h"
 #include "device.h"
 #include "dmabuf.h"
 #include "handle.h"
@@ -21,7 +21,7 @@
 
 static_assert(BUDDY_BLOCK_FREE == BUDDY_FREE && BUDDY_BLOCK_USED == BUDDY_USED &&
 	      BUDDY_BLOCK_MORE == BUDDY_MORE && BUDDY_BLOCK_KERNEL == BUDDY_KERNEL &&
-	      BUDDY_BLOCK_CACHED == BUDDY_CACHED);
+	      BUDDY_BLOCK_CACHED == BUDDY_CACHED && BUDDY_BLOCK_RETIRED == BUDDY_RETIRED);
 
 static __always_inline int copy_out(void __user *to, const void *from, size_t size)
 {
@@ -71,7 +71,7 @@ static long ioctl_walk(struct buddy_walk __user *arg)
 	for (walk.count = 0; walk.count < room && buddy_pool_leaf(pool, frame, &leaf);) {
 		struct buddy_block block = {
 			.phys_addr = buddy_phys(leaf.frame),
-			.state = leaf.state,
+			.state = leaf.state == BUDDY_SUSPECT ? BUDDY_KERNEL : leaf.state,
 			.order = leaf.order,
 			.root_order = leaf.root_order,
 		};
@@ -84,35 +84,43 @@ static long ioctl_walk(struct buddy_walk __user *arg)
 	return copy_out(arg, &walk, sizeof(walk));
 }
 
-static int alloc_item(struct buddy_handles *table, struct buddy_alloc *item,
-		      struct list_head *pending)
-{
-	struct buddy_buffer *buffer;
-
-	cond_resched();
-	if (fatal_signal_pending(current))
-		return -EINTR;
-
-	buffer = buddy_buffer_create(item);
-	if (IS_ERR(buffer))
-		return PTR_ERR(buffer);
-	item->size = buddy_buffer_size(buffer);
-	item->phys_addr = buddy_buffer_phys(buffer);
-	return buddy_handle_reserve(table, buffer, pending, &item->handle, &item->mmap_offset);
-}
-
-/* Serve all of @items, a copy of @uitems, or none. Inlined, so that one item costs no loop. */
-static __always_inline int alloc_items(struct file *file, struct buddy_alloc __user *uitems,
-				       struct buddy_alloc *items, u32 count, u32 *failed)
+/* Give each of @buffers a handle and tell user space, or else free them all. */
+static __always_inline int hand_out(struct buddy_handles *table, struct buddy_alloc __user *uitems,
+				    struct buddy_alloc *items, struct buddy_buffer **buffers,
+				    u32 count, u32 *failed)
 {
 	LIST_HEAD(pending);
 	int err = 0;
 	u32 i;
 
+	for (i = 0; i < count && !err; i++) {
+		items[i].size = buddy_buffer_size(buffers[i]);
+		items[i].phys_addr = buddy_buffer_phys(buffers[i]);
+		err = buddy_handle_reserve(table, buffers[i], &pending, &items[i].handle,
+					   &items[i].mmap_offset);
+		if (err)
+			*failed = i;
+	}
+	if (!err)
+		err = copy_out(uitems, items, count * sizeof(*items));
+	while (count > i)
+		buddy_buffer_put(buffers[--count]);
+	buddy_handles_settle(table, &pending, !err);
+	return err;
+}
+
+/* Serve all of @items, a copy of @uitems, or none. Inlined, so that one item costs no loop. */
+static __always_inline int alloc_items(struct file *file, struct buddy_alloc __user *uitems,
+				       struct buddy_alloc *items, struct buddy_buffer **buffers,
+				       u32 count, u32 *failed)
+{
+	int err;
+	u32 i;
+
 	if (!(file->f_mode & FMODE_WRITE))
 		return -EBADF;
 	for (i = 0; i < count; i++) {
-		err = buddy_buffer_check(&items[i]);
+		err = buddy_request_check(&items[i]);
 		if (err) {
 			*failed = i;
 			return err;
@@ -122,25 +130,19 @@ static __always_inline int alloc_items(struct file *file, struct buddy_alloc __u
 	if (put_user(items->flags, &uitems->flags))
 		return -EFAULT;
 
-	for (i = 0; i < count && !err; i++) {
-		err = alloc_item(file->private_data, &items[i], &pending);
-		if (err)
-			*failed = i;
-	}
-	if (!err)
-		err = copy_out(uitems, items, count * sizeof(*items));
-	buddy_handles_settle(file->private_data, &pending, !err);
-	return err;
+	return buddy_buffers_create(items, count, buffers, failed) ?:
+	       hand_out(file->private_data, uitems, items, buffers, count, failed);
 }
 
 static long ioctl_alloc(struct file *file, struct buddy_alloc __user *arg)
 {
+	struct buddy_buffer *buffer;
 	struct buddy_alloc item;
 	u32 failed;
 
 	if (copy_from_user(&item, arg, sizeof(item)))
 		return -EFAULT;
-	return alloc_items(file, arg, &item, 1, &failed);
+	return alloc_items(file, arg, &item, &buffer, 1, &failed);
 }
 
 static long ioctl_free(struct file *file, const struct buddy_free __user *arg)
@@ -168,15 +170,16 @@ static long ioctl_batch(struct file *file, struct buddy_batch __user *arg, bool 
 	    memchr_inv(batch.reserved, 0, sizeof(batch.reserved)))
 		return -EINVAL;
 
-	/* Not vmemdup_user(), which charges no memory cgroup. */
-	items = kvmalloc_array(batch.count, size, GFP_KERNEL_ACCOUNT);
+	/* Not vmemdup_user(), which charges no memory cgroup. The buffers follow the items. */
+	items = kvmalloc_array(batch.count, size + sizeof(struct buddy_buffer *), GFP_KERNEL_ACCOUNT);
 	if (!items)
 		return -ENOMEM;
 	uitems = u64_to_user_ptr(batch.items);
 	if (copy_from_user(items, uitems, batch.count * size))
 		err = -EFAULT;
 	else if (alloc)
-		err = alloc_items(file, uitems, items, batch.count, &failed);
+		err = alloc_items(file, uitems, items, items + batch.count * size, batch.count,
+				  &failed);
 	else
 		err = buddy_handles_free(file->private_data, items, batch.count, &failed);
 	kvfree(items);
@@ -281,6 +284,17 @@ static long device_ioctl(struct file *file, unsigned int cmd, unsigned long addr
 	}
 }
 
+static unsigned long device_get_unmapped_area(struct file *file, unsigned long hint,
+					      unsigned long length, unsigned long pgoff,
+					      unsigned long flags)
+{
+	struct buddy_buffer *buffer = buddy_handle_get_at(file->private_data, &pgoff);
+
+	if (buffer)
+		buddy_buffer_put(buffer);
+	return buddy_mmap_place(file, hint, length, pgoff, flags);
+}
+
 static int device_mmap(struct file *file, struct vm_area_struct *vma)
 {
 	struct buddy_buffer *buffer = buddy_handle_get_at(file->private_data, &vma->vm_pgoff);
@@ -317,6 +331,7 @@ static const struct file_operations buddy_fops = {
 	.release = device_release,
 	.unlocked_ioctl = device_ioctl,
 	.compat_ioctl = compat_ptr_ioctl,
+	.get_unmapped_area = device_get_unmapped_area,
 	.mmap = device_mmap,
 };
 

@@ -30,17 +30,14 @@ static unsigned long segment(const struct buddy_buffer *buffer, pgoff_t index, u
 	return min(most, buddy_buffer_pages(buffer) - index);
 }
 
-/* As few segments as the device, its bounce buffers and a 32-bit length allow. */
-static int fill_table(struct sg_table *table, const struct buddy_buffer *buffer, struct device *dev)
+static int fill_table(struct sg_table *table, const struct buddy_buffer *buffer, size_t limit)
 {
+	unsigned long most = max_t(size_t, limit >> PAGE_SHIFT, 1);
 	unsigned int i, nr = 0;
 	struct scatterlist *sg;
-	unsigned long most;
 	pgoff_t index;
 	int err;
 
-	most = min_t(size_t, dma_get_max_seg_size(dev), dma_max_mapping_size(dev));
-	most = clamp_t(unsigned long, most, PAGE_SIZE, SZ_1G) >> PAGE_SHIFT;
 	for (index = 0; index < buddy_buffer_pages(buffer); nr++)
 		index += segment(buffer, index, most);
 
@@ -55,6 +52,34 @@ static int fill_table(struct sg_table *table, const struct buddy_buffer *buffer,
 		index += pages;
 	}
 	return 0;
+}
+
+static int map_in_segments(struct dma_map *map, const struct buddy_buffer *buffer, size_t limit,
+			   unsigned long attrs)
+{
+	int err = fill_table(&map->table, buffer, limit);
+
+	if (err)
+		return err;
+	err = dma_map_sgtable(map->dev, &map->table, map->direction, attrs);
+	if (err)
+		sg_free_table(&map->table);
+	return err;
+}
+
+static int map_in_fewest_segments(struct dma_map *map, const struct buddy_buffer *buffer)
+{
+	u64 last = buddy_buffer_phys(buffer) + buddy_buffer_size(buffer) - 1;
+	size_t limit = dma_get_max_seg_size(map->dev), bounced = dma_max_mapping_size(map->dev);
+
+	/* 64K is what a device has whose driver never named a limit. */
+	if (limit == SZ_64K)
+		limit = UINT_MAX;
+	/* The limit for bounce buffers is given for the whole device, but this buffer may need none. */
+	if (bounced < min_t(u64, limit, buddy_buffer_size(buffer)) && last <= dma_get_mask(map->dev) &&
+	    !map_in_segments(map, buffer, limit, DMA_ATTR_NO_WARN))
+		return 0;
+	return map_in_segments(map, buffer, min(limit, bounced), 0);
 }
 
 static struct sg_table *dmabuf_map(struct dma_buf_attachment *attachment,
@@ -73,23 +98,16 @@ static struct sg_table *dmabuf_map(struct dma_buf_attachment *attachment,
 	if (IS_ENABLED(CONFIG_ARM) && direction == DMA_FROM_DEVICE)
 		map->direction = DMA_BIDIRECTIONAL;
 
-	err = fill_table(&map->table, buffer, map->dev);
-	if (err)
-		goto err_free_map;
-	err = dma_map_sgtable(map->dev, &map->table, map->direction, 0);
-	if (err)
-		goto err_free_table;
+	err = map_in_fewest_segments(map, buffer);
+	if (err) {
+		kfree(map);
+		return ERR_PTR(err);
+	}
 
 	mutex_lock(&buffer->dma_mutex);
 	list_add(&map->link, &buffer->dma_maps);
 	mutex_unlock(&buffer->dma_mutex);
 	return &map->table;
-
-err_free_table:
-	sg_free_table(&map->table);
-err_free_map:
-	kfree(map);
-	return ERR_PTR(err);
 }
 
 static void dmabuf_unmap(struct dma_buf_attachment *attachment, struct sg_table *table,

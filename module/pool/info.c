@@ -34,7 +34,7 @@ void buddy_info_fill(struct buddy_pool *pool, struct buddy_info *info)
 	 * The kernel API's share is fixed while the lock is held. Its blocks can
 	 * still move from one cache to another and be counted in both.
 	 */
-	api = core->frames - core->free_frames - pool->buffered - pool->quarantined;
+	api = core->frames - core->free_frames - pool->buffered - pool->quarantined - pool->retired;
 	info->allocations = pool->allocations;
 	cached = min(buddy_caches_count(pool, &info->allocations), api);
 
@@ -42,7 +42,8 @@ void buddy_info_fill(struct buddy_pool *pool, struct buddy_info *info)
 	info->cached = buddy_bytes(cached);
 	info->granted = buddy_bytes(api - cached + pool->buffered);
 	info->requested = buddy_bytes(api - cached) + pool->requested;
-	info->quarantined = buddy_bytes(pool->quarantined);
+	info->quarantined = buddy_bytes(pool->quarantined + pool->retired);
+	info->retired = buddy_bytes(pool->retired);
 	info->largest_free = core->free_mask ? buddy_bytes(BIT(__fls(core->free_mask))) : 0;
 	info->failures = pool->failures;
 	info->splits = core->splits;

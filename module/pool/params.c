@@ -100,5 +100,6 @@ int __init buddy_params_parse(void)
 		return refuse("pool_size", pool_size, "is not a multiple of min_block");
 	params->frame_order = ilog2(block) - PAGE_SHIFT;
 
+	params->any_node = !*nodes;
 	return parse_nodes(&params->nodes);
 }

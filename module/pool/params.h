@@ -13,6 +13,7 @@
  * @contiguous: each pool must be one extent
  * @dma32: each pool must lie below 4 GiB
  * @cpu_cache: the kernel API has per-CPU caches
+ * @any_node: nobody chose @nodes
  * @nodes: the nodes that get a pool
  */
 struct buddy_params {
@@ -22,6 +23,7 @@ struct buddy_params {
 	bool contiguous;
 	bool dma32;
 	bool cpu_cache;
+	bool any_node;
 	nodemask_t nodes;
 };
 
@@ -47,6 +49,11 @@ static inline phys_addr_t buddy_phys(unsigned long frame)
 static inline unsigned long buddy_pfn(unsigned long frame)
 {
 	return frame << buddy_params.frame_order;
+}
+
+static inline unsigned long buddy_frame(unsigned long pfn)
+{
+	return pfn >> buddy_params.frame_order;
 }
 
 #endif /* BUDDY_PARAMS_H */

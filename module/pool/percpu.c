@@ -33,13 +33,22 @@ static void free_caches(void)
 		kfree(per_cpu(buddy_caches, cpu));
 }
 
+/* A virtual machine may have room for hundreds of CPUs that never come. They share a quarter. */
+static unsigned long __init budget_of(const struct buddy_pool *pool, unsigned int cpu)
+{
+	unsigned long all = buddy_params.cpu_cache ? pool->core.frames / CACHE_SHARE : 0;
+	unsigned int absent = num_possible_cpus() - num_present_cpus();
+	unsigned long kept = absent ? all / 4 : 0;
+
+	return cpu_present(cpu) ? (all - kept) / num_present_cpus() : kept / max(absent, 1U);
+}
+
 int __init buddy_caches_create(void)
 {
 	int cpu, ret;
 
 	for_each_possible_cpu(cpu) {
 		struct buddy_pool *pool = buddy_pool_near(cpu_to_node(cpu));
-		unsigned long budget = pool->core.frames / CACHE_SHARE / num_possible_cpus();
 		struct buddy_cache *cache;
 
 		cache = kmalloc_node(sizeof(*cache), GFP_KERNEL | __GFP_NORETRY | __GFP_NOWARN,
@@ -49,8 +58,7 @@ int __init buddy_caches_create(void)
 			free_caches();
 			return -ENOMEM;
 		}
-		buddy_cache_init(cache, &pool->core, &pool->lock,
-				 buddy_params.cpu_cache ? budget : 0);
+		buddy_cache_init(cache, &pool->core, &pool->lock, budget_of(pool, cpu));
 		per_cpu(buddy_caches, cpu) = cache;
 	}
 
@@ -70,42 +78,44 @@ void buddy_caches_destroy(void)
 	free_caches();
 }
 
-static void apply(const struct buddy_pool *pool, void (*fn)(struct buddy_cache *cache))
+/* The cache of @pool on the next CPU after *@cpu, which starts at -1; or NULL. */
+static struct buddy_cache *next_cache(const struct buddy_pool *pool, int *cpu)
 {
-	int cpu;
-
 	if (!buddy_params.cpu_cache)
-		return;
-	for_each_possible_cpu(cpu) {
-		struct buddy_cache *cache = per_cpu(buddy_caches, cpu);
-
-		if (buddy_cache_pool(cache) == pool)
-			fn(cache);
-	}
+		return NULL;
+	while ((*cpu = cpumask_next(*cpu, cpu_possible_mask)) < nr_cpu_ids)
+		if (buddy_cache_pool(per_cpu(buddy_caches, *cpu)) == pool)
+			return per_cpu(buddy_caches, *cpu);
+	return NULL;
 }
 
 /* Until buddy_caches_open(), all that is free in @pool is on its lists. Any context. */
 void buddy_caches_close(const struct buddy_pool *pool)
 {
-	apply(pool, buddy_cache_close);
+	struct buddy_cache *cache;
+	int cpu = -1;
+
+	while ((cache = next_cache(pool, &cpu)))
+		buddy_cache_close(cache);
 }
 
 void buddy_caches_open(const struct buddy_pool *pool)
 {
-	apply(pool, buddy_cache_open);
+	struct buddy_cache *cache;
+	int cpu = -1;
+
+	while ((cache = next_cache(pool, &cpu)))
+		buddy_cache_open(cache);
 }
 
 /* Under the lock of @pool: the frames in its caches. Adds what they served to @allocations. */
 unsigned long buddy_caches_count(const struct buddy_pool *pool, u64 *allocations)
 {
+	const struct buddy_cache *cache;
 	unsigned long frames = 0;
-	int cpu;
+	int cpu = -1;
 
-	for_each_possible_cpu(cpu) {
-		const struct buddy_cache *cache = per_cpu(buddy_caches, cpu);
-
-		if (buddy_cache_pool(cache) != pool)
-			continue;
+	while ((cache = next_cache(pool, &cpu))) {
 		frames += buddy_cache_frames(cache);
 		*allocations += READ_ONCE(cache->allocations);
 	}

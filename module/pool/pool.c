@@ -42,7 +42,6 @@ static int __init create_pool(struct buddy_pool *pool, int node)
 
 	buddy_core_init(&pool->core, extents, nr, meta);
 	raw_spin_lock_init(&pool->lock);
-	mutex_init(&pool->turn);
 	pool->node = node;
 	return 0;
 }
@@ -54,7 +53,7 @@ static void destroy_pool(struct buddy_pool *pool)
 
 	/* A block that a driver never freed may still be the target of its device. */
 	for (frame = 0; buddy_core_leaf(&pool->core, frame, &leaf); frame = buddy_leaf_end(&leaf)) {
-		if (leaf.state == BUDDY_KERNEL)
+		if (leaf.state == BUDDY_KERNEL || leaf.state == BUDDY_SUSPECT)
 			leaked += BIT(leaf.order);
 		else
 			buddy_unreserve(leaf.frame, BIT(leaf.order));
@@ -63,7 +62,6 @@ static void destroy_pool(struct buddy_pool *pool)
 		pr_warn("%lluK from the kernel API were never freed and stay reserved\n",
 			buddy_bytes(leaked) / SZ_1K);
 
-	mutex_destroy(&pool->turn);
 	vfree(pool->core.tags);
 	kvfree(pool->core.extents);
 }
@@ -196,13 +194,10 @@ int buddy_pool_alloc_run(struct buddy_run *run, unsigned int align_order)
 	int err, tries = SEARCH_TRIES;
 	bool disturbed;
 
-	if (mutex_lock_killable(&run->pool->turn))
-		return -EINTR;
-	/* The kernel API does not wait its turn, and room may appear behind the search. */
+	/* Nobody waits for a search, so room may appear behind it. */
 	do {
 		err = search_once(run, align_order, &disturbed);
 	} while (err == -ENOMEM && disturbed && --tries);
-	mutex_unlock(&run->pool->turn);
 	return err;
 }
 
@@ -211,17 +206,20 @@ static void uncount_run(const struct buddy_run *run)
 	struct buddy_pool *pool = run->pool;
 
 	if (run->quarantined) {
-		pool->quarantined -= run->frames;
+		pool->quarantined -= run->frames - run->gone;
 	} else {
 		pool->buffered -= run->frames;
 		pool->requested -= run->requested;
 	}
 }
 
+/* Process context, unless @run is quarantined already. */
 void buddy_pool_quarantine_run(struct buddy_run *run)
 {
 	struct buddy_pool *pool = run->pool;
 
+	if (run->quarantined)
+		return;
 	raw_spin_lock_irq(&pool->lock);
 	uncount_run(run);
 	WRITE_ONCE(run->quarantined, true);
@@ -237,7 +235,8 @@ void buddy_pool_free_run(const struct buddy_run *run)
 
 	raw_spin_lock_irqsave(&pool->lock, flags);
 	uncount_run(run);
-	buddy_core_free(&pool->core, run->frame, BUDDY_USED);
+	if (run->gone < run->frames)
+		buddy_core_free(&pool->core, run->frame + run->gone, BUDDY_USED);
 	raw_spin_unlock_irqrestore(&pool->lock, flags);
 }
 

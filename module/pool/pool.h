@@ -3,7 +3,6 @@
 #ifndef BUDDY_POOL_H
 #define BUDDY_POOL_H
 
-#include <linux/mutex.h>
 #include <linux/spinlock.h>
 
 #include "core/audit.h"
@@ -17,10 +16,10 @@
  * @buffered: frames in live buffers
  * @requested: bytes that were asked for those buffers
  * @quarantined: frames in freed buffers that are still held
+ * @retired: frames that are never used again
  * @allocations: requests served, leaving out those that a cache served
  * @failures: requests that preferred this pool and found no room anywhere
- * @turn: held for a whole buffer request, so that none takes the place that
- *	another's search has yet to reach
+ * @patrol: the pfn at which the search for poisoned pages goes on
  * @node: the NUMA node
  */
 struct buddy_pool {
@@ -29,9 +28,10 @@ struct buddy_pool {
 	unsigned long buffered;
 	u64 requested;
 	unsigned long quarantined;
+	unsigned long retired;
 	u64 allocations;
 	u64 failures;
-	struct mutex turn;	/* nests outside lock */
+	unsigned long patrol;
 	int node;
 };
 
@@ -41,6 +41,7 @@ struct buddy_pool {
  * @frame: the first
  * @frames: how many
  * @requested: the bytes that were asked for
+ * @gone: how many of the first have left it, for the pool or for good
  * @quarantined: counted as quarantined, not as buffered
  */
 struct buddy_run {
@@ -48,6 +49,7 @@ struct buddy_run {
 	unsigned long frame;
 	unsigned long frames;
 	u64 requested;
+	unsigned long gone;
 	bool quarantined;
 };
 

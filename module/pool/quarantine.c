@@ -10,6 +10,7 @@
 #include <linux/workqueue.h>
 
 #include "params.h"
+#include "poison.h"
 #include "quarantine.h"
 #include "trace.h"
 
@@ -23,7 +24,7 @@ static LIST_HEAD(held);		/* by rising number of the last sweep that saw each */
 static LIST_HEAD(returned);	/* back in the pool, ->done() not yet called */
 static u64 last_sweep;
 
-/* Held across ->done(), so that buddy_quarantine_reclaim() waits for calls under way. */
+/* Held across ->done(), so that buddy_quarantine_flush() waits for calls under way. */
 static DEFINE_MUTEX(done_mutex);
 
 static void poll_held(struct work_struct *work);
@@ -35,8 +36,20 @@ static int check_slice(struct buddy_retired *retired)
 	unsigned long end = buddy_pfn(retired->run.frame + retired->run.frames);
 	unsigned long pfn = retired->next_pfn, stop = min(end, pfn + SLICE_PAGES);
 
-	while (pfn < stop && page_ref_count(pfn_to_page(pfn)) == 1)
-		pfn++;
+	for (; pfn < stop; pfn++) {
+		struct page *page = pfn_to_page(pfn);
+
+		/* The kernel may hold a poisoned page for ever, but its frame goes to nobody. */
+		if (unlikely(PageHWPoison(page))) {
+			buddy_pool_quarantine_run(&retired->run);
+			/* Pairs with the last put_page() of the pages before it. */
+			smp_acquire__after_ctrl_dep();
+			buddy_poison_cut(&retired->run, buddy_frame(pfn));
+			pfn |= buddy_pfn(1) - 1;
+		} else if (page_ref_count(page) != 1) {
+			break;
+		}
+	}
 	retired->next_pfn = pfn;
 	if (pfn < stop)
 		return -EBUSY;
@@ -147,9 +160,9 @@ static void finish(struct list_head *list)
 }
 
 /**
- * buddy_quarantine_reclaim() - sweep to the end, and call ->done() for all that has returned
+ * buddy_quarantine_reclaim() - sweep to the end
  *
- * Context: Process; sleeps.
+ * Context: Process. It reschedules, but waits for no other task.
  */
 void buddy_quarantine_reclaim(void)
 {
@@ -157,6 +170,16 @@ void buddy_quarantine_reclaim(void)
 
 	while (sweep_slice(&sweep))
 		cond_resched();
+}
+
+/**
+ * buddy_quarantine_flush() - the same, and call ->done() for all that has returned
+ *
+ * Context: Process; sleeps.
+ */
+void buddy_quarantine_flush(void)
+{
+	buddy_quarantine_reclaim();
 	finish(&returned);
 }
 
@@ -164,7 +187,7 @@ static void poll_held(struct work_struct *work)
 {
 	bool idle;
 
-	buddy_quarantine_reclaim();
+	buddy_quarantine_flush();
 
 	raw_spin_lock_irq(&quarantine_lock);
 	idle = list_empty(&held) && list_empty(&returned);

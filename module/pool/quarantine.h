@@ -24,6 +24,7 @@ struct buddy_retired {
 void buddy_quarantine_retire(struct buddy_retired *retired);
 void buddy_quarantine_sweep(void);
 void buddy_quarantine_reclaim(void);
+void buddy_quarantine_flush(void);
 void buddy_quarantine_exit(void);
 
 #endif /* BUDDY_QUARANTINE_H */

@@ -24,6 +24,7 @@
 
 struct search {
 	int node;
+	nodemask_t nodes;		/* where chunks come from */
 	gfp_t gfp;
 	unsigned int order;		/* of a chunk */
 	unsigned int needed;		/* chunks that would hold the pool */
@@ -69,23 +70,84 @@ static void put_range(unsigned long pfn, unsigned long end)
 	}
 }
 
-/* Pages that can go without starving the rest of the system, which keeps a sixteenth. */
-static unsigned long __init spare_pages(const struct search *s)
+/* Pages that can go without starving the rest of the node, which keeps a sixteenth. */
+static unsigned long __init spare_pages(int node, gfp_t gfp)
 {
 	long spare = 0;
 	int i;
 
-	for (i = 0; i <= gfp_zone(s->gfp); i++) {
-		struct zone *zone = &NODE_DATA(s->node)->node_zones[i];
+	for (i = 0; i <= gfp_zone(gfp); i++) {
+		struct zone *zone = &NODE_DATA(node)->node_zones[i];
+		long cma_free, cma_used, file;
 
 		if (!managed_zone(zone))
 			continue;
-		spare += zone_page_state(zone, NR_FREE_PAGES) +
-			 zone_page_state(zone, NR_ZONE_INACTIVE_FILE) +
-			 zone_page_state(zone, NR_ZONE_ACTIVE_FILE);
-		spare -= high_wmark_pages(zone) + zone_managed_pages(zone) / 16;
+		/* CMA is lent only to movable users, and its used part may all be page cache. */
+		cma_free = zone_page_state(zone, NR_FREE_CMA_PAGES);
+		cma_used = max_t(long, zone_cma_pages(zone) - cma_free, 0);
+		file = zone_page_state(zone, NR_ZONE_INACTIVE_FILE) +
+		       zone_page_state(zone, NR_ZONE_ACTIVE_FILE);
+		spare += zone_page_state(zone, NR_FREE_PAGES) - cma_free + max(file - cma_used, 0L);
+		spare -= (zone_managed_pages(zone) - zone_cma_pages(zone)) / 16;
+		spare -= high_wmark_pages(zone);
 	}
 	return max(spare, 0L);
+}
+
+/*
+ * Fake nodes divide one memory, and show it by their distance. If nobody chose a
+ * node and the first is too small, the pool takes from its like. Returns the spare pages.
+ */
+static unsigned long __init choose_nodes(struct search *s, unsigned long pages)
+{
+	unsigned long spare = spare_pages(s->node, s->gfp);
+	int node;
+
+	init_nodemask_of_node(&s->nodes, s->node);
+	if (spare >= pages || !buddy_params.any_node)
+		return spare;
+	for_each_node_state(node, N_MEMORY) {
+		if (node != s->node && node_distance(s->node, node) == LOCAL_DISTANCE) {
+			node_set(node, s->nodes);
+			spare += spare_pages(node, s->gfp);
+		}
+	}
+	return spare;
+}
+
+static void __init say_too_large(const struct search *s, unsigned long spare)
+{
+	unsigned long elsewhere = 0;
+	char hint[96] = "";
+	int node;
+
+	for_each_node_state(node, N_MEMORY)
+		if (!node_isset(node, s->nodes))
+			elsewhere += spare_pages(node, s->gfp);
+	if (elsewhere)
+		snprintf(hint, sizeof(hint),
+			 "; other nodes have %luK, so change nodes= or lower pool_size",
+			 elsewhere * (PAGE_SIZE / SZ_1K));
+	pr_err("cannot reserve %lluK on node %d: only %luK can be spared%s%s%s\n",
+	       buddy_params.pool_size / SZ_1K, s->node, spare * (PAGE_SIZE / SZ_1K),
+	       buddy_params.dma32 ? " below 4 GiB" : "",
+	       global_zone_page_state(NR_FREE_CMA_PAGES) ? " outside CMA" : "", hint);
+}
+
+/* From each node in turn, for as long as it has one to spare. */
+static struct page *__init alloc_chunk(struct search *s, gfp_t gfp)
+{
+	int node;
+
+	for_each_node_mask(node, s->nodes) {
+		struct page *page = NULL;
+
+		if (nodes_weight(s->nodes) == 1 || spare_pages(node, gfp) >= BIT(s->order))
+			page = alloc_pages_node(node, gfp, s->order);
+		if (page)
+			return page;
+	}
+	return NULL;
 }
 
 static bool __init take_chunk(struct search *s)
@@ -97,7 +159,7 @@ static bool __init take_chunk(struct search *s)
 	cond_resched();
 	if (fatal_signal_pending(current))
 		return false;
-	page = alloc_pages_node(s->node, s->gfp | effort, s->order);
+	page = alloc_chunk(s, s->gfp | effort);
 	if (!page)
 		return false;
 
@@ -225,17 +287,15 @@ struct buddy_extent *__init buddy_reserve(int node, unsigned int *nr_extents)
 		.gfp = GFP_KERNEL | __GFP_THISNODE | __GFP_NOWARN |
 		       (buddy_params.dma32 ? __GFP_DMA32 : 0),
 	};
-	unsigned long pages, spare = spare_pages(&s);
+	u64 wanted = buddy_params.pool_size >> PAGE_SHIFT;
+	unsigned long pages = min_t(u64, wanted, ULONG_MAX), spare = choose_nodes(&s, pages);
 	struct buddy_extent *extents = NULL;
 
-	if (buddy_params.pool_size >> PAGE_SHIFT > spare) {
-		pr_err("cannot reserve %lluK on node %d: only %luK can be spared%s\n",
-		       buddy_params.pool_size / SZ_1K, node, spare * (PAGE_SIZE / SZ_1K),
-		       buddy_params.dma32 ? " below 4 GiB" : "");
+	if (pages > spare) {
+		say_too_large(&s, spare);
 		return NULL;
 	}
 
-	pages = buddy_params.pool_size >> PAGE_SHIFT;
 	s.order = min_t(unsigned int, order_base_2(pages), BUDDY_MAX_PAGE_ORDER);
 	s.needed = DIV_ROUND_UP(pages, BIT(s.order));
 	s.limit = s.needed;

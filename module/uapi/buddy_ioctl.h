@@ -127,7 +127,7 @@ struct buddy_name {
  * @free: on the free lists
  * @cached: in the per-CPU caches of the kernel API
  * @granted: in live buffers and in blocks of the kernel API
- * @quarantined: in freed buffers of which a page is still held
+ * @quarantined: in freed buffers of which a page is still held, or @retired
  * @requested: the part of @granted that was asked for
  * @largest_free: the largest block on the free lists
  * @user_quota: what one user may hold in all pools together, or zero for no limit
@@ -136,6 +136,7 @@ struct buddy_name {
  * @splits: blocks cut in two
  * @merges: pairs of buddies joined
  * @reserved: must be zero
+ * @retired: the part of @quarantined that the hardware has reported as bad
  * @free_blocks: number of free blocks of each order
  */
 struct buddy_info {
@@ -161,7 +162,8 @@ struct buddy_info {
 	__aligned_u64 failures;
 	__aligned_u64 splits;
 	__aligned_u64 merges;
-	__aligned_u64 reserved[14];
+	__aligned_u64 reserved[13];
+	__aligned_u64 retired;
 	__aligned_u64 free_blocks[BUDDY_NR_ORDERS];
 };
 
@@ -170,6 +172,7 @@ struct buddy_info {
 #define BUDDY_BLOCK_MORE	3	/* continues the buffer before it */
 #define BUDDY_BLOCK_KERNEL	4	/* allocated through the kernel API */
 #define BUDDY_BLOCK_CACHED	5	/* in a per-CPU cache */
+#define BUDDY_BLOCK_RETIRED	6	/* bad memory, which is never used again */
 
 /**
  * struct buddy_block - one leaf of the split tree

@@ -86,6 +86,7 @@ TEST(struct_layouts)
 	FIELD(buddy_info, splits, 128);
 	FIELD(buddy_info, merges, 136);
 	FIELD(buddy_info, reserved, 144);
+	FIELD(buddy_info, retired, 248);
 	FIELD(buddy_info, free_blocks, 256);
 
 	START(buddy_block, 16);
@@ -125,6 +126,7 @@ TEST(numbers)
 		{ BUDDY_BLOCK_MORE, 3 },
 		{ BUDDY_BLOCK_KERNEL, 4 },
 		{ BUDDY_BLOCK_CACHED, 5 },
+		{ BUDDY_BLOCK_RETIRED, 6 },
 		{ BUDDY_NAME_MAX, 63 },
 		{ BUDDY_BATCH_MAX, 1024 },
 	};

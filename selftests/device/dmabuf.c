@@ -11,6 +11,7 @@
 #define LAST	(SIZE / sizeof(uint32_t) - 1)
 
 POOL_FIXTURE(pool, "pool_size=4M")
+POOL_FIXTURE(low, "pool_size=4M dma32=1")
 
 TEST_F(pool, holds_the_buffer_and_the_module)
 {
@@ -115,6 +116,25 @@ TEST_F(pool, a_driver_imports_it_and_sync_carries_the_data)
 	ASSERT_EQ(info(self->fd).granted, SIZE);
 	ASSERT_EQ(driver(TEST_UNIMPORT, &import), 0);
 	ASSERT_EQ(info(self->fd).granted, 0);
+}
+
+static int segments(int fd, uint64_t size, uint32_t longest)
+{
+	struct test_arg import = { .fd = export(fd, alloc(fd, size).handle), .value = longest };
+
+	CHECK(!driver(TEST_IMPORT, &import) && import.count == size);
+	close(import.fd);
+	return import.value;
+}
+
+TEST_F(low, comes_in_one_segment_unless_the_importer_cannot_take_it)
+{
+	bool bounces = strstr(read_file("/proc/cmdline"), "swiotlb=force");
+
+	load_driver();
+	ASSERT_EQ(segments(self->fd, 128 * KB, 0), 1);
+	ASSERT_EQ(segments(self->fd, 2 * MB, 0), bounces ? 8 : 1);
+	ASSERT_EQ(segments(self->fd, MB, 128 * KB), 8);
 }
 
 TEST_HARNESS_MAIN

@@ -49,7 +49,8 @@ static bool is_idle(int fd, unsigned int pool)
 {
 	struct buddy_info now = pool_info(fd, pool);
 
-	return now.free + now.cached == now.total && (now.cached || now.splits == now.merges);
+	return now.free + now.cached + now.retired == now.total &&
+	       (now.cached || now.retired || now.splits == now.merges);
 }
 
 void verify_and_unload(void)

@@ -129,4 +129,31 @@ TEST_F(pool, a_read_only_open_can_look_but_not_change)
 	EXPECT_EQ(release(fd, named.handle), 0);
 }
 
+/* A small mapping comes before each, so that none is aligned by luck. */
+static uintptr_t past_border(int fd, uint64_t offset, size_t size)
+{
+	CHECK(mmap(NULL, PAGE, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0) != MAP_FAILED);
+	return (uintptr_t)map_at(fd, offset, size) % (2 * MB);
+}
+
+TEST_F(pool, a_large_one_starts_on_a_two_mebibyte_border)
+{
+	int other = open_buddy(O_RDWR);
+	char *hint;
+
+	alloc(self->fd, 1);
+	buffer = alloc_exact(self->fd, 3 * MB + PAGE);
+	ASSERT_EQ(name_call(self->fd, BUDDY_IOC_NAME, "a", buffer.handle), 0);
+	for (int i = 0; i < 4; i++) {
+		EXPECT_EQ(past_border(self->fd, buffer.mmap_offset, buffer.size), 0);
+		EXPECT_EQ(past_border(self->fd, buffer.mmap_offset + PAGE, 2 * MB), PAGE);
+		EXPECT_EQ(past_border(other, open_name(other, "a").mmap_offset, 2 * MB), 0);
+	}
+
+	hint = map(self->fd, &buffer);
+	ASSERT_EQ(munmap(hint, buffer.size), 0);
+	hint += 4 * PAGE;
+	ASSERT_EQ(mmap(hint, 2 * MB, RW, MAP_SHARED, self->fd, buffer.mmap_offset), hint);
+}
+
 TEST_HARNESS_MAIN

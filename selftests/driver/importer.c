@@ -42,6 +42,7 @@ static int import(struct test_arg *arg)
 	unsigned int i;
 
 	unimport();
+	test_dma_device->dma_parms->max_segment_size = arg->value;
 	dmabuf = dma_buf_get(arg->fd);
 	if (IS_ERR(dmabuf))
 		return PTR_ERR(dmabuf);
@@ -54,10 +55,11 @@ static int import(struct test_arg *arg)
 
 	arg->address = sg_dma_address(table->sgl);
 	for_each_sgtable_dma_sg(table, sg, i) {
-		if (sg_dma_len(sg) > dma_get_max_seg_size(test_dma_device))
+		if (arg->value && sg_dma_len(sg) > arg->value)
 			return -E2BIG;
 		arg->count += sg_dma_len(sg);
 	}
+	arg->value = table->nents;
 	return 0;
 }
 

@@ -81,6 +81,9 @@ static void examine_pool(const struct buddy_dev *dev, u32 pool)
 		report(FINE, "pool %u is %s in one piece, with %s free", pool,
 		       SIZE_TEXT(info->total), SIZE_TEXT(info->free + info->cached));
 	}
+	if (info->retired)
+		report(NOTE, "pool %u has retired %s of bad memory, which no buffer can span", pool,
+		       SIZE_TEXT(info->retired));
 	if (!info->free && !info->cached) {
 		report(PROBLEM, "pool %u is full; see who holds it, or raise pool_size", pool);
 		report(CURE, "sudo cat /sys/kernel/debug/buddy/buffers");

@@ -114,12 +114,12 @@ static size_t draw_extent(const struct span *span, const struct span *end, u64 r
 	return y;
 }
 
-static void draw_legend(size_t y)
+static void draw_legend(size_t y, bool retired)
 {
 	int x = LEFT;
 
 	for (u32 state = BUDDY_BLOCK_FREE; state < NR_STATES; state++) {
-		if (state == BUDDY_BLOCK_MORE)
+		if (!is_in_legend(state, retired))
 			continue;
 		printf("<rect x=\"%d\" y=\"%zu\" width=\"14\" height=\"14\" fill=\"%s\"/>\n", x,
 		       y + ROW_HEIGHT / 2 - 7, state_style(state)->colour);
@@ -133,6 +133,7 @@ void draw_svg(const struct layout *layouts, size_t count)
 {
 	size_t width = LEFT + ROW_WIDTH + MARGIN, height = MARGIN + ROW_PITCH, y = MARGIN / 2;
 	const struct layout *layout;
+	bool retired = false;
 
 	for (layout = layouts; layout < layouts + count; layout++)
 		height += count_rows(layout) * ROW_PITCH;
@@ -146,12 +147,13 @@ void draw_svg(const struct layout *layouts, size_t count)
 		pool_title(&layout->info);
 		puts("</text>");
 		y += ROW_PITCH;
+		retired |= layout->info.retired;
 		for (size_t first = 0, end; first < layout->count; first = end) {
 			end = layout_extent_end(layout, first);
 			y = draw_extent(layout->spans + first, layout->spans + end,
 					row_bytes(layout), y);
 		}
 	}
-	draw_legend(y);
+	draw_legend(y, retired);
 	puts("</svg>");
 }

@@ -126,7 +126,7 @@ void draw_grid(const struct layout *layout)
 	}
 	printf("each cell is %s:", SIZE_TEXT(cell));
 	for (u32 state = BUDDY_BLOCK_FREE; state < NR_STATES; state++)
-		if (state != BUDDY_BLOCK_MORE)
+		if (is_in_legend(state, layout->info.retired))
 			printf("  %c %s", state_style(state)->letter, state_style(state)->name);
 	puts("  + mixed");
 }

@@ -27,6 +27,7 @@ static void print_pool(const struct buddy_info *info, bool json)
 		{ "failures", info->failures, COUNT },
 		{ "splits", info->splits, COUNT },
 		{ "merges", info->merges, COUNT },
+		{ "retired", info->retired, BYTES },
 	};
 
 	fputs(!json ? "\n" : info->pool ? ",\n  {" : "\n  {", stdout);

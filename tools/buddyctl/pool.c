@@ -11,6 +11,7 @@ const struct state_style *state_style(u32 state)
 		[BUDDY_BLOCK_MORE] = { "used, continued", '#', "#2166ac" },
 		[BUDDY_BLOCK_KERNEL] = { "kernel", 'k', "#b35806" },
 		[BUDDY_BLOCK_CACHED] = { "cached", 'c', "#fdc980" },
+		[BUDDY_BLOCK_RETIRED] = { "retired", 'x', "#f4a3a3" },
 	};
 
 	return &styles[state && state < NR_STATES ? state : BUDDY_BLOCK_USED];

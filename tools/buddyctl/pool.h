@@ -5,7 +5,7 @@
 
 #include "cli.h"
 
-#define NR_STATES	(BUDDY_BLOCK_CACHED + 1)
+#define NR_STATES	(BUDDY_BLOCK_RETIRED + 1)
 
 struct state_style {
 	const char *name;
@@ -38,6 +38,11 @@ struct buddy_name *list_names(const struct buddy_dev *dev, size_t *count);
 struct layout layout_read(const struct buddy_dev *dev, unsigned int pool);
 bool layout_label(struct layout *layout, u64 start, const char *label);
 size_t layout_extent_end(const struct layout *layout, size_t first);
+
+static inline bool is_in_legend(u32 state, bool any_retired)
+{
+	return state != BUDDY_BLOCK_MORE && (state != BUDDY_BLOCK_RETIRED || any_retired);
+}
 
 static inline u64 span_end(const struct span *span)
 {

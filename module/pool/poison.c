@@ -1,0 +1,191 @@
+// SPDX-License-Identifier: GPL-2.0-only OR MIT
+/*
+ * Retires frames that have a hardware-poisoned page. The kernel only sets a flag
+ * on such a page and tells nobody. Buffers are checked as they come and go. The
+ * kernel API checks nothing, so a patrol goes through the pools for it.
+ */
+
+#include <linux/mm.h>
+#include <linux/workqueue.h>
+
+#include "compat.h"
+#include "params.h"
+#include "percpu.h"
+#include "poison.h"
+
+#define PATROL_PERIOD	HZ
+#define PATROL_PAGES	32768
+#define SLICE_PAGES	1024
+
+static void patrol(struct work_struct *work);
+static DECLARE_DEFERRABLE_WORK(patrol_work, patrol);
+
+/* The first poisoned page from @pfn on, or @end. */
+static unsigned long next_poisoned(unsigned long pfn, unsigned long end)
+{
+	if (!IS_ENABLED(CONFIG_MEMORY_FAILURE))
+		return end;
+	while (pfn < end && !PageHWPoison(pfn_to_page(pfn)))
+		pfn++;
+	return pfn;
+}
+
+/* Sleeps. */
+bool buddy_poison_in_run(const struct buddy_run *run)
+{
+	unsigned long pfn = buddy_pfn(run->frame), end = buddy_pfn(run->frame + run->frames);
+
+	for (; end - pfn > SLICE_PAGES; pfn += SLICE_PAGES) {
+		if (next_poisoned(pfn, pfn + SLICE_PAGES) < pfn + SLICE_PAGES)
+			return true;
+		cond_resched();
+	}
+	return next_poisoned(pfn, end) < end;
+}
+
+static void retire(struct buddy_pool *pool, unsigned long frame)
+{
+	lockdep_assert_held(&pool->lock);
+	buddy_core_retire(&pool->core, frame);
+	pool->retired++;
+}
+
+/**
+ * buddy_poison_cut() - retire a frame of a run that is on its way back
+ * @run: counted as quarantined. It keeps the frames after @frame.
+ * @frame: the bad one. Nobody uses those before it, which become free.
+ *
+ * Context: Any but NMI.
+ */
+void buddy_poison_cut(struct buddy_run *run, unsigned long frame)
+{
+	unsigned long flags, first = run->frame + run->gone;
+	struct buddy_pool *pool = run->pool;
+
+	raw_spin_lock_irqsave(&pool->lock, flags);
+	buddy_core_free(&pool->core, first, BUDDY_USED);
+	retire(pool, frame);
+	pool->quarantined -= frame + 1 - first;
+	run->gone += frame + 1 - first;
+	if (run->gone < run->frames)
+		buddy_core_claim(&pool->core, frame + 1, run->frames - run->gone);
+	raw_spin_unlock_irqrestore(&pool->lock, flags);
+}
+
+/* If a BUDDY_SUSPECT block starts at @run->frame, make it a quarantined run. */
+static bool take_suspect(struct buddy_run *run)
+{
+	u8 *tag = buddy_core_tag(&run->pool->core, run->frame);
+	unsigned long flags;
+	u8 old;
+
+	if (!tag)
+		return false;
+	raw_spin_lock_irqsave(&run->pool->lock, flags);
+	old = READ_ONCE(*tag);
+	if (buddy_tag_state(old) == BUDDY_SUSPECT) {
+		WRITE_ONCE(*tag, buddy_tag(BUDDY_USED, buddy_tag_order(old)));
+		run->frames = BIT(buddy_tag_order(old));
+		run->quarantined = true;
+		run->pool->quarantined += run->frames;
+	}
+	raw_spin_unlock_irqrestore(&run->pool->lock, flags);
+	return run->quarantined;
+}
+
+/* Free a block of the kernel API that the patrol marked. Returns its order, or -EINVAL. */
+int buddy_poison_free_block(unsigned long frame)
+{
+	struct buddy_run run = { .frame = frame };
+
+	buddy_for_each_pool(run.pool) {
+		unsigned long pfn, end;
+
+		if (!take_suspect(&run))
+			continue;
+		end = buddy_pfn(frame + run.frames);
+		while ((pfn = next_poisoned(buddy_pfn(frame + run.gone), end)) < end)
+			buddy_poison_cut(&run, buddy_frame(pfn));
+		buddy_pool_free_run(&run);
+		return __ffs(run.frames);
+	}
+	return -EINVAL;
+}
+
+/* Retire a free frame, or mark the kernel API's block. Returns false if a cache has it. */
+static bool try_retire(struct buddy_pool *pool, unsigned long frame)
+{
+	struct buddy_leaf leaf;
+	bool done = true;
+
+	raw_spin_lock_irq(&pool->lock);
+	if (buddy_core_leaf(&pool->core, frame, &leaf)) {
+		u8 live = buddy_tag(BUDDY_KERNEL, leaf.order);
+
+		if (leaf.state == BUDDY_FREE)
+			retire(pool, frame);
+		else if (leaf.state == BUDDY_KERNEL || leaf.state == BUDDY_CACHED)
+			done = cmpxchg(buddy_core_tag(&pool->core, leaf.frame), live,
+				       buddy_tag(BUDDY_SUSPECT, leaf.order)) == live;
+	}
+	raw_spin_unlock_irq(&pool->lock);
+	return done;
+}
+
+static void scan_range(struct buddy_pool *pool, unsigned long pfn, unsigned long end)
+{
+	for (; (pfn = next_poisoned(pfn, end)) < end; pfn++) {
+		if (try_retire(pool, buddy_frame(pfn)))
+			continue;
+		buddy_caches_close(pool);
+		try_retire(pool, buddy_frame(pfn));
+		buddy_caches_open(pool);
+	}
+}
+
+/* Look at @budget pages from @pfn on. Returns where to go on, or zero after the last. */
+static unsigned long scan(struct buddy_pool *pool, unsigned long pfn, long budget)
+{
+	const struct buddy_extent *ext = pool->core.extents;
+
+	for (; ext < pool->core.extents + pool->core.nr_extents; ext++) {
+		unsigned long stop, end = buddy_pfn(ext->base + ext->frames);
+
+		for (pfn = max(pfn, buddy_pfn(ext->base)); pfn < end; pfn = stop) {
+			if (budget <= 0)
+				return pfn;
+			stop = min(end, pfn + SLICE_PAGES);
+			scan_range(pool, pfn, stop);
+			budget -= stop - pfn;
+			cond_resched();
+		}
+	}
+	return 0;
+}
+
+/* Do now what the patrol would do in time. Sleeps. */
+void buddy_poison_scan(struct buddy_pool *pool)
+{
+	scan(pool, 0, LONG_MAX);
+}
+
+static void patrol(struct work_struct *work)
+{
+	struct buddy_pool *pool;
+
+	buddy_for_each_pool(pool)
+		pool->patrol = scan(pool, pool->patrol, PATROL_PAGES);
+	buddy_patrol_start();
+}
+
+/* Unbound and deferrable: it neither runs on an isolated CPU nor wakes an idle one. */
+void buddy_patrol_start(void)
+{
+	if (IS_ENABLED(CONFIG_MEMORY_FAILURE))
+		queue_delayed_work(buddy_unbound_wq, &patrol_work, PATROL_PERIOD);
+}
+
+void buddy_patrol_stop(void)
+{
+	cancel_delayed_work_sync(&patrol_work);
+}
