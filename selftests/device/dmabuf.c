@@ -85,8 +85,8 @@ static void cpu_access(int dmabuf, uint64_t flags)
 /* With bounce buffers, as on a non-coherent machine, nothing crosses without a sync. */
 TEST_F(pool, a_driver_imports_it_and_sync_carries_the_data)
 {
-	bool bounces = strstr(read_file("/proc/cmdline"), "swiotlb=force");
 	struct buddy_alloc buffer = alloc_exact(self->fd, SIZE);
+	bool bounces = all_dma_bounces() || buffer.phys_addr >= 4 * GB;
 	struct test_arg import = { .fd = export(self->fd, buffer.handle) };
 	/* A sync through any dma-buf of the buffer must reach the device. */
 	int second = export(self->fd, buffer.handle);
@@ -129,11 +129,9 @@ static int segments(int fd, uint64_t size, uint32_t longest)
 
 TEST_F(low, comes_in_one_segment_unless_the_importer_cannot_take_it)
 {
-	bool bounces = strstr(read_file("/proc/cmdline"), "swiotlb=force");
-
 	load_driver();
 	ASSERT_EQ(segments(self->fd, 128 * KB, 0), 1);
-	ASSERT_EQ(segments(self->fd, 2 * MB, 0), bounces ? 8 : 1);
+	ASSERT_EQ(segments(self->fd, 2 * MB, 0), all_dma_bounces() ? 8 : 1);
 	ASSERT_EQ(segments(self->fd, MB, 128 * KB), 8);
 }
 

@@ -99,6 +99,11 @@ int kernel_free(uint64_t address)
 	return driver(TEST_FREE, &(struct test_arg){ .address = address });
 }
 
+bool all_dma_bounces(void)
+{
+	return strstr(read_file("/proc/cmdline"), "swiotlb=force");
+}
+
 /* The kernel's log since the last call. */
 char *new_log_lines(void)
 {

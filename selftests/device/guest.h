@@ -25,6 +25,7 @@ int driver(unsigned long cmd, struct test_arg *arg);
 int64_t kernel_alloc(int node, unsigned int order);
 int kernel_free(uint64_t address);
 
+bool all_dma_bounces(void);
 char *new_log_lines(void);
 void become(uid_t uid);
 
