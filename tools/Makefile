@@ -23,6 +23,12 @@ CTL_OBJECTS := $(patsubst %.c,$(O)/obj/tools/%.o,$(sort $(wildcard buddyctl/*.c)
 BENCH_OBJECTS := $(O)/obj/tools/bench/heap_cost.o
 LINK = $(CC) $(CFLAGS) $(LDFLAGS) -pthread -o $@
 
+# A partial link must finish link-time optimisation, as objcopy can hide only real symbols.
+# clang does so unasked. Other flags, such as a sanitizer's, would link their libraries in.
+PARTIAL_FLAGS = $(filter -m% --target=% -O% -flto% -fuse-ld=%,$(CFLAGS) $(LDFLAGS)) \
+	$(shell $(CC) -flinker-output=nolto-rel -E -xc /dev/null >/dev/null 2>&1 && \
+		echo -flinker-output=nolto-rel)
+
 HASH := \#
 
 # $(call fill_in,TEMPLATE,FILE)
@@ -39,7 +45,7 @@ $(O)/obj/%.o: $(TOP)/%.c Makefile libbuddy/flags.mk
 
 # One object with only the public names global, so that no other clashes with a program's.
 $(O)/libbuddy.a: $(LIB_OBJECTS)
-	$(CC) $(filter -m% --target=%,$(CFLAGS)) -r -nostdlib -o $(O)/obj/libbuddy.o $^
+	$(CC) $(PARTIAL_FLAGS) -r -nostdlib -o $(O)/obj/libbuddy.o $^
 	$(OBJCOPY) -w -L '!buddy_dev_*' -L '!buddy_buf_*' -L '!buddy_heap_*' -L '[a-z]*' \
 		$(O)/obj/libbuddy.o
 	$(AR) rcs $@ $(O)/obj/libbuddy.o

@@ -28,6 +28,27 @@ exported() { LC_ALL=C nm --defined-only "$@" | awk 'NF == 3 && $2 != "A" { print
 prints 'versioned symbols' "${symbols//$'\n'/$'@@LIBBUDDY_1.0\n'}@@LIBBUDDY_1.0" \
 	exported -D "$lib/libbuddy.so"
 prints 'the archive has no other global' "$symbols" exported -g "$lib/libbuddy.a"
+
+# with_lto COMPILER: the globals of an archive that is built so, and which works.
+with_lto()
+{
+	MAKEFLAGS='' make -s -C tools O="$tmp/$1" CC="$1" CFLAGS='-O1 -g -flto' "$tmp/$1/libbuddy.a" &&
+		"$1" -Itools/libbuddy -Imodule/uapi -o "$tmp/clash" "$tmp/clash.c" "$tmp/$1/libbuddy.a" &&
+		"$tmp/clash" && exported -g "$tmp/$1/libbuddy.a"
+}
+cat >"$tmp/clash.c" <<'END'
+#include <libbuddy.h>
+
+int tree_insert, buddy_core_init;
+
+int main(void)
+{
+	return !buddy_heap_alloc(buddy_heap_create(NULL, NULL), 1);
+}
+END
+for compiler in gcc $(command -v clang >/dev/null && echo clang); do
+	prints "nor has it with $compiler -flto" "$symbols" with_lto "$compiler"
+done
 is 'soname' libbuddy.so.1 "$(objdump -p "$lib/libbuddy.so" | awk '/SONAME/ { print $2 }')"
 is 'no printing and no writable data' '' "$(nm -u "$lib/libbuddy.a" | grep -E 'print|puts|write'
 	size -A "$lib/libbuddy.a" | awk '/^\.(t?data|t?bss|data\.rel|data\.rel\.local) / && $2')"
