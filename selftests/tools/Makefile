@@ -21,7 +21,8 @@ HARNESS = -isystem $(or $(KSRC),$(error set KSRC))/tools/testing/selftests \
 	-Wno-sign-compare -Wno-unused-parameter
 ASAN_LIB := $(LIB_SOURCES:$(TOP)/%.c=$(O)/asan/%.o)
 
-all: guest $(addprefix $(O)/,host/heap_test host/heap_race helpers/buddyctl helpers/shim.so)
+all: guest $(addprefix $(O)/,host/heap_test host/heap_race) \
+	$(addprefix $(O)/helpers/,buddyctl heap_work shim.so)
 guest: $(O)/guest/libbuddy_test
 
 $(O)/host $(O)/guest $(O)/helpers:
@@ -39,6 +40,9 @@ $(O)/helpers/buddyctl: $(CTL_SOURCES:$(TOP)/%.c=$(O)/asan/%.o) $(ASAN_LIB) | $(O
 
 $(O)/helpers/shim.so: shim.c $(ARCHIVE)
 	$(COMPILE) -fno-builtin -fPIC -shared -o $@ $^
+
+$(O)/helpers/heap_work: heap_work.c $(ARCHIVE)
+	$(COMPILE) -o $@ $^
 
 $(O)/host/heap_test: heap_test.c model.c $(ASAN_LIB) | $(O)/host
 	$(COMPILE) $(ASAN) $(HARNESS) -Wl,--wrap=calloc -o $@ $^

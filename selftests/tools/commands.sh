@@ -84,4 +84,13 @@ few=$(instructions 1000) many=$(instructions 10000)
 echo "# $few instructions for 1000 blocks, $many for 10000"
 is 'neither best fit nor free scans the blocks' 1 $((many > few && many < 15 * few))
 
+aligned() { count_instructions --toggle-collect=counted "$helpers/heap_work" "$@"; }
+policy=1
+for name in slab first-fit next-fit best-fit worst-fit; do
+	few=$(aligned $policy 100) many=$(aligned $policy 3000)
+	echo "# $few instructions among 100 holes, $many among 3000"
+	is "an aligned request to $name does not scan the holes" 1 $((many > 0 && many < 3 * few))
+	policy=$((policy + 1))
+done
+
 finish

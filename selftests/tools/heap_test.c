@@ -114,18 +114,29 @@ TEST(three_freed_neighbours_serve_their_joint_size)
 	}
 }
 
+/* With every calloc() failing, with every other, and with none. */
 TEST(an_aligned_request_finds_the_only_hole_that_suits)
 {
-	struct buddy_heap *heap = make(BUDDY_POLICY_BEST_FIT, BUDDY_HEAP_FIXED, PAGE);
-	char *base = buddy_heap_alloc(heap, 16);
+	for (unsigned int period = 0; period < 3; period++) {
+		struct buddy_heap *heap = make(BUDDY_POLICY_BEST_FIT, BUDDY_HEAP_FIXED, PAGE);
+		char *base = buddy_heap_alloc(heap, 16);
 
-	while (buddy_heap_alloc(heap, 16))
-		;
-	buddy_heap_free(heap, base + 16);
-	buddy_heap_free(heap, base + 48);
-	buddy_heap_free(heap, base + 512);
-	EXPECT_EQ(base + 512, buddy_heap_aligned_alloc(heap, 256, 16));
-	buddy_heap_destroy(heap);
+		while (buddy_heap_alloc(heap, 16))
+			;
+		buddy_heap_free(heap, base + 16);
+		buddy_heap_free(heap, base + 48);
+		buddy_heap_free(heap, base + 512);
+		calloc_period = period;
+		calloc_calls = 0;
+		EXPECT_EQ(base + 512, buddy_heap_aligned_alloc(heap, 256, 16));
+
+		/* A hole that comes later is found too, even if it could not be indexed. */
+		calloc_calls = period - 1;
+		buddy_heap_free(heap, base + 1024);
+		calloc_period = 0;
+		EXPECT_EQ(base + 1024, buddy_heap_aligned_alloc(heap, 256, 16));
+		buddy_heap_destroy(heap);
+	}
 }
 
 TEST(an_empty_slab_goes_to_another_size)

@@ -28,7 +28,8 @@ struct survey {
 	const struct model *model;
 	struct buddy_heap_block last;
 	struct buddy_heap_stats sums;
-	size_t largest_hole;
+	size_t align;
+	size_t largest_room;	/* in a hole, at that alignment */
 };
 
 struct buddy_heap_options model_options(uint32_t policy, struct input *input)
@@ -84,19 +85,21 @@ static int survey_block(const struct buddy_heap_block *block, void *arg)
 		survey->sums.requested += block->requested;
 		survey->sums.blocks++;
 	} else {
+		size_t pad = min(block->size, -(uintptr_t)block->data & (survey->align - 1));
+
 		if (options->flags & BUDDY_HEAP_WIPE)
 			CHECK(is_filled(block->data, block->size, 0));
-		survey->largest_hole = max(survey->largest_hole, block->size);
+		survey->largest_room = max(survey->largest_room, block->size - pad);
 	}
 	survey->sums.held += block->size;
 	survey->last = *block;
 	return 0;
 }
 
-/* Compare the walk and the statistics with the model. Returns the largest hole. */
-static size_t check_all(const struct model *model)
+/* Compare the walk and the statistics with the model. Returns the most room at @align. */
+static size_t check_all(const struct model *model, size_t align)
 {
-	struct survey survey = { .model = model };
+	struct survey survey = { .model = model, .align = align };
 	struct buddy_heap_stats stats;
 	size_t blocks = 0;
 
@@ -112,20 +115,23 @@ static size_t check_all(const struct model *model)
 	CHECK(stats.held == survey.sums.held && stats.chunks == survey.sums.chunks);
 	CHECK(stats.granted == survey.sums.granted && stats.requested == survey.sums.requested);
 	CHECK(stats.available == stats.held - stats.granted && stats.peak_held >= stats.held);
-	return survey.largest_hole;
+	return survey.largest_room;
 }
 
 /* Only a fixed heap may refuse, and only when no hole would do. Slabs need whole pages. */
 static void check_refusal(const struct model *model, size_t size, size_t align)
 {
-	size_t hole;
+	size_t room;
 
 	CHECK(errno == ENOMEM);
-	hole = check_all(model);
+	room = check_all(model, align);
 	if (model->may_fail)
 		return;
 	CHECK(model->options->flags & BUDDY_HEAP_FIXED);
-	CHECK(model->options->policy == BUDDY_POLICY_SLAB || hole < size + align - 1);
+	if (model->options->policy == BUDDY_POLICY_BUDDY)
+		size = max(size, align);
+	CHECK(model->options->policy == BUDDY_POLICY_SLAB || room < size ||
+	      align > model->options->chunk_size);
 }
 
 static void record(struct model *model, struct slot *slot, u8 *data, size_t size, size_t align)
@@ -214,7 +220,7 @@ static void step(struct model *model)
 		if (!slot_at(model, near))
 			check_bad_pointer(model, near);
 	} else {
-		check_all(model);
+		check_all(model, 1);
 	}
 }
 
@@ -233,14 +239,14 @@ size_t model_run(struct buddy_dev *dev, const struct buddy_heap_options *options
 	buddy_heap_get_stats(model.heap, &before);
 	while (input->size)
 		step(&model);
-	check_all(&model);
+	check_all(&model, 1);
 
 	/* Otherwise the leak checker sees to it that destroying a heap in use frees all. */
 	if (free_all) {
 		for (struct slot *slot = model.slots; slot < model.slots + SLOTS; slot++)
 			if (slot->data)
 				step_free(&model, slot);
-		check_all(&model);
+		check_all(&model, 1);
 		buddy_heap_get_stats(model.heap, &after);
 		if (options->flags & BUDDY_HEAP_FIXED || !options->spare_chunks)
 			CHECK(after.held == before.held && after.metadata == before.metadata);

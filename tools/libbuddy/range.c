@@ -5,7 +5,7 @@
 void ranges_init(struct ranges *ranges, enum buddy_policy fit, size_t unit, struct meta *meta)
 {
 	*ranges = (struct ranges){
-		.holes.by_size = fit == BUDDY_POLICY_BEST_FIT,
+		.holes.tree.by_size = fit == BUDDY_POLICY_BEST_FIT,
 		.fit = fit,
 		.unit = unit,
 		.meta = meta,
@@ -22,7 +22,7 @@ struct range *ranges_add_chunk(struct ranges *ranges, struct chunk *chunk)
 	range->chunk = chunk;
 	range->node.serial = chunk->serial;
 	range->node.size = chunk->size;
-	tree_insert(&ranges->holes, &range->node);
+	holes_insert(&ranges->holes, ranges->meta, &range->node);
 	return range;
 }
 
@@ -31,7 +31,7 @@ void ranges_drop_chunk(struct ranges *ranges, struct range *first)
 	for (struct range *range = first, *next; range; range = next) {
 		next = range->next;
 		if (!range->requested)
-			tree_remove(&ranges->holes, &range->node);
+			holes_remove(&ranges->holes, ranges->meta, &range->node);
 		meta_free(ranges->meta, range, sizeof(*range));
 	}
 }
@@ -76,20 +76,20 @@ void ranges_give(struct ranges *ranges, struct range *range)
 {
 	range->requested = 0;
 	if (is_hole(range->next)) {
-		tree_remove(&ranges->holes, &range->next->node);
+		holes_remove(&ranges->holes, ranges->meta, &range->next->node);
 		join(ranges, range);
 	}
 	if (is_hole(range->prev)) {
 		range = range->prev;
-		tree_remove(&ranges->holes, &range->node);
+		holes_remove(&ranges->holes, ranges->meta, &range->node);
 		join(ranges, range);
 	}
-	tree_insert(&ranges->holes, &range->node);
+	holes_insert(&ranges->holes, ranges->meta, &range->node);
 }
 
 static struct node *choose(const struct ranges *ranges, size_t size)
 {
-	const struct tree *holes = &ranges->holes;
+	const struct tree *holes = &ranges->holes.tree;
 	struct node *hole = NULL;
 
 	if (ranges->fit == BUDDY_POLICY_WORST_FIT && holes->root)
@@ -99,26 +99,15 @@ static struct node *choose(const struct ranges *ranges, size_t size)
 	return hole ?: tree_first(holes, size, NULL);
 }
 
-static bool holds(const struct node *hole, size_t size, size_t align)
-{
-	return ALIGN(hole->offset, align) + size <= hole->offset + hole->size;
-}
-
-static struct node *choose_aligned(const struct ranges *ranges, size_t size, size_t align)
+/* The policy's own choice, if that suits; else a hole that must; else any that does. */
+static struct node *choose_aligned(struct ranges *ranges, size_t size, size_t align)
 {
 	struct node *hole = choose(ranges, size);
 
-	if (!hole || holds(hole, size, align))
+	if (!hole || aligned_room(hole, align) >= size)
 		return hole;
-	hole = choose(ranges, size + align - ranges->unit);
-	if (hole)
-		return hole;
-
-	/* No hole is certain to do, so try the doubtful ones rather than fail. */
-	do {
-		hole = tree_first(&ranges->holes, size, hole);
-	} while (hole && !holds(hole, size, align));
-	return hole;
+	return choose(ranges, size + align - ranges->unit) ?:
+	       holes_first_aligned(&ranges->holes, ranges->meta, size, align);
 }
 
 /* Cut a taken range down to @size. The rest becomes a hole. */
@@ -141,12 +130,12 @@ struct range *ranges_take(struct ranges *ranges, size_t requested, size_t align)
 
 	if (!range)
 		return NULL;
-	tree_remove(&ranges->holes, &range->node);
+	holes_remove(&ranges->holes, ranges->meta, &range->node);
 	pad = -range->node.offset & (align - 1);
 	if (pad) {
 		struct range *rest = split(ranges, range, pad);
 
-		tree_insert(&ranges->holes, &range->node);
+		holes_insert(&ranges->holes, ranges->meta, &range->node);
 		if (!rest)
 			return NULL;
 		range = rest;
@@ -170,12 +159,12 @@ bool ranges_resize(struct ranges *ranges, struct range *range, size_t requested)
 
 		if (!is_hole(next) || next->node.size < more)
 			return false;
-		tree_remove(&ranges->holes, &next->node);
+		holes_remove(&ranges->holes, ranges->meta, &next->node);
 		next->node.offset += more;
 		next->node.size -= more;
 		range->node.size = size;
 		if (next->node.size)
-			tree_insert(&ranges->holes, &next->node);
+			holes_insert(&ranges->holes, ranges->meta, &next->node);
 		else
 			join(ranges, range);
 	} else if (!trim(ranges, range, size)) {

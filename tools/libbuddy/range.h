@@ -3,8 +3,8 @@
 #ifndef LIBBUDDY_RANGE_H
 #define LIBBUDDY_RANGE_H
 
+#include "holes.h"
 #include "policy.h"
-#include "tree.h"
 
 /* Ranges tile their chunk, and no two holes are neighbours. */
 struct range {
@@ -16,7 +16,7 @@ struct range {
 };
 
 struct ranges {
-	struct tree holes;
+	struct holes holes;
 	enum buddy_policy fit;
 	struct node rover;	/* key of the range last taken */
 	size_t unit;		/* a power of two that divides all offsets and sizes */

@@ -93,6 +93,15 @@ void tree_remove(struct tree *tree, struct node *node)
 	tree->root = erase(tree, tree->root, node);
 }
 
+struct node *tree_find(const struct tree *tree, const struct node *key)
+{
+	struct node *top = tree->root;
+
+	while (top && (is_after(tree, key, top) || is_after(tree, top, key)))
+		top = top->child[is_after(tree, key, top)];
+	return top;
+}
+
 static struct node *first(const struct tree *tree, struct node *top, size_t size,
 			  const struct node *after)
 {

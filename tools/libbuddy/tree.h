@@ -25,6 +25,7 @@ struct tree {
 
 void tree_insert(struct tree *tree, struct node *node);
 void tree_remove(struct tree *tree, struct node *node);
+struct node *tree_find(const struct tree *tree, const struct node *key);
 struct node *tree_first(const struct tree *tree, size_t size, const struct node *after);
 
 #endif /* LIBBUDDY_TREE_H */
