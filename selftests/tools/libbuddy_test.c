@@ -3,6 +3,7 @@
 
 #include <fcntl.h>
 #include <pty.h>
+#include <sys/ioctl.h>
 #include <sys/mount.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
@@ -167,6 +168,108 @@ TEST_F(policy, a_random_run_returns_every_chunk)
 	self->options.min_block = 16;
 	EXPECT_LT(100, model_run(dev, &self->options, &input, false));
 	EXPECT_EQ(0, granted(dev));
+}
+
+/* Fill the pool, but for @pages from page @first on. Closing the result frees it all. */
+static int leave_only(size_t first, size_t pages)
+{
+	int fd = open(BUDDY_DEV_PATH, O_RDWR);
+	struct buddy_alloc *all = calloc(POOL / PAGE, sizeof(*all));
+	struct buddy_info info = {};
+
+	CHECK(!ioctl(fd, BUDDY_IOC_INFO, &info));
+	for (size_t i = 0; i < POOL / PAGE; i++) {
+		all[i].size = PAGE;
+		CHECK(!ioctl(fd, BUDDY_IOC_ALLOC, &all[i]));
+	}
+	for (size_t i = 0; i < POOL / PAGE; i++) {
+		struct buddy_free arg = { .handle = all[i].handle };
+
+		if ((all[i].phys_addr - info.base) / PAGE - first < pages)
+			CHECK(!ioctl(fd, BUDDY_IOC_FREE, &arg));
+	}
+	free(all);
+	return fd;
+}
+
+static bool is_aligned(struct buddy_heap *heap, char *block, size_t align)
+{
+	u64 phys_addr;
+
+	if (!block || buddy_heap_phys_addr(heap, block, &phys_addr))
+		return false;
+	*block = 1;
+	return phys_addr == pagemap_address(block) && !((phys_addr | (uintptr_t)block) % align);
+}
+
+TEST_F(policy, a_heap_of_12m_fits_beside_one_page)
+{
+	struct buddy_dev *dev = open_device(0);
+	struct buddy_buf *page = buddy_buf_alloc(dev, 1, NULL);
+
+	for (u32 flags = 0; flags <= BUDDY_HEAP_FIXED; flags++) {
+		struct buddy_heap *heap;
+
+		self->options.flags = flags;
+		self->options.chunk_size = 12 << 20;
+		self->options.min_block = 1024;
+		heap = buddy_heap_create(dev, &self->options);
+		ASSERT_NE(NULL, heap);
+		for (size_t align = 1; align <= POOL / 2; align *= 2) {
+			char *block = buddy_heap_aligned_alloc(heap, align, align);
+
+			EXPECT_TRUE(is_aligned(heap, block, align));
+			if (flags || align == 1)
+				EXPECT_EQ(page->size + (12 << 20), granted(dev));
+			buddy_heap_free(heap, block);
+		}
+		buddy_heap_destroy(heap);
+		EXPECT_EQ(page->size, granted(dev));
+	}
+}
+
+TEST_F(policy, a_chunk_is_aligned_to_its_size_where_it_can_be)
+{
+	int filler = leave_only(1, 40);
+
+	self->options.chunk_size = 16 * PAGE;
+	self->heap = buddy_heap_create(open_device(0), &self->options);
+	EXPECT_TRUE(is_aligned(self->heap, buddy_heap_alloc(self->heap, 1), 16 * PAGE));
+	close(filler);
+}
+
+TEST_F(policy, a_request_that_an_unaligned_chunk_cannot_serve_gets_its_own)
+{
+	int filler = leave_only(3, 20);
+	char *block;
+
+	self->options.chunk_size = 16 * PAGE;
+	self->options.spare_chunks = 1;
+	self->heap = buddy_heap_create(open_device(0), &self->options);
+	block = buddy_heap_aligned_alloc(self->heap, 16 * PAGE, 7 * PAGE);
+	EXPECT_TRUE(is_aligned(self->heap, block, 16 * PAGE));
+	close(filler);
+}
+
+TEST_F(policy, unaligned_chunks_match_the_model)
+{
+	struct buddy_dev *dev = open_device(0);
+	u8 bytes[1500];
+
+	for (unsigned short seed = 0; seed < 4; seed++) {
+		struct input input = random_input(bytes, sizeof(bytes), seed);
+		size_t pages = 16 + 7 * (seed / 2);
+		int filler = leave_only(1 + 5 * seed, pages);
+
+		self->options.flags = BUDDY_HEAP_FIXED | BUDDY_HEAP_WIPE;
+		if (variant->policy == BUDDY_POLICY_BUDDY && seed % 2)
+			self->options.flags |= BUDDY_HEAP_BY_ADDRESS;
+		self->options.chunk_size = pages * PAGE;
+		self->options.min_block = seed ? 16 : PAGE;
+		EXPECT_LT(10, model_run(dev, &self->options, &input, false));
+		close(filler);
+		EXPECT_EQ(0, granted(dev));
+	}
 }
 
 static bool is_test_guest(void)

@@ -76,6 +76,11 @@ static int survey_block(const struct buddy_heap_block *block, void *arg)
 		CHECK(last->offset + last->size == last->chunk_size);
 		CHECK(block->chunk == survey->sums.chunks++);
 	}
+	if (block->group_size)
+		CHECK(block->offset >= block->group_offset &&
+		      block->offset + block->size <= block->group_offset + block->group_size);
+	else
+		CHECK(!block->group_offset);
 	if (block->requested) {
 		const struct slot *slot = slot_at(survey->model, block->data);
 
@@ -137,9 +142,12 @@ static void check_refusal(const struct model *model, size_t size, size_t align)
 static void record(struct model *model, struct slot *slot, u8 *data, size_t size, size_t align)
 {
 	size_t usable = buddy_heap_usable_size(model->heap, data);
+	u64 phys_addr;
 
 	CHECK(usable >= size && IS_ALIGNED(usable, model->options->min_block));
 	CHECK(IS_ALIGNED((uintptr_t)data, max(align, model->options->min_block)));
+	if (!buddy_heap_phys_addr(model->heap, data, &phys_addr))
+		CHECK(IS_ALIGNED(phys_addr, max(align, model->options->min_block)));
 	slot->data = NULL;
 	for (const struct slot *other = model->slots; other < model->slots + SLOTS; other++)
 		CHECK(!other->data || other->data >= data + usable ||

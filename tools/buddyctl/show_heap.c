@@ -56,7 +56,11 @@ static void print_branch(const struct listing *listing, const struct buddy_heap_
 	if (!block->offset)
 		printf("chunk %zu: %s\n", block->chunk, SIZE_TEXT(block->chunk_size));
 	if (listing->policy == BUDDY_POLICY_BUDDY && block->group_size) {
-		draw_branch("  ", block->offset, block->size, block->group_size);
+		/* Buddies pair by address, so count from the aligned one at or below the chunk. */
+		size_t start = ((uintptr_t)block->data - block->offset) %
+			       BIT(__fls(block->chunk_size));
+
+		draw_branch("  ", start + block->offset, block->size, block->group_size);
 		return;
 	}
 	if (block->group_size && block->offset == block->group_offset)

@@ -15,14 +15,14 @@ struct buffer {
 };
 
 /* @size is in whole pages. Map more than that and trim both ends. */
-void *map_anonymous(size_t size, size_t align, int prot)
+void *map_anonymous(size_t size, size_t align, size_t skew, int prot)
 {
 	size_t extra = ALIGN(align, page_size()) - page_size(), head;
 	char *area = mmap(NULL, size + extra, prot, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
 
 	if (area == MAP_FAILED)
 		return NULL;
-	head = -(uintptr_t)area & (align - 1);
+	head = (skew - (uintptr_t)area) & (align - 1);
 	if (head)
 		munmap(area, head);
 	if (extra > head)
@@ -30,7 +30,7 @@ void *map_anonymous(size_t size, size_t align, int prot)
 	return area + head;
 }
 
-int buf_map(struct buddy_buf *buf, u64 align)
+int buf_map(struct buddy_buf *buf, u64 align, size_t skew)
 {
 	const struct buffer *buffer = (struct buffer *)buf;
 	void *place = NULL, *data;
@@ -38,7 +38,7 @@ int buf_map(struct buddy_buf *buf, u64 align)
 	if (buf->size > PTRDIFF_MAX || align > SIZE_LIMIT)
 		return fail(ENOMEM);
 	if (align > page_size()) {
-		place = map_anonymous(buf->size, align, PROT_NONE);
+		place = map_anonymous(buf->size, align, skew, PROT_NONE);
 		if (!place)
 			return -1;
 	}
@@ -69,7 +69,7 @@ static struct buddy_buf *adopt(const struct buffer *from, unsigned int flags, u6
 	}
 	*buffer = *from;
 	dev_hold(buffer->dev);
-	if (!(flags & BUDDY_BUF_UNMAPPED) && buf_map(&buffer->buf, align)) {
+	if (!(flags & BUDDY_BUF_UNMAPPED) && buf_map(&buffer->buf, align, 0)) {
 		buddy_buf_free(&buffer->buf);
 		return NULL;
 	}

@@ -4,7 +4,8 @@
 
 #include "dev.h"
 
-void *map_anonymous(size_t size, size_t align, int prot);
-int buf_map(struct buddy_buf *buf, u64 align);
+/* Both map at @skew, a whole number of pages, past a multiple of @align. */
+void *map_anonymous(size_t size, size_t align, size_t skew, int prot);
+int buf_map(struct buddy_buf *buf, u64 align, size_t skew);
 
 #endif /* LIBBUDDY_BUFFER_H */

@@ -17,30 +17,56 @@ void chunks_init(struct chunks *chunks, struct buddy_dev *dev, struct arena *are
 	TAILQ_INIT(&chunks->by_age);
 }
 
-static int get_memory(const struct chunks *chunks, struct chunk *chunk, size_t align)
+static bool starts_span(const struct chunk *chunk)
 {
-	size_t map_align = chunk->policy == &policy_whole ? align : BIT(chunks->span_shift);
+	return chunk->policy != &policy_whole && !chunk->start;
+}
+
+static size_t map_align(const struct chunks *chunks, const struct chunk *chunk, size_t align)
+{
+	return starts_span(chunk) ? BIT(chunks->span_shift) : align;
+}
+
+/*
+ * The handle is given up at once, and only the mapping holds the memory. The kernel
+ * then counts each process's share across fork(), and frees it with the last.
+ */
+static void map_device(const struct chunks *chunks, struct chunk *chunk, size_t align, size_t least)
+{
 	const struct buddy_buf_options options = {
 		.flags = BUDDY_BUF_EXACT | BUDDY_BUF_UNMAPPED,
-		.align = align,
+		.align = least,
 	};
+	struct buddy_buf *buf = buddy_buf_alloc(chunks->dev, chunk->size, &options);
 
-	if (!chunks->dev) {
-		chunk->data = map_anonymous(chunk->size, map_align, PROT_READ | PROT_WRITE);
-		return chunk->data ? 0 : -1;
-	}
-	chunk->buf = buddy_buf_alloc(chunks->dev, chunk->size, &options);
-	if (!chunk->buf || buf_map(chunk->buf, map_align))
+	if (!buf)
+		return;
+	chunk->start = buf->phys_addr & (align - 1);
+	chunk->phys_origin = buf->phys_addr - chunk->start;
+	if (!buf_map(buf, map_align(chunks, chunk, align), chunk->start))
+		chunk->data = buf->data;
+	buf->data = NULL;
+	buddy_buf_free(buf);
+}
+
+static int get_memory(const struct chunks *chunks, struct chunk *chunk, size_t least)
+{
+	size_t align = chunk->policy == &policy_whole ? least : BIT(__fls(chunk->size));
+
+	if (chunks->dev)
+		map_device(chunks, chunk, align, least);
+	else
+		chunk->data = map_anonymous(chunk->size, map_align(chunks, chunk, align), 0,
+					    PROT_READ | PROT_WRITE);
+	if (!chunk->data)
 		return -1;
-	chunk->data = chunk->buf->data;
+	chunk->origin = chunk->data - chunk->start;
 	return 0;
 }
 
 static void free_chunk(struct arena *arena, struct chunk *chunk)
 {
-	if (chunk->buf)
-		buddy_buf_free(chunk->buf);
-	else if (chunk->data)
+	if (chunk->data)
 		munmap(chunk->data, chunk->size);
 	meta_free(&arena->meta, chunk, sizeof(*chunk));
 }
@@ -56,22 +82,23 @@ static int by_address(const void *a, const void *b)
 	return x_start - y_start < y->size ? 0 : 1;
 }
 
-struct chunk *chunks_find_whole(const struct chunks *chunks, const void *ptr)
+struct chunk *chunks_find_other(const struct chunks *chunks, const void *ptr)
 {
 	const struct chunk key = { .data = (char *)ptr, .size = 1 };
-	struct chunk *const *found = tfind(&key, &chunks->wholes, by_address);
+	struct chunk *const *found = tfind(&key, &chunks->others, by_address);
 
 	return found ? *found : NULL;
 }
 
 static int enter(struct chunks *chunks, struct arena *arena, struct chunk *chunk)
 {
-	if (chunk->policy == &policy_whole)
-		return tsearch(chunk, &chunks->wholes, by_address) ? 0 : fail(ENOMEM);
+	if (!starts_span(chunk))
+		return tsearch(chunk, &chunks->others, by_address) ? 0 : fail(ENOMEM);
 	return table_put(&chunks->by_span, &arena->meta,
 			 (uintptr_t)chunk->data >> chunks->span_shift, chunk);
 }
 
+/* The chunk's first byte is aligned to at least @align. */
 struct chunk *chunks_add(struct chunks *chunks, struct arena *arena, const struct policy *policy,
 			 size_t size, size_t align)
 {
@@ -102,8 +129,8 @@ free:
 void chunks_drop(struct chunks *chunks, struct arena *arena, struct chunk *chunk)
 {
 	chunk->policy->drop_chunk(arena, chunk);
-	if (chunk->policy == &policy_whole)
-		tdelete(chunk, &chunks->wholes, by_address);
+	if (!starts_span(chunk))
+		tdelete(chunk, &chunks->others, by_address);
 	else
 		table_remove(&chunks->by_span, &arena->meta,
 			     (uintptr_t)chunk->data >> chunks->span_shift);

@@ -7,13 +7,13 @@
 #include "table.h"
 
 /*
- * Each ordinary chunk starts a span, an aligned power of two of address space,
- * so the high bits of a pointer are its chunk's key.
+ * An ordinary chunk that lies at its origin starts a span, an aligned power of two
+ * of address space, so the high bits of a pointer are its chunk's key.
  */
 struct chunks {
 	struct table by_span;
 	unsigned int span_shift;
-	void *wholes;		/* tsearch() tree of the chunks that are one block */
+	void *others;		/* tsearch() tree of the chunks that start no span */
 	struct buddy_dev *dev;
 	size_t unit;		/* the source grants multiples of this */
 	u64 serial;
@@ -28,7 +28,7 @@ void chunks_init(struct chunks *chunks, struct buddy_dev *dev, struct arena *are
 struct chunk *chunks_add(struct chunks *chunks, struct arena *arena, const struct policy *policy,
 			 size_t size, size_t align);
 void chunks_drop(struct chunks *chunks, struct arena *arena, struct chunk *chunk);
-struct chunk *chunks_find_whole(const struct chunks *chunks, const void *ptr);
+struct chunk *chunks_find_other(const struct chunks *chunks, const void *ptr);
 
 static inline struct chunk *chunks_find(const struct chunks *chunks, const void *ptr)
 {
@@ -36,7 +36,7 @@ static inline struct chunk *chunks_find(const struct chunks *chunks, const void 
 
 	if (likely(chunk && (uintptr_t)ptr - (uintptr_t)chunk->data < chunk->size))
 		return chunk;
-	return chunks_find_whole(chunks, ptr);
+	return chunks_find_other(chunks, ptr);
 }
 
 #endif /* LIBBUDDY_CHUNK_H */

@@ -67,22 +67,34 @@ static void unlock(struct buddy_heap *heap, bool locked)
 		pthread_mutex_unlock(&heap->lock);
 }
 
+/*
+ * A chunk serves most if it is aligned to its size, but the pool may have room only
+ * elsewhere. A fixed heap must live with its chunk, so it seeks the next best place.
+ */
 static struct chunk *grow(struct buddy_heap *heap)
 {
-	size_t size = heap->arena.chunk_size;
-	struct chunk *chunk = chunks_add(&heap->chunks, &heap->arena, heap->policy, size,
-					 BIT(__fls(size)));
+	size_t size = heap->arena.chunk_size, align = BIT(__fls(size));
+	struct chunk *chunk;
 
-	heap->empty_chunks += !!chunk;
+	while (!(chunk = chunks_add(&heap->chunks, &heap->arena, heap->policy, size, align))) {
+		if (errno != ENOMEM || !heap->chunks.dev || align == heap->chunks.unit)
+			return NULL;
+		align = heap->flags & BUDDY_HEAP_FIXED ? align / 2 : heap->chunks.unit;
+	}
+	heap->empty_chunks++;
 	return chunk;
+}
+
+static void drop(struct buddy_heap *heap, struct chunk *chunk)
+{
+	heap->empty_chunks--;
+	chunks_drop(&heap->chunks, &heap->arena, chunk);
 }
 
 static noinline void drop_unless_spare(struct buddy_heap *heap, struct chunk *chunk)
 {
-	if (chunk->policy == &policy_whole || heap->empty_chunks > heap->spare_chunks) {
-		heap->empty_chunks--;
-		chunks_drop(&heap->chunks, &heap->arena, chunk);
-	}
+	if (chunk->policy == &policy_whole || heap->empty_chunks > heap->spare_chunks)
+		drop(heap, chunk);
 }
 
 static bool are_valid(const struct buddy_heap_options *opt)
@@ -157,6 +169,17 @@ void buddy_heap_destroy(struct buddy_heap *heap)
 	free(heap);
 }
 
+static bool alloc_whole(struct buddy_heap *heap, size_t size, size_t align, struct block *block)
+{
+	struct chunk *chunk = chunks_add(&heap->chunks, &heap->arena, &policy_whole, size, align);
+
+	if (!chunk)
+		return false;
+	heap->empty_chunks++;
+	*block = (struct block){ chunk, 0, chunk->size, size };
+	return policy_whole.resize(&heap->arena, block, size);
+}
+
 static noinline bool alloc_in_new_chunk(struct buddy_heap *heap, size_t size, size_t align,
 					struct block *block)
 {
@@ -165,20 +188,17 @@ static noinline bool alloc_in_new_chunk(struct buddy_heap *heap, size_t size, si
 	errno = ENOMEM;
 	if (heap->flags & BUDDY_HEAP_FIXED || max(size, align) > SIZE_LIMIT)
 		return false;
-	if (max(size, align) > heap->arena.largest) {
-		chunk = chunks_add(&heap->chunks, &heap->arena, &policy_whole, size, align);
-		if (!chunk)
-			return false;
-		heap->empty_chunks++;
-		*block = (struct block){ chunk, 0, chunk->size, size };
-		return policy_whole.resize(&heap->arena, block, size);
-	}
+	if (max(size, align) > heap->arena.largest)
+		return alloc_whole(heap, size, align, block);
 	chunk = grow(heap);
 	if (!chunk)
 		return false;
 	if (!heap->policy->alloc(&heap->arena, size, align, block)) {
-		drop_unless_spare(heap, chunk);
-		return false;
+		/* A chunk that is off its origin may have no place for so large a request. */
+		bool off_origin = chunk->start;
+
+		drop(heap, chunk);
+		return off_origin && alloc_whole(heap, size, align, block);
 	}
 	/* If the first try only lacked metadata, the block may be in an older chunk. */
 	if (block->chunk != chunk)
@@ -201,7 +221,7 @@ static void *alloc_locked(struct buddy_heap *heap, size_t size, size_t align)
 	heap->granted += block.size;
 	heap->requested += size;
 	heap->blocks++;
-	return block.chunk->data + block.offset;
+	return block.chunk->origin + block.offset;
 }
 
 /* Apart from alloc(), so that a lone thread's call is only a jump. */
@@ -252,7 +272,7 @@ static __always_inline int locate(const struct buddy_heap *heap, const void *ptr
 	block->chunk = chunks_find(&heap->chunks, ptr);
 	if (!block->chunk)
 		return fail(EFAULT);
-	block->offset = (const char *)ptr - block->chunk->data;
+	block->offset = (const char *)ptr - block->chunk->origin;
 	return 0;
 }
 
@@ -352,10 +372,10 @@ int buddy_heap_phys_addr(struct buddy_heap *heap, const void *ptr, uint64_t *phy
 	struct block block;
 	int result = locate(heap, ptr, &block);
 
-	if (!result && !block.chunk->buf)
+	if (!result && !heap->chunks.dev)
 		result = fail(ENODEV);
 	if (!result)
-		*phys_addr = block.chunk->buf->phys_addr + block.offset;
+		*phys_addr = block.chunk->phys_origin + block.offset;
 	unlock(heap, locked);
 	return result;
 }
@@ -388,16 +408,17 @@ struct snapshot {
 static void record(struct walk *walk, const struct block *block)
 {
 	struct snapshot *snapshot = (struct snapshot *)walk;
+	size_t group_offset = walk->group_offset - block->chunk->start;
 
 	if (snapshot->blocks)
 		snapshot->blocks[snapshot->count] = (struct buddy_heap_block){
-			.data = block->chunk->data + block->offset,
+			.data = block->chunk->origin + block->offset,
 			.size = block->size,
 			.requested = block->requested,
 			.chunk = snapshot->chunk,
 			.chunk_size = block->chunk->size,
-			.offset = block->offset,
-			.group_offset = walk->group_offset,
+			.offset = block->offset - block->chunk->start,
+			.group_offset = walk->group_size ? group_offset : 0,
 			.group_size = walk->group_size,
 		};
 	snapshot->count++;

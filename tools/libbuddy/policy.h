@@ -9,15 +9,21 @@
 #include "meta.h"
 #include "util.h"
 
-/* Contiguous memory. Both its addresses are multiples of any alignment up to its size. */
+/*
+ * Contiguous memory. Offsets count from an origin whose virtual and physical addresses
+ * are multiples of any alignment up to the size, so an aligned offset is an aligned
+ * block. The chunk starts there unless the pool had no room at such an address.
+ */
 struct chunk {
-	char *data;
+	char *origin;
+	size_t start;		/* offset of the first byte */
+	char *data;		/* its address */
 	size_t size;
 	const struct policy *policy;
 	void *state;		/* the policy's own */
 	size_t granted;
 	u64 serial;		/* newer chunks have higher ones */
-	struct buddy_buf *buf;	/* NULL for anonymous memory */
+	u64 phys_origin;	/* on a device */
 
 	TAILQ_ENTRY(chunk) link;
 };
@@ -34,13 +40,13 @@ struct arena {
 	void *state;		/* the policy's own */
 	size_t min_block;
 	size_t chunk_size;
-	size_t largest;		/* an empty chunk serves any size and alignment up to this */
+	size_t largest;		/* an empty chunk at its origin serves any request up to this */
 	struct meta meta;
 };
 
 struct walk {
 	void (*visit)(struct walk *walk, const struct block *block);
-	size_t group_offset;	/* set by the policy, as in struct buddy_heap_block */
+	size_t group_offset;	/* as in struct buddy_heap_block, but from the origin */
 	size_t group_size;
 };
 

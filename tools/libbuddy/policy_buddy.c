@@ -15,10 +15,12 @@ struct member {
  * @node: by address only: its place in the tree, sized as @summary's root
  * @chunk: the chunk
  * @core: its allocator
- * @extent: its frames, from zero
+ * @extent: its frames, counted from the chunk's origin
+ * @bytes: size of the zone with its arrays
  * @slack: for each allocated block, the bytes granted but not asked for
  * @summary: by address only: a binary tree in an array, which holds one more than
  *	the largest free order in each block. Entries inside a leaf are stale.
+ * @height: of that tree
  * @listed: by size only: the orders under which the zone is listed
  * @members: its links in those lists
  */
@@ -27,19 +29,18 @@ struct zone {
 	struct chunk *chunk;
 	struct buddy_core core;
 	struct buddy_extent extent;
+	size_t bytes;
 	u8 *slack;
 	u8 *summary;
+	unsigned int height;
 	u32 listed;
 	struct member members[];
 };
 
 struct buddy {
 	unsigned int shift;	/* of min_block */
-	unsigned int height;	/* of a zone's summary */
-	size_t frames;		/* in a zone */
-	size_t core_size;
+	unsigned int orders;	/* that a chunk's blocks can have */
 	size_t slack_width;	/* bytes of slack for each frame */
-	size_t zone_size;
 	bool by_address;
 	struct tree zones;
 
@@ -49,23 +50,17 @@ struct buddy {
 static int buddy_init(struct arena *arena, const struct buddy_heap_options *options)
 {
 	struct buddy_extent extent = { .frames = arena->chunk_size / arena->min_block };
-	size_t core_size = buddy_core_meta_size(&extent, 1);
 	struct buddy *buddy;
 
-	if (!core_size || extent.frames > SIZE_LIMIT / 4)
+	if (!buddy_core_meta_size(&extent, 1) || extent.frames > SIZE_LIMIT / 4)
 		return fail(EINVAL);
 	buddy = meta_alloc(&arena->meta, sizeof(*buddy));
 	if (!buddy)
 		return -1;
 	buddy->shift = __ffs(arena->min_block);
-	buddy->height = ceil_log2(extent.frames);
-	buddy->frames = extent.frames;
-	buddy->core_size = core_size;
+	buddy->orders = __fls(extent.frames) + 1;
 	buddy->slack_width = (buddy->shift + 7) / 8 ?: 1;
 	buddy->by_address = options->flags & BUDDY_HEAP_BY_ADDRESS;
-	buddy->zone_size = sizeof(struct zone) + (buddy->height + 1) * sizeof(struct member) +
-			   core_size + buddy->frames * buddy->slack_width +
-			   (buddy->by_address ? 2 * BIT(buddy->height) : 0);
 	arena->largest = BIT(__fls(arena->chunk_size));
 	arena->state = buddy;
 	return 0;
@@ -110,7 +105,7 @@ static void note_change(struct buddy *buddy, struct zone *zone, unsigned long fr
 		return;
 	}
 	leaf = leaf_at(zone, frame);
-	i = (BIT(buddy->height) + leaf.frame) >> leaf.order;
+	i = (BIT(zone->height) + leaf.frame) >> leaf.order;
 	summary[i] = leaf.state == BUDDY_FREE ? leaf.order + 1 : 0;
 	for (unsigned int order = leaf.order; i > 1; i /= 2, order++) {
 		if (order < from)
@@ -127,20 +122,29 @@ static void note_change(struct buddy *buddy, struct zone *zone, unsigned long fr
 static int buddy_add_chunk(struct arena *arena, struct chunk *chunk)
 {
 	struct buddy *buddy = arena->state;
-	struct zone *zone = meta_alloc(&arena->meta, buddy->zone_size);
+	const struct buddy_extent extent = {
+		.base = chunk->start >> buddy->shift,
+		.frames = chunk->size >> buddy->shift,
+	};
+	size_t end = extent.base + extent.frames, core_size = buddy_core_meta_size(&extent, 1);
+	size_t bytes = sizeof(struct zone) + buddy->orders * sizeof(struct member) + core_size +
+		       end * buddy->slack_width + (buddy->by_address ? 2 * BIT(ceil_log2(end)) : 0);
+	struct zone *zone = core_size ? meta_alloc(&arena->meta, bytes) : NULL;
 	struct buddy_leaf leaf = {};
 	u8 *core_meta;
 
 	if (!zone)
-		return -1;
-	core_meta = (u8 *)&zone->members[buddy->height + 1];
-	zone->slack = core_meta + buddy->core_size;
-	zone->summary = zone->slack + buddy->frames * buddy->slack_width;
+		return fail(ENOMEM);
+	core_meta = (u8 *)&zone->members[buddy->orders];
+	zone->bytes = bytes;
+	zone->slack = core_meta + core_size;
+	zone->summary = zone->slack + end * buddy->slack_width;
+	zone->height = ceil_log2(end);
 	zone->chunk = chunk;
 	zone->node.serial = chunk->serial;
-	zone->extent.frames = buddy->frames;
+	zone->extent = extent;
 	buddy_core_init(&zone->core, &zone->extent, 1, core_meta);
-	for (unsigned int order = 0; order <= buddy->height; order++)
+	for (unsigned int order = 0; order < buddy->orders; order++)
 		zone->members[order].zone = zone;
 
 	if (buddy->by_address)
@@ -159,7 +163,7 @@ static void buddy_drop_chunk(struct arena *arena, struct chunk *chunk)
 	if (buddy->by_address)
 		tree_remove(&buddy->zones, &zone->node);
 	relist(buddy, zone, 0);
-	meta_free(&arena->meta, zone, buddy->zone_size);
+	meta_free(&arena->meta, zone, zone->bytes);
 }
 
 /* A block's slack is less than its size, so it fits in the bytes of its own frames. */
@@ -214,21 +218,21 @@ static void release(struct buddy *buddy, struct zone *zone, unsigned long frame)
 static struct zone *take_first(struct buddy *buddy, unsigned int order, unsigned long *frame)
 {
 	struct zone *zone = (struct zone *)tree_first(&buddy->zones, order + 1, NULL);
-	unsigned int level = buddy->height;
+	unsigned int level;
 	size_t i = 1;
 
 	if (!zone)
 		return NULL;
-	for (; zone->summary[i] != level + 1; level--)
+	for (level = zone->height; zone->summary[i] != level + 1; level--)
 		i = 2 * i + (zone->summary[2 * i] <= order);
-	*frame = (i << level) - BIT(buddy->height);
+	*frame = (i << level) - BIT(zone->height);
 	claim(buddy, zone, *frame, order);
 	return zone;
 }
 
 static struct zone *take_smallest(struct buddy *buddy, unsigned int order, unsigned long *frame)
 {
-	for (unsigned int from = order; from <= buddy->height; from++) {
+	for (unsigned int from = order; from < buddy->orders; from++) {
 		const struct member *member = LIST_FIRST(&buddy->with_free[from]);
 
 		if (member && !buddy_core_alloc(&member->zone->core, order, BUDDY_USED, frame)) {

@@ -11,7 +11,7 @@ struct fit {
 
 static uintptr_t key(const struct chunk *chunk, size_t offset)
 {
-	return (uintptr_t)chunk->data + offset;
+	return (uintptr_t)chunk->origin + offset;
 }
 
 static int fit_init(struct arena *arena, const struct buddy_heap_options *options)

@@ -141,7 +141,9 @@ static int slab_init(struct arena *arena, const struct buddy_heap_options *optio
 
 static size_t zone_size(const struct slabs *slabs, const struct chunk *chunk)
 {
-	return sizeof(struct zone) + (chunk->size >> slabs->page_shift) * sizeof(struct slab *);
+	size_t pages = (chunk->start + chunk->size) >> slabs->page_shift;
+
+	return sizeof(struct zone) + pages * sizeof(struct slab *);
 }
 
 static struct slab **owner(const struct slabs *slabs, const struct chunk *chunk, size_t offset)

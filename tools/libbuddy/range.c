@@ -21,6 +21,7 @@ struct range *ranges_add_chunk(struct ranges *ranges, struct chunk *chunk)
 		return NULL;
 	range->chunk = chunk;
 	range->node.serial = chunk->serial;
+	range->node.offset = chunk->start;
 	range->node.size = chunk->size;
 	holes_insert(&ranges->holes, ranges->meta, &range->node);
 	return range;
