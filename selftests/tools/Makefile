@@ -44,8 +44,8 @@ $(O)/helpers/shim.so: shim.c $(ARCHIVE)
 $(O)/helpers/heap_work: heap_work.c $(ARCHIVE)
 	$(COMPILE) -o $@ $^
 
-$(O)/host/heap_test: heap_test.c model.c $(ASAN_LIB) | $(O)/host
-	$(COMPILE) $(ASAN) $(HARNESS) -Wl,--wrap=calloc -o $@ $^
+$(O)/host/heap_test: heap_test.c model.c $(ASAN_LIB) $(HEADERS) | $(O)/host
+	$(COMPILE) $(ASAN) $(HARNESS) -Wl,--wrap=calloc,--wrap=munmap -o $@ $(filter-out $(HEADERS),$^)
 
 $(O)/host/heap_race: heap_race.c $(LIB_SOURCES) $(HEADERS) | $(O)/host
 	$(COMPILE) -fsanitize=thread $(HARNESS) -o $@ $(filter %.c,$^)

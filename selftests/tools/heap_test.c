@@ -1,23 +1,47 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /* Heaps on anonymous memory, under ASan and UBSan. */
 
+#include <pthread.h>
 #include <sanitizer/lsan_interface.h>
 
+#include "forks.h"
 #include "model.h"
 #include "policies.h"
 
 static unsigned int calloc_period, calloc_calls;
+static pthread_barrier_t *calloc_pause;	/* the next call waits here twice */
+static void *watched[2];
+static size_t unmapped, unmapped_dirty;
+
+/* From the linker, and from ASan, for which gcc has no header. */
+__typeof__(munmap) __real_munmap;
+__typeof__(size_t (void)) __sanitizer_get_current_allocated_bytes;
 
 /* The linker sends the library's calls here. */
 void *__wrap_calloc(size_t count, size_t size)
 {
+	pthread_barrier_t *pause = calloc_pause;
 	void *ptr = NULL;
 
+	calloc_pause = NULL;
+	for (int i = 0; pause && i < 2; i++)
+		pthread_barrier_wait(pause);
 	if (calloc_period && ++calloc_calls % calloc_period == 0)
 		errno = ENOMEM;
 	else
 		ptr = reallocarray(NULL, count, size);
 	return ptr ? memset(ptr, 0, count * size) : NULL;
+}
+
+/* The last look at the chunks of make_dirty(). */
+int __wrap_munmap(void *data, size_t size)
+{
+	if (data == watched[0] || data == watched[1]) {
+		watched[data == watched[1]] = NULL;
+		unmapped++;
+		unmapped_dirty += !is_filled(data, size, 0);
+	}
+	return __real_munmap(data, size);
 }
 
 static struct buddy_heap *make(u32 policy, u32 flags, size_t chunk_size)
@@ -254,6 +278,150 @@ TEST_F(policy, overwriting_a_whole_chunk_leaves_the_heap_sound)
 	memset(base, 0xa5, 16 * PAGE);
 	EXPECT_EQ(0, buddy_heap_walk(self->heap, free_block, self->heap));
 	EXPECT_EQ(base, buddy_heap_alloc(self->heap, 16 * PAGE));
+}
+
+/* An ordinary chunk of two pages and one of its own of three, each with a block of ones. */
+static struct buddy_heap *make_dirty(u32 policy, u32 flags, char *blocks[2])
+{
+	struct buddy_heap *heap = make(policy, flags, 2 * PAGE);
+
+	memset(watched, 0, sizeof(watched));
+	blocks[0] = memset(buddy_heap_alloc(heap, 100), 1, 100);
+	blocks[1] = memset(buddy_heap_alloc(heap, 3 * PAGE), 1, 3 * PAGE);
+	memcpy(watched, blocks, sizeof(watched));
+	unmapped = 0;
+	unmapped_dirty = 0;
+	return heap;
+}
+
+TEST_F(policy, chunks_go_back_wiped_only_if_asked)
+{
+	for (int i = 0; i < 4; i++) {
+		char *blocks[2];
+		struct buddy_heap *heap = make_dirty(variant->policy, i & BUDDY_HEAP_WIPE, blocks);
+
+		for (int j = 0; j < 2 && i % 2; j++)
+			buddy_heap_free(heap, blocks[j]);
+		buddy_heap_destroy(heap);
+		EXPECT_EQ(2, unmapped);
+		EXPECT_EQ(i & BUDDY_HEAP_WIPE ? 0 : 2, unmapped_dirty);
+	}
+}
+
+TEST_F(policy, a_child_wipes_its_copy_of_anonymous_memory)
+{
+	char *blocks[2];
+
+	self->heap = make_dirty(variant->policy, BUDDY_HEAP_WIPE, blocks);
+	EXPECT_TRUE(CHILD_PASSES(CHECK(!buddy_heap_free(self->heap, blocks[0]));
+				 buddy_heap_destroy(self->heap);
+				 CHECK(unmapped == 2 && !unmapped_dirty)));
+	EXPECT_TRUE(is_filled(blocks[0], 100, 1));
+}
+
+static void *allocate_chunk(void *heap)
+{
+	return buddy_heap_alloc(heap, 5 * PAGE);
+}
+
+static void use_torn_heap(struct buddy_heap *heap, char *block)
+{
+	u64 phys_addr;
+
+	CHECK(!buddy_heap_alloc(heap, 1) && errno == ENOTRECOVERABLE);
+	CHECK(!buddy_heap_realloc(heap, block, 1) && errno == ENOTRECOVERABLE);
+	CHECK(!buddy_heap_usable_size(heap, block) && errno == ENOTRECOVERABLE);
+	CHECK(buddy_heap_phys_addr(heap, block, &phys_addr) && errno == ENOTRECOVERABLE);
+	CHECK(buddy_heap_walk(heap, free_block, heap) && errno == ENOTRECOVERABLE);
+	CHECK(stats_of(heap).blocks == 2 && !buddy_heap_free(heap, block));
+}
+
+TEST_F(policy, a_fork_inside_a_call_leaves_a_heap_that_can_only_be_released)
+{
+	pthread_barrier_t pause;
+	pthread_t thread;
+	char *blocks[2];
+
+	self->heap = make_dirty(variant->policy, BUDDY_HEAP_WIPE, blocks);
+	pthread_barrier_init(&pause, NULL, 2);
+	calloc_pause = &pause;
+	ASSERT_EQ(0, pthread_create(&thread, NULL, allocate_chunk, self->heap));
+	pthread_barrier_wait(&pause);
+	EXPECT_TRUE(CHILD_PASSES(use_torn_heap(self->heap, blocks[0]);
+				 CHECK(CHILD_PASSES(use_torn_heap(self->heap, blocks[0])));
+				 buddy_heap_destroy(self->heap);
+				 CHECK(unmapped == 2 && !unmapped_dirty)));
+	pthread_barrier_wait(&pause);
+	pthread_join(thread, NULL);
+
+	/* Between calls, a process with threads leaves a sound heap. */
+	EXPECT_TRUE(CHILD_PASSES(CHECK(buddy_heap_alloc(self->heap, 1));
+				 CHECK(stats_of(self->heap).blocks == 4)));
+}
+
+TEST_F(policy, statistics_follow_the_heap)
+{
+	struct buddy_heap_stats stats, expected = {
+		.held = 8 * PAGE, .granted = 4 * PAGE, .requested = 4 * PAGE - 3,
+		.available = 4 * PAGE, .peak_held = 17 * PAGE, .chunks = 1, .blocks = 1,
+		.failures = 2,
+	};
+	size_t before = __sanitizer_get_current_allocated_bytes();
+
+	self->heap = make(variant->policy, 0, 8 * PAGE);
+	ASSERT_NE(NULL, buddy_heap_alloc(self->heap, 4 * PAGE - 3));
+	buddy_heap_free(self->heap, buddy_heap_alloc(self->heap, 9 * PAGE));
+	buddy_heap_alloc(self->heap, SIZE_MAX);
+	buddy_heap_calloc(self->heap, SIZE_MAX, 2);
+	buddy_heap_alloc(self->heap, 0);
+	expected.metadata = __sanitizer_get_current_allocated_bytes() - before;
+	memset(&stats, 0xff, sizeof(stats));
+	buddy_heap_get_stats(self->heap, &stats);
+	EXPECT_EQ(expected.metadata, stats.metadata);
+	EXPECT_EQ(0, memcmp(&expected, &stats, sizeof(stats)));
+}
+
+TEST_F(policy, spare_chunks_are_kept_and_used_again)
+{
+	void *blocks[3];
+
+	for (u32 spare = 0; spare <= ARRAY_SIZE(blocks); spare++) {
+		self->options.chunk_size = 4 * PAGE;
+		self->options.spare_chunks = spare;
+		buddy_heap_destroy(self->heap);
+		self->heap = buddy_heap_create(NULL, &self->options);
+		for (int round = 0; round < 2; round++) {
+			for (size_t i = 0; i < ARRAY_SIZE(blocks); i++)
+				blocks[i] = buddy_heap_alloc(self->heap, 4 * PAGE);
+			EXPECT_EQ(ARRAY_SIZE(blocks), stats_of(self->heap).chunks);
+			for (size_t i = 0; i < ARRAY_SIZE(blocks); i++)
+				buddy_heap_free(self->heap, blocks[i]);
+			EXPECT_EQ(spare, stats_of(self->heap).chunks);
+		}
+	}
+}
+
+TEST_F(policy, the_defaults_are_chunks_of_1m_and_blocks_of_16)
+{
+	self->heap = buddy_heap_create(NULL, &self->options);
+	EXPECT_EQ(0, stats_of(self->heap).held);
+	EXPECT_EQ(16, buddy_heap_usable_size(self->heap, buddy_heap_alloc(self->heap, 1)));
+	EXPECT_EQ(1 << 20, stats_of(self->heap).held);
+}
+
+static int stop_walk(const struct buddy_heap_block *block, void *visits)
+{
+	return 41 + ++*(int *)visits;
+}
+
+TEST(a_visitor_can_end_a_walk)
+{
+	struct buddy_heap *heap = make(BUDDY_POLICY_BUDDY, 0, 0);
+	int visits = 0;
+
+	buddy_heap_alloc(heap, 1);
+	EXPECT_EQ(42, buddy_heap_walk(heap, stop_walk, &visits));
+	buddy_heap_destroy(heap);
 }
 
 static size_t run_seeds(u32 policy, unsigned short seeds, bool without_memory)

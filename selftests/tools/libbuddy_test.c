@@ -2,12 +2,15 @@
 /* The library on the real device. It loads the module, so it runs only in a test guest. */
 
 #include <fcntl.h>
+#include <pthread.h>
 #include <pty.h>
+#include <sched.h>
 #include <sys/ioctl.h>
 #include <sys/mount.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
 
+#include "forks.h"
 #include "model.h"
 #include "policies.h"
 
@@ -270,6 +273,226 @@ TEST_F(policy, unaligned_chunks_match_the_model)
 		close(filler);
 		EXPECT_EQ(0, granted(dev));
 	}
+}
+
+struct churn {
+	struct buddy_heap *heap;
+	size_t chunk_size;
+	pthread_t thread;
+	size_t rounds;
+	bool stop;
+};
+
+static bool is_mapped(const void *ptr)
+{
+	return !msync((void *)((uintptr_t)ptr & -PAGE), 1, MS_ASYNC);
+}
+
+/* Blocks of all sizes, so that chunks of both kinds come and go. */
+static void *churn_heap(void *arg)
+{
+	struct churn *churn = arg;
+	void *blocks[8] = {};
+
+	for (size_t i = 0; !READ_ONCE(churn->stop); WRITE_ONCE(churn->rounds, ++i)) {
+		void **block = &blocks[i % ARRAY_SIZE(blocks)];
+
+		CHECK(!buddy_heap_free(churn->heap, *block));
+		*block = buddy_heap_alloc(churn->heap, 2 * churn->chunk_size >> i % 11);
+		CHECK(*block);
+	}
+	return NULL;
+}
+
+/* Wherever in a call the other thread is, a child can free and destroy, and harms nothing. */
+static void fork_under_churn(struct buddy_dev *dev, u32 policy, int forks)
+{
+	const struct buddy_heap_options options = {
+		.policy = policy, .flags = BUDDY_HEAP_WIPE, .chunk_size = 4 * PAGE
+	};
+	struct churn churn = { buddy_heap_create(dev, &options), options.chunk_size, 0, 0, false };
+	char *freed = buddy_heap_alloc(churn.heap, 1), *kept = buddy_heap_alloc(churn.heap, 1);
+
+	*freed = 1;
+	*kept = 1;
+	CHECK(!pthread_create(&churn.thread, NULL, churn_heap, &churn));
+	while (forks--) {
+		for (size_t seen = READ_ONCE(churn.rounds); seen == READ_ONCE(churn.rounds);)
+			usleep(100);
+		CHECK(CHILD_PASSES(CHECK(!buddy_heap_free(churn.heap, freed));
+				   buddy_heap_destroy(churn.heap);
+				   CHECK(!is_mapped(kept))));
+	}
+	WRITE_ONCE(churn.stop, true);
+	CHECK(!pthread_join(churn.thread, NULL));
+	CHECK(*freed && *kept);
+	buddy_heap_destroy(churn.heap);
+}
+
+/* Free what was inherited, and see that a buffer of its own does go back. */
+static void free_in_child(struct buddy_dev *dev, struct buddy_buf *inherited)
+{
+	u64 before = granted(dev);
+	struct buddy_buf *own = buddy_buf_alloc(dev, PAGE, NULL);
+
+	CHECK(CHILD_PASSES(buddy_buf_free(own); buddy_buf_free(inherited)));
+	buddy_buf_free(inherited);
+	CHECK(own && granted(dev) == before + PAGE && !close(buddy_buf_export(own)));
+	buddy_buf_free(own);
+	CHECK(granted(dev) == before);
+}
+
+TEST(a_child_frees_only_its_own_buffers)
+{
+	struct buddy_dev *dev = open_device(0);
+
+	for (u32 flags = 0; flags <= BUDDY_BUF_UNMAPPED; flags += BUDDY_BUF_UNMAPPED) {
+		const struct buddy_buf_options options = { .flags = flags };
+		struct buddy_buf *buf = buddy_buf_alloc(dev, PAGE, &options), *next;
+
+		EXPECT_TRUE(CHILD_PASSES(free_in_child(dev, buf)));
+		next = buddy_buf_alloc(dev, PAGE, NULL);
+		EXPECT_NE(buf->phys_addr, next->phys_addr);
+		EXPECT_EQ(0, close(buddy_buf_export(buf)));
+		buddy_buf_free(buf);
+		buddy_buf_free(next);
+		EXPECT_EQ(0, granted(dev));
+	}
+}
+
+/* The next child gets pid 1, if the kernel has pid namespaces. */
+static void restart_pids(void)
+{
+	CHECK(access("/proc/self/ns/pid", F_OK) || !unshare(CLONE_NEWPID));
+}
+
+static void be_parent(struct buddy_dev *dev)
+{
+	struct buddy_buf *buf = buddy_buf_alloc(dev, PAGE, NULL);
+
+	restart_pids();
+	CHECK(CHILD_PASSES(buddy_buf_free(buf)));
+	CHECK(!close(buddy_buf_export(buf)));
+	buddy_buf_free(buf);
+}
+
+TEST(a_child_with_its_parents_pid_is_still_a_child)
+{
+	EXPECT_TRUE(CHILD_PASSES(restart_pids(); CHECK(CHILD_PASSES(be_parent(open_device(0))))));
+}
+
+static char *filled_block(struct buddy_heap *heap, size_t size)
+{
+	char *block = buddy_heap_alloc(heap, size);
+
+	CHECK(block && is_filled(block, size, 0));
+	return memset(block, 1, size);
+}
+
+TEST_F(policy, a_child_leaves_its_parents_blocks_alone)
+{
+	const size_t sizes[] = { 100, 100, 4 * PAGE, 9 * PAGE };
+	struct buddy_dev *dev = open_device(0);
+	char *blocks[ARRAY_SIZE(sizes)];
+	struct buddy_heap *heap;
+	u64 held;
+
+	self->options.flags = BUDDY_HEAP_WIPE;
+	self->options.chunk_size = 8 * PAGE;
+	heap = buddy_heap_create(dev, &self->options);
+	for (size_t i = 0; i < ARRAY_SIZE(sizes); i++)
+		blocks[i] = filled_block(heap, sizes[i]);
+	held = granted(dev);
+	EXPECT_TRUE(CHILD_PASSES(buddy_heap_destroy(heap)));
+	EXPECT_TRUE(CHILD_PASSES(for (size_t i = 0; i < ARRAY_SIZE(sizes); i++)
+					 CHECK(!buddy_heap_free(heap, blocks[i]));
+				 CHECK(!is_mapped(blocks[0]) && !is_mapped(blocks[3]))));
+	EXPECT_TRUE(CHILD_PASSES(CHECK(buddy_heap_realloc(heap, blocks[2], PAGE) == blocks[2]);
+				 CHECK(buddy_heap_realloc(heap, blocks[0], 10 * PAGE));
+				 buddy_heap_destroy(heap)));
+	for (size_t i = 0; i < ARRAY_SIZE(sizes); i++)
+		EXPECT_TRUE(is_filled(blocks[i], sizes[i], 1));
+	EXPECT_EQ(held, granted(dev));
+	buddy_heap_destroy(heap);
+	EXPECT_EQ(0, granted(dev));
+}
+
+/* The parent sees through its own mapping what the child wiped and what it left. */
+static void use_and_destroy(struct buddy_heap *heap, char **blocks)
+{
+	blocks[0] = filled_block(heap, 100);
+	blocks[1] = filled_block(heap, 4 * PAGE);
+	CHECK(CHILD_PASSES(buddy_heap_destroy(heap)));
+	CHECK(is_filled(blocks[0], 100, 1));
+	CHECK(!buddy_heap_free(heap, blocks[0]) && is_filled(blocks[0], 100, 0));
+	CHECK(buddy_heap_realloc(heap, blocks[1], PAGE) && is_filled(blocks[1] + PAGE, PAGE, 0));
+	buddy_heap_destroy(heap);
+}
+
+TEST_F(policy, a_child_wipes_the_blocks_that_it_allocated)
+{
+	char **blocks = mmap(NULL, PAGE, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+	char *kept;
+
+	self->options.flags = BUDDY_HEAP_WIPE | BUDDY_HEAP_FIXED;
+	self->options.chunk_size = 16 * PAGE;
+	self->heap = buddy_heap_create(open_device(0), &self->options);
+	kept = filled_block(self->heap, 100);
+	ASSERT_TRUE(CHILD_PASSES(use_and_destroy(self->heap, blocks)));
+	EXPECT_TRUE(is_filled(kept, 100, 1));
+	EXPECT_TRUE(is_filled(blocks[1], 4 * PAGE, 0));
+}
+
+/* Each of the two blocks is half of the first chunk. */
+static void be_daemon(struct buddy_dev *dev, struct buddy_heap *heap, char *low, char *high)
+{
+	CHECK(is_filled(low, 4 * PAGE, 1) && !buddy_heap_free(heap, high));
+	CHECK(buddy_heap_realloc(heap, low, 8 * PAGE) == low && is_filled(high, 4 * PAGE, 0));
+	memset(high, 1, 4 * PAGE);
+	CHECK(buddy_heap_realloc(heap, low, 4 * PAGE) == low);
+	CHECK(filled_block(heap, 4 * PAGE) == high);
+	CHECK(!buddy_heap_free(heap, filled_block(heap, 100)) && granted(dev) == 8 * PAGE);
+	CHECK(!buddy_heap_free(heap, low) && !buddy_heap_free(heap, high));
+	CHECK(!granted(dev));
+	buddy_heap_destroy(heap);
+	buddy_dev_close(dev);
+}
+
+static void start_daemon(u32 policy, const int go[2], int done)
+{
+	const struct buddy_heap_options options = {
+		.policy = policy, .flags = BUDDY_HEAP_WIPE, .chunk_size = 8 * PAGE
+	};
+	struct buddy_dev *dev = open_device(0);
+	struct buddy_heap *heap = buddy_heap_create(dev, &options);
+	char *low = filled_block(heap, 4 * PAGE), *high = filled_block(heap, 4 * PAGE), byte;
+
+	if (fork())
+		return;
+	close(go[1]);
+	CHECK(!read(go[0], &byte, 1));
+	be_daemon(dev, heap, low, high);
+	CHECK(write(done, "", 1) == 1);
+}
+
+TEST_F(policy, a_daemon_goes_on_with_the_heap_and_gives_its_chunks_back)
+{
+	int go[2], done[2];
+	char byte;
+
+	ASSERT_EQ(0, pipe(go) || pipe(done));
+	EXPECT_TRUE(CHILD_PASSES(start_daemon(variant->policy, go, done[1])));
+	close(done[1]);
+	close(go[1]);
+	EXPECT_EQ(1, read(done[0], &byte, 1));
+}
+
+TEST_F(policy, forking_while_a_thread_allocates_harms_no_one)
+{
+	struct buddy_dev *dev = open_device(0);
+
+	fork_under_churn(dev, variant->policy, 20);
+	EXPECT_EQ(0, granted(dev));
 }
 
 static bool is_test_guest(void)

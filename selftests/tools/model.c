@@ -48,9 +48,9 @@ struct buddy_heap_options model_options(uint32_t policy, struct input *input)
 	return options;
 }
 
-static bool is_filled(const u8 *data, size_t size, u8 byte)
+bool is_filled(const void *data, size_t size, u8 byte)
 {
-	return !size || (data[0] == byte && !memcmp(data, data + 1, size - 1));
+	return !size || (*(const u8 *)data == byte && !memcmp(data, data + 1, size - 1));
 }
 
 static const struct slot *slot_at(const struct model *model, const void *data)

@@ -12,6 +12,7 @@ struct buffer {
 	struct buddy_dev *dev;
 	u64 handle;
 	u64 mmap_offset;
+	u64 generation;		/* of the process that got the handle */
 };
 
 /* @size is in whole pages. Map more than that and trim both ends. */
@@ -68,6 +69,7 @@ static struct buddy_buf *adopt(const struct buffer *from, unsigned int flags, u6
 		return fail_null(ENOMEM);
 	}
 	*buffer = *from;
+	buffer->generation = dev_generation(buffer->dev);
 	dev_hold(buffer->dev);
 	if (!(flags & BUDDY_BUF_UNMAPPED) && buf_map(&buffer->buf, align, 0)) {
 		buddy_buf_free(&buffer->buf);
@@ -124,7 +126,9 @@ void buddy_buf_free(struct buddy_buf *buf)
 		return;
 	if (buf->data)
 		munmap(buf->data, buf->size);
-	free_handle(buffer);
+	/* A child shares the open file, so an inherited handle is still its parent's. */
+	if (buffer->generation == dev_generation(buffer->dev))
+		free_handle(buffer);
 	buddy_dev_close(buffer->dev);
 	free(buffer);
 	errno = error;

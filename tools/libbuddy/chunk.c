@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 
 #include <search.h>
+#include <string.h>
 #include <sys/mman.h>
 
 #include "buffer.h"
@@ -113,6 +114,7 @@ struct chunk *chunks_add(struct chunks *chunks, struct arena *arena, const struc
 		goto free;
 	if (enter(chunks, arena, chunk))
 		goto drop;
+	__atomic_signal_fence(__ATOMIC_RELEASE);	/* for chunks_abandon() */
 	TAILQ_INSERT_TAIL(&chunks->by_age, chunk, link);
 	chunks->count++;
 	chunks->held += chunk->size;
@@ -138,4 +140,19 @@ void chunks_drop(struct chunks *chunks, struct arena *arena, struct chunk *chunk
 	chunks->count--;
 	chunks->held -= chunk->size;
 	free_chunk(arena, chunk);
+}
+
+/*
+ * Unmap the chunks of a heap that fork() caught in the middle of a call. Only the list's
+ * forward links can be trusted: one store adds a mapped chunk, and one takes it out.
+ */
+void chunks_abandon(struct chunks *chunks, bool wipe)
+{
+	struct chunk *chunk = TAILQ_FIRST(&chunks->by_age);
+
+	for (; chunk; chunk = TAILQ_NEXT(chunk, link)) {
+		if (wipe)
+			explicit_bzero(chunk->data, chunk->size);
+		munmap(chunk->data, chunk->size);
+	}
 }

@@ -28,6 +28,7 @@ void chunks_init(struct chunks *chunks, struct buddy_dev *dev, struct arena *are
 struct chunk *chunks_add(struct chunks *chunks, struct arena *arena, const struct policy *policy,
 			 size_t size, size_t align);
 void chunks_drop(struct chunks *chunks, struct arena *arena, struct chunk *chunk);
+void chunks_abandon(struct chunks *chunks, bool wipe);
 struct chunk *chunks_find_other(const struct chunks *chunks, const void *ptr);
 
 static inline struct chunk *chunks_find(const struct chunks *chunks, const void *ptr)

@@ -17,18 +17,21 @@ struct buddy_dev *buddy_dev_open(const char *path, unsigned int flags)
 
 	if (flags & ~BUDDY_DEV_READ_ONLY)
 		return fail_null(EINVAL);
-	dev = malloc(sizeof(*dev));
+	dev = calloc(1, sizeof(*dev));
 	if (!dev)
 		return NULL;
 	dev->users = 1;
 	dev->prot = read_only ? PROT_READ : PROT_READ | PROT_WRITE;
 	dev->fd = open(path ?: BUDDY_DEV_PATH,
 		       (read_only ? O_RDONLY : O_RDWR) | O_CLOEXEC | O_NOCTTY | O_NONBLOCK);
-	if (dev->fd < 0 || buddy_dev_info(dev, 0, &info)) {
+	if (dev->fd >= 0 && !buddy_dev_info(dev, 0, &info)) {
+		dev->min_block = info.min_block;
+		dev->process = process_map();
+	}
+	if (!dev->process) {
 		buddy_dev_close(dev);
 		return NULL;
 	}
-	dev->min_block = info.min_block;
 	return dev;
 }
 
@@ -39,6 +42,20 @@ struct buddy_dev *dev_hold(struct buddy_dev *dev)
 	return dev;
 }
 
+/* A number for this process that is higher than that of any of its ancestors. */
+u64 dev_generation(struct buddy_dev *dev)
+{
+	struct process *process = dev->process;
+
+	if (unlikely(!process_generation(process))) {
+		pthread_mutex_lock(&process->lock);
+		if (!process_generation(process))
+			process_set_generation(process, ++dev->generations);
+		pthread_mutex_unlock(&process->lock);
+	}
+	return process_generation(process);
+}
+
 void buddy_dev_close(struct buddy_dev *dev)
 {
 	int error = errno;
@@ -47,6 +64,7 @@ void buddy_dev_close(struct buddy_dev *dev)
 		return;
 	if (dev->fd >= 0)
 		close(dev->fd);
+	process_unmap(dev->process);
 	free(dev);
 	errno = error;
 }

@@ -3,16 +3,19 @@
 #define LIBBUDDY_DEV_H
 
 #include "libbuddy.h"
-#include "util.h"
+#include "process.h"
 
 struct buddy_dev {
 	int fd;
 	int prot;
 	size_t min_block;
 	size_t users;	/* the opener, each buffer and each heap */
+	struct process *process;
+	u64 generations;
 };
 
 struct buddy_dev *dev_hold(struct buddy_dev *dev);
+u64 dev_generation(struct buddy_dev *dev);
 int dev_name_call(const struct buddy_dev *dev, unsigned long request, const char *name,
 		  struct buddy_name *arg);
 

@@ -1,17 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /* The heap calls: checking, locking and accounting around a policy. */
 
-#include <pthread.h>
 #include <string.h>
-
-#if __GLIBC__ > 2 || __GLIBC_MINOR__ >= 32
-#include <sys/single_threaded.h>
-#else
-#define __libc_single_threaded false
-#endif
 
 #include "chunk.h"
 #include "dev.h"
+#include "lock.h"
+#include "wipe.h"
 
 #define DEFAULT_CHUNK_SIZE	(1024 * 1024)
 #define DEFAULT_MIN_BLOCK	16
@@ -27,7 +22,8 @@ struct buddy_heap {
 	size_t blocks;
 	u64 failures;
 	struct chunks chunks;
-	pthread_mutex_t lock;
+	struct wiper wiper;
+	struct lock lock;
 };
 
 static const struct {
@@ -47,24 +43,16 @@ const char *buddy_heap_policy_name(unsigned int policy)
 	return policy < ARRAY_SIZE(policies) ? policies[policy].name : fail_null(EINVAL);
 }
 
-/* A lone thread needs no lock: no caller's code runs under it to start another. */
-static bool is_alone(void)
+static bool wipes(const struct buddy_heap *heap)
 {
-	return likely(__libc_single_threaded);
+	return unlikely(heap->flags & BUDDY_HEAP_WIPE);
 }
 
-static bool lock(struct buddy_heap *heap)
+static void inherit_shared(struct lock *lock)
 {
-	if (is_alone())
-		return false;
-	pthread_mutex_lock(&heap->lock);
-	return true;
-}
+	struct buddy_heap *heap = (void *)lock - offsetof(struct buddy_heap, lock);
 
-static void unlock(struct buddy_heap *heap, bool locked)
-{
-	if (locked)
-		pthread_mutex_unlock(&heap->lock);
+	wipe_inherit(&heap->wiper, &heap->arena, heap->chunks.serial);
 }
 
 /*
@@ -130,11 +118,12 @@ struct buddy_heap *buddy_heap_create(struct buddy_dev *dev,
 		.policy = policies[opt.policy].policy,
 		.flags = opt.flags,
 		.spare_chunks = opt.flags & BUDDY_HEAP_FIXED ? 1 : opt.spare_chunks,
-		.lock = PTHREAD_MUTEX_INITIALIZER,
 	};
 	chunks_init(&heap->chunks, dev, &heap->arena);
 	heap->arena.largest = heap->arena.chunk_size;
-	if (heap->policy->init(&heap->arena, &opt)) {
+	if (lock_init(&heap->lock, dev && wipes(heap) ? inherit_shared : NULL) ||
+	    heap->policy->init(&heap->arena, &opt)) {
+		lock_exit(&heap->lock);
 		free(heap);
 		return NULL;
 	}
@@ -146,26 +135,32 @@ struct buddy_heap *buddy_heap_create(struct buddy_dev *dev,
 	return heap;
 }
 
-static void wipe(const struct buddy_heap *heap, void *data, size_t size)
+static void drop_all(struct buddy_heap *heap)
 {
-	if (unlikely(heap->flags & BUDDY_HEAP_WIPE))
-		explicit_bzero(data, size);
+	struct chunk *chunk;
+
+	while ((chunk = TAILQ_FIRST(&heap->chunks.by_age))) {
+		if (wipes(heap) && chunk->granted)
+			wipe_chunk(&heap->wiper, &heap->arena, chunk);
+		chunks_drop(&heap->chunks, &heap->arena, chunk);
+	}
+	heap->policy->exit(&heap->arena);
 }
 
 void buddy_heap_destroy(struct buddy_heap *heap)
 {
-	struct chunk *chunk;
+	enum access access;
 
 	if (!heap)
 		return;
-	while ((chunk = TAILQ_FIRST(&heap->chunks.by_age))) {
-		if (chunk->granted)
-			wipe(heap, chunk->data, chunk->size);
-		chunks_drop(&heap->chunks, &heap->arena, chunk);
-	}
-	heap->policy->exit(&heap->arena);
+	access = lock_enter(&heap->lock);
+	if (access)
+		drop_all(heap);
+	else
+		chunks_abandon(&heap->chunks, wipes(heap) && !heap->chunks.dev);
+	lock_leave(&heap->lock, access);
 	buddy_dev_close(heap->chunks.dev);
-	pthread_mutex_destroy(&heap->lock);
+	lock_exit(&heap->lock);
 	free(heap);
 }
 
@@ -224,47 +219,6 @@ static void *alloc_locked(struct buddy_heap *heap, size_t size, size_t align)
 	return block.chunk->origin + block.offset;
 }
 
-/* Apart from alloc(), so that a lone thread's call is only a jump. */
-static noinline void *alloc_shared(struct buddy_heap *heap, size_t size, size_t align)
-{
-	void *ptr;
-
-	pthread_mutex_lock(&heap->lock);
-	ptr = alloc_locked(heap, size, align);
-	pthread_mutex_unlock(&heap->lock);
-	return ptr;
-}
-
-static __always_inline void *alloc(struct buddy_heap *heap, size_t size, size_t align)
-{
-	if (unlikely(!size))
-		return fail_null(EINVAL);
-	return is_alone() ? alloc_locked(heap, size, align) : alloc_shared(heap, size, align);
-}
-
-void *buddy_heap_alloc(struct buddy_heap *heap, size_t size)
-{
-	return alloc(heap, size, heap->arena.min_block);
-}
-
-void *buddy_heap_aligned_alloc(struct buddy_heap *heap, size_t align, size_t size)
-{
-	if (!is_power_of_two(align))
-		return fail_null(EINVAL);
-	return alloc(heap, size, max(align, heap->arena.min_block));
-}
-
-void *buddy_heap_calloc(struct buddy_heap *heap, size_t count, size_t size)
-{
-	size_t bytes;
-	void *ptr;
-
-	if (__builtin_mul_overflow(count, size, &bytes))
-		bytes = SIZE_MAX;
-	ptr = buddy_heap_alloc(heap, bytes);
-	return ptr ? memset(ptr, 0, bytes) : NULL;
-}
-
 /* Fill in the chunk and offset of @ptr. */
 static __always_inline int locate(const struct buddy_heap *heap, const void *ptr,
 				  struct block *block)
@@ -291,7 +245,8 @@ static int free_locked(struct buddy_heap *heap, void *ptr)
 		return -1;
 	if (unlikely(!block.chunk->policy->free(&heap->arena, &block)))
 		return fail(EINVAL);
-	wipe(heap, ptr, block.size);
+	if (wipes(heap))
+		wipe_freed(&heap->wiper, &heap->arena, &block);
 	heap->granted -= block.size;
 	heap->requested -= block.requested;
 	heap->blocks--;
@@ -303,13 +258,15 @@ static int free_locked(struct buddy_heap *heap, void *ptr)
 	return 0;
 }
 
-static noinline int free_shared(struct buddy_heap *heap, void *ptr)
+static noinline flatten int free_shared(struct buddy_heap *heap, void *ptr)
 {
 	int result;
 
-	pthread_mutex_lock(&heap->lock);
+	/* A heap that cannot be recovered keeps the block until it is destroyed. */
+	if (!lock_take(&heap->lock))
+		return 0;
 	result = free_locked(heap, ptr);
-	pthread_mutex_unlock(&heap->lock);
+	lock_give(&heap->lock);
 	return result;
 }
 
@@ -317,7 +274,70 @@ int buddy_heap_free(struct buddy_heap *heap, void *ptr)
 {
 	if (!ptr)
 		return 0;
-	return is_alone() ? free_locked(heap, ptr) : free_shared(heap, ptr);
+	return lock_is_needless(&heap->lock) ? free_locked(heap, ptr) : free_shared(heap, ptr);
+}
+
+/* A wiping heap that was inherited must know which blocks are this process's. */
+static noinline void *claim(struct buddy_heap *heap, void *ptr)
+{
+	struct block block;
+
+	if (!find(heap, ptr, &block) && !wipe_allocated(&heap->wiper, &heap->arena, &block))
+		return ptr;
+	free_locked(heap, ptr);
+	heap->failures++;
+	return fail_null(ENOMEM);
+}
+
+static __always_inline void *alloc_and_claim(struct buddy_heap *heap, size_t size, size_t align)
+{
+	void *ptr = alloc_locked(heap, size, align);
+
+	return unlikely(heap->wiper.shared) && ptr ? claim(heap, ptr) : ptr;
+}
+
+/* Apart from alloc(), so that a lone thread's call is only a jump. */
+static noinline flatten void *alloc_shared(struct buddy_heap *heap, size_t size, size_t align)
+{
+	void *ptr;
+
+	if (!lock_take(&heap->lock))
+		return NULL;
+	ptr = alloc_and_claim(heap, size, align);
+	lock_give(&heap->lock);
+	return ptr;
+}
+
+static __always_inline void *alloc(struct buddy_heap *heap, size_t size, size_t align)
+{
+	if (unlikely(!size))
+		return fail_null(EINVAL);
+	if (lock_is_needless(&heap->lock))
+		return alloc_locked(heap, size, align);
+	return alloc_shared(heap, size, align);
+}
+
+void *buddy_heap_alloc(struct buddy_heap *heap, size_t size)
+{
+	return alloc(heap, size, heap->arena.min_block);
+}
+
+void *buddy_heap_aligned_alloc(struct buddy_heap *heap, size_t align, size_t size)
+{
+	if (!is_power_of_two(align))
+		return fail_null(EINVAL);
+	return alloc(heap, size, max(align, heap->arena.min_block));
+}
+
+void *buddy_heap_calloc(struct buddy_heap *heap, size_t count, size_t size)
+{
+	size_t bytes;
+	void *ptr;
+
+	if (__builtin_mul_overflow(count, size, &bytes))
+		bytes = SIZE_MAX;
+	ptr = buddy_heap_alloc(heap, bytes);
+	return ptr ? memset(ptr, 0, bytes) : NULL;
 }
 
 static void *realloc_locked(struct buddy_heap *heap, char *ptr, size_t size)
@@ -329,14 +349,14 @@ static void *realloc_locked(struct buddy_heap *heap, char *ptr, size_t size)
 		return NULL;
 	block = old;
 	if (size <= old.chunk->size && old.chunk->policy->resize(&heap->arena, &block, size)) {
-		if (block.size < old.size)
-			wipe(heap, ptr + block.size, old.size - block.size);
+		if (wipes(heap))
+			wipe_resized(&heap->wiper, &block, old.size);
 		block.chunk->granted += block.size - old.size;
 		heap->granted += block.size - old.size;
 		heap->requested += size - old.requested;
 		return ptr;
 	}
-	moved = alloc_locked(heap, size, heap->arena.min_block);
+	moved = alloc_and_claim(heap, size, heap->arena.min_block);
 	if (!moved)
 		return NULL;
 	memcpy(moved, ptr, min(size, old.size));
@@ -346,43 +366,51 @@ static void *realloc_locked(struct buddy_heap *heap, char *ptr, size_t size)
 
 void *buddy_heap_realloc(struct buddy_heap *heap, void *ptr, size_t size)
 {
-	bool locked;
+	enum access access;
 
 	if (!ptr || !size)
 		return buddy_heap_alloc(heap, size);
-	locked = lock(heap);
+	access = lock_enter(&heap->lock);
+	if (!access)
+		return NULL;
 	ptr = realloc_locked(heap, ptr, size);
-	unlock(heap, locked);
+	lock_leave(&heap->lock, access);
 	return ptr;
 }
 
 size_t buddy_heap_usable_size(struct buddy_heap *heap, const void *ptr)
 {
-	bool locked = lock(heap);
+	enum access access = lock_enter(&heap->lock);
 	struct block block;
-	size_t size = find(heap, ptr, &block) ? 0 : block.size;
+	size_t size;
 
-	unlock(heap, locked);
+	if (!access)
+		return 0;
+	size = find(heap, ptr, &block) ? 0 : block.size;
+	lock_leave(&heap->lock, access);
 	return size;
 }
 
 int buddy_heap_phys_addr(struct buddy_heap *heap, const void *ptr, uint64_t *phys_addr)
 {
-	bool locked = lock(heap);
+	enum access access = lock_enter(&heap->lock);
 	struct block block;
-	int result = locate(heap, ptr, &block);
+	int result;
 
+	if (!access)
+		return -1;
+	result = locate(heap, ptr, &block);
 	if (!result && !heap->chunks.dev)
 		result = fail(ENODEV);
 	if (!result)
 		*phys_addr = block.chunk->phys_origin + block.offset;
-	unlock(heap, locked);
+	lock_leave(&heap->lock, access);
 	return result;
 }
 
 void buddy_heap_get_stats(struct buddy_heap *heap, struct buddy_heap_stats *stats)
 {
-	bool locked = lock(heap);
+	enum access access = lock_enter(&heap->lock);
 
 	*stats = (struct buddy_heap_stats){
 		.held = heap->chunks.held,
@@ -395,7 +423,7 @@ void buddy_heap_get_stats(struct buddy_heap *heap, struct buddy_heap_stats *stat
 		.blocks = heap->blocks,
 		.failures = heap->failures,
 	};
-	unlock(heap, locked);
+	lock_leave(&heap->lock, access);
 }
 
 struct snapshot {
@@ -439,14 +467,19 @@ static size_t take_snapshot(struct buddy_heap *heap, struct buddy_heap_block *bl
 int buddy_heap_walk(struct buddy_heap *heap,
 		    int (*visit)(const struct buddy_heap_block *block, void *arg), void *arg)
 {
-	bool locked = lock(heap);
-	size_t count = take_snapshot(heap, NULL);
-	struct buddy_heap_block *blocks = calloc(count ?: 1, sizeof(*blocks));
-	int result = blocks ? 0 : -1;
+	enum access access = lock_enter(&heap->lock);
+	struct buddy_heap_block *blocks;
+	size_t count;
+	int result;
 
+	if (!access)
+		return -1;
+	count = take_snapshot(heap, NULL);
+	blocks = calloc(count ?: 1, sizeof(*blocks));
+	result = blocks ? 0 : -1;
 	if (blocks)
 		take_snapshot(heap, blocks);
-	unlock(heap, locked);
+	lock_leave(&heap->lock, access);
 	for (size_t i = 0; i < count && !result; i++)
 		result = visit(&blocks[i], arg);
 	free(blocks);

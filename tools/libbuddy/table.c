@@ -31,6 +31,12 @@ int table_put(struct table *table, struct meta *meta, uintptr_t key, void *value
 	return 0;
 }
 
+void table_clear(struct table *table, struct meta *meta)
+{
+	meta_free(meta, table->slots, table->size * sizeof(*table->slots));
+	*table = (struct table){};
+}
+
 /* @key is in the table. An empty table holds no memory. */
 void table_remove(struct table *table, struct meta *meta, uintptr_t key)
 {
@@ -45,8 +51,6 @@ void table_remove(struct table *table, struct meta *meta, uintptr_t key)
 		}
 	}
 	slots[gap] = (struct table_slot){};
-	if (!--table->count) {
-		meta_free(meta, slots, table->size * sizeof(*slots));
-		*table = (struct table){};
-	}
+	if (!--table->count)
+		table_clear(table, meta);
 }

@@ -39,6 +39,7 @@ static inline void *table_get(const struct table *table, uintptr_t key)
 }
 
 int table_put(struct table *table, struct meta *meta, uintptr_t key, void *value);
+void table_clear(struct table *table, struct meta *meta);
 void table_remove(struct table *table, struct meta *meta, uintptr_t key);
 
 #endif /* LIBBUDDY_TABLE_H */

@@ -9,6 +9,9 @@
 /* Keeps a rare path, and the registers that it needs, out of a quick one. */
 #define noinline	__attribute__((__noinline__))
 
+/* Inlines every call that is not to a noinline function. */
+#define flatten		__attribute__((__flatten__))
+
 /* No size or alignment is larger, so the sum of two cannot wrap. */
 #define SIZE_LIMIT	(SIZE_MAX / 4 + 1)
 
