@@ -3,6 +3,8 @@
  * The cost of one heap operation beside malloc(), with many blocks live. Each step
  * frees a random block, allocates one of a random size and writes its first byte.
  * All allocators get the same steps, in interleaved rounds.
+ *
+ * Then the cost of a lone block, whose chunk comes and goes with it unless one is spare.
  */
 
 #include <err.h>
@@ -18,6 +20,7 @@
 #define STEPS		200000
 #define ROUNDS		11
 #define LARGEST		256
+#define LONE_STEPS	2000
 
 struct step {
 	u32 block;
@@ -112,6 +115,27 @@ static void measure(u32 live, const char *threads)
 	free(steps);
 }
 
+/* Nanoseconds for an allocation and its free together. */
+static void measure_lone(u32 policy, u32 spare_chunks)
+{
+	const struct buddy_heap_options options = {
+		.policy = policy, .spare_chunks = spare_chunks
+	};
+	struct step steps[LONE_STEPS];
+	void *block = NULL;
+	struct runner runner = { .blocks = &block };
+
+	runner.heap = must(buddy_heap_create(NULL, &options));
+	for (u32 i = 0; i < LONE_STEPS; i++)
+		steps[i] = (struct step){ 0, LARGEST };
+	for (int round = 0; round < ROUNDS; round++)
+		runner.ns[round] = 2 * run(&runner, steps, LONE_STEPS);
+	qsort(runner.ns, ROUNDS, sizeof(double), by_value);
+	printf("%-10s spare_chunks %u %7.0f ns (%.0f to %.0f)\n", buddy_heap_policy_name(policy),
+	       spare_chunks, runner.ns[ROUNDS / 2], runner.ns[0], runner.ns[ROUNDS - 1]);
+	buddy_heap_destroy(runner.heap);
+}
+
 static void *measure_all(void *threads)
 {
 	measure(10000, threads);
@@ -124,6 +148,11 @@ int main(void)
 {
 	pthread_t thread;
 
+	printf("# a lone block, allocated and freed; median and range of %d rounds\n", ROUNDS);
+	for (u32 policy = 0; buddy_heap_policy_name(policy); policy++) {
+		measure_lone(policy, 0);
+		measure_lone(policy, 1);
+	}
 	measure_all("one thread");
 	if (pthread_create(&thread, NULL, measure_all, "in a second thread"))
 		errx(1, "cannot start a thread");
