@@ -22,7 +22,7 @@ HARNESS = -isystem $(or $(KSRC),$(error set KSRC))/tools/testing/selftests \
 ASAN_LIB := $(LIB_SOURCES:$(TOP)/%.c=$(O)/asan/%.o)
 
 all: guest $(addprefix $(O)/,host/heap_test host/heap_race) \
-	$(addprefix $(O)/helpers/,buddyctl heap_work shim.so)
+	$(addprefix $(O)/helpers/,buddyctl buddyctl-mock heap_work shim.so)
 guest: $(O)/guest/libbuddy_test
 
 $(O)/host $(O)/guest $(O)/helpers:
@@ -37,6 +37,9 @@ $(O)/asan/%.o: $(TOP)/%.c $(HEADERS)
 
 $(O)/helpers/buddyctl: $(CTL_SOURCES:$(TOP)/%.c=$(O)/asan/%.o) $(ASAN_LIB) | $(O)/helpers
 	$(COMPILE) $(ASAN) -o $@ $^
+
+$(O)/helpers/buddyctl-mock: mock_device.c $(CTL_SOURCES:$(TOP)/%.c=$(O)/asan/%.o) $(ASAN_LIB) | $(O)/helpers
+	$(COMPILE) $(ASAN) -Wl,--wrap=ioctl -o $@ $^
 
 $(O)/helpers/shim.so: shim.c $(ARCHIVE)
 	$(COMPILE) -fno-builtin -fPIC -shared -o $@ $^

@@ -76,6 +76,10 @@ fails 'a write that is too long' 1 'is unchanged' buddyctl write frame /dev/zero
 is 'read gives the same bytes' "$(md5sum <"$tmp/data")" "$(buddyctl read frame | md5sum)"
 printf 'xy\033z' | buddyctl write a.b --offset 6
 prints 'offset and length' xy buddyctl read a.b --offset 6 --length 2
+is 'a read from an offset goes to the end' 4 "$(buddyctl read a.b --offset 6 | wc -c)"
+fails 'an offset past the end' 2 'at most 10' buddyctl read a.b --offset 11
+printf 12345 >"$tmp/five"
+fails 'a write past the end' 1 'the 4 bytes of room' buddyctl write a.b "$tmp/five" --offset 6
 fails 'a read past the end' 2 'at most 4' buddyctl read a.b --offset 6 --length 5
 
 mkdir -p /etc && echo 'user:x:1000:1000::/:/bin/sh' >>/etc/passwd
@@ -88,6 +92,15 @@ fails 'rm goes on past an unknown name' 1 "'absent': no buffer" buddyctl rm a.b 
 prints 'nothing is left' '' buddyctl ls
 is 'a heap on the device takes whole blocks' 'held 65536' \
 	"$(echo 'A=alloc(1)' | buddyctl heap --device /dev/buddy --chunk 4K | grep -o 'held [0-9]*')"
+buddyctl create first 1 >/dev/null
+is 'the tree of a chunk that is not aligned to its size' 'chunk 0: 960K
+  64K at 0x10000 used by A (64K)
+  128K at 0x20000 free
+  256K at 0x40000 free
+  512K at 0x80000 free' \
+	"$(echo 'A=alloc(64K)' | buddyctl heap --device /dev/buddy --chunk 960K --tree | sed '$d')"
+prints 'without --exact a size is rounded up' "round: 256K at $(at 256)" buddyctl create round 130K
+prints 'rm' '' buddyctl rm first round
 prints 'unload' '' rmmod buddy
 
 finish

@@ -13,6 +13,8 @@ heap() { printf '%b' "$1" | buddyctl heap "${@:2}" | sed 's/, metadata.*//'; }
 compare() { "$helpers/tools/buddyctl" compare --json "${@:2}" | jq -c ".workloads | $1"; }
 
 prints 'version' "buddyctl $(make -s -C tools version)" buddyctl --version
+is '-h and help are --help' "$(buddyctl --help; buddyctl --help; buddyctl ls --help)" \
+	"$(buddyctl -h; buddyctl help; buddyctl ls -h)"
 fails 'no command' 2 'the command is missing' buddyctl
 fails 'unknown command' 2 "unknown command 'frob'" buddyctl frob
 fails "another command's option" 2 "tree has no option '--json'" buddyctl tree --json
@@ -52,6 +54,32 @@ printf 'A=alloc(1000)\nB=alloc(3000)\nC=alloc(2M)\nfree(C)\nfree(A)\nfree(B)' >"
 is 'a full heap names the line' '1 1' \
 	"$(buddyctl heap --fixed "$tmp/trace" >/dev/null 2>"$tmp/err"; echo $?) $(
 		grep -c ':3: no room for 2M' "$tmp/err")"
+holes='A=alloc(1K)\nB=alloc(64)\nfree(A)\nC=alloc(64)'
+offset_of_c() { heap "$holes" "$@" | awk '/used by C/ { print $2 }'; }
+is '--by-address takes the first block, not the smallest' '1088 0' \
+	"$(offset_of_c) $(offset_of_c --by-address)"
+is 'each --policy is another' 'buddy 1088 first-fit 0 next-fit 1088' \
+	"$(for name in buddy first-fit next-fit; do
+		echo $name "$(offset_of_c --policy $name)"
+	done | xargs)"
+prints 'a second chunk, and the defaults' 'chunk     offset       size  state
+    0          0    1048576  used by A (1M)
+    1          0         16  used by B (1)
+    1         16    1048560  free
+held 2097152, granted 1048592, requested 1048577, available 1048560' \
+	heap 'A=alloc(1M)\nB=alloc(1)' --policy First-Fit
+is 'each of the --slab-sizes is used' '48 1024' \
+	"$(heap 'A=alloc(1)\nB=alloc(49)' --policy slab --slab-sizes 1K,48 |
+		awk '/used by/ { print $3 }' | xargs)"
+fails '--by-address without buddy' 2 'needs --policy buddy' buddyctl heap --policy slab --by-address
+fails '--slab-sizes without slab' 2 'need --policy slab' buddyctl heap --slab-sizes 48
+fails '--slab-pages alone' 2 'needs --slab-sizes' buddyctl compare --slab-pages 1
+fails 'a block over the chunk' 2 'raise --chunk' buddyctl compare --min-block 8K
+fails 'a heap on another device' 1 'is not the buddy device' buddyctl compare --device /dev/null
+fails 'unknown workload' 2 "unknown workload 'any'" buddyctl compare --workload any
+fails 'a seed for a trace' 2 'do not apply' buddyctl compare --seed 1 "$tmp/trace"
+fails 'a workload for a trace' 2 'do not apply' buddyctl compare --workload equal "$tmp/trace"
+fails 'a map without a device' 2 'cannot draw' buddyctl replay --check --map "$tmp/trace"
 fails 'unknown policy' 2 "unknown policy 'any'" buddyctl heap --policy any "$tmp/trace"
 fails 'slab too small' 2 'must fit in its slab' buddyctl compare --slab-sizes 1M --slab-pages 1
 
@@ -61,12 +89,35 @@ prints 'equal sizes' '[[1500,1920,420,0]]' \
 	compare '[.[].policies[] | [.requested, .used, .waste, .failures]] | unique' --workload equal
 prints "a user's trace, at its fullest" '[[4000,5120,1],[4000,4096,1],[4000,4016,1]]' \
 	compare '[.[].policies[0, 1, 2] | [.requested, .used, .failures]]' --fixed "$tmp/trace"
+
+# The trace asks for most at its first step, but holds most at its fourth.
+printf '%s\n' 'A=alloc(100K)' 'free(A)' 'B=alloc(1)' 'C=alloc(65537)' 'free(C)' >"$tmp/late"
+page=$(getconf PAGESIZE)
+prints 'the peak is that of the whole trace' "[5,[102400,$((2 * 65536 + page))]]" \
+	compare '.[0] | [.steps, (.policies[2] | [.requested, .peak])]' --chunk 64K "$tmp/late"
+head -n 3 "$tmp/trace" >"$tmp/fullest"
+metadata=$(for name in buddy slab first-fit next-fit best-fit worst-fit; do
+	buddyctl heap --policy $name "$tmp/fullest" | sed -n 's/.*, metadata \([1-9][0-9]*\)$/\1/p'
+done | paste -sd ,)
+prints "metadata is the heap's at the fullest point" "[$metadata]" \
+	compare '[.[].policies[].metadata]' "$tmp/trace"
+is 'the table has the columns of the JSON' "# $tmp/trace: your trace
+policy requested used waste metadata peak failures ns/op
+$(compare '.[].policies[] | [.policy, .requested, .used, .waste, .metadata, .peak, .failures]' \
+	--fixed "$tmp/trace" | jq -r '"\(join(" ")) time"')" \
+	"$(buddyctl compare --fixed "$tmp/trace" | tr -s ' ' | sed -E 's/ [1-9][0-9]*\.[0-9]$/ time/')"
+prints "one policy's options leave the others alone" '[1920,3840,1920]' \
+	compare '[.[].policies[:3][].used]' --workload equal --by-address --slab-sizes 128
 seeded() { compare 'del(.[].policies[].ns_per_op)' --workload random --seed "$1"; }
 is 'a seed repeats, and another differs' 2 "$({ seeded 7; seeded 7; seeded 8; } | uniq | wc -l)"
 cp "$tmp/trace" "$tmp/"$'"\\\n\xff'
+is 'the default seed is 1' "$(seeded 1)" \
+	"$(compare 'del(.[].policies[].ns_per_op)' --workload random)"
+is 'all 32 bits of a seed count' 2 "$({ seeded 1; seeded 65537; } | uniq | wc -l)"
 prints 'a file name stays text in JSON' '"\"\\\n�"' compare '.[].name[-4:]' "$tmp/"$'"\\\n\xff'
-prints 'all workloads run' '["random","equal","churn",true]' \
-	compare '[.[].name, all(.[].policies[]; .failures == 0 and .ns_per_op > 0)]'
+prints 'all workloads run' '["random",60,1412,"equal",60,1500,"churn",102000,1565807,true]' \
+	compare '[(.[] | .name, .steps, .policies[0].requested),
+		all(.[].policies[]; .failures == 0 and .ns_per_op > 0)]'
 
 # instructions BLOCKS: best fit among holes that are all too small, then freeing everything.
 instructions()

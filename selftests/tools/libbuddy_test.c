@@ -120,24 +120,28 @@ TEST(a_name_keeps_a_buffer)
 /* Here because the guest's shell cannot make a terminal. */
 TEST(buddyctl_shows_a_terminal_no_raw_bytes)
 {
+	const char *expected =
+		"00000001  00 00 00 00 00 00 00 00 00 00 00 00 00 00 00 00  |................|\r\n"
+		"*\r\n"
+		"00000041  1b 5b 32 4a                                      |.[2J|\r\n";
 	struct buddy_dev *dev = open_device(0);
-	struct buddy_buf *buf = buddy_buf_alloc(dev, 4, NULL);
-	char line[100] = {};
+	struct buddy_buf *buf = buddy_buf_alloc(dev, 69, NULL);
+	char text[400] = {};
 	int terminal;
 	pid_t child;
 
-	memcpy(buf->data, "\033[2J", 4);
+	memcpy(buf->data + 65, "\033[2J", 4);
 	mkdir("/dev/pts", 0755);
 	ASSERT_EQ(0, mount("pts", "/dev/pts", "devpts", 0, NULL));
 	ASSERT_EQ(0, buddy_buf_name(buf, "raw"));
 	child = forkpty(&terminal, NULL, NULL, NULL);
 	if (!child)
-		_exit(execlp("buddyctl", "buddyctl", "read", "raw", NULL));
-	EXPECT_TRUE(child > 0 && fgets(line, sizeof(line), fdopen(terminal, "r")));
+		_exit(execlp("buddyctl", "buddyctl", "read", "raw", "--offset=1", NULL));
+	EXPECT_TRUE(child > 0 && fread(text, 1, sizeof(text) - 1, fdopen(terminal, "r")));
 	waitpid(child, NULL, 0);
 	umount2("/dev/pts", MNT_DETACH);
 	buddy_dev_remove_name(dev, "raw");
-	EXPECT_STREQ("00000000  1b 5b 32 4a                                      |.[2J|\r\n", line);
+	EXPECT_STREQ(expected, text);
 }
 
 TEST_F(policy, physical_addresses_agree_with_pagemap)

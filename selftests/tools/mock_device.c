@@ -1,0 +1,107 @@
+// SPDX-License-Identifier: GPL-2.0-only OR MIT
+/*
+ * Linked into buddyctl in place of ioctl(): a device that never changes, with what a test
+ * guest's lacks. It has two pools, a gap, blocks in every state, a different value in each
+ * counter, and a name that must be escaped.
+ */
+
+#include <errno.h>
+#include <linux/kernel.h>
+#include <string.h>
+
+#include "libbuddy.h"
+
+#define K	1024
+
+static const struct buddy_info pools[] = {
+	{
+		.node = 3, .nr_extents = 2, .min_block = 64 * K, .max_order = 3, .base = 0x100000,
+		.total = 768 * K, .free = 256 * K, .cached = 64 * K, .granted = 320 * K,
+		.quarantined = 128 * K, .requested = 300000, .largest_free = 192 * K,
+		.allocations = 11, .failures = 12, .splits = 13, .merges = 14,
+		.free_blocks = { 2, 1 },
+	}, {
+		.pool = 1, .node = 5, .nr_extents = 1, .min_block = 64 * K, .max_order = 13,
+		.base = 0x20000000, .total = 512 * K * K, .free = 256 * K * K,
+		.free_blocks = { 1, [12] = 1 },
+	},
+};
+
+static const struct buddy_block first_blocks[] = {
+	{ 0x100000, BUDDY_BLOCK_USED, 1, 3 }, { 0x120000, BUDDY_BLOCK_MORE, 0, 3 },
+	{ 0x130000, BUDDY_BLOCK_FREE, 0, 3 }, { 0x140000, BUDDY_BLOCK_KERNEL, 1, 3 },
+	{ 0x160000, BUDDY_BLOCK_CACHED, 0, 3 }, { 0x170000, BUDDY_BLOCK_FREE, 0, 3 },
+	{ 0x200000, BUDDY_BLOCK_FREE, 1, 2 }, { 0x220000, BUDDY_BLOCK_USED, 1, 2 }, {}
+};
+
+static const struct buddy_name names[] = {
+	{ "<a&\"\xc3\xa9>", .uid = 7, .size = 192 * K, .requested = 130 * K,
+	  .phys_addr = 0x100000 },
+	{ "z", .uid = 8, .size = 64 * K, .requested = 10, .phys_addr = 0x20000000 },
+};
+
+/* The second pool has one used block, and after it a free one of each order. */
+static struct buddy_block block_of(u32 pool, u32 i)
+{
+	struct buddy_block block = { pools[1].base, BUDDY_BLOCK_USED, 0, pools[1].max_order };
+
+	if (!pool)
+		return first_blocks[i];
+	if (i) {
+		block.order = i - 1;
+		block.phys_addr += pools[1].min_block << block.order;
+		block.state = i <= pools[1].max_order ? BUDDY_BLOCK_FREE : 0;
+	}
+	return block;
+}
+
+static int describe(struct buddy_info *info)
+{
+	*info = pools[info->pool];
+	info->abi_version = 9;
+	info->nr_pools = ARRAY_SIZE(pools);
+	info->page_size = 16 * K;
+	info->user_quota = 5 * K * K;
+	return 0;
+}
+
+/* One block a call. The cursor is its number. */
+static int walk(struct buddy_walk *walk)
+{
+	struct buddy_block *block = (void *)(uintptr_t)walk->blocks;
+
+	*block = block_of(walk->pool, walk->cursor++);
+	walk->count = !!block->state;
+	return 0;
+}
+
+static int next_name(struct buddy_name *entry)
+{
+	for (size_t i = 0; i < ARRAY_SIZE(names); i++) {
+		if (strcmp(names[i].name, entry->name) > 0) {
+			*entry = names[i];
+			return 0;
+		}
+	}
+	errno = ENOENT;
+	return -1;
+}
+
+int __wrap_ioctl(int fd, unsigned long request, void *arg)
+{
+	(void)fd;
+	switch (request) {
+	case BUDDY_IOC_INFO:
+		return describe(arg);
+	case BUDDY_IOC_WALK:
+		return walk(arg);
+	case BUDDY_IOC_NEXT_NAME:
+		return next_name(arg);
+	case BUDDY_IOC_ALLOC:
+		((struct buddy_alloc *)arg)->phys_addr = 0x220000;
+		return 0;
+	default:
+		errno = ENOTTY;
+		return -1;
+	}
+}
