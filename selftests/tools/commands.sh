@@ -68,6 +68,8 @@ prints 'a second chunk, and the defaults' 'chunk     offset       size  state
     1         16    1048560  free
 held 2097152, granted 1048592, requested 1048577, available 1048560' \
 	heap 'A=alloc(1M)\nB=alloc(1)' --policy First-Fit
+is 'a tree numbers its chunks' 'chunk 0: 1M chunk 1: 2M' \
+	"$(heap 'A=alloc(1M)\nB=alloc(2M)' --tree | grep ^chunk | xargs)"
 is 'each of the --slab-sizes is used' '48 1024' \
 	"$(heap 'A=alloc(1)\nB=alloc(49)' --policy slab --slab-sizes 1K,48 |
 		awk '/used by/ { print $3 }' | xargs)"

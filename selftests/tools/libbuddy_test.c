@@ -393,6 +393,12 @@ static char *filled_block(struct buddy_heap *heap, size_t size)
 	return memset(block, 1, size);
 }
 
+static void free_blocks(struct buddy_heap *heap, char **blocks, size_t count)
+{
+	while (count--)
+		CHECK(!buddy_heap_free(heap, blocks[count]));
+}
+
 TEST_F(policy, a_child_leaves_its_parents_blocks_alone)
 {
 	const size_t sizes[] = { 100, 100, 4 * PAGE, 9 * PAGE };
@@ -408,8 +414,7 @@ TEST_F(policy, a_child_leaves_its_parents_blocks_alone)
 		blocks[i] = filled_block(heap, sizes[i]);
 	held = granted(dev);
 	EXPECT_TRUE(CHILD_PASSES(buddy_heap_destroy(heap)));
-	EXPECT_TRUE(CHILD_PASSES(for (size_t i = 0; i < ARRAY_SIZE(sizes); i++)
-					 CHECK(!buddy_heap_free(heap, blocks[i]));
+	EXPECT_TRUE(CHILD_PASSES(free_blocks(heap, blocks, ARRAY_SIZE(blocks));
 				 CHECK(!is_mapped(blocks[0]) && !is_mapped(blocks[3]))));
 	EXPECT_TRUE(CHILD_PASSES(CHECK(buddy_heap_realloc(heap, blocks[2], PAGE) == blocks[2]);
 				 CHECK(buddy_heap_realloc(heap, blocks[0], 10 * PAGE));
