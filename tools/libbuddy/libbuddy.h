@@ -5,6 +5,12 @@
  * A call that fails returns NULL or -1 and sets errno. The library prints
  * nothing and has no global state. Zero each struct before filling it in: zero
  * selects the default, and an unknown flag or a reserved field in use is EINVAL.
+ *
+ * A child of fork() may free or destroy what it inherited, and gives up only its
+ * own share. Only one of the two processes may go on allocating from a heap on the
+ * device. If another thread was inside a call on a heap during the fork, then in
+ * the child freeing its blocks does nothing, destroying it works, and the other
+ * calls that can fail do so with ENOTRECOVERABLE.
  */
 #ifndef LIBBUDDY_H
 #define LIBBUDDY_H
@@ -152,6 +158,9 @@ struct buddy_buf *buddy_buf_open(struct buddy_dev *dev, const char *name, unsign
 /**
  * buddy_buf_free() - unmap and free a buffer
  * @buf: the buffer, or NULL. A name or a dma-buf keeps its memory allocated.
+ *
+ * A buffer that was inherited through fork() is only unmapped. It stays allocated
+ * until the process that got it frees it, or every process has closed the device.
  */
 void buddy_buf_free(struct buddy_buf *buf);
 
@@ -221,8 +230,9 @@ struct buddy_slab_class {
  * struct buddy_heap_options - how to make a heap
  * @policy: an &enum buddy_policy
  * @flags: BUDDY_HEAP_FIXED takes one chunk at once and never another.
- *	BUDDY_HEAP_WIPE zeroes memory as it is freed. BUDDY_HEAP_BY_ADDRESS has
- *	the buddy policy split the first block that fits, not the smallest.
+ *	BUDDY_HEAP_WIPE zeroes memory as it is freed, except a block on the device
+ *	that was inherited through fork(). BUDDY_HEAP_BY_ADDRESS has the buddy
+ *	policy split the first block that fits, not the smallest.
  * @chunk_size: bytes in a chunk, 1 MiB by default; rounded up to the device's
  *	min_block, or to a page without a device
  * @min_block: a power of two, at most a chunk, that divides every block's size
@@ -230,7 +240,8 @@ struct buddy_slab_class {
  * @classes: the slab policy's object sizes, in any order; by default 16 bytes
  *	to 8 KiB, with four sizes in each doubling
  * @nr_classes: length of @classes, at most BUDDY_SLAB_CLASSES_MAX
- * @spare_chunks: how many wholly free chunks to keep rather than give back
+ * @spare_chunks: how many wholly free chunks to keep rather than give back. With
+ *	none, a lone block costs the system calls for a chunk each time.
  * @reserved: must be zero
  */
 struct buddy_heap_options {
