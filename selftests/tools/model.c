@@ -28,7 +28,8 @@ struct survey {
 	const struct model *model;
 	struct buddy_heap_block last;
 	struct buddy_heap_stats sums;
-	size_t largest_hole;
+	size_t align;
+	size_t largest_room;	/* in a hole, at that alignment */
 };
 
 struct buddy_heap_options model_options(uint32_t policy, struct input *input)
@@ -47,9 +48,9 @@ struct buddy_heap_options model_options(uint32_t policy, struct input *input)
 	return options;
 }
 
-static bool is_filled(const u8 *data, size_t size, u8 byte)
+bool is_filled(const void *data, size_t size, u8 byte)
 {
-	return !size || (data[0] == byte && !memcmp(data, data + 1, size - 1));
+	return !size || (*(const u8 *)data == byte && !memcmp(data, data + 1, size - 1));
 }
 
 static const struct slot *slot_at(const struct model *model, const void *data)
@@ -75,6 +76,11 @@ static int survey_block(const struct buddy_heap_block *block, void *arg)
 		CHECK(last->offset + last->size == last->chunk_size);
 		CHECK(block->chunk == survey->sums.chunks++);
 	}
+	if (block->group_size)
+		CHECK(block->offset >= block->group_offset &&
+		      block->offset + block->size <= block->group_offset + block->group_size);
+	else
+		CHECK(!block->group_offset);
 	if (block->requested) {
 		const struct slot *slot = slot_at(survey->model, block->data);
 
@@ -84,19 +90,21 @@ static int survey_block(const struct buddy_heap_block *block, void *arg)
 		survey->sums.requested += block->requested;
 		survey->sums.blocks++;
 	} else {
+		size_t pad = min(block->size, -(uintptr_t)block->data & (survey->align - 1));
+
 		if (options->flags & BUDDY_HEAP_WIPE)
 			CHECK(is_filled(block->data, block->size, 0));
-		survey->largest_hole = max(survey->largest_hole, block->size);
+		survey->largest_room = max(survey->largest_room, block->size - pad);
 	}
 	survey->sums.held += block->size;
 	survey->last = *block;
 	return 0;
 }
 
-/* Compare the walk and the statistics with the model. Returns the largest hole. */
-static size_t check_all(const struct model *model)
+/* Compare the walk and the statistics with the model. Returns the most room at @align. */
+static size_t check_all(const struct model *model, size_t align)
 {
-	struct survey survey = { .model = model };
+	struct survey survey = { .model = model, .align = align };
 	struct buddy_heap_stats stats;
 	size_t blocks = 0;
 
@@ -112,28 +120,34 @@ static size_t check_all(const struct model *model)
 	CHECK(stats.held == survey.sums.held && stats.chunks == survey.sums.chunks);
 	CHECK(stats.granted == survey.sums.granted && stats.requested == survey.sums.requested);
 	CHECK(stats.available == stats.held - stats.granted && stats.peak_held >= stats.held);
-	return survey.largest_hole;
+	return survey.largest_room;
 }
 
 /* Only a fixed heap may refuse, and only when no hole would do. Slabs need whole pages. */
 static void check_refusal(const struct model *model, size_t size, size_t align)
 {
-	size_t hole;
+	size_t room;
 
 	CHECK(errno == ENOMEM);
-	hole = check_all(model);
+	room = check_all(model, align);
 	if (model->may_fail)
 		return;
 	CHECK(model->options->flags & BUDDY_HEAP_FIXED);
-	CHECK(model->options->policy == BUDDY_POLICY_SLAB || hole < size + align - 1);
+	if (model->options->policy == BUDDY_POLICY_BUDDY)
+		size = max(size, align);
+	CHECK(model->options->policy == BUDDY_POLICY_SLAB || room < size ||
+	      align > model->options->chunk_size);
 }
 
 static void record(struct model *model, struct slot *slot, u8 *data, size_t size, size_t align)
 {
 	size_t usable = buddy_heap_usable_size(model->heap, data);
+	u64 phys_addr;
 
 	CHECK(usable >= size && IS_ALIGNED(usable, model->options->min_block));
 	CHECK(IS_ALIGNED((uintptr_t)data, max(align, model->options->min_block)));
+	if (!buddy_heap_phys_addr(model->heap, data, &phys_addr))
+		CHECK(IS_ALIGNED(phys_addr, max(align, model->options->min_block)));
 	slot->data = NULL;
 	for (const struct slot *other = model->slots; other < model->slots + SLOTS; other++)
 		CHECK(!other->data || other->data >= data + usable ||
@@ -214,7 +228,7 @@ static void step(struct model *model)
 		if (!slot_at(model, near))
 			check_bad_pointer(model, near);
 	} else {
-		check_all(model);
+		check_all(model, 1);
 	}
 }
 
@@ -233,14 +247,14 @@ size_t model_run(struct buddy_dev *dev, const struct buddy_heap_options *options
 	buddy_heap_get_stats(model.heap, &before);
 	while (input->size)
 		step(&model);
-	check_all(&model);
+	check_all(&model, 1);
 
 	/* Otherwise the leak checker sees to it that destroying a heap in use frees all. */
 	if (free_all) {
 		for (struct slot *slot = model.slots; slot < model.slots + SLOTS; slot++)
 			if (slot->data)
 				step_free(&model, slot);
-		check_all(&model);
+		check_all(&model, 1);
 		buddy_heap_get_stats(model.heap, &after);
 		if (options->flags & BUDDY_HEAP_FIXED || !options->spare_chunks)
 			CHECK(after.held == before.held && after.metadata == before.metadata);

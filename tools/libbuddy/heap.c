@@ -1,17 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /* The heap calls: checking, locking and accounting around a policy. */
 
-#include <pthread.h>
 #include <string.h>
-
-#if __GLIBC__ > 2 || __GLIBC_MINOR__ >= 32
-#include <sys/single_threaded.h>
-#else
-#define __libc_single_threaded false
-#endif
 
 #include "chunk.h"
 #include "dev.h"
+#include "lock.h"
+#include "wipe.h"
 
 #define DEFAULT_CHUNK_SIZE	(1024 * 1024)
 #define DEFAULT_MIN_BLOCK	16
@@ -27,7 +22,8 @@ struct buddy_heap {
 	size_t blocks;
 	u64 failures;
 	struct chunks chunks;
-	pthread_mutex_t lock;
+	struct wiper wiper;
+	struct lock lock;
 };
 
 static const struct {
@@ -47,42 +43,46 @@ const char *buddy_heap_policy_name(unsigned int policy)
 	return policy < ARRAY_SIZE(policies) ? policies[policy].name : fail_null(EINVAL);
 }
 
-/* A lone thread needs no lock: no caller's code runs under it to start another. */
-static bool is_alone(void)
+static bool wipes(const struct buddy_heap *heap)
 {
-	return likely(__libc_single_threaded);
+	return unlikely(heap->flags & BUDDY_HEAP_WIPE);
 }
 
-static bool lock(struct buddy_heap *heap)
+static void inherit_shared(struct lock *lock)
 {
-	if (is_alone())
-		return false;
-	pthread_mutex_lock(&heap->lock);
-	return true;
+	struct buddy_heap *heap = (void *)lock - offsetof(struct buddy_heap, lock);
+
+	wipe_inherit(&heap->wiper, &heap->arena, heap->chunks.serial);
 }
 
-static void unlock(struct buddy_heap *heap, bool locked)
-{
-	if (locked)
-		pthread_mutex_unlock(&heap->lock);
-}
-
+/*
+ * A chunk serves most if it is aligned to its size, but the pool may have room only
+ * elsewhere. A fixed heap must live with its chunk, so it seeks the next best place.
+ */
 static struct chunk *grow(struct buddy_heap *heap)
 {
-	size_t size = heap->arena.chunk_size;
-	struct chunk *chunk = chunks_add(&heap->chunks, &heap->arena, heap->policy, size,
-					 BIT(__fls(size)));
+	size_t size = heap->arena.chunk_size, align = BIT(__fls(size));
+	struct chunk *chunk;
 
-	heap->empty_chunks += !!chunk;
+	while (!(chunk = chunks_add(&heap->chunks, &heap->arena, heap->policy, size, align))) {
+		if (errno != ENOMEM || !heap->chunks.dev || align == heap->chunks.unit)
+			return NULL;
+		align = heap->flags & BUDDY_HEAP_FIXED ? align / 2 : heap->chunks.unit;
+	}
+	heap->empty_chunks++;
 	return chunk;
+}
+
+static void drop(struct buddy_heap *heap, struct chunk *chunk)
+{
+	heap->empty_chunks--;
+	chunks_drop(&heap->chunks, &heap->arena, chunk);
 }
 
 static noinline void drop_unless_spare(struct buddy_heap *heap, struct chunk *chunk)
 {
-	if (chunk->policy == &policy_whole || heap->empty_chunks > heap->spare_chunks) {
-		heap->empty_chunks--;
-		chunks_drop(&heap->chunks, &heap->arena, chunk);
-	}
+	if (chunk->policy == &policy_whole || heap->empty_chunks > heap->spare_chunks)
+		drop(heap, chunk);
 }
 
 static bool are_valid(const struct buddy_heap_options *opt)
@@ -118,11 +118,12 @@ struct buddy_heap *buddy_heap_create(struct buddy_dev *dev,
 		.policy = policies[opt.policy].policy,
 		.flags = opt.flags,
 		.spare_chunks = opt.flags & BUDDY_HEAP_FIXED ? 1 : opt.spare_chunks,
-		.lock = PTHREAD_MUTEX_INITIALIZER,
 	};
 	chunks_init(&heap->chunks, dev, &heap->arena);
 	heap->arena.largest = heap->arena.chunk_size;
-	if (heap->policy->init(&heap->arena, &opt)) {
+	if (lock_init(&heap->lock, dev && wipes(heap) ? inherit_shared : NULL) ||
+	    heap->policy->init(&heap->arena, &opt)) {
+		lock_exit(&heap->lock);
 		free(heap);
 		return NULL;
 	}
@@ -134,27 +135,44 @@ struct buddy_heap *buddy_heap_create(struct buddy_dev *dev,
 	return heap;
 }
 
-static void wipe(const struct buddy_heap *heap, void *data, size_t size)
+static void drop_all(struct buddy_heap *heap)
 {
-	if (unlikely(heap->flags & BUDDY_HEAP_WIPE))
-		explicit_bzero(data, size);
+	struct chunk *chunk;
+
+	while ((chunk = TAILQ_FIRST(&heap->chunks.by_age))) {
+		if (wipes(heap) && chunk->granted)
+			wipe_chunk(&heap->wiper, &heap->arena, chunk);
+		chunks_drop(&heap->chunks, &heap->arena, chunk);
+	}
+	heap->policy->exit(&heap->arena);
 }
 
 void buddy_heap_destroy(struct buddy_heap *heap)
 {
-	struct chunk *chunk;
+	enum access access;
 
 	if (!heap)
 		return;
-	while ((chunk = TAILQ_FIRST(&heap->chunks.by_age))) {
-		if (chunk->granted)
-			wipe(heap, chunk->data, chunk->size);
-		chunks_drop(&heap->chunks, &heap->arena, chunk);
-	}
-	heap->policy->exit(&heap->arena);
+	access = lock_enter(&heap->lock);
+	if (access)
+		drop_all(heap);
+	else
+		chunks_abandon(&heap->chunks, wipes(heap) && !heap->chunks.dev);
+	lock_leave(&heap->lock, access);
 	buddy_dev_close(heap->chunks.dev);
-	pthread_mutex_destroy(&heap->lock);
+	lock_exit(&heap->lock);
 	free(heap);
+}
+
+static bool alloc_whole(struct buddy_heap *heap, size_t size, size_t align, struct block *block)
+{
+	struct chunk *chunk = chunks_add(&heap->chunks, &heap->arena, &policy_whole, size, align);
+
+	if (!chunk)
+		return false;
+	heap->empty_chunks++;
+	*block = (struct block){ chunk, 0, chunk->size, size };
+	return policy_whole.resize(&heap->arena, block, size);
 }
 
 static noinline bool alloc_in_new_chunk(struct buddy_heap *heap, size_t size, size_t align,
@@ -165,20 +183,17 @@ static noinline bool alloc_in_new_chunk(struct buddy_heap *heap, size_t size, si
 	errno = ENOMEM;
 	if (heap->flags & BUDDY_HEAP_FIXED || max(size, align) > SIZE_LIMIT)
 		return false;
-	if (max(size, align) > heap->arena.largest) {
-		chunk = chunks_add(&heap->chunks, &heap->arena, &policy_whole, size, align);
-		if (!chunk)
-			return false;
-		heap->empty_chunks++;
-		*block = (struct block){ chunk, 0, chunk->size, size };
-		return policy_whole.resize(&heap->arena, block, size);
-	}
+	if (max(size, align) > heap->arena.largest)
+		return alloc_whole(heap, size, align, block);
 	chunk = grow(heap);
 	if (!chunk)
 		return false;
 	if (!heap->policy->alloc(&heap->arena, size, align, block)) {
-		drop_unless_spare(heap, chunk);
-		return false;
+		/* A chunk that is off its origin may have no place for so large a request. */
+		bool off_origin = chunk->start;
+
+		drop(heap, chunk);
+		return off_origin && alloc_whole(heap, size, align, block);
 	}
 	/* If the first try only lacked metadata, the block may be in an older chunk. */
 	if (block->chunk != chunk)
@@ -201,17 +216,95 @@ static void *alloc_locked(struct buddy_heap *heap, size_t size, size_t align)
 	heap->granted += block.size;
 	heap->requested += size;
 	heap->blocks++;
-	return block.chunk->data + block.offset;
+	return block.chunk->origin + block.offset;
+}
+
+/* Fill in the chunk and offset of @ptr. */
+static __always_inline int locate(const struct buddy_heap *heap, const void *ptr,
+				  struct block *block)
+{
+	block->chunk = chunks_find(&heap->chunks, ptr);
+	if (!block->chunk)
+		return fail(EFAULT);
+	block->offset = (const char *)ptr - block->chunk->origin;
+	return 0;
+}
+
+static int find(struct buddy_heap *heap, const void *ptr, struct block *block)
+{
+	if (locate(heap, ptr, block))
+		return -1;
+	return block->chunk->policy->find(&heap->arena, block) ? 0 : fail(EINVAL);
+}
+
+static int free_locked(struct buddy_heap *heap, void *ptr)
+{
+	struct block block;
+
+	if (locate(heap, ptr, &block))
+		return -1;
+	if (unlikely(!block.chunk->policy->free(&heap->arena, &block)))
+		return fail(EINVAL);
+	if (wipes(heap))
+		wipe_freed(&heap->wiper, &heap->arena, &block);
+	heap->granted -= block.size;
+	heap->requested -= block.requested;
+	heap->blocks--;
+	block.chunk->granted -= block.size;
+	if (unlikely(!block.chunk->granted)) {
+		heap->empty_chunks++;
+		drop_unless_spare(heap, block.chunk);
+	}
+	return 0;
+}
+
+static noinline flatten int free_shared(struct buddy_heap *heap, void *ptr)
+{
+	int result;
+
+	/* A heap that cannot be recovered keeps the block until it is destroyed. */
+	if (!lock_take(&heap->lock))
+		return 0;
+	result = free_locked(heap, ptr);
+	lock_give(&heap->lock);
+	return result;
+}
+
+int buddy_heap_free(struct buddy_heap *heap, void *ptr)
+{
+	if (!ptr)
+		return 0;
+	return lock_is_needless(&heap->lock) ? free_locked(heap, ptr) : free_shared(heap, ptr);
+}
+
+/* A wiping heap that was inherited must know which blocks are this process's. */
+static noinline void *claim(struct buddy_heap *heap, void *ptr)
+{
+	struct block block;
+
+	if (!find(heap, ptr, &block) && !wipe_allocated(&heap->wiper, &heap->arena, &block))
+		return ptr;
+	free_locked(heap, ptr);
+	heap->failures++;
+	return fail_null(ENOMEM);
+}
+
+static __always_inline void *alloc_and_claim(struct buddy_heap *heap, size_t size, size_t align)
+{
+	void *ptr = alloc_locked(heap, size, align);
+
+	return unlikely(heap->wiper.shared) && ptr ? claim(heap, ptr) : ptr;
 }
 
 /* Apart from alloc(), so that a lone thread's call is only a jump. */
-static noinline void *alloc_shared(struct buddy_heap *heap, size_t size, size_t align)
+static noinline flatten void *alloc_shared(struct buddy_heap *heap, size_t size, size_t align)
 {
 	void *ptr;
 
-	pthread_mutex_lock(&heap->lock);
-	ptr = alloc_locked(heap, size, align);
-	pthread_mutex_unlock(&heap->lock);
+	if (!lock_take(&heap->lock))
+		return NULL;
+	ptr = alloc_and_claim(heap, size, align);
+	lock_give(&heap->lock);
 	return ptr;
 }
 
@@ -219,7 +312,9 @@ static __always_inline void *alloc(struct buddy_heap *heap, size_t size, size_t 
 {
 	if (unlikely(!size))
 		return fail_null(EINVAL);
-	return is_alone() ? alloc_locked(heap, size, align) : alloc_shared(heap, size, align);
+	if (lock_is_needless(&heap->lock))
+		return alloc_locked(heap, size, align);
+	return alloc_shared(heap, size, align);
 }
 
 void *buddy_heap_alloc(struct buddy_heap *heap, size_t size)
@@ -245,61 +340,6 @@ void *buddy_heap_calloc(struct buddy_heap *heap, size_t count, size_t size)
 	return ptr ? memset(ptr, 0, bytes) : NULL;
 }
 
-/* Fill in the chunk and offset of @ptr. */
-static __always_inline int locate(const struct buddy_heap *heap, const void *ptr,
-				  struct block *block)
-{
-	block->chunk = chunks_find(&heap->chunks, ptr);
-	if (!block->chunk)
-		return fail(EFAULT);
-	block->offset = (const char *)ptr - block->chunk->data;
-	return 0;
-}
-
-static int find(struct buddy_heap *heap, const void *ptr, struct block *block)
-{
-	if (locate(heap, ptr, block))
-		return -1;
-	return block->chunk->policy->find(&heap->arena, block) ? 0 : fail(EINVAL);
-}
-
-static int free_locked(struct buddy_heap *heap, void *ptr)
-{
-	struct block block;
-
-	if (locate(heap, ptr, &block))
-		return -1;
-	if (unlikely(!block.chunk->policy->free(&heap->arena, &block)))
-		return fail(EINVAL);
-	wipe(heap, ptr, block.size);
-	heap->granted -= block.size;
-	heap->requested -= block.requested;
-	heap->blocks--;
-	block.chunk->granted -= block.size;
-	if (unlikely(!block.chunk->granted)) {
-		heap->empty_chunks++;
-		drop_unless_spare(heap, block.chunk);
-	}
-	return 0;
-}
-
-static noinline int free_shared(struct buddy_heap *heap, void *ptr)
-{
-	int result;
-
-	pthread_mutex_lock(&heap->lock);
-	result = free_locked(heap, ptr);
-	pthread_mutex_unlock(&heap->lock);
-	return result;
-}
-
-int buddy_heap_free(struct buddy_heap *heap, void *ptr)
-{
-	if (!ptr)
-		return 0;
-	return is_alone() ? free_locked(heap, ptr) : free_shared(heap, ptr);
-}
-
 static void *realloc_locked(struct buddy_heap *heap, char *ptr, size_t size)
 {
 	struct block old, block;
@@ -309,14 +349,14 @@ static void *realloc_locked(struct buddy_heap *heap, char *ptr, size_t size)
 		return NULL;
 	block = old;
 	if (size <= old.chunk->size && old.chunk->policy->resize(&heap->arena, &block, size)) {
-		if (block.size < old.size)
-			wipe(heap, ptr + block.size, old.size - block.size);
+		if (wipes(heap))
+			wipe_resized(&heap->wiper, &block, old.size);
 		block.chunk->granted += block.size - old.size;
 		heap->granted += block.size - old.size;
 		heap->requested += size - old.requested;
 		return ptr;
 	}
-	moved = alloc_locked(heap, size, heap->arena.min_block);
+	moved = alloc_and_claim(heap, size, heap->arena.min_block);
 	if (!moved)
 		return NULL;
 	memcpy(moved, ptr, min(size, old.size));
@@ -326,43 +366,51 @@ static void *realloc_locked(struct buddy_heap *heap, char *ptr, size_t size)
 
 void *buddy_heap_realloc(struct buddy_heap *heap, void *ptr, size_t size)
 {
-	bool locked;
+	enum access access;
 
 	if (!ptr || !size)
 		return buddy_heap_alloc(heap, size);
-	locked = lock(heap);
+	access = lock_enter(&heap->lock);
+	if (!access)
+		return NULL;
 	ptr = realloc_locked(heap, ptr, size);
-	unlock(heap, locked);
+	lock_leave(&heap->lock, access);
 	return ptr;
 }
 
 size_t buddy_heap_usable_size(struct buddy_heap *heap, const void *ptr)
 {
-	bool locked = lock(heap);
+	enum access access = lock_enter(&heap->lock);
 	struct block block;
-	size_t size = find(heap, ptr, &block) ? 0 : block.size;
+	size_t size;
 
-	unlock(heap, locked);
+	if (!access)
+		return 0;
+	size = find(heap, ptr, &block) ? 0 : block.size;
+	lock_leave(&heap->lock, access);
 	return size;
 }
 
 int buddy_heap_phys_addr(struct buddy_heap *heap, const void *ptr, uint64_t *phys_addr)
 {
-	bool locked = lock(heap);
+	enum access access = lock_enter(&heap->lock);
 	struct block block;
-	int result = locate(heap, ptr, &block);
+	int result;
 
-	if (!result && !block.chunk->buf)
+	if (!access)
+		return -1;
+	result = locate(heap, ptr, &block);
+	if (!result && !heap->chunks.dev)
 		result = fail(ENODEV);
 	if (!result)
-		*phys_addr = block.chunk->buf->phys_addr + block.offset;
-	unlock(heap, locked);
+		*phys_addr = block.chunk->phys_origin + block.offset;
+	lock_leave(&heap->lock, access);
 	return result;
 }
 
 void buddy_heap_get_stats(struct buddy_heap *heap, struct buddy_heap_stats *stats)
 {
-	bool locked = lock(heap);
+	enum access access = lock_enter(&heap->lock);
 
 	*stats = (struct buddy_heap_stats){
 		.held = heap->chunks.held,
@@ -375,7 +423,7 @@ void buddy_heap_get_stats(struct buddy_heap *heap, struct buddy_heap_stats *stat
 		.blocks = heap->blocks,
 		.failures = heap->failures,
 	};
-	unlock(heap, locked);
+	lock_leave(&heap->lock, access);
 }
 
 struct snapshot {
@@ -388,16 +436,17 @@ struct snapshot {
 static void record(struct walk *walk, const struct block *block)
 {
 	struct snapshot *snapshot = (struct snapshot *)walk;
+	size_t group_offset = walk->group_offset - block->chunk->start;
 
 	if (snapshot->blocks)
 		snapshot->blocks[snapshot->count] = (struct buddy_heap_block){
-			.data = block->chunk->data + block->offset,
+			.data = block->chunk->origin + block->offset,
 			.size = block->size,
 			.requested = block->requested,
 			.chunk = snapshot->chunk,
 			.chunk_size = block->chunk->size,
-			.offset = block->offset,
-			.group_offset = walk->group_offset,
+			.offset = block->offset - block->chunk->start,
+			.group_offset = walk->group_size ? group_offset : 0,
 			.group_size = walk->group_size,
 		};
 	snapshot->count++;
@@ -418,14 +467,19 @@ static size_t take_snapshot(struct buddy_heap *heap, struct buddy_heap_block *bl
 int buddy_heap_walk(struct buddy_heap *heap,
 		    int (*visit)(const struct buddy_heap_block *block, void *arg), void *arg)
 {
-	bool locked = lock(heap);
-	size_t count = take_snapshot(heap, NULL);
-	struct buddy_heap_block *blocks = calloc(count ?: 1, sizeof(*blocks));
-	int result = blocks ? 0 : -1;
+	enum access access = lock_enter(&heap->lock);
+	struct buddy_heap_block *blocks;
+	size_t count;
+	int result;
 
+	if (!access)
+		return -1;
+	count = take_snapshot(heap, NULL);
+	blocks = calloc(count ?: 1, sizeof(*blocks));
+	result = blocks ? 0 : -1;
 	if (blocks)
 		take_snapshot(heap, blocks);
-	unlock(heap, locked);
+	lock_leave(&heap->lock, access);
 	for (size_t i = 0; i < count && !result; i++)
 		result = visit(&blocks[i], arg);
 	free(blocks);
