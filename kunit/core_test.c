@@ -212,6 +212,29 @@ static void nothing_merges_across_a_retired_frame(struct kunit *test)
 	KUNIT_ASSERT_STREQ(test, verdict(core), "sound");
 }
 
+static long alloc_below(struct buddy_core *core, unsigned long count, unsigned int align_order,
+			unsigned long limit)
+{
+	unsigned long frame = 0;
+	int err = buddy_core_alloc_below(core, count, align_order, limit, &frame, UINT_MAX);
+
+	return err ? err : (long)frame;
+}
+
+static void a_limit_takes_the_lowest_place_and_none_past_it(struct kunit *test)
+{
+	struct buddy_core *core = NEW_CORE(test, { 8, 8 }, { 32, 9 });
+
+	KUNIT_ASSERT_EQ(test, alloc_below(core, 0, 0, 64), -EINVAL);
+	KUNIT_ASSERT_EQ(test, alloc_below(core, 1, 0, 8), -ENOMEM);
+	KUNIT_ASSERT_EQ(test, alloc_below(core, 1, 0, 9), 8);
+	KUNIT_ASSERT_EQ(test, alloc_below(core, 4, 2, 15), -ENOMEM);
+	KUNIT_ASSERT_EQ(test, alloc_below(core, 4, 2, 16), 12);
+	KUNIT_ASSERT_EQ(test, alloc_below(core, 5, 0, 36), -ENOMEM);
+	KUNIT_ASSERT_EQ(test, alloc_below(core, 5, 0, 37), 32);
+	KUNIT_ASSERT_STREQ(test, verdict(core), "sound");
+}
+
 static struct kunit_case core_cases[] = {
 	KUNIT_CASE(keeps_the_left_half_and_merges_at_once),
 	KUNIT_CASE(stops_merging_at_the_top_order),
@@ -226,6 +249,7 @@ static struct kunit_case core_cases[] = {
 	KUNIT_CASE(exact_run_spares_a_larger_block),
 	KUNIT_CASE(search_resumes_after_a_change),
 	KUNIT_CASE(nothing_merges_across_a_retired_frame),
+	KUNIT_CASE(a_limit_takes_the_lowest_place_and_none_past_it),
 	{}
 };
 

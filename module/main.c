@@ -4,6 +4,7 @@
 #include <linux/module.h>
 #include <linux/sizes.h>
 
+#include "buffer/attach.h"
 #include "interface/debugfs.h"
 #include "interface/device.h"
 #include "pool/params.h"
@@ -39,9 +40,12 @@ static int __init buddy_init(void)
 	err = buddy_caches_create();
 	if (err)
 		goto err_pools;
-	err = buddy_device_register();
+	err = buddy_attach_init();
 	if (err)
 		goto err_caches;
+	err = buddy_device_register();
+	if (err)
+		goto err_attach;
 	buddy_debugfs_create();
 	buddy_patrol_start();
 
@@ -49,6 +53,8 @@ static int __init buddy_init(void)
 		announce(pool);
 	return 0;
 
+err_attach:
+	buddy_attach_exit();
 err_caches:
 	buddy_caches_destroy();
 err_pools:
@@ -63,6 +69,7 @@ static void __exit buddy_exit(void)
 	buddy_patrol_stop();
 	buddy_debugfs_remove();
 	buddy_device_unregister();
+	buddy_attach_exit();
 	buddy_quarantine_exit();
 	buddy_caches_destroy();
 	buddy_pools_destroy();

@@ -4,6 +4,7 @@
 #include <linux/slab.h>
 
 #include "buffer.h"
+#include "caching.h"
 #include "pool/poison.h"
 #include "pool/trace.h"
 #include "quota.h"
@@ -129,7 +130,7 @@ static struct buddy_buffer *take_sound(const struct buddy_alloc *req)
  *
  * Nothing is zeroed until all have a place, so a batch that fails holds memory only briefly.
  *
- * Return: 0, -ENOMEM, -EDQUOT or -EINTR.
+ * Return: 0, -ENOMEM, -EDQUOT, -EINTR or -EOPNOTSUPP.
  */
 int buddy_buffers_create(const struct buddy_alloc *reqs, u32 count, struct buddy_buffer **buffers,
 			 u32 *failed)
@@ -148,6 +149,8 @@ int buddy_buffers_create(const struct buddy_alloc *reqs, u32 count, struct buddy
 	}
 	for (i = 0; !err && i < count; i++) {
 		err = zero(buffers[i], &done);
+		if (!err && reqs[i].flags & BUDDY_CACHING_FLAGS)
+			err = buddy_caching_leave(buffers[i], reqs[i].flags & BUDDY_CACHING_FLAGS);
 		if (err)
 			*failed = i;
 	}
@@ -163,7 +166,11 @@ int buddy_buffers_create(const struct buddy_alloc *reqs, u32 count, struct buddy
 
 static void release(struct kref *ref)
 {
-	buddy_quarantine_retire(&container_of(ref, struct buddy_buffer, ref)->mem);
+	struct buddy_buffer *buffer = container_of(ref, struct buddy_buffer, ref);
+
+	if (unlikely(buffer->caching))
+		buddy_caching_restore(buffer);
+	buddy_quarantine_retire(&buffer->mem);
 }
 
 void buddy_buffer_put(struct buddy_buffer *buffer)
@@ -175,7 +182,7 @@ void buddy_buffer_put(struct buddy_buffer *buffer)
 void buddy_buffer_set_name(struct buddy_buffer *buffer, const char *name)
 {
 	spin_lock(&buffers_lock);
-	buffer->name = name;
+	WRITE_ONCE(buffer->name, name);
 	spin_unlock(&buffers_lock);
 }
 

@@ -25,6 +25,7 @@ struct buddy_owner {
 
 /**
  * struct buddy_buffer - one allocation through the device
+ * @caching: the request's BUDDY_CACHING_FLAGS
  * @ref: one for each handle, mapping, dma-buf and name
  * @mem: the frames, which never move
  * @owner: who allocated it
@@ -32,15 +33,20 @@ struct buddy_owner {
  * @name: set by buddy_buffer_set_name(), or NULL
  * @dma_mutex: held while mappings are added, removed or synced
  * @dma_maps: the device mappings of all its dma-bufs
+ * @mappings: its mappings for attached devices
+ * @kept: the claims of its name on those
  */
 struct buddy_buffer {
+	u32 caching;
 	struct kref ref;
 	struct buddy_retired mem;
 	struct buddy_owner owner;
 	struct rb_node node;
 	const char *name;
-	struct mutex dma_mutex;	/* guards dma_maps */
+	struct mutex dma_mutex;	/* guards the two lists */
 	struct list_head dma_maps;
+	struct hlist_head mappings;
+	struct hlist_head kept;
 };
 
 /* A copy of what debugfs shows, which outlives the buffer. */

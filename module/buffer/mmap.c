@@ -2,6 +2,8 @@
 /*
  * User mappings of a buffer. They hold real pages, not bare frame numbers, so
  * that get_user_pages() works on them, and with it direct I/O and debuggers.
+ * An uncached buffer's hold frame numbers for the opposite reason: nothing may
+ * reach its pages through a cached mapping, or hold them after the buffer.
  */
 
 #include <linux/mman.h>
@@ -9,6 +11,7 @@
 #include <linux/sched/signal.h>
 #include <linux/sizes.h>
 
+#include "caching.h"
 #include "compat.h"
 #include "mmap.h"
 
@@ -27,13 +30,23 @@ static void vma_close(struct vm_area_struct *vma)
 	buddy_buffer_put(vma->vm_private_data);
 }
 
-/* Only for entries that were dropped, as by MADV_DONTNEED: mmap() fills them all. */
+static vm_fault_t insert_pfn(const struct buddy_buffer *buffer, struct vm_area_struct *vma,
+			     unsigned long address)
+{
+	pgoff_t index = vma->vm_pgoff + ((address - vma->vm_start) >> PAGE_SHIFT);
+
+	return vmf_insert_pfn(vma, address, page_to_pfn(buddy_buffer_page(buffer, index)));
+}
+
+/* Only for entries that were dropped, as by MADV_DONTNEED, or that mmap() had to leave out. */
 static vm_fault_t vma_fault(struct vm_fault *vmf)
 {
 	const struct buddy_buffer *buffer = vmf->vma->vm_private_data;
 
 	if (vmf->pgoff >= buddy_buffer_pages(buffer))
 		return VM_FAULT_SIGBUS;
+	if (buffer->caching)
+		return insert_pfn(buffer, vmf->vma, vmf->address & PAGE_MASK);
 	vmf->page = buddy_buffer_page(buffer, vmf->pgoff);
 	get_page(vmf->page);
 	return 0;
@@ -66,6 +79,19 @@ static int insert_pages(const struct buddy_buffer *buffer, struct vm_area_struct
 			return -EINTR;
 	}
 	return 0;
+}
+
+/* This must not fail, since the entries made so far would not hold the buffer. */
+static void insert_pfns(const struct buddy_buffer *buffer, struct vm_area_struct *vma)
+{
+	unsigned long address;
+
+	for (address = vma->vm_start; address < vma->vm_end; address += PAGE_SIZE) {
+		if (insert_pfn(buffer, vma, address) != VM_FAULT_NOPAGE ||
+		    fatal_signal_pending(current))
+			break;
+		cond_resched();
+	}
 }
 
 /**
@@ -114,10 +140,16 @@ int buddy_mmap(struct buddy_buffer *buffer, struct vm_area_struct *vma)
 	if (vma->vm_pgoff > pages || vma_pages(vma) > pages - vma->vm_pgoff)
 		return -EINVAL;
 
-	vm_flags_set(vma, VM_MIXEDMAP | VM_DONTEXPAND);
-	err = insert_pages(buffer, vma);
-	if (err)
-		return err;
+	if (buffer->caching) {
+		vm_flags_set(vma, VM_PFNMAP | VM_IO | VM_DONTEXPAND | VM_DONTDUMP);
+		vma->vm_page_prot = buddy_caching_prot(buffer, vma->vm_page_prot);
+		insert_pfns(buffer, vma);
+	} else {
+		vm_flags_set(vma, VM_MIXEDMAP | VM_DONTEXPAND);
+		err = insert_pages(buffer, vma);
+		if (err)
+			return err;
+	}
 
 	vma->vm_private_data = buddy_buffer_get(buffer);
 	vma->vm_ops = &buddy_vm_ops;

@@ -11,6 +11,7 @@
 #include <linux/slab.h>
 #include <linux/string.h>
 
+#include "dma.h"
 #include "name.h"
 
 #define ALPHABET "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_.-"
@@ -149,6 +150,7 @@ int buddy_name_remove(const struct buddy_name *req)
 	if (!IS_ERR(name)) {
 		rb_erase(&name->node, &names);
 		buddy_buffer_set_name(name->buffer, NULL);
+		buddy_dma_release(&name->buffer->kept);
 	}
 	mutex_unlock(&names_mutex);
 	if (IS_ERR(name))

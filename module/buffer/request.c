@@ -2,6 +2,7 @@
 
 #include <linux/topology.h>
 
+#include "caching.h"
 #include "pool/params.h"
 #include "pool/percpu.h"
 #include "pool/quarantine.h"
@@ -11,19 +12,52 @@
 /* Rounding up any size or alignment to this bound cannot overflow. */
 #define MAX_REQUEST	BIT_ULL(62)
 
+#define KNOWN_FLAGS \
+	(BUDDY_ALLOC_EXACT | BUDDY_ALLOC_NODE | BUDDY_ALLOC_BELOW | BUDDY_CACHING_FLAGS)
+
+static unsigned long limit_of(const struct buddy_alloc *req)
+{
+	if (!(req->flags & BUDDY_ALLOC_BELOW))
+		return ULONG_MAX;
+	return min_t(u64, req->below >> buddy_frame_shift(), ULONG_MAX);
+}
+
+static struct buddy_pool *first_pool(const struct buddy_alloc *req)
+{
+	if (req->flags & BUDDY_ALLOC_NODE)
+		return buddy_pool_on(req->node);
+	return buddy_pool_near(numa_node_id());
+}
+
+static bool is_any_pool_low_enough(const struct buddy_alloc *req)
+{
+	struct buddy_pool *pool, *first = first_pool(req);
+
+	buddy_for_each_pool_from(pool, first, req->flags & BUDDY_ALLOC_NODE)
+		if (pool->core.extents->base < limit_of(req))
+			return true;
+	return false;
+}
+
 /* Returns 0, or the error that @req gets whatever the state of the pools. */
 int buddy_request_check(const struct buddy_alloc *req)
 {
-	if (req->flags & ~(BUDDY_ALLOC_EXACT | BUDDY_ALLOC_NODE) ||
-	    req->reserved[0] || req->reserved[1])
+	u32 flags = req->flags;
+
+	if (flags & ~KNOWN_FLAGS || (flags & BUDDY_CACHING_FLAGS) == BUDDY_CACHING_FLAGS)
+		return -EINVAL;
+	if (req->reserved[1] || (req->below && !(flags & BUDDY_ALLOC_BELOW)) ||
+	    (req->node && !(flags & BUDDY_ALLOC_NODE)))
 		return -EINVAL;
 	if (!req->size || req->size > MAX_REQUEST)
 		return -EINVAL;
 	if (req->align & (req->align - 1) || req->align > MAX_REQUEST)
 		return -EINVAL;
-	if (req->flags & BUDDY_ALLOC_NODE)
-		return buddy_pool_on(req->node) ? 0 : -ENODEV;
-	return req->node ? -EINVAL : 0;
+	if (flags & BUDDY_ALLOC_NODE && !buddy_pool_on(req->node))
+		return -ENODEV;
+	if (flags & BUDDY_ALLOC_BELOW && !is_any_pool_low_enough(req))
+		return -ERANGE;
+	return flags & BUDDY_CACHING_FLAGS && !BUDDY_CAN_UNCACHE ? -EOPNOTSUPP : 0;
 }
 
 /* The bytes that a checked request is granted. */
@@ -41,26 +75,21 @@ static unsigned int align_order(const struct buddy_alloc *req)
 	return ilog2(max(align, req->align)) - buddy_frame_shift();
 }
 
-static struct buddy_pool *first_pool(const struct buddy_alloc *req)
+static int place_in_pool(const struct buddy_alloc *req, struct buddy_run *run)
 {
-	if (req->flags & BUDDY_ALLOC_NODE)
-		return buddy_pool_on(req->node);
-	return buddy_pool_near(numa_node_id());
-}
-
-static int place_in_pool(struct buddy_run *run, u64 frames, unsigned int align)
-{
+	u64 frames = buddy_request_size(req) >> buddy_frame_shift();
+	unsigned long limit = limit_of(req);
 	int err;
 
-	if (frames > run->pool->core.frames)
+	if (frames > run->pool->core.frames || limit <= run->pool->core.extents->base)
 		return -ENOMEM;
 	run->frames = frames;
 
-	err = buddy_pool_alloc_run(run, align);
+	err = buddy_pool_alloc_run(run, align_order(req), limit);
 	if (err == -ENOMEM) {
 		buddy_quarantine_reclaim();
 		buddy_caches_close(run->pool);
-		err = buddy_pool_alloc_run(run, align);
+		err = buddy_pool_alloc_run(run, align_order(req), limit);
 		buddy_caches_open(run->pool);
 	}
 	return err;
@@ -72,12 +101,11 @@ static int place_in_pool(struct buddy_run *run, u64 frames, unsigned int align)
  */
 int buddy_request_place(const struct buddy_alloc *req, struct buddy_run *run)
 {
-	u64 frames = buddy_request_size(req) >> buddy_frame_shift();
 	struct buddy_pool *first = first_pool(req);
 
 	run->requested = req->size;
 	buddy_for_each_pool_from(run->pool, first, req->flags & BUDDY_ALLOC_NODE) {
-		int err = place_in_pool(run, frames, align_order(req));
+		int err = place_in_pool(req, run);
 
 		if (err != -ENOMEM)
 			return err;

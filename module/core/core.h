@@ -195,5 +195,8 @@ void buddy_core_retire(struct buddy_core *core, unsigned long frame);
 int __must_check buddy_core_alloc_run(struct buddy_core *core, unsigned long count,
 				      unsigned int align_order, unsigned long *cursor,
 				      unsigned int budget);
+int __must_check buddy_core_alloc_below(struct buddy_core *core, unsigned long count,
+					unsigned int align_order, unsigned long limit,
+					unsigned long *cursor, unsigned int budget);
 
 #endif /* BUDDY_CORE_H */

@@ -76,15 +76,40 @@ static unsigned long skip_free_back(const struct buddy_core *core, const struct 
 	return frame;
 }
 
-/* Try places by rising address. Each is read from its end, to skip as far as possible. */
-static int search_run(const struct buddy_core *core, unsigned long count, unsigned long align,
-		      unsigned long *cursor, unsigned int budget)
+static int check_request(const struct buddy_core *core, unsigned long count,
+			 unsigned int align_order)
+{
+	if (!count)
+		return -EINVAL;
+	return count > core->free_frames || align_order > __fls(MAX_FRAME) ? -ENOMEM : 0;
+}
+
+/**
+ * buddy_core_alloc_below() - allocate the lowest free run, across buddy borders
+ * @core: the allocator
+ * @count: as for buddy_core_alloc_run()
+ * @align_order: likewise
+ * @limit: the run ends at or before this frame
+ * @cursor: as for buddy_core_alloc_run()
+ * @budget: likewise
+ *
+ * Each place is read from its end, to skip as far as possible.
+ *
+ * Return: as buddy_core_alloc_run().
+ */
+int buddy_core_alloc_below(struct buddy_core *core, unsigned long count, unsigned int align_order,
+			   unsigned long limit, unsigned long *cursor, unsigned int budget)
 {
 	const struct buddy_extent *ext = extent_near(core, *cursor);
+	int err = check_request(core, count, align_order);
 
+	if (err)
+		return err;
 	for (; budget; budget--) {
-		unsigned long start = ALIGN(max(*cursor, ext->base), align);
+		unsigned long start = ALIGN(max(*cursor, ext->base), BIT(align_order));
 
+		if (start + count > limit)
+			return -ENOMEM;
 		if (!buddy_extent_has(ext, start + count - 1)) {
 			if (++ext == core->extents + core->nr_extents)
 				return -ENOMEM;
@@ -94,6 +119,7 @@ static int search_run(const struct buddy_core *core, unsigned long count, unsign
 		*cursor = skip_free_back(core, ext, start + count, start, BUDDY_ORDERS);
 		if (*cursor <= start) {
 			*cursor = start;
+			buddy_core_claim(core, start, count);
 			return 0;
 		}
 	}
@@ -118,31 +144,25 @@ static int search_run(const struct buddy_core *core, unsigned long count, unsign
 int buddy_core_alloc_run(struct buddy_core *core, unsigned long count, unsigned int align_order,
 			 unsigned long *cursor, unsigned int budget)
 {
+	int from, err = check_request(core, count, align_order);
 	unsigned int order;
-	int from, err;
 
-	if (!count)
-		return -EINVAL;
-	if (count > core->free_frames || align_order > __fls(MAX_FRAME))
-		return -ENOMEM;
-
+	if (err)
+		return err;
 	order = __fls(2 * count - 1);
 	if (count == BIT(order) && align_order == order)
 		return buddy_core_alloc(core, order, BUDDY_USED, cursor);
 
 	from = smallest_fit(core, max(order, align_order));
-	if (from < 0) {
-		err = search_run(core, count, BIT(align_order), cursor, budget);
-		if (err)
-			return err;
-	} else {
-		*cursor = frame_of(core, buddy_link(core, BUDDY_HEAD(from))->next);
-		if (count != BIT(order)) {
-			const struct buddy_extent *ext = extent_near(core, *cursor);
+	if (from < 0)
+		return buddy_core_alloc_below(core, count, align_order, ULONG_MAX, cursor, budget);
 
-			*cursor = skip_free_back(core, ext, *cursor, ext->base, order);
-			*cursor = ALIGN(*cursor, BIT(align_order));
-		}
+	*cursor = frame_of(core, buddy_link(core, BUDDY_HEAD(from))->next);
+	if (count != BIT(order)) {
+		const struct buddy_extent *ext = extent_near(core, *cursor);
+
+		*cursor = skip_free_back(core, ext, *cursor, ext->base, order);
+		*cursor = ALIGN(*cursor, BIT(align_order));
 	}
 	buddy_core_claim(core, *cursor, count);
 	return 0;

@@ -12,6 +12,7 @@
 #include <linux/string_helpers.h>
 
 #include "buffer/buffer.h"
+#include "buffer/dma.h"
 #include "debugfs.h"
 #include "pool/info.h"
 #include "pool/poison.h"
@@ -21,6 +22,13 @@
 #define AUDIT_TRIES	3
 
 static struct dentry *directory;
+
+/* Ends the line with text that is not ours. */
+static void show_text(struct seq_file *m, const char *text)
+{
+	seq_escape_str(m, text, ESCAPE_OCTAL | ESCAPE_NAP | ESCAPE_APPEND, " \\");
+	seq_putc(m, '\n');
+}
 
 static void show_orders(struct seq_file *m, const struct buddy_info *info)
 {
@@ -104,6 +112,36 @@ static int check_show(struct seq_file *m, void *unused)
 }
 DEFINE_SHOW_ATTRIBUTE(check);
 
+static void show_mappings(struct seq_file *m, const struct buddy_device *device)
+{
+	struct buddy_mapping mapping = {};
+
+	memcpy(mapping.device, device->device, sizeof(mapping.device));
+	while (!seq_has_overflowed(m) && !buddy_dma_next_mapping(&mapping)) {
+		seq_printf(m, "mapping:      0x%llx %llu at 0x%llx %s%s\n", mapping.phys_addr,
+			   mapping.size, mapping.dma_addr,
+			   mapping.flags & BUDDY_MAP_READ_ONLY ? "ro" : "rw",
+			   mapping.flags & BUDDY_MAP_KEEP ? " kept" : "");
+		cond_resched();
+	}
+}
+
+static int devices_show(struct seq_file *m, void *unused)
+{
+	struct buddy_device device = {};
+
+	while (!buddy_dma_next_device(&device)) {
+		seq_puts(m, m->count ? "\ndevice:       " : "device:       ");
+		show_text(m, device.device);
+		seq_printf(m, "dma_bits:     %u\n", device.dma_bits);
+		seq_printf(m, "iommu:        %d\n", !!(device.features & BUDDY_DEVICE_IOMMU));
+		seq_printf(m, "coherent:     %d\n", !!(device.features & BUDDY_DEVICE_COHERENT));
+		show_mappings(m, &device);
+	}
+	return 0;
+}
+DEFINE_SHOW_ATTRIBUTE(devices);
+
 static void *tree_start(struct seq_file *m, loff_t *pos)
 {
 	unsigned long frame = *pos & (BIT_ULL(POOL_SHIFT) - 1);
@@ -181,8 +219,7 @@ static int buffers_show(struct seq_file *m, void *item)
 		   view->run.quarantined ? "quarantined" : "live",
 		   from_kuid_munged(seq_user_ns(m), view->owner.uid), view->owner.pid,
 		   view->name[0] ? view->name : "-");
-	seq_escape_str(m, view->owner.comm, ESCAPE_OCTAL | ESCAPE_NAP | ESCAPE_APPEND, " \\");
-	seq_putc(m, '\n');
+	show_text(m, view->owner.comm);
 	return 0;
 }
 
@@ -224,6 +261,7 @@ void __init buddy_debugfs_create(void)
 	directory = debugfs_create_dir("buddy", NULL);
 	debugfs_create_file("state", 0400, directory, NULL, &state_fops);
 	debugfs_create_file("check", 0400, directory, NULL, &check_fops);
+	debugfs_create_file("devices", 0400, directory, NULL, &devices_fops);
 	debugfs_create_file("tree", 0400, directory, (void *)&tree_ops, &listing_fops);
 	debugfs_create_file("buffers", 0400, directory, (void *)&buffers_ops, &listing_fops);
 }

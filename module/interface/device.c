@@ -14,6 +14,7 @@
 #include "device.h"
 #include "dmabuf.h"
 #include "handle.h"
+#include "ioctl.h"
 #include "pool/info.h"
 
 #define WALK_MAX	4096
@@ -22,11 +23,6 @@
 static_assert(BUDDY_BLOCK_FREE == BUDDY_FREE && BUDDY_BLOCK_USED == BUDDY_USED &&
 	      BUDDY_BLOCK_MORE == BUDDY_MORE && BUDDY_BLOCK_KERNEL == BUDDY_KERNEL &&
 	      BUDDY_BLOCK_CACHED == BUDDY_CACHED && BUDDY_BLOCK_RETIRED == BUDDY_RETIRED);
-
-static __always_inline int copy_out(void __user *to, const void *from, size_t size)
-{
-	return copy_to_user(to, from, size) ? -EFAULT : 0;
-}
 
 static struct buddy_pool *pool_at(u32 index)
 {
@@ -43,6 +39,8 @@ static long ioctl_info(struct buddy_info __user *arg)
 	if (copy_from_user(&info, arg, sizeof(info)))
 		return -EFAULT;
 	pool = pool_at(info.pool);
+	/* A caller may pass back what it was given. */
+	info.retired = 0;
 	if (!pool || info.flags || memchr_inv(info.reserved, 0, sizeof(info.reserved)))
 		return -EINVAL;
 
@@ -280,7 +278,7 @@ static long device_ioctl(struct file *file, unsigned int cmd, unsigned long addr
 	case BUDDY_IOC_NEXT_NAME:
 		return ioctl_name(file, cmd, arg);
 	default:
-		return -ENOTTY;
+		return buddy_dma_ioctl(file, cmd, arg);
 	}
 }
 
@@ -335,7 +333,7 @@ static const struct file_operations buddy_fops = {
 	.mmap = device_mmap,
 };
 
-static struct miscdevice buddy_device = {
+static struct miscdevice buddy_misc = {
 	.minor = MISC_DYNAMIC_MINOR,
 	.name = "buddy",
 	.fops = &buddy_fops,
@@ -344,7 +342,7 @@ static struct miscdevice buddy_device = {
 
 int __init buddy_device_register(void)
 {
-	int err = misc_register(&buddy_device);
+	int err = misc_register(&buddy_misc);
 
 	if (err)
 		pr_err("cannot register the device: %pe\n", ERR_PTR(err));
@@ -353,5 +351,5 @@ int __init buddy_device_register(void)
 
 void buddy_device_unregister(void)
 {
-	misc_deregister(&buddy_device);
+	misc_deregister(&buddy_misc);
 }

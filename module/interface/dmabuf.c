@@ -6,7 +6,10 @@
 #include <linux/sizes.h>
 #include <linux/slab.h>
 
+#include "buffer/caching.h"
+#include "buffer/dma.h"
 #include "buffer/mmap.h"
+#include "buffer/reach.h"
 #include "compat.h"
 #include "dmabuf.h"
 
@@ -89,6 +92,8 @@ static struct sg_table *dmabuf_map(struct dma_buf_attachment *attachment,
 	struct dma_map *map;
 	int err;
 
+	if (!buddy_reach_agrees(attachment->dev, buffer))
+		return ERR_PTR(-EOPNOTSUPP);
 	map = kzalloc(sizeof(*map), GFP_KERNEL_ACCOUNT);
 	if (!map)
 		return ERR_PTR(-ENOMEM);
@@ -138,6 +143,7 @@ static int sync_maps(struct buddy_buffer *buffer, bool for_cpu)
 			dma_sync_sgtable_for_device(map->dev, &map->table, map->direction);
 	}
 	mutex_unlock(&buffer->dma_mutex);
+	buddy_dma_sync(buffer, 0, buddy_buffer_size(buffer), for_cpu);
 	return 0;
 }
 
@@ -158,6 +164,8 @@ static int dmabuf_mmap(struct dma_buf *dmabuf, struct vm_area_struct *vma)
 
 static int dmabuf_vmap(struct dma_buf *dmabuf, struct iosys_map *map)
 {
+	if (buddy_caching_differs(dmabuf->priv))
+		return -EOPNOTSUPP;
 	iosys_map_set_vaddr(map, buddy_buffer_address(dmabuf->priv));
 	return 0;
 }

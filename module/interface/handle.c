@@ -2,6 +2,7 @@
 
 #include <linux/slab.h>
 
+#include "buffer/dma.h"
 #include "handle.h"
 
 /* In pages: what mmap2() lets a 32-bit caller name, and what this kernel lets a device map. */
@@ -18,6 +19,8 @@ struct handle {
 	u64 id;
 	u32 offset;			/* in pages */
 	u32 end;			/* past the buffer and one unused page after it */
+	struct hlist_head claims;	/* on mappings for devices */
+	bool has_claimed;		/* ever; it spares the others a global lock */
 	bool live;
 };
 
@@ -68,6 +71,8 @@ static u64 find_offset(const struct buddy_handles *table, u64 offset, u64 pages)
 
 static void drop(struct handle *handle)
 {
+	if (handle->has_claimed)
+		buddy_dma_release(&handle->claims);
 	buddy_buffer_put(handle->buffer);
 	kfree(handle);
 }
@@ -186,6 +191,23 @@ int buddy_handles_free(struct buddy_handles *table, const struct buddy_free *ite
 		list_add_tail(&handle->link, &going);
 	}
 	settle_and_unlock(table, &going, err);
+	return err;
+}
+
+/* Map or unmap a handle's buffer for a device. The mutex keeps the handle alive meanwhile. */
+int buddy_handle_dma(struct buddy_handles *table, struct buddy_map *req, bool map)
+{
+	struct handle *handle;
+	int err = -ENOENT;
+
+	mutex_lock(&table->mutex);
+	handle = find_live(table, req->handle);
+	if (handle) {
+		handle->has_claimed = true;
+		err = map ? buddy_dma_map(handle->buffer, &handle->claims, req) :
+			    buddy_dma_unmap(handle->buffer, &handle->claims, req);
+	}
+	mutex_unlock(&table->mutex);
 	return err;
 }
 

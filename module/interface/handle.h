@@ -34,6 +34,8 @@ void buddy_handles_settle(struct buddy_handles *table, struct list_head *pending
 int __must_check buddy_handles_free(struct buddy_handles *table, const struct buddy_free *items,
 				    u32 count, u32 *failed);
 
+int __must_check buddy_handle_dma(struct buddy_handles *table, struct buddy_map *req, bool map);
+
 struct buddy_buffer *__must_check buddy_handle_get(struct buddy_handles *table, u64 id);
 struct buddy_buffer *__must_check buddy_handle_get_at(struct buddy_handles *table, pgoff_t *pgoff);
 

@@ -159,8 +159,21 @@ int buddy_pool_free_block(unsigned long frame)
 	return -EINVAL;
 }
 
+/* The lists know nothing of addresses, so only a limit inside the pool costs a search. */
+static int search_slice(struct buddy_run *run, unsigned int align_order, unsigned long limit)
+{
+	struct buddy_core *core = &run->pool->core;
+	const struct buddy_extent *last = &core->extents[core->nr_extents - 1];
+
+	if (limit < last->base + last->frames)
+		return buddy_core_alloc_below(core, run->frames, align_order, limit, &run->frame,
+					      SEARCH_SLICE);
+	return buddy_core_alloc_run(core, run->frames, align_order, &run->frame, SEARCH_SLICE);
+}
+
 /* Returns 0, -ENOMEM or -EINTR, and whether the pool changed between slices of the search. */
-static int search_once(struct buddy_run *run, unsigned int align_order, bool *disturbed)
+static int search_once(struct buddy_run *run, unsigned int align_order, unsigned long limit,
+		       bool *disturbed)
 {
 	struct buddy_pool *pool = run->pool;
 	u64 changes;
@@ -169,8 +182,7 @@ static int search_once(struct buddy_run *run, unsigned int align_order, bool *di
 	run->frame = 0;
 	raw_spin_lock_irq(&pool->lock);
 	changes = pool->core.changes;
-	while ((err = buddy_core_alloc_run(&pool->core, run->frames, align_order, &run->frame,
-					   SEARCH_SLICE)) == -EAGAIN) {
+	while ((err = search_slice(run, align_order, limit)) == -EAGAIN) {
 		raw_spin_unlock_irq(&pool->lock);
 		cond_resched();
 		if (fatal_signal_pending(current))
@@ -188,15 +200,15 @@ static int search_once(struct buddy_run *run, unsigned int align_order, bool *di
 	return err;
 }
 
-/* Find @run->frame for the rest of @run. Sleeps. Returns 0, -ENOMEM or -EINTR. */
-int buddy_pool_alloc_run(struct buddy_run *run, unsigned int align_order)
+/* Find @run->frame for the rest of @run, to end by frame @limit. Returns 0, -ENOMEM or -EINTR. */
+int buddy_pool_alloc_run(struct buddy_run *run, unsigned int align_order, unsigned long limit)
 {
 	int err, tries = SEARCH_TRIES;
 	bool disturbed;
 
 	/* Nobody waits for a search, so room may appear behind it. */
 	do {
-		err = search_once(run, align_order, &disturbed);
+		err = search_once(run, align_order, limit, &disturbed);
 	} while (err == -ENOMEM && disturbed && --tries);
 	return err;
 }

@@ -75,7 +75,8 @@ int __must_check buddy_pool_alloc_block(struct buddy_pool *pool, unsigned int or
 					unsigned long *frame);
 int __must_check buddy_pool_free_block(unsigned long frame);
 
-int __must_check buddy_pool_alloc_run(struct buddy_run *run, unsigned int align_order);
+int __must_check buddy_pool_alloc_run(struct buddy_run *run, unsigned int align_order,
+				      unsigned long limit);
 void buddy_pool_quarantine_run(struct buddy_run *run);
 void buddy_pool_free_run(const struct buddy_run *run);
 

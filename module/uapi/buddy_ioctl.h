@@ -16,12 +16,18 @@
 
 #define BUDDY_NR_ORDERS		32	/* entries in buddy_info.free_blocks */
 #define BUDDY_NAME_MAX		63	/* bytes in a name, without the NUL */
+#define BUDDY_DEVICE_MAX	63	/* bytes in the name of a device, likewise */
 #define BUDDY_BATCH_MAX		1024	/* items in one batch */
 
 /* Round the size up to min_block only, not to a power of two. */
 #define BUDDY_ALLOC_EXACT	(1U << 0)
 /* Take memory from buddy_alloc.node or fail. */
 #define BUDDY_ALLOC_NODE	(1U << 1)
+/* End at or below the physical address buddy_alloc.below. */
+#define BUDDY_ALLOC_BELOW	(1U << 2)
+/* Map it past the CPU's caches, with writes combined or not. At most one of the two. */
+#define BUDDY_ALLOC_WRITECOMBINE (1U << 3)
+#define BUDDY_ALLOC_UNCACHED	(1U << 4)
 
 /**
  * struct buddy_alloc - argument of BUDDY_IOC_ALLOC
@@ -32,7 +38,8 @@
  * @phys_addr: out, physical address of the first byte
  * @mmap_offset: out, the mmap() offset of the first byte
  * @align: in, least alignment of @phys_addr, a power of two or zero
- * @reserved: must be zero
+ * @below: in, with BUDDY_ALLOC_BELOW, the lowest address that is too high
+ * @reserved: must be zero, but for @below
  */
 struct buddy_alloc {
 	__aligned_u64 size;
@@ -42,7 +49,10 @@ struct buddy_alloc {
 	__aligned_u64 phys_addr;
 	__aligned_u64 mmap_offset;
 	__aligned_u64 align;
-	__aligned_u64 reserved[2];
+	__extension__ union {
+		__aligned_u64 reserved[2];
+		__aligned_u64 below;
+	};
 };
 
 /**
@@ -135,7 +145,7 @@ struct buddy_name {
  * @failures: requests for which there was no room
  * @splits: blocks cut in two
  * @merges: pairs of buddies joined
- * @reserved: must be zero
+ * @reserved: must be zero, but for @retired
  * @retired: the part of @quarantined that the hardware has reported as bad
  * @free_blocks: number of free blocks of each order
  */
@@ -162,8 +172,10 @@ struct buddy_info {
 	__aligned_u64 failures;
 	__aligned_u64 splits;
 	__aligned_u64 merges;
-	__aligned_u64 reserved[13];
-	__aligned_u64 retired;
+	__extension__ union {
+		__aligned_u64 reserved[14];
+		__aligned_u64 retired;
+	};
 	__aligned_u64 free_blocks[BUDDY_NR_ORDERS];
 };
 
@@ -207,6 +219,99 @@ struct buddy_walk {
 	__u32 reserved;
 };
 
+/* An IOMMU translates for the device, and confines it to what is mapped. */
+#define BUDDY_DEVICE_IOMMU	(1U << 0)
+/* The device sees the CPU's caches. */
+#define BUDDY_DEVICE_COHERENT	(1U << 1)
+
+/**
+ * struct buddy_device - argument of the calls on attached devices
+ * @device: its name in sysfs, such as "0000:00:03.0", ended by a NUL.
+ *	BUDDY_IOC_NEXT_DEVICE replaces it with the name that sorts next; start
+ *	with the empty string.
+ * @flags: must be zero
+ * @dma_bits: in for ATTACH, the device's address bits, or zero for those that
+ *	the kernel takes it to have; out from NEXT_DEVICE
+ * @features: out from NEXT_DEVICE, BUDDY_DEVICE_* flags
+ * @cache_line: out from NEXT_DEVICE. What the device writes must not share an
+ *	aligned range of this size with what the CPU writes.
+ * @below: out from NEXT_DEVICE, the device reaches no physical address from this one
+ *	up; all ones if there is no such limit
+ * @mappings: out from NEXT_DEVICE, the number of buffers mapped for it
+ * @mapped: out from NEXT_DEVICE, their bytes
+ * @reserved: must be zero
+ */
+struct buddy_device {
+	char device[BUDDY_DEVICE_MAX + 1];
+	__u32 flags;
+	__u32 dma_bits;
+	__u32 features;
+	__u32 cache_line;
+	__aligned_u64 below;
+	__aligned_u64 mappings;
+	__aligned_u64 mapped;
+	__aligned_u64 reserved[3];
+};
+
+/* The device only reads. An IOMMU then stops it from writing. */
+#define BUDDY_MAP_READ_ONLY	(1U << 0)
+/* The buffer's name holds the mapping too. With BUDDY_IOC_UNMAP, it no longer does. */
+#define BUDDY_MAP_KEEP		(1U << 1)
+
+/**
+ * struct buddy_map - argument of BUDDY_IOC_MAP and BUDDY_IOC_UNMAP
+ * @handle: in, the buffer
+ * @device: in, the name of an attached device
+ * @dma_addr: out from MAP, the device's address of the first byte
+ * @flags: in, BUDDY_MAP_* flags
+ * @reserved: must be zero
+ */
+struct buddy_map {
+	__aligned_u64 handle;
+	char device[BUDDY_DEVICE_MAX + 1];
+	__aligned_u64 dma_addr;
+	__u32 flags;
+	__u32 reserved[11];
+};
+
+/**
+ * struct buddy_mapping - argument of BUDDY_IOC_NEXT_MAPPING, which lists a device's mappings
+ * @device: in, the name of an attached device
+ * @phys_addr: in and out, the buffer's physical address
+ * @size: in and out, its bytes. The result is the first mapping from @phys_addr
+ *	plus @size on, so start with both zero.
+ * @dma_addr: out, the device's address of the first byte
+ * @flags: out, BUDDY_MAP_* flags
+ * @reserved: must be zero
+ */
+struct buddy_mapping {
+	char device[BUDDY_DEVICE_MAX + 1];
+	__aligned_u64 phys_addr;
+	__aligned_u64 size;
+	__aligned_u64 dma_addr;
+	__u32 flags;
+	__u32 reserved[9];
+};
+
+#define BUDDY_SYNC_FOR_CPU	(1U << 0)	/* before the CPU reads what a device wrote */
+#define BUDDY_SYNC_FOR_DEVICE	(1U << 1)	/* after the CPU wrote, before a device starts */
+
+/**
+ * struct buddy_sync - argument of BUDDY_IOC_SYNC
+ * @handle: in, the buffer
+ * @offset: in, the first byte of the range
+ * @size: in, its length
+ * @flags: in, one of the BUDDY_SYNC_* flags
+ * @reserved: must be zero
+ */
+struct buddy_sync {
+	__aligned_u64 handle;
+	__aligned_u64 offset;
+	__aligned_u64 size;
+	__u32 flags;
+	__u32 reserved;
+};
+
 #define BUDDY_IOC_MAGIC		0xBD
 
 #define BUDDY_IOC_INFO		_IOWR(BUDDY_IOC_MAGIC, 0x00, struct buddy_info)
@@ -220,5 +325,12 @@ struct buddy_walk {
 #define BUDDY_IOC_OPEN		_IOWR(BUDDY_IOC_MAGIC, 0x08, struct buddy_name)
 #define BUDDY_IOC_REMOVE	_IOW(BUDDY_IOC_MAGIC, 0x09, struct buddy_name)
 #define BUDDY_IOC_NEXT_NAME	_IOWR(BUDDY_IOC_MAGIC, 0x0a, struct buddy_name)
+#define BUDDY_IOC_ATTACH	_IOW(BUDDY_IOC_MAGIC, 0x0b, struct buddy_device)
+#define BUDDY_IOC_DETACH	_IOW(BUDDY_IOC_MAGIC, 0x0c, struct buddy_device)
+#define BUDDY_IOC_NEXT_DEVICE	_IOWR(BUDDY_IOC_MAGIC, 0x0d, struct buddy_device)
+#define BUDDY_IOC_MAP		_IOWR(BUDDY_IOC_MAGIC, 0x0e, struct buddy_map)
+#define BUDDY_IOC_UNMAP		_IOW(BUDDY_IOC_MAGIC, 0x0f, struct buddy_map)
+#define BUDDY_IOC_NEXT_MAPPING	_IOWR(BUDDY_IOC_MAGIC, 0x10, struct buddy_mapping)
+#define BUDDY_IOC_SYNC		_IOW(BUDDY_IOC_MAGIC, 0x11, struct buddy_sync)
 
 #endif /* _UAPI_BUDDY_IOCTL_H */

@@ -33,6 +33,11 @@ struct test_arg {
 #define TEST_DMA_WRITE	TEST_IOC(8)	/* address, value */
 #define TEST_VMAP_READ	TEST_IOC(9)	/* address: value */
 #define TEST_UNIMPORT	TEST_IOC(10)
+#define TEST_USER_TYPE	TEST_IOC(11)	/* address, the caller's: value, a test_type */
+#define TEST_KERNEL_TYPE TEST_IOC(12)	/* address, a physical one: the same for the linear map */
+#define TEST_DMA_MASK	TEST_IOC(13)	/* : address, the mask of test_uio.0 */
+
+enum test_type { TEST_CACHED, TEST_WRITECOMBINE, TEST_UNCACHED };
 
 #ifdef __KERNEL__
 extern struct device *test_dma_device;
@@ -40,6 +45,7 @@ extern struct device *test_dma_device;
 int test_pages(unsigned int cmd, struct test_arg *arg);
 int test_storm(unsigned int cmd, struct test_arg *arg);
 int test_importer(unsigned int cmd, struct test_arg *arg);
+int test_inspect(unsigned int cmd, struct test_arg *arg);
 #endif
 
 #endif /* BUDDY_TEST_H */

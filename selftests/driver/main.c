@@ -23,8 +23,10 @@ static long test_ioctl(struct file *file, unsigned int cmd, unsigned long addres
 		err = test_pages(cmd, &arg);
 	else if (cmd < TEST_IMPORT)
 		err = test_storm(cmd, &arg);
-	else
+	else if (cmd < TEST_USER_TYPE)
 		err = test_importer(cmd, &arg);
+	else
+		err = test_inspect(cmd, &arg);
 
 	return copy_to_user(uarg, &arg, sizeof(arg)) ? -EFAULT : err;
 }

@@ -102,6 +102,59 @@ struct buddy_name open_name(int fd, const char *name)
 	return req;
 }
 
+static int device_call(int fd, unsigned long cmd, const char *device, uint32_t dma_bits)
+{
+	struct buddy_device req = { .dma_bits = dma_bits };
+
+	memcpy(req.device, device, strnlen(device, sizeof(req.device)));
+	return call(fd, cmd, &req);
+}
+
+int attach(int fd, const char *device, uint32_t dma_bits)
+{
+	return device_call(fd, BUDDY_IOC_ATTACH, device, dma_bits);
+}
+
+int detach(int fd, const char *device)
+{
+	return device_call(fd, BUDDY_IOC_DETACH, device, 0);
+}
+
+/* All zero if the device is not attached. */
+struct buddy_device describe(int fd, const char *device)
+{
+	struct buddy_device entry = {};
+
+	while (!call(fd, BUDDY_IOC_NEXT_DEVICE, &entry))
+		if (!strcmp(entry.device, device))
+			return entry;
+	return (struct buddy_device){};
+}
+
+static int64_t map_call(int fd, unsigned long cmd, uint64_t handle, const char *device,
+			uint32_t flags)
+{
+	struct buddy_map req = { .handle = handle, .flags = flags };
+
+	memcpy(req.device, device, strnlen(device, sizeof(req.device)));
+	return call(fd, cmd, &req) ?: (int64_t)req.dma_addr;
+}
+
+int64_t dma_map(int fd, uint64_t handle, const char *device, uint32_t flags)
+{
+	return map_call(fd, BUDDY_IOC_MAP, handle, device, flags);
+}
+
+int dma_unmap(int fd, uint64_t handle, const char *device, uint32_t flags)
+{
+	return map_call(fd, BUDDY_IOC_UNMAP, handle, device, flags);
+}
+
+int dma_sync(int fd, uint64_t handle, uint64_t offset, uint64_t size, uint32_t flags)
+{
+	return call(fd, BUDDY_IOC_SYNC, &(struct buddy_sync){ handle, offset, size, flags });
+}
+
 int try_map(int fd, uint64_t offset, size_t size, int prot, int flags)
 {
 	void *memory = mmap(NULL, size, prot, flags, fd, offset);

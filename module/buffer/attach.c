@@ -1,0 +1,104 @@
+// SPDX-License-Identifier: GPL-2.0-only OR MIT
+/*
+ * Which devices may be attached, and for how long. Only probing sets up a device's IOMMU
+ * group and coherence, and only a UIO driver leaves its DMA to user space. Once it is
+ * unbound its mappings may be destroyed under us, so that ends the attachment.
+ */
+
+#include <linux/module.h>
+#include <linux/pci.h>
+#include <linux/platform_device.h>
+
+#include "attach.h"
+#include "dma.h"
+
+static int bus_event(struct notifier_block *notifier, unsigned long event, void *dev)
+{
+	if (event == BUS_NOTIFY_UNBIND_DRIVER)
+		buddy_dma_remove_device(dev_name(dev), dev);
+	return NOTIFY_DONE;
+}
+
+static struct watch {
+	typeof(&platform_bus_type) bus;
+	struct notifier_block notifier;
+} watches[] = {
+#ifdef CONFIG_PCI
+	{ &pci_bus_type, { .notifier_call = bus_event } },
+#endif
+	{ &platform_bus_type, { .notifier_call = bus_event } },
+};
+
+static int is_uio_node(struct device *child, void *unused)
+{
+	return child->class && !strcmp(child->class->name, "uio");
+}
+
+/* A node is not enough: some drivers that do DMA themselves offer one on the side. */
+static bool has_uio_driver(struct device *dev)
+{
+	const struct device_driver *driver = dev->driver;
+
+	return (strstr(driver->name, "uio") || strstr(module_name(driver->owner), "uio")) &&
+	       device_for_each_child(dev, NULL, is_uio_node);
+}
+
+static int attach_locked(struct device *dev, unsigned int bits)
+{
+	if (!dev->driver)
+		return -ENXIO;
+	if (!has_uio_driver(dev))
+		return -EBUSY;
+	if (!dev->dma_mask)
+		return -EOPNOTSUPP;
+	return buddy_dma_add_device(dev, bits);
+}
+
+/* Returns 0, or an error that Documentation/dma.rst lists. */
+int buddy_attach(const char *name, unsigned int bits)
+{
+	struct device *dev = NULL;
+	unsigned int i;
+	int err;
+
+	for (i = 0; i < ARRAY_SIZE(watches) && !dev; i++)
+		dev = bus_find_device_by_name(watches[i].bus, NULL, name);
+	if (!dev)
+		return -ENODEV;
+
+	/* Binding and unbinding, with their events, happen under this lock. */
+	device_lock(dev);
+	err = attach_locked(dev, bits);
+	device_unlock(dev);
+	put_device(dev);
+	return err;
+}
+
+static void unwatch(unsigned int nr)
+{
+	while (nr--)
+		bus_unregister_notifier(watches[nr].bus, &watches[nr].notifier);
+}
+
+int __init buddy_attach_init(void)
+{
+	unsigned int i;
+	int err;
+
+	for (i = 0; i < ARRAY_SIZE(watches); i++) {
+		err = bus_register_notifier(watches[i].bus, &watches[i].notifier);
+		if (err) {
+			pr_err("cannot follow the %s bus: %pe\n", watches[i].bus->name, ERR_PTR(err));
+			unwatch(i);
+			return err;
+		}
+	}
+	return 0;
+}
+
+/* Detach first: a device that is unbound unseen would get a mask that is not ours to set. */
+void buddy_attach_exit(void)
+{
+	buddy_dma_remove_device(NULL, NULL);
+	unwatch(ARRAY_SIZE(watches));
+}

@@ -1,0 +1,11 @@
+/* SPDX-License-Identifier: GPL-2.0-only OR MIT */
+#ifndef BUDDY_ATTACH_H
+#define BUDDY_ATTACH_H
+
+#include <linux/compiler.h>
+
+int __must_check buddy_attach_init(void);
+void buddy_attach_exit(void);
+int __must_check buddy_attach(const char *name, unsigned int bits);
+
+#endif /* BUDDY_ATTACH_H */

@@ -1,0 +1,18 @@
+/* SPDX-License-Identifier: GPL-2.0-only OR MIT */
+/* What the DMA API will do for a device, as far as it can be known beforehand. */
+#ifndef BUDDY_REACH_H
+#define BUDDY_REACH_H
+
+#include <linux/device.h>
+#include <linux/dma-direction.h>
+
+#include "buffer.h"
+
+void buddy_reach_describe(struct device *dev, struct buddy_device *out);
+bool buddy_reach_agrees(struct device *dev, const struct buddy_buffer *buffer);
+int __must_check buddy_reach_map(struct device *dev, const struct buddy_buffer *buffer,
+				 enum dma_data_direction direction, dma_addr_t *address);
+void buddy_reach_unmap(struct device *dev, const struct buddy_buffer *buffer,
+		       enum dma_data_direction direction, dma_addr_t address);
+
+#endif /* BUDDY_REACH_H */

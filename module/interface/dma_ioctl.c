@@ -1,0 +1,111 @@
+// SPDX-License-Identifier: GPL-2.0-only OR MIT
+/* The calls of /dev/buddy on attached devices: copies arguments in and results out. */
+
+#include <linux/capability.h>
+#include <linux/uaccess.h>
+
+#include "buffer/attach.h"
+#include "buffer/dma.h"
+#include "handle.h"
+#include "ioctl.h"
+
+#define LEAST_DMA_BITS	20
+
+#define is_well_formed(req) \
+	(memchr((req).device, '\0', sizeof((req).device)) && \
+	 !memchr_inv((req).reserved, 0, sizeof((req).reserved)))
+
+static long ioctl_device(struct file *file, unsigned int cmd, struct buddy_device __user *arg)
+{
+	struct buddy_device req;
+
+	if (copy_from_user(&req, arg, sizeof(req)))
+		return -EFAULT;
+	if (!is_well_formed(req) || req.flags)
+		return -EINVAL;
+	if (cmd == BUDDY_IOC_NEXT_DEVICE)
+		return buddy_dma_next_device(&req) ?: copy_out(arg, &req, sizeof(req));
+
+	if (!(file->f_mode & FMODE_WRITE))
+		return -EBADF;
+	if (!capable(CAP_SYS_ADMIN))
+		return -EPERM;
+	if (cmd == BUDDY_IOC_DETACH)
+		return buddy_dma_remove_device(req.device, NULL);
+	if (req.dma_bits && (req.dma_bits < LEAST_DMA_BITS || req.dma_bits > 64))
+		return -EINVAL;
+	return buddy_attach(req.device, req.dma_bits);
+}
+
+static long ioctl_map(struct file *file, struct buddy_map __user *arg, bool map)
+{
+	struct buddy_map req;
+	int err;
+
+	if (copy_from_user(&req, arg, sizeof(req)))
+		return -EFAULT;
+	if (!is_well_formed(req) || req.flags & ~(BUDDY_MAP_READ_ONLY | BUDDY_MAP_KEEP))
+		return -EINVAL;
+	/* A device could write what the caller may not. */
+	if (!(file->f_mode & FMODE_WRITE))
+		return -EBADF;
+	/* Refuse a read-only argument before anything is mapped for it. */
+	if (map && put_user(req.dma_addr, &arg->dma_addr))
+		return -EFAULT;
+
+	err = buddy_handle_dma(file->private_data, &req, map);
+	if (err || !map)
+		return err;
+	return put_user(req.dma_addr, &arg->dma_addr);
+}
+
+static long ioctl_next_mapping(struct buddy_mapping __user *arg)
+{
+	struct buddy_mapping req;
+
+	if (copy_from_user(&req, arg, sizeof(req)))
+		return -EFAULT;
+	if (!is_well_formed(req))
+		return -EINVAL;
+	return buddy_dma_next_mapping(&req) ?: copy_out(arg, &req, sizeof(req));
+}
+
+static long ioctl_sync(struct file *file, const struct buddy_sync __user *arg)
+{
+	struct buddy_buffer *buffer;
+	struct buddy_sync req;
+	int err = -EINVAL;
+
+	if (copy_from_user(&req, arg, sizeof(req)))
+		return -EFAULT;
+	if ((req.flags != BUDDY_SYNC_FOR_CPU && req.flags != BUDDY_SYNC_FOR_DEVICE) || req.reserved)
+		return -EINVAL;
+	buffer = buddy_handle_get(file->private_data, req.handle);
+	if (!buffer)
+		return -ENOENT;
+
+	if (req.offset <= buddy_buffer_size(buffer) &&
+	    req.size <= buddy_buffer_size(buffer) - req.offset)
+		err = buddy_dma_sync(buffer, req.offset, req.size, req.flags == BUDDY_SYNC_FOR_CPU);
+	buddy_buffer_put(buffer);
+	return err;
+}
+
+long buddy_dma_ioctl(struct file *file, unsigned int cmd, void __user *arg)
+{
+	switch (cmd) {
+	case BUDDY_IOC_ATTACH:
+	case BUDDY_IOC_DETACH:
+	case BUDDY_IOC_NEXT_DEVICE:
+		return ioctl_device(file, cmd, arg);
+	case BUDDY_IOC_MAP:
+	case BUDDY_IOC_UNMAP:
+		return ioctl_map(file, arg, cmd == BUDDY_IOC_MAP);
+	case BUDDY_IOC_NEXT_MAPPING:
+		return ioctl_next_mapping(arg);
+	case BUDDY_IOC_SYNC:
+		return ioctl_sync(file, arg);
+	default:
+		return -ENOTTY;
+	}
+}

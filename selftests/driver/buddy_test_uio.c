@@ -1,0 +1,58 @@
+// SPDX-License-Identifier: GPL-2.0-only OR MIT
+/*
+ * A UIO driver for platform devices that do nothing: two of its own, and those that the
+ * device tree describes. Debian's kernels have no uio_pdrv_genirq.
+ */
+
+#include <linux/mod_devicetable.h>
+#include <linux/module.h>
+#include <linux/platform_device.h>
+#include <linux/uio_driver.h>
+
+static struct platform_device *devices[2];
+
+static int probe(struct platform_device *pdev)
+{
+	struct uio_info *info = devm_kzalloc(&pdev->dev, sizeof(*info), GFP_KERNEL);
+
+	if (!info)
+		return -ENOMEM;
+	info->name = "test";
+	info->version = "1";
+	return devm_uio_register_device(&pdev->dev, info);
+}
+
+static const struct of_device_id matches[] = { { .compatible = "buddy-test" }, {} };
+
+static struct platform_driver driver = {
+	.probe = probe,
+	.driver = { .name = "test_uio", .of_match_table = matches },
+};
+
+static void remove_all(void)
+{
+	unsigned int i;
+
+	for (i = 0; i < ARRAY_SIZE(devices); i++)
+		platform_device_unregister(devices[i]);
+	platform_driver_unregister(&driver);
+}
+
+static int __init test_uio_init(void)
+{
+	int err = platform_driver_register(&driver);
+	unsigned int i;
+
+	for (i = 0; i < ARRAY_SIZE(devices) && !err; i++) {
+		devices[i] = platform_device_register_simple("test_uio", i, NULL, 0);
+		err = PTR_ERR_OR_ZERO(devices[i]);
+		if (err)
+			remove_all();
+	}
+	return err;
+}
+module_init(test_uio_init);
+module_exit(remove_all);
+
+MODULE_DESCRIPTION("UIO devices for the buddy module's selftests");
+MODULE_LICENSE("Dual MIT/GPL");
