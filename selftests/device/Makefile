@@ -4,22 +4,23 @@
 
 TEST_GEN_FILES := $(filter-out guest,$(basename $(wildcard *.c)))
 EXAMPLES := edu readme
-CFLAGS += -Werror
+CFLAGS += -Werror -I$(TOP)/tools/libbuddy -I$(TOP)/module/uapi
 
 include ../kselftest.mk
 
 $(TEST_GEN_FILES): $(OUTPUT)/util.o $(OUTPUT)/guest.o
 
 LIBBUDDY := $(BUILD)/tools/libbuddy.a
-WITH_LIBBUDDY = $(LINK.c) -I$(TOP)/tools/libbuddy -I$(TOP)/module/uapi -o $@
+
+$(OUTPUT)/heap_dma: $(LIBBUDDY)
 
 all: $(addprefix $(OUTPUT)/,$(EXAMPLES))
 
 $(OUTPUT)/edu: $(TOP)/tools/examples/edu.c $(LIBBUDDY)
-	$(WITH_LIBBUDDY) $^
+	$(LINK.c) -o $@ $^
 
 $(OUTPUT)/readme: $(TOP)/README.md $(LIBBUDDY)
-	sed -n '/^```c$$/,/^```$$/{/^```/!p}' $< | $(WITH_LIBBUDDY) -x c - -x none $(LIBBUDDY)
+	sed -n '/^```c$$/,/^```$$/{/^```/!p}' $< | $(LINK.c) -o $@ -x c - -x none $(LIBBUDDY)
 
 compat: $(addprefix $(OUTPUT)/,abi32 alloc32 batch32 random32)
 

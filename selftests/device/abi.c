@@ -86,7 +86,6 @@ TEST(struct_layouts)
 	FIELD(buddy_info, splits, 128);
 	FIELD(buddy_info, merges, 136);
 	FIELD(buddy_info, reserved, 144);
-	FIELD(buddy_info, retired, 248);
 	FIELD(buddy_info, free_blocks, 256);
 
 	START(buddy_block, 16);
@@ -102,7 +101,43 @@ TEST(struct_layouts)
 	FIELD(buddy_walk, pool, 20);
 	FIELD(buddy_walk, flags, 24);
 	FIELD(buddy_walk, reserved, 28);
+
+	START(buddy_device, 128);
+	FIELD(buddy_device, device, 0);
+	FIELD(buddy_device, flags, 64);
+	FIELD(buddy_device, dma_bits, 68);
+	FIELD(buddy_device, features, 72);
+	FIELD(buddy_device, cache_line, 76);
+	FIELD(buddy_device, below, 80);
+	FIELD(buddy_device, mappings, 88);
+	FIELD(buddy_device, mapped, 96);
+	FIELD(buddy_device, reserved, 104);
+
+	START(buddy_map, 128);
+	FIELD(buddy_map, handle, 0);
+	FIELD(buddy_map, device, 8);
+	FIELD(buddy_map, dma_addr, 72);
+	FIELD(buddy_map, flags, 80);
+	FIELD(buddy_map, reserved, 84);
+
+	START(buddy_mapping, 128);
+	FIELD(buddy_mapping, device, 0);
+	FIELD(buddy_mapping, phys_addr, 64);
+	FIELD(buddy_mapping, size, 72);
+	FIELD(buddy_mapping, dma_addr, 80);
+	FIELD(buddy_mapping, flags, 88);
+	FIELD(buddy_mapping, reserved, 92);
+
+	START(buddy_sync, 32);
+	FIELD(buddy_sync, handle, 0);
+	FIELD(buddy_sync, offset, 8);
+	FIELD(buddy_sync, size, 16);
+	FIELD(buddy_sync, flags, 24);
+	FIELD(buddy_sync, reserved, 28);
 	ASSERT_EQ(next, end);
+
+	EXPECT_EQ(offsetof(struct buddy_alloc, below), 48);
+	EXPECT_EQ(offsetof(struct buddy_info, retired), 144);
 }
 
 TEST(numbers)
@@ -119,8 +154,24 @@ TEST(numbers)
 		{ BUDDY_IOC_OPEN, 0xc080bd08 },
 		{ BUDDY_IOC_REMOVE, 0x4080bd09 },
 		{ BUDDY_IOC_NEXT_NAME, 0xc080bd0a },
+		{ BUDDY_IOC_ATTACH, 0x4080bd0b },
+		{ BUDDY_IOC_DETACH, 0x4080bd0c },
+		{ BUDDY_IOC_NEXT_DEVICE, 0xc080bd0d },
+		{ BUDDY_IOC_MAP, 0xc080bd0e },
+		{ BUDDY_IOC_UNMAP, 0x4080bd0f },
+		{ BUDDY_IOC_NEXT_MAPPING, 0xc080bd10 },
+		{ BUDDY_IOC_SYNC, 0x4020bd11 },
 		{ BUDDY_ALLOC_EXACT, 1 },
 		{ BUDDY_ALLOC_NODE, 2 },
+		{ BUDDY_ALLOC_BELOW, 4 },
+		{ BUDDY_ALLOC_WRITECOMBINE, 8 },
+		{ BUDDY_ALLOC_UNCACHED, 16 },
+		{ BUDDY_DEVICE_IOMMU, 1 },
+		{ BUDDY_DEVICE_COHERENT, 2 },
+		{ BUDDY_MAP_READ_ONLY, 1 },
+		{ BUDDY_MAP_KEEP, 2 },
+		{ BUDDY_SYNC_FOR_CPU, 1 },
+		{ BUDDY_SYNC_FOR_DEVICE, 2 },
 		{ BUDDY_BLOCK_FREE, 1 },
 		{ BUDDY_BLOCK_USED, 2 },
 		{ BUDDY_BLOCK_MORE, 3 },

@@ -133,7 +133,7 @@ TEST_F(pool, bad_requests_change_nothing)
 		{ { .size = 1ULL << 62 }, ENOMEM },
 		{ { .size = (1ULL << 44) + 1, .flags = BUDDY_ALLOC_EXACT }, ENOMEM },
 		{ { .size = 16 * MB + 1 }, ENOMEM },
-		{ { .size = 1, .flags = 4 }, EINVAL },
+		{ { .size = 1, .flags = 1U << 31 }, EINVAL },
 		{ { .size = 1, .reserved[0] = 1 }, EINVAL },
 		{ { .size = 1, .reserved[1] = 1 }, EINVAL },
 		{ { .size = 1, .align = 3 }, EINVAL },

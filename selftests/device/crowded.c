@@ -39,10 +39,10 @@ TEST_F_TIMEOUT(most, addresses_survive_reclaim_and_compaction, 240)
 	ASSERT_TRUE(is_filled(memory, 8 * MB, 1));
 }
 
-/* Pin one page in each 32 MiB of the pool, and give all the rest back to the kernel. */
+/* Pin one page in each 8192 of the pool, and give all the rest back to the kernel. */
 static void fragment_memory(int fd)
 {
-	struct buddy_alloc pin = { .size = PAGE, .align = 32 * MB };
+	struct buddy_alloc pin = { .size = PAGE, .align = 8192 * PAGE };
 
 	while (!call(fd, BUDDY_IOC_ALLOC, &pin)) {
 		void *page = map(fd, &pin);

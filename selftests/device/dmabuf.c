@@ -135,4 +135,14 @@ TEST_F(low, comes_in_one_segment_unless_the_importer_cannot_take_it)
 	ASSERT_EQ(segments(self->fd, MB, 128 * KB), 8);
 }
 
+TEST_F(low, a_driver_in_user_space_never_gets_a_bounce_buffer)
+{
+	struct buddy_alloc buffer = alloc(self->fd, PAGE);
+
+	load_uio();
+	ASSERT_EQ(attach(self->fd, UIO_0, 64), 0);
+	ASSERT_EQ(dma_map(self->fd, buffer.handle, UIO_0, 0),
+		  all_dma_bounces() ? -ERANGE : (int64_t)buffer.phys_addr);
+}
+
 TEST_HARNESS_MAIN

@@ -25,6 +25,13 @@ static inline void edu_bind(const char *driver)
 	write_file("/sys/bus/pci/drivers_probe", EDU);
 }
 
+static inline void edu_bind_uio(void)
+{
+	load_stock("uio", "");
+	load_stock("uio_pci_generic", "");
+	edu_bind("uio_pci_generic");
+}
+
 /* Not through the UIO node: closing that would stop the device, and so hide what is tested. */
 static inline void edu_open(void)
 {

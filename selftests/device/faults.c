@@ -147,6 +147,43 @@ static int do_remove(void)
 	return name_call(fd, BUDDY_IOC_REMOVE, "old", 0);
 }
 
+static int do_attach(void)
+{
+	return attach(fd, UIO_1, 64);
+}
+
+static int do_detach(void)
+{
+	return detach(fd, UIO_0);
+}
+
+static int do_dma_map(void)
+{
+	int64_t ret = dma_map(fd, buffer.handle, UIO_0, BUDDY_MAP_KEEP);
+
+	return ret < 0 ? ret : 0;
+}
+
+static int do_dma_unmap(void)
+{
+	return dma_unmap(fd, items[0].handle, UIO_0, 0);
+}
+
+static int do_sync(void)
+{
+	return dma_sync(fd, items[0].handle, 0, 1, BUDDY_SYNC_FOR_CPU);
+}
+
+static int do_next_device(void)
+{
+	return call(fd, BUDDY_IOC_NEXT_DEVICE, &(struct buddy_device){});
+}
+
+static int do_next_mapping(void)
+{
+	return call(fd, BUDDY_IOC_NEXT_MAPPING, &(struct buddy_mapping){ UIO_0 });
+}
+
 static int do_debugfs(void)
 {
 	int file = open(DEBUGFS "tree", O_RDONLY), ret;
@@ -167,10 +204,12 @@ static bool try_once(int (*operation)(void), int n, bool *failed)
 	int ret;
 
 	fd = open_buddy(O_RDWR);
+	CHECK(!attach(fd, UIO_0, 64));
 	if (operation != do_alloc) {
 		buffer = alloc(fd, 4 * MB);
 		items[0] = alloc(fd, 1);
 		CHECK(!name_call(fd, BUDDY_IOC_NAME, "old", buffer.handle));
+		CHECK(dma_map(fd, items[0].handle, UIO_0, 0) > 0);
 	}
 	before = info(fd);
 
@@ -185,6 +224,7 @@ static bool try_once(int (*operation)(void), int n, bool *failed)
 
 	name_call(fd, BUDDY_IOC_REMOVE, "old", 0);
 	name_call(fd, BUDDY_IOC_REMOVE, "new", 0);
+	detach(fd, UIO_1);
 	close(fd);
 	return hit;
 }
@@ -202,7 +242,7 @@ static int exhaust(int (*operation)(void), int watcher)
 		hit = false;
 		for (int again = 0; again < 6; again++) {
 			hit |= try_once(operation, n, &failed);
-			CHECK(info(watcher).free == 9 * MB);
+			CHECK(info(watcher).free == 9 * MB && !describe(watcher, UIO_0).mappings);
 		}
 		places += failed;
 	}
@@ -215,6 +255,7 @@ TEST_F_TIMEOUT(pool, every_call_fails_cleanly, 600)
 {
 	prepare();
 	load_driver();
+	load_uio();
 	EXHAUST(do_open, 1);
 	EXHAUST(do_info, 2);
 	EXHAUST(do_walk, 5);
@@ -229,6 +270,13 @@ TEST_F_TIMEOUT(pool, every_call_fails_cleanly, 600)
 	EXHAUST(do_open_name, 3);
 	EXHAUST(do_next_name, 2);
 	EXHAUST(do_remove, 1);
+	EXHAUST(do_attach, 2);
+	EXHAUST(do_detach, 1);
+	EXHAUST(do_dma_map, 4);
+	EXHAUST(do_dma_unmap, 1);
+	EXHAUST(do_sync, 1);
+	EXHAUST(do_next_device, 2);
+	EXHAUST(do_next_mapping, 2);
 	EXHAUST(do_debugfs, 3);
 
 	/* No charge was left behind: the whole quota can still be had. */

@@ -74,6 +74,25 @@ void verify_and_unload(void)
 	CHECK(sound);
 }
 
+/* A module of the guest's kernel, unless it is loaded or built in. */
+void load_stock(const char *name, const char *params)
+{
+	char path[64];
+	int ret;
+
+	sprintf(path, "%s.ko", name);
+	ret = access(path, F_OK) ? 0 : insert_module(path, params);
+	CHECK(!ret || ret == -EEXIST);
+}
+
+/* UIO_0 and UIO_1 appear afresh, bound to their driver. */
+void load_uio(void)
+{
+	syscall(SYS_delete_module, "buddy_test_uio", O_NONBLOCK);
+	load_stock("uio", "");
+	CHECK(!insert_module("buddy_test_uio.ko", ""));
+}
+
 void load_driver(void)
 {
 	CHECK(!insert_module("buddy_test.ko", ""));
@@ -97,6 +116,11 @@ int64_t kernel_alloc(int node, unsigned int order)
 int kernel_free(uint64_t address)
 {
 	return driver(TEST_FREE, &(struct test_arg){ .address = address });
+}
+
+bool is_uml(void)
+{
+	return strstr(read_file("/proc/cpuinfo"), "User Mode Linux");
 }
 
 bool all_dma_bounces(void)

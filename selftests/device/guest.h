@@ -7,6 +7,9 @@
 #include "../lib/util.h"
 
 #define ANY_NODE	(-1)
+#define UIO_0		"test_uio.0"
+#define UIO_1		"test_uio.1"
+#define UIO_DRIVER	"/sys/bus/platform/drivers/test_uio/"
 #define DEBUGFS		"/sys/kernel/debug/buddy/"
 
 /* A fixture whose tests must leave every pool sound and whole, and the module idle. */
@@ -20,11 +23,14 @@ int unload(void);
 int load_and_open(const char *params);
 void verify_and_unload(void);
 
+void load_stock(const char *name, const char *params);
+void load_uio(void);
 void load_driver(void);
 int driver(unsigned long cmd, struct test_arg *arg);
 int64_t kernel_alloc(int node, unsigned int order);
 int kernel_free(uint64_t address);
 
+bool is_uml(void);
 bool all_dma_bounces(void);
 char *new_log_lines(void);
 void become(uid_t uid);

@@ -9,9 +9,7 @@ FIXTURE(edu) { int fd; };
 FIXTURE_SETUP(edu)
 {
 	self->fd = load_and_open("pool_size=4M");
-	load_stock("uio", "");
-	load_stock("uio_pci_generic", "");
-	edu_bind("uio_pci_generic");
+	edu_bind_uio();
 	CHECK(!attach(self->fd, EDU, 0) && describe(self->fd, EDU).features & BUDDY_DEVICE_IOMMU);
 	edu_open();
 }

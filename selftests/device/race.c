@@ -26,7 +26,7 @@ struct item {
 
 static struct item *slots[SLOTS];
 static int shared_fd, volatile_fd;
-static unsigned long operations;
+static unsigned long operations, mapped;
 static bool done;
 
 static void count(unsigned int n)
@@ -80,6 +80,18 @@ static void by_dmabuf(const struct item *item)
 	count(2);
 }
 
+/* The device comes and goes meanwhile. The mapping is left for its owners to end. */
+static void map_for_device(const struct item *item, uint64_t handle, uint32_t flags)
+{
+	int64_t address = dma_map(shared_fd, handle, UIO_0, flags);
+	int ret = dma_sync(shared_fd, handle, 0, item->buffer.size, BUDDY_SYNC_FOR_DEVICE);
+
+	CHECK(address == -ENODEV || address == item->buffer.phys_addr);
+	CHECK(!ret || ret == -ENXIO);
+	__atomic_add_fetch(&mapped, !ret, __ATOMIC_RELAXED);
+	count(2);
+}
+
 static void by_name(const struct item *item)
 {
 	struct buddy_name named;
@@ -88,6 +100,7 @@ static void by_name(const struct item *item)
 	sprintf(name, "n%llu", item->buffer.handle);
 	CHECK(!name_call(shared_fd, BUDDY_IOC_NAME, name, item->buffer.handle));
 	named = open_name(shared_fd, name);
+	map_for_device(item, named.handle, BUDDY_MAP_KEEP);
 	CHECK(!name_call(shared_fd, BUDDY_IOC_REMOVE, name, 0));
 	verify_through(item, shared_fd, named.mmap_offset);
 	CHECK(!release(shared_fd, named.handle));
@@ -136,6 +149,8 @@ static void *work(void *number)
 			with_volatile_fd();
 		else if (choice == 32)
 			CHECK(!IN_CHILD(verify(item, item->memory)));
+		else if (choice < 48)
+			map_for_device(item, item->buffer.handle, 0);
 		destroy(__atomic_exchange_n(&slots[rand_r(&seed) % SLOTS], item, __ATOMIC_ACQ_REL));
 	}
 	return NULL;
@@ -145,6 +160,7 @@ static void be_victim(unsigned int seed)
 {
 	for (;;) {
 		shared_fd = open_buddy(O_RDWR);
+		dma_map(shared_fd, alloc(shared_fd, 1).handle, UIO_0, 0);
 		destroy(create(shared_fd, &seed));
 		close(shared_fd);
 	}
@@ -166,7 +182,19 @@ static void read_everything(unsigned int round)
 	CHECK(!strncmp(check, "pool 0: ok", 10));
 	free(check);
 	free(read_file(round % 2 ? DEBUGFS "tree" : DEBUGFS "buffers"));
+	free(read_file(DEBUGFS "devices"));
 	info(shared_fd);
+}
+
+static void cycle_device(unsigned int round)
+{
+	if (round % 2) {
+		CHECK(!detach(shared_fd, UIO_0));
+	} else {
+		write_file(UIO_DRIVER "unbind", UIO_0);
+		write_file(UIO_DRIVER "bind", UIO_0);
+	}
+	CHECK(!attach(shared_fd, UIO_0, 64));
 }
 
 /* UML has one CPU and no such file. */
@@ -192,13 +220,15 @@ static void *repeat(void *function)
 
 TEST_F_TIMEOUT(pool, nothing_is_lost_or_shared, 7200)
 {
-	void *disturbances[] = { kill_one, read_everything, cycle_cpu };
+	void *disturbances[] = { kill_one, read_everything, cycle_cpu, cycle_device };
 	pthread_t workers[WORKERS], others[ARRAY_SIZE(disturbances)];
 	struct test_arg storm = {};
 
 	shared_fd = self->fd;
 	volatile_fd = open_buddy(O_RDWR);
 	load_driver();
+	load_uio();
+	ASSERT_EQ(attach(shared_fd, UIO_0, 64), 0);
 	ASSERT_EQ(driver(TEST_STORM_ON, &storm), 0);
 
 	for (size_t i = 0; i < ARRAY_SIZE(others); i++)
@@ -216,6 +246,8 @@ TEST_F_TIMEOUT(pool, nothing_is_lost_or_shared, 7200)
 	ASSERT_EQ(driver(TEST_STORM_OFF, &storm), 0);
 	TH_LOG("%lu device operations, %llu from interrupts", operations, storm.count);
 	ASSERT_EQ(storm.failures, 0);
+	ASSERT_GT(mapped, 0);
+	ASSERT_EQ(describe(self->fd, UIO_0).mappings, 0);
 	ASSERT_EQ(alloc(self->fd, info(self->fd).total).phys_addr, info(self->fd).base);
 	ASSERT_EQ(info(self->fd).failures, 0);
 }

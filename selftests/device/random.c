@@ -26,7 +26,9 @@ static uint64_t mostly(uint64_t usual, int n)
 }
 
 static int fd;
+static bool uml;
 static struct buddy_alloc slots[SLOTS];	/* live while size is not zero; handles go stale */
+static uint32_t mapped[SLOTS];		/* for UIO_0: zero, or 1 + the flags */
 
 static struct buddy_alloc *slot_of(uint64_t handle)
 {
@@ -36,11 +38,11 @@ static struct buddy_alloc *slot_of(uint64_t handle)
 	return NULL;
 }
 
-static bool fits(uint64_t size, uint64_t align)
+static bool fits(uint64_t size, uint64_t align, uint64_t below)
 {
 	uint64_t base = info(fd).base, at = (base + align - 1) & -align;
 
-	for (int i = 0; at + size <= base + POOL; i++) {
+	for (int i = 0; at + size <= base + POOL && at + size <= below; i++) {
 		uint64_t end;
 
 		if (i == SLOTS)
@@ -58,39 +60,48 @@ static void do_alloc(struct buddy_alloc *slot)
 {
 	struct buddy_alloc req = {
 		.size = mostly(1 + random() % (1 << random() % 21), 8),
-		.flags = mostly(random() % 4, 16),
+		.flags = mostly(random() % 4 | (random() % 8 ? 0 : 4 << random() % 3), 16),
 		.node = mostly(0, 16),
 		.align = mostly(random() % 4 ? 0 : 1 << random() % 22, 16),
 		.reserved = { mostly(0, 32), mostly(0, 32) },
 		.handle = -1, .phys_addr = -1, .mmap_offset = -1,
 	};
-	uint64_t size = PAGE, align = PAGE;
+	uint64_t size = PAGE, align = PAGE, base = info(fd).base, below = UINT64_MAX;
 	int expected = 0;
 	void *memory;
 
-	if (req.flags > 3 || req.reserved[0] || req.reserved[1] || req.size - 1 >= 1ULL << 62 ||
-	    __builtin_popcountll(req.align) > 1 || req.align > 1ULL << 62) {
+	if (req.flags & BUDDY_ALLOC_BELOW)
+		below = req.below = mostly(base + random() % POOL, 4);
+	if (req.flags > 31 || (req.below && !(req.flags & BUDDY_ALLOC_BELOW)) || req.reserved[1] ||
+	    req.size - 1 >= 1ULL << 62 || __builtin_popcountll(req.align) > 1 ||
+	    req.align > 1ULL << 62) {
 		expected = -EINVAL;
 	} else if (req.node) {
 		expected = req.flags & BUDDY_ALLOC_NODE ? -ENODEV : -EINVAL;
+	} else if (below < base + PAGE) {
+		expected = -ERANGE;
+	} else if (req.flags >= BUDDY_ALLOC_WRITECOMBINE && uml) {
+		expected = -EOPNOTSUPP;
 	} else {
 		if (req.flags & BUDDY_ALLOC_EXACT)
 			size = (req.size + PAGE - 1) & -PAGE;
 		for (; size < req.size; size *= 2)
 			align *= 2;
 		align = req.align > align ? req.align : align;
-		expected = fits(size, align) ? 0 : -ENOMEM;
+		expected = fits(size, align, below) ? 0 : -ENOMEM;
 	}
 
 	CHECK(call(fd, BUDDY_IOC_ALLOC, &req) == expected);
 	if (expected)
 		return;
 	CHECK(req.size == size && req.phys_addr % align == 0 && !slot_of(req.handle));
+	CHECK(req.phys_addr + size <= below);
 	memory = map(fd, &req);
 	CHECK(is_zero(memory, size));
 	fill(memory, size, req.handle);
 	munmap(memory, size);
 	*slot = req;
+	mapped[slot - slots] = 0;
 }
 
 static void do_free(const struct buddy_alloc *slot)
@@ -144,6 +155,52 @@ static void do_export(const struct buddy_alloc *slot)
 		CHECK(lseek(ret, 0, SEEK_END) == live->size && !close(ret));
 }
 
+static void do_dma(const struct buddy_alloc *slot, bool map)
+{
+	struct buddy_map req = { mostly(slot->handle, 8), .flags = mostly(random() % 2, 8) };
+	const struct buddy_alloc *live = slot_of(req.handle);
+	uint32_t *state = live ? &mapped[live - slots] : NULL;
+	bool attached = random() % 8;
+	int expected = 0;
+
+	strcpy(req.device, attached ? UIO_0 : UIO_1);
+	req.reserved[random() % ARRAY_SIZE(req.reserved)] = mostly(0, 16);
+	if (req.flags > 3 || !is_zero(req.reserved, sizeof(req.reserved)))
+		expected = -EINVAL;
+	else if (!live)
+		expected = -ENOENT;
+	else if (!map)
+		expected = attached && *state ? 0 : -ENXIO;
+	else if (!attached)
+		expected = -ENODEV;
+	else if (req.flags & BUDDY_MAP_KEEP)
+		expected = -ENOLINK;
+	else if (*state && *state != 1 + req.flags)
+		expected = -EBUSY;
+
+	CHECK(call(fd, map ? BUDDY_IOC_MAP : BUDDY_IOC_UNMAP, &req) == expected);
+	CHECK(req.dma_addr == (map && !expected ? live->phys_addr : 0));
+	if (!expected)
+		*state = map ? 1 + req.flags : 0;
+}
+
+static void do_sync(const struct buddy_alloc *slot)
+{
+	struct buddy_sync req = {
+		slot->handle, mostly(random() % PAGE, 4), mostly(slot->size / 2, 4),
+		mostly(1 + random() % 2, 8), mostly(0, 16)
+	};
+	int expected = mapped[slot - slots] ? 0 : -ENXIO;
+
+	if (req.offset > slot->size || req.size > slot->size - req.offset)
+		expected = -EINVAL;
+	if (!slot->size)
+		expected = -ENOENT;
+	if (req.flags - 1 > 1 || req.reserved)
+		expected = -EINVAL;
+	CHECK(call(fd, BUDDY_IOC_SYNC, &req) == expected);
+}
+
 /* What comes back must be known to the last byte, though junk went in. */
 static void do_name(const struct buddy_alloc *slot)
 {
@@ -177,7 +234,7 @@ static void do_name(const struct buddy_alloc *slot)
 static void do_info(void)
 {
 	struct buddy_info now, clean = info(fd);
-	uint64_t granted = 0;
+	uint64_t granted = 0, mapped_bytes = 0;
 	bool bad;
 
 	memset(&now, JUNK, sizeof(now));
@@ -185,12 +242,15 @@ static void do_info(void)
 	now.pool = mostly(0, 8);
 	now.flags = mostly(0, 8);
 	now.reserved[random() % ARRAY_SIZE(now.reserved)] = mostly(0, 8);
-	bad = now.pool || now.flags || !is_zero(now.reserved, sizeof(now.reserved));
+	bad = now.pool || now.flags || !is_zero(now.reserved + 1, sizeof(now.reserved) - 8);
 	CHECK(call(fd, BUDDY_IOC_INFO, &now) == (bad ? -EINVAL : 0));
 	CHECK(bad || !memcmp(&now, &clean, sizeof(now)));
 
-	for (int i = 0; i < SLOTS; i++)
+	for (int i = 0; i < SLOTS; i++) {
 		granted += slots[i].size;
+		mapped_bytes += mapped[i] ? slots[i].size : 0;
+	}
+	CHECK(describe(fd, UIO_0).mapped == mapped_bytes);
 	CHECK(clean.granted == granted && is_zero(clean.reserved, sizeof(clean.reserved)));
 }
 
@@ -217,6 +277,8 @@ static void do_noise(void)
 		BUDDY_IOC_INFO, BUDDY_IOC_ALLOC, BUDDY_IOC_FREE, BUDDY_IOC_WALK,
 		BUDDY_IOC_ALLOC_BATCH, BUDDY_IOC_FREE_BATCH, BUDDY_IOC_EXPORT, BUDDY_IOC_NAME,
 		BUDDY_IOC_OPEN, BUDDY_IOC_REMOVE, BUDDY_IOC_NEXT_NAME, _IO(BUDDY_IOC_MAGIC, 1),
+		BUDDY_IOC_ATTACH, BUDDY_IOC_DETACH, BUDDY_IOC_NEXT_DEVICE, BUDDY_IOC_MAP,
+		BUDDY_IOC_UNMAP, BUDDY_IOC_NEXT_MAPPING, BUDDY_IOC_SYNC,
 	};
 	static uint64_t words[64], items[BUDDY_BATCH_MAX * 8];
 	int other = open_buddy(O_RDWR), ret;
@@ -230,7 +292,7 @@ static void do_noise(void)
 	ret = call(other, commands[random() % ARRAY_SIZE(commands)],
 		   (void *)(uintptr_t)mostly((uintptr_t)words, 8));
 	CHECK(!ret || ret == -EINVAL || ret == -EFAULT || ret == -ENOENT || ret == -ENOMEM ||
-	      ret == -ENODEV || ret == -ENOTTY);
+	      ret == -ENODEV || ret == -ENOTTY || ret == -EPERM || ret == -ERANGE);
 	close(other);
 }
 
@@ -238,7 +300,7 @@ static void step(void)
 {
 	struct buddy_alloc *slot = &slots[random() % SLOTS];
 
-	switch (random() % 12) {
+	switch (random() % 16) {
 	case 0:
 		return do_free(slot);
 	case 1:
@@ -254,6 +316,11 @@ static void step(void)
 		return do_walk();
 	case 7:
 		return do_noise();
+	case 8:
+	case 9:
+		return do_dma(slot, random() % 4);
+	case 10:
+		return do_sync(slot);
 	default:
 		return slot->size ? do_free(slot) : do_alloc(slot);
 	}
@@ -265,6 +332,9 @@ TEST_F_TIMEOUT(pool, every_result_is_the_documented_one, 3600)
 
 	TH_LOG("BUDDY_SEED=%u, %zu-bit", seed, 8 * sizeof(long));
 	srandom(seed);
+	uml = is_uml();
+	load_uio();
+	ASSERT_EQ(attach(self->fd, UIO_0, 64), 0);
 	become(1000);
 	fd = open_buddy(O_RDWR);
 	for (unsigned long i = 0; i < STEPS * scale(); i++)

@@ -124,4 +124,15 @@ TEST_F(buffer, the_kernel_gets_no_cached_view_of_it)
 	ASSERT_EQ(driver(TEST_VMAP_READ, &word), IS_X86 ? 0 : -EOPNOTSUPP);
 }
 
+TEST_F(buffer, buddyctl_makes_one_too)
+{
+	struct buddy_name named;
+
+	ASSERT_EQ(system(variant->flags == BUDDY_ALLOC_UNCACHED ?
+			 "buddyctl create a 1 --uncached >/dev/null" :
+			 "buddyctl create a 1 --write-combine >/dev/null"), 0);
+	named = open_name(self->fd, "a");
+	ASSERT_EQ(user_type(map_at(self->fd, named.mmap_offset, PAGE)), variant->type);
+}
+
 TEST_HARNESS_MAIN

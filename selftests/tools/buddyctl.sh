@@ -39,6 +39,10 @@ prints 'create aligned' "a.b: 64K at $(at 512)" buddyctl create a.b 10 --align 5
 fails 'a name that is taken' 1 'the name is taken' buddyctl create frame 1M
 fails 'a bad name' 1 'a name is 1 to 63' buddyctl create ../x 1
 fails 'no room' 1 'no room' buddyctl create big 1M
+fails 'no pool that low' 1 'no pool has memory below' buddyctl create low 1 --below 4K
+fails 'no room that low' 1 'no room' buddyctl create low 1 --below $((base + 196608))
+fails 'two kinds of caching' 2 'choose one' buddyctl create odd 1 --uncached --write-combine
+prints 'no device is attached' '{"devices": []}' buddyctl devices --json
 fails 'a node without a pool' 1 'no pool' buddyctl create far 1 --node 1
 is 'ls' "name size requested address uid a.b 64K 10 $(at 512) 0 frame 192K 130K $(at 0) 0" \
 	"$(buddyctl ls | xargs)"

@@ -20,12 +20,17 @@ prints 'installed files' "$(echo ./bin/buddyctl ./include/{buddy_ioctl.h,libbudd
 	./lib/arch/{libbuddy.{a,so,so.1,so."$version"},pkgconfig/libbuddy.pc} \
 	./share/{bash-completion/completions/buddyctl,man/man{1/buddyctl.1,3/libbuddy.3}})" files
 
-symbols=$(printf '%s\n' buddy_buf_{alloc,export,free,name,open} \
+since_1_0=$(printf '%s\n' buddy_buf_{alloc,export,free,name,open} \
 	buddy_dev_{close,fd,info,next_name,open,remove_name,walk} \
 	buddy_heap_{aligned_alloc,alloc,calloc,create,destroy,free,get_stats,phys_addr} \
 	buddy_heap_{policy_name,realloc,usable_size,walk})
+since_1_1=$(printf '%s\n' buddy_buf_{map,sync,unmap} buddy_heap_{dma_addr,dma_to_ptr,sync} \
+	buddy_dev_{attach,describe,detach,next_device,next_mapping})
+symbols=$(printf '%s\n' "$since_1_0" "$since_1_1" | LC_ALL=C sort)
+versioned() { awk -v version="$1" '{ print $0 "@@LIBBUDDY_" version }' <<<"$2"; }
 exported() { LC_ALL=C nm --defined-only "$@" | awk 'NF == 3 && $2 != "A" { print $3 }'; }
-prints 'versioned symbols' "${symbols//$'\n'/$'@@LIBBUDDY_1.0\n'}@@LIBBUDDY_1.0" \
+prints 'versioned symbols' \
+	"$({ versioned 1.0 "$since_1_0"; versioned 1.1 "$since_1_1"; } | LC_ALL=C sort)" \
 	exported -D "$lib/libbuddy.so"
 prints 'the archive has no other global' "$symbols" exported -g "$lib/libbuddy.a"
 
@@ -46,7 +51,7 @@ int main(void)
 	return !buddy_heap_alloc(buddy_heap_create(NULL, NULL), 1);
 }
 END
-for compiler in gcc $(command -v clang >/dev/null && echo clang); do
+for compiler in gcc clang; do
 	prints "nor has it with $compiler -flto" "$symbols" with_lto "$compiler"
 done
 is 'soname' libbuddy.so.1 "$(objdump -p "$lib/libbuddy.so" | awk '/SONAME/ { print $2 }')"
@@ -65,6 +70,8 @@ constexpr size_t word = sizeof(void *);
 static_assert(sizeof(buddy_buf_options) == 48 && sizeof(buddy_heap_stats) == 128, "sizes");
 static_assert(BUDDY_POLICY_SLAB == 1 && BUDDY_POLICY_WORST_FIT == 5, "policies");
 AT(buddy_buf_options, align, 8);
+AT(buddy_buf_options, below, 16);
+AT(buddy_heap_options, device, 24 + 3 * word);
 AT(buddy_buf, data, 24);
 AT(buddy_heap_options, spare_chunks, 12 + 3 * word);
 AT(buddy_heap_stats, failures, 64);
@@ -96,7 +103,7 @@ PATH=$usr/bin:$PATH
 mapfile -t commands < <(buddyctl --help | awk '/^  [a-z]/ { print $1 }')
 mapfile -t options < <(for command in "${commands[@]}"; do buddyctl "$command" --help; done |
 	awk '/^  --/ { print $1 }' | sort -u)
-is 'help lists every command and option' '12 21' "${#commands[@]} ${#options[@]}"
+is 'help lists every command and option' '15 25' "${#commands[@]} ${#options[@]}"
 for manual in "$usr/share/man/man1/buddyctl.1" Documentation/buddyctl.rst; do
 	prints "so does ${manual##*/}" '' lacks "$manual" "${commands[@]}" "${options[@]}"
 done

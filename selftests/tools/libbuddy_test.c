@@ -71,7 +71,7 @@ TEST(failures_set_errno)
 	struct buddy_heap *heap = buddy_heap_create(dev, NULL);
 
 	EXPECT_ERROR(EINVAL, !buddy_buf_alloc(dev, 0, NULL));
-	EXPECT_ERROR(EINVAL, !buddy_buf_alloc(dev, 1, &(struct buddy_buf_options){ .flags = 8 }));
+	EXPECT_ERROR(EINVAL, !buddy_buf_alloc(dev, 1, &(struct buddy_buf_options){ .flags = 64 }));
 	EXPECT_ERROR(ENODEV, !buddy_buf_alloc(dev, 1, &node));
 	EXPECT_ERROR(ENOMEM, !buddy_buf_alloc(dev, 2 * POOL, NULL));
 	EXPECT_ERROR(ENOMEM, !buddy_heap_alloc(heap, 2 * POOL));

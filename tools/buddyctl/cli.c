@@ -101,6 +101,10 @@ const char *alloc_failure(void)
 		return "it would exceed your quota, which 'buddyctl info' shows";
 	case ENODEV:
 		return "that node has no pool; 'buddyctl info' lists them";
+	case ERANGE:
+		return "no pool has memory below that address; load the module with dma32=1";
+	case EOPNOTSUPP:
+		return "this machine cannot map memory past its caches";
 	case EINVAL:
 		return "the size, the alignment or the node is out of range";
 	default:

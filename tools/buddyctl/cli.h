@@ -13,10 +13,12 @@
 
 enum option_id {
 	OPT_ALIGN,
+	OPT_BELOW,
 	OPT_BY_ADDRESS,
 	OPT_CHECK,
 	OPT_CHUNK,
 	OPT_DEVICE,
+	OPT_DMA_BITS,
 	OPT_EXACT,
 	OPT_FIXED,
 	OPT_HELP,
@@ -32,7 +34,9 @@ enum option_id {
 	OPT_SLAB_SIZES,
 	OPT_SVG,
 	OPT_TREE,
+	OPT_UNCACHED,
 	OPT_WORKLOAD,
+	OPT_WRITE_COMBINE,
 	NR_OPTIONS
 };
 
@@ -58,8 +62,11 @@ const char *input_name(const char *path);
 FILE *open_input(const char *path);
 void load_trace(struct trace *trace, const char *path);
 
+int cmd_attach(const struct args *args);
 int cmd_compare(const struct args *args);
 int cmd_create(const struct args *args);
+int cmd_detach(const struct args *args);
+int cmd_devices(const struct args *args);
 int cmd_doctor(const struct args *args);
 int cmd_heap(const struct args *args);
 int cmd_info(const struct args *args);

@@ -93,17 +93,15 @@ static void examine_pool(const struct buddy_dev *dev, u32 pool)
 
 int cmd_doctor(const struct args *args)
 {
-	const char *device = args->operand[0];
-	char folder[PATH_MAX];
+	const char *name = args->operand[0];
+	const struct device device = name ? find_device(name) : (struct device){};
 	struct buddy_dev *dev;
 
-	if (device)
-		find_device(device, folder);
 	dev = examine_module(args->option[OPT_DEVICE] ?: BUDDY_DEV_PATH);
 	for (u32 pool = 0; dev && pool < pool_info(dev, 0).nr_pools; pool++)
 		examine_pool(dev, pool);
-	if (device)
-		examine_device(folder, dev);
+	if (name)
+		examine_device(&device, dev);
 	else
 		examine_iommu();
 	buddy_dev_close(dev);

@@ -3,6 +3,7 @@
 #ifndef BUDDYCTL_DOCTOR_H
 #define BUDDYCTL_DOCTOR_H
 
+#include "devices.h"
 #include "pool.h"
 
 enum finding { FINE, NOTE, PROBLEM, CURE };
@@ -22,8 +23,7 @@ const char *module_name(void);
 struct buddy_dev *examine_module(const char *path);
 
 /* doctor_dma.c */
-void find_device(const char *name, char *folder);
 void examine_iommu(void);
-void examine_device(const char *folder, const struct buddy_dev *dev);
+void examine_device(const struct device *device, const struct buddy_dev *dev);
 
 #endif /* BUDDYCTL_DOCTOR_H */

@@ -7,22 +7,6 @@
 
 #include "doctor.h"
 
-/* Fills in the device's folder in sysfs, which takes PATH_MAX bytes. */
-void find_device(const char *name, char *folder)
-{
-	static const char * const prefixes[] = {
-		"pci/devices/", "pci/devices/0000:", "platform/devices/"
-	};
-	char path[PATH_MAX];
-
-	for (size_t i = 0; i < ARRAY_SIZE(prefixes); i++) {
-		snprintf(path, sizeof(path), "/sys/bus/%s%s", prefixes[i], name);
-		if (*name && *name != '.' && !strchr(name, '/') && realpath(path, folder))
-			return;
-	}
-	die(EXIT_USAGE, "no PCI or platform device is named '%s'; 'lspci -D' lists names", name);
-}
-
 /* "DMA" or "DMA-FQ". */
 static bool translates(const char *type)
 {
@@ -40,46 +24,92 @@ void examine_iommu(void)
 		found |= translates(first_line("%s", groups.gl_pathv[i]));
 	globfree(&groups);
 	if (found)
-		report(NOTE, "an IOMMU translates for some devices; 'buddyctl doctor DEVICE' checks one");
+		report(NOTE, "an IOMMU translates for some devices, which need DMA addresses; %s",
+		       "'buddyctl doctor DEVICE' checks one");
 }
 
-static void examine_reach(const char *folder, const struct buddy_dev *dev)
+static bool is_pci(const struct device *device)
 {
-	unsigned int bits = atoi(first_line("%s/dma_mask_bits", folder));
+	return *first_line("%s/vendor", device->folder);
+}
 
-	for (u32 pool = 0; bits && pool < pool_info(dev, 0).nr_pools; pool++) {
-		struct layout layout = layout_read(dev, pool);
-		u64 last = span_end(&layout.spans[layout.count - 1]) - 1;
+static bool has_uio_node(const struct device *device)
+{
+	char path[PATH_MAX + sizeof("/uio")];
 
-		free(layout.spans);
-		if (bits >= 64 || !(last >> bits)) {
-			report(FINE, "pool %u is within the device's %u address bits", pool, bits);
-			continue;
-		}
-		report(PROBLEM, "pool %u ends at %#" PRIx64 ", beyond the %u address bits %s", pool,
-		       last, bits, "that the kernel takes the device to have");
-		if (bits >= 32)
-			report(CURE, "sudo modprobe -r %1$s && sudo modprobe %1$s dma32=1 pool_size=%2$s",
-			       module_name(), SIZE_TEXT(layout.info.total));
+	snprintf(path, sizeof(path), "%s/uio", device->folder);
+	return !access(path, F_OK);
+}
+
+static void examine_reach(const struct buddy_dev *dev, u32 pool, const struct buddy_device *device)
+{
+	struct layout layout = layout_read(dev, pool);
+	u64 end = span_end(&layout.spans[layout.count - 1]);
+
+	free(layout.spans);
+	if (end <= device->below) {
+		report(FINE, "pool %u is within the device's reach", pool);
+		return;
 	}
+	report(PROBLEM, "pool %u ends at %#" PRIx64 ", but with %u address bits %s %#" PRIx64, pool,
+	       end, device->dma_bits, "the device reaches only", (u64)device->below);
+	/* No parameter goes lower than 4 GiB. */
+	if (device->below <= UINT32_MAX)
+		return;
+	report(CURE, "sudo modprobe -r %s && sudo modprobe %s dma32=1 pool_size=%s", module_name(),
+	       module_name(), SIZE_TEXT(layout.info.total));
+	report(CURE, "sudo buddyctl attach %s --dma-bits %u", device->device, device->dma_bits);
+}
+
+static void examine_attached(const struct buddy_dev *dev, const struct buddy_device *device)
+{
+	report(FINE, "%s is attached, with %u address bits and %s", device->device,
+	       device->dma_bits, device->features & BUDDY_DEVICE_IOMMU ? "an IOMMU" : "no IOMMU");
+	if (!(device->features & BUDDY_DEVICE_COHERENT))
+		report(NOTE, "its DMA is not coherent: sync each transfer, or use uncached buffers");
+	if (!device->below) {
+		report(PROBLEM, "all its DMA goes through bounce buffers, as with swiotlb=force");
+		return;
+	}
+	for (u32 pool = 0; pool < pool_info(dev, 0).nr_pools; pool++)
+		examine_reach(dev, pool, device);
+}
+
+static void examine_unattached(const struct device *device)
+{
+	const char *driver = is_pci(device) ? "uio_pci_generic" : "uio_pdrv_genirq";
+
+	if (*device->driver && !has_uio_node(device)) {
+		report(NOTE, "%s has the driver %s, so it cannot be attached: %s", device->name,
+		       device->driver, "give a kernel driver a dma-buf, and VFIO a mapping");
+		return;
+	}
+	if (translates(first_line("%s/iommu_group/type", device->folder)))
+		report(PROBLEM, "an IOMMU translates for %s, so it cannot use physical addresses",
+		       device->name);
+	if (!*device->driver) {
+		report(PROBLEM, "%s has no UIO driver", device->name);
+		report(CURE, "sudo modprobe %s", driver);
+		report(CURE, "echo %s | sudo tee %s/driver_override", driver, device->folder);
+		report(CURE, "echo %s | sudo tee /sys/bus/%s/drivers_probe", device->name,
+		       is_pci(device) ? "pci" : "platform");
+	}
+	report(PROBLEM, "%s is not attached, so it gets no DMA addresses", device->name);
+	report(CURE, "sudo buddyctl attach %s    # add --dma-bits 64 if it has them", device->name);
 }
 
 /* @dev is NULL if the module could not be reached. */
-void examine_device(const char *folder, const struct buddy_dev *dev)
+void examine_device(const struct device *device, const struct buddy_dev *dev)
 {
-	const char *name = basename(folder);
+	struct buddy_device attached;
 
-	if (translates(first_line("%s/iommu_group/type", folder))) {
-		report(PROBLEM, "an IOMMU translates for %s, so it cannot use physical addresses; %s",
-		       name, "boot with iommu.passthrough=1, or unbind its driver and run");
-		report(CURE, "echo identity | sudo tee %s/iommu_group/type", folder);
-	} else {
-		report(FINE, "no IOMMU translates for %s by default", name);
-		if (dev)
-			examine_reach(folder, dev);
-	}
-	if (lockdown_mode() && *first_line("%s/vendor", folder)) {
-		report(PROBLEM, "lockdown forbids mapping the registers of %s; use VFIO, or", name);
+	if (dev && !buddy_dev_describe(dev, device->name, &attached))
+		examine_attached(dev, &attached);
+	else
+		examine_unattached(device);
+	if (lockdown_mode() && is_pci(device)) {
+		report(PROBLEM, "lockdown forbids mapping the registers of %s; use VFIO, or",
+		       device->name);
 		report(CURE, "sudo mokutil --disable-validation    # then reboot");
 	}
 }

@@ -11,6 +11,8 @@
 #define COMMON_OPTIONS	(OPT(DEVICE) | OPT(HELP))
 #define HEAP_OPTIONS	(OPT(BY_ADDRESS) | OPT(CHUNK) | OPT(FIXED) | OPT(MIN_BLOCK) | \
 			 OPT(SLAB_PAGES) | OPT(SLAB_SIZES))
+#define BUFFER_OPTIONS	(OPT(ALIGN) | OPT(BELOW) | OPT(EXACT) | OPT(NODE) | OPT(UNCACHED) | \
+			 OPT(WRITE_COMBINE))
 #define FIRST_VALUE	0x100	/* getopt_long() returns an option's id plus this */
 
 static const struct {
@@ -19,10 +21,12 @@ static const struct {
 	const char *help;
 } options[NR_OPTIONS] = {
 	[OPT_ALIGN] = { "align", "SIZE", "align the physical address to this power of two" },
+	[OPT_BELOW] = { "below", "ADDRESS", "end at or below this physical address, such as 4G" },
 	[OPT_BY_ADDRESS] = { "by-address", NULL, "buddy: split the first block, not the smallest" },
 	[OPT_CHECK] = { "check", NULL, "only print the clean trace; needs no device" },
 	[OPT_CHUNK] = { "chunk", "SIZE", "bytes in each chunk of the heap" },
 	[OPT_DEVICE] = { "device", "PATH", "the device (" BUDDY_DEV_PATH "; for a heap, none)" },
+	[OPT_DMA_BITS] = { "dma-bits", "N", "the address bits of the device (usually 32)" },
 	[OPT_EXACT] = { "exact", NULL, "round up to min_block, not to a power of two" },
 	[OPT_FIXED] = { "fixed", NULL, "never take a second chunk" },
 	[OPT_HELP] = { "help", NULL, "show this help" },
@@ -38,7 +42,9 @@ static const struct {
 	[OPT_SLAB_SIZES] = { "slab-sizes", "LIST", "slab: object sizes, such as 32,64,1K" },
 	[OPT_SVG] = { "svg", NULL, "print an SVG picture" },
 	[OPT_TREE] = { "tree", NULL, "print a tree, not a list" },
+	[OPT_UNCACHED] = { "uncached", NULL, "map it past the CPU's caches" },
 	[OPT_WORKLOAD] = { "workload", "NAME", "run only random, equal or churn" },
+	[OPT_WRITE_COMBINE] = { "write-combine", NULL, "the same, but combine writes" },
 };
 
 static const struct command {
@@ -56,14 +62,17 @@ static const struct command {
 	{ "map", "", 0, 0, OPT(SVG), cmd_map, "draw what is free and what is used" },
 	{ "replay", "[TRACE]", 0, 1, OPT(CHECK) | OPT(MAP), cmd_replay,
 	  "run a trace and show the free blocks after each step" },
-	{ "create", "NAME SIZE", 2, 2, OPT(ALIGN) | OPT(EXACT) | OPT(NODE), cmd_create,
-	  "allocate a named buffer" },
+	{ "create", "NAME SIZE", 2, 2, BUFFER_OPTIONS, cmd_create, "allocate a named buffer" },
 	{ "ls", "", 0, 0, OPT(JSON), cmd_ls, "list the named buffers" },
 	{ "read", "NAME", 1, 1, OPT(LENGTH) | OPT(OFFSET), cmd_read,
 	  "copy a named buffer to standard output" },
 	{ "write", "NAME [FILE]", 1, 2, OPT(OFFSET), cmd_write,
 	  "copy a file or standard input into a named buffer" },
 	{ "rm", "NAME...", 1, INT_MAX, 0, cmd_rm, "remove named buffers" },
+	{ "attach", "DEVICE", 1, 1, OPT(DMA_BITS), cmd_attach,
+	  "let buffers be mapped for a device that has a UIO driver" },
+	{ "detach", "DEVICE", 1, 1, 0, cmd_detach, "end that, and all the device's mappings" },
+	{ "devices", "", 0, 0, OPT(JSON), cmd_devices, "list the attached devices and their mappings" },
 	{ "heap", "[TRACE]", 0, 1, HEAP_OPTIONS | OPT(POLICY) | OPT(TREE), cmd_heap,
 	  "run a trace on a heap and show its blocks" },
 	{ "compare", "[TRACE]", 0, 1, HEAP_OPTIONS | OPT(JSON) | OPT(SEED) | OPT(WORKLOAD),

@@ -42,6 +42,14 @@ int cmd_create(const struct args *args)
 		options.flags |= BUDDY_BUF_NODE;
 		options.node = number_arg("--node", args->option[OPT_NODE], 0, INT_MAX);
 	}
+	if (args->option[OPT_BELOW])
+		options.below = size_arg("--below", args->option[OPT_BELOW], 1, UINT64_MAX);
+	if (args->option[OPT_UNCACHED] && args->option[OPT_WRITE_COMBINE])
+		die(EXIT_USAGE, "choose one of --uncached and --write-combine");
+	if (args->option[OPT_UNCACHED])
+		options.flags |= BUDDY_BUF_UNCACHED;
+	if (args->option[OPT_WRITE_COMBINE])
+		options.flags |= BUDDY_BUF_WRITECOMBINE;
 	dev = open_device(args, 0);
 
 	/* Look first, so that a full pool cannot hide a name that is bad or taken. */

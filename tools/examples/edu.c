@@ -4,14 +4,17 @@
  * half of a buffer into its own memory, and from there to the other half.
  *
  *	qemu-system-x86_64 ... -device edu,dma_mask=0xffffffffffffffff
- *	edu /sys/bus/pci/devices/0000:00:04.0
+ *	buddyctl attach 0000:00:04.0 --dma-bits 64	(once it is bound to uio_pci_generic)
+ *	edu 0000:00:04.0
  *
- * It gives the device a physical address, so no IOMMU may translate for it.
+ * It is the same with and without an IOMMU, and whether or not DMA is coherent.
  */
 
+#include <endian.h>
 #include <err.h>
 #include <fcntl.h>
 #include <libbuddy.h>
+#include <limits.h>
 #include <linux/pci_regs.h>
 #include <stdio.h>
 #include <string.h>
@@ -31,16 +34,27 @@ struct edu {
 	uint64_t command;
 };
 
-static volatile struct edu *open_edu(void)
+static int open_in_sysfs(const char *device, const char *file)
 {
-	int enable = open("enable", O_WRONLY), config = open("config", O_RDWR);
-	uint16_t command = PCI_COMMAND_MEMORY | PCI_COMMAND_MASTER;
+	char path[PATH_MAX];
+	int fd;
+
+	snprintf(path, sizeof(path), "/sys/bus/pci/devices/%s/%s", device, file);
+	fd = open(path, O_RDWR);
+	if (fd < 0)
+		err(1, "%s", path);
+	return fd;
+}
+
+static volatile struct edu *open_edu(const char *device)
+{
+	uint16_t command = htole16(PCI_COMMAND_MEMORY | PCI_COMMAND_MASTER);
 	void *registers;
 
-	if (write(enable, "1", 1) < 0 || pwrite(config, &command, sizeof(command), PCI_COMMAND) < 0)
+	if (pwrite(open_in_sysfs(device, "config"), &command, sizeof(command), PCI_COMMAND) < 0)
 		err(1, "enabling the device");
 	registers = mmap(NULL, sizeof(struct edu), PROT_READ | PROT_WRITE, MAP_SHARED,
-			 open("resource0", O_RDWR), 0);
+			 open_in_sysfs(device, "resource0"), 0);
 	if (registers == MAP_FAILED)
 		err(1, "mapping the registers");
 	return registers;
@@ -51,11 +65,9 @@ static void dma(volatile struct edu *edu, uint64_t from, uint64_t to, uint64_t d
 	edu->source = from;
 	edu->destination = to;
 	edu->count = LENGTH;
-	__sync_synchronize();	/* the device must see what the CPU wrote */
 	edu->command = EDU_START | direction;
 	while (edu->command & EDU_START)
 		usleep(1000);
-	__sync_synchronize();	/* and the CPU what the device wrote */
 }
 
 int main(int argc, char **argv)
@@ -63,23 +75,29 @@ int main(int argc, char **argv)
 	volatile struct edu *edu;
 	struct buddy_dev *dev;
 	struct buddy_buf *buf;
+	uint64_t address;
 	char *out, *in;
 
-	if (argc != 2 || chdir(argv[1]))
-		errx(2, "usage: edu /sys/bus/pci/devices/ADDRESS");
-	edu = open_edu();
-
+	if (argc != 2)
+		errx(2, "usage: edu DEVICE");
 	dev = buddy_dev_open(NULL, 0);
 	buf = dev ? buddy_buf_alloc(dev, 2 * LENGTH, NULL) : NULL;
 	if (!buf)
 		err(1, BUDDY_DEV_PATH);
+	if (buddy_buf_map(buf, argv[1], 0, &address))
+		err(1, "no DMA address; see 'buddyctl attach' and 'buddyctl doctor %s'", argv[1]);
+	edu = open_edu(argv[1]);
 	out = buf->data;
 	in = out + LENGTH;
 
 	memset(out, '.', LENGTH);
 	snprintf(out, LENGTH, "there and back by DMA");
-	dma(edu, buf->phys_addr, EDU_MEMORY, 0);
-	dma(edu, EDU_MEMORY, buf->phys_addr + LENGTH, EDU_TO_RAM);
+	if (buddy_buf_sync(buf, 0, LENGTH, BUDDY_SYNC_FOR_DEVICE))
+		err(1, "sync");
+	dma(edu, address, EDU_MEMORY, 0);
+	dma(edu, EDU_MEMORY, address + LENGTH, EDU_TO_RAM);
+	if (buddy_buf_sync(buf, LENGTH, LENGTH, BUDDY_SYNC_FOR_CPU))
+		err(1, "sync");
 	if (memcmp(in, out, LENGTH))
 		errx(1, "the data did not come back");
 	puts(in);

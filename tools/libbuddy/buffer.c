@@ -7,13 +7,12 @@
 
 #include "buffer.h"
 
-struct buffer {
-	struct buddy_buf buf;	/* first, so that the two pointers convert */
-	struct buddy_dev *dev;
-	u64 handle;
-	u64 mmap_offset;
-	u64 generation;		/* of the process that got the handle */
-};
+#define KERNEL_FLAGS \
+	(BUDDY_BUF_EXACT | BUDDY_BUF_NODE | BUDDY_BUF_WRITECOMBINE | BUDDY_BUF_UNCACHED)
+
+_Static_assert(BUDDY_BUF_EXACT == BUDDY_ALLOC_EXACT && BUDDY_BUF_NODE == BUDDY_ALLOC_NODE &&
+	       BUDDY_BUF_WRITECOMBINE == BUDDY_ALLOC_WRITECOMBINE &&
+	       BUDDY_BUF_UNCACHED == BUDDY_ALLOC_UNCACHED, "these flags are passed on as they are");
 
 /* @size is in whole pages. Map more than that and trim both ends. */
 void *map_anonymous(size_t size, size_t align, size_t skew, int prot)
@@ -82,15 +81,17 @@ struct buddy_buf *buddy_buf_alloc(struct buddy_dev *dev, uint64_t size,
 				  const struct buddy_buf_options *options)
 {
 	const struct buddy_buf_options opt = options ? *options : (struct buddy_buf_options){};
-	struct buddy_alloc arg = { .size = size, .node = opt.node, .align = opt.align };
+	struct buddy_alloc arg = {
+		.size = size,
+		.flags = (opt.flags & ~BUDDY_BUF_UNMAPPED) | (opt.below ? BUDDY_ALLOC_BELOW : 0),
+		.node = opt.node,
+		.align = opt.align,
+		.below = opt.below,
+	};
 
-	if (!dev || opt.flags & ~(BUDDY_BUF_EXACT | BUDDY_BUF_NODE | BUDDY_BUF_UNMAPPED) ||
-	    !all_zero(opt.reserved, ARRAY_SIZE(opt.reserved)))
+	if (!dev || opt.flags & ~(KERNEL_FLAGS | BUDDY_BUF_UNMAPPED) ||
+	    !all_zero(opt.reserved + 1, ARRAY_SIZE(opt.reserved) - 1))
 		return fail_null(EINVAL);
-	if (opt.flags & BUDDY_BUF_EXACT)
-		arg.flags |= BUDDY_ALLOC_EXACT;
-	if (opt.flags & BUDDY_BUF_NODE)
-		arg.flags |= BUDDY_ALLOC_NODE;
 	if (ioctl(dev->fd, BUDDY_IOC_ALLOC, &arg))
 		return NULL;
 	return adopt(&(struct buffer){

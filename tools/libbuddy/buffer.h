@@ -4,6 +4,14 @@
 
 #include "dev.h"
 
+struct buffer {
+	struct buddy_buf buf;	/* first, so that the two pointers convert */
+	struct buddy_dev *dev;
+	u64 handle;
+	u64 mmap_offset;
+	u64 generation;		/* of the process that got the handle */
+};
+
 /* Both map at @skew, a whole number of pages, past a multiple of @align. */
 void *map_anonymous(size_t size, size_t align, size_t skew, int prot);
 int buf_map(struct buddy_buf *buf, u64 align, size_t skew);

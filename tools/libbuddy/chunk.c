@@ -29,14 +29,15 @@ static size_t map_align(const struct chunks *chunks, const struct chunk *chunk, 
 }
 
 /*
- * The handle is given up at once, and only the mapping holds the memory. The kernel
+ * Unless a DMA mapping needs it, the handle is given up at once. The kernel
  * then counts each process's share across fork(), and frees it with the last.
  */
-static void map_device(const struct chunks *chunks, struct chunk *chunk, size_t align, size_t least)
+static void map_device(struct chunks *chunks, struct chunk *chunk, size_t align, size_t least)
 {
 	const struct buddy_buf_options options = {
-		.flags = BUDDY_BUF_EXACT | BUDDY_BUF_UNMAPPED,
+		.flags = BUDDY_BUF_EXACT | BUDDY_BUF_UNMAPPED | chunks->target.buf_flags,
 		.align = least,
+		.below = chunks->target.below,
 	};
 	struct buddy_buf *buf = buddy_buf_alloc(chunks->dev, chunk->size, &options);
 
@@ -44,13 +45,15 @@ static void map_device(const struct chunks *chunks, struct chunk *chunk, size_t 
 		return;
 	chunk->start = buf->phys_addr & (align - 1);
 	chunk->phys_origin = buf->phys_addr - chunk->start;
-	if (!buf_map(buf, map_align(chunks, chunk, align), chunk->start))
+	if ((!chunks->target.device || !target_map(&chunks->target, chunk, buf)) &&
+	    !buf_map(buf, map_align(chunks, chunk, align), chunk->start))
 		chunk->data = buf->data;
 	buf->data = NULL;
-	buddy_buf_free(buf);
+	if (!chunk->buf)
+		buddy_buf_free(buf);
 }
 
-static int get_memory(const struct chunks *chunks, struct chunk *chunk, size_t least)
+static int get_memory(struct chunks *chunks, struct chunk *chunk, size_t least)
 {
 	size_t align = chunk->policy == &policy_whole ? least : BIT(__fls(chunk->size));
 
@@ -65,8 +68,9 @@ static int get_memory(const struct chunks *chunks, struct chunk *chunk, size_t l
 	return 0;
 }
 
-static void free_chunk(struct arena *arena, struct chunk *chunk)
+static void free_chunk(struct chunks *chunks, struct arena *arena, struct chunk *chunk)
 {
+	target_unmap(&chunks->target, chunk);
 	if (chunk->data)
 		munmap(chunk->data, chunk->size);
 	meta_free(&arena->meta, chunk, sizeof(*chunk));
@@ -76,11 +80,8 @@ static void free_chunk(struct arena *arena, struct chunk *chunk)
 static int by_address(const void *a, const void *b)
 {
 	const struct chunk *x = a, *y = b;
-	uintptr_t x_start = (uintptr_t)x->data, y_start = (uintptr_t)y->data;
 
-	if (x_start < y_start)
-		return y_start - x_start < x->size ? 0 : -1;
-	return x_start - y_start < y->size ? 0 : 1;
+	return compare_ranges((uintptr_t)x->data, x->size, (uintptr_t)y->data, y->size);
 }
 
 struct chunk *chunks_find_other(const struct chunks *chunks, const void *ptr)
@@ -124,7 +125,7 @@ struct chunk *chunks_add(struct chunks *chunks, struct arena *arena, const struc
 drop:
 	policy->drop_chunk(arena, chunk);
 free:
-	free_chunk(arena, chunk);
+	free_chunk(chunks, arena, chunk);
 	return NULL;
 }
 
@@ -139,7 +140,7 @@ void chunks_drop(struct chunks *chunks, struct arena *arena, struct chunk *chunk
 	TAILQ_REMOVE(&chunks->by_age, chunk, link);
 	chunks->count--;
 	chunks->held -= chunk->size;
-	free_chunk(arena, chunk);
+	free_chunk(chunks, arena, chunk);
 }
 
 /*

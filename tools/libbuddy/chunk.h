@@ -5,6 +5,7 @@
 
 #include "policy.h"
 #include "table.h"
+#include "target.h"
 
 /*
  * An ordinary chunk that lies at its origin starts a span, an aligned power of two
@@ -15,6 +16,7 @@ struct chunks {
 	unsigned int span_shift;
 	void *others;		/* tsearch() tree of the chunks that start no span */
 	struct buddy_dev *dev;
+	struct target target;
 	size_t unit;		/* the source grants multiples of this */
 	u64 serial;
 	size_t count;

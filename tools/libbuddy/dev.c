@@ -97,16 +97,21 @@ int buddy_dev_walk(const struct buddy_dev *dev, unsigned int pool,
 	return result;
 }
 
-/* A name that is too long is refused, since a shortened one could be another buffer's. */
+/* @to is zeroed. A name that is too long is refused, since a shortened one could be another's. */
+int copy_name(char *to, size_t size, const char *name)
+{
+	size_t length = name ? strnlen(name, size) : size;
+
+	if (length == size)
+		return fail(EINVAL);
+	memcpy(to, name, length);
+	return 0;
+}
+
 int dev_name_call(const struct buddy_dev *dev, unsigned long request, const char *name,
 		  struct buddy_name *arg)
 {
-	size_t length = name ? strnlen(name, sizeof(arg->name)) : sizeof(arg->name);
-
-	if (length == sizeof(arg->name))
-		return fail(EINVAL);
-	memcpy(arg->name, name, length);
-	return ioctl(dev->fd, request, arg);
+	return copy_name(arg->name, sizeof(arg->name), name) ?: ioctl(dev->fd, request, arg);
 }
 
 int buddy_dev_next_name(const struct buddy_dev *dev, struct buddy_name *entry)

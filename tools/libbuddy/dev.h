@@ -16,6 +16,7 @@ struct buddy_dev {
 
 struct buddy_dev *dev_hold(struct buddy_dev *dev);
 u64 dev_generation(struct buddy_dev *dev);
+int copy_name(char *to, size_t size, const char *name);
 int dev_name_call(const struct buddy_dev *dev, unsigned long request, const char *name,
 		  struct buddy_name *arg);
 

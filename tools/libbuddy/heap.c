@@ -3,8 +3,8 @@
 
 #include <string.h>
 
+#include "buffer.h"
 #include "chunk.h"
-#include "dev.h"
 #include "lock.h"
 #include "wipe.h"
 
@@ -87,7 +87,8 @@ static noinline void drop_unless_spare(struct buddy_heap *heap, struct chunk *ch
 
 static bool are_valid(const struct buddy_heap_options *opt)
 {
-	u32 flags = BUDDY_HEAP_FIXED | BUDDY_HEAP_WIPE;
+	u32 flags = BUDDY_HEAP_FIXED | BUDDY_HEAP_WIPE | BUDDY_HEAP_WRITECOMBINE |
+		    BUDDY_HEAP_UNCACHED;
 
 	if (opt->policy == BUDDY_POLICY_BUDDY)
 		flags |= BUDDY_HEAP_BY_ADDRESS;
@@ -95,7 +96,7 @@ static bool are_valid(const struct buddy_heap_options *opt)
 	       (opt->policy == BUDDY_POLICY_SLAB || !opt->nr_classes) &&
 	       opt->chunk_size <= SIZE_LIMIT && is_power_of_two(opt->min_block) &&
 	       opt->min_block <= opt->chunk_size &&
-	       all_zero(opt->reserved, ARRAY_SIZE(opt->reserved));
+	       all_zero(opt->reserved + 2, ARRAY_SIZE(opt->reserved) - 2);
 }
 
 struct buddy_heap *buddy_heap_create(struct buddy_dev *dev,
@@ -103,14 +104,19 @@ struct buddy_heap *buddy_heap_create(struct buddy_dev *dev,
 {
 	struct buddy_heap_options opt = options ? *options : (struct buddy_heap_options){};
 	struct buddy_heap *heap;
+	struct target target;
 
 	opt.chunk_size = opt.chunk_size ?: DEFAULT_CHUNK_SIZE;
 	opt.min_block = opt.min_block ?: DEFAULT_MIN_BLOCK;
 	if (!are_valid(&opt))
 		return fail_null(EINVAL);
-	heap = malloc(sizeof(*heap));
-	if (!heap)
+	if (target_init(&target, dev, &opt))
 		return NULL;
+	heap = malloc(sizeof(*heap));
+	if (!heap) {
+		target_exit(&target);
+		return NULL;
+	}
 	*heap = (struct buddy_heap){
 		.arena.min_block = opt.min_block,
 		.arena.chunk_size = opt.chunk_size,
@@ -120,10 +126,12 @@ struct buddy_heap *buddy_heap_create(struct buddy_dev *dev,
 		.spare_chunks = opt.flags & BUDDY_HEAP_FIXED ? 1 : opt.spare_chunks,
 	};
 	chunks_init(&heap->chunks, dev, &heap->arena);
+	heap->chunks.target = target;
 	heap->arena.largest = heap->arena.chunk_size;
 	if (lock_init(&heap->lock, dev && wipes(heap) ? inherit_shared : NULL) ||
 	    heap->policy->init(&heap->arena, &opt)) {
 		lock_exit(&heap->lock);
+		target_exit(&target);
 		free(heap);
 		return NULL;
 	}
@@ -160,6 +168,7 @@ void buddy_heap_destroy(struct buddy_heap *heap)
 		chunks_abandon(&heap->chunks, wipes(heap) && !heap->chunks.dev);
 	lock_leave(&heap->lock, access);
 	buddy_dev_close(heap->chunks.dev);
+	target_exit(&heap->chunks.target);
 	lock_exit(&heap->lock);
 	free(heap);
 }
@@ -391,7 +400,15 @@ size_t buddy_heap_usable_size(struct buddy_heap *heap, const void *ptr)
 	return size;
 }
 
-int buddy_heap_phys_addr(struct buddy_heap *heap, const void *ptr, uint64_t *phys_addr)
+/* Where a byte is. It is a copy, so that a sync needs no lock. */
+struct place {
+	u64 phys_addr;
+	u64 dma_addr;
+	u64 offset;		/* in the buffer */
+	struct buffer buffer;
+};
+
+static int place_of(struct buddy_heap *heap, const void *ptr, bool for_dma, struct place *place)
 {
 	enum access access = lock_enter(&heap->lock);
 	struct block block;
@@ -400,12 +417,62 @@ int buddy_heap_phys_addr(struct buddy_heap *heap, const void *ptr, uint64_t *phy
 	if (!access)
 		return -1;
 	result = locate(heap, ptr, &block);
-	if (!result && !heap->chunks.dev)
+	if (!result && (!heap->chunks.dev || (for_dma && !block.chunk->buf)))
 		result = fail(ENODEV);
-	if (!result)
-		*phys_addr = block.chunk->phys_origin + block.offset;
+	if (!result) {
+		place->phys_addr = block.chunk->phys_origin + block.offset;
+		place->offset = block.offset - block.chunk->start;
+		place->dma_addr = block.chunk->dma_addr + place->offset;
+		if (for_dma)
+			place->buffer = *(const struct buffer *)block.chunk->buf;
+	}
 	lock_leave(&heap->lock, access);
 	return result;
+}
+
+int buddy_heap_phys_addr(struct buddy_heap *heap, const void *ptr, uint64_t *phys_addr)
+{
+	struct place place;
+
+	if (place_of(heap, ptr, false, &place))
+		return -1;
+	*phys_addr = place.phys_addr;
+	return 0;
+}
+
+int buddy_heap_dma_addr(struct buddy_heap *heap, const void *ptr, uint64_t *dma_addr)
+{
+	struct place place;
+
+	if (place_of(heap, ptr, true, &place))
+		return -1;
+	*dma_addr = place.dma_addr;
+	return 0;
+}
+
+int buddy_heap_sync(struct buddy_heap *heap, const void *ptr, size_t size, unsigned int flags)
+{
+	struct place place;
+
+	return place_of(heap, ptr, true, &place) ?:
+	       buddy_buf_sync(&place.buffer.buf, place.offset, size, flags);
+}
+
+void *buddy_heap_dma_to_ptr(struct buddy_heap *heap, uint64_t dma_addr)
+{
+	const struct chunk *chunk;
+	enum access access;
+	void *ptr;
+
+	if (!heap->chunks.target.device)
+		return fail_null(ENODEV);
+	access = lock_enter(&heap->lock);
+	if (!access)
+		return NULL;
+	chunk = target_find(&heap->chunks.target, dma_addr);
+	ptr = chunk ? chunk->data + (dma_addr - chunk->dma_addr) : fail_null(EFAULT);
+	lock_leave(&heap->lock, access);
+	return ptr;
 }
 
 void buddy_heap_get_stats(struct buddy_heap *heap, struct buddy_heap_stats *stats)

@@ -98,24 +98,80 @@ int buddy_dev_next_name(const struct buddy_dev *dev, struct buddy_name *entry);
  */
 int buddy_dev_remove_name(const struct buddy_dev *dev, const char *name);
 
+/**
+ * buddy_dev_attach() - let buffers be mapped for a device; for administrators
+ * @dev: the buddy device
+ * @device: a PCI or platform device that is bound to a UIO driver, by its name in sysfs
+ * @dma_bits: its address bits, from 20 to 64, or zero for those that the kernel assumes
+ *
+ * Return: 0, or -1 with an error of BUDDY_IOC_ATTACH.
+ */
+int buddy_dev_attach(const struct buddy_dev *dev, const char *device, unsigned int dma_bits);
+
+/**
+ * buddy_dev_detach() - end an attachment and all its mappings; for administrators
+ * @dev: the buddy device
+ * @device: the attached one
+ *
+ * Return: 0, or -1 with ENODEV (not attached) or EPERM.
+ */
+int buddy_dev_detach(const struct buddy_dev *dev, const char *device);
+
+/**
+ * buddy_dev_next_device() - list attached devices
+ * @dev: the buddy device
+ * @entry: zeroed at first, then as the last call left it
+ *
+ * Return: 1 with the next device in @entry, 0 after the last, or -1.
+ */
+int buddy_dev_next_device(const struct buddy_dev *dev, struct buddy_device *entry);
+
+/**
+ * buddy_dev_describe() - describe one attached device
+ * @dev: the buddy device
+ * @device: the attached one
+ * @entry: the result
+ *
+ * Return: 0, or -1 with ENODEV if it is not attached.
+ */
+int buddy_dev_describe(const struct buddy_dev *dev, const char *device, struct buddy_device *entry);
+
+/**
+ * buddy_dev_next_mapping() - list a device's mappings by physical address
+ * @dev: the buddy device
+ * @device: the attached one
+ * @entry: zeroed at first, then as the last call left it
+ *
+ * Return: 1 with the next mapping in @entry, 0 after the last, or -1.
+ */
+int buddy_dev_next_mapping(const struct buddy_dev *dev, const char *device,
+			   struct buddy_mapping *entry);
+
 #define BUDDY_BUF_EXACT		0x1U
 #define BUDDY_BUF_NODE		0x2U
 #define BUDDY_BUF_UNMAPPED	0x4U
+#define BUDDY_BUF_WRITECOMBINE	0x8U
+#define BUDDY_BUF_UNCACHED	0x10U
 
 /**
  * struct buddy_buf_options - how to allocate a buffer
  * @flags: BUDDY_BUF_EXACT rounds the size up to min_block, not to a power of
  *	two. BUDDY_BUF_NODE takes memory from @node or fails. BUDDY_BUF_UNMAPPED
- *	leaves the mapping out.
+ *	leaves the mapping out. BUDDY_BUF_WRITECOMBINE or BUDDY_BUF_UNCACHED maps
+ *	it past the CPU's caches.
  * @node: the NUMA node, with BUDDY_BUF_NODE
  * @align: a power of two that divides the physical and the virtual address
- * @reserved: must be zero
+ * @below: the lowest physical address that is too high, or zero for none
+ * @reserved: must be zero, but for @below
  */
 struct buddy_buf_options {
 	uint32_t flags;
 	uint32_t node;
 	uint64_t align;
-	uint64_t reserved[4];
+	__extension__ union {
+		uint64_t reserved[4];
+		uint64_t below;
+	};
 };
 
 /**
@@ -139,7 +195,8 @@ struct buddy_buf {
  * @options: the options, or NULL
  *
  * Return: the buffer, or NULL with ENOMEM (no room), EDQUOT (over the quota),
- * ENODEV (no pool on that node), EBADF (read-only device) or EINVAL.
+ * ENODEV (no pool on that node), ERANGE (none below that address), EBADF (read-only
+ * device), EOPNOTSUPP (no uncached memory on this machine) or EINVAL.
  */
 struct buddy_buf *buddy_buf_alloc(struct buddy_dev *dev, uint64_t size,
 				  const struct buddy_buf_options *options);
@@ -182,6 +239,41 @@ int buddy_buf_export(const struct buddy_buf *buf);
 int buddy_buf_name(const struct buddy_buf *buf, const char *name);
 
 /**
+ * buddy_buf_map() - get a buffer's address for a device
+ * @buf: the buffer. The mapping ends when it is freed.
+ * @device: an attached device, by its name in sysfs
+ * @flags: BUDDY_MAP_READ_ONLY if the device only reads; BUDDY_MAP_KEEP to let the
+ *	buffer's name hold the mapping too, so that it outlives the process
+ * @dma_addr: the result, which is that of the first byte; the others follow it
+ *
+ * Return: 0, or -1 with an error of BUDDY_IOC_MAP, such as ENODEV (not attached) or
+ * ERANGE (out of the device's reach).
+ */
+int buddy_buf_map(const struct buddy_buf *buf, const char *device, unsigned int flags,
+		  uint64_t *dma_addr);
+
+/**
+ * buddy_buf_unmap() - undo buddy_buf_map()
+ * @buf: the buffer
+ * @device: the device
+ * @flags: zero, or BUDDY_MAP_KEEP to take the mapping from the buffer's name too
+ *
+ * Return: 0, or -1 with ENXIO if it was not mapped so.
+ */
+int buddy_buf_unmap(const struct buddy_buf *buf, const char *device, unsigned int flags);
+
+/**
+ * buddy_buf_sync() - hand bytes of a buffer from the CPU to its devices, or back
+ * @buf: the buffer
+ * @offset: the first byte
+ * @size: how many
+ * @flags: BUDDY_SYNC_FOR_DEVICE or BUDDY_SYNC_FOR_CPU
+ *
+ * Return: 0, or -1 with ENXIO (mapped for no device) or EINVAL.
+ */
+int buddy_buf_sync(const struct buddy_buf *buf, uint64_t offset, uint64_t size, unsigned int flags);
+
+/**
  * enum buddy_policy - how a heap places blocks
  * @BUDDY_POLICY_BUDDY: powers of two, split and merged by the module's own core
  * @BUDDY_POLICY_SLAB: slabs of equal objects; larger requests take whole pages
@@ -212,6 +304,8 @@ const char *buddy_heap_policy_name(unsigned int policy);
 #define BUDDY_HEAP_FIXED	0x1U
 #define BUDDY_HEAP_WIPE		0x2U
 #define BUDDY_HEAP_BY_ADDRESS	0x4U
+#define BUDDY_HEAP_WRITECOMBINE	0x8U
+#define BUDDY_HEAP_UNCACHED	0x10U
 
 #define BUDDY_SLAB_CLASSES_MAX	255
 
@@ -233,6 +327,7 @@ struct buddy_slab_class {
  *	BUDDY_HEAP_WIPE zeroes memory as it is freed, except a block on the device
  *	that was inherited through fork(). BUDDY_HEAP_BY_ADDRESS has the buddy
  *	policy split the first block that fits, not the smallest.
+ *	BUDDY_HEAP_WRITECOMBINE and BUDDY_HEAP_UNCACHED are as for a buffer.
  * @chunk_size: bytes in a chunk, 1 MiB by default; rounded up to the device's
  *	min_block, or to a page without a device
  * @min_block: a power of two, at most a chunk, that divides every block's size
@@ -242,7 +337,10 @@ struct buddy_slab_class {
  * @nr_classes: length of @classes, at most BUDDY_SLAB_CLASSES_MAX
  * @spare_chunks: how many wholly free chunks to keep rather than give back. With
  *	none, a lone block costs the system calls for a chunk each time.
- * @reserved: must be zero
+ * @below: as for a buffer
+ * @device: an attached device that the heap belongs to, or NULL. Chunks are then
+ *	taken within its reach and mapped for it, and @min_block is raised to its cache line.
+ * @reserved: must be zero, but for @below and @device
  */
 struct buddy_heap_options {
 	uint32_t policy;
@@ -252,7 +350,13 @@ struct buddy_heap_options {
 	const struct buddy_slab_class *classes;
 	uint32_t nr_classes;
 	uint32_t spare_chunks;
-	uint64_t reserved[6];
+	__extension__ union {
+		uint64_t reserved[6];
+		__extension__ struct {
+			uint64_t below;
+			const char *device;
+		};
+	};
 };
 
 /**
@@ -260,7 +364,7 @@ struct buddy_heap_options {
  * @dev: the device to take chunks from, or NULL for anonymous memory
  * @options: the options, or NULL for a growing buddy heap
  *
- * Return: the heap, or NULL with EINVAL or an error of buddy_buf_alloc().
+ * Return: the heap, or NULL with EINVAL, or an error of buddy_buf_alloc() or buddy_buf_map().
  */
 struct buddy_heap *buddy_heap_create(struct buddy_dev *dev,
 				     const struct buddy_heap_options *options);
@@ -340,6 +444,36 @@ size_t buddy_heap_usable_size(struct buddy_heap *heap, const void *ptr);
  * Return: 0, or -1 with EFAULT (not in this heap) or ENODEV (anonymous memory).
  */
 int buddy_heap_phys_addr(struct buddy_heap *heap, const void *ptr, uint64_t *phys_addr);
+
+/**
+ * buddy_heap_dma_addr() - get the address of any byte for the heap's device
+ * @heap: the heap
+ * @ptr: the byte. Its DMA address is aligned as it is, up to a page.
+ * @dma_addr: the result
+ *
+ * Return: 0, or -1 with EFAULT (not in this heap) or ENODEV (it belongs to no device).
+ */
+int buddy_heap_dma_addr(struct buddy_heap *heap, const void *ptr, uint64_t *dma_addr);
+
+/**
+ * buddy_heap_dma_to_ptr() - find the byte that the heap's device knows by an address
+ * @heap: the heap
+ * @dma_addr: any number, such as one from a receive ring
+ *
+ * Return: the byte, or NULL with an error of buddy_heap_dma_addr().
+ */
+void *buddy_heap_dma_to_ptr(struct buddy_heap *heap, uint64_t dma_addr);
+
+/**
+ * buddy_heap_sync() - hand bytes of a block from the CPU to the heap's device, or back
+ * @heap: the heap
+ * @ptr: the first byte
+ * @size: how many
+ * @flags: BUDDY_SYNC_FOR_DEVICE or BUDDY_SYNC_FOR_CPU
+ *
+ * Return: 0, or -1 with an error of buddy_heap_dma_addr() or buddy_buf_sync().
+ */
+int buddy_heap_sync(struct buddy_heap *heap, const void *ptr, size_t size, unsigned int flags);
 
 /**
  * struct buddy_heap_stats - the state of a heap

@@ -24,6 +24,8 @@ struct chunk {
 	size_t granted;
 	u64 serial;		/* newer chunks have higher ones */
 	u64 phys_origin;	/* on a device */
+	struct buddy_buf *buf;	/* only if the heap belongs to a device, */
+	u64 dma_addr;		/* as is the address of data for it */
 
 	TAILQ_ENTRY(chunk) link;
 };

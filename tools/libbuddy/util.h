@@ -43,6 +43,14 @@ static inline unsigned int ceil_log2(size_t n)
 	return __fls(2 * n - 1);
 }
 
+/* Ranges that overlap are equal. */
+static inline int compare_ranges(u64 a, u64 a_size, u64 b, u64 b_size)
+{
+	if (a < b)
+		return b - a < a_size ? 0 : -1;
+	return a - b < b_size ? 0 : 1;
+}
+
 static inline bool all_zero(const u64 *words, size_t nr)
 {
 	while (nr--)
