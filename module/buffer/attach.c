@@ -20,7 +20,7 @@ static int bus_event(struct notifier_block *notifier, unsigned long event, void 
 }
 
 static struct watch {
-	typeof(&platform_bus_type) bus;
+	typeof(platform_bus_type) *bus;	/* const only on newer kernels */
 	struct notifier_block notifier;
 } watches[] = {
 #ifdef CONFIG_PCI
@@ -88,7 +88,7 @@ int __init buddy_attach_init(void)
 	for (i = 0; i < ARRAY_SIZE(watches); i++) {
 		err = bus_register_notifier(watches[i].bus, &watches[i].notifier);
 		if (err) {
-			pr_err("cannot follow the %s bus: %pe\n", watches[i].bus->name, ERR_PTR(err));
+			pr_err("cannot follow a bus: %pe\n", ERR_PTR(err));
 			unwatch(i);
 			return err;
 		}

@@ -28,7 +28,8 @@ static const char *check_free(const struct buddy_core *core, const struct buddy_
 		return "two free buddies are not merged";
 	if (!is_on_list(core, link.next, order) || !is_on_list(core, link.prev, order))
 		return "a link leaves its list";
-	if (buddy_link(core, link.next)->prev != index || buddy_link(core, link.prev)->next != index)
+	if (buddy_link(core, link.next)->prev != index ||
+	    buddy_link(core, link.prev)->next != index)
 		return "a link is not returned";
 	return NULL;
 }

@@ -168,7 +168,7 @@ static long ioctl_batch(struct file *file, struct buddy_batch __user *arg, bool 
 	    memchr_inv(batch.reserved, 0, sizeof(batch.reserved)))
 		return -EINVAL;
 
-	/* Not vmemdup_user(), which charges no memory cgroup. The buffers follow the items. */
+	/* Not vmemdup_user(), which charges no memory cgroup. Buffers follow the items. */
 	items = kvmalloc_array(batch.count, size + sizeof(struct buddy_buffer *), GFP_KERNEL_ACCOUNT);
 	if (!items)
 		return -ENOMEM;

@@ -78,8 +78,9 @@ static int map_in_fewest_segments(struct dma_map *map, const struct buddy_buffer
 	/* 64K is what a device has whose driver never named a limit. */
 	if (limit == SZ_64K)
 		limit = UINT_MAX;
-	/* The limit for bounce buffers is given for the whole device, but this buffer may need none. */
-	if (bounced < min_t(u64, limit, buddy_buffer_size(buffer)) && last <= dma_get_mask(map->dev) &&
+	/* The limit for bounce buffers is the whole device's, but this buffer may need none. */
+	if (bounced < min_t(u64, limit, buddy_buffer_size(buffer)) &&
+	    last <= dma_get_mask(map->dev) &&
 	    !map_in_segments(map, buffer, limit, DMA_ATTR_NO_WARN))
 		return 0;
 	return map_in_segments(map, buffer, min(limit, bounced), 0);

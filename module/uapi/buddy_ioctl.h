@@ -11,6 +11,10 @@
 #include <linux/ioctl.h>
 #include <linux/types.h>
 
+/* Unnamed members give reserved fields a meaning, and a strict C99 program must still build. */
+#pragma GCC diagnostic push
+#pragma GCC diagnostic ignored "-Wpedantic"
+
 #define BUDDY_VERSION		"1.1.0"	/* the release: of the module, the tools and the packages */
 #define BUDDY_ABI_VERSION	1
 
@@ -49,7 +53,7 @@ struct buddy_alloc {
 	__aligned_u64 phys_addr;
 	__aligned_u64 mmap_offset;
 	__aligned_u64 align;
-	__extension__ union {
+	union {
 		__aligned_u64 reserved[2];
 		__aligned_u64 below;
 	};
@@ -172,7 +176,7 @@ struct buddy_info {
 	__aligned_u64 failures;
 	__aligned_u64 splits;
 	__aligned_u64 merges;
-	__extension__ union {
+	union {
 		__aligned_u64 reserved[14];
 		__aligned_u64 retired;
 	};
@@ -332,5 +336,7 @@ struct buddy_sync {
 #define BUDDY_IOC_UNMAP		_IOW(BUDDY_IOC_MAGIC, 0x0f, struct buddy_map)
 #define BUDDY_IOC_NEXT_MAPPING	_IOWR(BUDDY_IOC_MAGIC, 0x10, struct buddy_mapping)
 #define BUDDY_IOC_SYNC		_IOW(BUDDY_IOC_MAGIC, 0x11, struct buddy_sync)
+
+#pragma GCC diagnostic pop
 
 #endif /* _UAPI_BUDDY_IOCTL_H */

@@ -36,8 +36,9 @@ static inline void edu_bind_uio(void)
 static inline void edu_open(void)
 {
 	uint16_t command = PCI_COMMAND_MEMORY | PCI_COMMAND_MASTER;
+	int config = open(EDU_FOLDER "config", O_RDWR);
 
-	CHECK(pwrite(open(EDU_FOLDER "config", O_RDWR), &command, sizeof(command), PCI_COMMAND) > 0);
+	CHECK(pwrite(config, &command, sizeof(command), PCI_COMMAND) > 0);
 	edu = map_at(open(EDU_FOLDER "resource0", O_RDWR), 0, PAGE);
 }
 

@@ -47,8 +47,9 @@ TEST_F(pool, in_a_live_buffer)
 	ASSERT_EQ(release(self->fd, buffer.handle), 0);
 	ASSERT_EQ(info(self->fd).free, POOL - PAGE);
 	ASSERT_TRUE(serves_all_but(buffer.phys_addr + 5 * PAGE));
-	ASSERT_EQ(system("buddyctl info | grep -q '^retired  *[1-9]' && buddyctl map | grep -q x. && "
-			 "buddyctl doctor | grep -q '^note: .* retired'"), 0);
+	EXPECT_EQ(system("buddyctl info | grep -q '^retired  *[1-9]'"), 0);
+	EXPECT_EQ(system("buddyctl map | grep -q ' x retired'"), 0);
+	EXPECT_EQ(system("buddyctl doctor | grep -q '^note: .* retired'"), 0);
 }
 
 TEST_F(pool, at_both_ends_of_a_buffer_and_side_by_side)

@@ -70,8 +70,10 @@ static void do_alloc(struct buddy_alloc *slot)
 	int expected = 0;
 	void *memory;
 
-	if (req.flags & BUDDY_ALLOC_BELOW)
-		below = req.below = mostly(base + random() % POOL, 4);
+	if (req.flags & BUDDY_ALLOC_BELOW) {
+		below = mostly(base + random() % POOL, 4);
+		req.below = below;
+	}
 	if (req.flags > 31 || (req.below && !(req.flags & BUDDY_ALLOC_BELOW)) || req.reserved[1] ||
 	    req.size - 1 >= 1ULL << 62 || __builtin_popcountll(req.align) > 1 ||
 	    req.align > 1ULL << 62) {

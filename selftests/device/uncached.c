@@ -72,8 +72,8 @@ TEST_F(buffer, every_mapping_has_the_type)
 	ASSERT_EQ(mprotect(memory, PAGE, PROT_READ), 0);
 	ASSERT_EQ(munmap(memory + PAGE, PAGE), 0);
 	ASSERT_EQ(user_type(memory), variant->type);
-	ASSERT_EQ(mremap(memory + 2 * PAGE, PAGE, PAGE, MREMAP_MAYMOVE | MREMAP_FIXED, memory + PAGE),
-		  memory + PAGE);
+	ASSERT_NE(mremap(memory + 2 * PAGE, PAGE, PAGE, MREMAP_MAYMOVE | MREMAP_FIXED,
+			 memory + PAGE), MAP_FAILED);
 	ASSERT_EQ(user_type(memory + PAGE), variant->type);
 	ASSERT_EQ(memcmp(part, memory + PAGE, PAGE), 0);
 }

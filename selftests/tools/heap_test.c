@@ -188,7 +188,8 @@ TEST(bad_options_are_refused)
 	const struct buddy_slab_class over_chunk = { 16, UINT32_MAX };
 	const struct buddy_heap_options bad[] = {
 		{ .policy = 6 },
-		{ .flags = 8 },
+		{ .flags = 64 },
+		{ .flags = BUDDY_HEAP_UNCACHED },
 		{ .reserved[5] = 1 },
 		{ .min_block = 24 },
 		{ .min_block = 2 * PAGE, .chunk_size = PAGE },

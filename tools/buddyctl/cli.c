@@ -83,7 +83,7 @@ struct buddy_dev *open_device(const struct args *args, unsigned int flags)
 	if (dev)
 		return dev;
 	if (errno == ENOENT || errno == ENODEV || errno == ENXIO)
-		advice = "; if the module is not loaded, run 'sudo modprobe buddy' or 'buddyctl doctor'";
+		advice = "; if the module is not loaded, run 'sudo modprobe buddy'";
 	else if (errno == EACCES || errno == EPERM)
 		advice = "; run as root, or join the group 'buddy' and log in again";
 	else if (errno == ENOTTY || errno == EINVAL)

@@ -37,7 +37,7 @@ static const char *attach_failure(void)
 	case EPERM:
 		return "only an administrator may; use sudo";
 	case ENXIO:
-		return "it has no driver; bind it to a UIO driver, as 'buddyctl doctor DEVICE' shows";
+		return "it has no driver; bind it to a UIO driver, as 'buddyctl doctor' shows";
 	case EEXIST:
 		return "it is attached with other address bits; detach it first";
 	case ERANGE:
@@ -64,8 +64,8 @@ int cmd_attach(const struct args *args)
 
 	if (buddy_dev_attach(dev, device.name, bits)) {
 		if (errno == EBUSY)
-			die(EXIT_FAILURE, "cannot attach %s: its driver, %s, is not a UIO driver; %s",
-			    device.name, device.driver, "a kernel driver takes a dma-buf, and VFIO a mapping");
+			die(EXIT_FAILURE, "cannot attach %s: its driver, %s, is not a UIO driver",
+			    device.name, device.driver);
 		die(EXIT_FAILURE, "cannot attach %s: %s", device.name, attach_failure());
 	}
 	buddy_dev_close(dev);
@@ -105,7 +105,8 @@ static const char *truth(bool value)
 
 static void print_mapping(const struct listing *listing, const struct buddy_mapping *mapping)
 {
-	bool read_only = mapping->flags & BUDDY_MAP_READ_ONLY, kept = mapping->flags & BUDDY_MAP_KEEP;
+	bool read_only = mapping->flags & BUDDY_MAP_READ_ONLY;
+	bool kept = mapping->flags & BUDDY_MAP_KEEP;
 	const char *name = name_at(listing, mapping->phys_addr);
 
 	if (!listing->json) {
@@ -137,7 +138,8 @@ static void print_device(const struct listing *listing, const struct buddy_devic
 	} else {
 		put_escaped(stdout, device->device);
 		printf(": %u bits, %s IOMMU, %scoherent, %s mapped\n", device->dma_bits,
-		       iommu ? "behind an" : "no", coherent ? "" : "not ", SIZE_TEXT(device->mapped));
+		       iommu ? "behind an" : "no", coherent ? "" : "not ",
+		       SIZE_TEXT(device->mapped));
 	}
 	for (int n = 0; buddy_dev_next_mapping(listing->dev, device->device, &mapping) > 0; n++) {
 		fputs(listing->json && n ? "," : "", stdout);

@@ -60,8 +60,10 @@ static u64 longest_extent(const struct layout *layout)
 	u64 longest = 0;
 
 	for (size_t first = 0, end; first < layout->count; first = end) {
+		u64 start = layout->spans[first].start;
+
 		end = layout_extent_end(layout, first);
-		longest = max(longest, span_end(&layout->spans[end - 1]) - layout->spans[first].start);
+		longest = max(longest, span_end(&layout->spans[end - 1]) - start);
 	}
 	return longest;
 }

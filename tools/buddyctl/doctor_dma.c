@@ -66,7 +66,7 @@ static void examine_attached(const struct buddy_dev *dev, const struct buddy_dev
 	report(FINE, "%s is attached, with %u address bits and %s", device->device,
 	       device->dma_bits, device->features & BUDDY_DEVICE_IOMMU ? "an IOMMU" : "no IOMMU");
 	if (!(device->features & BUDDY_DEVICE_COHERENT))
-		report(NOTE, "its DMA is not coherent: sync each transfer, or use uncached buffers");
+		report(NOTE, "DMA is not coherent: sync each transfer, or use uncached buffers");
 	if (!device->below) {
 		report(PROBLEM, "all its DMA goes through bounce buffers, as with swiotlb=force");
 		return;

@@ -72,8 +72,9 @@ static void examine_installation(void)
 		report(CURE, INSTALL);
 	}
 
-	if (lockdown_mode() || !strcmp(first_line("/sys/module/module/parameters/sig_enforce"), "Y")) {
-		report(PROBLEM, "lockdown: the kernel takes only modules signed with an enrolled key");
+	if (lockdown_mode() ||
+	    !strcmp(first_line("/sys/module/module/parameters/sig_enforce"), "Y")) {
+		report(PROBLEM, "lockdown: modules must be signed with a key that is enrolled");
 		report(CURE, "sudo mokutil --import /var/lib/dkms/mok.pub    # then reboot");
 	}
 }
@@ -87,8 +88,8 @@ static void examine_absence(const char *path)
 		return;
 	}
 	report(PROBLEM, "the module is loaded, but %s is not its node, as in a container", path);
-	report(CURE, "sudo rm -f " BUDDY_DEV_PATH " && sudo mknod -m 600 " BUDDY_DEV_PATH " c %u %u",
-	       major, minor);
+	report(CURE, "sudo rm -f %s && sudo mknod -m 600 %s c %u %u", BUDDY_DEV_PATH,
+	       BUDDY_DEV_PATH, major, minor);
 }
 
 static bool is_member(const struct group *group, const struct passwd *user)

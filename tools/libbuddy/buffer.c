@@ -10,9 +10,12 @@
 #define KERNEL_FLAGS \
 	(BUDDY_BUF_EXACT | BUDDY_BUF_NODE | BUDDY_BUF_WRITECOMBINE | BUDDY_BUF_UNCACHED)
 
-_Static_assert(BUDDY_BUF_EXACT == BUDDY_ALLOC_EXACT && BUDDY_BUF_NODE == BUDDY_ALLOC_NODE &&
-	       BUDDY_BUF_WRITECOMBINE == BUDDY_ALLOC_WRITECOMBINE &&
-	       BUDDY_BUF_UNCACHED == BUDDY_ALLOC_UNCACHED, "these flags are passed on as they are");
+#define SAME_AS_KERNELS(flag)	_Static_assert(BUDDY_BUF_##flag == BUDDY_ALLOC_##flag, #flag)
+
+SAME_AS_KERNELS(EXACT);
+SAME_AS_KERNELS(NODE);
+SAME_AS_KERNELS(WRITECOMBINE);
+SAME_AS_KERNELS(UNCACHED);
 
 /* @size is in whole pages. Map more than that and trim both ends. */
 void *map_anonymous(size_t size, size_t align, size_t skew, int prot)

@@ -26,6 +26,10 @@ extern "C" {
 
 #pragma GCC visibility push(default)
 
+/* Unnamed members give reserved fields a meaning, and a strict C99 program must still build. */
+#pragma GCC diagnostic push
+#pragma GCC diagnostic ignored "-Wpedantic"
+
 #define LIBBUDDY_VERSION	BUDDY_VERSION
 #define BUDDY_DEV_PATH		"/dev/buddy"
 
@@ -168,7 +172,7 @@ struct buddy_buf_options {
 	uint32_t flags;
 	uint32_t node;
 	uint64_t align;
-	__extension__ union {
+	union {
 		uint64_t reserved[4];
 		uint64_t below;
 	};
@@ -350,9 +354,9 @@ struct buddy_heap_options {
 	const struct buddy_slab_class *classes;
 	uint32_t nr_classes;
 	uint32_t spare_chunks;
-	__extension__ union {
+	union {
 		uint64_t reserved[6];
-		__extension__ struct {
+		struct {
 			uint64_t below;
 			const char *device;
 		};
@@ -541,6 +545,7 @@ struct buddy_heap_block {
 int buddy_heap_walk(struct buddy_heap *heap,
 		    int (*visit)(const struct buddy_heap_block *block, void *arg), void *arg);
 
+#pragma GCC diagnostic pop
 #pragma GCC visibility pop
 
 #ifdef __cplusplus
