@@ -3,6 +3,7 @@
 #ifndef BUDDY_COMPAT_H
 #define BUDDY_COMPAT_H
 
+#include <linux/dma-mapping.h>
 #include <linux/mm.h>
 #include <linux/module.h>
 
@@ -37,6 +38,13 @@ static inline void vm_flags_set(struct vm_area_struct *vma, vm_flags_t flags)
 #define buddy_default_area(...)	mm_get_unmapped_area(__VA_ARGS__)
 #else
 #define buddy_default_area(...)	mm_get_unmapped_area(current->mm, __VA_ARGS__)
+#endif
+
+/* Tells the DMA API's debugging that several devices share memory on purpose. */
+#ifdef DMA_ATTR_DEBUGGING_IGNORE_CACHELINES
+#define BUDDY_DMA_ATTR_SHARED	DMA_ATTR_DEBUGGING_IGNORE_CACHELINES
+#else
+#define BUDDY_DMA_ATTR_SHARED	0
 #endif
 
 #ifdef BUDDY_NO_HRTIMER_SETUP

@@ -43,13 +43,20 @@ static bool has_uio_driver(struct device *dev)
 	       device_for_each_child(dev, NULL, is_uio_node);
 }
 
+/* The cells of a multi-function device, for one, point at their parent's. */
+static bool has_own_mask(struct device *dev)
+{
+	return dev_is_pci(dev) || dev->dma_mask == &dev->coherent_dma_mask ||
+	       dev->dma_mask == &to_platform_device(dev)->platform_dma_mask;
+}
+
 static int attach_locked(struct device *dev, unsigned int bits)
 {
 	if (!dev->driver)
 		return -ENXIO;
 	if (!has_uio_driver(dev))
 		return -EBUSY;
-	if (!dev->dma_mask)
+	if (!has_own_mask(dev))
 		return -EOPNOTSUPP;
 	return buddy_dma_add_device(dev, bits);
 }

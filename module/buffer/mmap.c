@@ -137,6 +137,9 @@ int buddy_mmap(struct buddy_buffer *buffer, struct vm_area_struct *vma)
 	/* Not VM_SHARED, which a shared mapping of a read-only file lacks. */
 	if (!(vma->vm_flags & VM_MAYSHARE))
 		return -EINVAL;
+	/* Older kernels check this after the call, and then forget to close the mapping. */
+	if (!arch_validate_flags(vma->vm_flags))
+		return -EINVAL;
 	if (vma->vm_pgoff > pages || vma_pages(vma) > pages - vma->vm_pgoff)
 		return -EINVAL;
 

@@ -11,6 +11,7 @@
 #include <linux/swiotlb.h>
 
 #include "caching.h"
+#include "compat.h"
 #include "reach.h"
 
 #ifdef CONFIG_IOMMU_API
@@ -114,8 +115,10 @@ int buddy_reach_map(struct device *dev, const struct buddy_buffer *buffer,
 		return -EOPNOTSUPP;
 	if (expected == DMA_MAPPING_ERROR)
 		return -ERANGE;
+	buddy_caching_write_back(buffer);
 	*address = dma_map_page_attrs(dev, buddy_buffer_page(buffer, 0), 0,
-				      buddy_buffer_size(buffer), direction, DMA_ATTR_NO_WARN);
+				      buddy_buffer_size(buffer), direction,
+				      DMA_ATTR_NO_WARN | BUDDY_DMA_ATTR_SHARED);
 	if (dma_mapping_error(dev, *address))
 		return domain ? -ENOSPC : -ERANGE;
 

@@ -22,19 +22,22 @@ struct dma_map {
 };
 
 /* Pages in the segment that starts at page @index, if one may have @most. */
-static unsigned long segment(const struct buddy_buffer *buffer, pgoff_t index, unsigned long most)
+static unsigned long segment(const struct buddy_buffer *buffer, struct device *dev, pgoff_t index,
+			     unsigned long most)
 {
+	unsigned long pfn = page_to_pfn(buddy_buffer_page(buffer, index));
+	unsigned long border = dma_get_seg_boundary(dev) >> PAGE_SHIFT;
+
 #if defined(CONFIG_SPARSEMEM) && !defined(CONFIG_SPARSEMEM_VMEMMAP)
 	/* A segment needs consecutive page structs, which here end with each section. */
-	unsigned long pfn = page_to_pfn(buddy_buffer_page(buffer, index));
-
-	most = min(most, PAGES_PER_SECTION - pfn % PAGES_PER_SECTION);
+	border &= PAGES_PER_SECTION - 1;
 #endif
-	return min(most, buddy_buffer_pages(buffer) - index);
+	return min3(most, border - (pfn & border) + 1, buddy_buffer_pages(buffer) - index);
 }
 
-static int fill_table(struct sg_table *table, const struct buddy_buffer *buffer, size_t limit)
+static int fill_table(struct dma_map *map, const struct buddy_buffer *buffer, size_t limit)
 {
+	struct sg_table *table = &map->table;
 	unsigned long most = max_t(size_t, limit >> PAGE_SHIFT, 1);
 	unsigned int i, nr = 0;
 	struct scatterlist *sg;
@@ -42,14 +45,14 @@ static int fill_table(struct sg_table *table, const struct buddy_buffer *buffer,
 	int err;
 
 	for (index = 0; index < buddy_buffer_pages(buffer); nr++)
-		index += segment(buffer, index, most);
+		index += segment(buffer, map->dev, index, most);
 
 	err = sg_alloc_table(table, nr, GFP_KERNEL);
 	if (err)
 		return err;
 	index = 0;
 	for_each_sgtable_sg(table, sg, i) {
-		unsigned long pages = segment(buffer, index, most);
+		unsigned long pages = segment(buffer, map->dev, index, most);
 
 		sg_set_page(sg, buddy_buffer_page(buffer, index), pages << PAGE_SHIFT, 0);
 		index += pages;
@@ -60,7 +63,7 @@ static int fill_table(struct sg_table *table, const struct buddy_buffer *buffer,
 static int map_in_segments(struct dma_map *map, const struct buddy_buffer *buffer, size_t limit,
 			   unsigned long attrs)
 {
-	int err = fill_table(&map->table, buffer, limit);
+	int err = fill_table(map, buffer, limit);
 
 	if (err)
 		return err;

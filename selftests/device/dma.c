@@ -45,6 +45,7 @@ TEST_F(dma, only_an_administrator_attaches_and_only_a_uio_device)
 	EXPECT_EQ(attach(fd, endless, 0), -EINVAL);
 	EXPECT_EQ(attach(fd, "absent", 0), -ENODEV);
 	EXPECT_EQ(attach(fd, "buddy_test", 0), -ENXIO);
+	EXPECT_EQ(attach(fd, "test_uio.2", 64), -EOPNOTSUPP);
 	EXPECT_EQ(attach(fd, UIO_1, 19), -EINVAL);
 	EXPECT_EQ(attach(fd, UIO_1, 65), -EINVAL);
 	EXPECT_EQ(attach(open_buddy(O_RDONLY), UIO_1, 0), -EBADF);

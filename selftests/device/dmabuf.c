@@ -118,9 +118,11 @@ TEST_F(pool, a_driver_imports_it_and_sync_carries_the_data)
 	ASSERT_EQ(info(self->fd).granted, 0);
 }
 
-static int segments(int fd, uint64_t size, uint32_t longest)
+static int segments(int fd, uint64_t size, uint32_t longest, uint32_t border_order)
 {
-	struct test_arg import = { .fd = export(fd, alloc(fd, size).handle), .value = longest };
+	struct test_arg import = {
+		.fd = export(fd, alloc(fd, size).handle), .value = longest, .order = border_order
+	};
 
 	CHECK(!driver(TEST_IMPORT, &import) && import.count == size);
 	close(import.fd);
@@ -130,9 +132,10 @@ static int segments(int fd, uint64_t size, uint32_t longest)
 TEST_F(low, comes_in_one_segment_unless_the_importer_cannot_take_it)
 {
 	load_driver();
-	ASSERT_EQ(segments(self->fd, 128 * KB, 0), 1);
-	ASSERT_EQ(segments(self->fd, 2 * MB, 0), all_dma_bounces() ? 8 : 1);
-	ASSERT_EQ(segments(self->fd, MB, 128 * KB), 8);
+	ASSERT_EQ(segments(self->fd, 128 * KB, 0, 0), 1);
+	ASSERT_EQ(segments(self->fd, 2 * MB, 0, 0), all_dma_bounces() ? 8 : 1);
+	ASSERT_EQ(segments(self->fd, MB, 128 * KB, 0), 8);
+	ASSERT_EQ(segments(self->fd, 512 * KB, 0, 17), 4);
 }
 
 TEST_F(low, a_driver_in_user_space_never_gets_a_bounce_buffer)

@@ -78,7 +78,9 @@ TEST_F(heap, knows_no_address_of_a_chunk_that_has_gone)
 	uint64_t address = address_of(heap, block);
 
 	ASSERT_GE(buddy_heap_usable_size(heap, block), edu_now(self->dev).cache_line);
-	ASSERT_EQ(IN_CHILD(buddy_heap_destroy(heap)), 0);
+	ASSERT_EQ(IN_CHILD(CHECK(buddy_heap_dma_addr(heap, block, &address) && errno == ENXIO);
+			   CHECK(!buddy_heap_dma_to_ptr(heap, address) && errno == ENXIO);
+			   buddy_heap_destroy(heap)), 0);
 	ASSERT_EQ(edu_now(self->dev).mappings, 1);
 	ASSERT_EQ(buddy_heap_dma_to_ptr(heap, address + 64 * KB), NULL);
 	ASSERT_EQ(buddy_heap_free(heap, block), 0);

@@ -27,8 +27,11 @@ struct test_arg {
 #define TEST_RACE_FREE	TEST_IOC(3)	/* order, count: failures. Needs two CPUs. */
 #define TEST_STORM_ON	TEST_IOC(4)	/* use the API from timers and interrupts */
 #define TEST_STORM_OFF	TEST_IOC(5)	/* : count, failures */
-/* In, value is the longest segment, or zero. Out, count bytes are mapped in value segments. */
-#define TEST_IMPORT	TEST_IOC(6)	/* fd, value: address, count, value */
+/*
+ * In, value is the longest segment and order that of a border which none may cross, or zero.
+ * Out, count bytes are mapped in value segments.
+ */
+#define TEST_IMPORT	TEST_IOC(6)	/* fd, order, value: address, count, value */
 #define TEST_DMA_READ	TEST_IOC(7)	/* address, an offset: value, as the device sees it */
 #define TEST_DMA_WRITE	TEST_IOC(8)	/* address, value */
 #define TEST_VMAP_READ	TEST_IOC(9)	/* address: value */

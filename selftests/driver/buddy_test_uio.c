@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /*
- * A UIO driver for platform devices that do nothing: two of its own, and those that the
+ * A UIO driver for platform devices that do nothing: three of its own, and those that the
  * device tree describes. Debian's kernels have no uio_pdrv_genirq.
  */
 
@@ -9,7 +9,7 @@
 #include <linux/platform_device.h>
 #include <linux/uio_driver.h>
 
-static struct platform_device *devices[2];
+static struct platform_device *devices[3];
 
 static int probe(struct platform_device *pdev)
 {
@@ -31,9 +31,9 @@ static struct platform_driver driver = {
 
 static void remove_all(void)
 {
-	unsigned int i;
+	unsigned int i = ARRAY_SIZE(devices);
 
-	for (i = 0; i < ARRAY_SIZE(devices); i++)
+	while (i--)
 		platform_device_unregister(devices[i]);
 	platform_driver_unregister(&driver);
 }
@@ -49,6 +49,9 @@ static int __init test_uio_init(void)
 		if (err)
 			remove_all();
 	}
+	/* The last borrows its mask, as the cells of a multi-function device do. */
+	if (!err)
+		devices[2]->dev.dma_mask = devices[1]->dev.dma_mask;
 	return err;
 }
 module_init(test_uio_init);

@@ -43,6 +43,7 @@ static int import(struct test_arg *arg)
 
 	unimport();
 	test_dma_device->dma_parms->max_segment_size = arg->value;
+	dma_set_seg_boundary(test_dma_device, arg->order ? BIT(arg->order) - 1 : ULONG_MAX);
 	dmabuf = dma_buf_get(arg->fd);
 	if (IS_ERR(dmabuf))
 		return PTR_ERR(dmabuf);

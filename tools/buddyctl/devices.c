@@ -43,7 +43,7 @@ static const char *attach_failure(void)
 	case ERANGE:
 		return "this machine cannot serve a device with so few address bits";
 	case EOPNOTSUPP:
-		return "the kernel does not know it to do DMA";
+		return "it has no DMA mask of its own";
 	case ENODEV:
 		return "it is not attached; 'buddyctl devices' lists those that are";
 	case EINVAL:

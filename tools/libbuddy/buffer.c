@@ -130,8 +130,7 @@ void buddy_buf_free(struct buddy_buf *buf)
 		return;
 	if (buf->data)
 		munmap(buf->data, buf->size);
-	/* A child shares the open file, so an inherited handle is still its parent's. */
-	if (buffer->generation == dev_generation(buffer->dev))
+	if (!buf_is_inherited(buf))
 		free_handle(buffer);
 	buddy_dev_close(buffer->dev);
 	free(buffer);

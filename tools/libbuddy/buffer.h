@@ -12,6 +12,14 @@ struct buffer {
 	u64 generation;		/* of the process that got the handle */
 };
 
+/* A child shares the open file, so an inherited handle is still its parent's. */
+static inline bool buf_is_inherited(const struct buddy_buf *buf)
+{
+	const struct buffer *buffer = (const struct buffer *)buf;
+
+	return buffer->generation != dev_generation(buffer->dev);
+}
+
 /* Both map at @skew, a whole number of pages, past a multiple of @align. */
 void *map_anonymous(size_t size, size_t align, size_t skew, int prot);
 int buf_map(struct buddy_buf *buf, u64 align, size_t skew);

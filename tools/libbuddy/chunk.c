@@ -155,5 +155,6 @@ void chunks_abandon(struct chunks *chunks, bool wipe)
 		if (wipe)
 			explicit_bzero(chunk->data, chunk->size);
 		munmap(chunk->data, chunk->size);
+		buddy_buf_free(chunk->buf);
 	}
 }

@@ -417,8 +417,10 @@ static int place_of(struct buddy_heap *heap, const void *ptr, bool for_dma, stru
 	if (!access)
 		return -1;
 	result = locate(heap, ptr, &block);
-	if (!result && (!heap->chunks.dev || (for_dma && !block.chunk->buf)))
+	if (!result && !heap->chunks.dev)
 		result = fail(ENODEV);
+	if (!result && for_dma)
+		result = target_check(block.chunk);
 	if (!result) {
 		place->phys_addr = block.chunk->phys_origin + block.offset;
 		place->offset = block.offset - block.chunk->start;
@@ -470,7 +472,7 @@ void *buddy_heap_dma_to_ptr(struct buddy_heap *heap, uint64_t dma_addr)
 	if (!access)
 		return NULL;
 	chunk = target_find(&heap->chunks.target, dma_addr);
-	ptr = chunk ? chunk->data + (dma_addr - chunk->dma_addr) : fail_null(EFAULT);
+	ptr = chunk ? chunk->data + (dma_addr - chunk->dma_addr) : NULL;
 	lock_leave(&heap->lock, access);
 	return ptr;
 }

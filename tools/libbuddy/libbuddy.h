@@ -455,7 +455,8 @@ int buddy_heap_phys_addr(struct buddy_heap *heap, const void *ptr, uint64_t *phy
  * @ptr: the byte. Its DMA address is aligned as it is, up to a page.
  * @dma_addr: the result
  *
- * Return: 0, or -1 with EFAULT (not in this heap) or ENODEV (it belongs to no device).
+ * Return: 0, or -1 with EFAULT (not in this heap), ENODEV (it belongs to no device)
+ * or ENXIO (the chunk was inherited through fork()).
  */
 int buddy_heap_dma_addr(struct buddy_heap *heap, const void *ptr, uint64_t *dma_addr);
 

@@ -3,6 +3,7 @@
 #include <search.h>
 #include <string.h>
 
+#include "buffer.h"
 #include "target.h"
 
 /* Raises @opt->min_block, so that a sync of one block never touches another. */
@@ -54,7 +55,7 @@ int target_map(struct target *target, struct chunk *chunk, struct buddy_buf *buf
 	entered = tsearch(chunk, &target->by_dma, by_dma_addr);
 	if (!entered)
 		return fail(ENOMEM);
-	/* An address is given twice only after a detachment, which has left the heap useless. */
+	/* A detachment or a parent has ended an older chunk's mapping, and the heap is useless. */
 	if (*entered != chunk)
 		return fail(ENXIO);
 	chunk->buf = buf;
@@ -69,10 +70,20 @@ void target_unmap(struct target *target, struct chunk *chunk)
 	buddy_buf_free(chunk->buf);
 }
 
+/* A parent may end an inherited mapping at any time, and its address then be another's. */
+int target_check(const struct chunk *chunk)
+{
+	if (!chunk->buf)
+		return fail(ENODEV);
+	return buf_is_inherited(chunk->buf) ? fail(ENXIO) : 0;
+}
+
 struct chunk *target_find(const struct target *target, u64 dma_addr)
 {
 	const struct chunk key = { .dma_addr = dma_addr, .size = 1 };
 	struct chunk *const *found = tfind(&key, &target->by_dma, by_dma_addr);
 
-	return found ? *found : NULL;
+	if (!found)
+		return fail_null(EFAULT);
+	return target_check(*found) ? NULL : *found;
 }

@@ -16,6 +16,7 @@ int target_init(struct target *target, const struct buddy_dev *dev, struct buddy
 void target_exit(struct target *target);
 int target_map(struct target *target, struct chunk *chunk, struct buddy_buf *buf);
 void target_unmap(struct target *target, struct chunk *chunk);
+int target_check(const struct chunk *chunk);
 struct chunk *target_find(const struct target *target, u64 dma_addr);
 
 #endif /* LIBBUDDY_TARGET_H */
