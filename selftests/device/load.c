@@ -31,6 +31,8 @@ TEST_F_TIMEOUT(large, reloading_does_not_wear_the_memory_out, 120)
 {
 	int fd = self->fd;
 
+	/* As its last module goes, a newer x86 kernel scatters a huge page of code by itself. */
+	load_uio();
 	for (int round = 0; round < 6; round++) {
 		close(fd);
 		ASSERT_EQ(unload(), 0);
