@@ -168,8 +168,6 @@ static int dmabuf_mmap(struct dma_buf *dmabuf, struct vm_area_struct *vma)
 
 static int dmabuf_vmap(struct dma_buf *dmabuf, struct iosys_map *map)
 {
-	if (buddy_caching_differs(dmabuf->priv))
-		return -EOPNOTSUPP;
 	iosys_map_set_vaddr(map, buddy_buffer_address(dmabuf->priv));
 	return 0;
 }
@@ -179,15 +177,17 @@ static void dmabuf_release(struct dma_buf *dmabuf)
 	buddy_buffer_put(dmabuf->priv);
 }
 
-static const struct dma_buf_ops buddy_dmabuf_ops = {
-	.map_dma_buf = dmabuf_map,
-	.unmap_dma_buf = dmabuf_unmap,
-	.begin_cpu_access = dmabuf_begin_cpu_access,
-	.end_cpu_access = dmabuf_end_cpu_access,
-	.mmap = dmabuf_mmap,
-	.vmap = dmabuf_vmap,
-	.release = dmabuf_release,
-};
+#define COMMON_OPS					\
+	.map_dma_buf = dmabuf_map,			\
+	.unmap_dma_buf = dmabuf_unmap,			\
+	.begin_cpu_access = dmabuf_begin_cpu_access,	\
+	.end_cpu_access = dmabuf_end_cpu_access,	\
+	.mmap = dmabuf_mmap,				\
+	.release = dmabuf_release
+
+/* Two tables, because the kernel warns of a ->vmap() that refuses. */
+static const struct dma_buf_ops ops_with_vmap = { COMMON_OPS, .vmap = dmabuf_vmap };
+static const struct dma_buf_ops ops_without_vmap = { COMMON_OPS };
 
 /* Returns the descriptor of a new dma-buf that holds @buffer, or an error. */
 int buddy_dmabuf_export(struct buddy_buffer *buffer, bool writable)
@@ -196,7 +196,7 @@ int buddy_dmabuf_export(struct buddy_buffer *buffer, bool writable)
 	struct dma_buf *dmabuf;
 	int fd;
 
-	info.ops = &buddy_dmabuf_ops;
+	info.ops = buddy_caching_differs(buffer) ? &ops_without_vmap : &ops_with_vmap;
 	info.size = buddy_buffer_size(buffer);
 	info.flags = writable ? O_RDWR : O_RDONLY;
 	info.priv = buffer;

@@ -121,7 +121,7 @@ TEST_F(buffer, the_kernel_gets_no_cached_view_of_it)
 	struct test_arg import = { .fd = export(self->fd, self->buffer.handle) }, word = {};
 
 	ASSERT_EQ(driver(TEST_IMPORT, &import), 0);
-	ASSERT_EQ(driver(TEST_VMAP_READ, &word), IS_X86 ? 0 : -EOPNOTSUPP);
+	ASSERT_EQ(driver(TEST_VMAP_READ, &word), IS_X86 ? 0 : -EINVAL);
 }
 
 TEST_F(buffer, buddyctl_makes_one_too)
