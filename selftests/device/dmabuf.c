@@ -146,6 +146,8 @@ TEST_F(low, a_driver_in_user_space_never_gets_a_bounce_buffer)
 	ASSERT_EQ(attach(self->fd, UIO_0, 64), 0);
 	ASSERT_EQ(dma_map(self->fd, buffer.handle, UIO_0, 0),
 		  all_dma_bounces() ? -ERANGE : (int64_t)buffer.phys_addr);
+	ASSERT_EQ(!system("buddyctl doctor " UIO_0 " | grep -q '^problem: .* bounce'"),
+		  all_dma_bounces());
 }
 
 TEST_HARNESS_MAIN

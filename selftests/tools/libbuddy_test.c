@@ -64,6 +64,18 @@ TEST(a_buffer_is_mapped_where_it_says)
 	EXPECT_EQ(0, granted(observer));
 }
 
+TEST(a_large_buffer_is_mapped_on_a_two_mebibyte_border)
+{
+	struct buddy_dev *dev = open_device(0);
+
+	for (u64 align = 0; align <= 2 * PAGE; align += PAGE) {
+		const struct buddy_buf_options options = { BUDDY_BUF_EXACT, .align = align };
+		struct buddy_buf *buf = buddy_buf_alloc(dev, (2 << 20) + PAGE, &options);
+
+		ASSERT_EQ((uintptr_t)buf->data % (2 << 20), 0);
+	}
+}
+
 TEST(failures_set_errno)
 {
 	const struct buddy_buf_options node = { .flags = BUDDY_BUF_NODE, .node = 1 };

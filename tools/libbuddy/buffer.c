@@ -7,6 +7,8 @@
 
 #include "buffer.h"
 
+#define LARGE	(2 << 20)
+
 #define KERNEL_FLAGS \
 	(BUDDY_BUF_EXACT | BUDDY_BUF_NODE | BUDDY_BUF_WRITECOMBINE | BUDDY_BUF_UNCACHED)
 
@@ -73,6 +75,9 @@ static struct buddy_buf *adopt(const struct buffer *from, unsigned int flags, u6
 	*buffer = *from;
 	buffer->generation = dev_generation(buffer->dev);
 	dev_hold(buffer->dev);
+	/* Placing the mapping here must give no less than leaving it to the kernel. */
+	if (align && buffer->buf.size >= LARGE)
+		align = max_t(u64, align, LARGE);
 	if (!(flags & BUDDY_BUF_UNMAPPED) && buf_map(&buffer->buf, align, 0)) {
 		buddy_buf_free(&buffer->buf);
 		return NULL;
