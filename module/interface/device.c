@@ -169,7 +169,8 @@ static long ioctl_batch(struct file *file, struct buddy_batch __user *arg, bool 
 		return -EINVAL;
 
 	/* Not vmemdup_user(), which charges no memory cgroup. Buffers follow the items. */
-	items = kvmalloc_array(batch.count, size + sizeof(struct buddy_buffer *), GFP_KERNEL_ACCOUNT);
+	items = kvmalloc_array(batch.count, size + sizeof(struct buddy_buffer *),
+			       GFP_KERNEL_ACCOUNT);
 	if (!items)
 		return -ENOMEM;
 	uitems = u64_to_user_ptr(batch.items);
