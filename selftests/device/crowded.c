@@ -4,6 +4,8 @@
 #include "guest.h"
 #include "kselftest_harness.h"
 
+#define MIN_FREE	"/proc/sys/vm/min_free_kbytes"
+
 static uint64_t free_memory(void)
 {
 	return field("/proc/meminfo", "MemFree:") * KB;
@@ -19,6 +21,18 @@ static const char *sized(uint64_t bytes, const char *more)
 
 POOL_FIXTURE(most, sized(free_memory() / 4 * 3, ""))
 
+static void set_min_free(uint64_t kib)
+{
+	char text[32];
+
+	sprintf(text, "%llu", (unsigned long long)kib);
+	write_file(MIN_FREE, text);
+}
+
+/*
+ * The watermark is raised, so that reclaim starts while much is free. At the usual one a
+ * disk driver's atomic allocation can fail, which the kernel reports like a fault.
+ */
 TEST_F_TIMEOUT(most, addresses_survive_reclaim_and_compaction, 240)
 {
 	uint64_t reclaimed = field("/proc/vmstat", "pgsteal_");
@@ -26,11 +40,14 @@ TEST_F_TIMEOUT(most, addresses_survive_reclaim_and_compaction, 240)
 	struct buddy_alloc buffer = alloc(self->fd, 8 * MB);
 	int disk = open("/dev/results", O_RDONLY);
 	void *memory = map(self->fd, &buffer), *block = malloc(MB);
+	uint64_t usual = atoll(read_file(MIN_FREE)), half = free_memory() / 2;
 
 	fill(memory, 8 * MB, 1);
 	ASSERT_EQ(madvise(memory, 8 * MB, MADV_PAGEOUT), 0);
-	for (uint64_t left = free_memory() / MB + 32; left; left--)
-		ASSERT_EQ(read(disk, block, MB), MB);
+	set_min_free(half / KB);
+	for (uint64_t left = half / MB + 32; left; left--)
+		EXPECT_EQ(read(disk, block, MB), MB);
+	set_min_free(usual);
 	write_file("/proc/sys/vm/compact_memory", "1");
 
 	ASSERT_GT(field("/proc/vmstat", "pgsteal_"), reclaimed);
