@@ -15,6 +15,26 @@
 /* MAX_ORDER changed its meaning in 6.4 and its name in 6.8; this did neither. */
 #define BUDDY_MAX_PAGE_ORDER	ilog2(MAX_ORDER_NR_PAGES)
 
+/* The order of a huge page. PMD_ORDER is newer, and some architectures meant another thing by it. */
+#define BUDDY_HUGE_ORDER	(PMD_SHIFT - PAGE_SHIFT)
+
+/* The third argument of alloc_contig_range(), for memory outside CMA. */
+#ifdef BUDDY_NO_ACR_FLAGS
+#define BUDDY_NOT_CMA		MIGRATE_MOVABLE
+#else
+#define BUDDY_NOT_CMA		ACR_FLAGS_NONE
+#endif
+
+#ifdef BUDDY_NO_MOVABLE_OPS
+#define page_has_movable_ops	__PageMovable
+#endif
+
+#ifdef BUDDY_NO_FOLIO
+#define buddy_page_index(page)	(compound_head(page)->index)
+#else
+#define buddy_page_index(page)	(page_folio(page)->index)
+#endif
+
 /* MODULE_IMPORT_NS() takes a token before 6.13 and a string since. */
 #define BUDDY_IMPORT_NS(ns)	MODULE_INFO(import_ns, ns)
 

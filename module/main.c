@@ -2,7 +2,6 @@
 /* Loading and unloading. A step that fails logs its own reason. */
 
 #include <linux/module.h>
-#include <linux/sizes.h>
 
 #include "buffer/attach.h"
 #include "interface/debugfs.h"
@@ -10,25 +9,15 @@
 #include "pool/params.h"
 #include "pool/percpu.h"
 #include "pool/poison.h"
-#include "pool/pool.h"
+#include "pool/pools.h"
 #include "pool/quarantine.h"
 #include "uapi/buddy_ioctl.h"
 
 #define CREATE_TRACE_POINTS
 #include "pool/trace.h"
 
-static void __init announce(const struct buddy_pool *pool)
-{
-	const struct buddy_core *core = &pool->core;
-
-	pr_info("node %d: %lluK in %u extent%s, largest block %lluK\n", pool->node,
-		buddy_bytes(core->frames) / SZ_1K, core->nr_extents,
-		core->nr_extents == 1 ? "" : "s", buddy_bytes(BIT(core->top_order)) / SZ_1K);
-}
-
 static int __init buddy_init(void)
 {
-	struct buddy_pool *pool;
 	int err;
 
 	err = buddy_params_parse();
@@ -48,9 +37,7 @@ static int __init buddy_init(void)
 		goto err_attach;
 	buddy_debugfs_create();
 	buddy_patrol_start();
-
-	buddy_for_each_pool(pool)
-		announce(pool);
+	buddy_pools_announce();
 	return 0;
 
 err_attach:

@@ -5,6 +5,7 @@
 
 #include "buffer.h"
 #include "caching.h"
+#include "fit.h"
 #include "pool/poison.h"
 #include "pool/trace.h"
 #include "quota.h"
@@ -22,18 +23,7 @@ static struct rb_root buffers;
 /* A buffer that has left quarantine lingers briefly; a new one at its address sorts first. */
 static bool buffer_less(struct rb_node *a, const struct rb_node *b)
 {
-	return to_buffer(a)->mem.run.frame <= to_buffer(b)->mem.run.frame;
-}
-
-static int charge(kuid_t uid, u64 bytes)
-{
-	int err = buddy_quota_charge(uid, bytes);
-
-	if (err == -EDQUOT) {
-		buddy_quarantine_flush();
-		err = buddy_quota_charge(uid, bytes);
-	}
-	return err;
+	return to_buffer(a)->mem.run.pfn <= to_buffer(b)->mem.run.pfn;
 }
 
 /* *@done counts the pages of a whole batch. */
@@ -84,23 +74,16 @@ static void publish(struct buddy_buffer *buffer, kuid_t uid)
 /* Returns a buffer that still holds its last owner's bytes, or an error. */
 static struct buddy_buffer *take(const struct buddy_alloc *req)
 {
-	u64 size = buddy_request_size(req);
+	struct buddy_buffer *buffer = kzalloc(sizeof(*buffer), GFP_KERNEL_ACCOUNT);
 	kuid_t uid = buddy_quota_user();
-	struct buddy_buffer *buffer;
 	int err;
 
-	err = charge(uid, size);
-	if (err)
-		return ERR_PTR(err);
-
-	buffer = kzalloc(sizeof(*buffer), GFP_KERNEL_ACCOUNT);
-	err = buffer ? buddy_request_place(req, &buffer->mem.run) : -ENOMEM;
+	err = buffer ? buddy_request_place(req, uid, &buffer->mem.run) : -ENOMEM;
 	if (err) {
 		kfree(buffer);
-		buddy_quota_uncharge(uid, size);
 		return ERR_PTR(err);
 	}
-	trace_buddy_alloc(buffer->mem.run.frame, buffer->mem.run.frames, false);
+	trace_buddy_alloc(buffer->mem.run.pfn, buffer->mem.run.pages, false);
 	publish(buffer, uid);
 	return buffer;
 }
@@ -186,18 +169,18 @@ void buddy_buffer_set_name(struct buddy_buffer *buffer, const char *name)
 	spin_unlock(&buffers_lock);
 }
 
-static int at_or_after(const void *frame, const struct rb_node *node)
+static int at_or_after(const void *pfn, const struct rb_node *node)
 {
-	return to_buffer(node)->mem.run.frame < *(const unsigned long *)frame;
+	return to_buffer(node)->mem.run.pfn < *(const unsigned long *)pfn;
 }
 
-/* Describe the first buffer that starts at or after @frame, if there is one. */
-bool buddy_buffer_view(unsigned long frame, struct buddy_buffer_view *view)
+/* Describe the first buffer that starts at or after @pfn, if there is one. */
+bool buddy_buffer_view(unsigned long pfn, struct buddy_buffer_view *view)
 {
 	struct rb_node *node;
 
 	spin_lock(&buffers_lock);
-	node = rb_find_first(&frame, &buffers, at_or_after);
+	node = rb_find_first(&pfn, &buffers, at_or_after);
 	if (node) {
 		const struct buddy_buffer *buffer = to_buffer(node);
 

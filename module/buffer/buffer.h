@@ -7,7 +7,6 @@
 #include <linux/rbtree.h>
 #include <linux/sched.h>
 
-#include "pool/params.h"
 #include "pool/quarantine.h"
 #include "uapi/buddy_ioctl.h"
 
@@ -60,7 +59,7 @@ int __must_check buddy_buffers_create(const struct buddy_alloc *reqs, u32 count,
 				      struct buddy_buffer **buffers, u32 *failed);
 void buddy_buffer_put(struct buddy_buffer *buffer);
 void buddy_buffer_set_name(struct buddy_buffer *buffer, const char *name);
-bool __must_check buddy_buffer_view(unsigned long frame, struct buddy_buffer_view *view);
+bool __must_check buddy_buffer_view(unsigned long pfn, struct buddy_buffer_view *view);
 
 static inline struct buddy_buffer *buddy_buffer_get(struct buddy_buffer *buffer)
 {
@@ -70,23 +69,23 @@ static inline struct buddy_buffer *buddy_buffer_get(struct buddy_buffer *buffer)
 
 static inline phys_addr_t buddy_buffer_phys(const struct buddy_buffer *buffer)
 {
-	return buddy_phys(buffer->mem.run.frame);
+	return buddy_bytes(buffer->mem.run.pfn);
 }
 
 static inline u64 buddy_buffer_size(const struct buddy_buffer *buffer)
 {
-	return buddy_bytes(buffer->mem.run.frames);
+	return buddy_bytes(buffer->mem.run.pages);
 }
 
 static inline unsigned long buddy_buffer_pages(const struct buddy_buffer *buffer)
 {
-	return buddy_pfn(buffer->mem.run.frames);
+	return buffer->mem.run.pages;
 }
 
 /* By pfn, because the pages of a large buffer may span memory sections. */
 static inline struct page *buddy_buffer_page(const struct buddy_buffer *buffer, pgoff_t index)
 {
-	return pfn_to_page(buddy_pfn(buffer->mem.run.frame) + index);
+	return pfn_to_page(buffer->mem.run.pfn + index);
 }
 
 /* Pools are never in high memory, so the linear map covers the whole buffer. */

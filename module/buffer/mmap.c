@@ -4,6 +4,8 @@
  * that get_user_pages() works on them, and with it direct I/O and debuggers.
  * An uncached buffer's hold frame numbers for the opposite reason: nothing may
  * reach its pages through a cached mapping, or hold them after the buffer.
+ *
+ * The kernel makes a huge entry only in a fault, and only if the file's size covers the page.
  */
 
 #include <linux/mman.h>
@@ -38,7 +40,7 @@ static vm_fault_t insert_pfn(const struct buddy_buffer *buffer, struct vm_area_s
 	return vmf_insert_pfn(vma, address, page_to_pfn(buddy_buffer_page(buffer, index)));
 }
 
-/* Only for entries that were dropped, as by MADV_DONTNEED, or that mmap() had to leave out. */
+/* For huge entries, and others that were dropped, as by MADV_DONTNEED, or left out by mmap(). */
 static vm_fault_t vma_fault(struct vm_fault *vmf)
 {
 	const struct buddy_buffer *buffer = vmf->vma->vm_private_data;
@@ -49,6 +51,9 @@ static vm_fault_t vma_fault(struct vm_fault *vmf)
 		return insert_pfn(buffer, vmf->vma, vmf->address & PAGE_MASK);
 	vmf->page = buddy_buffer_page(buffer, vmf->pgoff);
 	get_page(vmf->page);
+	/* The kernel takes this for the page's place in the file, and it may hold anything. */
+	if (PageCompound(vmf->page))
+		WRITE_ONCE(buddy_page_index(vmf->page), 0);
 	return 0;
 }
 
@@ -94,6 +99,13 @@ static void insert_pfns(const struct buddy_buffer *buffer, struct vm_area_struct
 	}
 }
 
+static bool can_map_huge(const struct buddy_buffer *buffer, const struct vm_area_struct *vma)
+{
+	return buddy_is_compound(buffer->mem.run.pool->features) &&
+	       IS_ALIGNED(vma->vm_start - (vma->vm_pgoff << PAGE_SHIFT), PMD_SIZE) &&
+	       ALIGN(vma->vm_start, PMD_SIZE) + PMD_SIZE <= vma->vm_end;
+}
+
 /**
  * buddy_mmap_place() - choose the address of a new mapping
  * @file: as for &file_operations.get_unmapped_area
@@ -102,7 +114,8 @@ static void insert_pfns(const struct buddy_buffer *buffer, struct vm_area_struct
  * @pgoff: counted from the start of the buffer
  * @flags: as for mmap()
  *
- * A large mapping is placed so that the buffer's start is, or would be, on a 2 MiB border.
+ * A large mapping is placed so that the buffer's start is, or would be, on a 2 MiB border,
+ * and on that of a huge page if it could hold one.
  *
  * Return: the address, or an error.
  */
@@ -110,13 +123,14 @@ unsigned long buddy_mmap_place(struct file *file, unsigned long hint, unsigned l
 			       pgoff_t pgoff, unsigned long flags)
 {
 	unsigned long plain = buddy_default_area(file, hint, length, pgoff, flags), roomy;
+	unsigned long align = max_t(unsigned long, length >= PMD_SIZE ? PMD_SIZE : 0, LARGE_ALIGN);
 
 	if (IS_ERR_VALUE(plain) || plain == hint || flags & MAP_FIXED || length < LARGE_ALIGN)
 		return plain;
-	roomy = buddy_default_area(file, 0, length + LARGE_ALIGN, pgoff, flags);
+	roomy = buddy_default_area(file, 0, length + align, pgoff, flags);
 	if (IS_ERR_VALUE(roomy))
 		return plain;
-	return roomy + ((pgoff << PAGE_SHIFT) - roomy) % LARGE_ALIGN;
+	return roomy + ((pgoff << PAGE_SHIFT) - roomy) % align;
 }
 
 /**
@@ -147,6 +161,9 @@ int buddy_mmap(struct buddy_buffer *buffer, struct vm_area_struct *vma)
 		vm_flags_set(vma, VM_PFNMAP | VM_IO | VM_DONTEXPAND | VM_DONTDUMP);
 		vma->vm_page_prot = buddy_caching_prot(buffer, vma->vm_page_prot);
 		insert_pfns(buffer, vma);
+	} else if (can_map_huge(buffer, vma)) {
+		/* With VM_MIXEDMAP, the kernel would take a huge entry for one without a page. */
+		vm_flags_set(vma, VM_DONTEXPAND);
 	} else {
 		vm_flags_set(vma, VM_MIXEDMAP | VM_DONTEXPAND);
 		err = insert_pages(buffer, vma);

@@ -3,7 +3,6 @@
 #include <linux/topology.h>
 
 #include "caching.h"
-#include "pool/params.h"
 #include "pool/percpu.h"
 #include "pool/quarantine.h"
 #include "quota.h"
@@ -12,220 +11,213 @@
 /* Rounding up any size or alignment to this bound cannot overflow. */
 #define MAX_REQUEST	BIT_ULL(62)
 
-#define KNOWN_FLAGS \
-	(BUDDY_ALLOC_EXACT | BUDDY_ALLOC_NODE | BUDDY_ALLOC_BELOW | BUDDY_CACHING_FLAGS)
+#define PLACING_FLAGS	(BUDDY_ALLOC_NODE | BUDDY_ALLOC_BELOW | BUDDY_ALLOC_POOL)
+#define KNOWN_FLAGS	(BUDDY_ALLOC_EXACT | PLACING_FLAGS | BUDDY_CACHING_FLAGS)
 
 static unsigned long limit_of(const struct buddy_alloc *req)
 {
 	if (!(req->flags & BUDDY_ALLOC_BELOW))
 		return ULONG_MAX;
-	return min_t(u64, req->below >> buddy_frame_shift(), ULONG_MAX);
+	return min_t(u64, req->below >> PAGE_SHIFT, ULONG_MAX);
 }
 
-static struct buddy_pool *first_pool(const struct buddy_alloc *req)
+static bool is_low_enough(const struct buddy_alloc *req, const struct buddy_pool *pool)
 {
-	if (req->flags & BUDDY_ALLOC_NODE)
-		return buddy_pool_on(req->node);
-	return buddy_pool_near(numa_node_id());
+	return pool->core.extents->base < buddy_frames(pool, limit_of(req));
 }
 
-static bool is_any_pool_low_enough(const struct buddy_alloc *req)
+static bool is_large(const struct buddy_alloc *req)
 {
-	struct buddy_pool *pool, *first = first_pool(req);
-
-	buddy_for_each_pool_from(pool, first, req->flags & BUDDY_ALLOC_NODE)
-		if (pool->core.extents->base < limit_of(req))
-			return true;
-	return false;
+	return req->size >= PMD_SIZE;
 }
 
-/* Returns 0, or the error that @req gets whatever the state of the pools. */
+/* The pools that @req may use. A small one would waste a huge page, if there is another kind. */
+struct buddy_scope buddy_request_scope(const struct buddy_alloc *req)
+{
+	struct buddy_scope scope = {
+		.node = req->flags & BUDDY_ALLOC_NODE ? min_t(u32, req->node, INT_MAX) : BUDDY_ANY,
+		.number = req->flags & BUDDY_ALLOC_POOL ? min_t(u64, req->pool, INT_MAX) : BUDDY_ANY,
+		.plain = !is_large(req),
+	};
+	const struct buddy_pool *pool;
+
+	buddy_for_each_pool(pool)
+		if (buddy_scope_has(&scope, pool) && is_low_enough(req, pool))
+			return scope;
+	scope.plain = false;
+	return scope;
+}
+
+static int check_placing(const struct buddy_alloc *req)
+{
+	int err = -ENODEV, cookie = buddy_pools_lock();
+	struct buddy_scope scope = buddy_request_scope(req);
+	const struct buddy_pool *pool;
+
+	buddy_for_each_pool(pool)
+		if (err && buddy_scope_has(&scope, pool))
+			err = is_low_enough(req, pool) ? 0 : -ERANGE;
+	buddy_pools_unlock(cookie);
+	return err;
+}
+
+/* Returns 0, or the error that @req gets however full the pools are. */
 int buddy_request_check(const struct buddy_alloc *req)
 {
 	u32 flags = req->flags;
+	int err;
 
 	if (flags & ~KNOWN_FLAGS || (flags & BUDDY_CACHING_FLAGS) == BUDDY_CACHING_FLAGS)
 		return -EINVAL;
-	if (req->reserved[1] || (req->below && !(flags & BUDDY_ALLOC_BELOW)) ||
+	if ((req->pool && !(flags & BUDDY_ALLOC_POOL)) ||
+	    (req->below && !(flags & BUDDY_ALLOC_BELOW)) ||
 	    (req->node && !(flags & BUDDY_ALLOC_NODE)))
 		return -EINVAL;
 	if (!req->size || req->size > MAX_REQUEST)
 		return -EINVAL;
 	if (req->align & (req->align - 1) || req->align > MAX_REQUEST)
 		return -EINVAL;
-	if (flags & BUDDY_ALLOC_NODE && !buddy_pool_on(req->node))
-		return -ENODEV;
-	if (flags & BUDDY_ALLOC_BELOW && !is_any_pool_low_enough(req))
-		return -ERANGE;
-	return flags & BUDDY_CACHING_FLAGS && !BUDDY_CAN_UNCACHE ? -EOPNOTSUPP : 0;
+	err = flags & PLACING_FLAGS ? check_placing(req) : 0;
+	return err ?: flags & BUDDY_CACHING_FLAGS && !BUDDY_CAN_UNCACHE ? -EOPNOTSUPP : 0;
 }
 
-/* The bytes that a checked request is granted. */
-u64 buddy_request_size(const struct buddy_alloc *req)
+/* The bytes that a checked request is granted in a pool with such frames. */
+u64 buddy_request_size(const struct buddy_alloc *req, unsigned int frame_order)
 {
-	u64 size = ALIGN(req->size, buddy_bytes(1));
+	u64 size = ALIGN(req->size, buddy_bytes(BIT_ULL(frame_order)));
 
 	return req->flags & BUDDY_ALLOC_EXACT ? size : BIT_ULL(fls64(size - 1));
 }
 
-static unsigned int align_order(const struct buddy_alloc *req)
+/* The alignment that it gets there. */
+u64 buddy_request_align(const struct buddy_alloc *req, unsigned int frame_order)
 {
-	u64 align = req->flags & BUDDY_ALLOC_EXACT ? buddy_bytes(1) : buddy_request_size(req);
+	u64 least = req->flags & BUDDY_ALLOC_EXACT ? buddy_bytes(BIT_ULL(frame_order)) :
+						     buddy_request_size(req, frame_order);
 
-	return ilog2(max(align, req->align)) - buddy_frame_shift();
+	return max(least, req->align);
 }
 
-static int place_in_pool(const struct buddy_alloc *req, struct buddy_run *run)
+/*
+ * Pools are tried by rising rank. One at a chosen address comes last, since somebody needs just
+ * that memory. Then the kind counts, then the distance; no two ranks are equal, and none is zero.
+ */
+static u64 rank(const struct buddy_alloc *req, int node, const struct buddy_pool *pool)
 {
-	u64 frames = buddy_request_size(req) >> buddy_frame_shift();
-	unsigned long limit = limit_of(req);
-	int err;
+	/* An uncached buffer is mapped with small entries anyway. */
+	bool wants_huge = is_large(req) && !(req->flags & BUDDY_CACHING_FLAGS);
 
-	if (frames > run->pool->core.frames || limit <= run->pool->core.extents->base)
-		return -ENOMEM;
-	run->frames = frames;
+	return (u64)!!(pool->features & BUDDY_POOL_AT) << 49 |
+	       (u64)(buddy_pool_is_huge(pool) != wants_huge) << 48 |
+	       (u64)node_distance(node, pool->node) << 32 | (pool->number + 1);
+}
 
-	err = buddy_pool_alloc_run(run, align_order(req), limit);
-	if (err == -ENOMEM) {
-		buddy_quarantine_reclaim();
-		buddy_caches_close(run->pool);
-		err = buddy_pool_alloc_run(run, align_order(req), limit);
-		buddy_caches_open(run->pool);
+/* A walk through the pools that a request may use. */
+struct round {
+	struct buddy_scope scope;
+	int node;	/* the caller's at the start, so that ranks stay as they are */
+	u64 rank;	/* of the pool that came last */
+};
+
+static struct round start_round(const struct buddy_alloc *req)
+{
+	return (struct round){ .scope = buddy_request_scope(req), .node = numa_node_id() };
+}
+
+/* NULL at the end. */
+static struct buddy_pool *next_pool(const struct buddy_alloc *req, struct round *round)
+{
+	struct buddy_pool *pool, *best = NULL;
+	u64 after = round->rank;
+
+	round->rank = U64_MAX;
+	buddy_for_each_pool(pool) {
+		u64 its = rank(req, round->node, pool);
+
+		if (its > after && its < round->rank && buddy_scope_has(&round->scope, pool)) {
+			best = pool;
+			round->rank = its;
+		}
+	}
+	return best;
+}
+
+/* It counts against the pool that @req prefers. */
+void buddy_request_count_failure(const struct buddy_alloc *req)
+{
+	struct round round = start_round(req);
+	struct buddy_pool *pool = next_pool(req, &round);
+
+	if (pool)
+		buddy_pool_count_failure(pool);
+}
+
+static int charge(kuid_t uid, u64 bytes)
+{
+	int err = buddy_quota_charge(uid, bytes);
+
+	if (err == -EDQUOT) {
+		buddy_quarantine_flush();
+		err = buddy_quota_charge(uid, bytes);
 	}
 	return err;
 }
 
-/*
- * Fill in @run, which is zeroed. Returns 0, -ENOMEM or -EINTR. Unlike the kernel API,
- * this tries all means on the near pool first: a buffer stays long, so its node matters.
- */
-int buddy_request_place(const struct buddy_alloc *req, struct buddy_run *run)
+static int place_in_pool(const struct buddy_alloc *req, u64 size, struct buddy_run *run)
 {
-	struct buddy_pool *first = first_pool(req);
+	struct buddy_pool *pool = run->pool;
+	u64 align = buddy_request_align(req, pool->frame_order);
+	int err;
 
-	run->requested = req->size;
-	buddy_for_each_pool_from(run->pool, first, req->flags & BUDDY_ALLOC_NODE) {
-		int err = place_in_pool(req, run);
+	if (size > buddy_frame_bytes(pool, pool->core.frames) || !is_low_enough(req, pool))
+		return -ENOMEM;
+	run->pages = size >> PAGE_SHIFT;
 
-		if (err != -ENOMEM)
-			return err;
+	err = buddy_pool_alloc_run(run, align, limit_of(req));
+	if (err == -ENOMEM) {
+		buddy_quarantine_reclaim();
+		buddy_caches_close(pool);
+		err = buddy_pool_alloc_run(run, align, limit_of(req));
+		buddy_caches_open(pool);
 	}
-	buddy_pool_count_failure(first);
-	return -ENOMEM;
-}
-
-/* Add to @room how many blocks of each order the free lists of @pool could be cut into. */
-static void add_room(struct buddy_pool *pool, u64 *room)
-{
-	int order = BUDDY_ORDERS;
-	u64 blocks = 0;
-
-	raw_spin_lock_irq(&pool->lock);
-	while (order--) {
-		blocks = 2 * blocks + pool->core.nr_free[order];
-		room[order] += blocks;
-	}
-	raw_spin_unlock_irq(&pool->lock);
-}
-
-/* Take from @room the blocks of each order that @req covers wherever it lands. */
-static bool take_room(const struct buddy_alloc *req, u64 *room)
-{
-	u64 frames = buddy_request_size(req) >> buddy_frame_shift();
-	u64 align = BIT_ULL(align_order(req));
-	unsigned int order;
-
-	for (order = 0; order < BUDDY_ORDERS; order++) {
-		u64 head = BIT_ULL(order) - min(align, BIT_ULL(order));
-		u64 blocks = (frames - min(head, frames)) >> order;
-
-		if (!blocks)
-			break;
-		if (blocks > room[order])
-			return false;
-		room[order] -= blocks;
-	}
-	return true;
-}
-
-/* How many of @reqs may fit: those that insist on @only in it, or all of them in all pools. */
-static u32 count_fitting(const struct buddy_alloc *reqs, u32 count, const struct buddy_pool *only)
-{
-	u64 room[BUDDY_ORDERS] = {};
-	struct buddy_pool *pool;
-	u32 i;
-
-	buddy_for_each_pool(pool)
-		if (!only || pool == only)
-			add_room(pool, room);
-	for (i = 0; i < count; i++) {
-		if (only && !(reqs[i].flags & BUDDY_ALLOC_NODE && reqs[i].node == only->node))
-			continue;
-		if (!take_room(&reqs[i], room))
-			break;
-	}
-	return i;
-}
-
-/* The first of @reqs that is sure to find no room, or @count. */
-static u32 first_without_room(const struct buddy_alloc *reqs, u32 count)
-{
-	struct buddy_pool *pool;
-
-	count = count_fitting(reqs, count, NULL);
-	if (buddy_nr_pools > 1)
-		buddy_for_each_pool(pool)
-			count = count_fitting(reqs, count, pool);
-	return count;
-}
-
-static u32 first_over_quota(const struct buddy_alloc *reqs, u32 count)
-{
-	u64 left = buddy_quota_left(buddy_quota_user());
-	u32 i;
-
-	if (left == U64_MAX)
-		return count;
-	for (i = 0; i < count && buddy_request_size(&reqs[i]) <= left; i++)
-		left -= buddy_request_size(&reqs[i]);
-	return i;
+	return err;
 }
 
 /**
- * buddy_requests_fit() - see whether a batch has a chance, and take nothing
- * @reqs: checked requests
- * @count: their number
- * @failed: on failure, the first that cannot be had along with those before it
+ * buddy_request_place() - find a run for a request, and charge for it
+ * @req: checked
+ * @uid: who is charged
+ * @run: zeroed; the result
  *
- * It counts blocks of each order, which for powers of two in one pool is exact.
- * Other sizes and alignments may pass and still not fit.
+ * Unlike the kernel API, this tries all means on one pool before the next: a buffer stays
+ * long, so its place matters. The size, and with it the charge, depends on the pool.
  *
- * Return: 0, -EDQUOT or -ENOMEM.
+ * Return: 0, -ENOMEM, -EINTR, or -EDQUOT if the quota allows it in no pool.
  */
-int buddy_requests_fit(const struct buddy_alloc *reqs, u32 count, u32 *failed)
+int buddy_request_place(const struct buddy_alloc *req, kuid_t uid, struct buddy_run *run)
 {
-	u32 allowed = first_over_quota(reqs, count), fitting;
-	struct buddy_pool *pool;
+	int err = -ENOMEM, cookie = buddy_pools_lock();
+	struct round round = start_round(req);
+	bool allowed = false;
 
-	if (allowed < count) {
-		buddy_quarantine_flush();
-		allowed = first_over_quota(reqs, count);
-	}
-	fitting = first_without_room(reqs, allowed);
-	if (fitting < allowed) {
-		buddy_quarantine_reclaim();
-		buddy_for_each_pool(pool)
-			buddy_caches_close(pool);
-		fitting = first_without_room(reqs, allowed);
-		buddy_for_each_pool(pool)
-			buddy_caches_open(pool);
-	}
-	if (fitting == count)
-		return 0;
+	run->requested = req->size;
+	while ((run->pool = next_pool(req, &round))) {
+		u64 size = buddy_request_size(req, run->pool->frame_order);
 
-	*failed = fitting;
-	if (fitting == allowed)
-		return -EDQUOT;
-	buddy_pool_count_failure(first_pool(&reqs[fitting]));
-	return -ENOMEM;
+		err = charge(uid, size);
+		if (err)
+			continue;
+		allowed = true;
+		err = place_in_pool(req, size, run);
+		if (err)
+			buddy_quota_uncharge(uid, size);
+		if (err != -ENOMEM)
+			break;
+	}
+	if (!run->pool && allowed) {
+		buddy_request_count_failure(req);
+		err = -ENOMEM;
+	}
+	buddy_pools_unlock(cookie);
+	return err;
 }

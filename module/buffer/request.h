@@ -1,14 +1,41 @@
 /* SPDX-License-Identifier: GPL-2.0-only OR MIT */
-/* What a request means, whether it can be served, and where. Every call here may sleep. */
+/* What a request means, and where it is served. Every call here may sleep. */
 #ifndef BUDDY_REQUEST_H
 #define BUDDY_REQUEST_H
 
-#include "pool/pool.h"
-#include "uapi/buddy_ioctl.h"
+#include <linux/uidgid.h>
+
+#include "pool/pools.h"
+
+#define BUDDY_ANY	(-1)
+
+/**
+ * struct buddy_scope - a set of pools
+ * @node: only those on this node, unless it is BUDDY_ANY
+ * @number: only this one, likewise
+ * @plain: only those that are not huge
+ */
+struct buddy_scope {
+	int node;
+	int number;
+	bool plain;
+};
+
+static inline bool buddy_scope_has(const struct buddy_scope *scope, const struct buddy_pool *pool)
+{
+	return (scope->node == BUDDY_ANY || scope->node == pool->node) &&
+	       (scope->number == BUDDY_ANY || scope->number == pool->number) &&
+	       !(scope->plain && buddy_pool_is_huge(pool));
+}
 
 int __must_check buddy_request_check(const struct buddy_alloc *req);
-u64 buddy_request_size(const struct buddy_alloc *req);
-int __must_check buddy_request_place(const struct buddy_alloc *req, struct buddy_run *run);
-int __must_check buddy_requests_fit(const struct buddy_alloc *reqs, u32 count, u32 *failed);
+u64 buddy_request_size(const struct buddy_alloc *req, unsigned int frame_order);
+u64 buddy_request_align(const struct buddy_alloc *req, unsigned int frame_order);
+int __must_check buddy_request_place(const struct buddy_alloc *req, kuid_t uid,
+				     struct buddy_run *run);
+
+/* Under buddy_pools_lock(). */
+struct buddy_scope buddy_request_scope(const struct buddy_alloc *req);
+void buddy_request_count_failure(const struct buddy_alloc *req);
 
 #endif /* BUDDY_REQUEST_H */

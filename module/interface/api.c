@@ -5,7 +5,6 @@
 #include <linux/mm.h>
 
 #include "buddy.h"
-#include "pool/params.h"
 #include "pool/percpu.h"
 #include "pool/poison.h"
 #include "pool/quarantine.h"
@@ -16,16 +15,23 @@ static __always_inline unsigned int frame_order(unsigned int page_order)
 	return max(page_order, buddy_params.frame_order) - buddy_params.frame_order;
 }
 
+/* All permanent pools have frames of one size. */
+static __always_inline unsigned long pages_of(unsigned long frames)
+{
+	return frames << buddy_params.frame_order;
+}
+
 static __always_inline struct page *granted(unsigned long frame, unsigned int order)
 {
-	trace_buddy_alloc(frame, BIT(order), true);
-	return pfn_to_page(buddy_pfn(frame));
+	trace_buddy_alloc(pages_of(frame), pages_of(BIT(order)), true);
+	return pfn_to_page(pages_of(frame));
 }
 
 static struct page *refused(unsigned int order, int err)
 {
-	trace_buddy_fail(order < 64 - buddy_frame_shift() ? buddy_bytes(BIT_ULL(order)) : U64_MAX,
-			 err, true);
+	unsigned int shift = buddy_params.frame_order + PAGE_SHIFT;
+
+	trace_buddy_fail(order < 64 - shift ? BIT_ULL(order + shift) : U64_MAX, err, true);
 	return NULL;
 }
 
@@ -48,12 +54,12 @@ static noinline struct page *alloc_uncached(struct buddy_pool *first, unsigned i
 	struct buddy_pool *pool;
 	unsigned long frame;
 
-	buddy_for_each_pool_from(pool, first, strict)
+	buddy_for_each_permanent(pool, first, strict)
 		if (!buddy_pool_alloc_block(pool, order, &frame))
 			return granted(frame, order);
 
 	buddy_quarantine_sweep();
-	buddy_for_each_pool_from(pool, first, strict)
+	buddy_for_each_permanent(pool, first, strict)
 		if (!alloc_reclaiming(pool, order, &frame))
 			return granted(frame, order);
 
@@ -80,8 +86,8 @@ static __always_inline struct page *alloc(struct buddy_pool *only, unsigned int 
  * buddy_alloc_pages() - allocate contiguous pages, preferably from the nearest pool
  * @order: 2^@order pages are wanted; less than min_block is rounded up to it
  *
- * The block is aligned to its size and is not zeroed. It is not a compound
- * page: each of its pages has one reference, which belongs to the pool. Above
+ * The block is aligned to its size and is not zeroed. It consists of single pages,
+ * or with huge=Y perhaps of compound ones; each has one reference, the pool's. Above
  * the kernel's largest order, step through it by pfn, not by &struct page pointer.
  *
  * Before it fails, it drains all caches and checks a bounded part of the quarantine.
@@ -113,6 +119,22 @@ struct page *buddy_alloc_pages_node(int node, unsigned int order)
 }
 EXPORT_SYMBOL_GPL(buddy_alloc_pages_node);
 
+/* For what a cache refuses: another pool's block, one with a bad page, or no block at all. */
+static noinline int free_uncached(unsigned long frame)
+{
+	struct buddy_pool *pool;
+
+	buddy_for_each_permanent(pool, buddy_permanent, false) {
+		int order = buddy_pool_free_block(pool, frame);
+
+		if (order < 0)
+			order = buddy_poison_free_block(pool, frame);
+		if (order >= 0)
+			return order;
+	}
+	return -EINVAL;
+}
+
 /**
  * buddy_free_pages() - free a block
  * @page: its first page. The caller has dropped any references that it added.
@@ -130,20 +152,18 @@ int buddy_free_pages(struct page *page)
 
 	if (unlikely(!page))
 		return -EINVAL;
-	frame = buddy_frame(page_to_pfn(page));
-	if (unlikely(buddy_pfn(frame) != page_to_pfn(page)))
+	frame = page_to_pfn(page) >> buddy_params.frame_order;
+	if (unlikely(pages_of(frame) != page_to_pfn(page)))
 		return -EINVAL;
 
 	order = buddy_cache_free(get_cpu_var(buddy_caches), frame);
 	put_cpu_var(buddy_caches);
 	if (unlikely(order < 0)) {
-		order = buddy_pool_free_block(frame);
-		if (order < 0)
-			order = buddy_poison_free_block(frame);
+		order = free_uncached(frame);
 		if (order < 0)
 			return order;
 	}
-	trace_buddy_free(frame, BIT(order), true);
+	trace_buddy_free(pages_of(frame), pages_of(BIT(order)), true);
 	return 0;
 }
 EXPORT_SYMBOL_GPL(buddy_free_pages);

@@ -17,7 +17,7 @@
 #include "pool/info.h"
 #include "pool/poison.h"
 
-/* A position in "tree" is a pool's index above this bit and a frame below it. */
+/* A position in "tree" is a pool's number above this bit and a pfn below it. */
 #define POOL_SHIFT	52
 #define AUDIT_TRIES	3
 
@@ -57,7 +57,7 @@ static void show_pool(struct seq_file *m, struct buddy_pool *pool)
 	seq_printf(m, "node:         %u\n", info.node);
 	for (ext = pool->core.extents; ext < pool->core.extents + info.nr_extents; ext++)
 		seq_printf(m, "extent:       0x%llx %llu\n",
-			   buddy_bytes(ext->base), buddy_bytes(ext->frames));
+			   buddy_frame_bytes(pool, ext->base), buddy_frame_bytes(pool, ext->frames));
 	seq_printf(m, "min_block:    %llu\n", info.min_block);
 	seq_printf(m, "total:        %llu\n", info.total);
 	seq_printf(m, "free:         %llu\n", info.free);
@@ -71,44 +71,55 @@ static void show_pool(struct seq_file *m, struct buddy_pool *pool)
 	seq_printf(m, "splits:       %llu\n", info.splits);
 	seq_printf(m, "merges:       %llu\n", info.merges);
 	seq_printf(m, "retired:      %llu\n", info.retired);
+	seq_printf(m, "huge:         %d\n", !!(info.features & BUDDY_POOL_HUGE));
+	seq_printf(m, "added:        %d\n", !!(info.features & BUDDY_POOL_ADDED));
 	show_orders(m, &info);
 }
 
 static int state_show(struct seq_file *m, void *unused)
 {
+	int cookie = buddy_pools_lock();
 	struct buddy_pool *pool;
 
 	buddy_for_each_pool(pool) {
-		if (pool != buddy_pools)
+		if (pool->number)
 			seq_putc(m, '\n');
 		show_pool(m, pool);
 	}
+	buddy_pools_unlock(cookie);
 	return 0;
 }
 DEFINE_SHOW_ATTRIBUTE(state);
 
+static int check_pool(struct seq_file *m, struct buddy_pool *pool)
+{
+	int err, tries = AUDIT_TRIES;
+	struct buddy_audit audit;
+
+	do {
+		err = buddy_pool_audit(pool, &audit);
+	} while (!err && audit.torn && --tries);
+	if (err == -EINTR)
+		return err;
+
+	seq_printf(m, "pool %u: ", pool->number);
+	if (err)
+		seq_printf(m, "CORRUPT at 0x%llx: %s\n", buddy_frame_bytes(pool, audit.frame),
+			   audit.fault);
+	else
+		seq_puts(m, audit.torn ? "ok (busy: totals not compared)\n" : "ok\n");
+	return 0;
+}
+
 static int check_show(struct seq_file *m, void *unused)
 {
-	struct buddy_audit audit;
+	int err = 0, cookie = buddy_pools_lock();
 	struct buddy_pool *pool;
 
-	buddy_for_each_pool(pool) {
-		int err, tries = AUDIT_TRIES;
-
-		do {
-			err = buddy_pool_audit(pool, &audit);
-		} while (!err && audit.torn && --tries);
-		if (err == -EINTR)
-			return err;
-
-		seq_printf(m, "pool %td: ", pool - buddy_pools);
-		if (err)
-			seq_printf(m, "CORRUPT at 0x%llx: %s\n", buddy_bytes(audit.frame),
-				   audit.fault);
-		else
-			seq_puts(m, audit.torn ? "ok (busy: totals not compared)\n" : "ok\n");
-	}
-	return 0;
+	buddy_for_each_pool(pool)
+		err = err ?: check_pool(m, pool);
+	buddy_pools_unlock(cookie);
+	return err;
 }
 DEFINE_SHOW_ATTRIBUTE(check);
 
@@ -144,23 +155,25 @@ DEFINE_SHOW_ATTRIBUTE(devices);
 
 static void *tree_start(struct seq_file *m, loff_t *pos)
 {
-	unsigned long frame = *pos & (BIT_ULL(POOL_SHIFT) - 1);
-	struct buddy_leaf *leaf = m->private;
-	loff_t index;
+	unsigned long pfn = *pos & (BIT_ULL(POOL_SHIFT) - 1);
+	struct buddy_place *place = m->private;
+	loff_t number = *pos >> POOL_SHIFT;
+	int err;
 
 	cond_resched();
-	for (index = *pos >> POOL_SHIFT; index < buddy_nr_pools; index++, frame = 0) {
-		if (buddy_pool_leaf(&buddy_pools[index], frame, leaf)) {
-			*pos = index << POOL_SHIFT | max(frame, leaf->frame);
-			return leaf;
-		}
-	}
-	return NULL;
+	for (; (err = buddy_info_place(number, pfn, place)) == -ENOENT; pfn = 0)
+		number++;
+	if (err)
+		return NULL;
+	*pos = number << POOL_SHIFT | max(pfn, place->pfn);
+	return place;
 }
 
-static void *tree_next(struct seq_file *m, void *leaf, loff_t *pos)
+static void *tree_next(struct seq_file *m, void *item, loff_t *pos)
 {
-	*pos = (*pos >> POOL_SHIFT << POOL_SHIFT) + buddy_leaf_end(leaf);
+	const struct buddy_place *place = item;
+
+	*pos = (*pos >> POOL_SHIFT << POOL_SHIFT) + place->end;
 	return tree_start(m, pos);
 }
 
@@ -176,17 +189,19 @@ static int tree_show(struct seq_file *m, void *item)
 		[BUDDY_RETIRED] = "retired",
 		[BUDDY_SUSPECT] = "used (kernel)",
 	};
-	const struct buddy_leaf *leaf = item;
+	const struct buddy_place *place = item;
+	const struct buddy_leaf *leaf = &place->leaf;
 	int order = buddy_fit_order(leaf->frame, BIT(leaf->root_order));
 
 	for (; order >= (int)leaf->order; order--)
 		seq_printf(m, "%*s0x%llx %lluK %s\n", 2 * (leaf->root_order - order), "",
-			   buddy_bytes(leaf->frame), buddy_bytes(BIT(order)) / SZ_1K,
+			   buddy_bytes(place->pfn),
+			   buddy_bytes(BIT_ULL(order + place->frame_order)) / SZ_1K,
 			   order > leaf->order ? "split" : states[leaf->state] ?: "corrupt");
 	return 0;
 }
 
-/* Position 0 is the heading, and n + 1 the first buffer from frame n on. */
+/* Position 0 is the heading, and n + 1 the first buffer from pfn n on. */
 static void *buffers_start(struct seq_file *m, loff_t *pos)
 {
 	struct buddy_buffer_view *view = m->private;
@@ -196,7 +211,7 @@ static void *buffers_start(struct seq_file *m, loff_t *pos)
 	cond_resched();
 	if (!buddy_buffer_view(*pos - 1, view))
 		return NULL;
-	*pos = view->run.frame + 1;
+	*pos = view->run.pfn + 1;
 	return view;
 }
 
@@ -214,8 +229,8 @@ static int buffers_show(struct seq_file *m, void *item)
 		seq_puts(m, "address size requested state uid pid name command\n");
 		return 0;
 	}
-	seq_printf(m, "0x%llx %llu %llu %s %u %d %s ", buddy_bytes(view->run.frame),
-		   buddy_bytes(view->run.frames), view->run.requested,
+	seq_printf(m, "0x%llx %llu %llu %s %u %d %s ", buddy_bytes(view->run.pfn),
+		   buddy_bytes(view->run.pages), view->run.requested,
 		   view->run.quarantined ? "quarantined" : "live",
 		   from_kuid_munged(seq_user_ns(m), view->owner.uid), view->owner.pid,
 		   view->name[0] ? view->name : "-");
@@ -244,7 +259,7 @@ static const struct seq_operations buffers_ops = {
 static int listing_open(struct inode *inode, struct file *file)
 {
 	return seq_open_private(file, inode->i_private,
-				max(sizeof(struct buddy_leaf), sizeof(struct buddy_buffer_view)));
+				max(sizeof(struct buddy_place), sizeof(struct buddy_buffer_view)));
 }
 
 static const struct file_operations listing_fops = {

@@ -4,7 +4,8 @@
 #include <linux/fs.h>
 #include <linux/miscdevice.h>
 #include <linux/module.h>
-#include <linux/nospec.h>
+#include <linux/mount.h>
+#include <linux/pseudo_fs.h>
 #include <linux/slab.h>
 #include <linux/uaccess.h>
 
@@ -15,72 +16,13 @@
 #include "dmabuf.h"
 #include "handle.h"
 #include "ioctl.h"
-#include "pool/info.h"
 
-#define WALK_MAX	4096
+#define ANCHOR_MAGIC	0x62756461
 #define NONE_FAILED	U32_MAX
 
-static_assert(BUDDY_BLOCK_FREE == BUDDY_FREE && BUDDY_BLOCK_USED == BUDDY_USED &&
-	      BUDDY_BLOCK_MORE == BUDDY_MORE && BUDDY_BLOCK_KERNEL == BUDDY_KERNEL &&
-	      BUDDY_BLOCK_CACHED == BUDDY_CACHED && BUDDY_BLOCK_RETIRED == BUDDY_RETIRED);
-
-static struct buddy_pool *pool_at(u32 index)
-{
-	if (index >= buddy_nr_pools)
-		return NULL;
-	return &buddy_pools[array_index_nospec(index, buddy_nr_pools)];
-}
-
-static long ioctl_info(struct buddy_info __user *arg)
-{
-	struct buddy_pool *pool;
-	struct buddy_info info;
-
-	if (copy_from_user(&info, arg, sizeof(info)))
-		return -EFAULT;
-	pool = pool_at(info.pool);
-	/* A caller may pass back what it was given. */
-	info.retired = 0;
-	if (!pool || info.flags || memchr_inv(info.reserved, 0, sizeof(info.reserved)))
-		return -EINVAL;
-
-	buddy_info_fill(pool, &info);
-	return copy_out(arg, &info, sizeof(info));
-}
-
-static long ioctl_walk(struct buddy_walk __user *arg)
-{
-	struct buddy_block __user *blocks;
-	struct buddy_pool *pool;
-	struct buddy_walk walk;
-	struct buddy_leaf leaf;
-	unsigned long frame;
-	u32 room;
-
-	if (copy_from_user(&walk, arg, sizeof(walk)))
-		return -EFAULT;
-	pool = pool_at(walk.pool);
-	if (!pool || !walk.count || walk.flags || walk.reserved)
-		return -EINVAL;
-
-	blocks = u64_to_user_ptr(walk.blocks);
-	room = min_t(u32, walk.count, WALK_MAX);
-	frame = min_t(u64, walk.cursor >> buddy_frame_shift(), ULONG_MAX);
-	for (walk.count = 0; walk.count < room && buddy_pool_leaf(pool, frame, &leaf);) {
-		struct buddy_block block = {
-			.phys_addr = buddy_phys(leaf.frame),
-			.state = leaf.state == BUDDY_SUSPECT ? BUDDY_KERNEL : leaf.state,
-			.order = leaf.order,
-			.root_order = leaf.root_order,
-		};
-
-		if (copy_to_user(&blocks[walk.count++], &block, sizeof(block)))
-			return -EFAULT;
-		frame = buddy_leaf_end(&leaf);
-		walk.cursor = buddy_bytes(frame);
-	}
-	return copy_out(arg, &walk, sizeof(walk));
-}
+/* Lends its size to every open file; the node's own inode has none, which forbids huge entries. */
+static struct vfsmount *anchor_mount;
+static struct inode *anchor;
 
 /* Give each of @buffers a handle and tell user space, or else free them all. */
 static __always_inline int hand_out(struct buddy_handles *table, struct buddy_alloc __user *uitems,
@@ -261,9 +203,10 @@ static long device_ioctl(struct file *file, unsigned int cmd, unsigned long addr
 
 	switch (cmd) {
 	case BUDDY_IOC_INFO:
-		return ioctl_info(arg);
 	case BUDDY_IOC_WALK:
-		return ioctl_walk(arg);
+	case BUDDY_IOC_ADD_POOL:
+	case BUDDY_IOC_REMOVE_POOL:
+		return buddy_pool_ioctl(file, cmd, arg);
 	case BUDDY_IOC_ALLOC:
 		return ioctl_alloc(file, arg);
 	case BUDDY_IOC_FREE:
@@ -314,6 +257,7 @@ static int device_open(struct inode *inode, struct file *file)
 		return -ENOMEM;
 	buddy_handles_init(table);
 	file->private_data = table;
+	file->f_mapping = anchor->i_mapping;
 	return nonseekable_open(inode, file);
 }
 
@@ -341,16 +285,46 @@ static struct miscdevice buddy_misc = {
 	.mode = 0600,
 };
 
+static int anchor_init_context(struct fs_context *fc)
+{
+	return init_pseudo(fc, ANCHOR_MAGIC) ? 0 : -ENOMEM;
+}
+
+/* It has no owner, or the module's own mount would keep it loaded. */
+static struct file_system_type anchor_type = {
+	.name = "buddy",
+	.init_fs_context = anchor_init_context,
+	.kill_sb = kill_anon_super,
+};
+
 int __init buddy_device_register(void)
 {
-	int err = misc_register(&buddy_misc);
+	int err;
 
+	anchor_mount = kern_mount(&anchor_type);
+	err = PTR_ERR_OR_ZERO(anchor_mount);
 	if (err)
-		pr_err("cannot register the device: %pe\n", ERR_PTR(err));
+		goto err;
+	anchor = alloc_anon_inode(anchor_mount->mnt_sb);
+	err = PTR_ERR_OR_ZERO(anchor);
+	if (err)
+		goto err_mount;
+	i_size_write(anchor, MAX_LFS_FILESIZE & ~(loff_t)(PAGE_SIZE - 1));
+	err = misc_register(&buddy_misc);
+	if (!err)
+		return 0;
+
+	iput(anchor);
+err_mount:
+	kern_unmount(anchor_mount);
+err:
+	pr_err("cannot register the device: %pe\n", ERR_PTR(err));
 	return err;
 }
 
 void buddy_device_unregister(void)
 {
 	misc_deregister(&buddy_misc);
+	iput(anchor);
+	kern_unmount(anchor_mount);
 }

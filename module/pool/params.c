@@ -36,6 +36,9 @@ MODULE_PARM_DESC(contiguous, "Fail to load rather than accept a pool in pieces (
 module_param_named(dma32, buddy_params.dma32, bool, 0444);
 MODULE_PARM_DESC(dma32, "Keep the pools below 4 GiB (default N)");
 
+module_param_named(huge, buddy_params.huge, bool, 0444);
+MODULE_PARM_DESC(huge, "Make the pools of huge pages (default N)");
+
 module_param_named(cpu_cache, buddy_params.cpu_cache, bool, 0444);
 MODULE_PARM_DESC(cpu_cache, "Give the kernel API per-CPU caches (default Y)");
 
@@ -98,7 +101,8 @@ int __init buddy_params_parse(void)
 		return refuse("pool_size", pool_size, "is smaller than min_block");
 	if (!IS_ALIGNED(params->pool_size, block))
 		return refuse("pool_size", pool_size, "is not a multiple of min_block");
-	params->frame_order = ilog2(block) - PAGE_SHIFT;
+	params->block_order = ilog2(block) - PAGE_SHIFT;
+	params->frame_order = buddy_frame_order(params->huge);
 
 	params->any_node = !*nodes;
 	return parse_nodes(&params->nodes);

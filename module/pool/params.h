@@ -5,23 +5,30 @@
 #include <linux/mm.h>
 #include <linux/nodemask.h>
 
+#include "compat.h"
+#include "uapi/buddy_ioctl.h"
+
 /**
  * struct buddy_params - the module's parameters, checked; constant after loading
- * @frame_order: a frame of the core is min_block, which is 2^@frame_order pages
- * @pool_size: bytes in each pool, a multiple of min_block
+ * @block_order: min_block is 2^@block_order pages
+ * @frame_order: the same for the frames of the pools that loading makes, which may be huge
+ * @pool_size: bytes in each of those pools, a multiple of their frames
  * @user_quota: bytes that one user may hold, or zero for no limit
- * @contiguous: each pool must be one extent
- * @dma32: each pool must lie below 4 GiB
+ * @contiguous: each of those pools must be one extent
+ * @dma32: each must lie below 4 GiB
+ * @huge: they are huge pools
  * @cpu_cache: the kernel API has per-CPU caches
  * @any_node: nobody chose @nodes
  * @nodes: the nodes that get a pool
  */
 struct buddy_params {
+	unsigned int block_order;
 	unsigned int frame_order;
 	u64 pool_size;
 	u64 user_quota;
 	bool contiguous;
 	bool dma32;
+	bool huge;
 	bool cpu_cache;
 	bool any_node;
 	nodemask_t nodes;
@@ -31,29 +38,21 @@ extern struct buddy_params buddy_params;
 
 int __must_check buddy_params_parse(void);
 
-static inline unsigned int buddy_frame_shift(void)
+/* A frame of a pool of that kind is 2^order pages. */
+static inline unsigned int buddy_frame_order(bool huge)
 {
-	return buddy_params.frame_order + PAGE_SHIFT;
+	return max_t(unsigned int, buddy_params.block_order, huge ? BUDDY_HUGE_ORDER : 0);
 }
 
-static inline u64 buddy_bytes(u64 frames)
+/* Where the kernel has no huge entries to gain, a huge pool's frames are single pages too. */
+static inline bool buddy_is_compound(u32 features)
 {
-	return frames << buddy_frame_shift();
+	return IS_ENABLED(CONFIG_TRANSPARENT_HUGEPAGE) && features & BUDDY_POOL_HUGE;
 }
 
-static inline phys_addr_t buddy_phys(unsigned long frame)
+static inline u64 buddy_bytes(u64 pages)
 {
-	return (phys_addr_t)frame << buddy_frame_shift();
-}
-
-static inline unsigned long buddy_pfn(unsigned long frame)
-{
-	return frame << buddy_params.frame_order;
-}
-
-static inline unsigned long buddy_frame(unsigned long pfn)
-{
-	return pfn >> buddy_params.frame_order;
+	return pages << PAGE_SHIFT;
 }
 
 #endif /* BUDDY_PARAMS_H */

@@ -6,7 +6,7 @@
 #include <linux/percpu.h>
 
 #include "core/cache.h"
-#include "pool.h"
+#include "pools.h"
 
 DECLARE_PER_CPU(struct buddy_cache *, buddy_caches);
 

@@ -8,10 +8,9 @@
 #include <linux/mm.h>
 #include <linux/workqueue.h>
 
-#include "compat.h"
-#include "params.h"
 #include "percpu.h"
 #include "poison.h"
+#include "reserve.h"
 
 #define PATROL_PERIOD	HZ
 #define PATROL_PAGES	32768
@@ -20,27 +19,17 @@
 static void patrol(struct work_struct *work);
 static DECLARE_DEFERRABLE_WORK(patrol_work, patrol);
 
-/* The first poisoned page from @pfn on, or @end. */
-static unsigned long next_poisoned(unsigned long pfn, unsigned long end)
-{
-	if (!IS_ENABLED(CONFIG_MEMORY_FAILURE))
-		return end;
-	while (pfn < end && !PageHWPoison(pfn_to_page(pfn)))
-		pfn++;
-	return pfn;
-}
-
 /* Sleeps. */
 bool buddy_poison_in_run(const struct buddy_run *run)
 {
-	unsigned long pfn = buddy_pfn(run->frame), end = buddy_pfn(run->frame + run->frames);
+	unsigned long pfn = run->pfn, end = pfn + run->pages;
 
 	for (; end - pfn > SLICE_PAGES; pfn += SLICE_PAGES) {
-		if (next_poisoned(pfn, pfn + SLICE_PAGES) < pfn + SLICE_PAGES)
+		if (buddy_next_poisoned(pfn, pfn + SLICE_PAGES) < pfn + SLICE_PAGES)
 			return true;
 		cond_resched();
 	}
-	return next_poisoned(pfn, end) < end;
+	return buddy_next_poisoned(pfn, end) < end;
 }
 
 static void retire(struct buddy_pool *pool, unsigned long frame)
@@ -52,64 +41,63 @@ static void retire(struct buddy_pool *pool, unsigned long frame)
 
 /**
  * buddy_poison_cut() - retire a frame of a run that is on its way back
- * @run: counted as quarantined. It keeps the frames after @frame.
- * @frame: the bad one. Nobody uses those before it, which become free.
+ * @run: counted as quarantined. It keeps the frames after the bad one.
+ * @pfn: a page of that frame. Nobody uses the frames before it, which become free.
  *
  * Context: Any but NMI.
  */
-void buddy_poison_cut(struct buddy_run *run, unsigned long frame)
+void buddy_poison_cut(struct buddy_run *run, unsigned long pfn)
 {
-	unsigned long flags, first = run->frame + run->gone;
 	struct buddy_pool *pool = run->pool;
+	unsigned long first = buddy_frames(pool, run->pfn + run->gone);
+	unsigned long flags, frame = buddy_frames(pool, pfn);
 
 	raw_spin_lock_irqsave(&pool->lock, flags);
 	buddy_core_free(&pool->core, first, BUDDY_USED);
 	retire(pool, frame);
 	pool->quarantined -= frame + 1 - first;
-	run->gone += frame + 1 - first;
-	if (run->gone < run->frames)
-		buddy_core_claim(&pool->core, frame + 1, run->frames - run->gone);
+	run->gone += buddy_pages(pool, frame + 1 - first);
+	if (run->gone < run->pages)
+		buddy_core_claim(&pool->core, frame + 1, buddy_frames(pool, run->pages - run->gone));
 	raw_spin_unlock_irqrestore(&pool->lock, flags);
 }
 
-/* If a BUDDY_SUSPECT block starts at @run->frame, make it a quarantined run. */
+/* If a BUDDY_SUSPECT block starts at @run->pfn, make it a quarantined run. */
 static bool take_suspect(struct buddy_run *run)
 {
-	u8 *tag = buddy_core_tag(&run->pool->core, run->frame);
+	struct buddy_pool *pool = run->pool;
+	u8 *tag = buddy_core_tag(&pool->core, buddy_frames(pool, run->pfn));
 	unsigned long flags;
 	u8 old;
 
 	if (!tag)
 		return false;
-	raw_spin_lock_irqsave(&run->pool->lock, flags);
+	raw_spin_lock_irqsave(&pool->lock, flags);
 	old = READ_ONCE(*tag);
 	if (buddy_tag_state(old) == BUDDY_SUSPECT) {
 		WRITE_ONCE(*tag, buddy_tag(BUDDY_USED, buddy_tag_order(old)));
-		run->frames = BIT(buddy_tag_order(old));
+		run->pages = buddy_pages(pool, BIT(buddy_tag_order(old)));
 		run->quarantined = true;
-		run->pool->quarantined += run->frames;
+		pool->quarantined += BIT(buddy_tag_order(old));
+		pool->nr_runs++;
 	}
-	raw_spin_unlock_irqrestore(&run->pool->lock, flags);
+	raw_spin_unlock_irqrestore(&pool->lock, flags);
 	return run->quarantined;
 }
 
 /* Free a block of the kernel API that the patrol marked. Returns its order, or -EINVAL. */
-int buddy_poison_free_block(unsigned long frame)
+int buddy_poison_free_block(struct buddy_pool *pool, unsigned long frame)
 {
-	struct buddy_run run = { .frame = frame };
+	struct buddy_run run = { .pool = pool, .pfn = buddy_pages(pool, frame) };
+	unsigned long pfn, end;
 
-	buddy_for_each_pool(run.pool) {
-		unsigned long pfn, end;
-
-		if (!take_suspect(&run))
-			continue;
-		end = buddy_pfn(frame + run.frames);
-		while ((pfn = next_poisoned(buddy_pfn(frame + run.gone), end)) < end)
-			buddy_poison_cut(&run, buddy_frame(pfn));
-		buddy_pool_free_run(&run);
-		return __ffs(run.frames);
-	}
-	return -EINVAL;
+	if (!take_suspect(&run))
+		return -EINVAL;
+	end = run.pfn + run.pages;
+	while ((pfn = buddy_next_poisoned(run.pfn + run.gone, end)) < end)
+		buddy_poison_cut(&run, pfn);
+	buddy_pool_free_run(&run);
+	return __ffs(buddy_frames(pool, run.pages));
 }
 
 /* Retire a free frame, or mark the kernel API's block. Returns false if a cache has it. */
@@ -134,11 +122,11 @@ static bool try_retire(struct buddy_pool *pool, unsigned long frame)
 
 static void scan_range(struct buddy_pool *pool, unsigned long pfn, unsigned long end)
 {
-	for (; (pfn = next_poisoned(pfn, end)) < end; pfn++) {
-		if (try_retire(pool, buddy_frame(pfn)))
+	for (; (pfn = buddy_next_poisoned(pfn, end)) < end; pfn++) {
+		if (try_retire(pool, buddy_frames(pool, pfn)))
 			continue;
 		buddy_caches_close(pool);
-		try_retire(pool, buddy_frame(pfn));
+		try_retire(pool, buddy_frames(pool, pfn));
 		buddy_caches_open(pool);
 	}
 }
@@ -149,9 +137,9 @@ static unsigned long scan(struct buddy_pool *pool, unsigned long pfn, long budge
 	const struct buddy_extent *ext = pool->core.extents;
 
 	for (; ext < pool->core.extents + pool->core.nr_extents; ext++) {
-		unsigned long stop, end = buddy_pfn(ext->base + ext->frames);
+		unsigned long stop, end = buddy_pages(pool, ext->base + ext->frames);
 
-		for (pfn = max(pfn, buddy_pfn(ext->base)); pfn < end; pfn = stop) {
+		for (pfn = max(pfn, buddy_pages(pool, ext->base)); pfn < end; pfn = stop) {
 			if (budget <= 0)
 				return pfn;
 			stop = min(end, pfn + SLICE_PAGES);
@@ -171,10 +159,12 @@ void buddy_poison_scan(struct buddy_pool *pool)
 
 static void patrol(struct work_struct *work)
 {
+	int cookie = buddy_pools_lock();
 	struct buddy_pool *pool;
 
 	buddy_for_each_pool(pool)
 		pool->patrol = scan(pool, pool->patrol, PATROL_PAGES);
+	buddy_pools_unlock(cookie);
 	buddy_patrol_start();
 }
 

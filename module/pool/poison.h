@@ -5,8 +5,8 @@
 #include "pool.h"
 
 bool __must_check buddy_poison_in_run(const struct buddy_run *run);
-void buddy_poison_cut(struct buddy_run *run, unsigned long frame);
-int __must_check buddy_poison_free_block(unsigned long frame);
+void buddy_poison_cut(struct buddy_run *run, unsigned long pfn);
+int __must_check buddy_poison_free_block(struct buddy_pool *pool, unsigned long frame);
 
 void buddy_poison_scan(struct buddy_pool *pool);
 void buddy_patrol_start(void);

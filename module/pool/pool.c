@@ -3,10 +3,8 @@
 #include <linux/sched/signal.h>
 #include <linux/sizes.h>
 #include <linux/slab.h>
-#include <linux/topology.h>
 #include <linux/vmalloc.h>
 
-#include "params.h"
 #include "pool.h"
 #include "reserve.h"
 
@@ -16,37 +14,71 @@
 
 #define SEARCH_TRIES	3
 
-struct buddy_pool *buddy_pools __read_mostly;
-unsigned int buddy_nr_pools __read_mostly;
+static void unreserve(const struct buddy_pool *pool, unsigned long frame, unsigned long frames)
+{
+	buddy_unreserve(buddy_pages(pool, frame), buddy_pages(pool, frames),
+			buddy_is_compound(pool->features));
+}
 
-static int __init create_pool(struct buddy_pool *pool, int node)
+/**
+ * buddy_pool_init() - reserve the memory of a pool
+ * @pool: zeroed
+ * @req: as for buddy_source_init(). The caller sets BUDDY_POOL_ADDED.
+ *
+ * Return: 0, or an error with its reason in @req and nothing kept.
+ */
+int buddy_pool_init(struct buddy_pool *pool, struct buddy_pool_request *req)
 {
 	struct buddy_extent *extents;
-	unsigned int nr;
+	struct buddy_source src;
 	size_t size;
 	void *meta;
+	int nr;
 
-	extents = buddy_reserve(node, &nr);
-	if (!extents)
-		return -ENOMEM;
+	nr = buddy_source_init(&src, req) ?: buddy_reserve(&src, &extents);
+	if (nr < 0)
+		return nr;
+	pool->features = req->flags & (BUDDY_POOL_HUGE | BUDDY_POOL_AT | BUDDY_POOL_ADDED);
+	pool->frame_order = src.frame_order;
+	pool->node = src.node;
 
 	size = buddy_core_meta_size(extents, nr);
 	meta = size ? __vmalloc(size, GFP_KERNEL | __GFP_NORETRY | __GFP_NOWARN) : NULL;
 	if (!meta) {
-		pr_err("no memory for the pool's metadata; a larger min_block needs less\n");
 		while (nr--)
-			buddy_unreserve(extents[nr].base, extents[nr].frames);
+			unreserve(pool, extents[nr].base, extents[nr].frames);
 		kvfree(extents);
-		return -ENOMEM;
+		return buddy_refuse(req, -ENOMEM,
+				    "no memory for the pool's metadata; a larger min_block needs less");
 	}
 
 	buddy_core_init(&pool->core, extents, nr, meta);
 	raw_spin_lock_init(&pool->lock);
-	pool->node = node;
 	return 0;
 }
 
-static void destroy_pool(struct buddy_pool *pool)
+/* Let an added pool give out nothing more, if it is empty. Returns 0, or -EBUSY with a reason. */
+int buddy_pool_close(struct buddy_pool *pool, struct buddy_pool_request *req)
+{
+	unsigned long runs, live, held;
+
+	raw_spin_lock_irq(&pool->lock);
+	runs = pool->nr_runs;
+	live = pool->buffered;
+	held = pool->quarantined;
+	pool->closed = !runs;
+	raw_spin_unlock_irq(&pool->lock);
+	if (!runs)
+		return 0;
+	return buddy_refuse(req, -EBUSY,
+			    "pool %u is in use: %lu buffer%s, with %lluK live and %lluK quarantined",
+			    pool->number, runs, runs == 1 ? "" : "s",
+			    buddy_frame_bytes(pool, live) / SZ_1K,
+			    buddy_frame_bytes(pool, held) / SZ_1K);
+}
+
+/* Give the memory back to the system. Nobody can reach @pool any more. */
+void buddy_pool_exit(struct buddy_pool *pool)
 {
 	unsigned long frame, leaked = 0;
 	struct buddy_leaf leaf;
@@ -56,74 +88,14 @@ static void destroy_pool(struct buddy_pool *pool)
 		if (leaf.state == BUDDY_KERNEL || leaf.state == BUDDY_SUSPECT)
 			leaked += BIT(leaf.order);
 		else
-			buddy_unreserve(leaf.frame, BIT(leaf.order));
+			unreserve(pool, leaf.frame, BIT(leaf.order));
 	}
 	if (leaked)
 		pr_warn("%lluK from the kernel API were never freed and stay reserved\n",
-			buddy_bytes(leaked) / SZ_1K);
+			buddy_frame_bytes(pool, leaked) / SZ_1K);
 
 	vfree(pool->core.tags);
 	kvfree(pool->core.extents);
-}
-
-int __init buddy_pools_create(void)
-{
-	int node, err;
-
-	buddy_pools = kcalloc(nodes_weight(buddy_params.nodes), sizeof(*buddy_pools), GFP_KERNEL);
-	if (!buddy_pools) {
-		pr_err("no memory for the list of pools\n");
-		return -ENOMEM;
-	}
-	for_each_node_mask(node, buddy_params.nodes) {
-		err = create_pool(&buddy_pools[buddy_nr_pools], node);
-		if (err) {
-			buddy_pools_destroy();
-			return err;
-		}
-		buddy_nr_pools++;
-	}
-	return 0;
-}
-
-void buddy_pools_destroy(void)
-{
-	struct buddy_pool *pool;
-
-	buddy_for_each_pool(pool)
-		destroy_pool(pool);
-	kfree(buddy_pools);
-}
-
-/* The pool on @node, which may be any number, or NULL. */
-struct buddy_pool *buddy_pool_on(int node)
-{
-	struct buddy_pool *pool;
-
-	buddy_for_each_pool(pool)
-		if (pool->node == node)
-			return pool;
-	return NULL;
-}
-
-struct buddy_pool *buddy_pool_near(int node)
-{
-	struct buddy_pool *pool, *best = buddy_pools;
-
-	if (node == NUMA_NO_NODE)
-		return best;
-	for (pool = best + 1; pool < buddy_pools + buddy_nr_pools; pool++)
-		if (node_distance(node, pool->node) < node_distance(node, best->node))
-			best = pool;
-	return best;
-}
-
-/* The pool to try after @pool in a round that began at @first, or NULL at its end. */
-struct buddy_pool *buddy_pool_next(struct buddy_pool *pool, const struct buddy_pool *first)
-{
-	if (++pool == buddy_pools + buddy_nr_pools)
-		pool = buddy_pools;
-	return pool == first ? NULL : pool;
 }
 
 /* Allocate a block for the kernel API, past the caches. Any context. */
@@ -140,49 +112,53 @@ int buddy_pool_alloc_block(struct buddy_pool *pool, unsigned int order, unsigned
 }
 
 /* Free a block of the kernel API, past the caches. Returns its order, or -EINVAL. */
-int buddy_pool_free_block(unsigned long frame)
+int buddy_pool_free_block(struct buddy_pool *pool, unsigned long frame)
 {
-	struct buddy_pool *pool;
+	u8 *tag = buddy_core_tag(&pool->core, frame);
+	int order = tag ? buddy_tag_take_back(tag) : -EINVAL;
 	unsigned long flags;
 
-	buddy_for_each_pool(pool) {
-		u8 *tag = buddy_core_tag(&pool->core, frame);
-		int order = tag ? buddy_tag_take_back(tag) : -EINVAL;
-
-		if (order < 0)
-			continue;
-		raw_spin_lock_irqsave(&pool->lock, flags);
-		buddy_core_free(&pool->core, frame, BUDDY_CACHED);
-		raw_spin_unlock_irqrestore(&pool->lock, flags);
+	if (order < 0)
 		return order;
-	}
-	return -EINVAL;
+	raw_spin_lock_irqsave(&pool->lock, flags);
+	buddy_core_free(&pool->core, frame, BUDDY_CACHED);
+	raw_spin_unlock_irqrestore(&pool->lock, flags);
+	return order;
 }
+
+/* A search for a run, in frames. */
+struct search {
+	unsigned long count;
+	unsigned int align_order;
+	unsigned long limit;
+	unsigned long cursor;
+	bool disturbed;		/* the pool changed between slices */
+};
 
 /* The lists know nothing of addresses, so only a limit inside the pool costs a search. */
-static int search_slice(struct buddy_run *run, unsigned int align_order, unsigned long limit)
+static int search_slice(struct buddy_pool *pool, struct search *s)
 {
-	struct buddy_core *core = &run->pool->core;
+	struct buddy_core *core = &pool->core;
 	const struct buddy_extent *last = &core->extents[core->nr_extents - 1];
 
-	if (limit < last->base + last->frames)
-		return buddy_core_alloc_below(core, run->frames, align_order, limit, &run->frame,
+	if (pool->closed)
+		return -ENOMEM;
+	if (s->limit < last->base + last->frames)
+		return buddy_core_alloc_below(core, s->count, s->align_order, s->limit, &s->cursor,
 					      SEARCH_SLICE);
-	return buddy_core_alloc_run(core, run->frames, align_order, &run->frame, SEARCH_SLICE);
+	return buddy_core_alloc_run(core, s->count, s->align_order, &s->cursor, SEARCH_SLICE);
 }
 
-/* Returns 0, -ENOMEM or -EINTR, and whether the pool changed between slices of the search. */
-static int search_once(struct buddy_run *run, unsigned int align_order, unsigned long limit,
-		       bool *disturbed)
+static int search_once(struct buddy_run *run, struct search *s)
 {
 	struct buddy_pool *pool = run->pool;
 	u64 changes;
 	int err;
 
-	run->frame = 0;
+	s->cursor = 0;
 	raw_spin_lock_irq(&pool->lock);
 	changes = pool->core.changes;
-	while ((err = search_slice(run, align_order, limit)) == -EAGAIN) {
+	while ((err = search_slice(pool, s)) == -EAGAIN) {
 		raw_spin_unlock_irq(&pool->lock);
 		cond_resched();
 		if (fatal_signal_pending(current))
@@ -191,25 +167,38 @@ static int search_once(struct buddy_run *run, unsigned int align_order, unsigned
 	}
 
 	if (!err) {
-		pool->buffered += run->frames;
+		run->pfn = buddy_pages(pool, s->cursor);
+		pool->buffered += s->count;
 		pool->requested += run->requested;
 		pool->allocations++;
+		pool->nr_runs++;
 	}
-	*disturbed = changes != pool->core.changes;
+	s->disturbed = changes != pool->core.changes;
 	raw_spin_unlock_irq(&pool->lock);
 	return err;
 }
 
-/* Find @run->frame for the rest of @run, to end by frame @limit. Returns 0, -ENOMEM or -EINTR. */
-int buddy_pool_alloc_run(struct buddy_run *run, unsigned int align_order, unsigned long limit)
+/**
+ * buddy_pool_alloc_run() - find a place for a run
+ * @run: with its pool, its length in whole frames and its request; it receives the first page
+ * @align: in bytes, a power of two of at least one frame
+ * @limit: the run ends at or before this pfn
+ *
+ * Return: 0, -ENOMEM or -EINTR.
+ */
+int buddy_pool_alloc_run(struct buddy_run *run, u64 align, unsigned long limit)
 {
+	struct search s = {
+		.count = buddy_frames(run->pool, run->pages),
+		.align_order = __ffs64(align) - PAGE_SHIFT - run->pool->frame_order,
+		.limit = buddy_frames(run->pool, limit),
+	};
 	int err, tries = SEARCH_TRIES;
-	bool disturbed;
 
 	/* Nobody waits for a search, so room may appear behind it. */
 	do {
-		err = search_once(run, align_order, limit, &disturbed);
-	} while (err == -ENOMEM && disturbed && --tries);
+		err = search_once(run, &s);
+	} while (err == -ENOMEM && s.disturbed && --tries);
 	return err;
 }
 
@@ -218,9 +207,9 @@ static void uncount_run(const struct buddy_run *run)
 	struct buddy_pool *pool = run->pool;
 
 	if (run->quarantined) {
-		pool->quarantined -= run->frames - run->gone;
+		pool->quarantined -= buddy_frames(pool, run->pages - run->gone);
 	} else {
-		pool->buffered -= run->frames;
+		pool->buffered -= buddy_frames(pool, run->pages);
 		pool->requested -= run->requested;
 	}
 }
@@ -235,7 +224,7 @@ void buddy_pool_quarantine_run(struct buddy_run *run)
 	raw_spin_lock_irq(&pool->lock);
 	uncount_run(run);
 	WRITE_ONCE(run->quarantined, true);
-	pool->quarantined += run->frames;
+	pool->quarantined += buddy_frames(pool, run->pages);
 	raw_spin_unlock_irq(&pool->lock);
 }
 
@@ -247,8 +236,9 @@ void buddy_pool_free_run(const struct buddy_run *run)
 
 	raw_spin_lock_irqsave(&pool->lock, flags);
 	uncount_run(run);
-	if (run->gone < run->frames)
-		buddy_core_free(&pool->core, run->frame + run->gone, BUDDY_USED);
+	if (run->gone < run->pages)
+		buddy_core_free(&pool->core, buddy_frames(pool, run->pfn + run->gone), BUDDY_USED);
+	pool->nr_runs--;
 	raw_spin_unlock_irqrestore(&pool->lock, flags);
 }
 

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only OR MIT */
-/* The pools: one core for each chosen NUMA node, with its lock and its accounts. */
+/* A pool: one core, with its lock, its accounts and its attributes. */
 #ifndef BUDDY_POOL_H
 #define BUDDY_POOL_H
 
@@ -7,9 +7,10 @@
 
 #include "core/audit.h"
 #include "core/core.h"
+#include "params.h"
 
 /**
- * struct buddy_pool - the memory of one node
+ * struct buddy_pool - memory with attributes
  * @lock: guards the core and the counters. It is raw and taken with interrupts
  *	off, because the kernel API works in any context, and every hold is short.
  * @core: the free lists
@@ -20,7 +21,13 @@
  * @allocations: requests served, leaving out those that a cache served
  * @failures: requests that preferred this pool and found no room anywhere
  * @patrol: the pfn at which the search for poisoned pages goes on
+ * @nr_runs: runs that are not yet freed; each keeps the pool from being removed
+ * @closed: it is being removed, and gives out nothing more
+ * @frame_order: a frame is 2^@frame_order pages
+ * @features: BUDDY_POOL_HUGE, BUDDY_POOL_AT and BUDDY_POOL_ADDED
  * @node: the NUMA node
+ * @number: what user space calls it
+ * @link: in the list of all pools
  */
 struct buddy_pool {
 	raw_spinlock_t lock;
@@ -32,51 +39,62 @@ struct buddy_pool {
 	u64 allocations;
 	u64 failures;
 	unsigned long patrol;
+	unsigned long nr_runs;
+	bool closed;
+	unsigned int frame_order;
+	u32 features;
 	int node;
+	u32 number;
+	struct list_head link;
 };
 
 /**
- * struct buddy_run - the frames of one buffer
- * @pool: where they are from
- * @frame: the first
- * @frames: how many
+ * struct buddy_run - the frames of one buffer, counted in pages
+ * @pool: where they are from; it may be gone once the run is freed
+ * @pfn: the first page
+ * @pages: how many
  * @requested: the bytes that were asked for
- * @gone: how many of the first have left it, for the pool or for good
+ * @gone: how many of the first pages have left it, for the pool or for good
  * @quarantined: counted as quarantined, not as buffered
  */
 struct buddy_run {
 	struct buddy_pool *pool;
-	unsigned long frame;
-	unsigned long frames;
+	unsigned long pfn;
+	unsigned long pages;
 	u64 requested;
 	unsigned long gone;
 	bool quarantined;
 };
 
-/* Constant between buddy_pools_create() and buddy_pools_destroy(). */
-extern struct buddy_pool *buddy_pools;
-extern unsigned int buddy_nr_pools;
+static inline unsigned long buddy_pages(const struct buddy_pool *pool, unsigned long frames)
+{
+	return frames << pool->frame_order;
+}
 
-#define buddy_for_each_pool(pool) \
-	for (pool = buddy_pools; pool < buddy_pools + buddy_nr_pools; pool++)
+static inline unsigned long buddy_frames(const struct buddy_pool *pool, unsigned long pages)
+{
+	return pages >> pool->frame_order;
+}
 
-/* @first, and then unless @strict all the others. */
-#define buddy_for_each_pool_from(pool, first, strict) \
-	for (pool = (first); pool; pool = (strict) ? NULL : buddy_pool_next(pool, first))
+static inline u64 buddy_frame_bytes(const struct buddy_pool *pool, u64 frames)
+{
+	return buddy_bytes(frames << pool->frame_order);
+}
 
-int __must_check buddy_pools_create(void);
-void buddy_pools_destroy(void);
+static inline bool buddy_pool_is_huge(const struct buddy_pool *pool)
+{
+	return pool->features & BUDDY_POOL_HUGE;
+}
 
-struct buddy_pool *buddy_pool_on(int node);
-struct buddy_pool *buddy_pool_near(int node);
-struct buddy_pool *buddy_pool_next(struct buddy_pool *pool, const struct buddy_pool *first);
+int __must_check buddy_pool_init(struct buddy_pool *pool, struct buddy_pool_request *req);
+int __must_check buddy_pool_close(struct buddy_pool *pool, struct buddy_pool_request *req);
+void buddy_pool_exit(struct buddy_pool *pool);
 
 int __must_check buddy_pool_alloc_block(struct buddy_pool *pool, unsigned int order,
 					unsigned long *frame);
-int __must_check buddy_pool_free_block(unsigned long frame);
+int __must_check buddy_pool_free_block(struct buddy_pool *pool, unsigned long frame);
 
-int __must_check buddy_pool_alloc_run(struct buddy_run *run, unsigned int align_order,
-				      unsigned long limit);
+int __must_check buddy_pool_alloc_run(struct buddy_run *run, u64 align, unsigned long limit);
 void buddy_pool_quarantine_run(struct buddy_run *run);
 void buddy_pool_free_run(const struct buddy_run *run);
 

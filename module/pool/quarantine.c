@@ -9,9 +9,9 @@
 #include <linux/mm.h>
 #include <linux/workqueue.h>
 
-#include "params.h"
 #include "poison.h"
 #include "quarantine.h"
+#include "reserve.h"
 #include "trace.h"
 
 #define SLICE_PAGES	256
@@ -33,22 +33,26 @@ static DECLARE_DELAYED_WORK(poll_work, poll_held);
 /* Returns 0 if all pages are idle, -EBUSY at one that is held, or -EAGAIN. */
 static int check_slice(struct buddy_retired *retired)
 {
-	unsigned long end = buddy_pfn(retired->run.frame + retired->run.frames);
-	unsigned long pfn = retired->next_pfn, stop = min(end, pfn + SLICE_PAGES);
+	struct buddy_run *run = &retired->run;
+	unsigned long end = run->pfn + run->pages, pfn = retired->next_pfn;
+	unsigned long step = buddy_is_compound(run->pool->features) ? BIT(BUDDY_HUGE_ORDER) : 1;
+	unsigned long stop = min(end, pfn + max_t(unsigned long, step, SLICE_PAGES));
+	unsigned long bad = buddy_next_poisoned(pfn, stop);
+	bool poisoned = bad < stop;
 
-	for (; pfn < stop; pfn++) {
-		struct page *page = pfn_to_page(pfn);
+	/* The kernel may hold a poisoned page for ever, but its frame goes to nobody. */
+	if (unlikely(poisoned))
+		stop = max(pfn, ALIGN_DOWN(bad, buddy_pages(run->pool, 1)));
+	/* A huge page has one reference count, and the pages inside it none. */
+	while (pfn < stop && page_ref_count(pfn_to_page(pfn)) == 1)
+		pfn += step;
 
-		/* The kernel may hold a poisoned page for ever, but its frame goes to nobody. */
-		if (unlikely(PageHWPoison(page))) {
-			buddy_pool_quarantine_run(&retired->run);
-			/* Pairs with the last put_page() of the pages before it. */
-			smp_acquire__after_ctrl_dep();
-			buddy_poison_cut(&retired->run, buddy_frame(pfn));
-			pfn |= buddy_pfn(1) - 1;
-		} else if (page_ref_count(page) != 1) {
-			break;
-		}
+	if (unlikely(poisoned) && pfn == stop) {
+		buddy_pool_quarantine_run(run);
+		/* Pairs with the last put_page() of the pages before it. */
+		smp_acquire__after_ctrl_dep();
+		buddy_poison_cut(run, bad);
+		pfn = run->pfn + run->gone;
 	}
 	retired->next_pfn = pfn;
 	if (pfn < stop)
@@ -63,7 +67,7 @@ static int check_slice(struct buddy_retired *retired)
 
 static void give_back(const struct buddy_run *run)
 {
-	trace_buddy_free(run->frame, run->frames, false);
+	trace_buddy_free(run->pfn, run->pages, false);
 	buddy_pool_free_run(run);
 }
 
@@ -77,7 +81,7 @@ void buddy_quarantine_retire(struct buddy_retired *retired)
 {
 	int err;
 
-	retired->next_pfn = buddy_pfn(retired->run.frame);
+	retired->next_pfn = retired->run.pfn;
 	while ((err = check_slice(retired)) == -EAGAIN)
 		cond_resched();
 	if (!err) {

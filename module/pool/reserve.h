@@ -1,10 +1,30 @@
 /* SPDX-License-Identifier: GPL-2.0-only OR MIT */
+/*
+ * Takes a pool's memory from the system, and gives it back. Reserved memory is single
+ * pages, or compound ones of huge size, each with one reference that is the pool's.
+ */
 #ifndef BUDDY_RESERVE_H
 #define BUDDY_RESERVE_H
 
 #include "core/core.h"
+#include "source.h"
 
-struct buddy_extent *__must_check buddy_reserve(int node, unsigned int *nr_extents);
-void buddy_unreserve(unsigned long frame, unsigned long frames);
+int __must_check buddy_reserve(const struct buddy_source *src, struct buddy_extent **extents);
+void buddy_unreserve(unsigned long pfn, unsigned long pages, bool compound);
+
+/* The two ways, for buddy_reserve() only. */
+int __must_check buddy_gather(const struct buddy_source *src, bool whole,
+			      struct buddy_extent **extents);
+int __must_check buddy_migrate(const struct buddy_source *src, unsigned long *pfn);
+
+/* The first hardware-poisoned page from @pfn on, or @end. */
+static inline unsigned long buddy_next_poisoned(unsigned long pfn, unsigned long end)
+{
+	if (!IS_ENABLED(CONFIG_MEMORY_FAILURE))
+		return end;
+	while (pfn < end && !PageHWPoison(pfn_to_page(pfn)))
+		pfn++;
+	return pfn;
+}
 
 #endif /* BUDDY_RESERVE_H */

@@ -11,25 +11,25 @@
 
 #define buddy_show_source(kernel)	((kernel) ? "kernel" : "device")
 
-DECLARE_EVENT_CLASS(buddy_frames,
-		    TP_PROTO(unsigned long frame, unsigned long frames, bool kernel),
-		    TP_ARGS(frame, frames, kernel),
+DECLARE_EVENT_CLASS(buddy_range,
+		    TP_PROTO(unsigned long pfn, unsigned long pages, bool kernel),
+		    TP_ARGS(pfn, pages, kernel),
 		    TP_STRUCT__entry(__field(u64, phys_addr)
 				     __field(u64, size)
 				     __field(bool, kernel)),
-		    TP_fast_assign(__entry->phys_addr = buddy_phys(frame);
-				   __entry->size = buddy_bytes(frames);
+		    TP_fast_assign(__entry->phys_addr = buddy_bytes(pfn);
+				   __entry->size = buddy_bytes(pages);
 				   __entry->kernel = kernel;),
 		    TP_printk("phys_addr=0x%llx size=%llu source=%s", __entry->phys_addr,
 			      __entry->size, buddy_show_source(__entry->kernel)));
 
-DEFINE_EVENT(buddy_frames, buddy_alloc,
-	     TP_PROTO(unsigned long frame, unsigned long frames, bool kernel),
-	     TP_ARGS(frame, frames, kernel));
+DEFINE_EVENT(buddy_range, buddy_alloc,
+	     TP_PROTO(unsigned long pfn, unsigned long pages, bool kernel),
+	     TP_ARGS(pfn, pages, kernel));
 
-DEFINE_EVENT(buddy_frames, buddy_free,
-	     TP_PROTO(unsigned long frame, unsigned long frames, bool kernel),
-	     TP_ARGS(frame, frames, kernel));
+DEFINE_EVENT(buddy_range, buddy_free,
+	     TP_PROTO(unsigned long pfn, unsigned long pages, bool kernel),
+	     TP_ARGS(pfn, pages, kernel));
 
 TRACE_EVENT(buddy_fail,
 	    TP_PROTO(u64 size, int error, bool kernel),

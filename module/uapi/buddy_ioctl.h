@@ -22,6 +22,7 @@
 #define BUDDY_NAME_MAX		63	/* bytes in a name, without the NUL */
 #define BUDDY_DEVICE_MAX	63	/* bytes in the name of a device, likewise */
 #define BUDDY_BATCH_MAX		1024	/* items in one batch */
+#define BUDDY_REASON_MAX	191	/* bytes in buddy_pool_request.reason, without the NUL */
 
 /* Round the size up to min_block only, not to a power of two. */
 #define BUDDY_ALLOC_EXACT	(1U << 0)
@@ -32,6 +33,8 @@
 /* Map it past the CPU's caches, with writes combined or not. At most one of the two. */
 #define BUDDY_ALLOC_WRITECOMBINE (1U << 3)
 #define BUDDY_ALLOC_UNCACHED	(1U << 4)
+/* Take memory from buddy_alloc.pool or fail. */
+#define BUDDY_ALLOC_POOL	(1U << 5)
 
 /**
  * struct buddy_alloc - argument of BUDDY_IOC_ALLOC
@@ -43,7 +46,8 @@
  * @mmap_offset: out, the mmap() offset of the first byte
  * @align: in, least alignment of @phys_addr, a power of two or zero
  * @below: in, with BUDDY_ALLOC_BELOW, the lowest address that is too high
- * @reserved: must be zero, but for @below
+ * @pool: in, with BUDDY_ALLOC_POOL, the pool's number
+ * @reserved: must be zero, but for @below and @pool
  */
 struct buddy_alloc {
 	__aligned_u64 size;
@@ -55,7 +59,10 @@ struct buddy_alloc {
 	__aligned_u64 align;
 	union {
 		__aligned_u64 reserved[2];
-		__aligned_u64 below;
+		struct {
+			__aligned_u64 below;
+			__aligned_u64 pool;
+		};
 	};
 };
 
@@ -125,12 +132,17 @@ struct buddy_name {
 	__aligned_u64 reserved[2];
 };
 
+#define BUDDY_POOL_HUGE		(1U << 0)	/* its frames are huge pages */
+#define BUDDY_POOL_AT		(1U << 1)	/* somebody chose its address */
+#define BUDDY_POOL_ADDED	(1U << 2)	/* it serves buffers only, and can be removed */
+
 /**
  * struct buddy_info - argument of BUDDY_IOC_INFO; sizes are in bytes
  * @pool: in, which pool to describe, below @nr_pools
  * @flags: must be zero
  * @abi_version: BUDDY_ABI_VERSION of the module
- * @nr_pools: number of pools, one for each chosen NUMA node
+ * @nr_pools: one more than the highest pool's number. A number below it whose pool
+ *	was removed is described as a pool of no bytes.
  * @node: the pool's NUMA node
  * @nr_extents: number of contiguous pieces in the pool
  * @page_size: the kernel's page size
@@ -149,8 +161,9 @@ struct buddy_name {
  * @failures: requests for which there was no room
  * @splits: blocks cut in two
  * @merges: pairs of buddies joined
- * @reserved: must be zero, but for @retired
+ * @reserved: must be zero, but for @retired and @features
  * @retired: the part of @quarantined that the hardware has reported as bad
+ * @features: BUDDY_POOL_HUGE, BUDDY_POOL_AT and BUDDY_POOL_ADDED
  * @free_blocks: number of free blocks of each order
  */
 struct buddy_info {
@@ -178,9 +191,38 @@ struct buddy_info {
 	__aligned_u64 merges;
 	union {
 		__aligned_u64 reserved[14];
-		__aligned_u64 retired;
+		struct {
+			__aligned_u64 retired;
+			__aligned_u64 features;
+		};
 	};
 	__aligned_u64 free_blocks[BUDDY_NR_ORDERS];
+};
+
+#define BUDDY_POOL_NODE		(1U << 3)	/* on buddy_pool_request.node */
+#define BUDDY_POOL_BELOW	(1U << 4)	/* ends at or below buddy_pool_request.below */
+#define BUDDY_POOL_CONTIGUOUS	(1U << 5)	/* fail rather than accept it in pieces */
+
+/**
+ * struct buddy_pool_request - argument of BUDDY_IOC_ADD_POOL and BUDDY_IOC_REMOVE_POOL
+ * @size: in for ADD_POOL, a multiple of the pool's min_block
+ * @below: in, with BUDDY_POOL_BELOW, the lowest physical address that is too high
+ * @at: in, with BUDDY_POOL_AT, the physical address of the first byte
+ * @flags: in for ADD_POOL, BUDDY_POOL_* flags other than BUDDY_POOL_ADDED
+ * @node: in, with BUDDY_POOL_NODE, the NUMA node
+ * @pool: the pool's number: out from ADD_POOL, in for REMOVE_POOL
+ * @reserved: must be zero
+ * @reason: out, also on failure: the cause of a refusal in words, or the empty string
+ */
+struct buddy_pool_request {
+	__aligned_u64 size;
+	__aligned_u64 below;
+	__aligned_u64 at;
+	__u32 flags;
+	__u32 node;
+	__u32 pool;
+	__u32 reserved[7];
+	char reason[BUDDY_REASON_MAX + 1];
 };
 
 #define BUDDY_BLOCK_FREE	1	/* on a free list */
@@ -336,6 +378,8 @@ struct buddy_sync {
 #define BUDDY_IOC_UNMAP		_IOW(BUDDY_IOC_MAGIC, 0x0f, struct buddy_map)
 #define BUDDY_IOC_NEXT_MAPPING	_IOWR(BUDDY_IOC_MAGIC, 0x10, struct buddy_mapping)
 #define BUDDY_IOC_SYNC		_IOW(BUDDY_IOC_MAGIC, 0x11, struct buddy_sync)
+#define BUDDY_IOC_ADD_POOL	_IOWR(BUDDY_IOC_MAGIC, 0x12, struct buddy_pool_request)
+#define BUDDY_IOC_REMOVE_POOL	_IOWR(BUDDY_IOC_MAGIC, 0x13, struct buddy_pool_request)
 
 #pragma GCC diagnostic pop
 

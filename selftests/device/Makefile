@@ -3,12 +3,16 @@
 # These load the module, so only ../run starts them, in a guest.
 
 TEST_GEN_FILES := $(filter-out guest,$(basename $(wildcard *.c)))
+TEST_GEN_FILES += io_huge mapping_huge
 EXAMPLES := edu readme
 CFLAGS += -Werror -I$(TOP)/tools/libbuddy -I$(TOP)/module/uapi
 
 include ../kselftest.mk
 
 $(TEST_GEN_FILES): $(OUTPUT)/util.o $(OUTPUT)/guest.o
+
+$(OUTPUT)/%_huge: %.c $(LOCAL_HDRS)
+	$(LINK.c) -DHUGE_POOL -o $@ $(filter %.c %.o,$^)
 
 LIBBUDDY := $(BUILD)/tools/libbuddy.a
 

@@ -134,8 +134,20 @@ TEST(struct_layouts)
 	FIELD(buddy_sync, size, 16);
 	FIELD(buddy_sync, flags, 24);
 	FIELD(buddy_sync, reserved, 28);
+
+	START(buddy_pool_request, 256);
+	FIELD(buddy_pool_request, size, 0);
+	FIELD(buddy_pool_request, below, 8);
+	FIELD(buddy_pool_request, at, 16);
+	FIELD(buddy_pool_request, flags, 24);
+	FIELD(buddy_pool_request, node, 28);
+	FIELD(buddy_pool_request, pool, 32);
+	FIELD(buddy_pool_request, reserved, 36);
+	FIELD(buddy_pool_request, reason, 64);
 	ASSERT_EQ(next, end);
 
+	EXPECT_EQ(offsetof(struct buddy_alloc, pool), 56);
+	EXPECT_EQ(offsetof(struct buddy_info, features), 152);
 	EXPECT_EQ(offsetof(struct buddy_alloc, below), 48);
 	EXPECT_EQ(offsetof(struct buddy_info, retired), 144);
 }
@@ -161,11 +173,20 @@ TEST(numbers)
 		{ BUDDY_IOC_UNMAP, 0x4080bd0f },
 		{ BUDDY_IOC_NEXT_MAPPING, 0xc080bd10 },
 		{ BUDDY_IOC_SYNC, 0x4020bd11 },
+		{ BUDDY_IOC_ADD_POOL, 0xc100bd12 },
+		{ BUDDY_IOC_REMOVE_POOL, 0xc100bd13 },
 		{ BUDDY_ALLOC_EXACT, 1 },
 		{ BUDDY_ALLOC_NODE, 2 },
 		{ BUDDY_ALLOC_BELOW, 4 },
 		{ BUDDY_ALLOC_WRITECOMBINE, 8 },
 		{ BUDDY_ALLOC_UNCACHED, 16 },
+		{ BUDDY_ALLOC_POOL, 32 },
+		{ BUDDY_POOL_HUGE, 1 },
+		{ BUDDY_POOL_AT, 2 },
+		{ BUDDY_POOL_ADDED, 4 },
+		{ BUDDY_POOL_NODE, 8 },
+		{ BUDDY_POOL_BELOW, 16 },
+		{ BUDDY_POOL_CONTIGUOUS, 32 },
 		{ BUDDY_DEVICE_IOMMU, 1 },
 		{ BUDDY_DEVICE_COHERENT, 2 },
 		{ BUDDY_MAP_READ_ONLY, 1 },
@@ -202,7 +223,7 @@ TEST_F(loaded, parameters)
 	static const char * const pairs[][2] = {
 		{ "pool_size", "64M\n" }, { "min_block", "\n" }, { "user_quota", "0\n" },
 		{ "nodes", "\n" }, { "contiguous", "N\n" }, { "dma32", "N\n" },
-		{ "cpu_cache", "Y\n" },
+		{ "cpu_cache", "Y\n" }, { "huge", "N\n" },
 	};
 
 	ASSERT_EQ(chdir("/sys/module/buddy/parameters"), 0);

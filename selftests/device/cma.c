@@ -28,4 +28,23 @@ TEST_F_TIMEOUT(module, free_cma_pages_are_not_spare, 120)
 	ASSERT_GE(mebibytes("CmaFree:") + 8, cma);
 }
 
+/* All of that area could be cleared, but it is a device's. */
+TEST_F_TIMEOUT(module, no_pool_is_put_in_the_area, 240)
+{
+	int fd = load_and_open("pool_size=1M"), refusals = 0;
+	uint64_t cma = mebibytes("CmaFree:"), ram = info(fd).base & -GB;
+
+	for (uint64_t at = ram; at < ram + GB; at += 64 * MB) {
+		struct buddy_pool_request req = { 32 * MB, .at = at, .flags = BUDDY_POOL_AT };
+
+		if (call(fd, BUDDY_IOC_ADD_POOL, &req)) {
+			refusals += !!strstr(req.reason, "in a CMA area");
+			continue;
+		}
+		ASSERT_GE(mebibytes("CmaFree:") + 8, cma);
+		ASSERT_EQ(remove_pool(fd, req.pool), 0);
+	}
+	ASSERT_GT(refusals, 4);
+}
+
 TEST_HARNESS_MAIN

@@ -11,14 +11,6 @@ static uint64_t free_memory(void)
 	return field("/proc/meminfo", "MemFree:") * KB;
 }
 
-static const char *sized(uint64_t bytes, const char *more)
-{
-	static char params[64];
-
-	sprintf(params, "pool_size=%lluM %s", bytes / MB, more);
-	return params;
-}
-
 POOL_FIXTURE(most, sized(free_memory() / 4 * 3, ""))
 
 static void set_min_free(uint64_t kib)

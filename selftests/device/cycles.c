@@ -6,20 +6,6 @@
 
 #define CYCLES	200
 
-/* Pages that the kernel has handed out. Slab is left to kmemleak: it frees lazily. */
-static int64_t pages_in_use(void)
-{
-	/* Frees that wait for RCU, for a worker or for a per-CPU counter to be folded. */
-	for (int i = 0; i < 3; i++) {
-		usleep(200000);
-		write_file("/proc/sys/vm/drop_caches", "3");
-		if (!access("/proc/sys/vm/stat_refresh", F_OK))
-			write_file("/proc/sys/vm/stat_refresh", "1");
-	}
-	return field("/proc/vmstat", "pgalloc_") - field("/proc/vmstat", "pgfree") -
-	       field("/proc/vmstat", "nr_slab_");
-}
-
 static void cycle(int n)
 {
 	static const char * const good[] = { "pool_size=5M", "pool_size=320K min_block=64K" };
@@ -29,6 +15,12 @@ static void cycle(int n)
 
 	pipe = hold_page(page);
 	munmap(page, buffer.size);
+	/* Of two added pools, one is left for the unloading. */
+	if (n % 4 < 2) {
+		CHECK(add_pool(fd, HUGE_PAGE, n % 2 ? BUDDY_POOL_HUGE : 0) == 1);
+		CHECK(add_pool(fd, HUGE_PAGE, n % 2 ? 0 : BUDDY_POOL_HUGE) == 2);
+		CHECK(!remove_pool(fd, 1));
+	}
 	close(fd);
 
 	folder = open(DEBUGFS, O_RDONLY);
@@ -61,8 +53,8 @@ TEST_F_TIMEOUT(module, two_hundred_cycles_lose_no_page, 600)
 	ASSERT_EQ(IN_CHILD(cycles(CYCLES)), 0);
 	lost += pages_in_use();
 	TH_LOG("%lld more pages in use after %d cycles", (long long)lost, CYCLES);
-	/* A leak in either kind of cycle would be at least a page each time. */
-	ASSERT_LT(lost, CYCLES / 2);
+	/* A leak in any of the four kinds of cycle would be at least a page each time. */
+	ASSERT_LT(lost, CYCLES / 4);
 }
 
 TEST_HARNESS_MAIN

@@ -184,6 +184,33 @@ static int do_next_mapping(void)
 	return call(fd, BUDDY_IOC_NEXT_MAPPING, &(struct buddy_mapping){ UIO_0 });
 }
 
+/* A pool that a failed call left behind would show in nr_pools. */
+static int add_like(struct buddy_pool_request req)
+{
+	int ret = call(fd, BUDDY_IOC_ADD_POOL, &req);
+
+	/* Migration that fails for want of memory looks like pages that are busy. */
+	if (ret)
+		return ret == -EBUSY ? -ENOMEM : ret;
+	while (remove_pool(fd, req.pool))
+		;
+	return 0;
+}
+
+static int do_add_pool(void)
+{
+	return add_like((struct buddy_pool_request){ .size = 64 * KB });
+}
+
+static uint64_t vacant;
+
+static int do_add_fixed_huge_pool(void)
+{
+	return add_like((struct buddy_pool_request){
+		.size = 2 * HUGE_PAGE, .at = vacant, .flags = BUDDY_POOL_AT | BUDDY_POOL_HUGE,
+	});
+}
+
 static int do_debugfs(void)
 {
 	int file = open(DEBUGFS "tree", O_RDONLY), ret;
@@ -278,6 +305,10 @@ TEST_F_TIMEOUT(pool, every_call_fails_cleanly, 600)
 	EXHAUST(do_next_device, 2);
 	EXHAUST(do_next_mapping, 2);
 	EXHAUST(do_debugfs, 3);
+	EXHAUST(do_add_pool, 6);
+	/* Far from where the kernel is taking its own pages now. */
+	vacant = (info(self->fd).base < 768 * MB ? 1024 : 512) * MB;
+	EXHAUST(do_add_fixed_huge_pool, 6);
 
 	/* No charge was left behind: the whole quota can still be had. */
 	ASSERT_EQ(try_alloc(self->fd, 9 * MB, BUDDY_ALLOC_EXACT), 0);

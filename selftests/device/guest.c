@@ -26,6 +26,15 @@ static int insert_module(const char *path, const char *params)
 	return ret;
 }
 
+/* Parameters for a pool of that size. */
+const char *sized(uint64_t bytes, const char *more)
+{
+	static char params[96];
+
+	sprintf(params, "pool_size=%lluM %s", bytes / MB, more);
+	return params;
+}
+
 int load(const char *params)
 {
 	return insert_module("buddy.ko", params);
@@ -123,6 +132,17 @@ bool is_uml(void)
 	return strstr(read_file("/proc/cpuinfo"), "User Mode Linux");
 }
 
+bool has_huge_entries(void)
+{
+	return !access("/sys/kernel/mm/transparent_hugepage", F_OK);
+}
+
+/* Whether the kernel has alloc_contig_range(), in which case the module needs it. */
+bool can_migrate(void)
+{
+	return !system("grep -q alloc_contig_range buddy.ko");
+}
+
 bool all_dma_bounces(void)
 {
 	return strstr(read_file("/proc/cmdline"), "swiotlb=force");
@@ -144,4 +164,18 @@ void become(uid_t uid)
 {
 	CHECK(!chmod("/dev/buddy", 0666));
 	CHECK(!setgid(uid) && !setuid(uid));
+}
+
+/* Pages that the kernel has handed out. Slab is left to kmemleak: it frees lazily. */
+int64_t pages_in_use(void)
+{
+	/* Frees that wait for RCU, for a worker or for a per-CPU counter to be folded. */
+	for (int i = 0; i < 3; i++) {
+		usleep(200000);
+		write_file("/proc/sys/vm/drop_caches", "3");
+		if (!access("/proc/sys/vm/stat_refresh", F_OK))
+			write_file("/proc/sys/vm/stat_refresh", "1");
+	}
+	return field("/proc/vmstat", "pgalloc_") - field("/proc/vmstat", "pgfree") -
+	       field("/proc/vmstat", "nr_slab_");
 }

@@ -18,6 +18,14 @@
 	FIXTURE_SETUP(name) { self->fd = load_and_open(params); }	\
 	FIXTURE_TEARDOWN_PARENT(name) { verify_and_unload(); }
 
+/* Some programs are built a second time, to show the same of a huge pool. */
+#ifdef HUGE_POOL
+#define IF_HUGE(huge, plain)	(huge)
+#else
+#define IF_HUGE(huge, plain)	(plain)
+#endif
+
+const char *sized(uint64_t bytes, const char *more);
 int load(const char *params);
 int unload(void);
 int load_and_open(const char *params);
@@ -31,8 +39,11 @@ int64_t kernel_alloc(int node, unsigned int order);
 int kernel_free(uint64_t address);
 
 bool is_uml(void);
+bool has_huge_entries(void);
+bool can_migrate(void);
 bool all_dma_bounces(void);
 char *new_log_lines(void);
 void become(uid_t uid);
+int64_t pages_in_use(void);
 
 #endif /* BUDDY_SELFTEST_GUEST_H */

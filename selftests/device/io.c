@@ -9,11 +9,20 @@
 #include "guest.h"
 #include "kselftest_harness.h"
 
-#define SIZE	MB
+#define SIZE	IF_HUGE(HUGE_PAGE, MB)
+#define KIND	IF_HUGE("huge=Y", "")
 
-POOL_FIXTURE(pool, "pool_size=1M")
+static const char *with_quota(void)
+{
+	char more[48];
+
+	sprintf(more, "%s user_quota=%lluM", KIND, (unsigned long long)SIZE / MB);
+	return sized(4 * SIZE, more);
+}
+
+POOL_FIXTURE(pool, sized(SIZE, KIND))
 POOL_FIXTURE(crowded, "pool_size=32M")
-POOL_FIXTURE(limited, "pool_size=4M user_quota=1M")
+POOL_FIXTURE(limited, with_quota())
 
 static struct buddy_alloc buffer;
 
@@ -141,7 +150,7 @@ TEST_F(pool, unloading_with_a_page_held_is_safe)
 	ASSERT_EQ(unload(), 0);
 
 	/* Were the held page free now, the next pool would take it and overwrite it. */
-	fd = load_and_open("pool_size=1M");
+	fd = load_and_open(sized(SIZE, KIND));
 	ASSERT_NE(alloc(fd, SIZE).phys_addr, buffer.phys_addr);
 	ASSERT_TRUE(delivers_pattern(pipe));
 }

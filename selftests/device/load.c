@@ -80,6 +80,7 @@ TEST_F(load, a_bad_parameter_fails_with_one_line)
 		{ "min_block=0", "of at least one page", EINVAL },
 		{ "min_block=96K", "is not a power of two", EINVAL },
 		{ "pool_size=1M min_block=2M", "is smaller than min_block", EINVAL },
+		{ "pool_size=1M huge=Y", "must be a multiple of a huge page", EINVAL },
 		{ "user_quota=lots", "user_quota=lots is not a size", EINVAL },
 		{ "nodes=x", "nodes=x is not a list", EINVAL },
 		{ "nodes=1", "nodes=1 ", EINVAL },

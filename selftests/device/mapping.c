@@ -6,9 +6,10 @@
 #include "guest.h"
 #include "kselftest_harness.h"
 
-#define SIZE	(8 * PAGE)
+#define SIZE	IF_HUGE(2 * HUGE_PAGE, 8 * PAGE)
+#define POOL	IF_HUGE(4 * HUGE_PAGE, 4 * MB)
 
-POOL_FIXTURE(pool, "pool_size=4M")
+POOL_FIXTURE(pool, sized(POOL, IF_HUGE("huge=Y", "")))
 
 static struct buddy_alloc buffer;
 
@@ -42,12 +43,13 @@ TEST_F(pool, any_piece_left_by_munmap_holds_the_whole_buffer)
 	char *memory = map_filled(self->fd, SIZE, &buffer);
 
 	ASSERT_EQ(release(self->fd, buffer.handle), 0);
-	ASSERT_EQ(munmap(memory + PAGE, 6 * PAGE), 0);
+	ASSERT_EQ(munmap(memory + PAGE, SIZE - 2 * PAGE), 0);
 	ASSERT_EQ(munmap(memory, PAGE), 0);
 	ASSERT_EQ(info(self->fd).granted, SIZE);
-	ASSERT_TRUE(is_at(memory + 7 * PAGE, PAGE, buffer.phys_addr + 7 * PAGE));
-	ASSERT_EQ(munmap(memory + 7 * PAGE, PAGE), 0);
-	ASSERT_EQ(info(self->fd).free, 4 * MB);
+	ASSERT_FALSE(is_zero(memory + SIZE - PAGE, PAGE));
+	ASSERT_TRUE(is_at(memory + SIZE - PAGE, PAGE, buffer.phys_addr + SIZE - PAGE));
+	ASSERT_EQ(munmap(memory + SIZE - PAGE, PAGE), 0);
+	ASSERT_EQ(info(self->fd).free, POOL);
 }
 
 TEST_F(pool, mremap_moves_and_shrinks_but_does_not_grow)
@@ -60,7 +62,7 @@ TEST_F(pool, mremap_moves_and_shrinks_but_does_not_grow)
 	ASSERT_EQ(mremap(memory, SIZE, SIZE, MREMAP_MAYMOVE | MREMAP_FIXED, to), to);
 	ASSERT_TRUE(is_filled(to, SIZE, 1));
 	ASSERT_EQ(mremap(to, SIZE, PAGE, 0), to);
-	ASSERT_TRUE(is_at(to, PAGE, buffer.phys_addr));
+	ASSERT_TRUE(is_filled(to, PAGE, 1) && is_at(to, PAGE, buffer.phys_addr));
 }
 
 TEST_F(pool, dontneed_keeps_contents_and_address)
@@ -78,6 +80,11 @@ TEST_F(pool, dontneed_keeps_contents_and_address)
 	ASSERT_EQ(madvise(part, 3 * PAGE, MADV_DONTNEED), 0);
 	fill(part, 3 * PAGE, 2);
 	ASSERT_TRUE(is_filled(whole + 3 * PAGE, 3 * PAGE, 2));
+
+	fill(whole, SIZE, 3);
+	ASSERT_EQ(madvise(whole + PAGE, SIZE / 2, MADV_DONTNEED), 0);
+	ASSERT_TRUE(is_filled(whole, SIZE, 3));
+	ASSERT_TRUE(is_at(whole, SIZE, buffer.phys_addr));
 }
 
 TEST_F(pool, mprotect_works_both_ways)

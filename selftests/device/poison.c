@@ -10,6 +10,7 @@
 
 POOL_FIXTURE(pool, "pool_size=2M")
 POOL_FIXTURE(coarse, "pool_size=2M min_block=256K")
+POOL_FIXTURE(huge, sized(2 * HUGE_PAGE, "huge=Y"))
 
 static void poison(uint64_t address)
 {
@@ -73,6 +74,25 @@ TEST_F(coarse, takes_its_whole_frame_once)
 	poison(buffer.phys_addr + 256 * KB + 2 * PAGE);
 	ASSERT_EQ(release(self->fd, buffer.handle), 0);
 	ASSERT_TRUE(serves_all_but(buffer.phys_addr + 256 * KB));
+}
+
+TEST_F(huge, takes_its_huge_page_which_the_kernel_never_gets_back)
+{
+	struct buddy_alloc buffer = alloc(self->fd, 2 * HUGE_PAGE);
+	uint64_t bad = buffer.phys_addr + HUGE_PAGE;
+	int64_t before;
+
+	poison(bad + 7 * PAGE);
+	ASSERT_EQ(release(self->fd, buffer.handle), 0);
+	ASSERT_EQ(info(self->fd).retired, HUGE_PAGE);
+	ASSERT_EQ(info(self->fd).free, HUGE_PAGE);
+
+	ASSERT_EQ(add_pool(self->fd, HUGE_PAGE, BUDDY_POOL_HUGE), 1);
+	poison(pool_info(self->fd, 1).base + 7 * PAGE);
+	before = pages_in_use();
+	ASSERT_EQ(remove_pool(self->fd, 1), 0);
+	if (has_huge_entries())
+		ASSERT_LT(before - pages_in_use(), (int64_t)(HUGE_PAGE / PAGE / 2));
 }
 
 /* A fresh module's patrol starts only after a second. */

@@ -26,7 +26,7 @@ struct item {
 
 static struct item *slots[SLOTS];
 static int shared_fd, volatile_fd;
-static unsigned long operations, mapped;
+static unsigned long operations, mapped, added;
 static bool done;
 
 static void count(unsigned int n)
@@ -119,6 +119,26 @@ static void by_quarantine(unsigned int *seed)
 	close(pipe);
 }
 
+/* The pool comes and goes meanwhile, and is of either kind. */
+static void in_added_pool(void)
+{
+	struct buddy_alloc buffer = { .size = PAGE, .flags = BUDDY_ALLOC_POOL, .pool = 1 };
+	int ret = call(shared_fd, BUDDY_IOC_ALLOC, &buffer), pipe;
+	void *page;
+
+	CHECK(!ret || ret == -ENODEV || ret == -ENOMEM);
+	if (ret)
+		return;
+	page = map_at(shared_fd, buffer.mmap_offset, PAGE);
+	CHECK(is_zero(page, PAGE));
+	fill(page, PAGE, buffer.handle);
+	pipe = hold_page(page);
+	CHECK(!release(shared_fd, buffer.handle) && is_filled(page, PAGE, buffer.handle));
+	CHECK(!munmap(page, PAGE) && !close(pipe));
+	__atomic_add_fetch(&added, 1, __ATOMIC_RELAXED);
+	count(3);
+}
+
 /* The file behind this descriptor is closed and replaced under its users. */
 static void with_volatile_fd(void)
 {
@@ -151,6 +171,8 @@ static void *work(void *number)
 			CHECK(!IN_CHILD(verify(item, item->memory)));
 		else if (choice < 48)
 			map_for_device(item, item->buffer.handle, 0);
+		else if (choice < 56)
+			in_added_pool();
 		destroy(__atomic_exchange_n(&slots[rand_r(&seed) % SLOTS], item, __ATOMIC_ACQ_REL));
 	}
 	return NULL;
@@ -197,6 +219,17 @@ static void cycle_device(unsigned int round)
 	CHECK(!attach(shared_fd, UIO_0, 64));
 }
 
+static void cycle_pool(unsigned int round)
+{
+	int ret = add_pool(shared_fd, HUGE_PAGE, round % 2 ? BUDDY_POOL_HUGE : 0);
+
+	CHECK(ret == 1);
+	usleep(100000);
+	while ((ret = remove_pool(shared_fd, 1)) == -EBUSY)
+		usleep(1000);
+	CHECK(!ret);
+}
+
 /* UML has one CPU and no such file. */
 static void cycle_cpu(unsigned int round)
 {
@@ -220,7 +253,7 @@ static void *repeat(void *function)
 
 TEST_F_TIMEOUT(pool, nothing_is_lost_or_shared, 7200)
 {
-	void *disturbances[] = { kill_one, read_everything, cycle_cpu, cycle_device };
+	void *disturbances[] = { kill_one, read_everything, cycle_cpu, cycle_device, cycle_pool };
 	pthread_t workers[WORKERS], others[ARRAY_SIZE(disturbances)];
 	struct test_arg storm = {};
 
@@ -247,6 +280,7 @@ TEST_F_TIMEOUT(pool, nothing_is_lost_or_shared, 7200)
 	TH_LOG("%lu device operations, %llu from interrupts", operations, storm.count);
 	ASSERT_EQ(storm.failures, 0);
 	ASSERT_GT(mapped, 0);
+	ASSERT_GT(added, 0);
 	ASSERT_EQ(describe(self->fd, UIO_0).mappings, 0);
 	ASSERT_EQ(alloc(self->fd, info(self->fd).total).phys_addr, info(self->fd).base);
 	ASSERT_EQ(info(self->fd).failures, 0);

@@ -60,7 +60,7 @@ static void do_alloc(struct buddy_alloc *slot)
 {
 	struct buddy_alloc req = {
 		.size = mostly(1 + random() % (1 << random() % 21), 8),
-		.flags = mostly(random() % 4 | (random() % 8 ? 0 : 4 << random() % 3), 16),
+		.flags = mostly(random() % 4 | (random() % 8 ? 0 : 4 << random() % 4), 16),
 		.node = mostly(0, 16),
 		.align = mostly(random() % 4 ? 0 : 1 << random() % 22, 16),
 		.reserved = { mostly(0, 32), mostly(0, 32) },
@@ -74,15 +74,16 @@ static void do_alloc(struct buddy_alloc *slot)
 		below = mostly(base + random() % POOL, 4);
 		req.below = below;
 	}
-	if (req.flags > 31 || (req.below && !(req.flags & BUDDY_ALLOC_BELOW)) || req.reserved[1] ||
-	    req.size - 1 >= 1ULL << 62 || __builtin_popcountll(req.align) > 1 ||
-	    req.align > 1ULL << 62) {
+	if (req.flags > 63 || (req.below && !(req.flags & BUDDY_ALLOC_BELOW)) ||
+	    (req.pool && !(req.flags & BUDDY_ALLOC_POOL)) ||
+	    (req.node && !(req.flags & BUDDY_ALLOC_NODE)) || req.size - 1 >= 1ULL << 62 ||
+	    __builtin_popcountll(req.align) > 1 || req.align > 1ULL << 62) {
 		expected = -EINVAL;
-	} else if (req.node) {
-		expected = req.flags & BUDDY_ALLOC_NODE ? -ENODEV : -EINVAL;
+	} else if (req.node || req.pool) {
+		expected = -ENODEV;
 	} else if (below < base + PAGE) {
 		expected = -ERANGE;
-	} else if (req.flags >= BUDDY_ALLOC_WRITECOMBINE && uml) {
+	} else if (req.flags & (BUDDY_ALLOC_WRITECOMBINE | BUDDY_ALLOC_UNCACHED) && uml) {
 		expected = -EOPNOTSUPP;
 	} else {
 		if (req.flags & BUDDY_ALLOC_EXACT)
@@ -244,7 +245,7 @@ static void do_info(void)
 	now.pool = mostly(0, 8);
 	now.flags = mostly(0, 8);
 	now.reserved[random() % ARRAY_SIZE(now.reserved)] = mostly(0, 8);
-	bad = now.pool || now.flags || !is_zero(now.reserved + 1, sizeof(now.reserved) - 8);
+	bad = now.pool || now.flags || !is_zero(now.reserved + 2, sizeof(now.reserved) - 16);
 	CHECK(call(fd, BUDDY_IOC_INFO, &now) == (bad ? -EINVAL : 0));
 	CHECK(bad || !memcmp(&now, &clean, sizeof(now)));
 
@@ -280,7 +281,8 @@ static void do_noise(void)
 		BUDDY_IOC_ALLOC_BATCH, BUDDY_IOC_FREE_BATCH, BUDDY_IOC_EXPORT, BUDDY_IOC_NAME,
 		BUDDY_IOC_OPEN, BUDDY_IOC_REMOVE, BUDDY_IOC_NEXT_NAME, _IO(BUDDY_IOC_MAGIC, 1),
 		BUDDY_IOC_ATTACH, BUDDY_IOC_DETACH, BUDDY_IOC_NEXT_DEVICE, BUDDY_IOC_MAP,
-		BUDDY_IOC_UNMAP, BUDDY_IOC_NEXT_MAPPING, BUDDY_IOC_SYNC,
+		BUDDY_IOC_UNMAP, BUDDY_IOC_NEXT_MAPPING, BUDDY_IOC_SYNC, BUDDY_IOC_ADD_POOL,
+		BUDDY_IOC_REMOVE_POOL,
 	};
 	static uint64_t words[64], items[BUDDY_BATCH_MAX * 8];
 	int other = open_buddy(O_RDWR), ret;

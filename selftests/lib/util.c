@@ -75,6 +75,13 @@ struct buddy_alloc alloc_exact(int fd, uint64_t size)
 	return alloc_as(fd, (struct buddy_alloc){ .size = size, .flags = BUDDY_ALLOC_EXACT });
 }
 
+struct buddy_alloc alloc_from(int fd, uint32_t pool, uint64_t size)
+{
+	return alloc_as(fd, (struct buddy_alloc){
+		.size = size, .flags = BUDDY_ALLOC_EXACT | BUDDY_ALLOC_POOL, .pool = pool,
+	});
+}
+
 int release(int fd, uint64_t handle)
 {
 	return call(fd, BUDDY_IOC_FREE, &(struct buddy_free){ .handle = handle });
@@ -155,6 +162,19 @@ int dma_sync(int fd, uint64_t handle, uint64_t offset, uint64_t size, uint32_t f
 	return call(fd, BUDDY_IOC_SYNC, &(struct buddy_sync){ handle, offset, size, flags });
 }
 
+/* Returns the pool's number. */
+int add_pool(int fd, uint64_t size, uint32_t flags)
+{
+	struct buddy_pool_request req = { .size = size, .flags = flags };
+
+	return call(fd, BUDDY_IOC_ADD_POOL, &req) ?: (int)req.pool;
+}
+
+int remove_pool(int fd, uint32_t pool)
+{
+	return call(fd, BUDDY_IOC_REMOVE_POOL, &(struct buddy_pool_request){ .pool = pool });
+}
+
 int try_map(int fd, uint64_t offset, size_t size, int prot, int flags)
 {
 	void *memory = mmap(NULL, size, prot, flags, fd, offset);
@@ -173,6 +193,18 @@ void *map_at(int fd, uint64_t offset, size_t size)
 void *map(int fd, const struct buddy_alloc *buffer)
 {
 	return map_at(fd, buffer->mmap_offset, buffer->size);
+}
+
+/* At @past bytes after the border of a huge page. */
+void *map_aligned(int fd, uint64_t offset, size_t size, size_t past)
+{
+	void *room = mmap(NULL, size + past + HUGE_PAGE, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS,
+			  -1, 0);
+
+	CHECK(room != MAP_FAILED);
+	room += -(uintptr_t)room % HUGE_PAGE + past;
+	CHECK(mmap(room, size, RW, MAP_SHARED | MAP_FIXED, fd, offset) == room);
+	return room;
 }
 
 /* Allocate and map a buffer, and fill it with pattern 1. */

@@ -24,6 +24,7 @@
 #define MB		(1024 * KB)
 #define GB		(1024 * MB)
 #define PAGE		((uint64_t)getpagesize())
+#define HUGE_PAGE	(PAGE / sizeof(uint64_t) * PAGE)
 #define RW		(PROT_READ | PROT_WRITE)
 
 /* Start a process that runs the statements and exits with 0. */
@@ -60,6 +61,7 @@ int try_alloc(int fd, uint64_t size, uint32_t flags);
 struct buddy_alloc alloc_as(int fd, struct buddy_alloc req);
 struct buddy_alloc alloc(int fd, uint64_t size);
 struct buddy_alloc alloc_exact(int fd, uint64_t size);
+struct buddy_alloc alloc_from(int fd, uint32_t pool, uint64_t size);
 int release(int fd, uint64_t handle);
 int export(int fd, uint64_t handle);
 int name_call(int fd, unsigned long cmd, const char *name, uint64_t handle);
@@ -70,9 +72,12 @@ struct buddy_device describe(int fd, const char *device);
 int64_t dma_map(int fd, uint64_t handle, const char *device, uint32_t flags);
 int dma_unmap(int fd, uint64_t handle, const char *device, uint32_t flags);
 int dma_sync(int fd, uint64_t handle, uint64_t offset, uint64_t size, uint32_t flags);
+int add_pool(int fd, uint64_t size, uint32_t flags);
+int remove_pool(int fd, uint32_t pool);
 int try_map(int fd, uint64_t offset, size_t size, int prot, int flags);
 void *map_at(int fd, uint64_t offset, size_t size);
 void *map(int fd, const struct buddy_alloc *buffer);
+void *map_aligned(int fd, uint64_t offset, size_t size, size_t past);
 void *map_filled(int fd, uint64_t size, struct buddy_alloc *buffer);
 
 int hold_page(void *page);

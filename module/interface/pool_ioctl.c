@@ -1,0 +1,117 @@
+// SPDX-License-Identifier: GPL-2.0-only OR MIT
+/* The calls of /dev/buddy on pools: copies arguments in and results out. */
+
+#include <linux/capability.h>
+
+#include "ioctl.h"
+#include "pool/info.h"
+#include "pool/quarantine.h"
+
+#define WALK_MAX	4096
+
+#define ADDING_FLAGS	(BUDDY_POOL_HUGE | BUDDY_POOL_AT | BUDDY_POOL_NODE | BUDDY_POOL_BELOW | \
+			 BUDDY_POOL_CONTIGUOUS)
+
+static_assert(BUDDY_BLOCK_FREE == BUDDY_FREE && BUDDY_BLOCK_USED == BUDDY_USED &&
+	      BUDDY_BLOCK_MORE == BUDDY_MORE && BUDDY_BLOCK_KERNEL == BUDDY_KERNEL &&
+	      BUDDY_BLOCK_CACHED == BUDDY_CACHED && BUDDY_BLOCK_RETIRED == BUDDY_RETIRED);
+
+static long ioctl_info(struct buddy_info __user *arg)
+{
+	struct buddy_info info;
+
+	if (copy_from_user(&info, arg, sizeof(info)))
+		return -EFAULT;
+	/* A caller may pass back what it was given. */
+	info.retired = 0;
+	info.features = 0;
+	if (info.flags || memchr_inv(info.reserved, 0, sizeof(info.reserved)))
+		return -EINVAL;
+	return buddy_info_get(info.pool, &info) ?: copy_out(arg, &info, sizeof(info));
+}
+
+static long ioctl_walk(struct buddy_walk __user *arg)
+{
+	struct buddy_block __user *blocks;
+	struct buddy_place place;
+	struct buddy_walk walk;
+	u32 room;
+
+	if (copy_from_user(&walk, arg, sizeof(walk)))
+		return -EFAULT;
+	if (!walk.count || walk.flags || walk.reserved)
+		return -EINVAL;
+
+	blocks = u64_to_user_ptr(walk.blocks);
+	room = min_t(u32, walk.count, WALK_MAX);
+	place.end = min_t(u64, walk.cursor >> PAGE_SHIFT, ULONG_MAX);
+	for (walk.count = 0; walk.count < room; walk.count++) {
+		int err = buddy_info_place(walk.pool, place.end, &place);
+		struct buddy_block block;
+
+		if (err == -EINVAL && !walk.count)
+			return err;
+		if (err)
+			break;
+		block = (struct buddy_block){
+			.phys_addr = buddy_bytes(place.pfn),
+			.state = place.leaf.state == BUDDY_SUSPECT ? BUDDY_KERNEL : place.leaf.state,
+			.order = place.leaf.order,
+			.root_order = place.leaf.root_order,
+		};
+		if (copy_to_user(&blocks[walk.count], &block, sizeof(block)))
+			return -EFAULT;
+		walk.cursor = buddy_bytes(place.end);
+	}
+	return copy_out(arg, &walk, sizeof(walk));
+}
+
+static bool is_well_formed(const struct buddy_pool_request *req, bool add)
+{
+	return !(req->flags & ~(add ? ADDING_FLAGS : 0)) &&
+	       !memchr_inv(req->reserved, 0, sizeof(req->reserved)) &&
+	       (req->flags & BUDDY_POOL_NODE || !req->node) &&
+	       (req->flags & BUDDY_POOL_BELOW || !req->below) &&
+	       (req->flags & BUDDY_POOL_AT || !req->at);
+}
+
+static long ioctl_change(struct file *file, struct buddy_pool_request __user *arg, bool add)
+{
+	struct buddy_pool_request req;
+	int err;
+
+	if (copy_from_user(&req, arg, sizeof(req)))
+		return -EFAULT;
+	/* This also refuses a read-only argument before anything is changed for it. */
+	memset(req.reason, 0, sizeof(req.reason));
+	if (clear_user(arg->reason, sizeof(arg->reason)))
+		return -EFAULT;
+	if (!is_well_formed(&req, add))
+		return -EINVAL;
+	if (!(file->f_mode & FMODE_WRITE))
+		return -EBADF;
+	if (!capable(CAP_SYS_ADMIN))
+		return -EPERM;
+
+	if (add) {
+		err = buddy_pools_add(&req);
+	} else {
+		buddy_quarantine_reclaim();
+		err = buddy_pools_remove(&req);
+	}
+	if (err)
+		return copy_out(arg->reason, req.reason, sizeof(req.reason)) ?: err;
+	if (!add || !put_user(req.pool, &arg->pool))
+		return 0;
+	/* Nobody was told the pool's number. It stays only if a request has found it already. */
+	return buddy_pools_remove(&req) ?: -EFAULT;
+}
+
+long buddy_pool_ioctl(struct file *file, unsigned int cmd, void __user *arg)
+{
+	if (cmd == BUDDY_IOC_INFO)
+		return ioctl_info(arg);
+	if (cmd == BUDDY_IOC_WALK)
+		return ioctl_walk(arg);
+	return ioctl_change(file, arg, cmd == BUDDY_IOC_ADD_POOL);
+}

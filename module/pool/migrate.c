@@ -1,0 +1,276 @@
+// SPDX-License-Identifier: GPL-2.0-only OR MIT
+/* Takes a pool's memory by moving other users' pages out of one range. */
+
+#include <linux/memory_hotplug.h>
+#include <linux/sched/signal.h>
+
+#include "reserve.h"
+
+#ifdef CONFIG_CONTIG_ALLOC
+
+#define CHUNK		((unsigned long)MAX_ORDER_NR_PAGES)
+#define MAX_STEP	max_t(unsigned long, CHUNK, SZ_1G >> PAGE_SHIFT)
+#define CHUNK_TRIES	3
+
+/* A search ends after this many ranges, or once it has cleared this many times the pool in vain. */
+#define MAX_RANGES	256
+#define MAX_WASTE	4
+
+struct search {
+	const struct buddy_source *src;
+	struct zone *zone;
+	unsigned long stuck;	/* where the last range failed */
+	unsigned int ranges;
+	unsigned long wasted;	/* pages taken and given back */
+};
+
+/* Why the page at @pfn cannot be had, or NULL. It is only a guess: nothing is locked. */
+static const char *obstacle(const struct zone *zone, unsigned long pfn)
+{
+	struct page *page = pfn_to_online_page(pfn);
+
+	if (!page)
+		return "is not memory that the kernel manages";
+	if (PageReserved(page))
+		return "is reserved by the firmware or the kernel";
+	if (page_zone(page) != zone)
+		return "is in another zone or node than the first byte";
+	if (PageHWPoison(page))
+		return "is bad memory";
+	if (PageLRU(page) || page_has_movable_ops(page))
+		return NULL;
+	/* Free hugetlb pages have no reference either, nor has slab on newer kernels. */
+	if (page_count(page) || PageCompound(page) || PageSlab(page))
+		return "is in use by another pool or the kernel, and cannot be moved";
+	return NULL;
+}
+
+static const char *first_obstacle(struct search *s, unsigned long pfn)
+{
+	unsigned long end = pfn + s->src->pages;
+
+	for (s->stuck = pfn; s->stuck < end; s->stuck++) {
+		const char *why = obstacle(s->zone, s->stuck);
+
+		if (why)
+			return why;
+		if (IS_ALIGNED(s->stuck, CHUNK))
+			cond_resched();
+	}
+	return NULL;
+}
+
+/*
+ * Take single pages from @pfn on, until @end or a chunk that will not come. Returns where that
+ * was. Each call is costly but does not say where it failed, so steps grow while all is well.
+ * The kernel refuses a CMA area before it moves anything.
+ */
+static unsigned long take_pages(unsigned long pfn, unsigned long end)
+{
+	unsigned int tries = CHUNK_TRIES;
+	unsigned long step = CHUNK;
+
+	while (pfn < end && tries && !fatal_signal_pending(current)) {
+		unsigned long stop = min(end, ALIGN_DOWN(pfn, CHUNK) + step);
+
+		if (!alloc_contig_range(pfn, stop, BUDDY_NOT_CMA, BUDDY_GFP_MAY_FAIL)) {
+			pfn = stop;
+			step = min(8 * step, MAX_STEP);
+			tries = CHUNK_TRIES;
+		} else {
+			tries -= step == CHUNK;
+			step = CHUNK;
+		}
+		cond_resched();
+	}
+	return pfn;
+}
+
+static gfp_t huge_gfp(const struct zone *zone)
+{
+	gfp_t gfp = GFP_KERNEL | __GFP_COMP | __GFP_THISNODE | __GFP_NORETRY | __GFP_NOWARN;
+
+	if (zone_idx(zone) == ZONE_NORMAL)
+		return gfp;
+	return gfp | (zone_idx(zone) == gfp_zone(__GFP_DMA32) ? __GFP_DMA32 : __GFP_DMA);
+}
+
+static void put_list(struct list_head *list)
+{
+	struct page *page, *next;
+
+	list_for_each_entry_safe(page, next, list, lru) {
+		list_del(&page->lru);
+		put_page(page);
+		cond_resched();
+	}
+}
+
+/*
+ * Only the page allocator can make a huge page on every kernel. So free one chunk of single
+ * pages, and allocate until it has come back: what was freed last is among the first to go.
+ * Others are held in @strays meanwhile, and count against *@budget.
+ */
+static bool trade_chunk(const struct search *s, unsigned long pfn, unsigned long end,
+			struct list_head *won, struct list_head *strays, long *budget)
+{
+	unsigned long missing = end - pfn;
+	gfp_t gfp = huge_gfp(s->zone);
+	/* A lone huge page waits on this CPU's list for movable memory. */
+	gfp_t first = missing == BIT(BUDDY_HUGE_ORDER) ? __GFP_MOVABLE : 0;
+
+	buddy_unreserve(pfn, end - pfn, false);
+	for (; missing && *budget > 0 && !fatal_signal_pending(current); first = 0) {
+		struct page *page = alloc_pages_node(zone_to_nid(s->zone), gfp | first,
+						     BUDDY_HUGE_ORDER);
+
+		if (!page)
+			break;
+		if (page_to_pfn(page) - pfn < end - pfn) {
+			list_add(&page->lru, won);
+			missing -= BIT(BUDDY_HUGE_ORDER);
+		} else if (first) {
+			/* It may be CMA's. */
+			put_page(page);
+		} else {
+			list_add(&page->lru, strays);
+			*budget -= BIT(BUDDY_HUGE_ORDER);
+		}
+		cond_resched();
+	}
+	return !missing;
+}
+
+/* Turn a range of single pages into huge ones, or else free it all. */
+static bool make_huge(struct search *s, unsigned long pfn, unsigned long end)
+{
+	long budget = s->src->spare - s->src->pages + BIT(BUDDY_HUGE_ORDER);
+	unsigned long stop;
+	LIST_HEAD(strays);
+	bool done = true;
+	LIST_HEAD(won);
+
+	for (; done && pfn < end; pfn = stop) {
+		s->stuck = pfn;
+		stop = min(end, ALIGN(pfn + 1, CHUNK));
+		done = trade_chunk(s, pfn, stop, &won, &strays, &budget);
+	}
+	put_list(&strays);
+	if (!done) {
+		put_list(&won);
+		buddy_unreserve(pfn, end - pfn, false);
+		s->wasted += s->src->pages;
+	}
+	return done;
+}
+
+/* Take the pool's pages from @pfn on. Returns NULL, or what is wrong at @s->stuck. */
+static const char *take_range(struct search *s, unsigned long pfn)
+{
+	const char *why = first_obstacle(s, pfn);
+	unsigned long end = pfn + s->src->pages;
+
+	if (why)
+		return why;
+	s->ranges++;
+	s->stuck = take_pages(pfn, end);
+	if (s->stuck < end) {
+		buddy_unreserve(pfn, s->stuck - pfn, false);
+		s->wasted += s->stuck - pfn;
+		return "or a page soon after it is pinned, busy or in a CMA area";
+	}
+	if (s->src->compound && !make_huge(s, pfn, end))
+		return "went to somebody else before it became a huge page";
+	return NULL;
+}
+
+/* Pages that move may leave the zone, but the kernel must keep some room of its own there. */
+static bool can_spare(struct zone *zone, unsigned long pages)
+{
+	long anon = zone_page_state(zone, NR_ZONE_INACTIVE_ANON) +
+		    zone_page_state(zone, NR_ZONE_ACTIVE_ANON);
+
+	return managed_zone(zone) && buddy_zone_spare(zone) + anon >= (long)pages;
+}
+
+/* From the top down, which leaves low memory to the devices that need it. */
+static bool search_zone(struct search *s, unsigned long align, unsigned long *pfn)
+{
+	unsigned long pages = s->src->pages, first = s->zone->zone_start_pfn;
+
+	if (!can_spare(s->zone, pages))
+		return false;
+	s->stuck = min(zone_end_pfn(s->zone), s->src->limit);
+	while (s->stuck >= ALIGN(first, align) + pages && !fatal_signal_pending(current) &&
+	       s->ranges < MAX_RANGES && s->wasted / MAX_WASTE < pages) {
+		*pfn = ALIGN_DOWN(s->stuck - pages, align);
+		if (!take_range(s, *pfn))
+			return true;
+	}
+	return false;
+}
+
+/* No zone above ZONE_NORMAL is used: the pool would pin memory that must stay movable. */
+static bool search_nodes(const struct buddy_source *src, unsigned long align, unsigned long *pfn)
+{
+	struct search s = { .src = src };
+	int node, i;
+
+	for_each_node_mask(node, src->nodes) {
+		for (i = gfp_zone(src->gfp); i >= 0; i--) {
+			s.zone = &NODE_DATA(node)->node_zones[i];
+			if (search_zone(&s, align, pfn))
+				return true;
+		}
+	}
+	return false;
+}
+
+static int take_fixed(const struct buddy_source *src, unsigned long pfn)
+{
+	struct search s = { .src = src, .zone = page_zone(pfn_to_page(pfn)), .stuck = pfn };
+	const char *why = obstacle(s.zone, pfn);
+
+	if (!why && zone_idx(s.zone) > ZONE_NORMAL)
+		why = "is in high or movable-only memory";
+	if (!why && !can_spare(s.zone, src->pages))
+		why = "is in a zone that cannot spare so much";
+	if (!why)
+		why = take_range(&s, pfn);
+	if (why)
+		return buddy_cannot_reserve(src, -EBUSY, "0x%llx %s", buddy_bytes(s.stuck), why);
+	return 0;
+}
+
+/**
+ * buddy_migrate() - clear and take one range
+ * @src: what is wanted
+ * @pfn: the range's first page
+ *
+ * A range that is aligned for the pool's largest block is looked for first.
+ *
+ * Return: 0; -ENOMEM; or for a fixed address another error, with its reason given.
+ */
+int buddy_migrate(const struct buddy_source *src, unsigned long *pfn)
+{
+	unsigned long least = max(CHUNK, BIT(src->frame_order));
+	unsigned long best = rounddown_pow_of_two(src->pages);
+
+	if (src->req->flags & BUDDY_POOL_AT) {
+		*pfn = src->req->at >> PAGE_SHIFT;
+		return take_fixed(src, *pfn);
+	}
+	if (best > least && search_nodes(src, best, pfn))
+		return 0;
+	return search_nodes(src, least, pfn) ? 0 : -ENOMEM;
+}
+
+#else /* CONFIG_CONTIG_ALLOC */
+
+int buddy_migrate(const struct buddy_source *src, unsigned long *pfn)
+{
+	return buddy_refuse(src->req, -EOPNOTSUPP,
+			    "a fixed address needs a kernel with CONFIG_CONTIG_ALLOC");
+}
+
+#endif /* CONFIG_CONTIG_ALLOC */

@@ -1,0 +1,230 @@
+// SPDX-License-Identifier: GPL-2.0-only OR MIT
+
+#include <linux/mutex.h>
+#include <linux/slab.h>
+#include <linux/topology.h>
+
+#include "pools.h"
+#include "source.h"
+
+/* Each request looks at every pool. */
+#define MAX_ADDED	64
+
+struct buddy_pool *buddy_permanent __read_mostly;
+unsigned int buddy_nr_permanent __read_mostly;
+
+/* Guards changes to the list, and lets only one search at a time judge what can be spared. */
+static DEFINE_MUTEX(pools_mutex);
+LIST_HEAD(buddy_pools);
+DEFINE_SRCU(buddy_pools_srcu);
+
+static void announce(const struct buddy_pool *pool)
+{
+	const struct buddy_core *core = &pool->core;
+	char added[24] = "";
+
+	if (pool->features & BUDDY_POOL_ADDED)
+		snprintf(added, sizeof(added), "added pool %u on ", pool->number);
+	pr_info("%snode %d: %lluK in %u extent%s, largest block %lluK%s\n", added, pool->node,
+		buddy_frame_bytes(pool, core->frames) / SZ_1K, core->nr_extents,
+		core->nr_extents == 1 ? "" : "s",
+		buddy_frame_bytes(pool, BIT(core->top_order)) / SZ_1K,
+		buddy_pool_is_huge(pool) ? ", of huge pages" : "");
+}
+
+/* Reserve @pool and list it under the lowest free number. */
+static int start_pool(struct buddy_pool *pool, struct buddy_pool_request *req)
+{
+	struct buddy_pool *next;
+	int err;
+
+	list_for_each_entry(next, &buddy_pools, link) {
+		if (next->number != pool->number)
+			break;
+		pool->number++;
+	}
+	if (pool->number >= nodes_weight(buddy_params.nodes) + MAX_ADDED)
+		return buddy_refuse(req, -ENOSPC, "at most %u pools can be added", MAX_ADDED);
+
+	err = buddy_pool_init(pool, req);
+	if (err)
+		return err;
+	list_add_tail_rcu(&pool->link, &next->link);
+	req->pool = pool->number;
+	req->reason[0] = '\0';
+	return 0;
+}
+
+static int __init start_permanent(int node)
+{
+	const struct buddy_params *params = &buddy_params;
+	struct buddy_pool_request req = {
+		.size = params->pool_size,
+		.below = params->dma32 ? BIT_ULL(32) : 0,
+		.node = node,
+		.flags = (params->dma32 ? BUDDY_POOL_BELOW : 0) |
+			 (params->any_node ? 0 : BUDDY_POOL_NODE) |
+			 (params->contiguous ? BUDDY_POOL_CONTIGUOUS : 0) |
+			 (params->huge ? BUDDY_POOL_HUGE : 0),
+	};
+	int err = start_pool(&buddy_permanent[buddy_nr_permanent], &req);
+
+	if (!err) {
+		buddy_nr_permanent++;
+		return 0;
+	}
+	pr_err("%s\n", req.reason);
+	return err == -ERANGE ? -ENOMEM : err;
+}
+
+int __init buddy_pools_create(void)
+{
+	int node, err;
+
+	buddy_permanent = kcalloc(nodes_weight(buddy_params.nodes), sizeof(*buddy_permanent),
+				  GFP_KERNEL);
+	if (!buddy_permanent) {
+		pr_err("no memory for the list of pools\n");
+		return -ENOMEM;
+	}
+	for_each_node_mask(node, buddy_params.nodes) {
+		err = start_permanent(node);
+		if (err) {
+			buddy_pools_destroy();
+			return err;
+		}
+	}
+	return 0;
+}
+
+void __init buddy_pools_announce(void)
+{
+	unsigned int i;
+
+	for (i = 0; i < buddy_nr_permanent; i++)
+		announce(&buddy_permanent[i]);
+}
+
+void buddy_pools_destroy(void)
+{
+	struct buddy_pool *pool, *next;
+
+	list_for_each_entry_safe(pool, next, &buddy_pools, link) {
+		buddy_pool_exit(pool);
+		if (pool->features & BUDDY_POOL_ADDED)
+			kfree(pool);
+	}
+	kfree(buddy_permanent);
+}
+
+/* Sets @req->pool. Returns 0, or an error with nothing kept; all but -EINTR give a reason. */
+int buddy_pools_add(struct buddy_pool_request *req)
+{
+	struct buddy_pool *pool = kzalloc(sizeof(*pool), GFP_KERNEL);
+	int err;
+
+	if (!pool)
+		return buddy_refuse(req, -ENOMEM, "no memory for the list of pools");
+	err = mutex_lock_killable(&pools_mutex);
+	if (!err) {
+		req->flags |= BUDDY_POOL_ADDED;
+		err = start_pool(pool, req);
+		req->flags &= ~BUDDY_POOL_ADDED;
+		if (!err)
+			announce(pool);
+		mutex_unlock(&pools_mutex);
+	}
+	if (err)
+		kfree(pool);
+	return err;
+}
+
+static int remove_locked(struct buddy_pool_request *req)
+{
+	int err, cookie = buddy_pools_lock();
+	struct buddy_pool *pool = buddy_pool_numbered(req->pool);
+
+	/* The mutex keeps it from here on. */
+	buddy_pools_unlock(cookie);
+	if (!pool)
+		return buddy_refuse(req, -ENOENT, "there is no pool %u", req->pool);
+	if (!(pool->features & BUDDY_POOL_ADDED))
+		return buddy_refuse(req, -EPERM,
+				    "pool %u serves the kernel API, and stays until the module is unloaded",
+				    req->pool);
+	err = buddy_pool_close(pool, req);
+	if (err)
+		return err;
+
+	list_del_rcu(&pool->link);
+	synchronize_srcu_expedited(&buddy_pools_srcu);
+	buddy_pool_exit(pool);
+	kfree(pool);
+	pr_info("removed pool %u\n", req->pool);
+	return 0;
+}
+
+/* Returns 0; -EINTR; or -ENOENT, -EPERM or -EBUSY with a reason. */
+int buddy_pools_remove(struct buddy_pool_request *req)
+{
+	int err = mutex_lock_killable(&pools_mutex);
+
+	if (err)
+		return err;
+	err = remove_locked(req);
+	mutex_unlock(&pools_mutex);
+	return err;
+}
+
+/* NULL if there is none. */
+struct buddy_pool *buddy_pool_numbered(u32 number)
+{
+	struct buddy_pool *pool;
+
+	buddy_for_each_pool(pool)
+		if (pool->number == number)
+			return pool;
+	return NULL;
+}
+
+/* One more than the highest number. */
+u32 buddy_nr_pools(void)
+{
+	const struct buddy_pool *pool;
+	u32 nr = 0;
+
+	buddy_for_each_pool(pool)
+		nr = pool->number + 1;
+	return nr;
+}
+
+/* The pool on @node, which may be any number, or NULL. */
+struct buddy_pool *buddy_pool_on(int node)
+{
+	struct buddy_pool *pool;
+
+	for (pool = buddy_permanent; pool < buddy_permanent + buddy_nr_permanent; pool++)
+		if (pool->node == node)
+			return pool;
+	return NULL;
+}
+
+struct buddy_pool *buddy_pool_near(int node)
+{
+	struct buddy_pool *pool, *best = buddy_permanent;
+
+	if (node == NUMA_NO_NODE)
+		return best;
+	for (pool = best + 1; pool < buddy_permanent + buddy_nr_permanent; pool++)
+		if (node_distance(node, pool->node) < node_distance(node, best->node))
+			best = pool;
+	return best;
+}
+
+/* The pool to try after @pool in a round that began at @first, or NULL at its end. */
+struct buddy_pool *buddy_pool_next(struct buddy_pool *pool, const struct buddy_pool *first)
+{
+	if (++pool == buddy_permanent + buddy_nr_permanent)
+		pool = buddy_permanent;
+	return pool == first ? NULL : pool;
+}

@@ -1,0 +1,49 @@
+/* SPDX-License-Identifier: GPL-2.0-only OR MIT */
+/* What is asked of a new pool, and how much the system can spare for it. */
+#ifndef BUDDY_SOURCE_H
+#define BUDDY_SOURCE_H
+
+#include <linux/sizes.h>
+
+#include "params.h"
+
+/* Tries hard, but never wakes the OOM killer. */
+#define BUDDY_GFP_MAY_FAIL	(GFP_KERNEL | __GFP_RETRY_MAYFAIL | __GFP_NOWARN)
+
+/**
+ * struct buddy_source - where a pool's memory is to come from
+ * @req: the wishes, and the place for the reason of a refusal
+ * @pages: the pool's size
+ * @limit: the lowest pfn that is too high
+ * @frame_order: a frame is 2^@frame_order pages
+ * @compound: the pages are to be compound ones, of BUDDY_HUGE_ORDER
+ * @gfp: flags that keep to @nodes and, as far as zones can, to @limit
+ * @node: the pool's node
+ * @nodes: that node, and any fake ones that help it out
+ * @spare: the pages that those can give
+ */
+struct buddy_source {
+	struct buddy_pool_request *req;
+	unsigned long pages;
+	unsigned long limit;
+	unsigned int frame_order;
+	bool compound;
+	gfp_t gfp;
+	int node;
+	nodemask_t nodes;
+	unsigned long spare;
+};
+
+/* Give the reason why @req is refused. Evaluates to @err. */
+#define buddy_refuse(req, err, ...) \
+	(snprintf((req)->reason, sizeof((req)->reason), __VA_ARGS__), (err))
+
+#define buddy_cannot_reserve(src, err, why, ...)				\
+	buddy_refuse((src)->req, err, "cannot reserve %lluK on node %d: " why,	\
+		     (src)->req->size / SZ_1K, (src)->node, ##__VA_ARGS__)
+
+int __must_check buddy_source_init(struct buddy_source *src, struct buddy_pool_request *req);
+unsigned long buddy_node_spare(const struct buddy_source *src, int node);
+long buddy_zone_spare(struct zone *zone);
+
+#endif /* BUDDY_SOURCE_H */

@@ -1,0 +1,129 @@
+// SPDX-License-Identifier: GPL-2.0-only OR MIT
+/* A machine that has been up for long. Needs 2 GiB, of which movablecore=128M. */
+
+#include <sys/prctl.h>
+
+#include "guest.h"
+#include "kselftest_harness.h"
+
+#define POOL	(256 * MB)
+#define PIECE	(64 * KB)
+#define INODES	20000
+
+static int ready[2];
+static pid_t resident;
+
+static bool is_kept(size_t piece)
+{
+	return piece * 2654435761U % 1009 < 454;
+}
+
+/*
+ * Fill memory while inodes, which cannot move, are made among the pages; then free more than half
+ * in small pieces. At each signal, report whether the rest is still what was written.
+ */
+static void age(void)
+{
+	size_t pieces = field("/proc/meminfo", "MemFree:") * KB / 100 * 88 / PIECE;
+	char *memory = mmap(NULL, pieces * PIECE, RW, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0), name[32];
+	sigset_t signals;
+	bool sound = true;
+
+	CHECK(memory != MAP_FAILED && !prctl(PR_SET_PDEATHSIG, SIGKILL));
+	CHECK(!madvise(memory, pieces * PIECE, MADV_NOHUGEPAGE));
+	for (size_t i = 0; i < pieces; i++) {
+		CHECK(!madvise(memory + i * PIECE, PIECE, MADV_POPULATE_WRITE));
+		fill(memory + i * PIECE, 64, i);
+		sprintf(name, "/tmp/%zu", i * INODES / pieces);
+		close(creat(name, 0600));
+	}
+	for (size_t i = 0; i < pieces; i++)
+		CHECK(is_kept(i) || !madvise(memory + i * PIECE, PIECE, MADV_DONTNEED));
+
+	CHECK(!sigfillset(&signals) && !sigprocmask(SIG_BLOCK, &signals, NULL));
+	while (write(ready[1], &sound, 1) == 1 && sigwaitinfo(&signals, NULL) > 0)
+		for (size_t i = 0; i < pieces; i++)
+			sound &= !is_kept(i) || is_filled(memory + i * PIECE, 64, i);
+}
+
+static bool hear_resident(void)
+{
+	bool sound;
+
+	return read(ready[0], &sound, 1) == 1 && sound;
+}
+
+/* Taking a pool tidies memory up, so each test ages it afresh. */
+FIXTURE(aged) {};
+
+FIXTURE_SETUP(aged)
+{
+	CHECK(!pipe(ready));
+	resident = SPAWN(age());
+	close(ready[1]);
+	ASSERT_TRUE(hear_resident());
+}
+
+FIXTURE_TEARDOWN_PARENT(aged) { verify_and_unload(); }
+
+static bool resident_is_unharmed(void)
+{
+	return !kill(resident, SIGUSR1) && hear_resident();
+}
+
+static uint64_t movable_zone(void)
+{
+	char *zone = strstr(read_file("/proc/zoneinfo"), "zone  Movable");
+
+	return strtoull(strstr(zone, "start_pfn:") + 10, NULL, 10) * PAGE;
+}
+
+static bool is_whole(int fd, uint32_t pool)
+{
+	struct buddy_info now = pool_info(fd, pool);
+
+	return now.nr_extents == 1 && now.total == POOL && now.base + POOL <= movable_zone();
+}
+
+static uint64_t pages_migrated(void)
+{
+	return field("/proc/vmstat", "pgmigrate_success");
+}
+
+TEST_F_TIMEOUT(aged, gives_whole_pools, 600)
+{
+	struct buddy_pool_request fixed = { 4 * MB, .at = movable_zone(), .flags = BUDDY_POOL_AT };
+	int fd = load_and_open("pool_size=256M");
+	struct buddy_alloc buffer;
+
+	ASSERT_TRUE(is_whole(fd, 0));
+	ASSERT_EQ(add_pool(fd, POOL, BUDDY_POOL_HUGE), 1);
+	ASSERT_TRUE(is_whole(fd, 1));
+	ASSERT_TRUE(resident_is_unharmed());
+
+	buffer = alloc_from(fd, 1, POOL);
+	ASSERT_EQ(madvise(map(fd, &buffer), POOL, MADV_POPULATE_READ), 0);
+	ASSERT_EQ(field("/proc/self/smaps", "FilePmdMapped:") * KB, POOL);
+
+	ASSERT_EQ(call(fd, BUDDY_IOC_ADD_POOL, &fixed), -EBUSY);
+	ASSERT_NE(strstr(fixed.reason, "movable-only"), NULL);
+	ASSERT_EQ(add_pool(fd, 1536 * MB, 0), -ENOMEM);
+}
+
+TEST_F_TIMEOUT(aged, a_search_that_is_killed_keeps_nothing, 600)
+{
+	int fd = load_and_open("pool_size=1M");
+	int64_t before = pages_in_use();
+	uint64_t migrated = pages_migrated();
+	pid_t pid = SPAWN(add_pool(fd, 2 * POOL, 0));
+
+	while (pages_migrated() < migrated + 4 * MB / PAGE)
+		usleep(1000);
+	kill(pid, SIGKILL);
+	ASSERT_EQ(reap(pid), -SIGKILL);
+	ASSERT_EQ(info(fd).nr_pools, 1);
+	ASSERT_LT(pages_in_use() - before, (int64_t)(2 * MB / PAGE));
+	ASSERT_TRUE(resident_is_unharmed());
+}
+
+TEST_HARNESS_MAIN
