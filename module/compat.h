@@ -4,6 +4,7 @@
 #define BUDDY_COMPAT_H
 
 #include <linux/dma-mapping.h>
+#include <linux/fs.h>
 #include <linux/mm.h>
 #include <linux/module.h>
 
@@ -65,6 +66,37 @@ static inline void vm_flags_set(struct vm_area_struct *vma, vm_flags_t flags)
 #define BUDDY_DMA_ATTR_SHARED	DMA_ATTR_DEBUGGING_IGNORE_CACHELINES
 #else
 #define BUDDY_DMA_ATTR_SHARED	0
+#endif
+
+#ifdef BUDDY_NO_IDMAP
+#define buddy_idmap		user_namespace
+#else
+#define buddy_idmap		mnt_idmap
+#endif
+
+#ifdef BUDDY_NO_COPY_SPLICE
+#define copy_splice_read	generic_file_splice_read
+#endif
+
+#ifdef BUDDY_NO_INIT_TS
+static inline void simple_inode_init_ts(struct inode *inode)
+{
+	inode->i_ctime = current_time(inode);
+	inode->i_mtime = inode->i_ctime;
+	inode->i_atime = inode->i_ctime;
+}
+#endif
+
+#ifdef BUDDY_NO_DEFAULT_D_OP
+#define set_default_d_op(sb, ops)	((sb)->s_d_op = (ops))
+#endif
+
+/* The parameters of ->d_revalidate(). */
+#ifdef BUDDY_NO_REVALIDATE_DIR
+#define BUDDY_REVALIDATE_ARGS	struct dentry *dentry, unsigned int flags
+#else
+#define BUDDY_REVALIDATE_ARGS	struct inode *dir, const struct qstr *qname, \
+				struct dentry *dentry, unsigned int flags
 #endif
 
 #ifdef BUDDY_NO_HRTIMER_SETUP

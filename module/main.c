@@ -6,6 +6,8 @@
 #include "buffer/attach.h"
 #include "interface/debugfs.h"
 #include "interface/device.h"
+#include "interface/fs.h"
+#include "interface/heap.h"
 #include "pool/params.h"
 #include "pool/percpu.h"
 #include "pool/poison.h"
@@ -35,11 +37,21 @@ static int __init buddy_init(void)
 	err = buddy_device_register();
 	if (err)
 		goto err_attach;
+	err = buddy_heap_register();
+	if (err)
+		goto err_device;
+	err = buddy_fs_register();
+	if (err)
+		goto err_heap;
 	buddy_debugfs_create();
 	buddy_patrol_start();
 	buddy_pools_announce();
 	return 0;
 
+err_heap:
+	buddy_heap_unregister();
+err_device:
+	buddy_device_unregister();
 err_attach:
 	buddy_attach_exit();
 err_caches:
@@ -50,11 +62,13 @@ err_pools:
 }
 module_init(buddy_init);
 
-/* Files, mappings, dma-bufs and names hold the module: only quarantined buffers are left. */
+/* Files, mounts, mappings, dma-bufs and names hold the module: only quarantined buffers are left. */
 static void __exit buddy_exit(void)
 {
 	buddy_patrol_stop();
 	buddy_debugfs_remove();
+	buddy_fs_unregister();
+	buddy_heap_unregister();
 	buddy_device_unregister();
 	buddy_attach_exit();
 	buddy_quarantine_exit();

@@ -169,6 +169,15 @@ void buddy_buffer_set_name(struct buddy_buffer *buffer, const char *name)
 	spin_unlock(&buffers_lock);
 }
 
+/* Its line in fdinfo; @handle is zero for a file that holds it without one. */
+void buddy_buffer_show(const struct buddy_buffer *buffer, u64 handle, struct seq_file *m)
+{
+	spin_lock(&buffers_lock);
+	seq_printf(m, "buddy-buffer:\t0x%llx %llu %llu %s\n", (u64)buddy_buffer_phys(buffer),
+		   buddy_buffer_size(buffer), handle, buffer->name ?: "-");
+	spin_unlock(&buffers_lock);
+}
+
 static int at_or_after(const void *pfn, const struct rb_node *node)
 {
 	return to_buffer(node)->mem.run.pfn < *(const unsigned long *)pfn;

@@ -6,6 +6,7 @@
 #include <linux/kref.h>
 #include <linux/rbtree.h>
 #include <linux/sched.h>
+#include <linux/seq_file.h>
 
 #include "pool/quarantine.h"
 #include "uapi/buddy_ioctl.h"
@@ -59,6 +60,7 @@ int __must_check buddy_buffers_create(const struct buddy_alloc *reqs, u32 count,
 				      struct buddy_buffer **buffers, u32 *failed);
 void buddy_buffer_put(struct buddy_buffer *buffer);
 void buddy_buffer_set_name(struct buddy_buffer *buffer, const char *name);
+void buddy_buffer_show(const struct buddy_buffer *buffer, u64 handle, struct seq_file *m);
 bool __must_check buddy_buffer_view(unsigned long pfn, struct buddy_buffer_view *view);
 
 static inline struct buddy_buffer *buddy_buffer_get(struct buddy_buffer *buffer)

@@ -1,12 +1,61 @@
 /* SPDX-License-Identifier: GPL-2.0-only OR MIT */
+/*
+ * Names: the entries of one flat directory that all users share. The ioctls and each mount
+ * of buddyfs are views of it. A listed entry holds its buffer and the module. Every call
+ * may sleep, and whoever makes one holds the module too.
+ */
 #ifndef BUDDY_NAME_H
 #define BUDDY_NAME_H
 
+#include <linux/fs.h>
+
 #include "buffer.h"
 
-int __must_check buddy_name_add(const struct buddy_name *req, struct buddy_buffer *buffer);
-struct buddy_buffer *__must_check buddy_name_open(struct buddy_name *req);
-int __must_check buddy_name_remove(const struct buddy_name *req);
-int __must_check buddy_name_next(struct buddy_name *req);
+struct buddy_entry;
+
+/**
+ * struct buddy_stat - one moment's copy of an entry's attributes
+ * @text: its name
+ * @number: never zero, and the same after renaming
+ * @listed: it has not been removed
+ * @uid: its owner
+ * @gid: its group
+ * @mode: the nine permission bits
+ * @atime: as it was last set
+ * @mtime: of the last write()
+ * @ctime: of the last change to these
+ */
+struct buddy_stat {
+	char text[BUDDY_NAME_MAX + 1];
+	unsigned long number;
+	bool listed;
+	kuid_t uid;
+	kgid_t gid;
+	umode_t mode;
+	struct timespec64 atime;
+	struct timespec64 mtime;
+	struct timespec64 ctime;
+};
+
+/* These return a reference, or an error. */
+struct buddy_entry *__must_check buddy_entry_add(const char *text, struct buddy_buffer *buffer,
+						 kuid_t uid, kgid_t gid);
+struct buddy_entry *__must_check buddy_entry_find(const char *text);
+struct buddy_entry *__must_check buddy_entry_next_readable(const char *after);
+struct buddy_entry *__must_check buddy_entry_from(unsigned long number);
+struct buddy_entry *buddy_entry_get(struct buddy_entry *entry);
+void buddy_entry_put(struct buddy_entry *entry);
+
+bool __must_check buddy_name_is_valid(const char *text);
+void buddy_entry_stat(struct buddy_entry *entry, struct buddy_stat *stat);
+struct buddy_buffer *buddy_entry_buffer(const struct buddy_entry *entry);
+bool __must_check buddy_entry_may(struct buddy_entry *entry, int mask);
+
+int buddy_entry_remove(struct buddy_entry *entry);
+int __must_check buddy_entry_rename(struct buddy_entry *entry, const char *text,
+				    struct buddy_entry *victim);
+int __must_check buddy_entry_change(struct buddy_entry *entry, const struct iattr *attr);
+void buddy_entry_touch(struct buddy_entry *entry);
+int __must_check buddy_entry_allocate(struct buddy_entry *entry, u64 size);
 
 #endif /* BUDDY_NAME_H */

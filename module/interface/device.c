@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /* /dev/buddy: copies arguments in and results out. */
 
+#include <linux/file.h>
 #include <linux/fs.h>
 #include <linux/miscdevice.h>
 #include <linux/module.h>
@@ -10,10 +11,10 @@
 #include <linux/uaccess.h>
 
 #include "buffer/mmap.h"
-#include "buffer/name.h"
 #include "buffer/request.h"
 #include "device.h"
 #include "dmabuf.h"
+#include "fs.h"
 #include "handle.h"
 #include "ioctl.h"
 
@@ -134,6 +135,7 @@ static long ioctl_export(struct file *file, const struct buddy_export __user *ar
 {
 	struct buddy_buffer *buffer;
 	struct buddy_export req;
+	struct dma_buf *dmabuf;
 	int fd;
 
 	if (copy_from_user(&req, arg, sizeof(req)))
@@ -144,57 +146,50 @@ static long ioctl_export(struct file *file, const struct buddy_export __user *ar
 	if (!buffer)
 		return -ENOENT;
 
-	fd = buddy_dmabuf_export(buffer, file->f_mode & FMODE_WRITE);
+	dmabuf = buddy_dmabuf_export(buffer, file->f_mode & FMODE_WRITE ? O_RDWR : O_RDONLY);
 	buddy_buffer_put(buffer);
+	if (IS_ERR(dmabuf))
+		return PTR_ERR(dmabuf);
+	fd = dma_buf_fd(dmabuf, O_CLOEXEC);
+	if (fd < 0)
+		dma_buf_put(dmabuf);
 	return fd;
 }
 
-static int give_name(struct buddy_handles *table, const struct buddy_name *req)
+/* A reference to the buffer behind @file, which is open as @fd; or an error. */
+static struct buddy_buffer *buffer_behind(const struct file *file, int fd)
 {
-	struct buddy_buffer *buffer = buddy_handle_get(table, req->handle);
-	int err;
+	struct buddy_buffer *buffer = buddy_dmabuf_buffer(file, fd) ?: buddy_fs_buffer(file);
 
-	if (!buffer)
-		return -ENOENT;
-	err = buddy_name_add(req, buffer);
-	buddy_buffer_put(buffer);
-	return err;
+	return IS_ERR(buffer) ? buffer : buddy_buffer_get(buffer);
 }
 
-static int open_name(struct buddy_handles *table, struct buddy_name *req,
-		     struct buddy_name __user *arg)
+static long ioctl_import(struct file *file, struct buddy_import __user *arg)
 {
-	struct buddy_buffer *buffer = buddy_name_open(req);
-	LIST_HEAD(pending);
-	int err;
-
-	if (IS_ERR(buffer))
-		return PTR_ERR(buffer);
-	err = buddy_handle_reserve(table, buffer, &pending, &req->handle, &req->mmap_offset);
-	if (err)
-		return err;
-	err = copy_out(arg, req, sizeof(*req));
-	buddy_handles_settle(table, &pending, !err);
-	return err;
-}
-
-static long ioctl_name(struct file *file, unsigned int cmd, struct buddy_name __user *arg)
-{
-	struct buddy_name req;
+	struct buddy_buffer *buffer;
+	struct buddy_import req;
+	struct file *other;
 
 	if (copy_from_user(&req, arg, sizeof(req)))
 		return -EFAULT;
-
-	if (cmd == BUDDY_IOC_OPEN)
-		return open_name(file->private_data, &req, arg);
-	if (cmd == BUDDY_IOC_NEXT_NAME)
-		return buddy_name_next(&req) ?: copy_out(arg, &req, sizeof(req));
-
-	if (!(file->f_mode & FMODE_WRITE))
+	if (req.flags || req.reserved[0] || req.reserved[1])
+		return -EINVAL;
+	other = fget(req.fd);
+	if (!other)
 		return -EBADF;
-	if (cmd == BUDDY_IOC_NAME)
-		return give_name(file->private_data, &req);
-	return buddy_name_remove(&req);
+	/* The handle has the rights of @file. */
+	if ((FMODE_READ | (file->f_mode & FMODE_WRITE)) & ~other->f_mode)
+		buffer = ERR_PTR(-EACCES);
+	else
+		buffer = buffer_behind(other, req.fd);
+	fput(other);
+	if (IS_ERR(buffer))
+		return PTR_ERR(buffer);
+
+	req.size = buddy_buffer_size(buffer);
+	req.requested = buffer->mem.run.requested;
+	req.phys_addr = buddy_buffer_phys(buffer);
+	return buddy_hand_out(file->private_data, buffer, arg, &req);
 }
 
 static long device_ioctl(struct file *file, unsigned int cmd, unsigned long address)
@@ -216,11 +211,14 @@ static long device_ioctl(struct file *file, unsigned int cmd, unsigned long addr
 		return ioctl_batch(file, arg, cmd == BUDDY_IOC_ALLOC_BATCH);
 	case BUDDY_IOC_EXPORT:
 		return ioctl_export(file, arg);
+	case BUDDY_IOC_IMPORT:
+		return ioctl_import(file, arg);
 	case BUDDY_IOC_NAME:
 	case BUDDY_IOC_OPEN:
 	case BUDDY_IOC_REMOVE:
 	case BUDDY_IOC_NEXT_NAME:
-		return ioctl_name(file, cmd, arg);
+	case BUDDY_IOC_ACCESS:
+		return buddy_name_ioctl(file, cmd, arg);
 	default:
 		return buddy_dma_ioctl(file, cmd, arg);
 	}
@@ -247,6 +245,11 @@ static int device_mmap(struct file *file, struct vm_area_struct *vma)
 	err = buddy_mmap(buffer, vma);
 	buddy_buffer_put(buffer);
 	return err;
+}
+
+static void device_show_fdinfo(struct seq_file *m, struct file *file)
+{
+	buddy_handles_show(file->private_data, m);
 }
 
 static int device_open(struct inode *inode, struct file *file)
@@ -276,6 +279,7 @@ static const struct file_operations buddy_fops = {
 	.compat_ioctl = compat_ptr_ioctl,
 	.get_unmapped_area = device_get_unmapped_area,
 	.mmap = device_mmap,
+	.show_fdinfo = device_show_fdinfo,
 };
 
 static struct miscdevice buddy_misc = {

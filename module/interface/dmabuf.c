@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /* A buffer as a dma-buf, for other drivers and other processes. */
 
-#include <linux/dma-buf.h>
 #include <linux/dma-mapping.h>
 #include <linux/sizes.h>
 #include <linux/slab.h>
@@ -189,26 +188,35 @@ static void dmabuf_release(struct dma_buf *dmabuf)
 static const struct dma_buf_ops ops_with_vmap = { COMMON_OPS, .vmap = dmabuf_vmap };
 static const struct dma_buf_ops ops_without_vmap = { COMMON_OPS };
 
-/* Returns the descriptor of a new dma-buf that holds @buffer, or an error. */
-int buddy_dmabuf_export(struct buddy_buffer *buffer, bool writable)
+/* A new dma-buf that holds @buffer, or an error. @access is O_RDWR or the like. */
+struct dma_buf *buddy_dmabuf_export(struct buddy_buffer *buffer, int access)
 {
 	DEFINE_DMA_BUF_EXPORT_INFO(info);
 	struct dma_buf *dmabuf;
-	int fd;
 
 	info.ops = buddy_caching_differs(buffer) ? &ops_without_vmap : &ops_with_vmap;
 	info.size = buddy_buffer_size(buffer);
-	info.flags = writable ? O_RDWR : O_RDONLY;
+	info.flags = access;
 	info.priv = buffer;
 	dmabuf = dma_buf_export(&info);
-	if (IS_ERR(dmabuf))
-		return PTR_ERR(dmabuf);
-	buddy_buffer_get(buffer);
+	if (!IS_ERR(dmabuf))
+		buddy_buffer_get(buffer);
+	return dmabuf;
+}
 
-	fd = dma_buf_fd(dmabuf, O_CLOEXEC);
-	if (fd < 0)
-		dma_buf_put(dmabuf);
-	return fd;
+/* The buffer behind @file, which is open as @fd; or NULL if that is no dma-buf of this module. */
+struct buddy_buffer *buddy_dmabuf_buffer(const struct file *file, int fd)
+{
+	struct dma_buf *dmabuf = dma_buf_get(fd);
+	struct buddy_buffer *buffer = NULL;
+
+	if (IS_ERR(dmabuf))
+		return NULL;
+	/* The descriptor may have been given to another file meanwhile. */
+	if (dmabuf->file == file && dmabuf->ops->release == dmabuf_release)
+		buffer = dmabuf->priv;
+	dma_buf_put(dmabuf);
+	return buffer;
 }
 
 BUDDY_IMPORT_NS("DMA_BUF");

@@ -2,8 +2,11 @@
 #ifndef BUDDY_DMABUF_H
 #define BUDDY_DMABUF_H
 
+#include <linux/dma-buf.h>
+
 #include "buffer/buffer.h"
 
-int __must_check buddy_dmabuf_export(struct buddy_buffer *buffer, bool writable);
+struct dma_buf *__must_check buddy_dmabuf_export(struct buddy_buffer *buffer, int access);
+struct buddy_buffer *buddy_dmabuf_buffer(const struct file *file, int fd);
 
 #endif /* BUDDY_DMABUF_H */

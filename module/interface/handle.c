@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 
 #include <linux/slab.h>
+#include <linux/uaccess.h>
 
 #include "buffer/dma.h"
 #include "handle.h"
@@ -167,6 +168,21 @@ void buddy_handles_settle(struct buddy_handles *table, struct list_head *pending
 	settle_and_unlock(table, pending, publish);
 }
 
+/* Reserve one handle, copy out the struct that holds @id and @mmap_offset, and settle. */
+int buddy_handle_tell(struct buddy_handles *table, struct buddy_buffer *buffer, u64 *id,
+		      u64 *mmap_offset, void __user *to, const void *from, size_t size)
+{
+	LIST_HEAD(pending);
+	int err;
+
+	err = buddy_handle_reserve(table, buffer, &pending, id, mmap_offset);
+	if (err)
+		return err;
+	err = copy_to_user(to, from, size) ? -EFAULT : 0;
+	buddy_handles_settle(table, &pending, !err);
+	return err;
+}
+
 /* Free all of @items or none. Returns 0, or -EINVAL or -ENOENT for item *@failed. */
 int buddy_handles_free(struct buddy_handles *table, const struct buddy_free *items, u32 count,
 		       u32 *failed)
@@ -244,4 +260,20 @@ struct buddy_buffer *buddy_handle_get_at(struct buddy_handles *table, pgoff_t *p
 	}
 	mutex_unlock(&table->mutex);
 	return buffer;
+}
+
+/* One line of fdinfo for each handle. */
+void buddy_handles_show(struct buddy_handles *table, struct seq_file *m)
+{
+	struct rb_node *node;
+
+	mutex_lock(&table->mutex);
+	for (node = rb_first(&table->by_id); node && !seq_has_overflowed(m); node = rb_next(node)) {
+		const struct handle *handle = id_handle(node);
+
+		if (handle->live)
+			buddy_buffer_show(handle->buffer, handle->id, m);
+		cond_resched();
+	}
+	mutex_unlock(&table->mutex);
 }

@@ -7,6 +7,8 @@
 #ifndef BUDDY_HANDLE_H
 #define BUDDY_HANDLE_H
 
+#include <linux/seq_file.h>
+
 #include "buffer/buffer.h"
 
 /**
@@ -31,6 +33,10 @@ int __must_check buddy_handle_reserve(struct buddy_handles *table, struct buddy_
 				      struct list_head *pending, u64 *id, u64 *mmap_offset);
 void buddy_handles_settle(struct buddy_handles *table, struct list_head *pending, bool publish);
 
+int __must_check buddy_handle_tell(struct buddy_handles *table, struct buddy_buffer *buffer,
+				   u64 *id, u64 *mmap_offset, void __user *to, const void *from,
+				   size_t size);
+
 int __must_check buddy_handles_free(struct buddy_handles *table, const struct buddy_free *items,
 				    u32 count, u32 *failed);
 
@@ -38,5 +44,7 @@ int __must_check buddy_handle_dma(struct buddy_handles *table, struct buddy_map 
 
 struct buddy_buffer *__must_check buddy_handle_get(struct buddy_handles *table, u64 id);
 struct buddy_buffer *__must_check buddy_handle_get_at(struct buddy_handles *table, pgoff_t *pgoff);
+
+void buddy_handles_show(struct buddy_handles *table, struct seq_file *m);
 
 #endif /* BUDDY_HANDLE_H */

@@ -112,9 +112,9 @@ struct buddy_export {
  *	ended by a NUL. BUDDY_IOC_NEXT_NAME replaces it with the name that
  *	sorts next; start with the empty string.
  * @flags: must be zero
- * @uid: out from OPEN and NEXT_NAME, the user who gave the name
+ * @uid: out from OPEN and NEXT_NAME, the name's owner, at first the user who gave it
  * @handle: in for NAME; out from OPEN
- * @size: out from OPEN and NEXT_NAME, the bytes granted
+ * @size: out from OPEN and NEXT_NAME, the bytes granted; zero for an empty file of buddyfs
  * @requested: out from OPEN and NEXT_NAME, the bytes that were asked for
  * @phys_addr: out from OPEN and NEXT_NAME
  * @mmap_offset: out from OPEN
@@ -124,6 +124,50 @@ struct buddy_name {
 	char name[BUDDY_NAME_MAX + 1];
 	__u32 flags;
 	__u32 uid;
+	__aligned_u64 handle;
+	__aligned_u64 size;
+	__aligned_u64 requested;
+	__aligned_u64 phys_addr;
+	__aligned_u64 mmap_offset;
+	__aligned_u64 reserved[2];
+};
+
+#define BUDDY_ACCESS_SET_UID	(1U << 0)
+#define BUDDY_ACCESS_SET_GID	(1U << 1)
+#define BUDDY_ACCESS_SET_MODE	(1U << 2)
+
+/**
+ * struct buddy_access - argument of BUDDY_IOC_ACCESS, which does as chown(), chmod() and stat()
+ * @name: in, as in &struct buddy_name
+ * @flags: in, BUDDY_ACCESS_SET_* flags for the fields to change
+ * @uid: in with its flag, and out: the name's owner
+ * @gid: likewise, its group
+ * @mode: likewise, its nine permission bits
+ * @reserved: must be zero
+ */
+struct buddy_access {
+	char name[BUDDY_NAME_MAX + 1];
+	__u32 flags;
+	__u32 uid;
+	__u32 gid;
+	__u32 mode;
+	__u32 reserved[12];
+};
+
+/**
+ * struct buddy_import - argument of BUDDY_IOC_IMPORT
+ * @fd: in, an open file of buddyfs, or a dma-buf of this module
+ * @flags: must be zero
+ * @handle: out, a new handle for its buffer
+ * @size: out, the bytes granted
+ * @requested: out, the bytes that were asked for
+ * @phys_addr: out, physical address of the first byte
+ * @mmap_offset: out, the mmap() offset of the first byte
+ * @reserved: must be zero
+ */
+struct buddy_import {
+	__s32 fd;
+	__u32 flags;
 	__aligned_u64 handle;
 	__aligned_u64 size;
 	__aligned_u64 requested;
@@ -380,6 +424,11 @@ struct buddy_sync {
 #define BUDDY_IOC_SYNC		_IOW(BUDDY_IOC_MAGIC, 0x11, struct buddy_sync)
 #define BUDDY_IOC_ADD_POOL	_IOWR(BUDDY_IOC_MAGIC, 0x12, struct buddy_pool_request)
 #define BUDDY_IOC_REMOVE_POOL	_IOWR(BUDDY_IOC_MAGIC, 0x13, struct buddy_pool_request)
+#define BUDDY_IOC_ACCESS	_IOWR(BUDDY_IOC_MAGIC, 0x14, struct buddy_access)
+#define BUDDY_IOC_IMPORT	_IOWR(BUDDY_IOC_MAGIC, 0x15, struct buddy_import)
+
+/* What statfs() says of buddyfs. */
+#define BUDDY_FS_MAGIC		0x62756479
 
 #pragma GCC diagnostic pop
 

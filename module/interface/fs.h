@@ -1,0 +1,21 @@
+/* SPDX-License-Identifier: GPL-2.0-only OR MIT */
+/*
+ * buddyfs: the names as files. An entry holds the truth, and an inode is a copy that
+ * lasts only while it is in use, so the ioctls change names without the VFS knowing.
+ */
+#ifndef BUDDY_FS_H
+#define BUDDY_FS_H
+
+#include "buffer/name.h"
+
+#define BUDDY_ROOT_INO	1
+
+int __must_check buddy_fs_register(void);
+void buddy_fs_unregister(void);
+struct buddy_buffer *buddy_fs_buffer(const struct file *file);
+
+/* Between the two files of the filesystem. */
+struct inode *__must_check buddy_fs_inode(struct super_block *sb, struct buddy_entry *entry);
+extern const struct xattr_handler *buddy_fs_xattrs[];
+
+#endif /* BUDDY_FS_H */

@@ -1,0 +1,306 @@
+// SPDX-License-Identifier: GPL-2.0-only OR MIT
+/* A mount of buddyfs, and its one directory. Each mount has an owner and a mode of its own. */
+
+#include <linux/fs_context.h>
+#include <linux/fs_parser.h>
+#include <linux/module.h>
+#include <linux/namei.h>
+#include <linux/slab.h>
+#include <linux/statfs.h>
+
+#include "buffer/quota.h"
+#include "fs.h"
+#include "pool/info.h"
+
+/* Positions 0 and 1 are the dots, and entries go by their inode numbers. */
+static int dir_iterate(struct file *file, struct dir_context *ctx)
+{
+	struct buddy_entry *entry;
+	struct buddy_stat stat;
+
+	if (!dir_emit_dots(file, ctx))
+		return 0;
+	while (!IS_ERR(entry = buddy_entry_from(ctx->pos - BUDDY_ROOT_INO))) {
+		buddy_entry_stat(entry, &stat);
+		buddy_entry_put(entry);
+		ctx->pos = stat.number + BUDDY_ROOT_INO;
+		if (!dir_emit(ctx, stat.text, strlen(stat.text), ctx->pos, DT_REG))
+			break;
+		ctx->pos++;
+	}
+	return 0;
+}
+
+static struct dentry *dir_lookup(struct inode *dir, struct dentry *dentry, unsigned int flags)
+{
+	struct buddy_entry *entry;
+
+	if (dentry->d_name.len > BUDDY_NAME_MAX)
+		return ERR_PTR(-ENAMETOOLONG);
+	entry = buddy_entry_find(dentry->d_name.name);
+	return d_splice_alias(IS_ERR(entry) ? NULL : buddy_fs_inode(dir->i_sb, entry), dentry);
+}
+
+/* Programs ask for mode 0666 by habit, so that is no wish to share. */
+static int dir_create(struct buddy_idmap *idmap, struct inode *dir, struct dentry *dentry,
+		      umode_t mode, bool excl)
+{
+	kgid_t gid = dir->i_mode & S_ISGID ? dir->i_gid : current_fsgid();
+	struct buddy_entry *entry;
+	struct inode *inode;
+
+	entry = buddy_entry_add(dentry->d_name.name, NULL, current_fsuid(), gid);
+	if (IS_ERR(entry))
+		return PTR_ERR(entry);
+	inode = buddy_fs_inode(dir->i_sb, buddy_entry_get(entry));
+	if (IS_ERR(inode))
+		buddy_entry_remove(entry);
+	else
+		d_instantiate(dentry, inode);
+	buddy_entry_put(entry);
+	return PTR_ERR_OR_ZERO(inode);
+}
+
+static int dir_unlink(struct inode *dir, struct dentry *dentry)
+{
+	int err = buddy_entry_remove(d_inode(dentry)->i_private);
+
+	if (!err)
+		clear_nlink(d_inode(dentry));
+	return err;
+}
+
+static int dir_rename(struct buddy_idmap *idmap, struct inode *old_dir, struct dentry *old,
+		      struct inode *new_dir, struct dentry *new, unsigned int flags)
+{
+	struct inode *victim = d_inode(new);
+	int err;
+
+	if (flags & ~RENAME_NOREPLACE)
+		return -EINVAL;
+	if (new->d_name.len > BUDDY_NAME_MAX)
+		return -ENAMETOOLONG;
+	err = buddy_entry_rename(d_inode(old)->i_private, new->d_name.name,
+				 victim ? victim->i_private : NULL);
+	if (!err && victim)
+		clear_nlink(victim);
+	return err;
+}
+
+static const struct file_operations dir_fops = {
+	.read = generic_read_dir,
+	.iterate_shared = dir_iterate,
+	.llseek = generic_file_llseek,
+	.fsync = noop_fsync,
+};
+
+static const struct inode_operations dir_iops = {
+	.lookup = dir_lookup,
+	.create = dir_create,
+	.unlink = dir_unlink,
+	.rename = dir_rename,
+};
+
+/* The name may have come, gone or changed through an ioctl or another mount. */
+static int dentry_revalidate(BUDDY_REVALIDATE_ARGS)
+{
+	struct buddy_stat stat;
+	bool same;
+
+	if (flags & LOOKUP_RCU)
+		return -ECHILD;
+	if (d_really_is_negative(dentry))
+		return 0;
+	buddy_entry_stat(d_inode(dentry)->i_private, &stat);
+	spin_lock(&dentry->d_lock);
+	same = !strcmp(dentry->d_name.name, stat.text);
+	spin_unlock(&dentry->d_lock);
+	return stat.listed && same;
+}
+
+/* Nothing is cached, or it would keep a buffer whose name is gone. */
+static int dentry_delete(const struct dentry *dentry)
+{
+	return 1;
+}
+
+static int super_drop_inode(struct inode *inode)
+{
+	return 1;
+}
+
+static const struct dentry_operations dentry_ops = {
+	.d_revalidate = dentry_revalidate,
+	.d_delete = dentry_delete,
+};
+
+static void super_evict_inode(struct inode *inode)
+{
+	clear_inode(inode);
+	if (inode->i_private)
+		buddy_entry_put(inode->i_private);
+}
+
+static int super_statfs(struct dentry *dentry, struct kstatfs *stat)
+{
+	struct buddy_info info;
+	u32 number;
+
+	stat->f_type = BUDDY_FS_MAGIC;
+	stat->f_bsize = PAGE_SIZE;
+	stat->f_namelen = BUDDY_NAME_MAX;
+	for (number = 0; !buddy_info_get(number, &info); number++) {
+		stat->f_blocks += (info.total - info.retired) >> PAGE_SHIFT;
+		stat->f_bfree += (info.free + info.cached) >> PAGE_SHIFT;
+	}
+	stat->f_bavail = min(stat->f_bfree, buddy_quota_left(buddy_quota_user()) >> PAGE_SHIFT);
+	return 0;
+}
+
+static int super_show_options(struct seq_file *m, struct dentry *dentry)
+{
+	const struct inode *root = d_inode(dentry->d_sb->s_root);
+
+	seq_printf(m, ",uid=%u,gid=%u,mode=%o", from_kuid_munged(&init_user_ns, root->i_uid),
+		   from_kgid_munged(&init_user_ns, root->i_gid), root->i_mode & S_IALLUGO);
+	return 0;
+}
+
+static const struct super_operations super_ops = {
+	.drop_inode = super_drop_inode,
+	.evict_inode = super_evict_inode,
+	.statfs = super_statfs,
+	.show_options = super_show_options,
+};
+
+enum { OPT_UID, OPT_GID, OPT_MODE };
+
+static const struct fs_parameter_spec parameters[] = {
+	fsparam_u32("uid", OPT_UID),
+	fsparam_u32("gid", OPT_GID),
+	fsparam_u32oct("mode", OPT_MODE),
+	{}
+};
+
+/* The options are changes to the directory's attributes. */
+static int context_parse(struct fs_context *fc, struct fs_parameter *param)
+{
+	struct iattr *attr = fc->fs_private;
+	struct fs_parse_result result;
+	int option = fs_parse(fc, parameters, param, &result);
+	bool valid;
+
+	switch (option) {
+	case OPT_UID:
+		attr->ia_valid |= ATTR_UID;
+		attr->ia_uid = make_kuid(current_user_ns(), result.uint_32);
+		valid = uid_valid(attr->ia_uid);
+		break;
+	case OPT_GID:
+		attr->ia_valid |= ATTR_GID;
+		attr->ia_gid = make_kgid(current_user_ns(), result.uint_32);
+		valid = gid_valid(attr->ia_gid);
+		break;
+	case OPT_MODE:
+		attr->ia_valid |= ATTR_MODE;
+		attr->ia_mode = result.uint_32;
+		valid = !(result.uint_32 & ~S_IALLUGO);
+		break;
+	default:
+		return option;
+	}
+	return valid ? 0 : invalfc(fc, "bad value for %s", param->key);
+}
+
+static void apply_options(struct inode *root, const struct iattr *attr)
+{
+	inode_lock(root);
+	if (attr->ia_valid & ATTR_UID)
+		root->i_uid = attr->ia_uid;
+	if (attr->ia_valid & ATTR_GID)
+		root->i_gid = attr->ia_gid;
+	if (attr->ia_valid & ATTR_MODE)
+		root->i_mode = S_IFDIR | attr->ia_mode;
+	inode_unlock(root);
+}
+
+static int fill_super(struct super_block *sb, struct fs_context *fc)
+{
+	struct inode *root;
+
+	sb->s_magic = BUDDY_FS_MAGIC;
+	sb->s_op = &super_ops;
+	sb->s_xattr = buddy_fs_xattrs;
+	sb->s_blocksize = PAGE_SIZE;
+	sb->s_blocksize_bits = PAGE_SHIFT;
+	sb->s_maxbytes = MAX_LFS_FILESIZE;
+	sb->s_time_gran = 1;
+	sb->s_iflags |= SB_I_NOEXEC | SB_I_NODEV;
+	set_default_d_op(sb, &dentry_ops);
+
+	root = new_inode(sb);
+	if (!root)
+		return -ENOMEM;
+	root->i_ino = BUDDY_ROOT_INO;
+	root->i_mode = S_IFDIR | 0755;
+	root->i_op = &dir_iops;
+	root->i_fop = &dir_fops;
+	set_nlink(root, 2);
+	simple_inode_init_ts(root);
+	apply_options(root, fc->fs_private);
+	sb->s_root = d_make_root(root);
+	return sb->s_root ? 0 : -ENOMEM;
+}
+
+static int context_get_tree(struct fs_context *fc)
+{
+	return get_tree_nodev(fc, fill_super);
+}
+
+static int context_reconfigure(struct fs_context *fc)
+{
+	apply_options(d_inode(fc->root->d_sb->s_root), fc->fs_private);
+	return 0;
+}
+
+static void context_free(struct fs_context *fc)
+{
+	kfree(fc->fs_private);
+}
+
+static const struct fs_context_operations context_ops = {
+	.parse_param = context_parse,
+	.get_tree = context_get_tree,
+	.reconfigure = context_reconfigure,
+	.free = context_free,
+};
+
+static int init_context(struct fs_context *fc)
+{
+	fc->fs_private = kzalloc(sizeof(struct iattr), GFP_KERNEL_ACCOUNT);
+	fc->ops = &context_ops;
+	return fc->fs_private ? 0 : -ENOMEM;
+}
+
+/* There is no alias for it: mounting must not reserve a pool unasked. */
+static struct file_system_type buddyfs_type = {
+	.owner = THIS_MODULE,
+	.name = "buddyfs",
+	.init_fs_context = init_context,
+	.parameters = parameters,
+	.kill_sb = kill_anon_super,
+};
+
+int __init buddy_fs_register(void)
+{
+	int err = register_filesystem(&buddyfs_type);
+
+	if (err)
+		pr_err("cannot register the filesystem: %pe\n", ERR_PTR(err));
+	return err;
+}
+
+void buddy_fs_unregister(void)
+{
+	unregister_filesystem(&buddyfs_type);
+}

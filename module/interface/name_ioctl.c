@@ -1,0 +1,145 @@
+// SPDX-License-Identifier: GPL-2.0-only OR MIT
+/* The calls of /dev/buddy on names: copies arguments in and results out. */
+
+#include <linux/cred.h>
+
+#include "buffer/name.h"
+#include "handle.h"
+#include "ioctl.h"
+
+#define SETTING_FLAGS	(BUDDY_ACCESS_SET_UID | BUDDY_ACCESS_SET_GID | BUDDY_ACCESS_SET_MODE)
+
+static bool is_well_formed(const struct buddy_name *req)
+{
+	return !req->flags && !req->reserved[0] && !req->reserved[1];
+}
+
+static void describe(struct buddy_entry *entry, struct buddy_name *out)
+{
+	const struct buddy_buffer *buffer = buddy_entry_buffer(entry);
+	struct buddy_stat stat;
+
+	buddy_entry_stat(entry, &stat);
+	*out = (struct buddy_name){ .uid = from_kuid_munged(current_user_ns(), stat.uid) };
+	strscpy_pad(out->name, stat.text, sizeof(out->name));
+	if (buffer) {
+		out->size = buddy_buffer_size(buffer);
+		out->requested = buffer->mem.run.requested;
+		out->phys_addr = buddy_buffer_phys(buffer);
+	}
+}
+
+static int give_name(struct buddy_handles *table, const struct buddy_name *req)
+{
+	struct buddy_buffer *buffer = buddy_handle_get(table, req->handle);
+	struct buddy_entry *entry = ERR_PTR(-EINVAL);
+
+	if (!buffer)
+		return -ENOENT;
+	if (is_well_formed(req))
+		entry = buddy_entry_add(req->name, buffer, current_euid(), current_egid());
+	buddy_buffer_put(buffer);
+	if (IS_ERR(entry))
+		return PTR_ERR(entry);
+	buddy_entry_put(entry);
+	return 0;
+}
+
+/* The handle has the rights of @file. */
+static int open_name(struct file *file, struct buddy_entry *entry, struct buddy_name __user *arg)
+{
+	struct buddy_buffer *buffer = buddy_entry_buffer(entry);
+	struct buddy_name out;
+
+	if (!buddy_entry_may(entry, MAY_READ | (file->f_mode & FMODE_WRITE ? MAY_WRITE : 0)))
+		return -EACCES;
+	if (!buffer)
+		return -ENODATA;
+	describe(entry, &out);
+	return buddy_hand_out(file->private_data, buddy_buffer_get(buffer), arg, &out);
+}
+
+static long ioctl_name(struct file *file, unsigned int cmd, struct buddy_name __user *arg)
+{
+	struct buddy_entry *entry;
+	struct buddy_name req;
+	int err;
+
+	if (copy_from_user(&req, arg, sizeof(req)))
+		return -EFAULT;
+	if ((cmd == BUDDY_IOC_NAME || cmd == BUDDY_IOC_REMOVE) && !(file->f_mode & FMODE_WRITE))
+		return -EBADF;
+	if (cmd == BUDDY_IOC_NAME)
+		return give_name(file->private_data, &req);
+	/* A listing starts at the empty string. */
+	if (!is_well_formed(&req) || (req.name[0] && !buddy_name_is_valid(req.name)))
+		return -EINVAL;
+
+	entry = cmd == BUDDY_IOC_NEXT_NAME ? buddy_entry_next_readable(req.name) :
+					     buddy_entry_find(req.name);
+	if (IS_ERR(entry))
+		return PTR_ERR(entry);
+	if (cmd == BUDDY_IOC_OPEN) {
+		err = open_name(file, entry, arg);
+	} else if (cmd == BUDDY_IOC_REMOVE) {
+		err = buddy_entry_remove(entry);
+	} else {
+		describe(entry, &req);
+		err = copy_out(arg, &req, sizeof(req));
+	}
+	buddy_entry_put(entry);
+	return err;
+}
+
+static int change_access(struct buddy_entry *entry, const struct buddy_access *req)
+{
+	struct iattr attr = { .ia_mode = req->mode };
+
+	attr.ia_uid = make_kuid(current_user_ns(), req->uid);
+	attr.ia_gid = make_kgid(current_user_ns(), req->gid);
+	attr.ia_valid = (req->flags & BUDDY_ACCESS_SET_UID ? ATTR_UID : 0) |
+			(req->flags & BUDDY_ACCESS_SET_GID ? ATTR_GID : 0) |
+			(req->flags & BUDDY_ACCESS_SET_MODE ? ATTR_MODE : 0);
+	if ((attr.ia_valid & ATTR_UID && !uid_valid(attr.ia_uid)) ||
+	    (attr.ia_valid & ATTR_GID && !gid_valid(attr.ia_gid)) ||
+	    (attr.ia_valid & ATTR_MODE && req->mode & ~0777))
+		return -EINVAL;
+	return buddy_entry_change(entry, &attr);
+}
+
+static long ioctl_access(struct file *file, struct buddy_access __user *arg)
+{
+	struct buddy_entry *entry;
+	struct buddy_access req;
+	struct buddy_stat stat;
+	int err;
+
+	if (copy_from_user(&req, arg, sizeof(req)))
+		return -EFAULT;
+	if (req.flags & ~SETTING_FLAGS || memchr_inv(req.reserved, 0, sizeof(req.reserved)))
+		return -EINVAL;
+	if (req.flags && !(file->f_mode & FMODE_WRITE))
+		return -EBADF;
+	/* Refuse a read-only argument before anything is changed for it. */
+	if (put_user(req.flags, &arg->flags))
+		return -EFAULT;
+	entry = buddy_entry_find(req.name);
+	if (IS_ERR(entry))
+		return PTR_ERR(entry);
+
+	if (req.flags)
+		err = change_access(entry, &req);
+	else
+		err = buddy_entry_may(entry, MAY_READ) ? 0 : -EACCES;
+	buddy_entry_stat(entry, &stat);
+	buddy_entry_put(entry);
+	req.uid = from_kuid_munged(current_user_ns(), stat.uid);
+	req.gid = from_kgid_munged(current_user_ns(), stat.gid);
+	req.mode = stat.mode;
+	return err ?: copy_out(arg, &req, sizeof(req));
+}
+
+long buddy_name_ioctl(struct file *file, unsigned int cmd, void __user *arg)
+{
+	return cmd == BUDDY_IOC_ACCESS ? ioctl_access(file, arg) : ioctl_name(file, cmd, arg);
+}
