@@ -30,6 +30,9 @@
 #define page_has_movable_ops	__PageMovable
 #endif
 
+/* Newer kernels wrap the word in a struct. */
+#define buddy_page_flags(page)	(*(const unsigned long *)&(page)->flags)
+
 #ifdef BUDDY_NO_FOLIO
 #define buddy_page_index(page)	(compound_head(page)->index)
 #else
@@ -97,6 +100,23 @@ static inline void simple_inode_init_ts(struct inode *inode)
 #else
 #define BUDDY_REVALIDATE_ARGS	struct inode *dir, const struct qstr *qname, \
 				struct dentry *dentry, unsigned int flags
+#endif
+
+#ifdef BUDDY_NO_CLEAR_PAGES
+/* On x86-64 one long string instruction beats one for each page, and memset() may use neither. */
+static inline void clear_pages(void *address, unsigned int pages)
+{
+	if (IS_ENABLED(CONFIG_X86_64))
+		memset64(address, 0, pages * (PAGE_SIZE / sizeof(u64)));
+	else
+		for (; pages; pages--, address += PAGE_SIZE)
+			clear_page(address);
+}
+#endif
+
+#ifdef BUDDY_NO_HK_TYPE
+#define HK_TYPE_DOMAIN		HK_FLAG_DOMAIN
+#define HK_TYPE_WQ		HK_FLAG_WQ
 #endif
 
 #ifdef BUDDY_NO_HRTIMER_SETUP

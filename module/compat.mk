@@ -21,6 +21,8 @@ buddy-compat += $(call buddy-probe,COPY_SPLICE,copy_splice_read,fs.h)
 buddy-compat += $(call buddy-probe,INIT_TS,simple_inode_init_ts,fs.h)
 buddy-compat += $(call buddy-probe,DEFAULT_D_OP,set_default_d_op,dcache.h)
 buddy-compat += $(call buddy-probe,REVALIDATE_DIR,d_revalidate..struct inode,dcache.h)
+buddy-compat += $(call buddy-probe,CLEAR_PAGES,clear_pages,mm.h)
+buddy-compat += $(call buddy-probe,HK_TYPE,HK_TYPE_DOMAIN,sched/isolation.h)
 buddy-compat += $(call buddy-probe,MM_GET_AREA,mm_get_unmapped_area,sched/mm.h)
 buddy-compat += $(call buddy-probe,MM_IN_GET_AREA,mm_get_unmapped_area.struct mm_struct,sched/mm.h)
 

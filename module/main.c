@@ -13,6 +13,7 @@
 #include "pool/poison.h"
 #include "pool/pools.h"
 #include "pool/quarantine.h"
+#include "pool/zero.h"
 #include "uapi/buddy_ioctl.h"
 
 #define CREATE_TRACE_POINTS
@@ -31,9 +32,12 @@ static int __init buddy_init(void)
 	err = buddy_caches_create();
 	if (err)
 		goto err_pools;
-	err = buddy_attach_init();
+	err = buddy_zeroer_start();
 	if (err)
 		goto err_caches;
+	err = buddy_attach_init();
+	if (err)
+		goto err_zeroer;
 	err = buddy_device_register();
 	if (err)
 		goto err_attach;
@@ -54,6 +58,8 @@ err_device:
 	buddy_device_unregister();
 err_attach:
 	buddy_attach_exit();
+err_zeroer:
+	buddy_zeroer_stop();
 err_caches:
 	buddy_caches_destroy();
 err_pools:
@@ -72,6 +78,7 @@ static void __exit buddy_exit(void)
 	buddy_device_unregister();
 	buddy_attach_exit();
 	buddy_quarantine_exit();
+	buddy_zeroer_stop();
 	buddy_caches_destroy();
 	buddy_pools_destroy();
 }

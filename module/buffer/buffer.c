@@ -8,11 +8,9 @@
 #include "fit.h"
 #include "pool/poison.h"
 #include "pool/trace.h"
+#include "pool/zero.h"
 #include "quota.h"
 #include "request.h"
-
-/* Pages zeroed between two chances to reschedule or be killed. */
-#define ZERO_SLICE	64
 
 /* Guards the tree, and the name of each buffer in it. */
 static DEFINE_SPINLOCK(buffers_lock);
@@ -26,23 +24,6 @@ static bool buffer_less(struct rb_node *a, const struct rb_node *b)
 	return to_buffer(a)->mem.run.pfn <= to_buffer(b)->mem.run.pfn;
 }
 
-/* *@done counts the pages of a whole batch. */
-static int zero(const struct buddy_buffer *buffer, unsigned int *done)
-{
-	void *address = buddy_buffer_address(buffer);
-	unsigned long left;
-
-	for (left = buddy_buffer_pages(buffer); left; left--, address += PAGE_SIZE) {
-		clear_page(address);
-		if (++*done % ZERO_SLICE)
-			continue;
-		cond_resched();
-		if (fatal_signal_pending(current))
-			return -EINTR;
-	}
-	return 0;
-}
-
 static void destroy(struct buddy_retired *mem)
 {
 	struct buddy_buffer *buffer = container_of(mem, struct buddy_buffer, mem);
@@ -54,6 +35,7 @@ static void destroy(struct buddy_retired *mem)
 	buddy_quota_uncharge(buffer->owner.uid, buddy_buffer_size(buffer));
 	mutex_destroy(&buffer->dma_mutex);
 	kfree(buffer);
+	buddy_zeroer_wake();
 }
 
 static void publish(struct buddy_buffer *buffer, kuid_t uid)
@@ -88,20 +70,24 @@ static struct buddy_buffer *take(const struct buddy_alloc *req)
 	return buffer;
 }
 
+/* Returns 0, or -EINTR if the process is being killed. */
+static int pause(void)
+{
+	cond_resched();
+	return fatal_signal_pending(current) ? -EINTR : 0;
+}
+
 /* Freeing a buffer retires its bad frames, so each try meets fewer. */
 static struct buddy_buffer *take_sound(const struct buddy_alloc *req)
 {
-	for (;;) {
-		struct buddy_buffer *buffer;
+	do {
+		struct buddy_buffer *buffer = take(req);
 
-		cond_resched();
-		if (fatal_signal_pending(current))
-			return ERR_PTR(-EINTR);
-		buffer = take(req);
 		if (IS_ERR(buffer) || !buddy_poison_in_run(&buffer->mem.run))
 			return buffer;
 		buddy_buffer_put(buffer);
-	}
+	} while (!pause());
+	return ERR_PTR(-EINTR);
 }
 
 /**
@@ -119,11 +105,11 @@ int buddy_buffers_create(const struct buddy_alloc *reqs, u32 count, struct buddy
 			 u32 *failed)
 {
 	int err = count > 1 ? buddy_requests_fit(reqs, count, failed) : 0;
-	unsigned int done = 0;
+	unsigned long done = 0;
 	u32 i, taken = 0;
 
 	while (!err && taken < count) {
-		buffers[taken] = take_sound(&reqs[taken]);
+		buffers[taken] = taken && pause() ? ERR_PTR(-EINTR) : take_sound(&reqs[taken]);
 		err = PTR_ERR_OR_ZERO(buffers[taken]);
 		if (err)
 			*failed = taken;
@@ -131,7 +117,7 @@ int buddy_buffers_create(const struct buddy_alloc *reqs, u32 count, struct buddy
 			taken++;
 	}
 	for (i = 0; !err && i < count; i++) {
-		err = zero(buffers[i], &done);
+		err = buddy_zero_run(&buffers[i]->mem.run, &done);
 		if (!err && reqs[i].flags & BUDDY_CACHING_FLAGS)
 			err = buddy_caching_leave(buffers[i], reqs[i].flags & BUDDY_CACHING_FLAGS);
 		if (err)

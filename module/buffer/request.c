@@ -116,13 +116,8 @@ static u64 rank(const struct buddy_alloc *req, int node, const struct buddy_pool
 struct round {
 	struct buddy_scope scope;
 	int node;	/* the caller's at the start, so that ranks stay as they are */
-	u64 rank;	/* of the pool that came last */
+	u64 rank;	/* of the pool that came last; U64_MAX if no other can come */
 };
-
-static struct round start_round(const struct buddy_alloc *req)
-{
-	return (struct round){ .scope = buddy_request_scope(req), .node = numa_node_id() };
-}
 
 /* NULL at the end. */
 static struct buddy_pool *next_pool(const struct buddy_alloc *req, struct round *round)
@@ -142,11 +137,23 @@ static struct buddy_pool *next_pool(const struct buddy_alloc *req, struct round 
 	return best;
 }
 
+static __always_inline struct buddy_pool *first_pool(const struct buddy_alloc *req,
+						     struct round *round)
+{
+	/* Most machines leave no choice. */
+	if (!(req->flags & PLACING_FLAGS) && list_is_singular(&buddy_pools)) {
+		*round = (struct round){ .node = buddy_permanent->node, .rank = U64_MAX };
+		return buddy_permanent;
+	}
+	*round = (struct round){ .scope = buddy_request_scope(req), .node = numa_node_id() };
+	return next_pool(req, round);
+}
+
 /* It counts against the pool that @req prefers. */
 void buddy_request_count_failure(const struct buddy_alloc *req)
 {
-	struct round round = start_round(req);
-	struct buddy_pool *pool = next_pool(req, &round);
+	struct round round;
+	struct buddy_pool *pool = first_pool(req, &round);
 
 	if (pool)
 		buddy_pool_count_failure(pool);
@@ -197,11 +204,11 @@ static int place_in_pool(const struct buddy_alloc *req, u64 size, struct buddy_r
 int buddy_request_place(const struct buddy_alloc *req, kuid_t uid, struct buddy_run *run)
 {
 	int err = -ENOMEM, cookie = buddy_pools_lock();
-	struct round round = start_round(req);
 	bool allowed = false;
+	struct round round;
 
 	run->requested = req->size;
-	while ((run->pool = next_pool(req, &round))) {
+	for (run->pool = first_pool(req, &round); run->pool; run->pool = next_pool(req, &round)) {
 		u64 size = buddy_request_size(req, run->pool->frame_order);
 
 		err = charge(uid, size);

@@ -9,6 +9,7 @@
 #include "pool/poison.h"
 #include "pool/quarantine.h"
 #include "pool/trace.h"
+#include "pool/zero.h"
 
 static __always_inline unsigned int frame_order(unsigned int page_order)
 {
@@ -21,8 +22,11 @@ static __always_inline unsigned long pages_of(unsigned long frames)
 	return frames << buddy_params.frame_order;
 }
 
-static __always_inline struct page *granted(unsigned long frame, unsigned int order)
+static __always_inline struct page *granted(const struct buddy_pool *pool, unsigned long frame,
+					    unsigned int order)
 {
+	if (unlikely(buddy_params.prezero))
+		buddy_zero_forget(pool, pages_of(frame), pages_of(BIT(order)));
 	trace_buddy_alloc(pages_of(frame), pages_of(BIT(order)), true);
 	return pfn_to_page(pages_of(frame));
 }
@@ -56,12 +60,12 @@ static noinline struct page *alloc_uncached(struct buddy_pool *first, unsigned i
 
 	buddy_for_each_permanent(pool, first, strict)
 		if (!buddy_pool_alloc_block(pool, order, &frame))
-			return granted(frame, order);
+			return granted(pool, frame, order);
 
 	buddy_quarantine_sweep();
 	buddy_for_each_permanent(pool, first, strict)
 		if (!alloc_reclaiming(pool, order, &frame))
-			return granted(frame, order);
+			return granted(pool, frame, order);
 
 	buddy_pool_count_failure(first);
 	return refused(order, -ENOMEM);
@@ -78,7 +82,7 @@ static __always_inline struct page *alloc(struct buddy_pool *only, unsigned int 
 	put_cpu_var(buddy_caches);
 
 	if (likely(hit))
-		return granted(frame, order);
+		return granted(buddy_cache_pool(cache), frame, order);
 	return alloc_uncached(only ?: buddy_cache_pool(cache), order, only);
 }
 

@@ -16,6 +16,7 @@
 #include "debugfs.h"
 #include "pool/info.h"
 #include "pool/poison.h"
+#include "pool/zero.h"
 
 /* A position in "tree" is a pool's number above this bit and a pfn below it. */
 #define POOL_SHIFT	52
@@ -73,6 +74,7 @@ static void show_pool(struct seq_file *m, struct buddy_pool *pool)
 	seq_printf(m, "retired:      %llu\n", info.retired);
 	seq_printf(m, "huge:         %d\n", !!(info.features & BUDDY_POOL_HUGE));
 	seq_printf(m, "added:        %d\n", !!(info.features & BUDDY_POOL_ADDED));
+	seq_printf(m, "zeroed:       %llu\n", buddy_bytes(buddy_zero_count(pool)));
 	show_orders(m, &info);
 }
 

@@ -230,6 +230,7 @@ static unsigned long device_get_unmapped_area(struct file *file, unsigned long h
 {
 	struct buddy_buffer *buffer = buddy_handle_get_at(file->private_data, &pgoff);
 
+	/* Only the offset into the buffer is wanted here. */
 	if (buffer)
 		buddy_buffer_put(buffer);
 	return buddy_mmap_place(file, hint, length, pgoff, flags);

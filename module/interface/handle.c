@@ -22,7 +22,7 @@ struct handle {
 	u32 end;			/* past the buffer and one unused page after it */
 	struct hlist_head claims;	/* on mappings for devices */
 	bool has_claimed;		/* ever; it spares the others a global lock */
-	bool live;
+	bool live;			/* set without the mutex, and cleared under it */
 };
 
 /* Numbers are unique across files and never reused, so a stale or foreign one is no match. */
@@ -53,11 +53,17 @@ static int ends_after(const void *offset, const struct rb_node *node)
 	return offset_handle(node)->end <= *(const u64 *)offset;
 }
 
+static bool is_live(const struct handle *handle)
+{
+	/* Pairs with the store in buddy_handles_settle(). */
+	return smp_load_acquire(&handle->live);
+}
+
 static struct handle *find_live(const struct buddy_handles *table, u64 id)
 {
 	struct rb_node *node = rb_find(&id, &table->by_id, id_compare);
 
-	return node && id_handle(node)->live ? id_handle(node) : NULL;
+	return node && is_live(id_handle(node)) ? id_handle(node) : NULL;
 }
 
 /* The first free range of @pages at or after @offset, or zero. */
@@ -70,12 +76,20 @@ static u64 find_offset(const struct buddy_handles *table, u64 offset, u64 pages)
 	return offset + pages <= OFFSET_LIMIT ? offset : 0;
 }
 
-static void drop(struct handle *handle)
+static struct handle *new_handle(struct buddy_handles *table)
+{
+	struct handle *handle = xchg(&table->spare, NULL);
+
+	return handle ?: kmalloc(sizeof(*handle), GFP_KERNEL_ACCOUNT);
+}
+
+static void drop(struct buddy_handles *table, struct handle *handle)
 {
 	if (handle->has_claimed)
 		buddy_dma_release(&handle->claims);
 	buddy_buffer_put(handle->buffer);
-	kfree(handle);
+	if (cmpxchg(&table->spare, NULL, handle))
+		kfree(handle);
 }
 
 void buddy_handles_init(struct buddy_handles *table)
@@ -84,6 +98,7 @@ void buddy_handles_init(struct buddy_handles *table)
 	table->by_id = RB_ROOT;
 	table->by_offset = RB_ROOT;
 	table->next_offset = FIRST_OFFSET;
+	table->spare = NULL;
 }
 
 void buddy_handles_destroy(struct buddy_handles *table)
@@ -91,9 +106,10 @@ void buddy_handles_destroy(struct buddy_handles *table)
 	struct handle *handle, *next;
 
 	rbtree_postorder_for_each_entry_safe(handle, next, &table->by_id, id_node) {
-		drop(handle);
+		drop(table, handle);
 		cond_resched();
 	}
+	kfree(table->spare);
 	mutex_destroy(&table->mutex);
 }
 
@@ -111,14 +127,16 @@ int buddy_handle_reserve(struct buddy_handles *table, struct buddy_buffer *buffe
 			 struct list_head *pending, u64 *id, u64 *mmap_offset)
 {
 	u64 pages = buddy_buffer_pages(buffer) + 1;
-	struct handle *handle;
+	struct handle *handle = new_handle(table);
 
-	handle = kzalloc(sizeof(*handle), GFP_KERNEL_ACCOUNT);
 	if (!handle) {
 		buddy_buffer_put(buffer);
 		return -ENOMEM;
 	}
 	handle->buffer = buffer;
+	INIT_HLIST_HEAD(&handle->claims);
+	handle->has_claimed = false;
+	handle->live = false;
 	handle->id = atomic64_inc_return(&last_id);
 
 	mutex_lock(&table->mutex);
@@ -126,7 +144,7 @@ int buddy_handle_reserve(struct buddy_handles *table, struct buddy_buffer *buffe
 			 find_offset(table, FIRST_OFFSET, pages);
 	if (!handle->offset) {
 		mutex_unlock(&table->mutex);
-		drop(handle);
+		drop(table, handle);
 		return -ENOSPC;
 	}
 	handle->end = handle->offset + pages;
@@ -142,30 +160,33 @@ int buddy_handle_reserve(struct buddy_handles *table, struct buddy_buffer *buffe
 	return 0;
 }
 
-/* Make each handle on @list live, or else remove it. Drops the table's mutex. */
-static void settle_and_unlock(struct buddy_handles *table, struct list_head *list, bool live)
+/* Remove the handles on @list, which are not live. Drops the table's mutex. */
+static void remove_and_unlock(struct buddy_handles *table, struct list_head *list)
 {
 	struct handle *handle, *next;
 
 	list_for_each_entry(handle, list, link) {
-		handle->live = live;
-		if (!live) {
-			rb_erase(&handle->id_node, &table->by_id);
-			rb_erase(&handle->offset_node, &table->by_offset);
-		}
+		rb_erase(&handle->id_node, &table->by_id);
+		rb_erase(&handle->offset_node, &table->by_offset);
 	}
 	mutex_unlock(&table->mutex);
-
-	if (!live)
-		list_for_each_entry_safe(handle, next, list, link)
-			drop(handle);
+	list_for_each_entry_safe(handle, next, list, link)
+		drop(table, handle);
 }
 
 /* Publish all handles on @pending, or take them all back. The list is used up. */
 void buddy_handles_settle(struct buddy_handles *table, struct list_head *pending, bool publish)
 {
-	mutex_lock(&table->mutex);
-	settle_and_unlock(table, pending, publish);
+	struct handle *handle, *next;
+
+	if (!publish) {
+		mutex_lock(&table->mutex);
+		remove_and_unlock(table, pending);
+		return;
+	}
+	/* Another thread may free a handle, and reuse its link, from this store on. */
+	list_for_each_entry_safe(handle, next, pending, link)
+		smp_store_release(&handle->live, true); /* pairs with is_live() */
 }
 
 /* Reserve one handle, copy out the struct that holds @id and @mmap_offset, and settle. */
@@ -201,13 +222,15 @@ int buddy_handles_free(struct buddy_handles *table, const struct buddy_free *ite
 			err = -ENOENT;
 		if (err) {
 			*failed = i;
-			break;
+			buddy_handles_settle(table, &going, true);
+			mutex_unlock(&table->mutex);
+			return err;
 		}
 		handle->live = false;
 		list_add_tail(&handle->link, &going);
 	}
-	settle_and_unlock(table, &going, err);
-	return err;
+	remove_and_unlock(table, &going);
+	return 0;
 }
 
 /* Map or unmap a handle's buffer for a device. The mutex keeps the handle alive meanwhile. */
@@ -253,7 +276,7 @@ struct buddy_buffer *buddy_handle_get_at(struct buddy_handles *table, pgoff_t *p
 	if (node) {
 		const struct handle *handle = offset_handle(node);
 
-		if (handle->live && handle->offset <= offset) {
+		if (is_live(handle) && handle->offset <= offset) {
 			buffer = buddy_buffer_get(handle->buffer);
 			*pgoff -= handle->offset;
 		}
@@ -271,7 +294,7 @@ void buddy_handles_show(struct buddy_handles *table, struct seq_file *m)
 	for (node = rb_first(&table->by_id); node && !seq_has_overflowed(m); node = rb_next(node)) {
 		const struct handle *handle = id_handle(node);
 
-		if (handle->live)
+		if (is_live(handle))
 			buddy_buffer_show(handle->buffer, handle->id, m);
 		cond_resched();
 	}

@@ -18,12 +18,14 @@
  * @by_id: the handles by number
  * @by_offset: the handles by mmap offset
  * @next_offset: where the search for a free range of offsets starts, in pages
+ * @spare: the memory of a handle that was freed, for the next one; or NULL
  */
 struct buddy_handles {
 	struct mutex mutex;	/* guards the table */
 	struct rb_root by_id;
 	struct rb_root by_offset;
 	u64 next_offset;
+	struct handle *spare;
 };
 
 void buddy_handles_init(struct buddy_handles *table);

@@ -6,6 +6,7 @@
 #include "ioctl.h"
 #include "pool/info.h"
 #include "pool/quarantine.h"
+#include "pool/zero.h"
 
 #define WALK_MAX	4096
 
@@ -95,6 +96,7 @@ static long ioctl_change(struct file *file, struct buddy_pool_request __user *ar
 
 	if (add) {
 		err = buddy_pools_add(&req);
+		buddy_zeroer_wake();
 	} else {
 		buddy_quarantine_reclaim();
 		err = buddy_pools_remove(&req);

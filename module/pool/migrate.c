@@ -11,6 +11,7 @@
 #define CHUNK		((unsigned long)MAX_ORDER_NR_PAGES)
 #define MAX_STEP	max_t(unsigned long, CHUNK, SZ_1G >> PAGE_SHIFT)
 #define CHUNK_TRIES	3
+#define TRADE_TRIES	8
 
 /* A search ends after this many ranges, or once it has cleared this many times the pool in vain. */
 #define MAX_RANGES	256
@@ -86,82 +87,52 @@ static unsigned long take_pages(unsigned long pfn, unsigned long end)
 	return pfn;
 }
 
-static gfp_t huge_gfp(const struct zone *zone)
+static gfp_t zone_gfp(const struct zone *zone)
 {
-	gfp_t gfp = GFP_KERNEL | __GFP_COMP | __GFP_THISNODE | __GFP_NORETRY | __GFP_NOWARN;
-
 	if (zone_idx(zone) == ZONE_NORMAL)
-		return gfp;
-	return gfp | (zone_idx(zone) == gfp_zone(__GFP_DMA32) ? __GFP_DMA32 : __GFP_DMA);
-}
-
-static void put_list(struct list_head *list)
-{
-	struct page *page, *next;
-
-	list_for_each_entry_safe(page, next, list, lru) {
-		list_del(&page->lru);
-		put_page(page);
-		cond_resched();
-	}
+		return 0;
+	return zone_idx(zone) == gfp_zone(__GFP_DMA32) ? __GFP_DMA32 : __GFP_DMA;
 }
 
 /*
- * Only the page allocator can make a huge page on every kernel. So free one chunk of single
- * pages, and allocate until it has come back: what was freed last is among the first to go.
- * Others are held in @strays meanwhile, and count against *@budget.
+ * Only the page allocator can make a huge page on every kernel. So free its single pages as one
+ * block, and ask for a huge one: on one CPU, what was freed last is the first to go, or nearly.
+ * The block is of the movable kind, as all that alloc_contig_range() gives.
  */
-static bool trade_chunk(const struct search *s, unsigned long pfn, unsigned long end,
-			struct list_head *won, struct list_head *strays, long *budget)
+static bool trade(struct zone *zone, unsigned long pfn)
 {
-	unsigned long missing = end - pfn;
-	gfp_t gfp = huge_gfp(s->zone);
-	/* A lone huge page waits on this CPU's list for movable memory. */
-	gfp_t first = missing == BIT(BUDDY_HUGE_ORDER) ? __GFP_MOVABLE : 0;
+	gfp_t gfp = BUDDY_GFP_MAY_FAIL | __GFP_COMP | __GFP_MOVABLE | __GFP_THISNODE | zone_gfp(zone);
+	struct page *page, *strays[TRADE_TRIES];
+	unsigned int nr = 0;
 
-	buddy_unreserve(pfn, end - pfn, false);
-	for (; missing && *budget > 0 && !fatal_signal_pending(current); first = 0) {
-		struct page *page = alloc_pages_node(zone_to_nid(s->zone), gfp | first,
-						     BUDDY_HUGE_ORDER);
-
-		if (!page)
+	migrate_disable();
+	buddy_unreserve(pfn, BIT(BUDDY_HUGE_ORDER), false);
+	while ((page = alloc_pages_node(zone_to_nid(zone), gfp, BUDDY_HUGE_ORDER)) &&
+	       page_to_pfn(page) != pfn) {
+		strays[nr++] = page;
+		if (nr == TRADE_TRIES)
 			break;
-		if (page_to_pfn(page) - pfn < end - pfn) {
-			list_add(&page->lru, won);
-			missing -= BIT(BUDDY_HUGE_ORDER);
-		} else if (first) {
-			/* It may be CMA's. */
-			put_page(page);
-		} else {
-			list_add(&page->lru, strays);
-			*budget -= BIT(BUDDY_HUGE_ORDER);
-		}
-		cond_resched();
 	}
-	return !missing;
+	migrate_enable();
+	while (nr--)
+		put_page(strays[nr]);
+	return page == pfn_to_page(pfn);
 }
 
 /* Turn a range of single pages into huge ones, or else free it all. */
 static bool make_huge(struct search *s, unsigned long pfn, unsigned long end)
 {
-	long budget = s->src->spare - s->src->pages + BIT(BUDDY_HUGE_ORDER);
-	unsigned long stop;
-	LIST_HEAD(strays);
-	bool done = true;
-	LIST_HEAD(won);
+	unsigned long step = BIT(BUDDY_HUGE_ORDER);
 
-	for (; done && pfn < end; pfn = stop) {
-		s->stuck = pfn;
-		stop = min(end, ALIGN(pfn + 1, CHUNK));
-		done = trade_chunk(s, pfn, stop, &won, &strays, &budget);
+	for (s->stuck = pfn; s->stuck < end; s->stuck += step) {
+		if (!trade(s->zone, s->stuck)) {
+			buddy_unreserve(pfn, s->stuck - pfn, true);
+			buddy_unreserve(s->stuck + step, end - s->stuck - step, false);
+			s->wasted += end - pfn;
+			return false;
+		}
 	}
-	put_list(&strays);
-	if (!done) {
-		put_list(&won);
-		buddy_unreserve(pfn, end - pfn, false);
-		s->wasted += s->src->pages;
-	}
-	return done;
+	return true;
 }
 
 /* Take the pool's pages from @pfn on. Returns NULL, or what is wrong at @s->stuck. */

@@ -39,6 +39,9 @@ MODULE_PARM_DESC(dma32, "Keep the pools below 4 GiB (default N)");
 module_param_named(huge, buddy_params.huge, bool, 0444);
 MODULE_PARM_DESC(huge, "Make the pools of huge pages (default N)");
 
+module_param_named(prezero, buddy_params.prezero, bool, 0444);
+MODULE_PARM_DESC(prezero, "Zero free memory ahead of requests, in the background (default N)");
+
 module_param_named(cpu_cache, buddy_params.cpu_cache, bool, 0444);
 MODULE_PARM_DESC(cpu_cache, "Give the kernel API per-CPU caches (default Y)");
 

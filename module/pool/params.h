@@ -18,6 +18,7 @@
  * @dma32: each must lie below 4 GiB
  * @huge: they are huge pools
  * @cpu_cache: the kernel API has per-CPU caches
+ * @prezero: free frames are zeroed ahead
  * @any_node: nobody chose @nodes
  * @nodes: the nodes that get a pool
  */
@@ -30,6 +31,7 @@ struct buddy_params {
 	bool dma32;
 	bool huge;
 	bool cpu_cache;
+	bool prezero;
 	bool any_node;
 	nodemask_t nodes;
 };

@@ -20,6 +20,27 @@ static void unreserve(const struct buddy_pool *pool, unsigned long frame, unsign
 			buddy_is_compound(pool->features));
 }
 
+static bool alloc_metadata(struct buddy_pool *pool, struct buddy_extent *extents, unsigned int nr)
+{
+	const gfp_t gfp = GFP_KERNEL | __GFP_NORETRY | __GFP_NOWARN;
+	size_t size = buddy_core_meta_size(extents, nr);
+	void *meta = size ? __vmalloc(size, gfp) : NULL;
+
+	if (!meta)
+		return false;
+	buddy_core_init(&pool->core, extents, nr, meta);
+	if (!buddy_params.prezero)
+		return true;
+
+	pool->nr_marks = buddy_pages(pool, extents[nr - 1].index + extents[nr - 1].frames -
+					   BUDDY_FIRST_INDEX);
+	pool->marks = __vmalloc(pool->nr_marks, gfp | __GFP_ZERO);
+	pool->dirty_end = ULONG_MAX;
+	if (!pool->marks)
+		vfree(meta);
+	return pool->marks;
+}
+
 /**
  * buddy_pool_init() - reserve the memory of a pool
  * @pool: zeroed
@@ -31,8 +52,6 @@ int buddy_pool_init(struct buddy_pool *pool, struct buddy_pool_request *req)
 {
 	struct buddy_extent *extents;
 	struct buddy_source src;
-	size_t size;
-	void *meta;
 	int nr;
 
 	nr = buddy_source_init(&src, req) ?: buddy_reserve(&src, &extents);
@@ -42,17 +61,13 @@ int buddy_pool_init(struct buddy_pool *pool, struct buddy_pool_request *req)
 	pool->frame_order = src.frame_order;
 	pool->node = src.node;
 
-	size = buddy_core_meta_size(extents, nr);
-	meta = size ? __vmalloc(size, GFP_KERNEL | __GFP_NORETRY | __GFP_NOWARN) : NULL;
-	if (!meta) {
+	if (!alloc_metadata(pool, extents, nr)) {
 		while (nr--)
 			unreserve(pool, extents[nr].base, extents[nr].frames);
 		kvfree(extents);
 		return buddy_refuse(req, -ENOMEM,
 				    "no memory for the pool's metadata; a larger min_block needs less");
 	}
-
-	buddy_core_init(&pool->core, extents, nr, meta);
 	raw_spin_lock_init(&pool->lock);
 	return 0;
 }
@@ -94,6 +109,7 @@ void buddy_pool_exit(struct buddy_pool *pool)
 		pr_warn("%lluK from the kernel API were never freed and stay reserved\n",
 			buddy_frame_bytes(pool, leaked) / SZ_1K);
 
+	vfree(pool->marks);
 	vfree(pool->core.tags);
 	kvfree(pool->core.extents);
 }
@@ -238,6 +254,10 @@ void buddy_pool_free_run(const struct buddy_run *run)
 	uncount_run(run);
 	if (run->gone < run->pages)
 		buddy_core_free(&pool->core, buddy_frames(pool, run->pfn + run->gone), BUDDY_USED);
+	if (pool->marks) {
+		pool->dirty_start = min(pool->dirty_start, run->pfn);
+		pool->dirty_end = max(pool->dirty_end, run->pfn + run->pages);
+	}
 	pool->nr_runs--;
 	raw_spin_unlock_irqrestore(&pool->lock, flags);
 }

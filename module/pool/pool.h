@@ -21,6 +21,10 @@
  * @allocations: requests served, leaving out those that a cache served
  * @failures: requests that preferred this pool and found no room anywhere
  * @patrol: the pfn at which the search for poisoned pages goes on
+ * @marks: with prezero=Y, a byte for each page; see zero.c
+ * @nr_marks: their number
+ * @dirty_start: the first pfn at which the zeroer may find work
+ * @dirty_end: the pfn after the last
  * @nr_runs: runs that are not yet freed; each keeps the pool from being removed
  * @closed: it is being removed, and gives out nothing more
  * @frame_order: a frame is 2^@frame_order pages
@@ -39,6 +43,10 @@ struct buddy_pool {
 	u64 allocations;
 	u64 failures;
 	unsigned long patrol;
+	u8 *marks;
+	unsigned long nr_marks;
+	unsigned long dirty_start;
+	unsigned long dirty_end;
 	unsigned long nr_runs;
 	bool closed;
 	unsigned int frame_order;

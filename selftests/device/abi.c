@@ -144,6 +144,24 @@ TEST(struct_layouts)
 	FIELD(buddy_pool_request, pool, 32);
 	FIELD(buddy_pool_request, reserved, 36);
 	FIELD(buddy_pool_request, reason, 64);
+
+	START(buddy_access, 128);
+	FIELD(buddy_access, name, 0);
+	FIELD(buddy_access, flags, 64);
+	FIELD(buddy_access, uid, 68);
+	FIELD(buddy_access, gid, 72);
+	FIELD(buddy_access, mode, 76);
+	FIELD(buddy_access, reserved, 80);
+
+	START(buddy_import, 64);
+	FIELD(buddy_import, fd, 0);
+	FIELD(buddy_import, flags, 4);
+	FIELD(buddy_import, handle, 8);
+	FIELD(buddy_import, size, 16);
+	FIELD(buddy_import, requested, 24);
+	FIELD(buddy_import, phys_addr, 32);
+	FIELD(buddy_import, mmap_offset, 40);
+	FIELD(buddy_import, reserved, 48);
 	ASSERT_EQ(next, end);
 
 	EXPECT_EQ(offsetof(struct buddy_alloc, pool), 56);
@@ -175,6 +193,12 @@ TEST(numbers)
 		{ BUDDY_IOC_SYNC, 0x4020bd11 },
 		{ BUDDY_IOC_ADD_POOL, 0xc100bd12 },
 		{ BUDDY_IOC_REMOVE_POOL, 0xc100bd13 },
+		{ BUDDY_IOC_ACCESS, 0xc080bd14 },
+		{ BUDDY_IOC_IMPORT, 0xc040bd15 },
+		{ BUDDY_FS_MAGIC, 0x62756479 },
+		{ BUDDY_ACCESS_SET_UID, 1 },
+		{ BUDDY_ACCESS_SET_GID, 2 },
+		{ BUDDY_ACCESS_SET_MODE, 4 },
 		{ BUDDY_ALLOC_EXACT, 1 },
 		{ BUDDY_ALLOC_NODE, 2 },
 		{ BUDDY_ALLOC_BELOW, 4 },
@@ -223,7 +247,7 @@ TEST_F(loaded, parameters)
 	static const char * const pairs[][2] = {
 		{ "pool_size", "64M\n" }, { "min_block", "\n" }, { "user_quota", "0\n" },
 		{ "nodes", "\n" }, { "contiguous", "N\n" }, { "dma32", "N\n" },
-		{ "cpu_cache", "Y\n" }, { "huge", "N\n" },
+		{ "cpu_cache", "Y\n" }, { "huge", "N\n" }, { "prezero", "N\n" },
 	};
 
 	ASSERT_EQ(chdir("/sys/module/buddy/parameters"), 0);

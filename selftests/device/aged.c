@@ -90,39 +90,38 @@ static uint64_t pages_migrated(void)
 	return field("/proc/vmstat", "pgmigrate_success");
 }
 
-TEST_F_TIMEOUT(aged, gives_whole_pools, 600)
+TEST_F_TIMEOUT(aged, gives_a_whole_pool_outside_movable_only_memory, 600)
 {
 	struct buddy_pool_request fixed = { 4 * MB, .at = movable_zone(), .flags = BUDDY_POOL_AT };
 	int fd = load_and_open("pool_size=256M");
-	struct buddy_alloc buffer;
 
 	ASSERT_TRUE(is_whole(fd, 0));
-	ASSERT_EQ(add_pool(fd, POOL, BUDDY_POOL_HUGE), 1);
-	ASSERT_TRUE(is_whole(fd, 1));
-	ASSERT_TRUE(resident_is_unharmed());
-
-	buffer = alloc_from(fd, 1, POOL);
-	ASSERT_EQ(madvise(map(fd, &buffer), POOL, MADV_POPULATE_READ), 0);
-	ASSERT_EQ(field("/proc/self/smaps", "FilePmdMapped:") * KB, POOL);
-
 	ASSERT_EQ(call(fd, BUDDY_IOC_ADD_POOL, &fixed), -EBUSY);
 	ASSERT_NE(strstr(fixed.reason, "movable-only"), NULL);
 	ASSERT_EQ(add_pool(fd, 1536 * MB, 0), -ENOMEM);
+	ASSERT_TRUE(resident_is_unharmed());
 }
 
-TEST_F_TIMEOUT(aged, a_search_that_is_killed_keeps_nothing, 600)
+TEST_F_TIMEOUT(aged, a_killed_search_keeps_nothing_and_the_next_gets_huge_pages, 600)
 {
 	int fd = load_and_open("pool_size=1M");
 	int64_t before = pages_in_use();
 	uint64_t migrated = pages_migrated();
-	pid_t pid = SPAWN(add_pool(fd, 2 * POOL, 0));
+	pid_t pid = SPAWN(add_pool(fd, POOL, 0));
+	struct buddy_alloc buffer;
 
-	while (pages_migrated() < migrated + 4 * MB / PAGE)
-		usleep(1000);
+	/* Compaction counts as migration too, so the kill may meet either part of the search. */
+	ASSERT_TRUE(EVENTUALLY(pages_migrated() > migrated + 4 * MB / PAGE));
 	kill(pid, SIGKILL);
 	ASSERT_EQ(reap(pid), -SIGKILL);
 	ASSERT_EQ(info(fd).nr_pools, 1);
 	ASSERT_LT(pages_in_use() - before, (int64_t)(2 * MB / PAGE));
+
+	ASSERT_EQ(add_pool(fd, POOL, BUDDY_POOL_HUGE), 1);
+	ASSERT_TRUE(is_whole(fd, 1));
+	buffer = alloc_from(fd, 1, POOL);
+	ASSERT_EQ(madvise(map(fd, &buffer), POOL, MADV_POPULATE_READ), 0);
+	ASSERT_EQ(field("/proc/self/smaps", "FilePmdMapped:") * KB, POOL);
 	ASSERT_TRUE(resident_is_unharmed());
 }
 

@@ -1,11 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /* Fails each allocation and user copy in turn. Needs CONFIG_FAULT_INJECTION. */
 
+#include <sys/mount.h>
+
 #include "guest.h"
 #include "kselftest_harness.h"
 
 #define KNOBS	"/sys/kernel/debug/"
-#define PARAMS	"pool_size=9M user_quota=9M"
+#define PARAMS	"pool_size=9M user_quota=9M prezero=Y"
 
 POOL_FIXTURE(pool, PARAMS)
 
@@ -44,6 +46,11 @@ static int disarm(void)
 /* What the operations below work on. Each returns zero or a negative errno. */
 static struct buddy_alloc buffer, items[3];
 static int fd;
+
+static int error_of(int64_t ret)
+{
+	return ret < 0 ? ret : 0;
+}
 
 static int do_open(void)
 {
@@ -159,9 +166,7 @@ static int do_detach(void)
 
 static int do_dma_map(void)
 {
-	int64_t ret = dma_map(fd, buffer.handle, UIO_0, BUDDY_MAP_KEEP);
-
-	return ret < 0 ? ret : 0;
+	return error_of(dma_map(fd, buffer.handle, UIO_0, BUDDY_MAP_KEEP));
 }
 
 static int do_dma_unmap(void)
@@ -182,6 +187,52 @@ static int do_next_device(void)
 static int do_next_mapping(void)
 {
 	return call(fd, BUDDY_IOC_NEXT_MAPPING, &(struct buddy_mapping){ UIO_0 });
+}
+
+static int do_access(void)
+{
+	return change_access(fd, "old", 0, 0, 0, 0);
+}
+
+static int do_heap(void)
+{
+	int dmabuf = heap_alloc(1);
+
+	return dmabuf < 0 ? dmabuf : close(dmabuf);
+}
+
+static int do_mount(void)
+{
+	int ret = result(mount("none", MOUNT, "buddyfs", 0, "mode=700"));
+
+	while (!ret && umount(MOUNT))
+		;
+	return ret;
+}
+
+/* To a program, a file that finds no memory has found no space. */
+static int do_new_file(void)
+{
+	int file = new_file(MOUNT "new", 1);
+
+	if (file >= 0)
+		close(file);
+	while (name_call(fd, BUDDY_IOC_REMOVE, "new", 0) != -ENOENT)
+		;
+	return file == -ENOSPC ? -ENOMEM : error_of(file);
+}
+
+static int do_use_file(void)
+{
+	int file = result(open(MOUNT "old", O_RDWR)), ret;
+	char byte = 0;
+
+	if (file < 0)
+		return file;
+	ret = error_of(result(read(file, &byte, 1))) ?: error_of(result(write(file, &byte, 1))) ?:
+	      map_far(file, 0) ?: error_of(import(fd, file));
+	close(file);
+	return ret;
 }
 
 /* A pool that a failed call left behind would show in nr_pools. */
@@ -305,6 +356,12 @@ TEST_F_TIMEOUT(pool, every_call_fails_cleanly, 600)
 	EXHAUST(do_next_device, 2);
 	EXHAUST(do_next_mapping, 2);
 	EXHAUST(do_debugfs, 3);
+	EXHAUST(do_access, 2);
+	EXHAUST(do_heap, 6);
+	ASSERT_EQ(mount_at(MOUNT, ""), 0);
+	EXHAUST(do_mount, 6);
+	EXHAUST(do_new_file, 6);
+	EXHAUST(do_use_file, 8);
 	EXHAUST(do_add_pool, 6);
 	/* Far from where the kernel is taking its own pages now. */
 	vacant = (info(self->fd).base < 768 * MB ? 1024 : 512) * MB;
@@ -316,7 +373,7 @@ TEST_F_TIMEOUT(pool, every_call_fails_cleanly, 600)
 
 static const char * const reasons[] = {
 	"list of pools", "list of chunks", "too full or too fragmented", "list of extents",
-	"metadata", "per-CPU caches", "cannot register the device",
+	"metadata", "per-CPU caches", "cannot register the device", "cannot register the heap",
 };
 
 /* Load with the @n-th chance taken. Returns the mask of reasons given, and the chances left. */

@@ -2,6 +2,7 @@
 
 #include <string.h>
 #include <sys/klog.h>
+#include <sys/mount.h>
 #include <sys/stat.h>
 
 #include "guest.h"
@@ -69,6 +70,8 @@ void verify_and_unload(void)
 	bool sound = true;
 
 	/* Clean up before judging, so that one failure does not fail all later tests. */
+	while (!umount2(MOUNT, MNT_DETACH))
+		;
 	while (!call(fd, BUDDY_IOC_NEXT_NAME, &left))
 		CHECK(!call(fd, BUDDY_IOC_REMOVE, &left));
 	syscall(SYS_delete_module, "buddy_test", O_NONBLOCK);
@@ -81,6 +84,26 @@ void verify_and_unload(void)
 		fprintf(stderr, "%s%s", read_file(DEBUGFS "check"), read_file(DEBUGFS "state"));
 	CHECK(EVENTUALLY(!unload()));
 	CHECK(sound);
+}
+
+/* The fixture's teardown unmounts MOUNT. */
+int mount_at(const char *path, const char *options)
+{
+	mkdir(path, 0755);
+	return result(mount("none", path, "buddyfs", 0, options));
+}
+
+/* Returns it open, or an error with no file left. */
+int new_file(const char *path, uint64_t size)
+{
+	int file = result(open(path, O_RDWR | O_CREAT | O_EXCL, 0666));
+	int ret = file < 0 ? 0 : result(ftruncate(file, size));
+
+	if (ret) {
+		close(file);
+		unlink(path);
+	}
+	return ret ?: file;
 }
 
 /* A module of the guest's kernel, unless it is loaded or built in. */
@@ -162,7 +185,7 @@ char *new_log_lines(void)
 /* Drop all privilege, as a user who may open the device. */
 void become(uid_t uid)
 {
-	CHECK(!chmod("/dev/buddy", 0666));
+	CHECK(!chmod("/dev/buddy", 0666) && !chmod(HEAP, 0666));
 	CHECK(!setgid(uid) && !setuid(uid));
 }
 

@@ -10,6 +10,7 @@
 #define UIO_0		"test_uio.0"
 #define UIO_1		"test_uio.1"
 #define UIO_DRIVER	"/sys/bus/platform/drivers/test_uio/"
+#define MOUNT		"/tmp/buddyfs/"
 #define DEBUGFS		"/sys/kernel/debug/buddy/"
 
 /* A fixture whose tests must leave every pool sound and whole, and the module idle. */
@@ -30,6 +31,9 @@ int load(const char *params);
 int unload(void);
 int load_and_open(const char *params);
 void verify_and_unload(void);
+
+int mount_at(const char *path, const char *options);
+int new_file(const char *path, uint64_t size);
 
 void load_stock(const char *name, const char *params);
 void load_uio(void);

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /* Everything at once, on one descriptor. Every buffer carries a pattern. */
 
+#include <dirent.h>
 #include <pthread.h>
 
 #include "guest.h"
@@ -17,7 +18,17 @@
  * buffers are ever alive than the pool has aligned places of MAX_SIZE. So there
  * is always a fit, and any ENOMEM is a fault.
  */
-POOL_FIXTURE(pool, PAGE == 4 * KB ? "pool_size=32M" : "pool_size=512M")
+FIXTURE(pool) { int fd; };
+FIXTURE_VARIANT(pool) { const char *params; };
+FIXTURE_VARIANT_ADD(pool, plain) { "" };
+FIXTURE_VARIANT_ADD(pool, prezero) { "prezero=Y" };
+
+FIXTURE_SETUP(pool)
+{
+	self->fd = load_and_open(sized(PAGE == 4 * KB ? 32 * MB : 512 * MB, variant->params));
+}
+
+FIXTURE_TEARDOWN_PARENT(pool) { verify_and_unload(); }
 
 struct item {
 	struct buddy_alloc buffer;
@@ -119,6 +130,43 @@ static void by_quarantine(unsigned int *seed)
 	close(pipe);
 }
 
+/* All workers fight over two names, by path and by ioctl. Whatever is opened must be whole. */
+static void by_file(unsigned int *seed)
+{
+	static const char * const paths[] = { MOUNT "x", MOUNT "y" };
+	const char *mine = paths[rand_r(seed) % 2], *other = paths[rand_r(seed) % 2];
+	int file = result(open(mine, O_RDWR | O_CREAT, 0600)), ret;
+	int64_t handle;
+	uint64_t word;
+
+	CHECK(file >= 0 || file == -EEXIST || file == -ENOENT);
+	if (file < 0)
+		return;
+	CHECK(!ftruncate(file, 2 * PAGE));
+	CHECK(pread(file, &word, sizeof(word), PAGE) == sizeof(word) && !word);
+	handle = import(shared_fd, file);
+	CHECK(handle > 0 && !release(shared_fd, handle));
+
+	ret = result(rename(mine, other));
+	CHECK(!ret || ret == -ENOENT || ret == -EEXIST);
+	ret = rand_r(seed) % 2 ? result(unlink(other)) :
+				 name_call(shared_fd, BUDDY_IOC_REMOVE, other + strlen(MOUNT), 0);
+	CHECK(!ret || ret == -ENOENT);
+	close(file);
+	count(6);
+}
+
+static void by_heap(void)
+{
+	int dmabuf = heap_alloc(PAGE);
+	void *page = map_at(dmabuf, 0, PAGE);
+
+	CHECK(!close(dmabuf) && is_zero(page, PAGE));
+	fill(page, PAGE, 1);
+	munmap(page, PAGE);
+	count(2);
+}
+
 /* The pool comes and goes meanwhile, and is of either kind. */
 static void in_added_pool(void)
 {
@@ -169,10 +217,14 @@ static void *work(void *number)
 			with_volatile_fd();
 		else if (choice == 32)
 			CHECK(!IN_CHILD(verify(item, item->memory)));
-		else if (choice < 48)
+		else if (choice < 42)
 			map_for_device(item, item->buffer.handle, 0);
-		else if (choice < 56)
+		else if (choice < 50)
 			in_added_pool();
+		else if (choice < 60)
+			by_file(&seed);
+		else
+			by_heap();
 		destroy(__atomic_exchange_n(&slots[rand_r(&seed) % SLOTS], item, __ATOMIC_ACQ_REL));
 	}
 	return NULL;
@@ -199,12 +251,18 @@ static void kill_one(unsigned int round)
 
 static void read_everything(unsigned int round)
 {
-	char *check = read_file(DEBUGFS "check");
+	char *check = read_file(DEBUGFS "check"), path[32];
+	DIR *folder = opendir(MOUNT);
 
 	CHECK(!strncmp(check, "pool 0: ok", 10));
 	free(check);
 	free(read_file(round % 2 ? DEBUGFS "tree" : DEBUGFS "buffers"));
 	free(read_file(DEBUGFS "devices"));
+	sprintf(path, "/proc/self/fdinfo/%d", shared_fd);
+	free(read_file(path));
+	while (readdir(folder))
+		;
+	closedir(folder);
 	info(shared_fd);
 }
 
@@ -262,6 +320,7 @@ TEST_F_TIMEOUT(pool, nothing_is_lost_or_shared, 7200)
 	load_driver();
 	load_uio();
 	ASSERT_EQ(attach(shared_fd, UIO_0, 64), 0);
+	ASSERT_EQ(mount_at(MOUNT, ""), 0);
 	ASSERT_EQ(driver(TEST_STORM_ON, &storm), 0);
 
 	for (size_t i = 0; i < ARRAY_SIZE(others); i++)
@@ -276,6 +335,8 @@ TEST_F_TIMEOUT(pool, nothing_is_lost_or_shared, 7200)
 
 	for (size_t i = 0; i < SLOTS; i++)
 		destroy(slots[i]);
+	unlink(MOUNT "x");
+	unlink(MOUNT "y");
 	ASSERT_EQ(driver(TEST_STORM_OFF, &storm), 0);
 	TH_LOG("%lu device operations, %llu from interrupts", operations, storm.count);
 	ASSERT_EQ(storm.failures, 0);

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /* Seeded random calls by an unprivileged user, with good and bad arguments. */
 
+#include <sys/param.h>
+
 #include "guest.h"
 #include "kselftest_harness.h"
 
@@ -10,6 +12,7 @@
 #define JUNK	0xaa
 
 POOL_FIXTURE(pool, "pool_size=4M")
+POOL_FIXTURE(prezero, "pool_size=4M prezero=Y")
 
 #define PICK(...) ({						\
 	const uint64_t choices[] = { __VA_ARGS__ };		\
@@ -234,6 +237,57 @@ static void do_name(const struct buddy_alloc *slot)
 	CHECK(!call(fd, BUDDY_IOC_REMOVE, &req));
 }
 
+/* The descriptor leads to a zeroed buffer of @size, which is gone afterwards. */
+static void check_and_close(int file, uint64_t size)
+{
+	struct buddy_import got = { file, mostly(0, 8) };
+	void *memory = map_at(file, 0, size);
+
+	CHECK(is_zero(memory, size));
+	fill(memory, size, size);
+	CHECK(call(fd, BUDDY_IOC_IMPORT, &got) == (got.flags ? -EINVAL : 0));
+	CHECK(got.flags || (got.requested == size && !release(fd, got.handle)));
+	CHECK(!munmap(memory, size) && !close(file));
+}
+
+static bool fits_exactly(uint64_t size)
+{
+	return size <= POOL && fits((size + PAGE - 1) & -PAGE, PAGE, UINT64_MAX);
+}
+
+static void do_heap(void)
+{
+	uint64_t size = mostly(1 + random() % (1 << random() % 21), 8);
+	int dmabuf = heap_alloc(size);
+
+	if (size - 1 >= 1ULL << 62)
+		CHECK(dmabuf == -EINVAL);
+	else if (!fits_exactly(size))
+		CHECK(dmabuf == -ENOMEM);
+	else
+		check_and_close(dmabuf, size);
+}
+
+static void do_file(void)
+{
+	int64_t size = mostly(1 + random() % (1 << random() % 21), 8) ?: 1;
+	int64_t at = mostly(random() % size, 2) & INT64_MAX >> 1, other = mostly(size, 2);
+	size_t count = random() % 64 + 1;
+	int file = new_file(MOUNT "f", size);
+	char zeroes[64] = "";
+
+	if (size < 0 || !fits_exactly(size)) {
+		CHECK(file == (size < 0 ? -EINVAL : -ENOSPC));
+		return;
+	}
+	CHECK(pread(file, zeroes, count, at) == (at > size ? 0 : MIN(size - at, (int64_t)count)));
+	CHECK(result(pwrite(file, zeroes, count, at)) == (at + count > size ? -EFBIG : (int)count));
+	CHECK(result(ftruncate(file, other)) ==
+	      (other < 0 ? -EINVAL : other < size ? -EPERM : other > size ? -EFBIG : 0));
+	CHECK(random() % 2 ? !unlink(MOUNT "f") : !name_call(fd, BUDDY_IOC_REMOVE, "f", 0));
+	check_and_close(file, size);
+}
+
 static void do_info(void)
 {
 	struct buddy_info now, clean = info(fd);
@@ -282,7 +336,7 @@ static void do_noise(void)
 		BUDDY_IOC_OPEN, BUDDY_IOC_REMOVE, BUDDY_IOC_NEXT_NAME, _IO(BUDDY_IOC_MAGIC, 1),
 		BUDDY_IOC_ATTACH, BUDDY_IOC_DETACH, BUDDY_IOC_NEXT_DEVICE, BUDDY_IOC_MAP,
 		BUDDY_IOC_UNMAP, BUDDY_IOC_NEXT_MAPPING, BUDDY_IOC_SYNC, BUDDY_IOC_ADD_POOL,
-		BUDDY_IOC_REMOVE_POOL,
+		BUDDY_IOC_REMOVE_POOL, BUDDY_IOC_ACCESS, BUDDY_IOC_IMPORT,
 	};
 	static uint64_t words[64], items[BUDDY_BATCH_MAX * 8];
 	int other = open_buddy(O_RDWR), ret;
@@ -296,7 +350,8 @@ static void do_noise(void)
 	ret = call(other, commands[random() % ARRAY_SIZE(commands)],
 		   (void *)(uintptr_t)mostly((uintptr_t)words, 8));
 	CHECK(!ret || ret == -EINVAL || ret == -EFAULT || ret == -ENOENT || ret == -ENOMEM ||
-	      ret == -ENODEV || ret == -ENOTTY || ret == -EPERM || ret == -ERANGE);
+	      ret == -ENODEV || ret == -ENOTTY || ret == -EPERM || ret == -ERANGE ||
+	      ret == -EBADF || ret == -EACCES);
 	close(other);
 }
 
@@ -304,7 +359,7 @@ static void step(void)
 {
 	struct buddy_alloc *slot = &slots[random() % SLOTS];
 
-	switch (random() % 16) {
+	switch (random() % 18) {
 	case 0:
 		return do_free(slot);
 	case 1:
@@ -325,24 +380,44 @@ static void step(void)
 		return do_dma(slot, random() % 4);
 	case 10:
 		return do_sync(slot);
+	case 11:
+		return do_heap();
+	case 12:
+		return do_file();
 	default:
 		return slot->size ? do_free(slot) : do_alloc(slot);
 	}
 }
 
-TEST_F_TIMEOUT(pool, every_result_is_the_documented_one, 3600)
+/* With a @pause now and then, the zeroing thread gets to work between the steps. */
+static void run(int admin, useconds_t pause)
 {
 	unsigned int seed = atoi(getenv("BUDDY_SEED") ?: "1");
 
-	TH_LOG("BUDDY_SEED=%u, %zu-bit", seed, 8 * sizeof(long));
+	printf("# BUDDY_SEED=%u, %zu-bit\n", seed, 8 * sizeof(long));
+	fflush(stdout);
 	srandom(seed);
 	uml = is_uml();
 	load_uio();
-	ASSERT_EQ(attach(self->fd, UIO_0, 64), 0);
+	CHECK(!attach(admin, UIO_0, 64) && !mount_at(MOUNT, "uid=1000"));
 	become(1000);
 	fd = open_buddy(O_RDWR);
-	for (unsigned long i = 0; i < STEPS * scale(); i++)
+	for (unsigned long i = 0; i < STEPS * scale(); i++) {
 		step();
+		if (pause && i % 50 == 0)
+			usleep(pause);
+	}
+}
+
+TEST_F_TIMEOUT(pool, every_result_is_the_documented_one, 3600)
+{
+	run(self->fd, 0);
+	ASSERT_GT(info(self->fd).allocations, STEPS / 20);
+}
+
+TEST_F_TIMEOUT(prezero, and_no_stale_byte_is_seen, 3600)
+{
+	run(self->fd, 20000);
 	ASSERT_GT(info(self->fd).allocations, STEPS / 20);
 }
 

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 
+#include <linux/dma-heap.h>
 #include <sched.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -107,6 +108,35 @@ struct buddy_name open_name(int fd, const char *name)
 	snprintf(req.name, sizeof(req.name), "%s", name);
 	CHECK(!call(fd, BUDDY_IOC_OPEN, &req));
 	return req;
+}
+
+int change_access(int fd, const char *name, uint32_t flags, uid_t uid, gid_t gid, mode_t mode)
+{
+	struct buddy_access req = { .flags = flags, .uid = uid, .gid = gid, .mode = mode };
+
+	memcpy(req.name, name, strnlen(name, sizeof(req.name)));
+	return call(fd, BUDDY_IOC_ACCESS, &req);
+}
+
+/* Returns the handle. */
+int64_t import(int fd, int file)
+{
+	struct buddy_import req = { .fd = file };
+
+	return call(fd, BUDDY_IOC_IMPORT, &req) ?: (int64_t)req.handle;
+}
+
+/* Returns the dma-buf. */
+int heap_alloc(uint64_t size)
+{
+	struct dma_heap_allocation_data req = { .len = size, .fd_flags = O_RDWR };
+	int heap = result(open(HEAP, O_RDONLY)), ret;
+
+	if (heap < 0)
+		return heap;
+	ret = call(heap, DMA_HEAP_IOCTL_ALLOC, &req) ?: (int)req.fd;
+	close(heap);
+	return ret;
 }
 
 static int device_call(int fd, unsigned long cmd, const char *device, uint32_t dma_bits)

@@ -25,6 +25,7 @@
 #define GB		(1024 * MB)
 #define PAGE		((uint64_t)getpagesize())
 #define HUGE_PAGE	(PAGE / sizeof(uint64_t) * PAGE)
+#define HEAP		"/dev/dma_heap/buddy"
 #define RW		(PROT_READ | PROT_WRITE)
 
 /* Start a process that runs the statements and exits with 0. */
@@ -66,6 +67,9 @@ int release(int fd, uint64_t handle);
 int export(int fd, uint64_t handle);
 int name_call(int fd, unsigned long cmd, const char *name, uint64_t handle);
 struct buddy_name open_name(int fd, const char *name);
+int change_access(int fd, const char *name, uint32_t flags, uid_t uid, gid_t gid, mode_t mode);
+int64_t import(int fd, int file);
+int heap_alloc(uint64_t size);
 int attach(int fd, const char *device, uint32_t dma_bits);
 int detach(int fd, const char *device);
 struct buddy_device describe(int fd, const char *device);

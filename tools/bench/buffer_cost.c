@@ -1,12 +1,15 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /*
- * buffer_cost TABLE: /dev/buddy against the system dma-buf heap. Both zero
- * what they hand out. Under QEMU's -icount shift=0, a nanosecond is an instruction.
+ * buffer_cost TABLE [PID]: allocate, map, touch and free with /dev/buddy, the system dma-buf heap,
+ * hugetlb and transparent huge pages. All zero what they hand out. Under QEMU's -icount shift=0, a
+ * nanosecond is an instruction. Given the zeroing thread's PID, it measures zeroing ahead.
  */
 
 #include <fcntl.h>
 #include <linux/dma-heap.h>
 #include <stdbool.h>
+#include <stdint.h>
+#include <stdlib.h>
 #include <sys/ioctl.h>
 #include <sys/mman.h>
 #include <unistd.h>
@@ -14,11 +17,16 @@
 #include "../../module/uapi/buddy_ioctl.h"
 #include "sample.h"
 
-static int buddy, heap;
+#define MIB		(1UL << 20)
+#define RW		(PROT_READ | PROT_WRITE)
+#define IN_A_ROW	8
 
-static void touch(int fd, off_t offset, size_t size)
+static int buddy, heap;
+static uint32_t huge_pool;
+static const char *table;
+
+static void touch(char *memory, size_t size)
 {
-	char *memory = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED, fd, offset);
 	size_t page = getpagesize();
 
 	if (memory == MAP_FAILED)
@@ -28,62 +36,150 @@ static void touch(int fd, off_t offset, size_t size)
 	munmap(memory, size);
 }
 
-static void use_buddy(size_t size, bool mapped)
+/* One page is not mapped. */
+static void use_request(struct buddy_alloc req)
 {
-	struct buddy_alloc req = { .size = size };
 	struct buddy_free done = {};
 
 	if (ioctl(buddy, BUDDY_IOC_ALLOC, &req))
 		err(1, "/dev/buddy");
-	if (mapped)
-		touch(buddy, req.mmap_offset, size);
+	if (req.size >= MIB)
+		touch(mmap(NULL, req.size, RW, MAP_SHARED, buddy, req.mmap_offset), req.size);
 	done.handle = req.handle;
 	if (ioctl(buddy, BUDDY_IOC_FREE, &done))
 		err(1, "/dev/buddy");
 }
 
-static void use_heap(size_t size, bool mapped)
+static void use_buddy(size_t size)
+{
+	use_request((struct buddy_alloc){ size });
+}
+
+static void use_huge_pool(size_t size)
+{
+	use_request((struct buddy_alloc){ size, BUDDY_ALLOC_POOL, .pool = huge_pool });
+}
+
+static void use_heap(size_t size)
 {
 	struct dma_heap_allocation_data req = { .len = size, .fd_flags = O_RDWR };
 
 	if (ioctl(heap, DMA_HEAP_IOCTL_ALLOC, &req))
 		err(1, "/dev/dma_heap/system");
-	if (mapped)
-		touch(req.fd, 0, size);
+	if (size >= MIB)
+		touch(mmap(NULL, size, RW, MAP_SHARED, req.fd, 0), size);
 	close(req.fd);
+}
+
+static void use_hugetlb(size_t size)
+{
+	touch(mmap(NULL, size, RW, MAP_PRIVATE | MAP_ANONYMOUS | MAP_HUGETLB, -1, 0), size);
+}
+
+/* The kernel aligns such a mapping since 6.7. */
+static void use_thp(size_t size)
+{
+	char *memory = mmap(NULL, size, RW, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+
+	madvise(memory, size, MADV_HUGEPAGE);
+	touch(memory, size);
+}
+
+struct side {
+	const char *name;
+	void (*use)(size_t size);
+};
+
+/* Deferred frees and zeroing ahead finish in this time, so that nobody is charged for them. */
+static void idle(void)
+{
+	usleep(100000);
+}
+
+static double cost(const struct side *side, size_t size, int times)
+{
+	double start;
+
+	idle();
+	start = now_ns();
+	for (int n = 0; n < times; n++)
+		side->use(size);
+	return (now_ns() - start) / times;
+}
+
+static void compare(const char *row, const struct side *sides, int nr, size_t size, int times)
+{
+	for (int round = 0; round <= ROUNDS; round++)
+		for (int i = round; i < round + nr; i++)
+			sample(round, table, row, sides[i % nr].name, cost(&sides[i % nr], size, times));
+}
+
+static const struct side small[] = { { "buddy", use_buddy }, { "system heap", use_heap } };
+static const struct side huge[] = {
+	{ "buddy", use_huge_pool }, { "hugetlb", use_hugetlb }, { "THP", use_thp },
+};
+
+static double cpu_ns(pid_t pid)
+{
+	struct timespec used;
+	clockid_t clock;
+
+	if (clock_getcpuclockid(pid, &clock) || clock_gettime(clock, &used))
+		errx(1, "cannot read the clock of process %d", pid);
+	return used.tv_sec * 1e9 + used.tv_nsec;
+}
+
+static void measure_prezero(pid_t zeroer)
+{
+	for (int round = 0; round <= ROUNDS; round++) {
+		for (int times = 1; times <= IN_A_ROW; times *= IN_A_ROW) {
+			const char *row = times == 1 ? "32 MiB after an idle moment" :
+						       "32 MiB back to back";
+			double before, call;
+
+			sample(round, table, row, "hugetlb", cost(&huge[1], 32 * MIB, times));
+			before = cpu_ns(zeroer);
+			call = cost(huge, 32 * MIB, times);
+			idle();
+			sample(round, table, row, "buddy", call);
+			sample(round, table, row, "with background",
+			       call + (cpu_ns(zeroer) - before) / times);
+		}
+	}
+}
+
+static void change_pools(unsigned long cmd)
+{
+	struct buddy_pool_request req = { .pool = huge_pool };
+
+	if (cmd == BUDDY_IOC_ADD_POOL)
+		req = (struct buddy_pool_request){ 64 * MIB, .flags = BUDDY_POOL_HUGE };
+	if (ioctl(buddy, cmd, &req))
+		err(1, "the huge pool: %s", req.reason);
+	huge_pool = req.pool;
 }
 
 int main(int argc, char **argv)
 {
-	const struct {
-		const char *name;
-		size_t size;
-		bool mapped;
-		int times;
-	} work[] = {
-		{ "one page: allocate, free", getpagesize(), false, 1000 },
-		{ "2 MiB: allocate, map, touch, free", 2 << 20, true, 16 },
-		{ "32 MiB: allocate, map, touch, free", 32 << 20, true, 1 },
-	};
-
-	if (argc != 2)
-		errx(2, "usage: buffer_cost TABLE");
+	if (argc != 2 && argc != 3)
+		errx(2, "usage: buffer_cost TABLE [PID of buddy_zero]");
+	table = argv[1];
 	buddy = open("/dev/buddy", O_RDWR);
 	heap = open("/dev/dma_heap/system", O_RDWR);
 
-	for (int round = 0; round <= ROUNDS; round++) {
-		for (size_t i = 0; i < 2 * sizeof(work) / sizeof(*work); i++) {
-			bool ours = (round + i) % 2;
-			double start;
-
-			/* Let deferred frees finish, so that nobody is charged for them. */
-			usleep(50000);
-			start = now_ns();
-			for (int n = 0; n < work[i / 2].times; n++)
-				(ours ? use_buddy : use_heap)(work[i / 2].size, work[i / 2].mapped);
-			sample(round, argv[1], work[i / 2].name, ours ? "buddy" : "system heap",
-			       (now_ns() - start) / work[i / 2].times);
-		}
+	if (argc == 2) {
+		compare("one page, not mapped", small, 2, getpagesize(), 1000);
+		compare("2 MiB", small, 2, 2 * MIB, 16);
+		compare("32 MiB", small, 2, 32 * MIB, 1);
 	}
+	change_pools(BUDDY_IOC_ADD_POOL);
+	if (argc == 2) {
+		compare("2 MiB, huge pool", huge, 3, 2 * MIB, 16);
+		compare("32 MiB, huge pool", huge, 3, 32 * MIB, 1);
+		compare("32 MiB back to back, huge pool", huge, 3, 32 * MIB, IN_A_ROW);
+	} else {
+		measure_prezero(atoi(argv[2]));
+	}
+	change_pools(BUDDY_IOC_REMOVE_POOL);
 	return 0;
 }

@@ -5,7 +5,7 @@
  *
  *	qemu-system-x86_64 ... -device edu,dma_mask=0xffffffffffffffff
  *	buddyctl attach 0000:00:04.0 --dma-bits 64	(once it is bound to uio_pci_generic)
- *	edu 0000:00:04.0
+ *	edu 0000:00:04.0 [NAME]				(NAME: use that named buffer)
  *
  * It is the same with and without an IOMMU, and whether or not DMA is coherent.
  */
@@ -78,12 +78,14 @@ int main(int argc, char **argv)
 	uint64_t address;
 	char *out, *in;
 
-	if (argc != 2)
-		errx(2, "usage: edu DEVICE");
+	if (argc != 2 && argc != 3)
+		errx(2, "usage: edu DEVICE [NAME]");
 	dev = buddy_dev_open(NULL, 0);
-	buf = dev ? buddy_buf_alloc(dev, 2 * LENGTH, NULL) : NULL;
-	if (!buf)
+	if (!dev)
 		err(1, BUDDY_DEV_PATH);
+	buf = argv[2] ? buddy_buf_open(dev, argv[2], 0) : buddy_buf_alloc(dev, 2 * LENGTH, NULL);
+	if (!buf)
+		err(1, "no buffer");
 	if (buddy_buf_map(buf, argv[1], 0, &address))
 		err(1, "no DMA address; see 'buddyctl attach' and 'buddyctl doctor %s'", argv[1]);
 	edu = open_edu(argv[1]);
