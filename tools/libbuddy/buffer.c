@@ -85,8 +85,8 @@ static struct buddy_buf *adopt(const struct buffer *from, unsigned int flags, u6
 	return &buffer->buf;
 }
 
-struct buddy_buf *buddy_buf_alloc(struct buddy_dev *dev, uint64_t size,
-				  const struct buddy_buf_options *options)
+struct buddy_buf *buf_alloc(struct buddy_dev *dev, u64 size,
+			    const struct buddy_buf_options *options, bool *granted)
 {
 	const struct buddy_buf_options opt = options ? *options : (struct buddy_buf_options){};
 	struct buddy_alloc arg = {
@@ -102,12 +102,21 @@ struct buddy_buf *buddy_buf_alloc(struct buddy_dev *dev, uint64_t size,
 		return fail_null(EINVAL);
 	if (ioctl(dev->fd, BUDDY_IOC_ALLOC, &arg))
 		return NULL;
+	*granted = true;
 	return adopt(&(struct buffer){
 		.buf = { .phys_addr = arg.phys_addr, .size = arg.size, .requested = size },
 		.dev = dev,
 		.handle = arg.handle,
 		.mmap_offset = arg.mmap_offset,
 	}, opt.flags, opt.align);
+}
+
+struct buddy_buf *buddy_buf_alloc(struct buddy_dev *dev, uint64_t size,
+				  const struct buddy_buf_options *options)
+{
+	bool granted;
+
+	return buf_alloc(dev, size, options, &granted);
 }
 
 struct buddy_buf *buddy_buf_open(struct buddy_dev *dev, const char *name, unsigned int flags)

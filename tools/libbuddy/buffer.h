@@ -24,4 +24,8 @@ static inline bool buf_is_inherited(const struct buddy_buf *buf)
 void *map_anonymous(size_t size, size_t align, size_t skew, int prot);
 int buf_map(struct buddy_buf *buf, u64 align, size_t skew);
 
+/* As buddy_buf_alloc(), and set @granted if the pool had room, whatever fails after that. */
+struct buddy_buf *buf_alloc(struct buddy_dev *dev, u64 size,
+			    const struct buddy_buf_options *options, bool *granted);
+
 #endif /* LIBBUDDY_BUFFER_H */

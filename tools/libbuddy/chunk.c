@@ -31,18 +31,20 @@ static size_t map_align(const struct chunks *chunks, const struct chunk *chunk, 
 /*
  * Unless a DMA mapping needs it, the handle is given up at once. The kernel
  * then counts each process's share across fork(), and frees it with the last.
+ * Returns whether the pool had room.
  */
-static void map_device(struct chunks *chunks, struct chunk *chunk, size_t align, size_t least)
+static bool map_device(struct chunks *chunks, struct chunk *chunk, size_t align, size_t least)
 {
 	const struct buddy_buf_options options = {
 		.flags = BUDDY_BUF_EXACT | BUDDY_BUF_UNMAPPED | chunks->target.buf_flags,
 		.align = least,
 		.below = chunks->target.below,
 	};
-	struct buddy_buf *buf = buddy_buf_alloc(chunks->dev, chunk->size, &options);
+	bool granted = false;
+	struct buddy_buf *buf = buf_alloc(chunks->dev, chunk->size, &options, &granted);
 
 	if (!buf)
-		return;
+		return granted;
 	chunk->start = buf->phys_addr & (align - 1);
 	chunk->phys_origin = buf->phys_addr - chunk->start;
 	if ((!chunks->target.device || !target_map(&chunks->target, chunk, buf)) &&
@@ -51,19 +53,23 @@ static void map_device(struct chunks *chunks, struct chunk *chunk, size_t align,
 	buf->data = NULL;
 	if (!chunk->buf)
 		buddy_buf_free(buf);
+	return true;
 }
 
-static int get_memory(struct chunks *chunks, struct chunk *chunk, size_t least)
+static int get_memory(struct chunks *chunks, struct meta *meta, struct chunk *chunk, size_t least)
 {
 	size_t align = chunk->policy == &policy_whole ? least : BIT(__fls(chunk->size));
+	bool had_room = true;
 
 	if (chunks->dev)
-		map_device(chunks, chunk, align, least);
+		had_room = map_device(chunks, chunk, align, least);
 	else
 		chunk->data = map_anonymous(chunk->size, map_align(chunks, chunk, align), 0,
 					    PROT_READ | PROT_WRITE);
-	if (!chunk->data)
+	if (!chunk->data) {
+		meta->shortages += had_room && errno == ENOMEM;
 		return -1;
+	}
 	chunk->origin = chunk->data - chunk->start;
 	return 0;
 }
@@ -94,10 +100,13 @@ struct chunk *chunks_find_other(const struct chunks *chunks, const void *ptr)
 
 static int enter(struct chunks *chunks, struct arena *arena, struct chunk *chunk)
 {
-	if (!starts_span(chunk))
-		return tsearch(chunk, &chunks->others, by_address) ? 0 : fail(ENOMEM);
-	return table_put(&chunks->by_span, &arena->meta,
-			 (uintptr_t)chunk->data >> chunks->span_shift, chunk);
+	if (starts_span(chunk))
+		return table_put(&chunks->by_span, &arena->meta,
+				 (uintptr_t)chunk->data >> chunks->span_shift, chunk);
+	if (tsearch(chunk, &chunks->others, by_address))
+		return 0;
+	arena->meta.shortages++;
+	return fail(ENOMEM);
 }
 
 /* The chunk's first byte is aligned to at least @align. */
@@ -111,7 +120,7 @@ struct chunk *chunks_add(struct chunks *chunks, struct arena *arena, const struc
 	chunk->size = ALIGN(size, chunks->unit);
 	chunk->policy = policy;
 	chunk->serial = ++chunks->serial;
-	if (get_memory(chunks, chunk, align) || policy->add_chunk(arena, chunk))
+	if (get_memory(chunks, &arena->meta, chunk, align) || policy->add_chunk(arena, chunk))
 		goto free;
 	if (enter(chunks, arena, chunk))
 		goto drop;

@@ -491,6 +491,7 @@ void buddy_heap_get_stats(struct buddy_heap *heap, struct buddy_heap_stats *stat
 		.chunks = heap->chunks.count,
 		.blocks = heap->blocks,
 		.failures = heap->failures,
+		.shortages = heap->arena.meta.shortages,
 	};
 	lock_leave(&heap->lock, access);
 }

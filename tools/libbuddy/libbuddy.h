@@ -491,7 +491,10 @@ int buddy_heap_sync(struct buddy_heap *heap, const void *ptr, size_t size, unsig
  * @chunks: number of chunks
  * @blocks: number of allocated blocks
  * @failures: requests for which there was no memory
- * @reserved: zero
+ * @reserved: zero, but for @shortages
+ * @shortages: times that this process had no memory for bookkeeping, for an anonymous
+ *	chunk or for a mapping. While it is zero, all @failures were for lack of room in
+ *	the heap or the pool.
  */
 struct buddy_heap_stats {
 	uint64_t held;
@@ -503,7 +506,10 @@ struct buddy_heap_stats {
 	uint64_t chunks;
 	uint64_t blocks;
 	uint64_t failures;
-	uint64_t reserved[7];
+	union {
+		uint64_t reserved[7];
+		uint64_t shortages;
+	};
 };
 
 /**

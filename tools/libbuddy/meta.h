@@ -3,10 +3,12 @@
 #ifndef LIBBUDDY_META_H
 #define LIBBUDDY_META_H
 
+#include <linux/kernel.h>
 #include <stdlib.h>
 
 struct meta {
 	size_t bytes;
+	u64 shortages;		/* as in struct buddy_heap_stats */
 };
 
 static inline void *meta_alloc(struct meta *meta, size_t size)
@@ -15,6 +17,8 @@ static inline void *meta_alloc(struct meta *meta, size_t size)
 
 	if (ptr)
 		meta->bytes += size;
+	else
+		meta->shortages++;
 	return ptr;
 }
 
@@ -24,5 +28,7 @@ static inline void meta_free(struct meta *meta, void *ptr, size_t size)
 		meta->bytes -= size;
 	free(ptr);
 }
+
+void meta_trim(const struct meta *meta, void *ptr, size_t size);
 
 #endif /* LIBBUDDY_META_H */

@@ -144,6 +144,8 @@ static int buddy_add_chunk(struct arena *arena, struct chunk *chunk)
 	zone->node.serial = chunk->serial;
 	zone->extent = extent;
 	buddy_core_init(&zone->core, &zone->extent, 1, core_meta);
+	/* That has touched every tag, of which large blocks use only a few. */
+	meta_trim(&arena->meta, zone->core.tags, extent.frames);
 	for (unsigned int order = 0; order < buddy->orders; order++)
 		zone->members[order].zone = zone;
 
