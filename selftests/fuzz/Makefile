@@ -13,7 +13,8 @@ all: $(FUZZERS)
 
 $(O)/core: $(addprefix $(TOP)/module/core/,audit.c bulk.c core.c extent.c run.c)
 $(O)/heap: ../tools/model.c $(LIB_SOURCES)
-$(O)/trace: $(addprefix $(TOP)/tools/buddyctl/,lines.c size.c symbols.c text.c trace.c)
+$(O)/trace: $(addprefix $(TOP)/tools/buddyctl/,comments.c lines.c markers.c names.c progress.c \
+	prose.c reader.c recording.c report.c size.c statement.c symbols.c text.c trace.c)
 $(O)/trace: INCLUDES := -iquote $(TOP)/tools/buddyctl
 
 $(FUZZERS): $(O)/%: fuzz_%.c $(wildcard $(TOP)/tools/*/*.h $(TOP)/module/core/*.h ../tools/*.h) Makefile

@@ -4,57 +4,74 @@
 #include <string.h>
 
 #include "input.h"
+#include "reader.h"
 #include "text.h"
-#include "trace.h"
+
+static void check_remark(const struct remark *remark, size_t size)
+{
+	CHECK(remark->line && remark->line <= size + 1 && remark->text[0]);
+}
 
 static bool read_bytes(struct trace *trace, const void *data, size_t size)
 {
 	FILE *file = fmemopen((void *)data, size, "r");
-	struct trace_error error = {};
+	struct report report = {};
 	bool accepted;
 
 	CHECK(file);
-	accepted = trace_read(trace, file, &error);
-	CHECK(accepted || (error.line && error.line <= size + 1 && error.cause[0]));
+	accepted = trace_read(trace, file, &report);
+	if (!accepted)
+		check_remark(&report.error, size);
+	for (size_t i = 0; i < report.nr_notes; i++)
+		check_remark(&report.notes[i], size);
 	fclose(file);
 	return accepted;
 }
 
 static void check_steps(const struct trace *trace)
 {
-	bool *live = calloc(trace->count, sizeof(*live));
+	bool *live = calloc(trace->steps.nr_blocks, sizeof(*live));
+	size_t count = 0;
 
-	for (size_t i = 0; i < trace->count; i++) {
-		const struct step *step = &trace->steps[i];
-
-		CHECK(step->size ? step->allocation == i : step->allocation < i);
-		CHECK(live[step->allocation] == !step->size);
-		CHECK(step->name == trace->steps[step->allocation].name);
-		live[step->allocation] = step->size;
-		for (const char *name = step->name; *name;)
+	for_each_step(step, &trace->steps) {
+		CHECK(step.block < trace->steps.nr_blocks && step.block < trace->symbols.count);
+		CHECK(live[step.old] == (step.kind != STEP_ALLOC));
+		live[step.old] = false;
+		CHECK(!live[step.block] && !step.size == (step.kind == STEP_FREE));
+		CHECK(step.size <= INT64_MAX && step.line);
+		live[step.block] = step.size;
+		for (const char *name = symbols_name(&trace->symbols, step.block); *name;)
 			CHECK(is_printable(utf8_next(&name)));
+		count++;
 	}
+	CHECK(count == trace->steps.count);
 	free(live);
+}
+
+static bool same_name(const struct trace *a, u32 in_a, const struct trace *b, u32 in_b)
+{
+	return !strcmp(symbols_name(&a->symbols, in_a), symbols_name(&b->symbols, in_b));
 }
 
 static void check_round_trip(const struct trace *trace)
 {
 	struct trace again = {};
+	struct step b = {};
 	size_t size;
 	char *text;
 	FILE *out = open_memstream(&text, &size);
 
-	for (size_t i = 0; i < trace->count; i++) {
-		trace_print_step(out, &trace->steps[i]);
+	for_each_step(step, &trace->steps) {
+		trace_print_step(out, trace, &step);
 		fputc('\n', out);
 	}
 	fclose(out);
-	CHECK(read_bytes(&again, text, size) && again.count == trace->count);
-	for (size_t i = 0; i < trace->count; i++) {
-		const struct step *a = &trace->steps[i], *b = &again.steps[i];
-
-		CHECK(a->size == b->size && a->allocation == b->allocation);
-		CHECK(!strcmp(a->name, b->name));
+	CHECK(read_bytes(&again, text, size) && again.steps.count == trace->steps.count);
+	for_each_step(a, &trace->steps) {
+		CHECK(steps_next(&again.steps, &b));
+		CHECK(a.kind == b.kind && a.size == b.size && a.exact == b.exact);
+		CHECK(same_name(trace, a.block, &again, b.block));
+		CHECK(same_name(trace, a.old, &again, b.old));
 	}
 	trace_free(&again);
 	free(text);
@@ -64,7 +81,7 @@ int LLVMFuzzerTestOneInput(const u8 *data, size_t size)
 {
 	struct trace trace = {};
 
-	if (size && read_bytes(&trace, data, size) && trace.count) {
+	if (size && read_bytes(&trace, data, size) && trace.steps.count) {
 		check_steps(&trace);
 		check_round_trip(&trace);
 	}

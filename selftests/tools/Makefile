@@ -9,7 +9,8 @@ O := $(BUILD)/selftests/tools
 
 include $(TOP)/tools/libbuddy/flags.mk
 
-CTL_SOURCES := $(wildcard $(TOP)/tools/buddyctl/*.c)
+# The library's objects, linked one by one, already bring the core.
+CTL_SOURCES := $(filter-out %/module_core.c,$(wildcard $(TOP)/tools/buddyctl/*.c))
 HEADERS := $(wildcard *.h ../lib/check.h $(addprefix $(TOP)/,tools/*/*.h tools/include/*/*.h module/core/*.h \
 	module/uapi/*.h)) Makefile
 ARCHIVE := $(O)/helpers/tools/libbuddy.a

@@ -31,6 +31,16 @@ is 'the bar labels each block' '|128K|B:64K|D:64K|C:128K|128K|512K|' \
 is 'exhaustion' '0:64K 0:128K 0:256K 0:512K 0:1024K
 Out of memory
 1' "$(printf 'A=alloc(1M)\nB=alloc(1)\nfree(A)' | buddyctl replay 2>&1; echo $?)"
+printf '%s\n' 'A=alloc(80K)' 'realloc A 128K' 'B=realloc(A, 129K, exact)' 'realloc B 1M' >"$tmp/trace"
+is 'a realloc stays if it can, and else moves' 'A = alloc(80K) at offset 0
+|A:128K|128K|256K|512K|
+A = realloc(A, 128K) at offset 0
+|A:128K|128K|256K|512K|
+B = realloc(A, 129K, exact) at offset 128K
+|128K|B:192K|64K|128K|512K|
+B = realloc(B, 1M)
+|128K|B:192K|64K|128K|512K|
+Out of memory' "$(buddyctl replay --map "$tmp/trace" | sed -n 's/[.#]//g; /^[A-Z|]/p')"
 
 base=$(buddyctl info | awk '$1 == "base" { print $2 }')
 at() { printf '0x%x' $((base + $1 * 1024)); }
@@ -106,5 +116,43 @@ is 'the tree of a chunk that is not aligned to its size' 'chunk 0: 960K
 prints 'without --exact a size is rounded up' "round: 256K at $(at 256)" buddyctl create round 130K
 prints 'rm' '' buddyctl rm first round
 prints 'unload' '' rmmod buddy
+
+# A mixture of sizes, exact requests and reallocs.
+awk 'BEGIN {
+	for (i = 0; i < 200; i++) {
+		seed = (seed * 75 + 74) % 65537
+		name = "b" seed % 13
+		size = (seed % 7 + 1) * (seed % 5 + 1) * 16 "K" (seed % 3 ? "" : ", exact")
+		if (!live[name] || seed % 4 == 0)
+			print name, live[name]++ ? "= realloc(" name "," : "= alloc(", size ")"
+		else
+			print "free(" name ")" substr("", live[name] = 0)
+	}
+}' >"$tmp/trace"
+
+# replay_in KIB: the exit status in a pool of that size.
+replay_in()
+{
+	insmod buddy.ko pool_size="$1K" min_block=64K && buddyctl replay "$tmp/trace" >/dev/null
+	echo $?
+	rmmod buddy
+}
+kib=$(buddyctl replay --min-pool --min-block 64K "$tmp/trace" | sed -n 's/^pool_size=\(.*\)K .*/\1/p')
+is "the smallest pool, ${kib}K, serves a trace, and the next three below do not" '0 1 1 1' \
+	"$(for less in 0 64 128 192; do replay_in $((kib - less)); done | xargs)"
+printf '%s\n' A=128K B=64K C=256K 'free A' D=256K >"$tmp/trace"
+is 'a larger pool can fail' 'pool_size=576K min_block=64K 0 1' \
+	"$({ buddyctl replay --min-pool --min-block 64K "$tmp/trace" | head -n 1
+		replay_in 576; replay_in 640; } | xargs)"
+
+insmod buddy.ko pool_size=32M min_block=64K || exit
+seq 400 | sed 's/.*/b& = alloc(1)/' >"$tmp/trace"
+buddyctl replay --map "$tmp/trace" | sed -n '/^b400 /,$p' >"$tmp/map"
+is 'a crowded pool is drawn around the step' '1 1 1' \
+	"$(grep -c '^pool 0 is crowded; from offset' "$tmp/map") $(grep -c '#b400:64K' "$tmp/map") $((
+		$(grep -o '#b[0-9]' "$tmp/map" | wc -l) <= 32))"
+is '--whole draws it all' 400 "$(buddyctl replay --map --whole "$tmp/trace" |
+	sed -n '/^b400 /,$p' | grep -o '#b[0-9]*' | wc -l)"
+rmmod buddy
 
 finish

@@ -73,6 +73,41 @@ is 'a tree numbers its chunks' 'chunk 0: 1M chunk 1: 2M' \
 is 'each of the --slab-sizes is used' '48 1024' \
 	"$(heap 'A=alloc(1)\nB=alloc(49)' --policy slab --slab-sizes 1K,48 |
 		awk '/used by/ { print $3 }' | xargs)"
+
+moves='A=alloc(1K)\nB=alloc(1K)\nB=realloc(B, 2K)\nC=realloc(A, 1)\nfree(B)'
+bars() { heap "$moves" --map --chunk 4K "$@" | sed -n '/^|/ s/[.#]//gp' | xargs; }
+is 'buddy after each step' '|A:1K|1K|2K| |A:1K|B:1K|2K| |A:1K|1K|B:2K|' "$(bars | cut -d ' ' -f -3)"
+for name in first-fit next-fit best-fit worst-fit; do
+	is "$name after each step" \
+		'|A:1K|3K| |A:1K|B:1K|2K| |A:1K|B:2K|1K| |C:16|1008|B:2K|1K| |C:16|4080|' \
+		"$(bars --policy $name)"
+done
+is 'slab after each step' '|A:2K|2K| |A:2K|B:2K| |A:2K|B:2K| |C:2K|B:2K| |C:2K|2K|' \
+	"$(bars --policy slab --slab-sizes 2K --slab-pages 1)"
+prints 'a map names each step and chunk' 'A = alloc(4K)
+|#################################A:4K##################################|
+held 4096, granted 4096, requested 4096, available 0
+
+B = alloc(4K)
+|#################################A:4K##################################|
+chunk 1:
+|#################################B:4K##################################|
+held 8192, granted 8192, requested 8192, available 0' heap 'A=4K\nB=4K' --map --chunk 4K
+is 'a map can have a tree after each step' 5 "$(heap "$moves" --map --tree | grep -c '^chunk 0: 1M')"
+zeroes=$(printf ' 00%.0s' {1..13})
+prints 'a dump shows that realloc copies, and that free leaves the bytes' \
+	"chunk     offset       size  state
+    0          0         16  free                 6f 6c 64$zeroes  |old.............|
+    0         16         16  used by B (1)        42 00 00$zeroes  |B...............|
+    0         32       4064  used by new (4064)   6f 6c 64$zeroes  |old.............|
+held 4096, granted 4080, requested 4065, available 16" \
+	heap 'old=alloc(3)\nB=alloc(1)\nnew=realloc(old, 4064)' --dump --chunk 4K --policy first-fit
+is 'a realloc without room keeps its block' 'used by A (1)' \
+	"$(heap 'A=alloc(1)\nB=realloc(A, 2M)' --fixed 2>/dev/null | grep -o 'used by.*')"
+printf 'A=alloc(1K)\nB=realloc(A, 3K)\nC=realloc(B, 2M)\nfree(C)\nD=alloc(1M)' >"$tmp/resized"
+prints 'compare follows a realloc that fails' '[[3072,1]]' \
+	compare '[.[].policies[] | [.requested, .failures]] | unique' --fixed "$tmp/resized"
+
 fails '--by-address without buddy' 2 'needs --policy buddy' buddyctl heap --policy slab --by-address
 fails '--slab-sizes without slab' 2 'need --policy slab' buddyctl heap --slab-sizes 48
 fails '--slab-pages alone' 2 'needs --slab-sizes' buddyctl compare --slab-pages 1

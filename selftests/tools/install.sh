@@ -75,6 +75,7 @@ AT(buddy_heap_options, device, 24 + 3 * word);
 AT(buddy_buf, data, 24);
 AT(buddy_heap_options, spare_chunks, 12 + 3 * word);
 AT(buddy_heap_stats, failures, 64);
+AT(buddy_heap_stats, shortages, 72);
 AT(buddy_heap_block, group_size, 7 * word);
 
 int main()
@@ -103,7 +104,7 @@ PATH=$usr/bin:$PATH
 mapfile -t commands < <(buddyctl --help | awk '/^  [a-z]/ { print $1 }')
 mapfile -t options < <(for command in "${commands[@]}"; do buddyctl "$command" --help; done |
 	awk '/^  --/ { print $1 }' | sort -u)
-is 'help lists every command and option' '15 25' "${#commands[@]} ${#options[@]}"
+is 'help lists every command and option' '16 28' "${#commands[@]} ${#options[@]}"
 for manual in "$usr/share/man/man1/buddyctl.1" Documentation/buddyctl.rst; do
 	prints "so does ${manual##*/}" '' lacks "$manual" "${commands[@]}" "${options[@]}"
 done
@@ -120,8 +121,8 @@ completes()
 }
 # shellcheck source=tools/buddyctl/completion.bash
 . "$usr/share/bash-completion/completions/buddyctl"
-prints 'completes a command' 'replay read' completes re
-prints 'completes an option' '--map' completes replay --m
+prints 'completes a command' 'replay record read' completes re
+prints 'completes an option' '--map' completes replay --ma
 prints 'completes a policy' 'buddy best-fit' completes heap --policy b
 
 prints 'uninstall' '' tools LIBDIR=/opt/b/lib/arch uninstall

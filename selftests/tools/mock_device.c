@@ -2,11 +2,13 @@
 /*
  * Linked into buddyctl in place of ioctl(): a device that never changes, with what a test
  * guest's lacks. It has two pools, a gap, blocks in every state, a different value in each
- * counter, and a name that must be escaped.
+ * counter, and a name that must be escaped. The pool numbered in MOCK_COARSE_POOL claims
+ * a larger min_block.
  */
 
 #include <errno.h>
 #include <linux/kernel.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "libbuddy.h"
@@ -58,6 +60,8 @@ static struct buddy_block block_of(u32 pool, u32 i)
 static int describe(struct buddy_info *info)
 {
 	*info = pools[info->pool];
+	if (getenv("MOCK_COARSE_POOL") && atoi(getenv("MOCK_COARSE_POOL")) == (int)info->pool)
+		info->min_block *= 4;
 	info->abi_version = 9;
 	info->nr_pools = ARRAY_SIZE(pools);
 	info->page_size = 16 * K;
@@ -65,14 +69,28 @@ static int describe(struct buddy_info *info)
 	return 0;
 }
 
-/* One block a call. The cursor is its number. */
+/* One block a call. */
 static int walk(struct buddy_walk *walk)
 {
 	struct buddy_block *block = (void *)(uintptr_t)walk->blocks;
+	u64 end;
+	u32 i = 0;
 
-	*block = block_of(walk->pool, walk->cursor++);
+	do {
+		*block = block_of(walk->pool, i++);
+		end = block->phys_addr + (pools[walk->pool].min_block << block->order);
+	} while (block->state && end <= walk->cursor);
 	walk->count = !!block->state;
+	walk->cursor = end;
 	return 0;
+}
+
+/* A request for two bytes finds the kernel itself short of memory, so no pool counts it. */
+static int alloc(struct buddy_alloc *request)
+{
+	request->phys_addr = 0x220000;
+	errno = ENOMEM;
+	return request->size == 2 ? -1 : 0;
 }
 
 static int next_name(struct buddy_name *entry)
@@ -98,8 +116,7 @@ int __wrap_ioctl(int fd, unsigned long request, void *arg)
 	case BUDDY_IOC_NEXT_NAME:
 		return next_name(arg);
 	case BUDDY_IOC_ALLOC:
-		((struct buddy_alloc *)arg)->phys_addr = 0x220000;
-		return 0;
+		return alloc(arg);
 	default:
 		errno = ENOTTY;
 		return -1;

@@ -13,6 +13,12 @@ clean() { "$helpers/buddyctl" replay --check "$@"; }
 from() { printf '%b' "$1" | clean -; }
 accepts() { prints "accepts $1" "$(printf '%b' "$3")" from "$2"; }
 refuses() { fails "refuses $1" 2 "$3" from "$2"; }
+# warns NAME TRACE STEPS TEXT: it gives the steps, and one warning that contains TEXT.
+warns()
+{
+	is "warns of $1" "$(printf '%b' "$3") 1 1" \
+		"$(from "$2" 2>"$tmp/err") $(wc -l <"$tmp/err") $(grep -cF -- "$4" "$tmp/err")"
+}
 repeat() { printf "%$2s" '' | tr ' ' "$1"; }
 
 plain='A = alloc(80K)\nfree(A)'
@@ -35,6 +41,117 @@ for encoding in UTF-16LE UTF-16BE UTF-32LE UTF-32BE; do
 		prints "accepts $encoding${mark:+ with a mark}" 'é😀 = alloc(1)' clean "$tmp/wide"
 	done
 done
+for name in 缓冲 一个; do
+	for encoding in UTF-16LE UTF-16BE UTF-32LE; do
+		echo "$name = alloc(1)" | iconv -f UTF-8 -t $encoding >"$tmp/wide"
+		prints "accepts $encoding that starts with $name" "$name = alloc(1)" clean "$tmp/wide"
+	done
+done
+warns 'a code page' '\x95 \x80\x81caf\xe9 = alloc(1)\n\x95\xa0free(\x80\x81caf\xe9)' \
+	'€Ɓcafé = alloc(1)\nfree(€Ɓcafé)' ':1: warning: the text is not UTF-8'
+
+off='B = alloc(60K)'
+for comment in "-- $off" "--$off" "% $off" "%%$off" '%free(A)' "; $off" "! $off" "' $off" \
+	"REM $off" ":: $off" "1. -- $off" "/* $off\n * $off // */" "<!--\n$off\n-->" "(* $off *)" \
+	"{- $off -}" "--[[\n$off\n]]" "%{\n$off\n%}" "\"\"\"\n$off\n\"\"\"" "=begin\n$off\n=end" \
+	"#if 0\n#ifdef X\n#endif\n$off\n#else" '# /* not opened' '=====' '```c'; do
+	accepts "the comment ${comment%%\\n*}" "A = alloc(80K)\n$comment\nfree(A)" "$plain"
+done
+refuses 'a comment without an end' "A = alloc(1)\n/* x\n$off" ":2: the comment that starts here"
+refuses 'a mark that may be a comment' "A = alloc(1)\n%$off" ":2: '%B' could be a name or"
+warns 'an unknown mark' "A = alloc(1)\n>>$off" "A = alloc(1)\n>>$off" "all of '>>B' is taken"
+warns 'a lone bullet' "A = alloc(1)\n* $off" "A = alloc(1)\n$off" 'taken for a bullet'
+
+for marks in '1. |2. ' '1)|2)' '(1) |(2) ' '[1] |[2] ' '1: |2: ' 'a. |b. ' 'iv) |v) ' '1.1. |1.2. ' \
+	'Step 1: |Step 2: ' '     1\t|     2\t' '1.|2.' '1 - |2 - ' '- |- ' '* |* ' '•|•' '> |> ' \
+	'- [ ] |- [x] '; do
+	one=${marks%|*}'A = alloc(80K)\n' two=${marks#*|}
+	accepts "the list $marks" "$one${two}free(A)" "$plain"
+done
+refuses 'a live name in a list' "1. A = alloc(80K)\n2. $off\n3. A = alloc(80K)" \
+	":3: 'A' is still allocated, from line 1"
+refuses 'a live name after plain numbers' '1 A = alloc(1)\n2 A = alloc(1)' 'still allocated'
+refuses 'a name without its prefix' 'then A = alloc(1)\nfree(A)' "line 1 calls its block 'then A'"
+
+for step in 'void *A = alloc(80K);' 'struct a_b ** const A=(struct a_b **) malloc(80 * 1024);' \
+	'auto A = alloc(5 * (1UL << 14))' 'uint8_t*A = calloc(20, 4K)' 'alloc A 80K' \
+	'ALLOC(A, 80 KiB)' 'A := alloc 80K -- x' 'A=80K' 'A = realloc(NULL, 2 * 5 << 13)' \
+	'A /* x */ = alloc(80K) % y' 'A = alloc(80K) ; needs 128K' '"A = alloc(80K)",,'; do
+	accepts "$step" "$step\nfree(A)" "$plain"
+done
+for step in 'free A' 'A ends' 'free((void *)A);' 'release A ! x' 'free(A).'; do
+	accepts "$step" "A = alloc(80K)\n$step" "$plain"
+done
+names=$(for name in '10 pages' '20 pages' 'long buffer' 'short buffer' 'cpu0: rx' 'cpu1: rx' 0:a \
+	1:a 1.5 1. %1 "'A'" '*p' 'a*b' 'logs/*' 'a -- b' rem 'free list' alloc pool NULL; do
+	echo "$name = alloc(1)" >&3
+	echo "free($name)"
+done 3>"$tmp/names")
+names=$(cat "$tmp/names")$'\n'$names
+accepts 'the odd names of the first release' "$names" "$names"
+again='%1 = alloc(1)\nA = alloc(1)\nfree(%1)\n%1 = alloc(1)'
+accepts 'a mark that a free has proved' "$again" "$again"
+accepts 'a trace in which every name has a mark' '%1 = alloc(1)' '%1 = alloc(1)'
+
+warns 'a dot that may group thousands' 'A = alloc(1.024K)' 'A = alloc(1049)' 'thousands separator'
+warns 'two styles' 'n = 4\nA = alloc(1)' 'n = alloc(4)\nA = alloc(1)' ":1: warning: 'NAME = SIZE'"
+refuses 'a setting' 'Memory = 1M\nA = 80K' 'looks like a setting'
+refuses 'a separator in place of a name' 'alloc(1,024)' 'needs a name and a size'
+refuses 'a sum' 'A = alloc(4K + 1)' "operator other than"
+refuses 'sizeof' 'A = malloc(4 * sizeof(int))' 'uses sizeof'
+refuses 'a product that overflows' 'A = alloc(4G * 4G)' 'is too large'
+refuses 'a shift that overflows' 'A = alloc(3 << 62)' 'is too large'
+refuses 'a count that overflows' 'A = calloc(4G, 4G)' 'is too large'
+
+for title in 'Buddy homework 3' 'Allocation trace (week 12):' '伙伴系统'; do
+	warns "the title $title" "$title\n---\n$plain" "$plain" ':1: warning: this line is taken for a'
+done
+for slip in 'B = aloc(60K)' 'B alloc(60K)' 'aloc B' 'Fere B' 'B 60K' 'buf: 4096' 'get B 8' \
+	'Give it 8 KB' 'get(B)' 'buf60K' '1. Introduction'; do
+	refuses "$slip as a title" "$slip\n$plain" ":1: expected"
+done
+refuses 'a title after a step' "$plain\nBuddy homework 3" ':3: expected'
+
+accepts realloc 'A=alloc(1)\nrealloc(a, 2)\nrealloc A 3\nB = realloc(A, 4, exact)\nA=alloc(5)' \
+	'A = alloc(1)\nA = realloc(A, 2)\nA = realloc(A, 3)\nB = realloc(A, 4, exact)\nA = alloc(5)'
+refuses 'the old name after a realloc' 'A=alloc(1)\nB=realloc(A, 2)\nfree(A)' 'freed, on line 2'
+refuses 'a realloc onto a live name' 'A=alloc(1)\nB=alloc(1)\nB=realloc(A, 2)' 'still allocated'
+refuses 'a realloc of nothing' 'A = realloc(A, 2)' "unknown name 'A'"
+refuses 'a realloc without a size' 'A=alloc(1)\nA = realloc(2)' 'needs a name and a size'
+
+# event KIND ADDRESS KIB [SOURCE]
+event()
+{
+	printf '%16s-384     [000] .....    39.274671: buddy_%s: phys_addr=%s size=%s source=%s\\n' \
+		"${task:-<...>}" "$1" "$2" $(($3 * 1024)) "${4:-device}"
+}
+lost='CPU:1 [LOST 12 EVENTS]\n'
+accepts 'a recording' "# tracer: nop\n$(event alloc 0x20000 128; task='a#b (c)' event alloc 0 4 |
+	sed s/=0/=0x0/; event alloc 0x1000 8; event alloc 0x4000 12)# $(event free 0x1000 8
+	)sh-1 [001] 40.000000: sched_wakeup: comm=a\n$(event free 0x20000 128)" \
+	'0x20000 = alloc(128K)\n0x0 = alloc(4K)\n0x1000 = alloc(8K, exact)
+0x4000 = alloc(12K, exact)\nfree(0x20000)'
+accepts 'perf and trace-cmd' 'cpus=2
+a 1 [000] 1.000000: buddy:buddy_alloc: phys_addr=0x1000 size=4096 source=device
+a-1 [000] 1.000000: buddy_free:      phys_addr=0x1000 size=4096 source=device' \
+	'0x1000 = alloc(4K)\nfree(0x1000)'
+warns 'a recording that starts in the middle' "$(event alloc 0x1000 4; event free 0x2000 8)" \
+	'0x2000 = alloc(8K)\n0x1000 = alloc(4K)\nfree(0x2000)' ':2: warning: the allocation of 0x2000'
+is 'lost events are made up for' '0x1000 = alloc(4K)
+0x4000 = alloc(4K)
+free(0x1000)
+0x0 = alloc(8K)
+free(0x4000)
+3' "$(from "$(event alloc 0x1000 4)$lost$(event alloc 0x0 8; event free 0x4000 4)" 2>"$tmp/err"
+	grep -c ':3: .*free of 0x1000\|:4: .*allocation of 0x4000\|:2: .*were lost' "$tmp/err")"
+accepts "the kernel API's late free" "$(for kind in alloc alloc free; do
+	event $kind 0x1000 4 kernel; done)" '0x1000 = alloc(4K)\nfree(0x1000)\n0x1000 = alloc(4K)'
+warns 'a refused request' "$(printf 'buddy_fail: size=%s error=%s source=device\n' 5 -12 6 -122)" \
+	'refused = alloc(5)\nfree(refused)' 'found no room'
+refuses 'a cut event' "$(event alloc 0x1000 4)buddy_free: phys_addr=0x1000 size=40" ':2: the event is'
+refuses 'events among steps' "A = alloc(1)\n$(event alloc 0x1000 4)" 'not both'
+refuses 'a slip after a time' '1.000000: aloc A 1\n2.000000: alloc B 1' 'not both'
+accepts 'an event as a comment' "A = alloc(1) # $(event alloc 0x1000 4)" 'A = alloc(1)'
 
 refuses 'a negative size' '\r\n\r\nA = alloc(-80K)' "standard input:3: size '-80K' is negative"
 refuses 'size zero' 'A = alloc(0K)' "size '0K' is zero"
@@ -49,11 +166,11 @@ refuses 'a double free' 'a=alloc(1)\nA=alloc(1)\nfree(A)\nfree(A)' 'already free
 refuses 'a live name' 'A = alloc(1)\nA = alloc(1)' 'still allocated, from line 1'
 refuses 'an ambiguous name' 'Ab=alloc(1)\naB=alloc(1)\nfree(ab)' 'differ only in case'
 refuses 'no name' '= alloc(1)' 'the name is missing'
-refuses 'another call' 'A = malloc(1)' "not 'A = malloc(...)'"
+refuses 'another call' 'A = mmap(1)' "not 'A = mmap(1)'"
 refuses 'an open bracket' 'A = alloc(1' "')' is missing"
 refuses 'two steps on a line' 'A = alloc(1); free(A)' 'on its own line'
 refuses 'an escape sequence' 'A\x1b[2J = alloc(1)' 'U+001B'
-refuses 'a code page' 'caf\xe9 = alloc(1)' 'save the file as UTF-8'
+refuses 'half a UTF-16 pair' '\xff\xfe\x00\xd8=\x001\x00' 'save the file as UTF-8'
 refuses 'an empty trace' '# nothing\n' 'has no steps'
 fails 'refuses a folder' 2 'is a directory' clean "$tmp"
 fails 'escapes a file name' 2 'cannot open \x1b[2J\x0a' clean $'\e[2J\n'

@@ -116,5 +116,12 @@ has 'replay --map draws each extent and wraps' "$tmp/replay" 'A = alloc(1) at of
 |.64M.|.128M.|.256M.|'
 is 'replay adds up the pools' '3:64K 1:128K 1:262144K' \
 	"$(tail -n 1 "$tmp/replay" | sed 's/ 0:[0-9]*K//g')"
+counts() { echo 'A = alloc(1)' | MOCK_COARSE_POOL=$1 mock replay | sed 's/ 0:[0-9]*K//g'; }
+is 'also pools that differ in min_block' '1:64K 2:256K 1:512K 1:262144K
+2:64K 1:128K 1:256K 1:1048576K' "$(counts 0; counts 1)"
+
+echo 'A = alloc(2)' >"$tmp/trace"
+fails "the host's shortage is not the pool's" 1 'this process is out of memory' \
+	mock replay "$tmp/trace"
 
 finish

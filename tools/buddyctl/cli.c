@@ -8,6 +8,8 @@
 #include <unistd.h>
 
 #include "cli.h"
+#include "progress.h"
+#include "reader.h"
 #include "text.h"
 
 /* Messages quote users' text, so all of a message is escaped. */
@@ -19,6 +21,7 @@ void complain(const char *format, ...)
 	va_start(args, format);
 	vsnprintf(message, sizeof(message), format, args);
 	va_end(args);
+	progress_end();
 	fflush(stdout);
 	fputs("buddyctl: ", stderr);
 	put_escaped(stderr, message);
@@ -28,7 +31,7 @@ void complain(const char *format, ...)
 void *must(void *allocated)
 {
 	if (!allocated)
-		die(EXIT_FAILURE, "this process is out of memory");
+		die(EXIT_FAILURE, NO_MEMORY);
 	return allocated;
 }
 
@@ -128,21 +131,45 @@ FILE *open_input(const char *path)
 	struct stat status;
 
 	if (!file)
-		die(EXIT_USAGE, "cannot open %s: %m", path);
+		die(errno == ENOMEM ? EXIT_FAILURE : EXIT_USAGE, "cannot open %s: %m", path);
 	if (!fstat(fileno(file), &status) && S_ISDIR(status.st_mode))
 		die(EXIT_USAGE, "%s is a directory", input_name(path));
 	return file;
 }
 
+static void start_reading(FILE *file)
+{
+	struct stat status;
+
+	if (!fstat(fileno(file), &status) && S_ISREG(status.st_mode))
+		progress_start("reading", status.st_size);
+	else if (!isatty(fileno(file)))
+		progress_start("bytes read", 0);
+}
+
 void load_trace(struct trace *trace, const char *path)
 {
+	const char *name = input_name(path);
 	FILE *file = open_input(path);
-	struct trace_error error;
+	struct report report = {};
 
-	if (!trace_read(trace, file, &error))
-		die(EXIT_USAGE, "%s:%zu: %s", input_name(path), error.line, error.cause);
-	if (!trace->count)
-		die(EXIT_USAGE, "%s has no steps; write lines such as 'A = alloc(80K)'",
-		    input_name(path));
+	start_reading(file);
+	if (!trace_read(trace, file, &report)) {
+		if (report.no_memory)
+			die(EXIT_FAILURE, NO_MEMORY ", at line %zu of %s", report.line, name);
+		die(EXIT_USAGE, "%s:%zu: %s", name, report.error.line, report.error.text);
+	}
+	progress_end();
+	if (!trace->steps.count)
+		die(EXIT_USAGE, "%s has no steps; write lines such as 'A = alloc(80K)'", name);
+	for (size_t i = 0; i < report.nr_notes; i++)
+		complain("%s:%zu: warning: %s", name, report.notes[i].line, report.notes[i].text);
 	fclose(file);
+}
+
+/* For a run that prints each step, which on a terminal is progress enough. */
+void start_printing(const char *what, const struct trace *trace)
+{
+	if (!isatty(STDOUT_FILENO))
+		progress_start(what, trace->steps.size);
 }

@@ -19,6 +19,7 @@ enum option_id {
 	OPT_CHUNK,
 	OPT_DEVICE,
 	OPT_DMA_BITS,
+	OPT_DUMP,
 	OPT_EXACT,
 	OPT_FIXED,
 	OPT_HELP,
@@ -26,6 +27,7 @@ enum option_id {
 	OPT_LENGTH,
 	OPT_MAP,
 	OPT_MIN_BLOCK,
+	OPT_MIN_POOL,
 	OPT_NODE,
 	OPT_OFFSET,
 	OPT_POLICY,
@@ -35,6 +37,7 @@ enum option_id {
 	OPT_SVG,
 	OPT_TREE,
 	OPT_UNCACHED,
+	OPT_WHOLE,
 	OPT_WORKLOAD,
 	OPT_WRITE_COMBINE,
 	NR_OPTIONS
@@ -44,6 +47,8 @@ struct args {
 	const char *option[NR_OPTIONS];	/* NULL if absent; "" if it takes no value */
 	char *const *operand;		/* ends with NULL */
 };
+
+#define NO_MEMORY	"this process is out of memory"
 
 #define die(status, ...)	(complain(__VA_ARGS__), exit(status))
 
@@ -61,6 +66,7 @@ const char *alloc_failure(void);
 const char *input_name(const char *path);
 FILE *open_input(const char *path);
 void load_trace(struct trace *trace, const char *path);
+void start_printing(const char *what, const struct trace *trace);
 
 int cmd_attach(const struct args *args);
 int cmd_compare(const struct args *args);
@@ -73,6 +79,7 @@ int cmd_info(const struct args *args);
 int cmd_ls(const struct args *args);
 int cmd_map(const struct args *args);
 int cmd_read(const struct args *args);
+int cmd_record(const struct args *args);
 int cmd_replay(const struct args *args);
 int cmd_rm(const struct args *args);
 int cmd_tree(const struct args *args);

@@ -1,9 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /* The compare command: the same trace on every heap policy. */
 
+#include <math.h>
 #include <string.h>
 #include <time.h>
 
+#include "progress.h"
 #include "text.h"
 #include "trial.h"
 #include "workload.h"
@@ -18,25 +20,32 @@ struct result {
 	double ns;
 };
 
-/* How many steps lead to the last moment at which the trace wants the most bytes. */
+/* The end of the last step after which the trace wants the most bytes. */
 static size_t fullest_point(const struct trace *trace)
 {
 	long double wanted = 0, most = 0;
+	u64 *sizes = must(calloc(trace->steps.nr_blocks, sizeof(*sizes)));
 	size_t point = 0;
 
-	for (size_t i = 0; i < trace->count; i++) {
-		const struct step *step = &trace->steps[i];
-
-		if (step->size)
-			wanted += step->size;
-		else
-			wanted -= trace->steps[step->allocation].size;
+	for_each_step(step, &trace->steps) {
+		wanted -= sizes[step.old];
+		sizes[step.old] = 0;
+		wanted += step.size;
+		sizes[step.block] = step.size;
 		if (wanted >= most) {
 			most = wanted;
-			point = i + 1;
+			point = step.end;
 		}
 	}
+	free(sizes);
 	return point;
+}
+
+/* Each policy goes through the trace once to be measured, and then once in each round. */
+static void show_progress(const struct trial *trial, u32 policy, u32 pass, const struct step *step)
+{
+	progress_update((u64)(policy * (1 + TIMED_ROUNDS) + pass) * trial->trace->steps.size +
+			step->end);
 }
 
 static double now_ns(void)
@@ -47,45 +56,56 @@ static double now_ns(void)
 	return now.tv_sec * 1e9 + now.tv_nsec;
 }
 
-/* Each pass frees what the trace left, so it has two operations for each allocation. */
-static double time_operation(struct trial *trial)
+/* A pass ends by freeing what the trace left, so each allocation is two operations. */
+static double time_round(struct trial *trial, u32 policy, u32 round)
 {
-	const struct trace *trace = trial->trace;
-	size_t passes = TIMED_STEPS / trace->count + 1, operations = 0;
-	double best = 0;
+	static const size_t weights[] = { [STEP_ALLOC] = 2, [STEP_REALLOC] = 1, [STEP_FREE] = 0 };
+	const struct steps *steps = &trial->trace->steps;
+	size_t passes = TIMED_STEPS / steps->count + 1, operations = 0;
+	struct step *batch = must(calloc(TIMED_STEPS, sizeof(*batch))), step = {};
+	double ns = 0;
 
-	for (size_t i = 0; i < trace->count; i++)
-		operations += trace->steps[i].size ? 2 * passes : 0;
-	for (int round = 0; round < TIMED_ROUNDS; round++) {
-		double start = now_ns(), ns;
+	/* Steps are unpacked off the clock. A trace that has several passes is one batch. */
+	while (step.end < steps->size) {
+		size_t count = 0;
+		double start;
 
+		for (; count < TIMED_STEPS && steps_next(steps, &step); batch[count++] = step)
+			operations += passes * weights[step.kind];
+		start = now_ns();
 		for (size_t pass = 0; pass < passes; pass++) {
-			trial_run(trial, 0, trace->count);
-			trial_clear(trial);
+			for (size_t i = 0; i < count; i++)
+				trial_step(trial, &batch[i]);
+			if (step.end == steps->size)
+				trial_clear(trial);
 		}
-		ns = (now_ns() - start) / operations;
-		best = round ? min(best, ns) : ns;
+		ns += now_ns() - start;
+		show_progress(trial, policy, 1 + round, &step);
 	}
-	return best;
+	free(batch);
+	return ns / operations;
 }
 
 static struct result measure(const struct args *args, struct buddy_heap_options options,
-			     const struct trace *trace)
+			     const struct trace *trace, size_t fullest)
 {
 	struct trial trial = trial_start(args, options, trace);
-	size_t point = fullest_point(trace);
-	struct result result;
+	struct result result = { .ns = INFINITY };
 
-	trial_run(&trial, 0, point);
-	buddy_heap_get_stats(trial.heap, &result.fullest);
-	trial_run(&trial, point, trace->count);
-	buddy_heap_get_stats(trial.heap, &result.last);
+	for_each_step(step, &trace->steps) {
+		trial_step(&trial, &step);
+		if (step.end == fullest)
+			trial_stats(&trial, &result.fullest);
+		show_progress(&trial, options.policy, 0, &step);
+	}
+	trial_stats(&trial, &result.last);
 	trial_end(&trial);
 
 	/* Keeping chunks times the policy, and not the system calls that get them. */
 	options.spare_chunks = UINT32_MAX;
 	trial = trial_start(args, options, trace);
-	result.ns = time_operation(&trial);
+	for (u32 round = 0; round < TIMED_ROUNDS; round++)
+		result.ns = min(result.ns, time_round(&trial, options.policy, round));
 	trial_end(&trial);
 	return result;
 }
@@ -127,14 +147,17 @@ static void compare(const struct args *args, const struct workload *workload,
 {
 	struct buddy_heap_options options = { .chunk_size = workload->chunk_size };
 	struct result results[NR_POLICIES];
+	size_t fullest = fullest_point(trace);
 	bool json = args->option[OPT_JSON];
 
+	progress_start("comparing", (u64)NR_POLICIES * (1 + TIMED_ROUNDS) * trace->steps.size);
 	for (; options.policy < NR_POLICIES; options.policy++)
-		results[options.policy] = measure(args, options, trace);
+		results[options.policy] = measure(args, options, trace, fullest);
+	progress_end();
 	if (json) {
 		fputs(first ? "{\"workloads\": [\n  {\"name\": " : ",\n  {\"name\": ", stdout);
 		put_json_string(workload->name);
-		printf(", \"steps\": %zu, \"policies\": [\n", trace->count);
+		printf(", \"steps\": %zu, \"policies\": [\n", trace->steps.count);
 	} else {
 		fputs(first ? "# " : "\n# ", stdout);
 		put_escaped(stdout, workload->name);

@@ -14,6 +14,8 @@ _buddyctl()
 
 	if [ "$COMP_CWORD" = 1 ]; then
 		choices="$("$1" --help | awk '/^  [a-z]/ { print $1 }') --help --version"
+	elif [[ $before == record && $word != -* ]]; then
+		choices=$(compgen -c -- "$word")
 	elif [ "$before" = --policy ]; then
 		choices='buddy slab first-fit next-fit best-fit worst-fit'
 	elif [ "$before" = --workload ]; then

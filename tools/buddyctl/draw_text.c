@@ -57,6 +57,8 @@ static void draw_extent(const struct span *spans, size_t count, size_t columns)
 	size_t column = 0, spare;
 	const struct span *largest = spans;
 
+	if (total_width(spans, count, bytes) > columns)
+		scale = bytes;
 	while (scale < bytes && total_width(spans, count, scale) > columns)
 		scale *= 1.02;
 	spare = columns - min(columns, total_width(spans, count, scale));

@@ -37,32 +37,77 @@ static inline void advance(struct lines *lines, size_t count)
 		refill(lines);
 }
 
-static u32 peek_unit(const struct lines *lines)
+static u32 unit_at(const struct lines *lines, size_t offset)
 {
+	const u8 *bytes = (const u8 *)lines->ahead + offset;
 	u32 unit = 0;
 
-	if (lines->nr_ahead < lines->width)
+	if (lines->nr_ahead < offset + lines->width)
 		return INVALID_CHAR;
 	for (unsigned int i = 0; i < lines->width; i++)
-		unit = unit << 8 | (u8)lines->ahead[lines->big_endian ? i : lines->width - 1 - i];
+		unit = unit << 8 | bytes[lines->big_endian ? i : lines->width - 1 - i];
 	return unit;
 }
 
-/* A wide encoding shows in the first character: a byte-order mark, or zeroes around a byte. */
+static u32 peek_unit(const struct lines *lines)
+{
+	return unit_at(lines, 0);
+}
+
+static bool is_narrow(u32 unit)
+{
+	return unit && unit < 0x100;
+}
+
+/* A wide encoding shows in a byte-order mark, or in zeroes around bytes: the first, or pairs. */
+static size_t evidence(const struct lines *lines)
+{
+	size_t pairs = 0;
+
+	if (peek_unit(lines) == BYTE_ORDER_MARK)
+		return SIZE_MAX;
+	for (size_t at = lines->width; at < lines->nr_ahead; at += lines->width)
+		pairs += is_narrow(unit_at(lines, at - lines->width)) &&
+			 is_narrow(unit_at(lines, at));
+	return (pairs > 1 ? pairs : 0) + is_narrow(peek_unit(lines));
+}
+
 void lines_start(struct lines *lines, FILE *file)
 {
-	*lines = (struct lines){ .file = file, .ahead = "" };
+	unsigned int width = 1;
+	bool big_endian = false;
+	size_t most = 0;
+
+	*lines = (struct lines){ .file = file, .ahead = "", .max_mib = FILE_MAX_MIB };
 	refill(lines);
 	for (lines->width = 4; lines->width > 1; lines->width /= 2) {
 		for (int big = 0; big < 2; big++) {
-			u32 unit;
+			size_t found;
 
 			lines->big_endian = big;
-			unit = peek_unit(lines);
-			if (unit == BYTE_ORDER_MARK || (unit && unit < 0x100))
-				return;
+			found = evidence(lines);
+			if (found > most) {
+				most = found;
+				width = lines->width;
+				big_endian = big;
+			}
 		}
 	}
+	lines->width = width;
+	lines->big_endian = big_endian;
+}
+
+/* Its five gaps get letters too, so that names in any other code page stay distinct. */
+static u32 from_windows_1252(u8 byte)
+{
+	static const u16 low[] = {
+		0x20ac, 0x0181, 0x201a, 0x0192, 0x201e, 0x2026, 0x2020, 0x2021,
+		0x02c6, 0x2030, 0x0160, 0x2039, 0x0152, 0x018d, 0x017d, 0x018f,
+		0x0190, 0x2018, 0x2019, 0x201c, 0x201d, 0x2022, 0x2013, 0x2014,
+		0x02dc, 0x2122, 0x0161, 0x203a, 0x0153, 0x019d, 0x017e, 0x0178,
+	};
+
+	return byte < 0xa0 ? low[byte - 0x80] : byte;
 }
 
 static u32 next_char(struct lines *lines)
@@ -72,6 +117,10 @@ static u32 next_char(struct lines *lines)
 
 	if (lines->width == 1) {
 		c = (u8)*end < 0x80 ? (u8)*end++ : utf8_next(&end);
+		if (c == INVALID_CHAR && end == lines->ahead + 1 && lines->allow_legacy) {
+			c = from_windows_1252(*lines->ahead);
+			lines->legacy = true;
+		}
 		advance(lines, end - lines->ahead);
 		return c;
 	}
@@ -109,8 +158,10 @@ char *lines_next(struct lines *lines)
 		bool ends_crlf = lines->after_cr && c == '\n';
 
 		lines->after_cr = c == '\r';
-		if (lines->bytes > (size_t)FILE_MAX_MIB << 20) {
-			lines->fault = "the file is larger than " NUMBER(FILE_MAX_MIB) " MiB";
+		if (lines->bytes > (size_t)lines->max_mib << 20) {
+			sprintf(lines->text, "the file is larger than %u MiB", lines->max_mib);
+			lines->fault = lines->text;
+			return NULL;
 		} else if (!c) {
 			lines->fault = "there is a NUL character, so this is not a text file";
 		} else if (c == '\n' || c == '\r') {

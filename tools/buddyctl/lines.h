@@ -13,14 +13,21 @@
  * struct lines - a file being read
  * @number: of the line last read, from one
  * @fault: why lines_next() returned NULL, or NULL at the end of the file
+ * @bytes: read so far
+ * @legacy: some of them were taken for Windows-1252
+ * @allow_legacy: set it to have that done with bytes that are not UTF-8
+ * @max_mib: the limit on the file's size; FILE_MAX_MIB unless it is changed
  */
 struct lines {
 	size_t number;
 	const char *fault;
+	size_t bytes;
+	bool legacy;
+	bool allow_legacy;
+	unsigned int max_mib;
 
 	/* private: */
 	FILE *file;
-	size_t bytes;
 	unsigned int width;	/* bytes in a code unit */
 	bool big_endian;
 	bool after_cr;

@@ -13,6 +13,8 @@
 			 OPT(SLAB_PAGES) | OPT(SLAB_SIZES))
 #define BUFFER_OPTIONS	(OPT(ALIGN) | OPT(BELOW) | OPT(EXACT) | OPT(NODE) | OPT(UNCACHED) | \
 			 OPT(WRITE_COMBINE))
+#define REPLAY_OPTIONS	(OPT(CHECK) | OPT(EXACT) | OPT(MAP) | OPT(MIN_BLOCK) | OPT(MIN_POOL) | \
+			 OPT(WHOLE))
 #define FIRST_VALUE	0x100	/* getopt_long() returns an option's id plus this */
 
 static const struct {
@@ -27,13 +29,15 @@ static const struct {
 	[OPT_CHUNK] = { "chunk", "SIZE", "bytes in each chunk of the heap" },
 	[OPT_DEVICE] = { "device", "PATH", "the device (" BUDDY_DEV_PATH "; for a heap, none)" },
 	[OPT_DMA_BITS] = { "dma-bits", "N", "the address bits of the device (usually 32)" },
+	[OPT_DUMP] = { "dump", NULL, "show the first bytes of each block" },
 	[OPT_EXACT] = { "exact", NULL, "round up to min_block, not to a power of two" },
 	[OPT_FIXED] = { "fixed", NULL, "never take a second chunk" },
 	[OPT_HELP] = { "help", NULL, "show this help" },
 	[OPT_JSON] = { "json", NULL, "print JSON" },
 	[OPT_LENGTH] = { "length", "SIZE", "bytes to read (up to the size asked for)" },
-	[OPT_MAP] = { "map", NULL, "draw the pool after each step" },
-	[OPT_MIN_BLOCK] = { "min-block", "SIZE", "the heap's smallest block (16)" },
+	[OPT_MAP] = { "map", NULL, "draw the blocks after each step" },
+	[OPT_MIN_BLOCK] = { "min-block", "SIZE", "the smallest block (16; in a pool, a page)" },
+	[OPT_MIN_POOL] = { "min-pool", NULL, "find the smallest pool for it; needs no device" },
 	[OPT_NODE] = { "node", "N", "take memory from this NUMA node or fail" },
 	[OPT_OFFSET] = { "offset", "SIZE", "where in the buffer to start (0)" },
 	[OPT_POLICY] = { "policy", "NAME", "buddy, slab, or first-, next-, best- or worst-fit" },
@@ -43,6 +47,7 @@ static const struct {
 	[OPT_SVG] = { "svg", NULL, "print an SVG picture" },
 	[OPT_TREE] = { "tree", NULL, "print a tree, not a list" },
 	[OPT_UNCACHED] = { "uncached", NULL, "map it past the CPU's caches" },
+	[OPT_WHOLE] = { "whole", NULL, "with --map, draw all of a crowded pool too" },
 	[OPT_WORKLOAD] = { "workload", "NAME", "run only random, equal or churn" },
 	[OPT_WRITE_COMBINE] = { "write-combine", NULL, "the same, but combine writes" },
 };
@@ -60,8 +65,10 @@ static const struct command {
 	{ "info", "", 0, 0, OPT(JSON), cmd_info, "show each pool's sizes and counters" },
 	{ "tree", "", 0, 0, 0, cmd_tree, "show how each pool is split" },
 	{ "map", "", 0, 0, OPT(SVG), cmd_map, "draw what is free and what is used" },
-	{ "replay", "[TRACE]", 0, 1, OPT(CHECK) | OPT(MAP), cmd_replay,
+	{ "replay", "[TRACE]", 0, 1, REPLAY_OPTIONS, cmd_replay,
 	  "run a trace and show the free blocks after each step" },
+	{ "record", "[PROGRAM]...", 0, INT_MAX, 0, cmd_record,
+	  "print the module's events while a program runs" },
 	{ "create", "NAME SIZE", 2, 2, BUFFER_OPTIONS, cmd_create, "allocate a named buffer" },
 	{ "ls", "", 0, 0, OPT(JSON), cmd_ls, "list the named buffers" },
 	{ "read", "NAME", 1, 1, OPT(LENGTH) | OPT(OFFSET), cmd_read,
@@ -74,8 +81,8 @@ static const struct command {
 	{ "detach", "DEVICE", 1, 1, 0, cmd_detach, "end that, and all the device's mappings" },
 	{ "devices", "", 0, 0, OPT(JSON), cmd_devices,
 	  "list attached devices and their mappings" },
-	{ "heap", "[TRACE]", 0, 1, HEAP_OPTIONS | OPT(POLICY) | OPT(TREE), cmd_heap,
-	  "run a trace on a heap and show its blocks" },
+	{ "heap", "[TRACE]", 0, 1, HEAP_OPTIONS | OPT(DUMP) | OPT(MAP) | OPT(POLICY) | OPT(TREE),
+	  cmd_heap, "run a trace on a heap and show its blocks" },
 	{ "compare", "[TRACE]", 0, 1, HEAP_OPTIONS | OPT(JSON) | OPT(SEED) | OPT(WORKLOAD),
 	  cmd_compare, "run the same work on all six heap policies" },
 };
@@ -112,6 +119,8 @@ static int print_command_help(const struct command *command)
 static void parse_options(const struct command *command, int argc, char **argv, struct args *args)
 {
 	struct option accepted[NR_OPTIONS + 1] = {}, *next = accepted;
+	/* Options after the name of a program are its own. */
+	const char *letters = command->run == cmd_record ? "+:h" : ":h";
 	int value;
 
 	for (int id = 0; id < NR_OPTIONS; id++)
@@ -121,7 +130,7 @@ static void parse_options(const struct command *command, int argc, char **argv, 
 				.has_arg = options[id].value ? required_argument : no_argument,
 				.val = FIRST_VALUE + id,
 			};
-	while ((value = getopt_long(argc, argv, ":h", accepted, NULL)) != -1) {
+	while ((value = getopt_long(argc, argv, letters, accepted, NULL)) != -1) {
 		const char letter[] = { '-', optopt, '\0' };
 
 		if (value == ':')

@@ -141,15 +141,8 @@ static void dump(const u8 *data, u64 start, u64 end)
 		if (same)
 			continue;
 		printf("%08" PRIx64 " ", at);
-		for (size_t i = 0; i < count; i++)
-			printf(" %02x", data[at + i]);
-		printf("%*s  |", (int)(3 * (DUMP_COLUMNS - count)), "");
-		for (size_t i = 0; i < count; i++) {
-			u8 byte = data[at + i];
-
-			putchar(byte >= ' ' && byte <= '~' ? byte : '.');
-		}
-		puts("|");
+		put_bytes(data + at, count, DUMP_COLUMNS);
+		putchar('\n');
 	}
 }
 

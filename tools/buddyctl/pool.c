@@ -1,6 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 
+#include <sys/ioctl.h>
+
 #include "pool.h"
+
+#define NEAR_SPANS	32
 
 /* A state that a later module adds is shown as used. */
 const struct state_style *state_style(u32 state)
@@ -66,6 +70,12 @@ struct buddy_name *list_names(const struct buddy_dev *dev, size_t *count)
 	return names;
 }
 
+void layout_append(struct layout *layout, struct span span)
+{
+	layout->spans = extend(layout->spans, layout->count, sizeof(span));
+	layout->spans[layout->count++] = span;
+}
+
 static int add_block(const struct buddy_block *block, void *arg)
 {
 	struct layout *layout = arg;
@@ -84,8 +94,7 @@ static int add_block(const struct buddy_block *block, void *arg)
 	}
 	if (state == BUDDY_BLOCK_MORE || state >= NR_STATES)
 		state = BUDDY_BLOCK_USED;
-	layout->spans = extend(layout->spans, layout->count, sizeof(*layout->spans));
-	layout->spans[layout->count++] = (struct span){ start, end - start, state, NULL };
+	layout_append(layout, (struct span){ start, end - start, state, NULL });
 	return 0;
 }
 
@@ -98,6 +107,47 @@ struct layout layout_read(const struct buddy_dev *dev, unsigned int pool)
 	return layout;
 }
 
+/* List blocks from the one at @cursor, and move that past them. */
+static u32 walk_from(const struct buddy_dev *dev, unsigned int pool, u64 *cursor,
+		     struct buddy_block *blocks, u32 count)
+{
+	struct buddy_walk walk = {
+		.blocks = (uintptr_t)blocks, .cursor = *cursor, .count = count, .pool = pool
+	};
+
+	if (ioctl(buddy_dev_fd(dev), BUDDY_IOC_WALK, &walk))
+		die(EXIT_FAILURE, "cannot list the blocks of pool %u: %m", pool);
+	*cursor = walk.cursor;
+	return walk.count;
+}
+
+/* As layout_read(), for the few spans around @address. */
+struct layout layout_read_near(const struct buddy_dev *dev, unsigned int pool, u64 address)
+{
+	struct layout layout = { .info = pool_info(dev, pool) };
+	u64 cursor = address - address % (NEAR_SPANS / 2 * layout.info.min_block);
+	struct buddy_block blocks[NEAR_SPANS + 1];
+	u32 count;
+
+	/* Only the start of one more span shows that the last is whole. */
+	do {
+		count = walk_from(dev, pool, &cursor, blocks, ARRAY_SIZE(blocks));
+		for (u32 i = 0; i < count; i++)
+			if (layout.count || blocks[i].state != BUDDY_BLOCK_MORE)
+				add_block(&blocks[i], &layout);
+	} while (count && layout.count <= NEAR_SPANS);
+	layout.count = min_t(size_t, layout.count, NEAR_SPANS);
+	return layout;
+}
+
+/* Whether @address lies in a pool. Pools in pieces may interleave, so ask for its block. */
+bool pool_has(const struct buddy_dev *dev, unsigned int pool, u64 address)
+{
+	struct buddy_block block;
+
+	return walk_from(dev, pool, &(u64){ address }, &block, 1) && block.phys_addr <= address;
+}
+
 static int by_start(const void *key, const void *element)
 {
 	const struct span *span = element;
@@ -106,15 +156,13 @@ static int by_start(const void *key, const void *element)
 	return (*start > span->start) - (*start < span->start);
 }
 
-/* Returns false if no buffer of this pool starts there. */
-bool layout_label(struct layout *layout, u64 start, const char *label)
+/* Does nothing if no buffer of this pool starts there. */
+void layout_label(struct layout *layout, u64 start, const char *label)
 {
 	struct span *span = bsearch(&start, layout->spans, layout->count, sizeof(*span), by_start);
 
-	if (!span || span->state != BUDDY_BLOCK_USED)
-		return false;
-	span->label = label;
-	return true;
+	if (span && span->state == BUDDY_BLOCK_USED)
+		span->label = label;
 }
 
 /* The span after the last one that is contiguous with @first. */

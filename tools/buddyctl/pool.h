@@ -23,7 +23,7 @@ struct span {
 
 struct layout {
 	struct buddy_info info;
-	struct span *spans;	/* by rising address; never empty */
+	struct span *spans;	/* by rising address; never empty for a whole pool */
 	size_t count;
 };
 
@@ -31,12 +31,15 @@ const struct state_style *state_style(u32 state);
 struct buddy_info pool_info(const struct buddy_dev *dev, unsigned int pool);
 void pool_walk(const struct buddy_dev *dev, unsigned int pool,
 	       int (*visit)(const struct buddy_block *block, void *arg), void *arg);
+bool pool_has(const struct buddy_dev *dev, unsigned int pool, u64 address);
 void pool_title(const struct buddy_info *info);
 void print_free_blocks(const struct buddy_info *info);
 struct buddy_name *list_names(const struct buddy_dev *dev, size_t *count);
 
 struct layout layout_read(const struct buddy_dev *dev, unsigned int pool);
-bool layout_label(struct layout *layout, u64 start, const char *label);
+struct layout layout_read_near(const struct buddy_dev *dev, unsigned int pool, u64 address);
+void layout_append(struct layout *layout, struct span span);
+void layout_label(struct layout *layout, u64 start, const char *label);
 size_t layout_extent_end(const struct layout *layout, size_t first);
 
 static inline bool is_in_legend(u32 state, bool any_retired)

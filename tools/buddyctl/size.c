@@ -6,8 +6,10 @@
 #include <string.h>
 
 #include "size.h"
+#include "text.h"
 
-#define DIGITS		"0123456789"
+#define OPERATORS	"*<>()+-/^"
+#define MAX_NESTING	8
 #define MAX_DECIMALS	6	/* so that a fraction times the largest unit fits 64 bits */
 
 /* Returns the unit's power of two, or -1. */
@@ -63,6 +65,95 @@ const char *parse_size(const char *text, u64 *size)
 		return "is too large";
 	*size = (whole << shift) + ((fraction << shift) + scale - 1) / scale;
 	return *size > INT64_MAX ? "is too large" : NULL;
+}
+
+static const char *take_shifts(const char **text, unsigned int depth, u64 *value);
+
+/* A size, which may end as a long constant of C does, or anything in brackets. */
+static const char *take_factor(const char **text, unsigned int depth, u64 *value)
+{
+	const char *fault;
+	size_t length;
+	char *size;
+
+	*text += strspn(*text, " ");
+	if (**text == '(' && depth < MAX_NESTING) {
+		++*text;
+		fault = take_shifts(text, depth + 1, value);
+		if (fault || **text != ')')
+			return fault ?: "lacks a ')'";
+		*text += 1 + strspn(*text + 1, " ");
+		return NULL;
+	}
+	if (starts_with(*text, "sizeof"))
+		return "uses sizeof, which depends on the program; write the number";
+
+	length = strspn(*text, "+-");
+	length += strcspn(*text + length, OPERATORS);
+	size = strndupa(*text, length);
+	*text += length;
+	while (length && size[length - 1] == ' ')
+		size[--length] = '\0';
+	while (length && strchr("uUlL", size[length - 1]))
+		length--;
+	if (length && strchr(DIGITS "abcdefABCDEF", size[length - 1]))
+		size[length] = '\0';
+	return parse_size(size, value);
+}
+
+static const char *take_product(const char **text, unsigned int depth, u64 *value)
+{
+	const char *fault = take_factor(text, depth, value);
+
+	while (!fault && **text == '*') {
+		u64 factor = 0;
+
+		++*text;
+		fault = take_factor(text, depth, &factor);
+		if (factor && *value > INT64_MAX / factor)
+			return "is too large";
+		*value *= factor;
+	}
+	return fault;
+}
+
+static const char *take_shifts(const char **text, unsigned int depth, u64 *value)
+{
+	const char *fault = take_product(text, depth, value);
+
+	while (!fault && starts_with(*text, "<<")) {
+		u64 shift = 0;
+
+		*text += 2;
+		fault = take_product(text, depth, &shift);
+		if (shift > 62 || *value > (u64)INT64_MAX >> shift)
+			return fault ?: "is too large";
+		*value <<= shift;
+	}
+	return fault;
+}
+
+/* As parse_size(), with "*", "<<" and brackets as in C. @text is at most a line long. */
+const char *parse_product(const char *text, u64 *size)
+{
+	const char *fault;
+
+	*size = 0;
+	fault = take_shifts(&text, 0, size);
+	return fault || !*text ? fault : "has an operator other than '*' and '<<'";
+}
+
+/* Whether a number in @text has the shape of 1.024, which much of the world reads as 1024. */
+bool may_group_thousands(const char *text)
+{
+	for (; *text; text += strspn(text, DIGITS ".") ?: 1) {
+		size_t whole = strspn(text, DIGITS);
+
+		if (whole && whole <= 3 && *text != '0' && text[whole] == '.' &&
+		    strspn(text + whole + 1, DIGITS) == 3)
+			return true;
+	}
+	return false;
 }
 
 /* Exact, in the largest unit that divides @size. */

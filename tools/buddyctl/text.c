@@ -97,3 +97,51 @@ void put_xml_text(const char *text)
 			putchar(c);
 	}
 }
+
+/* In hexadecimal, with room for @columns of them, and then as ASCII. */
+void put_bytes(const u8 *bytes, size_t count, size_t columns)
+{
+	for (size_t i = 0; i < count; i++)
+		printf(" %02x", bytes[i]);
+	printf("%*s  |", (int)(3 * (columns - count)), "");
+	for (size_t i = 0; i < count; i++)
+		putchar(bytes[i] >= ' ' && bytes[i] <= '~' ? bytes[i] : '.');
+	putchar('|');
+}
+
+/* Trim the spaces around @text and make each run of them inside it one. */
+char *tidy(char *text)
+{
+	char *to = text;
+
+	for (const char *from = text + strspn(text, " "); *from; from++)
+		if (*from != ' ' || (from[1] && from[1] != ' '))
+			*to++ = *from;
+	*to = '\0';
+	return text;
+}
+
+bool is_ascii(const char *text)
+{
+	while (*text && (u8)*text < 0x80)
+		text++;
+	return !*text;
+}
+
+size_t word_length(const char *text)
+{
+	size_t length = 0;
+
+	while (is_word_char(text[length]))
+		length++;
+	return length;
+}
+
+/* @list ends with NULL. */
+bool is_one_of(const char *word, size_t length, const char *const *list)
+{
+	for (; *list; list++)
+		if (is_word(word, length, *list))
+			return true;
+	return false;
+}

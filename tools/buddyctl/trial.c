@@ -56,38 +56,50 @@ struct trial trial_start(const struct args *args, struct buddy_heap_options opti
 		    SIZE_TEXT(options.chunk_size));
 	if (!trial.heap && errno == EINVAL)
 		die(EXIT_USAGE, "a chunk has too many blocks; lower --chunk or raise --min-block");
+	if (!trial.heap && !dev)
+		die(EXIT_FAILURE, NO_MEMORY " for a heap with chunks of %s",
+		    SIZE_TEXT(options.chunk_size));
 	if (!trial.heap)
 		die(EXIT_FAILURE, "cannot get a chunk of %s: %s", SIZE_TEXT(options.chunk_size),
-		    dev ? alloc_failure() : strerror(errno));
+		    alloc_failure());
 	buddy_dev_close(dev);
-	trial.blocks = must(calloc(trace->count, sizeof(*trial.blocks)));
+	trial.blocks = must(calloc(trace->steps.nr_blocks, sizeof(*trial.blocks)));
 	return trial;
 }
 
-/* Returns how many of these steps failed. Freeing a block that failed does nothing. */
-size_t trial_run(struct trial *trial, size_t first, size_t end)
+/* A heap that lacked memory of the process's own may have failed, or placed a block otherwise. */
+void trial_stats(const struct trial *trial, struct buddy_heap_stats *stats)
 {
-	size_t failures = 0;
+	buddy_heap_get_stats(trial->heap, stats);
+	if (stats->shortages)
+		die(EXIT_FAILURE, NO_MEMORY ", with %" PRIu64 " blocks and %s of chunks",
+		    stats->blocks, SIZE_TEXT(stats->held));
+}
 
-	for (size_t i = first; i < end; i++) {
-		const struct step *step = &trial->trace->steps[i];
-		void **block = &trial->blocks[step->allocation];
+/* Returns false if there is no room. The block then stays as it was, if it was at all. */
+bool trial_step(struct trial *trial, const struct step *step)
+{
+	size_t size = min_t(u64, step->size, SIZE_MAX);
+	void *old = trial->blocks[step->old], *new;
+	struct buddy_heap_stats stats;
 
-		if (step->size) {
-			*block = buddy_heap_alloc(trial->heap, min_t(u64, step->size, SIZE_MAX));
-			failures += !*block;
-		} else {
-			buddy_heap_free(trial->heap, *block);
-			*block = NULL;
-		}
+	trial->blocks[step->old] = NULL;
+	if (step->kind == STEP_FREE) {
+		buddy_heap_free(trial->heap, old);
+		return true;
 	}
-	return failures;
+	new = old ? buddy_heap_realloc(trial->heap, old, size) :
+		    buddy_heap_alloc(trial->heap, size);
+	trial->blocks[step->block] = new ?: old;
+	if (!new)
+		trial_stats(trial, &stats);
+	return new;
 }
 
 /* Free what the trace left, so that it can run again. */
 void trial_clear(struct trial *trial)
 {
-	for (size_t i = 0; i < trial->trace->count; i++) {
+	for (size_t i = 0; i < trial->trace->steps.nr_blocks; i++) {
 		buddy_heap_free(trial->heap, trial->blocks[i]);
 		trial->blocks[i] = NULL;
 	}
@@ -95,6 +107,9 @@ void trial_clear(struct trial *trial)
 
 void trial_end(struct trial *trial)
 {
+	struct buddy_heap_stats stats;
+
+	trial_stats(trial, &stats);
 	buddy_heap_destroy(trial->heap);
 	free(trial->blocks);
 }

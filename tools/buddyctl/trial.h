@@ -10,12 +10,13 @@
 struct trial {
 	struct buddy_heap *heap;
 	const struct trace *trace;
-	void **blocks;	/* for each step, while its allocation lives */
+	void **blocks;	/* by number; NULL unless it lives */
 };
 
 struct trial trial_start(const struct args *args, struct buddy_heap_options options,
 			 const struct trace *trace);
-size_t trial_run(struct trial *trial, size_t first, size_t end);
+bool trial_step(struct trial *trial, const struct step *step);
+void trial_stats(const struct trial *trial, struct buddy_heap_stats *stats);
 void trial_clear(struct trial *trial);
 void trial_end(struct trial *trial);
 

@@ -9,43 +9,40 @@
 #define CHURN_BLOCKS	2000
 #define CHURN_ROUNDS	50000
 
-/* Returns the step's number. */
-static u32 add_step(struct trace *trace, u64 size, u32 allocation)
+static void add_step(struct trace *trace, enum step_kind kind, u32 block, u64 size)
 {
-	const struct step step = { .size = size, .allocation = allocation };
+	const struct step step = { .kind = kind, .block = block, .size = size };
 
-	if (!trace_add(trace, step))
+	if (!steps_add(&trace->steps, &step))
 		must(NULL);
-	return trace->count - 1;
 }
 
-static u32 add_alloc(struct trace *trace, u64 size)
+/* Allocate these sizes, free every other block, and allocate those again. */
+static void fill_twice(struct trace *trace, const u64 sizes[SMALL_BLOCKS])
 {
-	return add_step(trace, size, trace->count);
-}
-
-/* Free every other block of those so far, and allocate the same sizes again. */
-static void refill(struct trace *trace)
-{
+	for (u32 i = 0; i < SMALL_BLOCKS; i++)
+		add_step(trace, STEP_ALLOC, i, sizes[i]);
 	for (u32 i = 0; i < SMALL_BLOCKS; i += 2)
-		add_step(trace, 0, i);
+		add_step(trace, STEP_FREE, i, 0);
 	for (u32 i = 0; i < SMALL_BLOCKS; i += 2)
-		add_alloc(trace, trace->steps[i].size);
+		add_step(trace, STEP_ALLOC, i, sizes[i]);
 }
 
 static void make_random(struct trace *trace, unsigned short random[3])
 {
+	u64 sizes[SMALL_BLOCKS];
+
 	for (u32 i = 0; i < SMALL_BLOCKS; i++)
-		add_alloc(trace, 1 + nrand48(random) % SMALL_LARGEST);
-	refill(trace);
+		sizes[i] = 1 + nrand48(random) % SMALL_LARGEST;
+	fill_twice(trace, sizes);
 }
 
 static void make_equal(struct trace *trace, unsigned short random[3])
 {
+	static const u64 sizes[] = { [0 ... SMALL_BLOCKS - 1] = EQUAL_SIZE };
+
 	(void)random;
-	for (u32 i = 0; i < SMALL_BLOCKS; i++)
-		add_alloc(trace, EQUAL_SIZE);
-	refill(trace);
+	fill_twice(trace, sizes);
 }
 
 /* Four in five are up to 256 bytes, most others up to 2K, and one in fifty up to 32K. */
@@ -58,15 +55,13 @@ static u64 mixed_size(unsigned short random[3])
 
 static void make_churn(struct trace *trace, unsigned short random[3])
 {
-	u32 live[CHURN_BLOCKS];
-
 	for (u32 i = 0; i < CHURN_BLOCKS; i++)
-		live[i] = add_alloc(trace, mixed_size(random));
+		add_step(trace, STEP_ALLOC, i, mixed_size(random));
 	for (u32 i = 0; i < CHURN_ROUNDS; i++) {
-		u32 *victim = &live[nrand48(random) % CHURN_BLOCKS];
+		u32 victim = nrand48(random) % CHURN_BLOCKS;
 
-		add_step(trace, 0, *victim);
-		*victim = add_alloc(trace, mixed_size(random));
+		add_step(trace, STEP_FREE, victim, 0);
+		add_step(trace, STEP_ALLOC, victim, mixed_size(random));
 	}
 }
 
