@@ -147,11 +147,11 @@ is 'a larger pool can fail' 'pool_size=576K min_block=64K 0 1' \
 
 insmod buddy.ko pool_size=32M min_block=64K || exit
 seq 400 | sed 's/.*/b& = alloc(1)/' >"$tmp/trace"
-buddyctl replay --map "$tmp/trace" | sed -n '/^b400 /,$p' >"$tmp/map"
-is 'a crowded pool is drawn around the step' '1 1 1' \
+buddyctl replay --map --near "$tmp/trace" | sed -n '/^b400 /,$p' >"$tmp/map"
+is '--near draws a crowded pool around the step' '1 1 1' \
 	"$(grep -c '^pool 0 is crowded; from offset' "$tmp/map") $(grep -c '#b400:64K' "$tmp/map") $((
 		$(grep -o '#b[0-9]' "$tmp/map" | wc -l) <= 32))"
-is '--whole draws it all' 400 "$(buddyctl replay --map --whole "$tmp/trace" |
+is 'without it, all is drawn' 400 "$(buddyctl replay --map "$tmp/trace" |
 	sed -n '/^b400 /,$p' | grep -o '#b[0-9]*' | wc -l)"
 rmmod buddy
 

@@ -24,8 +24,8 @@ since_1_0=$(printf '%s\n' buddy_buf_{alloc,export,free,name,open} \
 	buddy_dev_{close,fd,info,next_name,open,remove_name,walk} \
 	buddy_heap_{aligned_alloc,alloc,calloc,create,destroy,free,get_stats,phys_addr} \
 	buddy_heap_{policy_name,realloc,usable_size,walk})
-since_1_1=$(printf '%s\n' buddy_buf_{map,sync,unmap} buddy_heap_{dma_addr,dma_to_ptr,sync} \
-	buddy_dev_{attach,describe,detach,next_device,next_mapping})
+since_1_1=$(printf '%s\n' buddy_buf_{import,map,sync,unmap} buddy_heap_{dma_addr,dma_to_ptr,sync} \
+	buddy_dev_{access,add_pool,attach,describe,detach,next_device,next_mapping,remove_pool})
 symbols=$(printf '%s\n' "$since_1_0" "$since_1_1" | LC_ALL=C sort)
 versioned() { awk -v version="$1" '{ print $0 "@@LIBBUDDY_" version }' <<<"$2"; }
 exported() { LC_ALL=C nm --defined-only "$@" | awk 'NF == 3 && $2 != "A" { print $3 }'; }
@@ -71,6 +71,7 @@ static_assert(sizeof(buddy_buf_options) == 48 && sizeof(buddy_heap_stats) == 128
 static_assert(BUDDY_POLICY_SLAB == 1 && BUDDY_POLICY_WORST_FIT == 5, "policies");
 AT(buddy_buf_options, align, 8);
 AT(buddy_buf_options, below, 16);
+AT(buddy_buf_options, pool, 24);
 AT(buddy_heap_options, device, 24 + 3 * word);
 AT(buddy_buf, data, 24);
 AT(buddy_heap_options, spare_chunks, 12 + 3 * word);
@@ -104,7 +105,7 @@ PATH=$usr/bin:$PATH
 mapfile -t commands < <(buddyctl --help | awk '/^  [a-z]/ { print $1 }')
 mapfile -t options < <(for command in "${commands[@]}"; do buddyctl "$command" --help; done |
 	awk '/^  --/ { print $1 }' | sort -u)
-is 'help lists every command and option' '16 28' "${#commands[@]} ${#options[@]}"
+is 'help lists every command and option' '20 35' "${#commands[@]} ${#options[@]}"
 for manual in "$usr/share/man/man1/buddyctl.1" Documentation/buddyctl.rst; do
 	prints "so does ${manual##*/}" '' lacks "$manual" "${commands[@]}" "${options[@]}"
 done

@@ -23,7 +23,7 @@ is 'a realloc needs both blocks, unless it stays' '12K 8K' \
 fails 'no pool is large enough' 1 'no pool with a min_block of 4K' pool 'A=4K\nB=1000T'
 fails 'a block under a page' 2 'at least a page' pool 'A=1' --min-block 16
 fails '--min-block for the device' 2 'needs --min-pool' buddyctl replay --min-block 4K
-fails '--whole without a map' 2 'needs --map' buddyctl replay --whole
+fails '--near without a map' 2 'needs --map' buddyctl replay --near
 fails 'two answers at once' 2 'choose one' pool 'A=1' --check
 
 # limited KIB COMMAND...: with that much address space.

@@ -12,6 +12,16 @@
 #include "reader.h"
 #include "text.h"
 
+static const char *place_file;
+static size_t place_line;
+
+/* Begin each message with this place, until @file is NULL again. */
+void complain_at(const char *file, size_t line)
+{
+	place_file = file;
+	place_line = line;
+}
+
 /* Messages quote users' text, so all of a message is escaped. */
 void complain(const char *format, ...)
 {
@@ -24,6 +34,10 @@ void complain(const char *format, ...)
 	progress_end();
 	fflush(stdout);
 	fputs("buddyctl: ", stderr);
+	if (place_file) {
+		put_escaped(stderr, place_file);
+		fprintf(stderr, ":%zu: ", place_line);
+	}
 	put_escaped(stderr, message);
 	fputc('\n', stderr);
 }
@@ -33,6 +47,12 @@ void *must(void *allocated)
 	if (!allocated)
 		die(EXIT_FAILURE, NO_MEMORY);
 	return allocated;
+}
+
+/* Make room for one more element. The capacity is the next power of two. */
+void *extend(void *array, size_t count, size_t size)
+{
+	return count & (count - 1) ? array : must(reallocarray(array, 2 * count ?: 1, size));
 }
 
 u64 size_arg(const char *what, const char *text, u64 least, u64 most)
@@ -103,13 +123,32 @@ const char *alloc_failure(void)
 	case EDQUOT:
 		return "it would exceed your quota, which 'buddyctl info' shows";
 	case ENODEV:
-		return "that node has no pool; 'buddyctl info' lists them";
+		return "there is no such pool, or none on that node; 'buddyctl info' lists them";
 	case ERANGE:
-		return "no pool has memory below that address; load the module with dma32=1";
+		return "no pool has memory below that address; 'buddyctl add-pool --below' adds one";
 	case EOPNOTSUPP:
 		return "this machine cannot map memory past its caches";
 	case EINVAL:
 		return "the size, the alignment or the node is out of range";
+	default:
+		return strerror(errno);
+	}
+}
+
+/* What errno means after a failed call on a name. */
+const char *name_failure(void)
+{
+	switch (errno) {
+	case ENOENT:
+		return "no buffer has that name; 'buddyctl ls' lists them";
+	case EEXIST:
+		return "the name is taken; 'buddyctl rm' removes it";
+	case EACCES:
+		return "it belongs to another user";
+	case ENODATA:
+		return "it is an empty file; 'truncate -s' gives it a buffer";
+	case EINVAL:
+		return "a name is 1 to 63 of A-Z a-z 0-9 _ . - and does not start with . or -";
 	default:
 		return strerror(errno);
 	}

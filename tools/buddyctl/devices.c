@@ -60,8 +60,11 @@ int cmd_attach(const struct args *args)
 	const char *text = args->option[OPT_DMA_BITS];
 	unsigned int bits = text ? number_arg("--dma-bits", text, 20, 64) : 0;
 	const struct device device = find_device(args->operand[0]);
-	struct buddy_dev *dev = open_device(args, 0);
+	struct buddy_dev *dev;
 
+	if (is_checking(args))
+		return 0;
+	dev = open_device(args, 0);
 	if (buddy_dev_attach(dev, device.name, bits)) {
 		if (errno == EBUSY)
 			die(EXIT_FAILURE, "cannot attach %s: its driver, %s, is not a UIO driver",

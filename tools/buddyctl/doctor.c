@@ -3,6 +3,7 @@
 
 #include <stdarg.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "doctor.h"
 #include "text.h"
@@ -76,7 +77,8 @@ static void examine_pool(const struct buddy_dev *dev, u32 pool)
 	if (info->nr_extents > 1) {
 		report(PROBLEM, "pool %u is in %u pieces, so no buffer can be larger than %s; %s",
 		       pool, info->nr_extents, SIZE_TEXT(longest_extent(&layout)),
-		       "load the module early in the next boot");
+		       "add one that is whole, or load the module early in the next boot");
+		report(CURE, "sudo buddyctl add-pool %s --contiguous", SIZE_TEXT(info->total));
 		report(CURE, "echo %s | sudo tee -a /etc/initramfs-tools/modules && %s",
 		       module_name(), "sudo update-initramfs -u");
 	} else {
@@ -86,11 +88,25 @@ static void examine_pool(const struct buddy_dev *dev, u32 pool)
 	if (info->retired)
 		report(NOTE, "pool %u has retired %s of bad memory, which no buffer can span", pool,
 		       SIZE_TEXT(info->retired));
-	if (!info->free && !info->cached) {
-		report(PROBLEM, "pool %u is full; see who holds it, or raise pool_size", pool);
-		report(CURE, "sudo cat /sys/kernel/debug/buddy/buffers");
-	}
+	if (info->features & BUDDY_POOL_HUGE && access("/sys/kernel/mm/transparent_hugepage", F_OK))
+		report(NOTE, "pool %u is huge, but this kernel maps it with small entries", pool);
 	free(layout.spans);
+}
+
+/* One pool may well be full, such as that for a firmware's window. */
+static void examine_pools(const struct buddy_dev *dev)
+{
+	bool room = false;
+
+	for_each_pool(info, dev) {
+		examine_pool(dev, info.pool);
+		room |= info.free || info.cached;
+	}
+	if (room)
+		return;
+	report(PROBLEM, "pool 0 is full, and no other has room; see who holds it, or add one");
+	report(CURE, "sudo buddyctl holders");
+	report(CURE, "sudo buddyctl add-pool %s", SIZE_TEXT(pool_info(dev, 0).total));
 }
 
 int cmd_doctor(const struct args *args)
@@ -100,8 +116,8 @@ int cmd_doctor(const struct args *args)
 	struct buddy_dev *dev;
 
 	dev = examine_module(args->option[OPT_DEVICE] ?: BUDDY_DEV_PATH);
-	for (u32 pool = 0; dev && pool < pool_info(dev, 0).nr_pools; pool++)
-		examine_pool(dev, pool);
+	if (dev)
+		examine_pools(dev);
 	if (name)
 		examine_device(&device, dev);
 	else

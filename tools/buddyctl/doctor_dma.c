@@ -41,23 +41,43 @@ static bool has_uio_node(const struct device *device)
 	return !access(path, F_OK);
 }
 
-static void examine_reach(const struct buddy_dev *dev, u32 pool, const struct buddy_device *device)
+static u64 end_of_pool(const struct buddy_dev *dev, u32 pool)
 {
 	struct layout layout = layout_read(dev, pool);
-	u64 end = span_end(&layout.spans[layout.count - 1]);
+	u64 end = layout.count ? span_end(&layout.spans[layout.count - 1]) : 0;
 
 	free(layout.spans);
-	if (end <= device->below) {
-		report(FINE, "pool %u is within the device's reach", pool);
+	return end;
+}
+
+static void examine_reach(const struct buddy_dev *dev, const struct buddy_device *device)
+{
+	u64 size = pool_info(dev, 0).total;
+	bool reaches_one = false;
+
+	for_each_pool(info, dev)
+		reaches_one |= end_of_pool(dev, info.pool) <= device->below;
+	for_each_pool(info, dev) {
+		u64 end = end_of_pool(dev, info.pool);
+
+		if (end <= device->below)
+			report(FINE, "pool %u is within the device's reach", info.pool);
+		else
+			report(reaches_one ? NOTE : PROBLEM,
+			       "pool %u ends at %#" PRIx64 ", but with %u address bits %s %#" PRIx64 "%s",
+			       info.pool, end, device->dma_bits, "the device reaches only",
+			       (u64)device->below, reaches_one ? "; allocate below that" : "");
+	}
+	if (reaches_one)
+		return;
+	/* No parameter goes lower than 4 GiB. */
+	if (device->below <= UINT32_MAX) {
+		report(CURE, "sudo buddyctl add-pool %s --below %#" PRIx64,
+		       SIZE_TEXT(min_t(u64, size, device->below / 8)), (u64)device->below);
 		return;
 	}
-	report(PROBLEM, "pool %u ends at %#" PRIx64 ", but with %u address bits %s %#" PRIx64, pool,
-	       end, device->dma_bits, "the device reaches only", (u64)device->below);
-	/* No parameter goes lower than 4 GiB. */
-	if (device->below <= UINT32_MAX)
-		return;
 	report(CURE, "sudo modprobe -r %s && sudo modprobe %s dma32=1 pool_size=%s", module_name(),
-	       module_name(), SIZE_TEXT(layout.info.total));
+	       module_name(), SIZE_TEXT(size));
 	report(CURE, "sudo buddyctl attach %s --dma-bits %u", device->device, device->dma_bits);
 }
 
@@ -71,8 +91,7 @@ static void examine_attached(const struct buddy_dev *dev, const struct buddy_dev
 		report(PROBLEM, "all its DMA goes through bounce buffers, as with swiotlb=force");
 		return;
 	}
-	for (u32 pool = 0; pool < pool_info(dev, 0).nr_pools; pool++)
-		examine_reach(dev, pool, device);
+	examine_reach(dev, device);
 }
 
 static void examine_unattached(const struct device *device)

@@ -28,6 +28,8 @@ static void print_pool(const struct buddy_info *info, bool json)
 		{ "splits", info->splits, COUNT },
 		{ "merges", info->merges, COUNT },
 		{ "retired", info->retired, BYTES },
+		{ "huge", !!(info->features & BUDDY_POOL_HUGE), COUNT },
+		{ "added", !!(info->features & BUDDY_POOL_ADDED), COUNT },
 	};
 
 	fputs(!json ? "\n" : info->pool ? ",\n  {" : "\n  {", stdout);
@@ -64,11 +66,8 @@ int cmd_info(const struct args *args)
 		printf("abi_version   %u\npage_size     %s\nuser_quota    %s\n", first.abi_version,
 		       SIZE_TEXT(first.page_size),
 		       first.user_quota ? SIZE_TEXT(first.user_quota) : "none");
-	for (u32 pool = 0; pool < first.nr_pools; pool++) {
-		const struct buddy_info info = pool_info(dev, pool);
-
+	for_each_pool(info, dev)
 		print_pool(&info, json);
-	}
 	if (json)
 		puts("\n]}");
 	buddy_dev_close(dev);
@@ -88,14 +87,11 @@ static int print_leaf(const struct buddy_block *block, void *arg)
 int cmd_tree(const struct args *args)
 {
 	struct buddy_dev *dev = open_device(args, BUDDY_DEV_READ_ONLY);
-	u32 nr_pools = pool_info(dev, 0).nr_pools;
 
-	for (u32 pool = 0; pool < nr_pools; pool++) {
-		struct buddy_info info = pool_info(dev, pool);
-
+	for_each_pool(info, dev) {
 		pool_title(&info);
 		putchar('\n');
-		pool_walk(dev, pool, print_leaf, &info);
+		pool_walk(dev, info.pool, print_leaf, &info);
 	}
 	buddy_dev_close(dev);
 	return 0;
@@ -104,17 +100,19 @@ int cmd_tree(const struct args *args)
 int cmd_map(const struct args *args)
 {
 	struct buddy_dev *dev = open_device(args, BUDDY_DEV_READ_ONLY);
-	u32 nr_pools = pool_info(dev, 0).nr_pools;
-	struct layout *layouts = must(calloc(nr_pools, sizeof(*layouts)));
-	size_t nr_names;
+	struct layout *layouts = NULL;
+	size_t nr_names, nr_pools = 0;
 	struct buddy_name *names = list_names(dev, &nr_names);
 
-	for (u32 pool = 0; pool < nr_pools; pool++) {
-		layouts[pool] = layout_read(dev, pool);
+	for_each_pool(info, dev) {
+		struct layout layout = layout_read(dev, info.pool);
+
 		for (size_t i = 0; i < nr_names; i++)
-			layout_label(&layouts[pool], names[i].phys_addr, names[i].name);
+			layout_label(&layout, names[i].phys_addr, names[i].name);
 		if (!args->option[OPT_SVG])
-			draw_grid(&layouts[pool]);
+			draw_grid(&layout);
+		layouts = extend(layouts, nr_pools, sizeof(layout));
+		layouts[nr_pools++] = layout;
 	}
 	if (args->option[OPT_SVG])
 		draw_svg(layouts, nr_pools);

@@ -7,14 +7,15 @@
 
 #include "cli.h"
 
-#define OPT(name)	BIT(OPT_##name)
+#define OPT(name)	(1ULL << OPT_##name)
 #define COMMON_OPTIONS	(OPT(DEVICE) | OPT(HELP))
 #define HEAP_OPTIONS	(OPT(BY_ADDRESS) | OPT(CHUNK) | OPT(FIXED) | OPT(MIN_BLOCK) | \
 			 OPT(SLAB_PAGES) | OPT(SLAB_SIZES))
 #define BUFFER_OPTIONS	(OPT(ALIGN) | OPT(BELOW) | OPT(EXACT) | OPT(NODE) | OPT(UNCACHED) | \
-			 OPT(WRITE_COMBINE))
+			 OPT(WRITE_COMBINE) | OPT(POOL) | OPT(OWNER) | OPT(GROUP) | OPT(MODE))
+#define POOL_OPTIONS	(OPT(AT) | OPT(BELOW) | OPT(CONTIGUOUS) | OPT(HUGE) | OPT(NODE))
 #define REPLAY_OPTIONS	(OPT(CHECK) | OPT(EXACT) | OPT(MAP) | OPT(MIN_BLOCK) | OPT(MIN_POOL) | \
-			 OPT(WHOLE))
+			 OPT(NEAR))
 #define FIRST_VALUE	0x100	/* getopt_long() returns an option's id plus this */
 
 static const struct {
@@ -23,31 +24,38 @@ static const struct {
 	const char *help;
 } options[NR_OPTIONS] = {
 	[OPT_ALIGN] = { "align", "SIZE", "align the physical address to this power of two" },
+	[OPT_AT] = { "at", "ADDRESS", "start at this physical address" },
 	[OPT_BELOW] = { "below", "ADDRESS", "end at or below this physical address, such as 4G" },
 	[OPT_BY_ADDRESS] = { "by-address", NULL, "buddy: split the first block, not the smallest" },
-	[OPT_CHECK] = { "check", NULL, "only print the clean trace; needs no device" },
+	[OPT_CHECK] = { "check", NULL, "only check the file; needs no device" },
 	[OPT_CHUNK] = { "chunk", "SIZE", "bytes in each chunk of the heap" },
+	[OPT_CONTIGUOUS] = { "contiguous", NULL, "fail rather than accept it in pieces" },
 	[OPT_DEVICE] = { "device", "PATH", "the device (" BUDDY_DEV_PATH "; for a heap, none)" },
 	[OPT_DMA_BITS] = { "dma-bits", "N", "the address bits of the device (usually 32)" },
 	[OPT_DUMP] = { "dump", NULL, "show the first bytes of each block" },
 	[OPT_EXACT] = { "exact", NULL, "round up to min_block, not to a power of two" },
 	[OPT_FIXED] = { "fixed", NULL, "never take a second chunk" },
+	[OPT_GROUP] = { "group", "GROUP", "the group of the name" },
 	[OPT_HELP] = { "help", NULL, "show this help" },
+	[OPT_HUGE] = { "huge", NULL, "let its buffers be mapped with huge pages" },
 	[OPT_JSON] = { "json", NULL, "print JSON" },
 	[OPT_LENGTH] = { "length", "SIZE", "bytes to read (up to the size asked for)" },
 	[OPT_MAP] = { "map", NULL, "draw the blocks after each step" },
 	[OPT_MIN_BLOCK] = { "min-block", "SIZE", "the smallest block (16; in a pool, a page)" },
 	[OPT_MIN_POOL] = { "min-pool", NULL, "find the smallest pool for it; needs no device" },
+	[OPT_MODE] = { "mode", "OCTAL", "who may open it, as for chmod (600)" },
+	[OPT_NEAR] = { "near", NULL, "with --map, draw a crowded pool only around the step" },
 	[OPT_NODE] = { "node", "N", "take memory from this NUMA node or fail" },
 	[OPT_OFFSET] = { "offset", "SIZE", "where in the buffer to start (0)" },
+	[OPT_OWNER] = { "owner", "USER", "the owner of the name" },
 	[OPT_POLICY] = { "policy", "NAME", "buddy, slab, or first-, next-, best- or worst-fit" },
+	[OPT_POOL] = { "pool", "NUMBER", "take memory from this pool or fail" },
 	[OPT_SEED] = { "seed", "N", "seed of the built-in workloads (1)" },
 	[OPT_SLAB_PAGES] = { "slab-pages", "N", "slab: pages in each slab of --slab-sizes" },
 	[OPT_SLAB_SIZES] = { "slab-sizes", "LIST", "slab: object sizes, such as 32,64,1K" },
 	[OPT_SVG] = { "svg", NULL, "print an SVG picture" },
 	[OPT_TREE] = { "tree", NULL, "print a tree, not a list" },
 	[OPT_UNCACHED] = { "uncached", NULL, "map it past the CPU's caches" },
-	[OPT_WHOLE] = { "whole", NULL, "with --map, draw all of a crowded pool too" },
 	[OPT_WORKLOAD] = { "workload", "NAME", "run only random, equal or churn" },
 	[OPT_WRITE_COMBINE] = { "write-combine", NULL, "the same, but combine writes" },
 };
@@ -57,7 +65,7 @@ static const struct command {
 	const char *operands;
 	int least;
 	int most;
-	unsigned long options;
+	u64 options;
 	int (*run)(const struct args *args);
 	const char *help;
 } commands[] = {
@@ -65,6 +73,10 @@ static const struct command {
 	{ "info", "", 0, 0, OPT(JSON), cmd_info, "show each pool's sizes and counters" },
 	{ "tree", "", 0, 0, 0, cmd_tree, "show how each pool is split" },
 	{ "map", "", 0, 0, OPT(SVG), cmd_map, "draw what is free and what is used" },
+	{ "add-pool", "SIZE", 1, 1, POOL_OPTIONS, cmd_add_pool, "reserve another pool" },
+	{ "rm-pool", "NUMBER", 1, 1, 0, cmd_rm_pool, "give an empty pool back to the system" },
+	{ "setup", "[FILE]", 0, 1, OPT(CHECK), cmd_setup,
+	  "make the pools, attachments and buffers of /etc/buddy.conf" },
 	{ "replay", "[TRACE]", 0, 1, REPLAY_OPTIONS, cmd_replay,
 	  "run a trace and show the free blocks after each step" },
 	{ "record", "[PROGRAM]...", 0, INT_MAX, 0, cmd_record,
@@ -76,6 +88,7 @@ static const struct command {
 	{ "write", "NAME [FILE]", 1, 2, OPT(OFFSET), cmd_write,
 	  "copy a file or standard input into a named buffer" },
 	{ "rm", "NAME...", 1, INT_MAX, 0, cmd_rm, "remove named buffers" },
+	{ "holders", "", 0, 0, OPT(JSON), cmd_holders, "list the processes that hold each buffer" },
 	{ "attach", "DEVICE", 1, 1, OPT(DMA_BITS), cmd_attach,
 	  "let buffers be mapped for a device that has a UIO driver" },
 	{ "detach", "DEVICE", 1, 1, 0, cmd_detach, "end that, and all the device's mappings" },
@@ -111,7 +124,7 @@ static int print_command_help(const struct command *command)
 	       command->most ? " " : "", command->operands, command->help[0] - 'a' + 'A',
 	       command->help + 1);
 	for (int id = 0; id < NR_OPTIONS; id++)
-		if ((command->options | COMMON_OPTIONS) & BIT(id))
+		if ((command->options | COMMON_OPTIONS) >> id & 1)
 			print_row("--", options[id].name, options[id].value, options[id].help);
 	return 0;
 }
@@ -124,7 +137,7 @@ static void parse_options(const struct command *command, int argc, char **argv, 
 	int value;
 
 	for (int id = 0; id < NR_OPTIONS; id++)
-		if ((command->options | COMMON_OPTIONS) & BIT(id))
+		if ((command->options | COMMON_OPTIONS) >> id & 1)
 			*next++ = (struct option){
 				.name = options[id].name,
 				.has_arg = options[id].value ? required_argument : no_argument,
@@ -147,11 +160,12 @@ static void parse_options(const struct command *command, int argc, char **argv, 
 	args->operand = argv + optind;
 }
 
-static int run_command(const struct command *command, int argc, char **argv)
+static int run_command(const struct command *command, int argc, char **argv, struct args args)
 {
-	struct args args = {};
-
+	optind = 0;
 	parse_options(command, argc, argv, &args);
+	if (args.option[OPT_HELP] && args.setup)
+		die(EXIT_USAGE, "--help has no meaning in a file");
 	if (args.option[OPT_HELP])
 		return print_command_help(command);
 	if (argc - optind < command->least)
@@ -160,6 +174,20 @@ static int run_command(const struct command *command, int argc, char **argv)
 		die(EXIT_USAGE, "unexpected argument '%s'; try 'buddyctl %s --help'",
 		    args.operand[command->most], command->name);
 	return command->run(&args);
+}
+
+/* One line of a configuration file, as words. @file has the arguments of "setup". */
+int run_line(int argc, char **argv, const struct args *file)
+{
+	struct args args = { .option[OPT_DEVICE] = file->option[OPT_DEVICE], .setup = file->setup };
+
+	for (const struct command *command = commands; command < commands + ARRAY_SIZE(commands);
+	     command++)
+		if (!strcasecmp(argv[0], command->name) &&
+		    (command->run == cmd_add_pool || command->run == cmd_attach ||
+		     command->run == cmd_create))
+			return run_command(command, argc, argv, args);
+	die(EXIT_USAGE, "a line starts with add-pool, attach or create, not with '%s'", argv[0]);
 }
 
 static int run(int argc, char **argv)
@@ -172,7 +200,7 @@ static int run(int argc, char **argv)
 		return puts("buddyctl " LIBBUDDY_VERSION) < 0;
 	for (size_t i = 0; i < ARRAY_SIZE(commands); i++)
 		if (!strcmp(argv[0], commands[i].name))
-			return run_command(&commands[i], argc, argv);
+			return run_command(&commands[i], argc, argv, (struct args){});
 	die(EXIT_USAGE, "unknown command '%s'; try 'buddyctl --help'", argv[0]);
 }
 

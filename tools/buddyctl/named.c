@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
-/* The commands on named buffers: create, ls, read, write and rm. */
+/* The commands on named buffers: ls, read, write and rm. */
 
-#include <errno.h>
 #include <string.h>
 #include <unistd.h>
 
@@ -9,65 +8,6 @@
 #include "text.h"
 
 #define DUMP_COLUMNS	16
-
-static const char *name_failure(void)
-{
-	switch (errno) {
-	case ENOENT:
-		return "no buffer has that name; 'buddyctl ls' lists them";
-	case EEXIST:
-		return "the name is taken; 'buddyctl rm' removes it";
-	case EACCES:
-		return "it belongs to another user";
-	case EINVAL:
-		return "a name is 1 to 63 of A-Z a-z 0-9 _ . - and does not start with . or -";
-	default:
-		return strerror(errno);
-	}
-}
-
-int cmd_create(const struct args *args)
-{
-	const char *name = args->operand[0];
-	u64 size = size_arg("size", args->operand[1], 1, UINT64_MAX);
-	struct buddy_buf_options options = { .flags = BUDDY_BUF_UNMAPPED };
-	struct buddy_dev *dev;
-	struct buddy_buf *buf;
-
-	if (args->option[OPT_EXACT])
-		options.flags |= BUDDY_BUF_EXACT;
-	if (args->option[OPT_ALIGN])
-		options.align = power_of_two_arg("--align", args->option[OPT_ALIGN]);
-	if (args->option[OPT_NODE]) {
-		options.flags |= BUDDY_BUF_NODE;
-		options.node = number_arg("--node", args->option[OPT_NODE], 0, INT_MAX);
-	}
-	if (args->option[OPT_BELOW])
-		options.below = size_arg("--below", args->option[OPT_BELOW], 1, UINT64_MAX);
-	if (args->option[OPT_UNCACHED] && args->option[OPT_WRITE_COMBINE])
-		die(EXIT_USAGE, "choose one of --uncached and --write-combine");
-	if (args->option[OPT_UNCACHED])
-		options.flags |= BUDDY_BUF_UNCACHED;
-	if (args->option[OPT_WRITE_COMBINE])
-		options.flags |= BUDDY_BUF_WRITECOMBINE;
-	dev = open_device(args, 0);
-
-	/* Look first, so that a full pool cannot hide a name that is bad or taken. */
-	if (buddy_buf_open(dev, name, BUDDY_BUF_UNMAPPED) || errno == EACCES)
-		errno = EEXIST;
-	if (errno != ENOENT)
-		die(EXIT_FAILURE, "cannot create '%s': %s", name, name_failure());
-
-	buf = buddy_buf_alloc(dev, size, &options);
-	if (!buf)
-		die(EXIT_FAILURE, "cannot allocate %s: %s", SIZE_TEXT(size), alloc_failure());
-	if (buddy_buf_name(buf, name))
-		die(EXIT_FAILURE, "cannot create '%s': %s", name, name_failure());
-	printf("%s: %s at 0x%" PRIx64 "\n", name, SIZE_TEXT(buf->size), buf->phys_addr);
-	buddy_buf_free(buf);
-	buddy_dev_close(dev);
-	return 0;
-}
 
 static void print_json(const struct buddy_name *names, size_t count)
 {

@@ -30,6 +30,17 @@ struct buddy_info pool_info(const struct buddy_dev *dev, unsigned int pool)
 	return info;
 }
 
+/* The first pool whose number is at least @pool; or one of no bytes. */
+struct buddy_info pool_from(const struct buddy_dev *dev, unsigned int pool)
+{
+	struct buddy_info info;
+
+	for (; pool < pool_info(dev, 0).nr_pools; pool++)
+		if (!buddy_dev_info(dev, pool, &info) && info.total)
+			return info;
+	return (struct buddy_info){};
+}
+
 void pool_walk(const struct buddy_dev *dev, unsigned int pool,
 	       int (*visit)(const struct buddy_block *block, void *arg), void *arg)
 {
@@ -49,12 +60,6 @@ void print_free_blocks(const struct buddy_info *info)
 		printf("%s%" PRIu64 ":%" PRIu64 "K", order ? " " : "",
 		       (u64)info->free_blocks[order], (u64)(info->min_block << order) / 1024);
 	putchar('\n');
-}
-
-/* Make room for one more element. The capacity is the next power of two. */
-static void *extend(void *array, size_t count, size_t size)
-{
-	return count & (count - 1) ? array : must(reallocarray(array, 2 * count ?: 1, size));
 }
 
 struct buddy_name *list_names(const struct buddy_dev *dev, size_t *count)
@@ -159,7 +164,8 @@ static int by_start(const void *key, const void *element)
 /* Does nothing if no buffer of this pool starts there. */
 void layout_label(struct layout *layout, u64 start, const char *label)
 {
-	struct span *span = bsearch(&start, layout->spans, layout->count, sizeof(*span), by_start);
+	struct span *span = !layout->count ? NULL :
+			    bsearch(&start, layout->spans, layout->count, sizeof(*span), by_start);
 
 	if (span && span->state == BUDDY_BLOCK_USED)
 		span->label = label;

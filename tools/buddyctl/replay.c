@@ -10,7 +10,7 @@
 #include "progress.h"
 #include "sizing.h"
 
-/* A pool that is split more often is drawn only around the step, so that each takes as long. */
+/* --near draws a pool that is split more often only around the step, so each takes as long. */
 #define CROWDED_SPLITS	256
 
 #define SMALLEST_PAGE	4096	/* on any machine */
@@ -68,7 +68,9 @@ static void draw_pool(const struct replay *replay, u32 pool, u64 address)
 	const struct buddy_info info = pool_info(replay->dev, pool);
 	struct layout layout = {};
 
-	if (replay->args->option[OPT_WHOLE] || info.splits <= info.merges + CROWDED_SPLITS) {
+	if (!info.total)
+		return;
+	if (!replay->args->option[OPT_NEAR] || info.splits <= info.merges + CROWDED_SPLITS) {
 		layout = layout_read(replay->dev, pool);
 	} else {
 		if (address && pool_has(replay->dev, pool, address))
@@ -219,8 +221,8 @@ static void check_options(const char *const *option)
 	if (option[OPT_MAP] && (option[OPT_CHECK] || option[OPT_MIN_POOL]))
 		die(EXIT_USAGE, "--%s does not use the device, so it cannot draw a --map",
 		    option[OPT_CHECK] ? "check" : "min-pool");
-	if (option[OPT_WHOLE] && !option[OPT_MAP])
-		die(EXIT_USAGE, "--whole needs --map");
+	if (option[OPT_NEAR] && !option[OPT_MAP])
+		die(EXIT_USAGE, "--near needs --map");
 	if (option[OPT_MIN_BLOCK] && !option[OPT_MIN_POOL])
 		die(EXIT_USAGE, "--min-block needs --min-pool; the device has its own");
 }

@@ -9,8 +9,8 @@
 
 #define LARGE	(2 << 20)
 
-#define KERNEL_FLAGS \
-	(BUDDY_BUF_EXACT | BUDDY_BUF_NODE | BUDDY_BUF_WRITECOMBINE | BUDDY_BUF_UNCACHED)
+#define KERNEL_FLAGS	(BUDDY_BUF_EXACT | BUDDY_BUF_NODE | BUDDY_BUF_WRITECOMBINE | \
+			 BUDDY_BUF_UNCACHED | BUDDY_BUF_POOL)
 
 #define SAME_AS_KERNELS(flag)	_Static_assert(BUDDY_BUF_##flag == BUDDY_ALLOC_##flag, #flag)
 
@@ -18,6 +18,7 @@ SAME_AS_KERNELS(EXACT);
 SAME_AS_KERNELS(NODE);
 SAME_AS_KERNELS(WRITECOMBINE);
 SAME_AS_KERNELS(UNCACHED);
+SAME_AS_KERNELS(POOL);
 
 /* @size is in whole pages. Map more than that and trim both ends. */
 void *map_anonymous(size_t size, size_t align, size_t skew, int prot)
@@ -95,10 +96,11 @@ struct buddy_buf *buf_alloc(struct buddy_dev *dev, u64 size,
 		.node = opt.node,
 		.align = opt.align,
 		.below = opt.below,
+		.pool = opt.pool,
 	};
 
 	if (!dev || opt.flags & ~(KERNEL_FLAGS | BUDDY_BUF_UNMAPPED) ||
-	    !all_zero(opt.reserved + 1, ARRAY_SIZE(opt.reserved) - 1))
+	    !all_zero(opt.reserved + 2, ARRAY_SIZE(opt.reserved) - 2))
 		return fail_null(EINVAL);
 	if (ioctl(dev->fd, BUDDY_IOC_ALLOC, &arg))
 		return NULL;
@@ -119,6 +121,13 @@ struct buddy_buf *buddy_buf_alloc(struct buddy_dev *dev, uint64_t size,
 	return buf_alloc(dev, size, options, &granted);
 }
 
+/* @arg is the result of a call that gives an existing buffer another handle. */
+#define adopt_existing(device, arg, flags)					\
+	adopt(&(struct buffer){							\
+		.buf = { (arg).phys_addr, (arg).size, (arg).requested, NULL },	\
+		.dev = device, .handle = (arg).handle, .mmap_offset = (arg).mmap_offset, \
+	}, flags, 0)
+
 struct buddy_buf *buddy_buf_open(struct buddy_dev *dev, const char *name, unsigned int flags)
 {
 	struct buddy_name arg = {};
@@ -127,12 +136,16 @@ struct buddy_buf *buddy_buf_open(struct buddy_dev *dev, const char *name, unsign
 		return fail_null(EINVAL);
 	if (dev_name_call(dev, BUDDY_IOC_OPEN, name, &arg))
 		return NULL;
-	return adopt(&(struct buffer){
-		.buf = { .phys_addr = arg.phys_addr, .size = arg.size, .requested = arg.requested },
-		.dev = dev,
-		.handle = arg.handle,
-		.mmap_offset = arg.mmap_offset,
-	}, flags, 0);
+	return adopt_existing(dev, arg, flags);
+}
+
+struct buddy_buf *buddy_buf_import(struct buddy_dev *dev, int fd, unsigned int flags)
+{
+	struct buddy_import arg = { .fd = fd };
+
+	if (!dev || flags & ~BUDDY_BUF_UNMAPPED)
+		return fail_null(EINVAL);
+	return ioctl(dev->fd, BUDDY_IOC_IMPORT, &arg) ? NULL : adopt_existing(dev, arg, flags);
 }
 
 void buddy_buf_free(struct buddy_buf *buf)

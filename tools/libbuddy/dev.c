@@ -130,3 +130,24 @@ int buddy_dev_remove_name(const struct buddy_dev *dev, const char *name)
 
 	return dev_name_call(dev, BUDDY_IOC_REMOVE, name, &arg);
 }
+
+int buddy_dev_access(const struct buddy_dev *dev, const char *name, struct buddy_access *access)
+{
+	struct buddy_access arg = *access;
+
+	memset(arg.name, 0, sizeof(arg.name));
+	if (copy_name(arg.name, sizeof(arg.name), name) || ioctl(dev->fd, BUDDY_IOC_ACCESS, &arg))
+		return -1;
+	*access = arg;
+	return 0;
+}
+
+int buddy_dev_add_pool(const struct buddy_dev *dev, struct buddy_pool_request *request)
+{
+	return ioctl(dev->fd, BUDDY_IOC_ADD_POOL, request);
+}
+
+int buddy_dev_remove_pool(const struct buddy_dev *dev, struct buddy_pool_request *request)
+{
+	return ioctl(dev->fd, BUDDY_IOC_REMOVE_POOL, request);
+}

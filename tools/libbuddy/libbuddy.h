@@ -103,6 +103,34 @@ int buddy_dev_next_name(const struct buddy_dev *dev, struct buddy_name *entry);
 int buddy_dev_remove_name(const struct buddy_dev *dev, const char *name);
 
 /**
+ * buddy_dev_access() - change or read a name's owner, group and mode
+ * @dev: the device
+ * @name: the name
+ * @access: zeroed but for the fields that its flags choose; it receives all three
+ *
+ * Return: 0, or -1 with EPERM (as for chown() and chmod()) or errno as for buddy_buf_open().
+ */
+int buddy_dev_access(const struct buddy_dev *dev, const char *name, struct buddy_access *access);
+
+/**
+ * buddy_dev_add_pool() - reserve another pool; for administrators
+ * @dev: the device
+ * @request: what is wanted; it receives the pool's number, or the reason for a refusal
+ *
+ * Return: 0, or -1 with an error of BUDDY_IOC_ADD_POOL.
+ */
+int buddy_dev_add_pool(const struct buddy_dev *dev, struct buddy_pool_request *request);
+
+/**
+ * buddy_dev_remove_pool() - give an empty, added pool back to the system; for administrators
+ * @dev: the device
+ * @request: zeroed but for the pool's number; it receives the reason for a refusal
+ *
+ * Return: 0, or -1 with EBUSY (in use), ENOENT or EPERM.
+ */
+int buddy_dev_remove_pool(const struct buddy_dev *dev, struct buddy_pool_request *request);
+
+/**
  * buddy_dev_attach() - let buffers be mapped for a device; for administrators
  * @dev: the buddy device
  * @device: a PCI or platform device that is bound to a UIO driver, by its name in sysfs
@@ -156,17 +184,19 @@ int buddy_dev_next_mapping(const struct buddy_dev *dev, const char *device,
 #define BUDDY_BUF_UNMAPPED	0x4U
 #define BUDDY_BUF_WRITECOMBINE	0x8U
 #define BUDDY_BUF_UNCACHED	0x10U
+#define BUDDY_BUF_POOL		0x20U
 
 /**
  * struct buddy_buf_options - how to allocate a buffer
  * @flags: BUDDY_BUF_EXACT rounds the size up to min_block, not to a power of
  *	two. BUDDY_BUF_NODE takes memory from @node or fails. BUDDY_BUF_UNMAPPED
  *	leaves the mapping out. BUDDY_BUF_WRITECOMBINE or BUDDY_BUF_UNCACHED maps
- *	it past the CPU's caches.
+ *	it past the CPU's caches. BUDDY_BUF_POOL takes memory from @pool or fails.
  * @node: the NUMA node, with BUDDY_BUF_NODE
  * @align: a power of two that divides the physical and the virtual address
  * @below: the lowest physical address that is too high, or zero for none
- * @reserved: must be zero, but for @below
+ * @pool: the pool's number, with BUDDY_BUF_POOL
+ * @reserved: must be zero, but for @below and @pool
  */
 struct buddy_buf_options {
 	uint32_t flags;
@@ -174,7 +204,10 @@ struct buddy_buf_options {
 	uint64_t align;
 	union {
 		uint64_t reserved[4];
-		uint64_t below;
+		struct {
+			uint64_t below;
+			uint64_t pool;
+		};
 	};
 };
 
@@ -199,7 +232,7 @@ struct buddy_buf {
  * @options: the options, or NULL
  *
  * Return: the buffer, or NULL with ENOMEM (no room), EDQUOT (over the quota),
- * ENODEV (no pool on that node), ERANGE (none below that address), EBADF (read-only
+ * ENODEV (no such pool or node), ERANGE (none below that address), EBADF (read-only
  * device), EOPNOTSUPP (no uncached memory on this machine) or EINVAL.
  */
 struct buddy_buf *buddy_buf_alloc(struct buddy_dev *dev, uint64_t size,
@@ -212,9 +245,19 @@ struct buddy_buf *buddy_buf_alloc(struct buddy_dev *dev, uint64_t size,
  * @flags: zero or BUDDY_BUF_UNMAPPED
  *
  * Return: the buffer, or NULL with ENOENT (no such name), EACCES (another
- * user's) or EINVAL (not a valid name).
+ * user's), ENODATA (an empty file of buddyfs) or EINVAL (not a valid name).
  */
 struct buddy_buf *buddy_buf_open(struct buddy_dev *dev, const char *name, unsigned int flags);
+
+/**
+ * buddy_buf_import() - open and map the buffer behind a descriptor
+ * @dev: the device; the mapping is read-only if the device is
+ * @fd: a file of buddyfs or a dma-buf of the module, open for all that @dev is. It stays open.
+ * @flags: zero or BUDDY_BUF_UNMAPPED
+ *
+ * Return: the buffer, or NULL with EACCES, EBADF, ENODATA (an empty file) or EINVAL (another kind).
+ */
+struct buddy_buf *buddy_buf_import(struct buddy_dev *dev, int fd, unsigned int flags);
 
 /**
  * buddy_buf_free() - unmap and free a buffer

@@ -12,6 +12,8 @@ ROOT := $(filter-out /usr /usr/local,$(PREFIX:%/=%))
 MODULES := $(DESTDIR)$(ROOT)/lib/modules
 SHARE := $(DESTDIR)$(PREFIX)/share/buddy
 RULES := $(DESTDIR)$(PREFIX)/lib/udev/rules.d
+UNITS := $(DESTDIR)$(PREFIX)/lib/systemd/system
+BINDIR ?= $(PREFIX)/bin
 
 # Only an installation into the running system touches its groups, caches and udev.
 SYSTEM := $(if $(DESTDIR)$(ROOT),,yes)
@@ -34,11 +36,16 @@ ifdef SYSTEM
 endif
 
 install-data:
-	install -Dm644 -t '$(SHARE)' client.mk ../../module/buddy.h
+	install -Dm644 -t '$(SHARE)' client.mk ../../module/buddy.h ../examples/buddy.conf \
+		../examples/80-buddy-attach.rules ../examples/81-buddy-heap.rules
+	sed 's|@BINDIR@|$(BINDIR)|' buddy.service.in | install -Dm644 /dev/stdin '$(UNITS)/buddy.service'
 	install -Dm644 -t '$(RULES)' 70-buddy.rules
 
 uninstall:
-	rm -rf '$(SHARE)' '$(RULES)/70-buddy.rules'
+ifdef SYSTEM
+	systemctl disable buddy.service 2>/dev/null || true
+endif
+	rm -rf '$(SHARE)' '$(RULES)/70-buddy.rules' '$(UNITS)/buddy.service'
 	for module in '$(MODULES)'/*/extra/buddy.ko '$(MODULES)'/*/extra/buddy_pool.ko; do \
 		[ -e "$$module" ] || continue; \
 		rm "$$module" && rmdir --ignore-fail-on-non-empty "$${module%/*}" || exit; \

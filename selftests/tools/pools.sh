@@ -1,0 +1,69 @@
+#!/bin/sh
+# SPDX-License-Identifier: GPL-2.0-only OR MIT
+# shellcheck shell=dash
+#
+# buddyctl's add-pool, rm-pool and setup on the real device.
+
+# shellcheck source=selftests/lib/tap.sh
+. selftests/lib/tap.sh
+only_in_guest
+
+insmod buddy.ko pool_size=1M || exit
+mkdir -p /etc "$tmp/fs"
+printf 'root:x:0:0::/:/bin/sh\nuser:x:1000:1000::/:/bin/sh\n' >/etc/passwd
+echo video:x:44: >/etc/group
+chmod 666 /dev/buddy
+pools() { buddyctl info | awk '/^(pool|total|huge) / { print $2 }' | xargs; }
+
+holds 'add-pool' 'buddyctl add-pool 2M --node 0 --contiguous | grep "^pool 1 on node 0: 2M at 0x"'
+holds 'a huge one' 'buddyctl add-pool 32M --huge --below 1T | grep "^pool 2 on node 0: 32M at 0x"'
+fails 'a refusal gives its cause' 1 'can be spared' buddyctl add-pool 1T
+fails 'so does a fixed address' 1 '0x10000000000 is not memory' buddyctl add-pool 1M --at 1T
+fails 'and a node' 1 'there is no node 7' buddyctl add-pool 1M --node 7
+fails 'for administrators only' 1 'use sudo' su user -c 'buddyctl add-pool 1M'
+
+buddyctl create a 4K --pool 1 >/dev/null
+fails 'a pool in use stays' 1 'pool 1 is in use: 1 buffer' buddyctl rm-pool 1
+fails 'so does the first' 1 'until the module is unloaded' buddyctl rm-pool 0
+buddyctl rm a
+prints 'rm-pool' '' buddyctl rm-pool 1
+prints 'the others keep their numbers' '0 1M 0 2 32M 1' pools
+fails 'its number names nothing' 1 'no such pool' buddyctl create a 1 --pool 1
+holds 'every view passes over it' '
+	{ buddyctl tree; buddyctl map; buddyctl map --svg; buddyctl doctor; } | grep "pool 1" && exit 1
+	echo A=1K | buddyctl replay --map | grep -c "^|" | grep -x 2'
+buddyctl rm-pool 2
+
+fails 'a name cannot be given away' 1 'only an administrator' \
+	su user -c 'buddyctl create a 1 --owner root'
+prints 'and nothing is left of it' '' buddyctl ls
+
+cat >"$tmp/conf" <<'END'
+add-pool 2M
+add-pool 2M
+create ring 2M --pool last --owner user --group video --mode 640
+create plain 5000 --exact --owner 7
+create late 1 --pool 9
+END
+buddyctl setup "$tmp/conf" >"$tmp/first" 2>"$tmp/error"
+is 'setup stops at a line that fails' "1 $tmp/conf:5: cannot allocate" "$? $(cut -d ' ' -f 2-4 "$tmp/error")"
+sed -i '$d' "$tmp/conf"
+holds 'and can be run again' "buddyctl setup $tmp/conf | grep : | cut -d , -f 1 >$tmp/second
+	cut -d , -f 1 $tmp/first | cmp - $tmp/second"
+prints 'with nothing made twice' '0 1M 0 1 2M 0 2 2M 0' pools
+fails 'the last pool has the buffer' 1 'pool 2 is in use' buddyctl rm-pool 2
+mount -t buddyfs none "$tmp/fs"
+prints 'owners and modes' '7 0 600 5000
+1000 44 640 2097152' stat -c '%u %g %a %s' "$tmp/fs/plain" "$tmp/fs/ring"
+: >"$tmp/fs/empty"
+fails 'an empty file cannot be read' 1 'it is an empty file' buddyctl read empty
+fails 'but has its name' 1 'the name is taken' buddyctl create empty 1
+umount "$tmp/fs"
+
+printf 'add-pool 4M\ncreate a b\n' >"$tmp/conf"
+fails 'a wrong line stops all' 2 "conf:2: size 'b'" buddyctl setup "$tmp/conf"
+echo 'create ring 1M' >"$tmp/conf"
+fails 'a name with another size is not replaced' 1 'the name is taken' buddyctl setup "$tmp/conf"
+buddyctl rm ring plain empty
+check 'unloading removes the pools' rmmod buddy
+finish
