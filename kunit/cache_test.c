@@ -7,16 +7,14 @@
 static struct buddy_cache *new_cache(struct kunit *test, struct buddy_core *core,
 				     unsigned long budget)
 {
-	struct {
-		struct buddy_cache cache;
-		raw_spinlock_t core_lock;
-	} *both = kunit_kmalloc(test, sizeof(*both), GFP_KERNEL);
+	struct buddy_cache *cache = kunit_kmalloc(test, buddy_cache_size(budget), GFP_KERNEL);
+	raw_spinlock_t *core_lock = kunit_kmalloc(test, sizeof(*core_lock), GFP_KERNEL);
 
-	KUNIT_ASSERT_TRUE(test, both);
-	raw_spin_lock_init(&both->core_lock);
-	buddy_cache_init(&both->cache, core, &both->core_lock, budget);
-	buddy_cache_open(&both->cache);
-	return &both->cache;
+	KUNIT_ASSERT_TRUE(test, cache && core_lock);
+	raw_spin_lock_init(core_lock);
+	buddy_cache_init(cache, core, core_lock, budget);
+	buddy_cache_open(cache);
+	return cache;
 }
 
 static long cache_alloc(struct buddy_cache *cache, unsigned int order)
@@ -24,6 +22,20 @@ static long cache_alloc(struct buddy_cache *cache, unsigned int order)
 	unsigned long frame;
 
 	return buddy_cache_alloc(cache, order, &frame) ? (long)frame : -ENOMEM;
+}
+
+/* Allocate @nr blocks, and then free them in the same order. */
+static void burst(struct kunit *test, struct buddy_cache *cache, unsigned int order,
+		  unsigned int nr)
+{
+	unsigned long *frames = kunit_kmalloc(test, nr * sizeof(*frames), GFP_KERNEL);
+	unsigned int i;
+
+	KUNIT_ASSERT_TRUE(test, frames);
+	for (i = 0; i < nr; i++)
+		KUNIT_ASSERT_TRUE(test, buddy_cache_alloc(cache, order, &frames[i]));
+	for (i = 0; i < nr; i++)
+		KUNIT_ASSERT_EQ(test, buddy_cache_free(cache, frames[i]), (int)order);
 }
 
 static void catches_bad_frees(struct kunit *test)
@@ -48,25 +60,149 @@ static void catches_bad_frees(struct kunit *test)
 
 static void an_interrupt_leaves_a_busy_cache_alone(struct kunit *test)
 {
-	struct buddy_core *core = NEW_CORE(test, { 0, 64 });
+	struct buddy_core *core = NEW_CORE(test, { 0, 1 }, { 65, 63 });
 	struct buddy_cache *cache = new_cache(test, core, 32);
 
 	KUNIT_ASSERT_EQ(test, cache_alloc(cache, 0), 0);
 	KUNIT_ASSERT_TRUE(test, buddy_cache_enter(cache));
 	KUNIT_ASSERT_EQ(test, cache_alloc(cache, 0), -ENOMEM);
 	KUNIT_ASSERT_EQ(test, buddy_cache_free(cache, 0), -EBUSY);
-
-	/* It can still drain it, though the owner has swapped out the top block, frame 1. */
-	cache->bins[0].slots[cache->bins[0].count - 1] = BUDDY_NO_FRAME;
 	buddy_cache_close(cache);
-	KUNIT_ASSERT_EQ(test, core->free_frames, 62);
-	cache->bins[0].count--;
+	KUNIT_ASSERT_EQ(test, core->free_frames, 63);
 	buddy_cache_leave(cache);
-	KUNIT_ASSERT_EQ(test, buddy_cache_frames(cache), 0);
+	KUNIT_ASSERT_EQ(test, buddy_cache_free(cache, 0), 0);
+	assert_whole(test, core);
+}
 
-	/* A push that is drained before it has raised the count. */
-	cache->bins[0].floor++;
+static void a_pop_that_meets_a_close_is_settled(struct kunit *test)
+{
+	struct buddy_core *core = NEW_CORE(test, { 0, 64 });
+	struct buddy_cache *cache = new_cache(test, core, 32);
+	struct buddy_bin *bin = cache->bins;
+	unsigned long *top;
+
+	/* The drain finds top lowered, and leaves frame 1. */
+	KUNIT_ASSERT_EQ(test, cache_alloc(cache, 0), 0);
+	top = bin->top--;
+	buddy_cache_close(cache);
+	buddy_cache_open(cache);
+	KUNIT_ASSERT_EQ(test, buddy_cache_alloc_slow(cache, 0, top), 1);
+	KUNIT_ASSERT_EQ(test, core->free_frames, 62);
+
+	/* The drain is first, and takes all. */
+	KUNIT_ASSERT_EQ(test, cache_alloc(cache, 0), 2);
+	buddy_cache_close(cache);
+	top = bin->top--;
 	KUNIT_ASSERT_EQ(test, buddy_cache_frames(cache), 0);
+	buddy_cache_open(cache);
+	KUNIT_ASSERT_EQ(test, buddy_cache_alloc_slow(cache, 0, top), BUDDY_NO_FRAME);
+	KUNIT_ASSERT_EQ(test, core->free_frames, 61);
+	KUNIT_ASSERT_EQ(test, cache_alloc(cache, 0), 3);
+	KUNIT_ASSERT_EQ(test, buddy_cache_allocations(cache), 4);
+}
+
+/* A closed cache, and a free of frame 0 that has got past the high mark. */
+static struct buddy_cache *close_during_free(struct kunit *test, struct buddy_core *core)
+{
+	struct buddy_cache *cache = new_cache(test, core, 32);
+
+	KUNIT_ASSERT_EQ(test, cache_alloc(cache, 0), 0);
+	KUNIT_ASSERT_EQ(test, buddy_tag_take_back(buddy_core_tag(core, 0)), 0);
+	buddy_cache_close(cache);
+	return cache;
+}
+
+static void a_late_push_changes_the_mark(struct kunit *test)
+{
+	struct buddy_core *core = NEW_CORE(test, { 0, 64 });
+	struct buddy_cache *cache = close_during_free(test, core);
+	unsigned long mark = buddy_cache_drain(cache);
+
+	KUNIT_ASSERT_EQ(test, buddy_cache_drain(cache), mark);
+	buddy_bin_push(cache->bins, 0);
+
+	/* Neither a pop nor another stack's need for room may take it unnoticed. */
+	KUNIT_ASSERT_EQ(test, cache_alloc(cache, 0), -ENOMEM);
+	KUNIT_ASSERT_EQ(test, cache_alloc(cache, 1), -ENOMEM);
+	KUNIT_ASSERT_EQ(test, cache_alloc(cache, 2), -ENOMEM);
+	KUNIT_ASSERT_EQ(test, buddy_cache_frames(cache), 1);
+
+	KUNIT_ASSERT_EQ(test, buddy_cache_drain(cache), mark + 1);
+	assert_whole(test, core);
+}
+
+static void a_late_push_is_kept_after_the_open(struct kunit *test)
+{
+	struct buddy_core *core = NEW_CORE(test, { 0, 64 });
+	struct buddy_cache *cache = close_during_free(test, core);
+
+	buddy_bin_push(cache->bins, 0);
+	buddy_cache_open(cache);
+	KUNIT_ASSERT_EQ(test, cache_alloc(cache, 0), 0);
+	KUNIT_ASSERT_EQ(test, core->free_frames, 63);
+}
+
+static void a_burst_fits_the_second_time(struct kunit *test)
+{
+	struct buddy_core *core = NEW_CORE(test, { 0, 2048 });
+	struct buddy_cache *cache = new_cache(test, core, 1024);
+	u64 changes;
+
+	burst(test, cache, 0, 1024);
+	changes = core->changes;
+	burst(test, cache, 0, 1024);
+	KUNIT_ASSERT_EQ(test, core->changes, changes);
+	burst(test, cache, 0, 2048);
+	KUNIT_ASSERT_EQ(test, buddy_cache_frames(cache), 1024);
+	buddy_cache_close(cache);
+	assert_whole(test, core);
+}
+
+static void an_idle_stack_gives_up_its_room(struct kunit *test)
+{
+	struct buddy_core *core = NEW_CORE(test, { 0, 2048 });
+	struct buddy_cache *cache = new_cache(test, core, 256);
+
+	burst(test, cache, 0, 256);
+	KUNIT_ASSERT_EQ(test, cache->bins[0].depth, 256);
+	burst(test, cache, 2, 256);
+	KUNIT_ASSERT_EQ(test, cache->bins[0].depth, 0);
+	KUNIT_ASSERT_EQ(test, cache->bins[2].depth, 64);
+}
+
+static void a_busy_stack_shares_its_room(struct kunit *test)
+{
+	struct buddy_core *core = NEW_CORE(test, { 0, 2048 });
+	struct buddy_cache *cache = new_cache(test, core, 256);
+	unsigned int i;
+
+	burst(test, cache, 0, 256);
+	for (i = 0; i < 16; i++) {
+		KUNIT_ASSERT_LE(test, 0, cache_alloc(cache, 0));
+		KUNIT_ASSERT_LE(test, 0, cache_alloc(cache, 6));
+		KUNIT_ASSERT_EQ(test, cache->bins[0].depth, 128);
+		KUNIT_ASSERT_EQ(test, cache->bins[6].depth, 2);
+	}
+
+	/* Three in use: each keeps some. */
+	for (i = 0; i < 16; i++) {
+		burst(test, cache, 0, 1);
+		burst(test, cache, 6, 1);
+		burst(test, cache, 1, 1);
+	}
+	KUNIT_ASSERT_TRUE(test, cache->bins[0].depth && cache->bins[1].depth);
+}
+
+static void flushes_reach_the_whole_stack(struct kunit *test)
+{
+	struct buddy_core *core = NEW_CORE(test, { 0, 4096 });
+	struct buddy_cache *cache = new_cache(test, core, 512);
+	unsigned int frame;
+
+	burst(test, cache, 0, 4096);
+	for (frame = 0; frame < 2048; frame++)
+		KUNIT_ASSERT_TRUE(test,
+				  buddy_tag_state(*buddy_core_tag(core, frame)) != BUDDY_CACHED);
 }
 
 static void scattered_blocks_merge_back_whole(struct kunit *test)
@@ -143,22 +279,30 @@ static void an_order_beyond_the_budget_goes_to_the_core(struct kunit *test)
 
 static void is_bounded_by_any_budget(struct kunit *test)
 {
-	struct buddy_core *core = NEW_CORE(test, { 0, 1 });
-	struct buddy_cache *cache = new_cache(test, core, 0);
+	struct buddy_core *core = NEW_CORE(test, { 0, 2 * BUDDY_CACHE_FRAMES });
+	struct buddy_cache *cache = new_cache(test, core, BIT(24));
 	unsigned long budget;
 
-	for (budget = 0; budget < BIT(24); budget += 1 + budget / 8) {
-		unsigned long frames = 0, slots = 0;
+	for (budget = 0; budget < BIT(24); budget += 1 + budget) {
+		unsigned long limit = min_t(unsigned long, budget, BUDDY_CACHE_FRAMES), frame;
+		struct buddy_bin *last = &cache->bins[BUDDY_CACHE_ORDERS - 1];
 		unsigned int order;
 
 		buddy_cache_init(cache, core, cache->core_lock, budget);
-		for (order = 0; order < BUDDY_ORDERS; order++) {
-			frames += (unsigned long)cache->bins[order].depth << order;
-			slots += cache->bins[order].depth;
-			KUNIT_ASSERT_LE(test, cache->bins[order].depth, 2 * BUDDY_BULK_MAX);
+		buddy_cache_open(cache);
+		KUNIT_ASSERT_TRUE(test, (void *)(last->slots + last->length) ==
+				  (void *)cache + buddy_cache_size(budget));
+
+		/* Free the whole core into it, in blocks of each order. */
+		for (order = 0; order <= BUDDY_CACHE_ORDERS; order++) {
+			while (!buddy_core_alloc(core, order, BUDDY_KERNEL, &frame))
+				;
+			for (frame = 0; frame < core->frames; frame += BIT(order))
+				if (buddy_cache_free(cache, frame) >= 0)
+					KUNIT_ASSERT_LE(test, buddy_cache_frames(cache), limit);
 		}
-		KUNIT_ASSERT_LE(test, frames, budget);
-		KUNIT_ASSERT_LE(test, slots, BUDDY_CACHE_SLOTS);
+		buddy_cache_close(cache);
+		assert_whole(test, core);
 	}
 }
 
@@ -215,6 +359,13 @@ static void never_hands_a_frame_out_twice(struct kunit *test)
 static struct kunit_case cache_cases[] = {
 	KUNIT_CASE(catches_bad_frees),
 	KUNIT_CASE(an_interrupt_leaves_a_busy_cache_alone),
+	KUNIT_CASE(a_pop_that_meets_a_close_is_settled),
+	KUNIT_CASE(a_late_push_changes_the_mark),
+	KUNIT_CASE(a_late_push_is_kept_after_the_open),
+	KUNIT_CASE(a_burst_fits_the_second_time),
+	KUNIT_CASE(an_idle_stack_gives_up_its_room),
+	KUNIT_CASE(a_busy_stack_shares_its_room),
+	KUNIT_CASE(flushes_reach_the_whole_stack),
 	KUNIT_CASE(scattered_blocks_merge_back_whole),
 	KUNIT_CASE(stays_empty_until_the_last_open),
 	KUNIT_CASE(a_closed_cache_passes_every_free_on),

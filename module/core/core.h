@@ -132,11 +132,10 @@ static inline unsigned int buddy_tag_order(u8 tag)
  */
 static __always_inline int buddy_tag_take_back(u8 *tag)
 {
-	u8 old = READ_ONCE(*tag);
-	unsigned int order = old - buddy_tag(BUDDY_KERNEL, 0);
+	unsigned int order = buddy_tag_order(READ_ONCE(*tag));
+	u8 live = buddy_tag(BUDDY_KERNEL, order);
 
-	if (unlikely(order >= BUDDY_ORDERS) ||
-	    unlikely(cmpxchg(tag, old, buddy_tag(BUDDY_CACHED, order)) != old))
+	if (unlikely(cmpxchg(tag, live, buddy_tag(BUDDY_CACHED, order)) != live))
 		return -EINVAL;
 	return order;
 }

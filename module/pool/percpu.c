@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 
 #include <linux/cpuhotplug.h>
+#include <linux/mm.h>
 #include <linux/slab.h>
 #include <linux/topology.h>
 
@@ -30,7 +31,7 @@ static void free_caches(void)
 	int cpu;
 
 	for_each_possible_cpu(cpu)
-		kfree(per_cpu(buddy_caches, cpu));
+		kvfree(per_cpu(buddy_caches, cpu));
 }
 
 /* A virtual machine may have room for hundreds of CPUs that never come. They share a quarter. */
@@ -49,16 +50,17 @@ int __init buddy_caches_create(void)
 
 	for_each_possible_cpu(cpu) {
 		struct buddy_pool *pool = buddy_pool_near(cpu_to_node(cpu));
+		unsigned long budget = budget_of(pool, cpu);
 		struct buddy_cache *cache;
 
-		cache = kmalloc_node(sizeof(*cache), GFP_KERNEL | __GFP_NORETRY | __GFP_NOWARN,
-				     pool->node);
+		cache = kvmalloc_node(buddy_cache_size(budget),
+				      GFP_KERNEL | __GFP_NORETRY | __GFP_NOWARN, pool->node);
 		if (!cache) {
 			pr_err("no memory for the per-CPU caches\n");
 			free_caches();
 			return -ENOMEM;
 		}
-		buddy_cache_init(cache, &pool->core, &pool->lock, budget_of(pool, cpu));
+		buddy_cache_init(cache, &pool->core, &pool->lock, budget);
 		per_cpu(buddy_caches, cpu) = cache;
 	}
 
@@ -78,18 +80,21 @@ void buddy_caches_destroy(void)
 	free_caches();
 }
 
-/* The cache of @pool on the next CPU after *@cpu, which starts at -1; or NULL. */
+/* The next cache of @pool, or of any if that is NULL, after CPU *@cpu, which starts at -1. */
 static struct buddy_cache *next_cache(const struct buddy_pool *pool, int *cpu)
 {
 	if (!buddy_params.cpu_cache)
 		return NULL;
 	while ((*cpu = cpumask_next(*cpu, cpu_possible_mask)) < nr_cpu_ids)
-		if (buddy_cache_pool(per_cpu(buddy_caches, *cpu)) == pool)
+		if (!pool || buddy_cache_pool(per_cpu(buddy_caches, *cpu)) == pool)
 			return per_cpu(buddy_caches, *cpu);
 	return NULL;
 }
 
-/* Until buddy_caches_open(), all that is free in @pool is on its lists. Any context. */
+/*
+ * Until buddy_caches_open(), all that is free in @pool is on its lists, but for
+ * the frees that are under way now; see buddy_caches_drain(). Any context.
+ */
 void buddy_caches_close(const struct buddy_pool *pool)
 {
 	struct buddy_cache *cache;
@@ -97,6 +102,29 @@ void buddy_caches_close(const struct buddy_pool *pool)
 
 	while ((cache = next_cache(pool, &cpu)))
 		buddy_cache_close(cache);
+}
+
+/**
+ * buddy_caches_drain() - collect the blocks that reached closed caches late
+ * @pool: one whose caches the caller has closed, or NULL for all pools
+ * @mark: zero at first
+ *
+ * A request may fail only once this has returned false after its last try.
+ *
+ * Context: Any but NMI.
+ * Return: true the first time, and then if a cache has held a block since the last
+ * call, which happens at most once for each CPU.
+ */
+bool buddy_caches_drain(const struct buddy_pool *pool, u64 *mark)
+{
+	struct buddy_cache *cache;
+	u64 before = *mark;
+	int cpu = -1;
+
+	*mark = 1;
+	while ((cache = next_cache(pool, &cpu)))
+		*mark += buddy_cache_drain(cache);
+	return *mark != before;
 }
 
 void buddy_caches_open(const struct buddy_pool *pool)
@@ -117,7 +145,7 @@ unsigned long buddy_caches_count(const struct buddy_pool *pool, u64 *allocations
 
 	while ((cache = next_cache(pool, &cpu))) {
 		frames += buddy_cache_frames(cache);
-		*allocations += READ_ONCE(cache->allocations);
+		*allocations += buddy_cache_allocations(cache);
 	}
 	return frames;
 }

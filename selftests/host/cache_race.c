@@ -18,25 +18,40 @@
 
 static struct buddy_core *core;
 static raw_spinlock_t core_lock;
-static struct buddy_cache caches[THREADS];
+static struct buddy_cache *caches[THREADS];
 static unsigned long slots[SLOTS], steps;
 
 /* Stands for the memory. No lock guards it, so sharing a frame is a data race too. */
 static u8 taken[FRAMES];
 
+/* As buddy_caches_drain(). */
+static bool drain_all(unsigned long *mark)
+{
+	unsigned long before = *mark;
+
+	*mark = 1;
+	for (int i = 0; i < THREADS; i++)
+		*mark += buddy_cache_drain(caches[i]);
+	return *mark != before;
+}
+
 static unsigned long alloc(struct buddy_cache *cache, unsigned int order)
 {
-	unsigned long frame;
+	unsigned long frame, mark = 0;
+	int err = -ENOMEM;
 	unsigned int i;
 
 	if (!buddy_cache_alloc(cache, order, &frame)) {
 		for (i = 0; i < THREADS; i++)
-			buddy_cache_close(&caches[i]);
-		raw_spin_lock(&core_lock);
-		CHECK(!buddy_core_alloc(core, order, BUDDY_KERNEL, &frame));
-		raw_spin_unlock(&core_lock);
+			buddy_cache_close(caches[i]);
+		for (i = 0; err; i++) {
+			CHECK(drain_all(&mark) && i <= THREADS);
+			raw_spin_lock(&core_lock);
+			err = buddy_core_alloc(core, order, BUDDY_KERNEL, &frame);
+			raw_spin_unlock(&core_lock);
+		}
 		for (i = 0; i < THREADS; i++)
-			buddy_cache_open(&caches[i]);
+			buddy_cache_open(caches[i]);
 	}
 	for (i = 0; i < BIT(order); i++) {
 		CHECK(!taken[frame + i]);
@@ -55,8 +70,8 @@ static void release(struct buddy_cache *cache, unsigned long frame)
 
 static void *work(void *arg)
 {
-	struct buddy_cache *cache = arg;
-	u64 seed = cache - caches;
+	u64 seed = (struct buddy_cache **)arg - caches;
+	struct buddy_cache *cache = caches[seed];
 	unsigned long step;
 
 	for (step = 0; step < steps; step++) {
@@ -81,19 +96,20 @@ static void pool_merges_back_whole(struct kunit *test)
 	raw_spin_lock_init(&core_lock);
 	memset(slots, 0xff, sizeof(slots));
 	for (i = 0; i < THREADS; i++) {
-		buddy_cache_init(&caches[i], core, &core_lock, FRAMES / 3);
-		buddy_cache_open(&caches[i]);
+		caches[i] = malloc(buddy_cache_size(FRAMES / 3));
+		buddy_cache_init(caches[i], core, &core_lock, FRAMES / 3);
+		buddy_cache_open(caches[i]);
 	}
 
 	for (i = 0; i < THREADS; i++)
-		CHECK(!pthread_create(&threads[i], NULL, work, &caches[i]));
+		CHECK(!pthread_create(&threads[i], NULL, work, caches + i));
 	for (i = 0; i < THREADS; i++)
 		CHECK(!pthread_join(threads[i], NULL));
 
 	for (i = 0; i < SLOTS; i++)
-		release(caches, slots[i]);
+		release(caches[0], slots[i]);
 	for (i = 0; i < THREADS; i++)
-		buddy_cache_close(&caches[i]);
+		buddy_cache_close(caches[i]);
 	assert_whole(test, core);
 	printf("# %lu operations\n", 2 * THREADS * steps);
 }

@@ -5,12 +5,13 @@
 #define barrier()			__atomic_signal_fence(__ATOMIC_SEQ_CST)
 #define smp_load_acquire(ptr)		__atomic_load_n(ptr, __ATOMIC_ACQUIRE)
 #define smp_store_release(ptr, value)	__atomic_store_n(ptr, value, __ATOMIC_RELEASE)
+#define smp_store_mb(var, value)	((void)xchg(&(var), value))
 #define cmpxchg(ptr, old, new)		__sync_val_compare_and_swap(ptr, old, new)
 #define xchg(ptr, new)			__atomic_exchange_n(ptr, new, __ATOMIC_SEQ_CST)
 
-/* The thread sanitizer takes no fences. On x86, this is what the kernel uses anyway. */
+/* On x86 the kernel's own instruction, which the thread sanitizer takes, unlike a fence. */
 #ifdef __x86_64__
-#define smp_mb()			({ int word_ = 0; __sync_fetch_and_add(&word_, 0); })
+#define smp_mb()			asm volatile("lock addl $0, -4(%%rsp)" ::: "memory", "cc")
 #else
 #define smp_mb()			__atomic_thread_fence(__ATOMIC_SEQ_CST)
 #endif
