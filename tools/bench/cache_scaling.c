@@ -1,15 +1,20 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
-/* The module's core and cache in user space, with a thread for a CPU: one against two. */
+/*
+ * cache_scaling [FIRST]: the module's core and cache in user space, with a thread
+ * for a CPU: one against two. FIRST is this program built on the first release,
+ * which takes a turn in each round: "FIRST -w N" times workload N on one thread.
+ */
 
 #include <sched.h>
 #include <stdlib.h>
 
-#include "../../module/core/cache.h"
+#include "cache.h"
 #include "sample.h"
 
 #define FRAMES		65536
+#define BUDGET		(FRAMES / 16)	/* what the module gives each of two CPUs */
 #define BLOCKS		(1 << 22)	/* for each thread */
-#define MAX_BURST	4096
+#define MAX_BURST	16384
 
 #define __aligned(n)	__attribute__((__aligned__(n)))
 #define LINE_PAIR	128	/* what the CPU fetches at once; threads must not share one */
@@ -21,8 +26,9 @@ struct workload {
 };
 
 static struct worker {
-	struct buddy_cache cache;
+	struct buddy_cache *cache;
 	pthread_t thread;
+	pthread_attr_t pinned;
 	struct worker *partner;
 	unsigned long frames[2][MAX_BURST];
 	unsigned long bursts_made;
@@ -39,29 +45,36 @@ static void *work(void *arg)
 {
 	const unsigned int burst = workload->burst;
 	struct worker *self = arg, *from = self->partner;
-	cpu_set_t cpus;
-	int cpu = -1;
-
-	sched_getaffinity(0, sizeof(cpus), &cpus);
-	for (int skip = self - workers; skip >= 0; skip -= !!CPU_ISSET(cpu, &cpus))
-		cpu++;
-	CPU_ZERO(&cpus);
-	CPU_SET(cpu, &cpus);
-	sched_setaffinity(0, sizeof(cpus), &cpus);
+	struct buddy_cache *cache = self->cache;
+	const unsigned long bursts = BLOCKS / burst;
 
 	/* Two arrays take turns: a thread is never more than one burst ahead of its partner. */
-	for (unsigned long n = 0; n < BLOCKS / burst; n++) {
+	for (unsigned long n = 0; n < bursts; n++) {
 		for (unsigned int i = 0; i < burst; i++)
-			if (!buddy_cache_alloc(&self->cache, 0, &self->frames[n % 2][i]))
+			if (!buddy_cache_alloc(cache, 0, &self->frames[n % 2][i]))
 				errx(1, "an allocation failed");
 		__atomic_store_n(&self->bursts_made, n + 1, __ATOMIC_RELEASE);
 		while (__atomic_load_n(&from->bursts_made, __ATOMIC_ACQUIRE) <= n)
 			;
 		for (unsigned int i = 0; i < burst; i++)
-			if (buddy_cache_free(&self->cache, from->frames[n % 2][i]))
+			if (buddy_cache_free(cache, from->frames[n % 2][i]))
 				errx(1, "a free failed");
 	}
 	return NULL;
+}
+
+/* Give each worker a CPU of its own. */
+static void pin(const cpu_set_t *allowed)
+{
+	for (int cpu = 0, i = 0; i < 2; cpu++) {
+		cpu_set_t one = {};
+
+		if (!CPU_ISSET(cpu, allowed))
+			continue;
+		CPU_SET(cpu, &one);
+		pthread_attr_init(&workers[i].pinned);
+		pthread_attr_setaffinity_np(&workers[i++].pinned, sizeof(one), &one);
+	}
 }
 
 /* Nanoseconds of elapsed time for each block. */
@@ -72,27 +85,43 @@ static double run(int threads)
 	for (int i = 0; i < threads; i++) {
 		workers[i].partner = &workers[workload->crossed ? threads - 1 - i : i];
 		workers[i].bursts_made = 0;
-		buddy_cache_open(&workers[i].cache);
+		buddy_cache_open(workers[i].cache);
 	}
 	start = now_ns();
 	for (int i = 0; i < threads; i++)
-		if (pthread_create(&workers[i].thread, NULL, work, &workers[i]))
+		if (pthread_create(&workers[i].thread, &workers[i].pinned, work, &workers[i]))
 			errx(1, "cannot start a thread");
 	for (int i = 0; i < threads; i++)
 		pthread_join(workers[i].thread, NULL);
 	elapsed = now_ns() - start;
 
 	for (int i = 0; i < threads; i++)
-		buddy_cache_close(&workers[i].cache);
+		buddy_cache_close(workers[i].cache);
 	return elapsed / threads / BLOCKS;
 }
 
-int main(void)
+static double run_other(const char *program, size_t number)
+{
+	char *command;
+	FILE *output;
+	double ns;
+
+	if (asprintf(&command, "'%s' -w %zu", program, number) < 0)
+		err(1, "asprintf");
+	output = popen(command, "r");
+	if (!output || fread(&ns, sizeof(ns), 1, output) != 1 || pclose(output))
+		errx(1, "%s failed", command);
+	free(command);
+	return ns;
+}
+
+int main(int argc, char **argv)
 {
 	static const struct workload workloads[] = {
 		{ "pair", 1, false },
 		{ "bursts of 64", 64, false },
 		{ "bursts of 4096", 4096, false },
+		{ "bursts of 16384", 16384, false },
 		{ "bursts of 64, freed by the other", 64, true },
 		{ "bursts of 4096, freed by the other", 4096, true },
 	};
@@ -103,15 +132,30 @@ int main(void)
 		warnx("left out: it needs two CPUs");
 		return 0;
 	}
+	pin(&cpus);
 	raw_spin_lock_init(&pool.lock);
 	buddy_core_init(&pool.core, &extent, 1,
 			aligned_alloc(4096, ALIGN(buddy_core_meta_size(&extent, 1), 4096)));
-	for (int i = 0; i < 2; i++)
-		buddy_cache_init(&workers[i].cache, &pool.core, &pool.lock, FRAMES / 16);
+	for (int i = 0; i < 2; i++) {
+		workers[i].cache = aligned_alloc(4096, ALIGN(buddy_cache_size(BUDGET), 4096));
+		buddy_cache_init(workers[i].cache, &pool.core, &pool.lock, BUDGET);
+	}
+
+	if (argc == 3) {
+		double ns;
+
+		workload = &workloads[strtoul(argv[2], NULL, 10) % ARRAY_SIZE(workloads)];
+		run(1);
+		ns = run(1);
+		return fwrite(&ns, sizeof(ns), 1, stdout) != 1;
+	}
 
 	for (int round = 0; round <= ROUNDS; round++) {
 		for (size_t i = 0; i < ARRAY_SIZE(workloads); i++) {
 			workload = &workloads[i];
+			if (argc == 2)
+				sample(round, "threads", workload->name, "first release",
+				       run_other(argv[1], i));
 			sample(round, "threads", workload->name, "one thread", run(1));
 			sample(round, "threads", workload->name, "two threads", run(2));
 		}

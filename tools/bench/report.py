@@ -25,7 +25,8 @@ TABLES: dict[str, tuple[str, list[tuple[str, list[str], str]]]] = {
     "metadata": ("Metadata: bytes", []),
     "contiguity": ("2 MiB blocks still to be had: count, a new seed each round", []),
     "threads": ("Core and cache in user space: elapsed ns for each block",
-                [("speed-up", ["one thread"], "two threads")]),
+                [("speed-up", ["one thread"], "two threads"),
+                 ("vs first release", ["first release"], "one thread")]),
     "instructions": ("Device: guest instructions", [("vs heap", ["system heap"], "buddy")]),
     "device": ("Device: ns", [("vs heap", ["system heap"], "buddy")]),
 }
@@ -57,6 +58,8 @@ def ratios(table: str, row: Row) -> dict[str, float]:
     """Compare within each round, so that a slow spell of the machine hits both sides."""
     result = {}
     for name, above, below in TABLES[table][1]:
+        if not any(column in row for column in above):
+            continue
         best = min((row[column] for column in above if column in row), key=statistics.median)
         result[name] = statistics.median(a / b for a, b in zip(best, row[below]))
     return result
