@@ -158,6 +158,16 @@ static void a_burst_fits_the_second_time(struct kunit *test)
 	assert_whole(test, core);
 }
 
+static void stacks_stay_shallow_in_a_full_core(struct kunit *test)
+{
+	struct buddy_core *core = NEW_CORE(test, { 0, 8192 });
+	struct buddy_cache *cache = new_cache(test, core, 1024);
+
+	KUNIT_ASSERT_EQ(test, alloc_run(core, 7168, 0), 0);
+	burst(test, cache, 0, 1024);
+	KUNIT_ASSERT_EQ(test, buddy_cache_frames(cache), 256);
+}
+
 static void an_idle_stack_gives_up_its_room(struct kunit *test)
 {
 	struct buddy_core *core = NEW_CORE(test, { 0, 2048 });
@@ -363,6 +373,7 @@ static struct kunit_case cache_cases[] = {
 	KUNIT_CASE(a_late_push_changes_the_mark),
 	KUNIT_CASE(a_late_push_is_kept_after_the_open),
 	KUNIT_CASE(a_burst_fits_the_second_time),
+	KUNIT_CASE(stacks_stay_shallow_in_a_full_core),
 	KUNIT_CASE(an_idle_stack_gives_up_its_room),
 	KUNIT_CASE(a_busy_stack_shares_its_room),
 	KUNIT_CASE(flushes_reach_the_whole_stack),

@@ -106,6 +106,10 @@ void buddy_core_free_bulk(struct buddy_core *__restrict core, unsigned int order
 	for (nr = 0; frames < last;) {
 		unsigned long low = *frames++, high = low + size;
 
+		if (frames == last || (*frames != high && *frames != low - size)) {
+			singles[nr++] = low;
+			continue;
+		}
 		if (unlikely(!buddy_extent_has(&ext, low)))
 			ext = *extent_near(core, low);
 
@@ -115,10 +119,6 @@ void buddy_core_free_bulk(struct buddy_core *__restrict core, unsigned int order
 		for (; frames < last && *frames == low - size; frames++, low -= size)
 			WRITE_ONCE(tags[buddy_index(&ext, low)], BUDDY_INNER);
 
-		if (high - low == size) {
-			singles[nr++] = low;
-			continue;
-		}
 		do {
 			unsigned int whole = buddy_fit_order(low, high - low);
 

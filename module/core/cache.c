@@ -12,9 +12,15 @@
 
 #include "cache.h"
 
-/* The slots cost memory, so only order 0, which most requests have, gets many. */
+/* With less than this fraction free, deeper stacks would have the last large blocks split. */
+#define TIGHT_SHARE	4
+
 static const u16 max_step[BUDDY_CACHE_ORDERS] = { 256, 128, 64, 64, 16, 8, 4, 2, 2, 8 };
-static const u16 max_length[BUDDY_CACHE_ORDERS] = { 4096, 256, 256, 256, 64, 32, 16, 16, 16, 16 };
+
+/* Slots cost memory, so only order 0, which most requests have, gets many. */
+static const u16 max_length[BUDDY_CACHE_ORDERS] = {
+	BUDDY_CACHE_FRAMES, 256, 256, 256, 64, 32, 16, 16, 16, 16
+};
 
 static u32 length_of(unsigned long budget, unsigned int order)
 {
@@ -89,6 +95,11 @@ static u32 blocks_in(const struct buddy_bin *bin)
 	return max(count, 0L);
 }
 
+static bool is_full(const struct buddy_bin *bin)
+{
+	return bin->top == bin->slots + bin->depth;
+}
+
 /* How many blocks move at a time. Half the depth makes the next call in either direction a hit. */
 static u32 batch_of(const struct buddy_bin *bin)
 {
@@ -103,6 +114,7 @@ static bool resume(struct buddy_cache *cache, struct buddy_bin *bin)
 {
 	if (cache->closed)
 		return false;
+	cache->tight = cache->core->free_frames < cache->core->frames / TIGHT_SHARE;
 	if (bin->floor != bin->slots) {
 		u32 nr = blocks_in(bin);
 
@@ -255,12 +267,12 @@ int buddy_cache_overflow(struct buddy_cache *cache, unsigned int order, unsigned
 	struct buddy_bin *bin = &cache->bins[order];
 	unsigned long flags;
 
-	if (bin->top - bin->slots == bin->depth)
+	if (bin->step && (bin->depth < bin->step || (is_full(bin) && !cache->tight)))
 		widen(cache, order);
 
 	raw_spin_lock_irqsave(cache->core_lock, flags);
 	if (bin->depth && resume(cache, bin)) {
-		if (bin->top == bin->high)
+		if (is_full(bin))
 			flush(cache, order);
 		buddy_bin_push(bin, frame);
 	} else {

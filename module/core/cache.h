@@ -77,6 +77,7 @@ struct buddy_bin {
  * @core_lock: the lock that guards @core, @closed and @drains
  * @drains: grows whenever a drain finds blocks
  * @spare: frames of the budget that no stack has claimed
+ * @tight: the core was short of frames when the owner last looked
  * @slots: storage for @bins
  */
 struct buddy_cache {
@@ -90,6 +91,7 @@ struct buddy_cache {
 	raw_spinlock_t *core_lock;
 	unsigned long drains;
 	u32 spare;
+	bool tight;
 	unsigned long slots[];
 };
 

@@ -126,8 +126,19 @@ unsigned long buddy_core_free(struct buddy_core *__restrict core, unsigned long 
 void buddy_push_blocks(struct buddy_core *__restrict core, const u32 *indexes, unsigned int nr,
 		       unsigned int order)
 {
-	while (nr--)
-		push_block(core, *indexes++, order);
+	u32 head = BUDDY_HEAD(order), next = buddy_link(core, head)->next;
+
+	core->nr_free[order] += nr;
+	core->free_mask |= (u32)!!nr << order;
+	while (nr--) {
+		u32 index = *indexes++;
+
+		*buddy_link(core, index) = (struct buddy_link){ .next = next, .prev = head };
+		buddy_link(core, next)->prev = index;
+		WRITE_ONCE(core->tags[index], buddy_tag(BUDDY_FREE, order));
+		next = index;
+	}
+	buddy_link(core, head)->next = next;
 }
 
 void buddy_unlink_blocks(struct buddy_core *__restrict core, const u32 *indexes, unsigned int nr,

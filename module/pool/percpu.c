@@ -1,9 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 
 #include <linux/cpuhotplug.h>
-#include <linux/mm.h>
-#include <linux/slab.h>
 #include <linux/topology.h>
+#include <linux/vmalloc.h>
 
 #include "params.h"
 #include "percpu.h"
@@ -31,7 +30,7 @@ static void free_caches(void)
 	int cpu;
 
 	for_each_possible_cpu(cpu)
-		kvfree(per_cpu(buddy_caches, cpu));
+		vfree(per_cpu(buddy_caches, cpu));
 }
 
 /* A virtual machine may have room for hundreds of CPUs that never come. They share a quarter. */
@@ -53,8 +52,8 @@ int __init buddy_caches_create(void)
 		unsigned long budget = budget_of(pool, cpu);
 		struct buddy_cache *cache;
 
-		cache = kvmalloc_node(buddy_cache_size(budget),
-				      GFP_KERNEL | __GFP_NORETRY | __GFP_NOWARN, pool->node);
+		cache = __vmalloc(buddy_cache_size(budget),
+				  GFP_KERNEL | __GFP_NORETRY | __GFP_NOWARN);
 		if (!cache) {
 			pr_err("no memory for the per-CPU caches\n");
 			free_caches();
