@@ -12,7 +12,7 @@
  *		slots     floor                   top             slots + depth
  *
  *  - The blocks from floor to top are BUDDY_CACHED.
- *  - Only the owner moves top. All else changes under the core's lock.
+ *  - Only the owner moves top. Floor, low and high move under the core's lock.
  *  - The owner takes the lock rather than move top below low or above high. They
  *    are the ends of the stack, until a close crosses them. Only the owner sets
  *    them back, so it cannot miss a close that was soon undone.

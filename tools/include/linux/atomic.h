@@ -11,7 +11,7 @@
 
 /* On x86 the kernel's own instruction, which the thread sanitizer takes, unlike a fence. */
 #ifdef __x86_64__
-#define smp_mb()			asm volatile("lock addl $0, -4(%%rsp)" ::: "memory", "cc")
+#define smp_mb()			({ asm volatile("lock addl $0, -4(%%rsp)" ::: "memory"); })
 #else
 #define smp_mb()			__atomic_thread_fence(__ATOMIC_SEQ_CST)
 #endif
