@@ -140,10 +140,13 @@ int buddy_requests_fit(const struct buddy_alloc *reqs, u32 count, u32 *failed)
 	}
 	fitting = first_without_room(reqs, allowed);
 	if (fitting < allowed) {
+		u64 mark = 0;
+
 		buddy_quarantine_reclaim();
 		buddy_for_each_permanent(pool, buddy_permanent, false)
 			buddy_caches_close(pool);
-		fitting = first_without_room(reqs, allowed);
+		while (fitting < allowed && buddy_caches_drain(NULL, &mark))
+			fitting = first_without_room(reqs, allowed);
 		buddy_for_each_permanent(pool, buddy_permanent, false)
 			buddy_caches_open(pool);
 	}

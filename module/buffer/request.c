@@ -182,9 +182,12 @@ static int place_in_pool(const struct buddy_alloc *req, u64 size, struct buddy_r
 
 	err = buddy_pool_alloc_run(run, align, limit_of(req));
 	if (err == -ENOMEM) {
+		u64 mark = 0;
+
 		buddy_quarantine_reclaim();
 		buddy_caches_close(pool);
-		err = buddy_pool_alloc_run(run, align, limit_of(req));
+		while (err == -ENOMEM && buddy_caches_drain(pool, &mark))
+			err = buddy_pool_alloc_run(run, align, limit_of(req));
 		buddy_caches_open(pool);
 	}
 	return err;

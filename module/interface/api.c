@@ -41,12 +41,14 @@ static struct page *refused(unsigned int order, int err)
 
 static int alloc_reclaiming(struct buddy_pool *pool, unsigned int order, unsigned long *frame)
 {
-	int err;
+	int err = -ENOMEM;
+	u64 mark = 0;
 
 	if (order > pool->core.top_order)
-		return -ENOMEM;
+		return err;
 	buddy_caches_close(pool);
-	err = buddy_pool_alloc_block(pool, order, frame);
+	while (err && buddy_caches_drain(pool, &mark))
+		err = buddy_pool_alloc_block(pool, order, frame);
 	buddy_caches_open(pool);
 	return err;
 }

@@ -14,6 +14,7 @@ int __must_check buddy_caches_create(void);
 void buddy_caches_destroy(void);
 
 void buddy_caches_close(const struct buddy_pool *pool);
+bool __must_check buddy_caches_drain(const struct buddy_pool *pool, u64 *mark);
 void buddy_caches_open(const struct buddy_pool *pool);
 unsigned long buddy_caches_count(const struct buddy_pool *pool, u64 *allocations);
 

@@ -1,50 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /* A machine that has been up for long. Needs 2 GiB, of which movablecore=128M. */
 
-#include <sys/prctl.h>
-
+#include "../lib/age.h"
 #include "guest.h"
 #include "kselftest_harness.h"
 
 #define POOL	(256 * MB)
-#define PIECE	(64 * KB)
-#define INODES	20000
 
 static int ready[2];
 static pid_t resident;
-
-static bool is_kept(size_t piece)
-{
-	return piece * 2654435761U % 1009 < 454;
-}
-
-/*
- * Fill memory while inodes, which cannot move, are made among the pages; then free more than half
- * in small pieces. At each signal, report whether the rest is still what was written.
- */
-static void age(void)
-{
-	size_t pieces = field("/proc/meminfo", "MemFree:") * KB / 100 * 88 / PIECE;
-	char *memory = mmap(NULL, pieces * PIECE, RW, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0), name[32];
-	sigset_t signals;
-	bool sound = true;
-
-	CHECK(memory != MAP_FAILED && !prctl(PR_SET_PDEATHSIG, SIGKILL));
-	CHECK(!madvise(memory, pieces * PIECE, MADV_NOHUGEPAGE));
-	for (size_t i = 0; i < pieces; i++) {
-		CHECK(!madvise(memory + i * PIECE, PIECE, MADV_POPULATE_WRITE));
-		fill(memory + i * PIECE, 64, i);
-		sprintf(name, "/tmp/%zu", i * INODES / pieces);
-		close(creat(name, 0600));
-	}
-	for (size_t i = 0; i < pieces; i++)
-		CHECK(is_kept(i) || !madvise(memory + i * PIECE, PIECE, MADV_DONTNEED));
-
-	CHECK(!sigfillset(&signals) && !sigprocmask(SIG_BLOCK, &signals, NULL));
-	while (write(ready[1], &sound, 1) == 1 && sigwaitinfo(&signals, NULL) > 0)
-		for (size_t i = 0; i < pieces; i++)
-			sound &= !is_kept(i) || is_filled(memory + i * PIECE, 64, i);
-}
 
 static bool hear_resident(void)
 {
@@ -59,7 +23,7 @@ FIXTURE(aged) {};
 FIXTURE_SETUP(aged)
 {
 	CHECK(!pipe(ready));
-	resident = SPAWN(age());
+	resident = SPAWN(age(ready[1]));
 	close(ready[1]);
 	ASSERT_TRUE(hear_resident());
 }

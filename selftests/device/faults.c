@@ -240,12 +240,9 @@ static int add_like(struct buddy_pool_request req)
 {
 	int ret = call(fd, BUDDY_IOC_ADD_POOL, &req);
 
-	/* Migration that fails for want of memory looks like pages that are busy. */
-	if (ret)
-		return ret == -EBUSY ? -ENOMEM : ret;
-	while (remove_pool(fd, req.pool))
+	while (!ret && remove_pool(fd, req.pool))
 		;
-	return 0;
+	return ret;
 }
 
 static int do_add_pool(void)
@@ -253,13 +250,17 @@ static int do_add_pool(void)
 	return add_like((struct buddy_pool_request){ .size = 64 * KB });
 }
 
-static uint64_t vacant;
-
+/* Migration that finds no memory looks like pages that are busy; both move on to other pages. */
 static int do_add_fixed_huge_pool(void)
 {
-	return add_like((struct buddy_pool_request){
-		.size = 2 * HUGE_PAGE, .at = vacant, .flags = BUDDY_POOL_AT | BUDDY_POOL_HUGE,
-	});
+	static uint64_t at = 512 * MB;
+	int ret;
+
+	while ((ret = add_like((struct buddy_pool_request){
+		.size = 2 * HUGE_PAGE, .at = at, .flags = BUDDY_POOL_AT | BUDDY_POOL_HUGE,
+	})) == -EBUSY)
+		at += 2 * HUGE_PAGE;
+	return ret;
 }
 
 static int do_debugfs(void)
@@ -363,17 +364,16 @@ TEST_F_TIMEOUT(pool, every_call_fails_cleanly, 600)
 	EXHAUST(do_new_file, 6);
 	EXHAUST(do_use_file, 8);
 	EXHAUST(do_add_pool, 6);
-	/* Far from where the kernel is taking its own pages now. */
-	vacant = (info(self->fd).base < 768 * MB ? 1024 : 512) * MB;
 	EXHAUST(do_add_fixed_huge_pool, 6);
 
 	/* No charge was left behind: the whole quota can still be had. */
 	ASSERT_EQ(try_alloc(self->fd, 9 * MB, BUDDY_ALLOC_EXACT), 0);
 }
 
+/* A failure in gathering the pool is not among them, since migration then gets it. */
 static const char * const reasons[] = {
-	"list of pools", "list of chunks", "too full or too fragmented", "list of extents",
-	"metadata", "per-CPU caches", "cannot register the device", "cannot register the heap",
+	"list of pools", "metadata", "per-CPU caches", "cannot start zeroing",
+	"cannot register the device", "cannot register the heap",
 };
 
 /* Load with the @n-th chance taken. Returns the mask of reasons given, and the chances left. */

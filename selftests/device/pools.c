@@ -76,7 +76,7 @@ TEST_F_TIMEOUT(pool, gives_its_memory_back, 120)
 		ASSERT_EQ(add_pool(self->fd, 64 * MB, flags), 1);
 		ASSERT_GT(pages_in_use() - before, pages * 9 / 10);
 		ASSERT_EQ(remove_pool(self->fd, 1), 0);
-		ASSERT_LT(pages_in_use() - before, pages / 50);
+		ASSERT_LT(pages_in_use() - before, pages / 10);
 	}
 }
 

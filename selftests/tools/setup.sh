@@ -54,6 +54,6 @@ fails 'no pool is the last' 2 'conf:1: --pool last needs an add-pool' with 'crea
 fails 'nor on the command line' 2 "--pool 'last' must be" buddyctl create a 1 --pool last
 fails 'no file' 2 "cannot open $tmp/none" buddyctl setup "$tmp/none"
 fails 'no text' 2 'buddyctl:1: ' buddyctl setup --check "$(command -v buddyctl)"
-fails 'no module' 1 'plain:3: cannot open' bash -c \
-	"sed -i \$d $tmp/plain; buddyctl setup --device $tmp/none $tmp/plain"
+sed -i '$d' "$tmp/plain"
+fails 'no module' 1 'plain:3: cannot open' buddyctl setup --device "$tmp/none" "$tmp/plain"
 finish

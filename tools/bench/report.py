@@ -27,8 +27,13 @@ TABLES: dict[str, tuple[str, list[tuple[str, list[str], str]]]] = {
     "threads": ("Core and cache in user space: elapsed ns for each block",
                 [("speed-up", ["one thread"], "two threads"),
                  ("vs first release", ["first release"], "one thread")]),
-    "instructions": ("Device: guest instructions", [("vs heap", ["system heap"], "buddy")]),
-    "device": ("Device: ns", [("vs heap", ["system heap"], "buddy")]),
+    "device": ("Device: ns, which in a guest are instructions",
+               [("vs fastest", ["system heap", "hugetlb", "THP"], "buddy")]),
+    "prezero": ("Zeroing ahead, in a huge pool: the same unit",
+                [("vs hugetlb", ["hugetlb"], "buddy")]),
+    "zeroing": ("Zeroing natively: ns for 4K",
+                [("256K vs a page", ["page, stosb", "page, stosq"], "256K")]),
+    "largest": ("The most in one piece, and in hugetlb's 1 GiB pages: MiB", []),
 }
 
 
@@ -43,13 +48,17 @@ def read_samples(lines: Iterable[str]) -> dict[str, dict[str, Row]]:
     return tables
 
 
+def quartiles(samples: list[float]) -> list[float]:
+    return statistics.quantiles(samples) if len(samples) > 1 else samples * 3
+
+
 def summarise(samples: list[float]) -> dict[str, object]:
-    low, median, high = statistics.quantiles(samples)
+    low, median, high = quartiles(samples)
     return {"median": median, "quartiles": [low, high], "samples": samples}
 
 
 def cell(samples: list[float]) -> str:
-    low, median, high = statistics.quantiles(samples)
+    low, median, high = quartiles(samples)
     digits = 1 if median < 100 else 0
     return f"{median:.{digits}f} ±{(high - low) / 2:.{digits}f}"
 
@@ -68,10 +77,11 @@ def ratios(table: str, row: Row) -> dict[str, float]:
 def print_table(table: str, rows: dict[str, Row]) -> None:
     first = next(iter(rows.values()))
     order = ["buddy", *PEERS]
-    columns = sorted(first, key=lambda c: order.index(c) if c in order else len(order))
+    columns = sorted({c: 0 for row in rows.values() for c in row},
+                     key=lambda c: order.index(c) if c in order else len(order))
     lines = [["", *columns, *ratios(table, first)]]
     for name, row in rows.items():
-        lines.append([name, *(cell(row[c]) for c in columns),
+        lines.append([name, *(cell(row[c]) if c in row else "" for c in columns),
                       *(f"{ratio:.2f}x" for ratio in ratios(table, row).values())])
 
     widths = [max(map(len, column)) for column in zip(*lines)]
