@@ -30,9 +30,11 @@ FIXTURE_SETUP(aged)
 
 FIXTURE_TEARDOWN_PARENT(aged) { verify_and_unload(); }
 
+/* It ends, so that the next test finds all memory free. */
 static bool resident_is_unharmed(void)
 {
-	return !kill(resident, SIGUSR1) && hear_resident();
+	return !kill(resident, SIGUSR1) && hear_resident() && !kill(resident, SIGKILL) &&
+	       reap(resident) == -SIGKILL;
 }
 
 static uint64_t movable_zone(void)
@@ -57,8 +59,10 @@ static uint64_t pages_migrated(void)
 TEST_F_TIMEOUT(aged, gives_a_whole_pool_outside_movable_only_memory, 600)
 {
 	struct buddy_pool_request fixed = { 4 * MB, .at = movable_zone(), .flags = BUDDY_POOL_AT };
+	uint64_t migrated = pages_migrated();
 	int fd = load_and_open("pool_size=256M");
 
+	ASSERT_GT(pages_migrated() - migrated, POOL / PAGE / 4);
 	ASSERT_TRUE(is_whole(fd, 0));
 	ASSERT_EQ(call(fd, BUDDY_IOC_ADD_POOL, &fixed), -EBUSY);
 	ASSERT_NE(strstr(fixed.reason, "movable-only"), NULL);

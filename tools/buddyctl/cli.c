@@ -123,7 +123,7 @@ const char *alloc_failure(void)
 	case EDQUOT:
 		return "it would exceed your quota, which 'buddyctl info' shows";
 	case ENODEV:
-		return "there is no such pool, or none on that node; 'buddyctl info' lists them";
+		return "that node has no pool, or no such pool exists; 'buddyctl info' lists them";
 	case ERANGE:
 		return "no pool has memory below that address; 'buddyctl add-pool --below' adds one";
 	case EOPNOTSUPP:
