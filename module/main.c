@@ -41,21 +41,15 @@ static int __init buddy_init(void)
 	err = buddy_device_register();
 	if (err)
 		goto err_attach;
-	err = buddy_heap_register();
-	if (err)
-		goto err_device;
-	err = buddy_fs_register();
-	if (err)
-		goto err_heap;
+
+	/* The device may be open already, so nothing from here on can fail the load. */
+	buddy_heap_register();
+	buddy_fs_register();
 	buddy_debugfs_create();
 	buddy_patrol_start();
 	buddy_pools_announce();
 	return 0;
 
-err_heap:
-	buddy_heap_unregister();
-err_device:
-	buddy_device_unregister();
 err_attach:
 	buddy_attach_exit();
 err_zeroer:

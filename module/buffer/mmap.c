@@ -44,16 +44,24 @@ static vm_fault_t insert_pfn(const struct buddy_buffer *buffer, struct vm_area_s
 static vm_fault_t vma_fault(struct vm_fault *vmf)
 {
 	const struct buddy_buffer *buffer = vmf->vma->vm_private_data;
+	struct page *page;
 
 	if (vmf->pgoff >= buddy_buffer_pages(buffer))
 		return VM_FAULT_SIGBUS;
 	if (buffer->caching)
 		return insert_pfn(buffer, vmf->vma, vmf->address & PAGE_MASK);
-	vmf->page = buddy_buffer_page(buffer, vmf->pgoff);
-	get_page(vmf->page);
-	/* The kernel takes this for the page's place in the file, and it may hold anything. */
-	if (PageCompound(vmf->page))
-		WRITE_ONCE(buddy_page_index(vmf->page), 0);
+	page = buddy_buffer_page(buffer, vmf->pgoff);
+	if (PageHWPoison(page))
+		return VM_FAULT_HWPOISON;
+	if (PageCompound(page)) {
+		/* After mremap() the kernel could make a huge entry here, and never undo it. */
+		if (vmf->vma->vm_flags & VM_MIXEDMAP)
+			return vmf_insert_page(vmf->vma, vmf->address & PAGE_MASK, page);
+		/* The kernel takes this for the page's place in the file, and it may be anything. */
+		WRITE_ONCE(buddy_page_index(page), 0);
+	}
+	get_page(page);
+	vmf->page = page;
 	return 0;
 }
 

@@ -9,28 +9,32 @@
 
 #include "dma.h"
 #include "name.h"
+#include "quota.h"
 #include "request.h"
 
 #define ALPHABET "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_.-"
 
-/* Neither the pools nor a quota bound the entries that have no buffer. */
-#define MAX_EMPTY	4096
+/* For each user. Neither the pools nor a quota bound the entries that have no buffer. */
+#define MAX_EMPTY	1024
 
 struct buddy_entry {
 	struct kref ref;
 	struct rb_node text_node;
 	struct rb_node number_node;
-	struct buddy_buffer *buffer;	/* set once, and held for as long as the entry lasts */
+	struct list_head empty_link;
+	kuid_t creator;			/* as the quota counts users */
+	refcount_t users;		/* being listed, and each open */
+	struct buddy_buffer *buffer;	/* set once, and held while there are users */
 	spinlock_t lock;		/* guards what follows */
 	bool given_away;		/* by chown(), so that being charged no longer opens it */
 	struct buddy_stat stat;		/* its text and "listed" change under names_mutex too */
 };
 
-/* Guards the trees and the counts. An entry gets its buffer, and a buffer its name, under it. */
+/* Guards the trees and the list. An entry gets its buffer, and a buffer its name, under it. */
 static DEFINE_MUTEX(names_mutex);
 static struct rb_root by_text, by_number;
 static unsigned long last_number;
-static unsigned int nr_empty;
+static LIST_HEAD(empty_entries);
 
 #define text_entry(rb)		rb_entry(rb, struct buddy_entry, text_node)
 #define number_entry(rb)	rb_entry(rb, struct buddy_entry, number_node)
@@ -68,11 +72,7 @@ struct buddy_entry *buddy_entry_get(struct buddy_entry *entry)
 
 static void release(struct kref *ref)
 {
-	struct buddy_entry *entry = container_of(ref, struct buddy_entry, ref);
-
-	if (entry->buffer)
-		buddy_buffer_put(entry->buffer);
-	kfree(entry);
+	kfree(container_of(ref, struct buddy_entry, ref));
 }
 
 void buddy_entry_put(struct buddy_entry *entry)
@@ -96,27 +96,39 @@ void buddy_entry_stat(struct buddy_entry *entry, struct buddy_stat *stat)
 	spin_unlock(&entry->lock);
 }
 
-/* NULL while it is empty. The entry's reference to the result serves the caller too. */
+/* Keep its buffer, also one that it gets later. Fails once it is neither listed nor open. */
+bool buddy_entry_open(struct buddy_entry *entry)
+{
+	return refcount_inc_not_zero(&entry->users);
+}
+
+/* For one who has it open. NULL while it is empty. */
 struct buddy_buffer *buddy_entry_buffer(const struct buddy_entry *entry)
 {
 	/* Pairs with the store in set_buffer(). */
 	return smp_load_acquire(&entry->buffer);
 }
 
-static bool is_charged(const struct buddy_entry *entry)
+void buddy_entry_close(struct buddy_entry *entry)
 {
-	const struct buddy_buffer *buffer = buddy_entry_buffer(entry);
-
-	return buffer && uid_eq(buffer->owner.uid, current_euid());
+	if (refcount_dec_and_test(&entry->users) && entry->buffer)
+		buddy_buffer_put(entry->buffer);
 }
 
-/* Whoever is charged for a buffer can always get their quota back. */
+/* Whoever pays for a buffer can always find it, and get their quota back. */
+static bool owns_or_pays(struct buddy_entry *entry)
+{
+	bool result;
+
+	spin_lock(&entry->lock);
+	result = uid_eq(entry->stat.uid, current_euid()) || uid_eq(entry->stat.payer, current_euid());
+	spin_unlock(&entry->lock);
+	return result;
+}
+
 static bool may_remove(struct buddy_entry *entry)
 {
-	struct buddy_stat stat;
-
-	buddy_entry_stat(entry, &stat);
-	return uid_eq(stat.uid, current_euid()) || is_charged(entry) || capable(CAP_SYS_ADMIN);
+	return owns_or_pays(entry) || capable(CAP_SYS_ADMIN);
 }
 
 static bool mode_allows(struct buddy_entry *entry, int mask)
@@ -125,12 +137,18 @@ static bool mode_allows(struct buddy_entry *entry, int mask)
 
 	spin_lock(&entry->lock);
 	mode = entry->stat.mode;
-	if (uid_eq(entry->stat.uid, current_euid()) || (is_charged(entry) && !entry->given_away))
+	if (uid_eq(entry->stat.uid, current_euid()) ||
+	    (uid_eq(entry->stat.payer, current_euid()) && !entry->given_away))
 		mode >>= 6;
 	else if (in_egroup_p(entry->stat.gid))
 		mode >>= 3;
 	spin_unlock(&entry->lock);
 	return !(mask & ~mode);
+}
+
+static bool is_visible(struct buddy_entry *entry)
+{
+	return owns_or_pays(entry) || mode_allows(entry, MAY_READ);
 }
 
 /* Whether the ioctls let the caller in, for MAY_READ and perhaps MAY_WRITE. */
@@ -141,10 +159,28 @@ bool buddy_entry_may(struct buddy_entry *entry, int mask)
 
 static void set_buffer(struct buddy_entry *entry, struct buddy_buffer *buffer)
 {
+	list_del_init(&entry->empty_link);
 	if (entry->stat.listed)
 		buddy_buffer_set_name(buffer, entry->stat.text);
+	spin_lock(&entry->lock);
+	entry->stat.payer = buffer->owner.uid;
+	entry->stat.phys_addr = buddy_buffer_phys(buffer);
+	entry->stat.size = buddy_buffer_size(buffer);
+	entry->stat.requested = buffer->mem.run.requested;
+	entry->stat.pool = buffer->mem.run.pool->number;
 	/* Pairs with the load in buddy_entry_buffer(). */
 	smp_store_release(&entry->buffer, buddy_buffer_get(buffer));
+	spin_unlock(&entry->lock);
+}
+
+static unsigned int count_empty(kuid_t creator)
+{
+	const struct buddy_entry *entry;
+	unsigned int count = 0;
+
+	list_for_each_entry(entry, &empty_entries, empty_link)
+		count += uid_eq(entry->creator, creator);
+	return count;
 }
 
 static int list(struct buddy_entry *entry, struct buddy_buffer *buffer)
@@ -153,7 +189,7 @@ static int list(struct buddy_entry *entry, struct buddy_buffer *buffer)
 		return -EBUSY;
 	if (rb_find(entry->stat.text, &by_text, text_compare))
 		return -EEXIST;
-	if (!buffer && nr_empty == MAX_EMPTY)
+	if (!buffer && count_empty(entry->creator) == MAX_EMPTY)
 		return -ENOSPC;
 
 	entry->stat.listed = true;
@@ -163,12 +199,15 @@ static int list(struct buddy_entry *entry, struct buddy_buffer *buffer)
 	if (buffer)
 		set_buffer(entry, buffer);
 	else
-		nr_empty++;
+		list_add(&entry->empty_link, &empty_entries);
 	__module_get(THIS_MODULE);
 	return 0;
 }
 
-/* The caller has a reference to @entry, and one to the module: neither put here is the last. */
+/*
+ * The caller has a reference to @entry and one to the module, so neither put here is the last.
+ * It also closes the entry once, after it has dropped the mutex.
+ */
 static void unlist(struct buddy_entry *entry)
 {
 	rb_erase(&entry->text_node, &by_text);
@@ -180,9 +219,8 @@ static void unlist(struct buddy_entry *entry)
 	if (entry->buffer) {
 		buddy_buffer_set_name(entry->buffer, NULL);
 		buddy_dma_release(&entry->buffer->kept);
-	} else {
-		nr_empty--;
 	}
+	list_del_init(&entry->empty_link);
 	buddy_entry_put(entry);
 	module_put(THIS_MODULE);
 }
@@ -209,10 +247,14 @@ struct buddy_entry *buddy_entry_add(const char *text, struct buddy_buffer *buffe
 	if (!entry)
 		return ERR_PTR(-ENOMEM);
 	kref_init(&entry->ref);
+	refcount_set(&entry->users, 1);
+	INIT_LIST_HEAD(&entry->empty_link);
+	entry->creator = buddy_quota_user();
 	spin_lock_init(&entry->lock);
 	ktime_get_coarse_real_ts64(&now);
 	entry->stat = (struct buddy_stat){
-		.uid = uid, .gid = gid, .mode = 0600, .atime = now, .mtime = now, .ctime = now,
+		.uid = uid, .gid = gid, .mode = 0600, .payer = INVALID_UID,
+		.atime = now, .mtime = now, .ctime = now,
 	};
 	strscpy(entry->stat.text, text, sizeof(entry->stat.text));
 
@@ -240,15 +282,15 @@ struct buddy_entry *buddy_entry_find(const char *text)
 	return node ? text_entry(node) : ERR_PTR(-ENOENT);
 }
 
-/* The next one that the caller may read. Fails with -ENOENT. */
-struct buddy_entry *buddy_entry_next_readable(const char *after)
+/* The next one that the caller may read or remove. Fails with -ENOENT. */
+struct buddy_entry *buddy_entry_next_visible(const char *after)
 {
 	struct rb_node *node;
 
 	mutex_lock(&names_mutex);
 	node = rb_find_first(after, &by_text, sorts_after);
-	if (node && !buddy_entry_may(text_entry(node), MAY_READ)) {
-		while (node && !mode_allows(text_entry(node), MAY_READ)) {
+	if (node && !is_visible(text_entry(node)) && !capable(CAP_SYS_ADMIN)) {
+		while (node && !is_visible(text_entry(node))) {
 			node = rb_next(node);
 			cond_resched();
 		}
@@ -289,9 +331,12 @@ int buddy_entry_remove(struct buddy_entry *entry)
 	if (!err)
 		unlist(entry);
 	mutex_unlock(&names_mutex);
+	if (!err)
+		buddy_entry_close(entry);
 	return err;
 }
 
+/* Returns how many entries it has unlisted, or an error. */
 static int rename_locked(struct buddy_entry *entry, const char *text, struct buddy_entry *victim)
 {
 	struct rb_node *taken = rb_find(text, &by_text, text_compare);
@@ -315,20 +360,22 @@ static int rename_locked(struct buddy_entry *entry, const char *text, struct bud
 	rb_add(&entry->text_node, &by_text, text_less);
 	if (entry->buffer)
 		buddy_buffer_set_name(entry->buffer, entry->stat.text);
-	return 0;
+	return !!taken;
 }
 
 /* Only @victim, which may be NULL, is replaced. Returns 0, -EINVAL, -ENOENT, -EACCES or -EEXIST. */
 int buddy_entry_rename(struct buddy_entry *entry, const char *text, struct buddy_entry *victim)
 {
-	int err;
+	int ret;
 
 	if (!buddy_name_is_valid(text))
 		return -EINVAL;
 	mutex_lock(&names_mutex);
-	err = rename_locked(entry, text, victim);
+	ret = rename_locked(entry, text, victim);
 	mutex_unlock(&names_mutex);
-	return err;
+	if (ret > 0)
+		buddy_entry_close(victim);
+	return min(ret, 0);
 }
 
 /* The rules of chown() and chmod(). */
@@ -392,7 +439,7 @@ void buddy_entry_touch(struct buddy_entry *entry)
  *
  * Only the owner may. Otherwise chmod() could open the pools to those who may not make entries.
  *
- * Return: 0, also if somebody else was quicker; -EPERM; or an error of buddy_buffers_create().
+ * Return: 0, also if somebody else was quicker; -EPERM; -ENOENT; or as buddy_buffers_create().
  */
 int buddy_entry_allocate(struct buddy_entry *entry, u64 size)
 {
@@ -405,17 +452,17 @@ int buddy_entry_allocate(struct buddy_entry *entry, u64 size)
 		return -EPERM;
 	if (buddy_request_check(&req))
 		return -ENOMEM;
+	if (!buddy_entry_open(entry))
+		return -ENOENT;
 	err = buddy_buffers_create(&req, 1, &buffer, &failed);
-	if (err)
-		return err;
-
-	mutex_lock(&names_mutex);
-	if (!entry->buffer) {
-		nr_empty -= entry->stat.listed;
-		set_buffer(entry, buffer);
+	if (!err) {
+		mutex_lock(&names_mutex);
+		if (!entry->buffer)
+			set_buffer(entry, buffer);
+		mutex_unlock(&names_mutex);
+		buddy_buffer_put(buffer);
+		buddy_entry_touch(entry);
 	}
-	mutex_unlock(&names_mutex);
-	buddy_buffer_put(buffer);
-	buddy_entry_touch(entry);
-	return 0;
+	buddy_entry_close(entry);
+	return err;
 }

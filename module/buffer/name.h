@@ -1,8 +1,9 @@
 /* SPDX-License-Identifier: GPL-2.0-only OR MIT */
 /*
  * Names: the entries of one flat directory that all users share. The ioctls and each mount
- * of buddyfs are views of it. A listed entry holds its buffer and the module. Every call
- * may sleep, and whoever makes one holds the module too.
+ * of buddyfs are views of it. A listed entry holds the module. It holds its buffer while it
+ * is listed or open, and no longer: a reference alone needs no permission. Every call may
+ * sleep, and whoever makes one holds the module too.
  */
 #ifndef BUDDY_NAME_H
 #define BUDDY_NAME_H
@@ -21,6 +22,11 @@ struct buddy_entry;
  * @uid: its owner
  * @gid: its group
  * @mode: the nine permission bits
+ * @payer: who is charged for its buffer, or invalid while it has none
+ * @phys_addr: the buffer's address; zero, like the next three, while it has none
+ * @size: the bytes granted
+ * @requested: the bytes that were asked for
+ * @pool: the pool's number
  * @atime: as it was last set
  * @mtime: of the last write()
  * @ctime: of the last change to these
@@ -32,6 +38,11 @@ struct buddy_stat {
 	kuid_t uid;
 	kgid_t gid;
 	umode_t mode;
+	kuid_t payer;
+	phys_addr_t phys_addr;
+	u64 size;
+	u64 requested;
+	u32 pool;
 	struct timespec64 atime;
 	struct timespec64 mtime;
 	struct timespec64 ctime;
@@ -41,15 +52,18 @@ struct buddy_stat {
 struct buddy_entry *__must_check buddy_entry_add(const char *text, struct buddy_buffer *buffer,
 						 kuid_t uid, kgid_t gid);
 struct buddy_entry *__must_check buddy_entry_find(const char *text);
-struct buddy_entry *__must_check buddy_entry_next_readable(const char *after);
+struct buddy_entry *__must_check buddy_entry_next_visible(const char *after);
 struct buddy_entry *__must_check buddy_entry_from(unsigned long number);
 struct buddy_entry *buddy_entry_get(struct buddy_entry *entry);
 void buddy_entry_put(struct buddy_entry *entry);
 
 bool __must_check buddy_name_is_valid(const char *text);
 void buddy_entry_stat(struct buddy_entry *entry, struct buddy_stat *stat);
-struct buddy_buffer *buddy_entry_buffer(const struct buddy_entry *entry);
 bool __must_check buddy_entry_may(struct buddy_entry *entry, int mask);
+
+bool __must_check buddy_entry_open(struct buddy_entry *entry);
+struct buddy_buffer *buddy_entry_buffer(const struct buddy_entry *entry);
+void buddy_entry_close(struct buddy_entry *entry);
 
 int buddy_entry_remove(struct buddy_entry *entry);
 int __must_check buddy_entry_rename(struct buddy_entry *entry, const char *text,

@@ -10,12 +10,13 @@
 
 #define BUDDY_ROOT_INO	1
 
-int __must_check buddy_fs_register(void);
+void buddy_fs_register(void);
 void buddy_fs_unregister(void);
 struct buddy_buffer *buddy_fs_buffer(const struct file *file);
 
 /* Between the two files of the filesystem. */
 struct inode *__must_check buddy_fs_inode(struct super_block *sb, struct buddy_entry *entry);
+void buddy_fs_refresh(struct inode *inode);
 extern const struct xattr_handler *buddy_fs_xattrs[];
 
 #endif /* BUDDY_FS_H */

@@ -10,20 +10,20 @@
 #include "buffer/mmap.h"
 #include "fs.h"
 
-static struct buddy_buffer *buffer_of(const struct inode *inode)
+static struct buddy_buffer *buffer_of(const struct file *file)
 {
-	return buddy_entry_buffer(inode->i_private);
+	return buddy_entry_buffer(file_inode(file)->i_private);
 }
 
-static loff_t size_of(const struct inode *inode)
+static loff_t size_of(const struct file *file)
 {
-	const struct buddy_buffer *buffer = buffer_of(inode);
+	const struct buddy_buffer *buffer = buffer_of(file);
 
 	return buffer ? buffer->mem.run.requested : 0;
 }
 
 /* Copy what the VFS reads straight from the inode. */
-static void refresh(struct inode *inode)
+void buddy_fs_refresh(struct inode *inode)
 {
 	struct buddy_stat stat;
 
@@ -32,35 +32,49 @@ static void refresh(struct inode *inode)
 	inode->i_mode = S_IFREG | stat.mode;
 	inode->i_uid = stat.uid;
 	inode->i_gid = stat.gid;
-	i_size_write(inode, size_of(inode));
+	i_size_write(inode, stat.requested);
 	spin_unlock(&inode->i_lock);
 }
 
 /* Make the file at least @size bytes long, which only an empty one can become. */
 static int reach_size(struct inode *inode, loff_t size)
 {
-	if (size && !buffer_of(inode)) {
-		int err = inode_newsize_ok(inode, size) ?: buddy_entry_allocate(inode->i_private, size);
+	buddy_fs_refresh(inode);
+	if (size && !i_size_read(inode)) {
+		int err = inode_newsize_ok(inode, size);
 
+		err = err ?: buddy_entry_allocate(inode->i_private, size);
 		if (err)
 			return err == -ENOMEM ? -ENOSPC : err;
-		refresh(inode);
+		buddy_fs_refresh(inode);
 	}
-	return size > size_of(inode) ? -EFBIG : 0;
+	return size > i_size_read(inode) ? -EFBIG : 0;
+}
+
+static int file_open(struct inode *inode, struct file *file)
+{
+	return buddy_entry_open(inode->i_private) ? 0 : -ENOENT;
+}
+
+static int file_release(struct inode *inode, struct file *file)
+{
+	buddy_entry_close(inode->i_private);
+	return 0;
 }
 
 /* A page at a time, since the kernel's checks let no copy leave an allocation. */
 static ssize_t copy(struct kiocb *iocb, struct iov_iter *iter, size_t count)
 {
-	const struct buddy_buffer *buffer = buffer_of(file_inode(iocb->ki_filp));
+	const struct buddy_buffer *buffer = buffer_of(iocb->ki_filp);
 	size_t done = 0;
 	int err = 0;
 
 	if (count && buddy_caching_differs(buffer))
 		return -EOPNOTSUPP;
 	while (done < count && !err) {
-		size_t copied, size = min_t(size_t, count - done, PAGE_SIZE - offset_in_page(iocb->ki_pos));
 		void *address = buddy_buffer_address(buffer) + iocb->ki_pos;
+		size_t size = min_t(size_t, count - done, PAGE_SIZE - offset_in_page(address));
+		size_t copied;
 
 		if (PageHWPoison(virt_to_page(address)))
 			return done ?: -EIO;
@@ -79,7 +93,7 @@ static ssize_t copy(struct kiocb *iocb, struct iov_iter *iter, size_t count)
 
 static ssize_t file_read(struct kiocb *iocb, struct iov_iter *to)
 {
-	loff_t left = size_of(file_inode(iocb->ki_filp)) - iocb->ki_pos;
+	loff_t left = size_of(iocb->ki_filp) - iocb->ki_pos;
 
 	return copy(iocb, to, clamp_t(loff_t, left, 0, iov_iter_count(to)));
 }
@@ -87,7 +101,7 @@ static ssize_t file_read(struct kiocb *iocb, struct iov_iter *to)
 /* What the CPU wrote reaches the attached devices that the buffer is mapped for. */
 static int file_fsync(struct file *file, loff_t start, loff_t end, int datasync)
 {
-	struct buddy_buffer *buffer = buffer_of(file_inode(file));
+	struct buddy_buffer *buffer = buffer_of(file);
 
 	if (buffer && start <= end && start < buddy_buffer_size(buffer))
 		buddy_dma_sync(buffer, start,
@@ -98,8 +112,7 @@ static int file_fsync(struct file *file, loff_t start, loff_t end, int datasync)
 /* A write that would pass the end is refused whole. */
 static ssize_t file_write(struct kiocb *iocb, struct iov_iter *from)
 {
-	struct inode *inode = file_inode(iocb->ki_filp);
-	loff_t left = iocb->ki_flags & IOCB_APPEND ? 0 : size_of(inode) - iocb->ki_pos;
+	loff_t left = iocb->ki_flags & IOCB_APPEND ? 0 : size_of(iocb->ki_filp) - iocb->ki_pos;
 	ssize_t ret;
 
 	if (iov_iter_count(from) > max_t(loff_t, left, 0))
@@ -107,14 +120,14 @@ static ssize_t file_write(struct kiocb *iocb, struct iov_iter *from)
 	ret = copy(iocb, from, iov_iter_count(from));
 	if (ret <= 0)
 		return ret;
-	buddy_entry_touch(inode->i_private);
+	buddy_entry_touch(file_inode(iocb->ki_filp)->i_private);
 	return generic_write_sync(iocb, ret);
 }
 
 static loff_t file_llseek(struct file *file, loff_t offset, int whence)
 {
 	return generic_file_llseek_size(file, offset, whence, MAX_LFS_FILESIZE,
-					size_of(file_inode(file)));
+					size_of(file));
 }
 
 static long file_fallocate(struct file *file, int mode, loff_t offset, loff_t length)
@@ -124,21 +137,23 @@ static long file_fallocate(struct file *file, int mode, loff_t offset, loff_t le
 
 static int file_mmap(struct file *file, struct vm_area_struct *vma)
 {
-	struct buddy_buffer *buffer = buffer_of(file_inode(file));
+	struct buddy_buffer *buffer = buffer_of(file);
 
-	refresh(file_inode(file));
+	buddy_fs_refresh(file_inode(file));
 	return buffer ? buddy_mmap(buffer, vma) : -EINVAL;
 }
 
 static void file_show_fdinfo(struct seq_file *m, struct file *file)
 {
-	const struct buddy_buffer *buffer = buffer_of(file_inode(file));
+	const struct buddy_buffer *buffer = buffer_of(file);
 
 	if (buffer)
 		buddy_buffer_show(buffer, 0, m);
 }
 
 static const struct file_operations file_fops = {
+	.open = file_open,
+	.release = file_release,
 	.read_iter = file_read,
 	.write_iter = file_write,
 	.splice_read = copy_splice_read,
@@ -156,7 +171,7 @@ struct buddy_buffer *buddy_fs_buffer(const struct file *file)
 {
 	if (file->f_op != &file_fops)
 		return ERR_PTR(-EINVAL);
-	return buffer_of(file_inode(file)) ?: ERR_PTR(-ENODATA);
+	return buffer_of(file) ?: ERR_PTR(-ENODATA);
 }
 
 static int file_check_permission(struct buddy_idmap *idmap, struct inode *inode, int mask)
@@ -164,7 +179,7 @@ static int file_check_permission(struct buddy_idmap *idmap, struct inode *inode,
 	/* Without a reference to the inode, its entry may be gone. */
 	if (mask & MAY_NOT_BLOCK)
 		return -ECHILD;
-	refresh(inode);
+	buddy_fs_refresh(inode);
 	return generic_permission(idmap, inode, mask);
 }
 
@@ -172,7 +187,6 @@ static int file_getattr(struct buddy_idmap *idmap, const struct path *path, stru
 			u32 mask, unsigned int flags)
 {
 	const struct inode *inode = d_inode(path->dentry);
-	const struct buddy_buffer *buffer = buffer_of(inode);
 	struct buddy_stat stat;
 
 	buddy_entry_stat(inode->i_private, &stat);
@@ -182,8 +196,8 @@ static int file_getattr(struct buddy_idmap *idmap, const struct path *path, stru
 	out->nlink = stat.listed;
 	out->uid = stat.uid;
 	out->gid = stat.gid;
-	out->size = buffer ? buffer->mem.run.requested : 0;
-	out->blocks = buffer ? buddy_buffer_size(buffer) / 512 : 0;
+	out->size = stat.requested;
+	out->blocks = stat.size >> 9;
 	out->blksize = PAGE_SIZE;
 	out->atime = stat.atime;
 	out->mtime = stat.mtime;
@@ -200,12 +214,15 @@ static int file_setattr(struct buddy_idmap *idmap, struct dentry *dentry, struct
 	/* O_TRUNC, which the shell's > and dd ask for by habit. */
 	if (attr->ia_valid & ATTR_OPEN)
 		return 0;
-	refresh(inode);
+	buddy_fs_refresh(inode);
 	err = setattr_prepare(idmap, dentry, attr);
-	if (!err && attr->ia_valid & ATTR_SIZE)
-		err = reach_size(inode, attr->ia_size) ?: attr->ia_size < size_of(inode) ? -EPERM : 0;
+	if (!err && attr->ia_valid & ATTR_SIZE) {
+		err = reach_size(inode, attr->ia_size);
+		if (!err && attr->ia_size < i_size_read(inode))
+			err = -EPERM;
+	}
 	err = err ?: buddy_entry_change(inode->i_private, attr);
-	refresh(inode);
+	buddy_fs_refresh(inode);
 	return err;
 }
 
@@ -224,19 +241,22 @@ static ssize_t file_listxattr(struct dentry *dentry, char *list, size_t room)
 {
 	static const char names[] = XATTR_PREFIX "phys_addr\0" XATTR_PREFIX "pool";
 
-	return give_text(list, room, names, buffer_of(d_inode(dentry)) ? sizeof(names) : 0);
+	buddy_fs_refresh(d_inode(dentry));
+	return give_text(list, room, names, i_size_read(d_inode(dentry)) ? sizeof(names) : 0);
 }
 
 static int xattr_get(const struct xattr_handler *handler, struct dentry *dentry,
 		     struct inode *inode, const char *name, void *value, size_t room)
 {
-	const struct buddy_buffer *buffer = inode->i_private ? buffer_of(inode) : NULL;
+	struct buddy_stat stat = {};
 	char text[24];
 
-	if (buffer && !strcmp(name, XATTR_PREFIX "phys_addr"))
-		snprintf(text, sizeof(text), "0x%llx", (u64)buddy_buffer_phys(buffer));
-	else if (buffer && !strcmp(name, XATTR_PREFIX "pool"))
-		snprintf(text, sizeof(text), "%u", buffer->mem.run.pool->number);
+	if (inode->i_private)
+		buddy_entry_stat(inode->i_private, &stat);
+	if (stat.size && !strcmp(name, XATTR_PREFIX "phys_addr"))
+		snprintf(text, sizeof(text), "0x%llx", (u64)stat.phys_addr);
+	else if (stat.size && !strcmp(name, XATTR_PREFIX "pool"))
+		snprintf(text, sizeof(text), "%u", stat.pool);
 	else
 		return -ENODATA;
 	return give_text(value, room, text, strlen(text));
@@ -268,7 +288,7 @@ struct inode *buddy_fs_inode(struct super_block *sb, struct buddy_entry *entry)
 	inode->i_op = &file_iops;
 	inode->i_fop = &file_fops;
 	inode->i_flags |= S_NOATIME | S_NOCMTIME;
-	refresh(inode);
+	buddy_fs_refresh(inode);
 	unlock_new_inode(inode);
 	return inode;
 }

@@ -50,6 +50,9 @@ static int dir_create(struct buddy_idmap *idmap, struct inode *dir, struct dentr
 	struct inode *inode;
 
 	entry = buddy_entry_add(dentry->d_name.name, NULL, current_fsuid(), gid);
+	/* The name came from elsewhere since the lookup, which this error has the VFS repeat. */
+	if (entry == ERR_PTR(-EEXIST) && !excl)
+		return -ESTALE;
 	if (IS_ERR(entry))
 		return PTR_ERR(entry);
 	inode = buddy_fs_inode(dir->i_sb, buddy_entry_get(entry));
@@ -111,6 +114,7 @@ static int dentry_revalidate(BUDDY_REVALIDATE_ARGS)
 		return -ECHILD;
 	if (d_really_is_negative(dentry))
 		return 0;
+	buddy_fs_refresh(d_inode(dentry));
 	buddy_entry_stat(d_inode(dentry)->i_private, &stat);
 	spin_lock(&dentry->d_lock);
 	same = !strcmp(dentry->d_name.name, stat.text);
@@ -118,7 +122,7 @@ static int dentry_revalidate(BUDDY_REVALIDATE_ARGS)
 	return stat.listed && same;
 }
 
-/* Nothing is cached, or it would keep a buffer whose name is gone. */
+/* Nothing is cached, since nothing would drop what an ioctl has removed. */
 static int dentry_delete(const struct dentry *dentry)
 {
 	return 1;
@@ -291,15 +295,15 @@ static struct file_system_type buddyfs_type = {
 	.kill_sb = kill_anon_super,
 };
 
-int __init buddy_fs_register(void)
+void __init buddy_fs_register(void)
 {
 	int err = register_filesystem(&buddyfs_type);
 
 	if (err)
-		pr_err("cannot register the filesystem: %pe\n", ERR_PTR(err));
-	return err;
+		pr_warn("going on without buddyfs: %pe\n", ERR_PTR(err));
 }
 
+/* Harmless if it was never registered. */
 void buddy_fs_unregister(void)
 {
 	unregister_filesystem(&buddyfs_type);

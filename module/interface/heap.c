@@ -81,16 +81,19 @@ static struct miscdevice heap_misc = {
 	.mode = 0600,
 };
 
-int __init buddy_heap_register(void)
+static bool registered;
+
+void __init buddy_heap_register(void)
 {
 	int err = misc_register(&heap_misc);
 
 	if (err)
-		pr_err("cannot register the heap: %pe\n", ERR_PTR(err));
-	return err;
+		pr_warn("going on without the heap: %pe\n", ERR_PTR(err));
+	registered = !err;
 }
 
 void buddy_heap_unregister(void)
 {
-	misc_deregister(&heap_misc);
+	if (registered)
+		misc_deregister(&heap_misc);
 }

@@ -2,9 +2,7 @@
 #ifndef BUDDY_HEAP_H
 #define BUDDY_HEAP_H
 
-#include <linux/compiler.h>
-
-int __must_check buddy_heap_register(void);
+void buddy_heap_register(void);
 void buddy_heap_unregister(void);
 
 #endif /* BUDDY_HEAP_H */

@@ -16,17 +16,16 @@ static bool is_well_formed(const struct buddy_name *req)
 
 static void describe(struct buddy_entry *entry, struct buddy_name *out)
 {
-	const struct buddy_buffer *buffer = buddy_entry_buffer(entry);
 	struct buddy_stat stat;
 
 	buddy_entry_stat(entry, &stat);
-	*out = (struct buddy_name){ .uid = from_kuid_munged(current_user_ns(), stat.uid) };
+	*out = (struct buddy_name){
+		.uid = from_kuid_munged(current_user_ns(), stat.uid),
+		.size = stat.size,
+		.requested = stat.requested,
+		.phys_addr = stat.phys_addr,
+	};
 	strscpy_pad(out->name, stat.text, sizeof(out->name));
-	if (buffer) {
-		out->size = buddy_buffer_size(buffer);
-		out->requested = buffer->mem.run.requested;
-		out->phys_addr = buddy_buffer_phys(buffer);
-	}
 }
 
 static int give_name(struct buddy_handles *table, const struct buddy_name *req)
@@ -48,15 +47,21 @@ static int give_name(struct buddy_handles *table, const struct buddy_name *req)
 /* The handle has the rights of @file. */
 static int open_name(struct file *file, struct buddy_entry *entry, struct buddy_name __user *arg)
 {
-	struct buddy_buffer *buffer = buddy_entry_buffer(entry);
+	struct buddy_buffer *buffer;
 	struct buddy_name out;
 
 	if (!buddy_entry_may(entry, MAY_READ | (file->f_mode & FMODE_WRITE ? MAY_WRITE : 0)))
 		return -EACCES;
+	if (!buddy_entry_open(entry))
+		return -ENOENT;
+	buffer = buddy_entry_buffer(entry);
+	if (buffer)
+		buddy_buffer_get(buffer);
+	buddy_entry_close(entry);
 	if (!buffer)
 		return -ENODATA;
 	describe(entry, &out);
-	return buddy_hand_out(file->private_data, buddy_buffer_get(buffer), arg, &out);
+	return buddy_hand_out(file->private_data, buffer, arg, &out);
 }
 
 static long ioctl_name(struct file *file, unsigned int cmd, struct buddy_name __user *arg)
@@ -75,7 +80,7 @@ static long ioctl_name(struct file *file, unsigned int cmd, struct buddy_name __
 	if (!is_well_formed(&req) || (req.name[0] && !buddy_name_is_valid(req.name)))
 		return -EINVAL;
 
-	entry = cmd == BUDDY_IOC_NEXT_NAME ? buddy_entry_next_readable(req.name) :
+	entry = cmd == BUDDY_IOC_NEXT_NAME ? buddy_entry_next_visible(req.name) :
 					     buddy_entry_find(req.name);
 	if (IS_ERR(entry))
 		return PTR_ERR(entry);

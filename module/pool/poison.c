@@ -10,7 +10,7 @@
 
 #include "percpu.h"
 #include "poison.h"
-#include "reserve.h"
+#include "sound.h"
 
 #define PATROL_PERIOD	HZ
 #define PATROL_PAGES	32768

@@ -11,7 +11,7 @@
 
 #include "poison.h"
 #include "quarantine.h"
-#include "reserve.h"
+#include "sound.h"
 #include "trace.h"
 
 #define SLICE_PAGES	256

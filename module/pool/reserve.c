@@ -4,6 +4,7 @@
 #include <linux/slab.h>
 
 #include "reserve.h"
+#include "sound.h"
 
 /*
  * Undo split_page() and free the block in one piece, unless a page is held.

@@ -17,28 +17,4 @@ int __must_check buddy_gather(const struct buddy_source *src, bool whole,
 			      struct buddy_extent **extents);
 int __must_check buddy_migrate(const struct buddy_source *src, unsigned long *pfn);
 
-static __always_inline unsigned long buddy_flags_of_four(const struct page *page)
-{
-	return buddy_page_flags(page) | buddy_page_flags(page + 1) | buddy_page_flags(page + 2) |
-	       buddy_page_flags(page + 3);
-}
-
-/* The first hardware-poisoned page from @pfn on, or @end. */
-static inline unsigned long buddy_next_poisoned(unsigned long pfn, unsigned long end)
-{
-	if (!IS_ENABLED(CONFIG_MEMORY_FAILURE))
-		return end;
-	/* Each page of a buffer passes here twice, so look at sixteen at once while all is well. */
-	for (; IS_ALIGNED(pfn, 16) && pfn + 16 <= end; pfn += 16) {
-		const struct page *page = pfn_to_page(pfn);
-
-		if ((buddy_flags_of_four(page) | buddy_flags_of_four(page + 4) |
-		     buddy_flags_of_four(page + 8) | buddy_flags_of_four(page + 12)) & __PG_HWPOISON)
-			break;
-	}
-	while (pfn < end && !PageHWPoison(pfn_to_page(pfn)))
-		pfn++;
-	return pfn;
-}
-
 #endif /* BUDDY_RESERVE_H */

@@ -11,10 +11,11 @@
 #include <linux/kthread.h>
 #include <linux/sched/isolation.h>
 #include <linux/sched/signal.h>
+#include <linux/sizes.h>
 #include <uapi/linux/sched/types.h>
 
 #include "pools.h"
-#include "reserve.h"
+#include "sound.h"
 #include "zero.h"
 
 #define CLEAN		1

@@ -91,6 +91,7 @@ TEST_F(pool, chown_gives_it_away_but_who_pays_can_still_remove_it)
 	ASSERT_TRUE(seen.st_uid == STRANGER && seen.st_gid == 5 && seen.st_mode == (S_IFREG | 0700));
 	EXPECT_EQ(opens(STRANGER, O_RDWR), 0);
 	EXPECT_EQ(opens(DAEMON, O_RDONLY), -EACCES);
+	EXPECT_EQ(lists(DAEMON), 0);
 
 	ASSERT_EQ(chmod(MOUNT "a", 06640), 0);
 	ASSERT_EQ(call(self->fd, BUDDY_IOC_ACCESS, &now), 0);
@@ -120,6 +121,29 @@ TEST_F(pool, a_mount_gives_no_more_than_the_administrator_chose)
 	EXPECT_EQ(AS(STRANGER, result(open(MOUNT "empty", O_RDONLY))), -EACCES);
 	ASSERT_EQ(mount(NULL, MOUNT, NULL, MS_REMOUNT | MS_BIND | MS_RDONLY, ""), 0);
 	EXPECT_EQ(AS(DAEMON, result(open(MOUNT "a", O_RDWR))), -EROFS);
+}
+
+TEST_F(pool, a_path_that_needs_no_permission_keeps_no_buffer)
+{
+	char link[32];
+	int path;
+
+	ASSERT_EQ(mount_at(MOUNT, ""), 0);
+	ASSERT_EQ(close(new_file(MOUNT "a", PAGE)), 0);
+	path = open(MOUNT "a", O_PATH);
+	ASSERT_EQ(unlink(MOUNT "a"), 0);
+	ASSERT_EQ(info(self->fd).granted, 0);
+	sprintf(link, "/proc/self/fd/%d", path);
+	ASSERT_EQ(result(open(link, O_RDONLY)), -ENOENT);
+	ASSERT_EQ(result(truncate(link, 2 * PAGE)), -EFBIG);
+}
+
+TEST_F(pool, a_sticky_directory_sees_a_new_owner_at_once)
+{
+	ASSERT_EQ(mount_at(MOUNT, "mode=1777"), 0);
+	ASSERT_GE(new_file(MOUNT "a", PAGE), 0);
+	ASSERT_EQ(change_access(self->fd, "a", BUDDY_ACCESS_SET_UID, VIEWER, 0, 0), 0);
+	ASSERT_EQ(AS(VIEWER, result(unlink(MOUNT "a"))), 0);
 }
 
 TEST_F(pool, one_quota_covers_files_the_heap_and_the_device)

@@ -373,7 +373,7 @@ TEST_F_TIMEOUT(pool, every_call_fails_cleanly, 600)
 /* A failure in gathering the pool is not among them, since migration then gets it. */
 static const char * const reasons[] = {
 	"list of pools", "metadata", "per-CPU caches", "cannot start zeroing",
-	"cannot register the device", "cannot register the heap",
+	"cannot register the device",
 };
 
 /* Load with the @n-th chance taken. Returns the mask of reasons given, and the chances left. */

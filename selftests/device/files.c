@@ -235,7 +235,10 @@ TEST_F_TIMEOUT(fs, empty_files_are_bounded_and_a_listing_survives_their_removal,
 		file = result(creat(path, 0600));
 	} while (file >= 0 && !close(file));
 	ASSERT_EQ(file, -ENOSPC);
-	ASSERT_EQ(count, 4097);
+	ASSERT_EQ(count, 1025);
+	ASSERT_EQ(chmod(MOUNT, 0777), 0);
+	ASSERT_EQ(IN_CHILD(become(1000); CHECK(creat(MOUNT "theirs", 0600) >= 0)), 0);
+	ASSERT_EQ(unlink(MOUNT "theirs"), 0);
 	ASSERT_EQ(truncate(MOUNT "0", 1), 0);
 	ASSERT_EQ(close(creat(path, 0600)), 0);
 

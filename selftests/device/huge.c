@@ -64,6 +64,22 @@ TEST_F(pool, another_address_gets_small_entries_at_once)
 	ASSERT_EQ(mapped_huge(), 0);
 }
 
+/* Newer kernels free the emptied page table, and the next fault could then make a huge entry. */
+TEST_F(pool, and_keeps_them_when_it_is_moved_to_a_border)
+{
+	void *memory, *border;
+
+	ASSERT_EQ(munmap(map_filled(self->fd, SIZE, &buffer), SIZE), 0);
+	memory = map_aligned(self->fd, buffer.mmap_offset, SIZE, PAGE);
+	border = map_aligned(self->fd, buffer.mmap_offset, SIZE, 0);
+	ASSERT_EQ(mremap(memory, SIZE, SIZE, MREMAP_MAYMOVE | MREMAP_FIXED, border), border);
+	ASSERT_EQ(madvise(border, SIZE, MADV_DONTNEED), 0);
+	fill(border, SIZE, 1);
+	ASSERT_TRUE(shows_pattern(border));
+	EXPECT_EQ(mapped_huge(), 0);
+	ASSERT_EQ(munmap(border, PAGE), 0);
+}
+
 TEST_F(pool, a_process_that_turned_huge_pages_off_still_works)
 {
 	ASSERT_EQ(prctl(PR_SET_THP_DISABLE, 1, 0, 0, 0), 0);

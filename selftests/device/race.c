@@ -139,7 +139,7 @@ static void by_file(unsigned int *seed)
 	int64_t handle;
 	uint64_t word;
 
-	CHECK(file >= 0 || file == -EEXIST || file == -ENOENT);
+	CHECK(file >= 0 || file == -ESTALE || file == -ENOENT);
 	if (file < 0)
 		return;
 	CHECK(!ftruncate(file, 2 * PAGE));

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /* largest_pool fresh|aged: the largest pool in one piece, and the 1 GiB pages of hugetlb. */
 
+#include <string.h>
+
 #include "../../selftests/lib/age.h"
 
 #define STEP		(32 * MB)
