@@ -48,7 +48,7 @@ struct buddy_scope buddy_request_scope(const struct buddy_alloc *req)
 	return scope;
 }
 
-static int check_placing(const struct buddy_alloc *req)
+static noinline int check_placing(const struct buddy_alloc *req)
 {
 	int err = -ENODEV, cookie = buddy_pools_lock();
 	struct buddy_scope scope = buddy_request_scope(req);

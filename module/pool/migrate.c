@@ -11,7 +11,7 @@
 #define CHUNK		((unsigned long)MAX_ORDER_NR_PAGES)
 #define MAX_STEP	max_t(unsigned long, CHUNK, SZ_1G >> PAGE_SHIFT)
 #define CHUNK_TRIES	3
-#define TRADE_TRIES	8
+#define TRADE_TRIES	12
 
 /* A search ends after this many ranges, or once it has cleared this many times the pool in vain. */
 #define MAX_RANGES	256
@@ -97,21 +97,23 @@ static gfp_t zone_gfp(const struct zone *zone)
 /*
  * Only the page allocator can make a huge page on every kernel. So free its single pages as one
  * block, and ask for a huge one: on one CPU, what was freed last is the first to go, or nearly.
- * The block is of the movable kind, as all that alloc_contig_range() gives.
+ * It waits among the free memory of its own kind, which a module cannot ask, so try each.
  */
 static bool trade(struct zone *zone, unsigned long pfn)
 {
-	gfp_t gfp = BUDDY_GFP_MAY_FAIL | __GFP_COMP | __GFP_MOVABLE | __GFP_THISNODE | zone_gfp(zone);
+	static const gfp_t kinds[] = { __GFP_MOVABLE, 0, __GFP_RECLAIMABLE };
+	gfp_t gfp = BUDDY_GFP_MAY_FAIL | __GFP_COMP | __GFP_THISNODE | zone_gfp(zone);
 	struct page *page, *strays[TRADE_TRIES];
-	unsigned int nr = 0;
+	unsigned int nr;
 
 	migrate_disable();
 	buddy_unreserve(pfn, BIT(BUDDY_HUGE_ORDER), false);
-	while ((page = alloc_pages_node(zone_to_nid(zone), gfp, BUDDY_HUGE_ORDER)) &&
-	       page_to_pfn(page) != pfn) {
-		strays[nr++] = page;
-		if (nr == TRADE_TRIES)
+	for (nr = 0; nr < TRADE_TRIES; nr++) {
+		page = alloc_pages_node(zone_to_nid(zone), gfp | kinds[nr % ARRAY_SIZE(kinds)],
+					BUDDY_HUGE_ORDER);
+		if (!page || page_to_pfn(page) == pfn)
 			break;
+		strays[nr] = page;
 	}
 	migrate_enable();
 	while (nr--)
