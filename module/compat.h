@@ -16,7 +16,7 @@
 /* MAX_ORDER changed its meaning in 6.4 and its name in 6.8; this did neither. */
 #define BUDDY_MAX_PAGE_ORDER	ilog2(MAX_ORDER_NR_PAGES)
 
-/* The order of a huge page. PMD_ORDER is newer, and some architectures meant another thing by it. */
+/* The order of a huge page. PMD_ORDER is newer, and once had another meaning. */
 #define BUDDY_HUGE_ORDER	(PMD_SHIFT - PAGE_SHIFT)
 
 /* The third argument of alloc_contig_range(), for memory outside CMA. */
@@ -27,7 +27,8 @@
 #endif
 
 #ifdef BUDDY_NO_MOVABLE_OPS
-#define page_has_movable_ops	__PageMovable
+#define page_has_movable_ops(page) \
+	(((unsigned long)(page)->mapping & PAGE_MAPPING_FLAGS) == PAGE_MAPPING_MOVABLE)
 #endif
 
 /* Newer kernels wrap the word in a struct. */

@@ -62,7 +62,7 @@ err_pools:
 }
 module_init(buddy_init);
 
-/* Files, mounts, mappings, dma-bufs and names hold the module: only quarantined buffers are left. */
+/* Files, mounts, mappings, dma-bufs and names hold the module: only quarantined buffers remain. */
 static void __exit buddy_exit(void)
 {
 	buddy_patrol_stop();

@@ -57,7 +57,7 @@ static vm_fault_t vma_fault(struct vm_fault *vmf)
 		/* After mremap() the kernel could make a huge entry here, and never undo it. */
 		if (vmf->vma->vm_flags & VM_MIXEDMAP)
 			return vmf_insert_page(vmf->vma, vmf->address & PAGE_MASK, page);
-		/* The kernel takes this for the page's place in the file, and it may be anything. */
+		/* The kernel takes this leftover value for the page's place in the file. */
 		WRITE_ONCE(buddy_page_index(page), 0);
 	}
 	get_page(page);

@@ -118,10 +118,11 @@ void buddy_entry_close(struct buddy_entry *entry)
 /* Whoever pays for a buffer can always find it, and get their quota back. */
 static bool owns_or_pays(struct buddy_entry *entry)
 {
+	kuid_t uid = current_euid();
 	bool result;
 
 	spin_lock(&entry->lock);
-	result = uid_eq(entry->stat.uid, current_euid()) || uid_eq(entry->stat.payer, current_euid());
+	result = uid_eq(entry->stat.uid, uid) || uid_eq(entry->stat.payer, uid);
 	spin_unlock(&entry->lock);
 	return result;
 }
@@ -342,12 +343,15 @@ static int rename_locked(struct buddy_entry *entry, const char *text, struct bud
 	struct rb_node *taken = rb_find(text, &by_text, text_compare);
 	int err = check_removal(entry);
 
-	if (!err && taken)
-		err = text_entry(taken) == victim && victim != entry ? check_removal(victim) : -EEXIST;
 	if (err)
 		return err;
-	if (taken)
+	if (taken) {
+		if (text_entry(taken) != victim || victim == entry)
+			return -EEXIST;
+		if (!may_remove(victim))
+			return -EACCES;
 		unlist(victim);
+	}
 
 	/* The buffer borrows @text meanwhile, so that it never seems to have no name. */
 	if (entry->buffer)

@@ -34,9 +34,10 @@ static bool is_large(const struct buddy_alloc *req)
 /* The pools that @req may use. A small one would waste a huge page, if there is another kind. */
 struct buddy_scope buddy_request_scope(const struct buddy_alloc *req)
 {
+	u32 flags = req->flags;
 	struct buddy_scope scope = {
-		.node = req->flags & BUDDY_ALLOC_NODE ? min_t(u32, req->node, INT_MAX) : BUDDY_ANY,
-		.number = req->flags & BUDDY_ALLOC_POOL ? min_t(u64, req->pool, INT_MAX) : BUDDY_ANY,
+		.node = flags & BUDDY_ALLOC_NODE ? min_t(u32, req->node, INT_MAX) : BUDDY_ANY,
+		.number = flags & BUDDY_ALLOC_POOL ? min_t(u64, req->pool, INT_MAX) : BUDDY_ANY,
 		.plain = !is_large(req),
 	};
 	const struct buddy_pool *pool;

@@ -57,8 +57,8 @@ static void show_pool(struct seq_file *m, struct buddy_pool *pool)
 	seq_printf(m, "pool:         %u\n", info.pool);
 	seq_printf(m, "node:         %u\n", info.node);
 	for (ext = pool->core.extents; ext < pool->core.extents + info.nr_extents; ext++)
-		seq_printf(m, "extent:       0x%llx %llu\n",
-			   buddy_frame_bytes(pool, ext->base), buddy_frame_bytes(pool, ext->frames));
+		seq_printf(m, "extent:       0x%llx %llu\n", buddy_frame_bytes(pool, ext->base),
+			   buddy_frame_bytes(pool, ext->frames));
 	seq_printf(m, "min_block:    %llu\n", info.min_block);
 	seq_printf(m, "total:        %llu\n", info.total);
 	seq_printf(m, "free:         %llu\n", info.free);

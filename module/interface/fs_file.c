@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
-/* A file of buddyfs. Its size is the bytes that were asked for, and never changes once it is set. */
+/* A file of buddyfs. Its size is the bytes that were asked for, and once set never changes. */
 
 #include <linux/sched/signal.h>
 #include <linux/uio.h>

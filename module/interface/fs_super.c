@@ -281,9 +281,11 @@ static const struct fs_context_operations context_ops = {
 
 static int init_context(struct fs_context *fc)
 {
-	fc->fs_private = kzalloc(sizeof(struct iattr), GFP_KERNEL_ACCOUNT);
+	struct iattr *attr = kzalloc(sizeof(*attr), GFP_KERNEL_ACCOUNT);
+
+	fc->fs_private = attr;
 	fc->ops = &context_ops;
-	return fc->fs_private ? 0 : -ENOMEM;
+	return attr ? 0 : -ENOMEM;
 }
 
 /* There is no alias for it: mounting must not reserve a pool unasked. */

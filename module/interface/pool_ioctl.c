@@ -56,10 +56,12 @@ static long ioctl_walk(struct buddy_walk __user *arg)
 			break;
 		block = (struct buddy_block){
 			.phys_addr = buddy_bytes(place.pfn),
-			.state = place.leaf.state == BUDDY_SUSPECT ? BUDDY_KERNEL : place.leaf.state,
+			.state = place.leaf.state,
 			.order = place.leaf.order,
 			.root_order = place.leaf.root_order,
 		};
+		if (place.leaf.state == BUDDY_SUSPECT)
+			block.state = BUDDY_BLOCK_KERNEL;
 		if (copy_to_user(&blocks[walk.count], &block, sizeof(block)))
 			return -EFAULT;
 		walk.cursor = buddy_bytes(place.end);

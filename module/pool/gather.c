@@ -135,7 +135,8 @@ static int accept_extents(const struct search *s, bool whole, struct buddy_exten
 	size_t size = array_size(s->nr_extents, sizeof(*s->extents));
 
 	if (!s->nr_extents)
-		return buddy_cannot_reserve(s->src, -ENOMEM, "memory is too full or too fragmented");
+		return buddy_cannot_reserve(s->src, -ENOMEM,
+					    "memory is too full or too fragmented");
 	if (whole && s->nr_extents > 1)
 		return buddy_cannot_reserve(s->src, -ENOMEM,
 					    "it is in %u pieces and contiguous is set",

@@ -58,7 +58,8 @@ void buddy_poison_cut(struct buddy_run *run, unsigned long pfn)
 	pool->quarantined -= frame + 1 - first;
 	run->gone += buddy_pages(pool, frame + 1 - first);
 	if (run->gone < run->pages)
-		buddy_core_claim(&pool->core, frame + 1, buddy_frames(pool, run->pages - run->gone));
+		buddy_core_claim(&pool->core, frame + 1,
+				 buddy_frames(pool, run->pages - run->gone));
 	raw_spin_unlock_irqrestore(&pool->lock, flags);
 }
 

@@ -20,12 +20,14 @@ extern struct list_head buddy_pools;
 extern struct srcu_struct buddy_pools_srcu;
 
 /* The holder may sleep, and delays nobody but a removal. */
-static inline int __must_check buddy_pools_lock(void) __acquires(&buddy_pools_srcu)
+static inline int __must_check buddy_pools_lock(void)
+	__acquires(&buddy_pools_srcu)
 {
 	return srcu_read_lock(&buddy_pools_srcu);
 }
 
-static inline void buddy_pools_unlock(int cookie) __releases(&buddy_pools_srcu)
+static inline void buddy_pools_unlock(int cookie)
+	__releases(&buddy_pools_srcu)
 {
 	srcu_read_unlock(&buddy_pools_srcu, cookie);
 }

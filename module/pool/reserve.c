@@ -81,7 +81,7 @@ static int take_extents(const struct buddy_source *src, struct buddy_extent **ex
 	if (src->req->flags & BUDDY_POOL_AT)
 		return migrate_whole(src, extents);
 	if (IS_ENABLED(CONFIG_CONTIG_ALLOC)) {
-		/* Pieces are given back meanwhile, since the pages that move need somewhere to go. */
+		/* Pieces are given back meanwhile: the pages that move need room. */
 		ret = buddy_gather(src, true, extents);
 		if (ret < 0)
 			ret = migrate_whole(src, extents);

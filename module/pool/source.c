@@ -38,7 +38,8 @@ static int check_size(struct buddy_source *src)
 {
 	u64 frame = buddy_bytes(BIT_ULL(src->frame_order));
 	struct buddy_pool_request *req = src->req;
-	const char *unit = src->frame_order > buddy_params.block_order ? "a huge page" : "min_block";
+	bool raised = src->frame_order > buddy_params.block_order;
+	const char *unit = raised ? "a huge page" : "min_block";
 
 	if (src->compound && BUDDY_HUGE_ORDER > BUDDY_MAX_PAGE_ORDER)
 		return buddy_refuse(req, -EOPNOTSUPP, "this kernel cannot allocate huge pages");

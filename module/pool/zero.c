@@ -96,6 +96,7 @@ unsigned long buddy_zero_count(const struct buddy_pool *pool)
 	unsigned long i, count = 0;
 
 	for (i = 0; i < pool->nr_marks; i++) {
+		/* Owners clear marks meanwhile, and either value will do. */
 		count += data_race(pool->marks[i]) == CLEAN;
 		if (IS_ALIGNED(i, SZ_64K))
 			cond_resched();

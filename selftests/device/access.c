@@ -88,7 +88,8 @@ TEST_F(pool, chown_gives_it_away_but_who_pays_can_still_remove_it)
 	ASSERT_EQ(AS(DAEMON, new_file(MOUNT "a", PAGE)), 0);
 	ASSERT_EQ(change_access(self->fd, "a", SET_ALL, STRANGER, 5, 0700), 0);
 	ASSERT_EQ(stat(MOUNT "a", &seen), 0);
-	ASSERT_TRUE(seen.st_uid == STRANGER && seen.st_gid == 5 && seen.st_mode == (S_IFREG | 0700));
+	ASSERT_TRUE(seen.st_uid == STRANGER && seen.st_gid == 5);
+	ASSERT_EQ(seen.st_mode, S_IFREG | 0700);
 	EXPECT_EQ(opens(STRANGER, O_RDWR), 0);
 	EXPECT_EQ(opens(DAEMON, O_RDONLY), -EACCES);
 	EXPECT_EQ(lists(DAEMON), 0);

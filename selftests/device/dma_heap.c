@@ -16,7 +16,9 @@ POOL_FIXTURE(pool, "pool_size=4M")
 /* The call of a program whose struct has @size bytes. */
 static int request(size_t size, void *arg)
 {
-	return call(open(HEAP, O_RDWR), _IOC(_IOC_READ | _IOC_WRITE, DMA_HEAP_IOC_MAGIC, 0, size), arg);
+	unsigned long cmd = _IOC(_IOC_READ | _IOC_WRITE, DMA_HEAP_IOC_MAGIC, 0, size);
+
+	return call(open(HEAP, O_RDWR), cmd, arg);
 }
 
 #define REQUEST(...) \
@@ -29,7 +31,8 @@ TEST_F(pool, gives_a_zeroed_contiguous_dma_buf)
 	struct buddy_import got = {};
 	struct stat node;
 
-	CHECK(!munmap(map_filled(self->fd, 4 * MB, &old), 4 * MB) && !release(self->fd, old.handle));
+	ASSERT_EQ(munmap(map_filled(self->fd, 4 * MB, &old), 4 * MB), 0);
+	ASSERT_EQ(release(self->fd, old.handle), 0);
 	got.fd = heap_alloc(SIZE - 1);
 	ASSERT_EQ(lseek(got.fd, 0, SEEK_END), SIZE);
 	ASSERT_EQ(ioctl(got.fd, DMA_BUF_SET_NAME, "frame"), 0);
@@ -72,7 +75,8 @@ TEST_F(pool, a_refusal_keeps_nothing)
 	EXPECT_EQ(request(sizeof(constant), (void *)&constant), -EFAULT);
 	EXPECT_EQ(call(heap, BUDDY_IOC_INFO, &(struct buddy_info){}), -ENOTTY);
 	ASSERT_EQ(setrlimit(RLIMIT_NOFILE, &(struct rlimit){ 1, 1 }), 0);
-	EXPECT_EQ(call(heap, DMA_HEAP_IOCTL_ALLOC, &(struct dma_heap_allocation_data){ 1 }), -EMFILE);
+	EXPECT_EQ(call(heap, DMA_HEAP_IOCTL_ALLOC, &(struct dma_heap_allocation_data){ 1 }),
+		  -EMFILE);
 	ASSERT_EQ(info(self->fd).granted, 0);
 }
 

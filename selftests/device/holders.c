@@ -8,7 +8,7 @@
 
 POOL_FIXTURE(pool, "pool_size=4M")
 
-static const char *holders(const char *options)
+static const char *listing(const char *options)
 {
 	static char text[1024];
 	char command[64];
@@ -50,17 +50,17 @@ TEST_F(pool, by_handle_file_dma_buf_and_mapping)
 	CHECK(!mount_at(MOUNT, "") && !name_call(self->fd, BUDDY_IOC_NAME, "ring", buffer.handle));
 	file = own(open(MOUNT "ring", O_RDONLY));
 	CHECK(!munmap(memory, PAGE) && !release(self->fd, buffer.handle));
-	ASSERT_STREQ(holders(""), expect(&buffer, 0, ": ring", "file, dma-buf, mapping"));
+	ASSERT_STREQ(listing(""), expect(&buffer, 0, ": ring", "file, dma-buf, mapping"));
 
 	CHECK(!close(file) && !close(dmabuf) && !unlink(MOUNT "ring"));
-	sprintf(json, "{\"buffers\": [\n  {\"phys_addr\": %llu, \"size\": 65536, \"pool\": 0, %s%d%s",
-		buffer.phys_addr, "\"name\": null, \"holders\": [{\"pid\": ", getpid(),
+	sprintf(json, "{\"buffers\": [\n  {\"phys_addr\": %llu, \"size\": 65536, %s%d%s",
+		buffer.phys_addr, "\"pool\": 0, \"name\": null, \"holders\": [{\"pid\": ", getpid(),
 		", \"command\": \"a\\u001b<\", \"by\": [\"mapping\"]}]}]}\n");
-	ASSERT_STREQ(holders("--json"), json);
+	ASSERT_STREQ(listing("--json"), json);
 
 	pipe = own(hold_page(memory + PAGE));
 	munmap(memory, buffer.size);
-	ASSERT_NE(strstr(holders(""), "\n  no process found"), NULL);
+	ASSERT_NE(strstr(listing(""), "\n  no process found"), NULL);
 	close(pipe);
 }
 
@@ -73,9 +73,9 @@ TEST_F(pool, by_a_huge_mapping_that_was_never_touched)
 	ASSERT_EQ(add_pool(fd, HUGE_PAGE, BUDDY_POOL_HUGE), 1);
 	buffer = alloc(fd, HUGE_PAGE);
 	map(fd, &buffer);
-	ASSERT_STREQ(holders(""), expect(&buffer, 1, "", "handle, mapping"));
+	ASSERT_STREQ(listing(""), expect(&buffer, 1, "", "handle, mapping"));
 	become(1000);
-	ASSERT_NE(strstr(holders(""), "some processes and all mappings are hidden"), NULL);
+	ASSERT_NE(strstr(listing(""), "some processes and all mappings are hidden"), NULL);
 }
 
 TEST_HARNESS_MAIN

@@ -24,7 +24,8 @@ static bool refused(int fd, unsigned long cmd, struct buddy_pool_request req, in
 }
 
 #define NOT_ADDED(error, words, ...) \
-	refused(self->fd, BUDDY_IOC_ADD_POOL, (struct buddy_pool_request){ __VA_ARGS__ }, error, words)
+	refused(self->fd, BUDDY_IOC_ADD_POOL, (struct buddy_pool_request){ __VA_ARGS__ }, \
+		error, words)
 #define NOT_REMOVED(error, words, number) \
 	refused(self->fd, BUDDY_IOC_REMOVE_POOL, (struct buddy_pool_request){ .pool = number }, \
 		error, words)
@@ -187,8 +188,8 @@ TEST_F(pool, a_refusal_names_the_cause)
 	EXPECT_TRUE(NOT_ADDED(ENOMEM, "can be spared", 64 * GB));
 	EXPECT_TRUE(NOT_ADDED(ENOMEM, "can be spared", UINT64_MAX & -PAGE));
 	EXPECT_TRUE(NOT_ADDED(ENODEV, "no node 1", MB, .flags = BUDDY_POOL_NODE, .node = 1));
-	EXPECT_TRUE(NOT_ADDED(ENODEV, "no node 4294967295", MB, .flags = BUDDY_POOL_NODE, .node = -1));
-	EXPECT_TRUE(NOT_ADDED(ERANGE, "below 0x1000", MB, .flags = BUDDY_POOL_BELOW, .below = 4096));
+	EXPECT_TRUE(NOT_ADDED(ENODEV, "node 4294967295", MB, .flags = BUDDY_POOL_NODE, .node = -1));
+	EXPECT_TRUE(NOT_ADDED(ERANGE, "below 0x1", MB, .flags = BUDDY_POOL_BELOW, .below = 1));
 	EXPECT_TRUE(NOT_ADDED(EINVAL, "address must be", MB, .flags = BUDDY_POOL_AT, .at = 1));
 	EXPECT_TRUE(NOT_ADDED(ENXIO, "not memory", MB, .flags = BUDDY_POOL_AT, .at = 1024 * GB));
 	EXPECT_TRUE(NOT_ADDED(ENXIO, "not memory", MB, .flags = BUDDY_POOL_AT, .at = -MB));
@@ -243,7 +244,7 @@ TEST_F_TIMEOUT(pool, at_a_fixed_address_is_used_last, 120)
 	};
 
 	if (!can_migrate()) {
-		ASSERT_TRUE(refused(self->fd, BUDDY_IOC_ADD_POOL, plain, EOPNOTSUPP, "CONTIG_ALLOC"));
+		ASSERT_TRUE(refused(self->fd, BUDDY_IOC_ADD_POOL, plain, EOPNOTSUPP, "CONTIG"));
 		return;
 	}
 	ASSERT_EQ(call(self->fd, BUDDY_IOC_ADD_POOL, &plain), 0) TH_LOG("%s", plain.reason);

@@ -26,7 +26,8 @@ static char *zeroer(void)
 	for (char **path = all.gl_pathv; *path; path++) {
 		char name[16] = "";
 		int file = open(*path, O_RDONLY);
-		bool found = read(file, name, sizeof(name) - 1) > 0 && !strcmp(name, "buddy_zero\n");
+		bool found = read(file, name, sizeof(name) - 1) > 0 &&
+			     !strcmp(name, "buddy_zero\n");
 
 		close(file);
 		if (found)

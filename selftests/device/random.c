@@ -271,7 +271,7 @@ static void do_heap(void)
 static void do_file(void)
 {
 	int64_t size = mostly(1 + random() % (1 << random() % 21), 8) ?: 1;
-	int64_t at = mostly(random() % size, 2) & INT64_MAX >> 1, other = mostly(size, 2);
+	int64_t at = mostly(random() % size, 2) & (INT64_MAX / 2), other = mostly(size, 2);
 	size_t count = random() % 64 + 1;
 	int file = new_file(MOUNT "f", size);
 	char zeroes[64] = "";

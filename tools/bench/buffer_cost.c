@@ -111,7 +111,8 @@ static void compare(const char *row, const struct side *sides, int nr, size_t si
 {
 	for (int round = 0; round <= ROUNDS; round++)
 		for (int i = round; i < round + nr; i++)
-			sample(round, table, row, sides[i % nr].name, cost(&sides[i % nr], size, times));
+			sample(round, table, row, sides[i % nr].name,
+			       cost(&sides[i % nr], size, times));
 }
 
 static const struct side small[] = { { "buddy", use_buddy }, { "system heap", use_heap } };

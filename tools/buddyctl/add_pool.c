@@ -17,10 +17,12 @@ static const char *refusal(const struct buddy_pool_request *req)
 
 static struct buddy_pool_request read_request(const struct args *args)
 {
-	struct buddy_pool_request req = { .size = size_arg("size", args->operand[0], 1, UINT64_MAX) };
 	const char *const *option = args->option;
+	struct buddy_pool_request req = {};
 
-	req.flags = (option[OPT_HUGE] ? BUDDY_POOL_HUGE : 0) | (option[OPT_AT] ? BUDDY_POOL_AT : 0) |
+	req.size = size_arg("size", args->operand[0], 1, UINT64_MAX);
+	req.flags = (option[OPT_HUGE] ? BUDDY_POOL_HUGE : 0) |
+		    (option[OPT_AT] ? BUDDY_POOL_AT : 0) |
 		    (option[OPT_NODE] ? BUDDY_POOL_NODE : 0) |
 		    (option[OPT_BELOW] ? BUDDY_POOL_BELOW : 0) |
 		    (option[OPT_CONTIGUOUS] ? BUDDY_POOL_CONTIGUOUS : 0);
@@ -92,7 +94,8 @@ int cmd_add_pool(const struct args *args)
 
 int cmd_rm_pool(const struct args *args)
 {
-	struct buddy_pool_request req = { .pool = number_arg("pool", args->operand[0], 0, INT_MAX) };
+	u32 pool = number_arg("pool", args->operand[0], 0, INT_MAX);
+	struct buddy_pool_request req = { .pool = pool };
 	struct buddy_dev *dev = open_device(args, 0);
 
 	if (buddy_dev_remove_pool(dev, &req))

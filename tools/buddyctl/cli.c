@@ -125,7 +125,7 @@ const char *alloc_failure(void)
 	case ENODEV:
 		return "that node has no pool, or no such pool exists; 'buddyctl info' lists them";
 	case ERANGE:
-		return "no pool has memory below that address; 'buddyctl add-pool --below' adds one";
+		return "no pool has memory below that address; see 'buddyctl add-pool --below'";
 	case EOPNOTSUPP:
 		return "this machine cannot map memory past its caches";
 	case EINVAL:

@@ -75,7 +75,7 @@ static struct buddy_access read_access(const struct args *args)
 	}
 	if (mode) {
 		if (!*mode || mode[strspn(mode, "01234567")] || strtoull(mode, NULL, 8) > 0777)
-			die(EXIT_USAGE, "--mode '%s' must be octal and at most 777, such as 640", mode);
+			die(EXIT_USAGE, "--mode '%s' must be octal, and at most 777", mode);
 		access.flags |= BUDDY_ACCESS_SET_MODE;
 		access.mode = strtoul(mode, NULL, 8);
 	}
@@ -93,8 +93,8 @@ static bool is_valid_name(const char *name)
 	return length && length <= BUDDY_NAME_MAX && !name[length];
 }
 
-static struct buddy_buf *create(struct buddy_dev *dev, const char *name, u64 size,
-				const struct buddy_buf_options *options)
+static struct buddy_buf *new_named(struct buddy_dev *dev, const char *name, u64 size,
+				   const struct buddy_buf_options *options)
 {
 	struct buddy_buf *buf = buddy_buf_alloc(dev, size, options);
 
@@ -130,7 +130,7 @@ int cmd_create(const struct args *args)
 	if (errno != ENOENT && !(old && args->setup && old->requested == size))
 		die(EXIT_FAILURE, "cannot create '%s': %s", name, name_failure());
 
-	buf = old ?: create(dev, name, size, &options);
+	buf = old ?: new_named(dev, name, size, &options);
 	if (access.flags && buddy_dev_access(dev, name, &access)) {
 		const char *why = errno == EPERM ? "only an administrator may" : strerror(errno);
 

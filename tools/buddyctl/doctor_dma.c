@@ -60,13 +60,14 @@ static void examine_reach(const struct buddy_dev *dev, const struct buddy_device
 	for_each_pool(info, dev) {
 		u64 end = end_of_pool(dev, info.pool);
 
-		if (end <= device->below)
+		if (end <= device->below) {
 			report(FINE, "pool %u is within the device's reach", info.pool);
-		else
-			report(reaches_one ? NOTE : PROBLEM,
-			       "pool %u ends at %#" PRIx64 ", but with %u address bits %s %#" PRIx64 "%s",
-			       info.pool, end, device->dma_bits, "the device reaches only",
-			       (u64)device->below, reaches_one ? "; allocate below that" : "");
+			continue;
+		}
+		report(reaches_one ? NOTE : PROBLEM,
+		       "pool %u ends at %#" PRIx64 ", but with %u address bits %s %#" PRIx64 "%s",
+		       info.pool, end, device->dma_bits, "the device reaches only",
+		       (u64)device->below, reaches_one ? "; allocate below that" : "");
 	}
 	if (reaches_one)
 		return;

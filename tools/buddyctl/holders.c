@@ -57,7 +57,9 @@ static void list_buffers(struct search *s, const struct buddy_name *names, size_
 			if (layout.spans[i].state != BUDDY_BLOCK_USED)
 				continue;
 			s->buffers = extend(s->buffers, s->count, sizeof(*s->buffers));
-			s->buffers[s->count++] = (struct held){ layout.spans[i], info.pool, NULL, 0 };
+			s->buffers[s->count++] = (struct held){
+				.span = layout.spans[i], .pool = info.pool,
+			};
 		}
 		free(layout.spans);
 	}
@@ -103,27 +105,33 @@ static void ask_about_dmabuf(struct search *s, int number)
 	close(process);
 }
 
+static void read_fdinfo(struct search *s, int folder, const char *name)
+{
+	FILE *file = open_in(s, folder, name);
+	u64 address, handle;
+	char line[256];
+
+	while (file && fgets(line, sizeof(line), file)) {
+		if (sscanf(line, "buddy-buffer: %" SCNx64 " %*s %" SCNu64, &address, &handle) == 2)
+			note(s, address, handle ? HANDLE : OPEN_FILE);
+		else if (starts_with(line, "exp_name:\tbuddy"))
+			ask_about_dmabuf(s, atoi(name));
+	}
+	if (file)
+		fclose(file);
+}
+
 static void read_descriptors(struct search *s, int process)
 {
 	DIR *folder = fdopendir(openat(process, "fdinfo", O_RDONLY));
 	const struct dirent *entry;
-	char line[256];
 
-	while (folder && (entry = readdir(folder))) {
-		FILE *file = *entry->d_name == '.' ? NULL : open_in(s, dirfd(folder), entry->d_name);
-		u64 address, handle;
-
-		while (file && fgets(line, sizeof(line), file)) {
-			if (sscanf(line, "buddy-buffer: %" SCNx64 " %*s %" SCNu64, &address, &handle) == 2)
-				note(s, address, handle ? HANDLE : OPEN_FILE);
-			else if (starts_with(line, "exp_name:\tbuddy"))
-				ask_about_dmabuf(s, atoi(entry->d_name));
-		}
-		if (file)
-			fclose(file);
-	}
-	if (folder)
-		closedir(folder);
+	if (!folder)
+		return;
+	while ((entry = readdir(folder)))
+		if (*entry->d_name != '.')
+			read_fdinfo(s, dirfd(folder), entry->d_name);
+	closedir(folder);
 }
 
 /* Zero if the page is not present, or the caller may not know. */

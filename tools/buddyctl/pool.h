@@ -30,7 +30,8 @@ struct layout {
 const struct state_style *state_style(u32 state);
 /* Leaves out the numbers of pools that were removed. */
 #define for_each_pool(info, dev) \
-	for (struct buddy_info info = pool_from(dev, 0); info.total; info = pool_from(dev, info.pool + 1))
+	for (struct buddy_info info = pool_from(dev, 0); info.total; \
+	     info = pool_from(dev, info.pool + 1))
 
 struct buddy_info pool_from(const struct buddy_dev *dev, unsigned int pool);
 struct buddy_info pool_info(const struct buddy_dev *dev, unsigned int pool);

@@ -16,7 +16,9 @@ int main(int argc, char **argv)
 {
 	int type = V4L2_BUF_TYPE_VIDEO_CAPTURE, heap = open("/dev/dma_heap/buddy", O_RDWR);
 	int camera = open(argc > 1 ? argv[1] : "/dev/video0", O_RDWR);
-	struct v4l2_requestbuffers ring = { .count = 4, .type = type, .memory = V4L2_MEMORY_DMABUF };
+	struct v4l2_requestbuffers ring = {
+		.count = 4, .type = type, .memory = V4L2_MEMORY_DMABUF,
+	};
 	struct v4l2_buffer slot = { .type = type, .memory = V4L2_MEMORY_DMABUF };
 	struct v4l2_format format = { .type = type };
 	void *frame;

@@ -33,7 +33,7 @@ static int heap_in(const char *path)
 }
 
 /* The rest is as in any DPDK program. */
-static void start(uint16_t port, struct rte_mempool *mbufs)
+static void set_up(uint16_t port, struct rte_mempool *mbufs)
 {
 	if (rte_eth_dev_configure(port, 1, 1, &(struct rte_eth_conf){}) ||
 	    rte_eth_rx_queue_setup(port, 0, 128, SOCKET_ID_ANY, NULL, mbufs) ||
@@ -53,8 +53,8 @@ int main(int argc, char **argv)
 					heap_in(argv[argc - 1]));
 	if (!mbufs)
 		errx(1, "no mbufs: %s", rte_strerror(rte_errno));
-	start(0, mbufs);
-	start(1, mbufs);
+	set_up(0, mbufs);
+	set_up(1, mbufs);
 
 	/* The link takes a moment to come up. */
 	for (int tries = 100; !rte_eth_rx_burst(1, 0, &mbuf, 1); usleep(100000)) {

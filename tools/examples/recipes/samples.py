@@ -6,7 +6,8 @@ import sys
 
 import numpy
 
-samples = numpy.memmap(sys.argv[1], dtype=numpy.uint8, mode="r+").reshape(2, -1)
-print(bytes(samples[1]).partition(b"\0")[0].decode())
-samples[0] = 0
+samples = numpy.memmap(sys.argv[1], dtype=numpy.uint8, mode="r+")
+half = samples.size // 2
+print(samples[half:].tobytes().partition(b"\0")[0].decode())
+samples[:half] = 0
 samples.flush()
