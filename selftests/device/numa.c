@@ -43,6 +43,28 @@ static int node_of(int fd, const struct buddy_alloc *buffer)
 	return node;
 }
 
+TEST_F(second, a_pool_can_be_added_on_either_node)
+{
+	for (uint32_t node = 0; node < 2; node++) {
+		struct buddy_pool_request req = { 4 * MB, .flags = BUDDY_POOL_NODE, .node = node };
+		struct buddy_alloc buffer;
+
+		ASSERT_EQ(call(self->fd, BUDDY_IOC_ADD_POOL, &req), 0);
+		buffer = alloc_from(self->fd, req.pool, PAGE);
+		ASSERT_EQ(node_of(self->fd, &buffer), node);
+
+		req = (struct buddy_pool_request){
+			MB, .at = buffer.phys_addr, .flags = BUDDY_POOL_AT | BUDDY_POOL_NODE, !node
+		};
+		ASSERT_EQ(call(self->fd, BUDDY_IOC_ADD_POOL, &req), -EINVAL);
+		ASSERT_NE(strstr(req.reason, node ? "is on node 1" : "is on node 0"), NULL);
+
+		pin_to(node);
+		buffer = alloc(self->fd, PAGE);
+		ASSERT_EQ(node_of(self->fd, &buffer), node);
+	}
+}
+
 TEST_F(both, the_device_prefers_the_local_node)
 {
 	struct buddy_alloc strict = { .size = 2 * MB, .flags = BUDDY_ALLOC_NODE }, buffer;

@@ -516,6 +516,25 @@ TEST_F(policy, forking_while_a_thread_allocates_harms_no_one)
 	EXPECT_EQ(0, granted(dev));
 }
 
+TEST(a_heap_in_a_huge_pool_leaves_nothing_behind)
+{
+	const size_t huge = PAGE / sizeof(u64) * PAGE;
+	const struct buddy_heap_options options = {
+		.policy = BUDDY_POLICY_FIRST_FIT, .chunk_size = huge + PAGE,
+	};
+	struct buddy_pool_request pool = { .size = 2 * huge, .flags = BUDDY_POOL_HUGE };
+	struct buddy_dev *dev = open_device(0);
+	struct buddy_heap *heap;
+
+	ASSERT_EQ(0, buddy_dev_add_pool(dev, &pool));
+	heap = buddy_heap_create(dev, &options);
+	ASSERT_NE(NULL, buddy_heap_alloc(heap, 1));
+	pool = (struct buddy_pool_request){ .pool = pool.pool };
+	EXPECT_EQ(-1, buddy_dev_remove_pool(dev, &pool));
+	buddy_heap_destroy(heap);
+	ASSERT_EQ(0, buddy_dev_remove_pool(dev, &pool));
+}
+
 static bool is_test_guest(void)
 {
 	FILE *file = fopen("/proc/cmdline", "r");

@@ -45,6 +45,8 @@ static bool map_device(struct chunks *chunks, struct chunk *chunk, size_t align,
 
 	if (!buf)
 		return granted;
+	/* A pool with larger frames grants more, which nothing would unmap. */
+	buf->size = chunk->size;
 	chunk->start = buf->phys_addr & (align - 1);
 	chunk->phys_origin = buf->phys_addr - chunk->start;
 	if ((!chunks->target.device || !target_map(&chunks->target, chunk, buf)) &&
