@@ -1,8 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /*
- * buffer_cost TABLE [PID]: allocate, map, touch and free with /dev/buddy, the system dma-buf heap,
- * hugetlb and transparent huge pages. All zero what they hand out. Under QEMU's -icount shift=0, a
- * nanosecond is an instruction. Given the zeroing thread's PID, it measures zeroing ahead.
+ * Allocate, map, touch and free with /dev/buddy, the system dma-buf heap, hugetlb and transparent
+ * huge pages. All zero what they hand out. Under QEMU's -icount shift=0, a nanosecond is an
+ * instruction.
+ *
+ *   buffer_cost device        all of them
+ *   buffer_cost first         the loaded module is the first release
+ *   buffer_cost prezero PID   zeroing ahead, by the thread with that PID
  */
 
 #include <fcntl.h>
@@ -10,6 +14,7 @@
 #include <stdbool.h>
 #include <stdint.h>
 #include <stdlib.h>
+#include <string.h>
 #include <sys/ioctl.h>
 #include <sys/mman.h>
 #include <unistd.h>
@@ -23,7 +28,6 @@
 
 static int buddy, heap;
 static uint32_t huge_pool;
-static const char *table;
 
 static void touch(char *memory, size_t size)
 {
@@ -111,11 +115,12 @@ static void compare(const char *row, const struct side *sides, int nr, size_t si
 {
 	for (int round = 0; round <= ROUNDS; round++)
 		for (int i = round; i < round + nr; i++)
-			sample(round, table, row, sides[i % nr].name,
+			sample(round, "device", row, sides[i % nr].name,
 			       cost(&sides[i % nr], size, times));
 }
 
-static const struct side small[] = { { "buddy", use_buddy }, { "system heap", use_heap } };
+static const struct side first[] = { { "first release", use_buddy } };
+static const struct side plain[] = { { "buddy", use_buddy }, { "system heap", use_heap } };
 static const struct side huge[] = {
 	{ "buddy", use_huge_pool }, { "hugetlb", use_hugetlb }, { "THP", use_thp },
 };
@@ -138,12 +143,12 @@ static void measure_prezero(pid_t zeroer)
 						       "32 MiB back to back";
 			double before, call;
 
-			sample(round, table, row, "hugetlb", cost(&huge[1], 32 * MIB, times));
+			sample(round, "prezero", row, "hugetlb", cost(&huge[1], 32 * MIB, times));
 			before = cpu_ns(zeroer);
 			call = cost(huge, 32 * MIB, times);
 			idle();
-			sample(round, table, row, "buddy", call);
-			sample(round, table, row, "with background",
+			sample(round, "prezero", row, "buddy", call);
+			sample(round, "prezero", row, "with background",
 			       call + (cpu_ns(zeroer) - before) / times);
 		}
 	}
@@ -160,27 +165,33 @@ static void change_pools(unsigned long cmd)
 	huge_pool = req.pool;
 }
 
+static void compare_plain(const struct side *sides, int nr)
+{
+	compare("one page, not mapped", sides, nr, getpagesize(), 1000);
+	compare("2 MiB", sides, nr, 2 * MIB, 16);
+	compare("32 MiB", sides, nr, 32 * MIB, 1);
+}
+
 int main(int argc, char **argv)
 {
-	if (argc != 2 && argc != 3)
-		errx(2, "usage: buffer_cost TABLE [PID of buddy_zero]");
-	table = argv[1];
 	buddy = open("/dev/buddy", O_RDWR);
 	heap = open("/dev/dma_heap/system", O_RDWR);
 
-	if (argc == 2) {
-		compare("one page, not mapped", small, 2, getpagesize(), 1000);
-		compare("2 MiB", small, 2, 2 * MIB, 16);
-		compare("32 MiB", small, 2, 32 * MIB, 1);
-	}
-	change_pools(BUDDY_IOC_ADD_POOL);
-	if (argc == 2) {
+	if (argc == 2 && !strcmp(argv[1], "first")) {
+		compare_plain(first, 1);
+	} else if (argc == 2 && !strcmp(argv[1], "device")) {
+		compare_plain(plain, 2);
+		change_pools(BUDDY_IOC_ADD_POOL);
 		compare("2 MiB, huge pool", huge, 3, 2 * MIB, 16);
 		compare("32 MiB, huge pool", huge, 3, 32 * MIB, 1);
 		compare("32 MiB back to back, huge pool", huge, 3, 32 * MIB, IN_A_ROW);
-	} else {
+		change_pools(BUDDY_IOC_REMOVE_POOL);
+	} else if (argc == 3 && !strcmp(argv[1], "prezero")) {
+		change_pools(BUDDY_IOC_ADD_POOL);
 		measure_prezero(atoi(argv[2]));
+		change_pools(BUDDY_IOC_REMOVE_POOL);
+	} else {
+		errx(2, "usage: buffer_cost device | first | prezero PID");
 	}
-	change_pools(BUDDY_IOC_REMOVE_POOL);
 	return 0;
 }

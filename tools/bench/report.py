@@ -28,7 +28,8 @@ TABLES: dict[str, tuple[str, list[tuple[str, list[str], str]]]] = {
                 [("speed-up", ["one thread"], "two threads"),
                  ("vs first release", ["first release"], "one thread")]),
     "device": ("Device: ns, which in a guest are instructions",
-               [("vs fastest", ["system heap", "hugetlb", "THP"], "buddy")]),
+               [("vs fastest", ["system heap", "hugetlb", "THP"], "buddy"),
+                ("vs first release", ["first release"], "buddy")]),
     "prezero": ("Zeroing ahead, in a huge pool: the same unit",
                 [("vs hugetlb", ["hugetlb"], "buddy")]),
     "zeroing": ("Zeroing natively: ns for 4K",
@@ -75,14 +76,15 @@ def ratios(table: str, row: Row) -> dict[str, float]:
 
 
 def print_table(table: str, rows: dict[str, Row]) -> None:
-    first = next(iter(rows.values()))
+    names = list({name: 0 for row in rows.values() for name in ratios(table, row)})
     order = ["buddy", *PEERS]
     columns = sorted({c: 0 for row in rows.values() for c in row},
                      key=lambda c: order.index(c) if c in order else len(order))
-    lines = [["", *columns, *ratios(table, first)]]
+    lines = [["", *columns, *names]]
     for name, row in rows.items():
+        found = ratios(table, row)
         lines.append([name, *(cell(row[c]) if c in row else "" for c in columns),
-                      *(f"{ratio:.2f}x" for ratio in ratios(table, row).values())])
+                      *(f"{found[n]:.2f}x" if n in found else "" for n in names)])
 
     widths = [max(map(len, column)) for column in zip(*lines)]
     print(f"\n{TABLES[table][0]}")
