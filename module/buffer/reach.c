@@ -96,6 +96,15 @@ bool buddy_reach_agrees(struct device *dev, const struct buddy_buffer *buffer)
 	return !buddy_caching_differs(buffer) || !dev_is_dma_coherent(dev);
 }
 
+/*
+ * To map for a device that only writes, 32-bit ARM, MIPS and PowerPC drop the dirty cache lines,
+ * and with them the zeroes that hide a previous owner's bytes.
+ */
+enum dma_data_direction buddy_reach_direction(struct device *dev, enum dma_data_direction wanted)
+{
+	return wanted == DMA_FROM_DEVICE && !dev_is_dma_coherent(dev) ? DMA_BIDIRECTIONAL : wanted;
+}
+
 /**
  * buddy_reach_map() - map all of a buffer for a device, with no bounce buffer
  * @dev: the device

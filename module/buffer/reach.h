@@ -10,6 +10,7 @@
 
 void buddy_reach_describe(struct device *dev, struct buddy_device *out);
 bool buddy_reach_agrees(struct device *dev, const struct buddy_buffer *buffer);
+enum dma_data_direction buddy_reach_direction(struct device *dev, enum dma_data_direction wanted);
 int __must_check buddy_reach_map(struct device *dev, const struct buddy_buffer *buffer,
 				 enum dma_data_direction direction, dma_addr_t *address);
 void buddy_reach_unmap(struct device *dev, const struct buddy_buffer *buffer,

@@ -101,10 +101,7 @@ static struct sg_table *dmabuf_map(struct dma_buf_attachment *attachment,
 	if (!map)
 		return ERR_PTR(-ENOMEM);
 	map->dev = attachment->dev;
-	map->direction = direction;
-	/* ARM would drop the dirty cache lines, and with them the zeroes that hide old data. */
-	if (IS_ENABLED(CONFIG_ARM) && direction == DMA_FROM_DEVICE)
-		map->direction = DMA_BIDIRECTIONAL;
+	map->direction = buddy_reach_direction(map->dev, direction);
 
 	err = map_in_fewest_segments(map, buffer);
 	if (err) {

@@ -3,6 +3,7 @@
 
 #include <linux/dma-buf.h>
 #include <sys/resource.h>
+#include <sys/utsname.h>
 
 #include "guest.h"
 #include "kselftest_harness.h"
@@ -116,6 +117,24 @@ TEST_F(pool, a_driver_imports_it_and_sync_carries_the_data)
 	ASSERT_EQ(info(self->fd).granted, SIZE);
 	ASSERT_EQ(driver(TEST_UNIMPORT, &import), 0);
 	ASSERT_EQ(info(self->fd).granted, 0);
+}
+
+/* A bounce buffer shows the direction. The driver's device is not coherent on arm64. */
+TEST_F(low, the_cpus_writes_reach_memory_for_a_write_only_device_that_is_not_coherent)
+{
+	int dmabuf = export(self->fd, alloc_exact(self->fd, SIZE).handle);
+	struct test_arg import = { .fd = dmabuf, .write_only = true };
+	uint32_t *words = map_at(dmabuf, 0, SIZE);
+	struct utsname system;
+
+	load_driver();
+	ASSERT_EQ(uname(&system), 0);
+	ASSERT_EQ(driver(TEST_IMPORT, &import), 0);
+	words[LAST] = 1;
+	cpu_access(dmabuf, DMA_BUF_SYNC_END);
+	EXPECT_EQ(last_word(TEST_DMA_READ, 0),
+		  !all_dma_bounces() || !strcmp(system.machine, "aarch64"));
+	ASSERT_EQ(driver(TEST_UNIMPORT, &import), 0);
 }
 
 static int segments(int fd, uint64_t size, uint32_t longest, uint32_t border_order)

@@ -17,6 +17,7 @@ struct test_arg {
 	__s32 node;
 	__s32 fd;
 	__u32 value;
+	__aligned_u64 write_only;	/* the importing device never reads */
 };
 
 #define TEST_IOC(n)	_IOWR('t', n, struct test_arg)

@@ -14,6 +14,7 @@
 static struct dma_buf *dmabuf;
 static struct dma_buf_attachment *attachment;
 static struct sg_table *table;
+static enum dma_data_direction direction;
 
 /* These calls need the reservation lock since 6.2, and do not mind it before. */
 #define locked(call) do {				\
@@ -25,7 +26,7 @@ static struct sg_table *table;
 static int unimport(void)
 {
 	if (!IS_ERR_OR_NULL(table))
-		locked(dma_buf_unmap_attachment(attachment, table, DMA_BIDIRECTIONAL));
+		locked(dma_buf_unmap_attachment(attachment, table, direction));
 	if (!IS_ERR_OR_NULL(attachment))
 		dma_buf_detach(dmabuf, attachment);
 	if (!IS_ERR_OR_NULL(dmabuf))
@@ -50,7 +51,8 @@ static int import(struct test_arg *arg)
 	attachment = dma_buf_attach(dmabuf, test_dma_device);
 	if (IS_ERR(attachment))
 		return PTR_ERR(attachment);
-	locked(table = dma_buf_map_attachment(attachment, DMA_BIDIRECTIONAL));
+	direction = arg->write_only ? DMA_FROM_DEVICE : DMA_BIDIRECTIONAL;
+	locked(table = dma_buf_map_attachment(attachment, direction));
 	if (IS_ERR(table))
 		return PTR_ERR(table);
 
