@@ -33,7 +33,7 @@ struct buddy_entry {
 /* Guards the trees and the list. An entry gets its buffer, and a buffer its name, under it. */
 static DEFINE_MUTEX(names_mutex);
 static struct rb_root by_text, by_number;
-static unsigned long last_number;
+static u64 last_number;
 static LIST_HEAD(empty_entries);
 
 #define text_entry(rb)		rb_entry(rb, struct buddy_entry, text_node)
@@ -61,7 +61,12 @@ static bool number_less(struct rb_node *a, const struct rb_node *b)
 
 static int at_or_after(const void *number, const struct rb_node *node)
 {
-	return number_entry(node)->stat.number < *(const unsigned long *)number;
+	return number_entry(node)->stat.number < *(const u64 *)number;
+}
+
+static struct buddy_entry *look_up(const char *text)
+{
+	return rb_entry_safe(rb_find(text, &by_text, text_compare), struct buddy_entry, text_node);
 }
 
 struct buddy_entry *buddy_entry_get(struct buddy_entry *entry)
@@ -188,7 +193,7 @@ static int list(struct buddy_entry *entry, struct buddy_buffer *buffer)
 {
 	if (buffer && buffer->name)
 		return -EBUSY;
-	if (rb_find(entry->stat.text, &by_text, text_compare))
+	if (look_up(entry->stat.text))
 		return -EEXIST;
 	if (!buffer && count_empty(entry->creator) == MAX_EMPTY)
 		return -ENOSPC;
@@ -205,10 +210,7 @@ static int list(struct buddy_entry *entry, struct buddy_buffer *buffer)
 	return 0;
 }
 
-/*
- * The caller has a reference to @entry and one to the module, so neither put here is the last.
- * It also closes the entry once, after it has dropped the mutex.
- */
+/* Call let_go() after dropping the mutex. */
 static void unlist(struct buddy_entry *entry)
 {
 	rb_erase(&entry->text_node, &by_text);
@@ -222,6 +224,12 @@ static void unlist(struct buddy_entry *entry)
 		buddy_dma_release(&entry->buffer->kept);
 	}
 	list_del_init(&entry->empty_link);
+}
+
+/* Drop what being listed held. The caller has its own reference to the module. */
+static void let_go(struct buddy_entry *entry)
+{
+	buddy_entry_close(entry);
 	buddy_entry_put(entry);
 	module_put(THIS_MODULE);
 }
@@ -271,16 +279,26 @@ struct buddy_entry *buddy_entry_add(const char *text, struct buddy_buffer *buffe
 /* Fails with -EINVAL or -ENOENT. */
 struct buddy_entry *buddy_entry_find(const char *text)
 {
-	struct rb_node *node;
+	struct buddy_entry *entry;
 
 	if (!buddy_name_is_valid(text))
 		return ERR_PTR(-EINVAL);
 	mutex_lock(&names_mutex);
-	node = rb_find(text, &by_text, text_compare);
-	if (node)
-		buddy_entry_get(text_entry(node));
+	entry = look_up(text);
+	if (entry)
+		buddy_entry_get(entry);
 	mutex_unlock(&names_mutex);
-	return node ? text_entry(node) : ERR_PTR(-ENOENT);
+	return entry ?: ERR_PTR(-ENOENT);
+}
+
+/* The same, and it is open. A name that is replaced meanwhile leads to its new entry. */
+struct buddy_entry *buddy_entry_find_and_open(const char *text)
+{
+	struct buddy_entry *entry;
+
+	while (!IS_ERR(entry = buddy_entry_find(text)) && !buddy_entry_open(entry))
+		buddy_entry_put(entry);
+	return entry;
 }
 
 /* The next one that the caller may read or remove. Fails with -ENOENT. */
@@ -303,7 +321,7 @@ struct buddy_entry *buddy_entry_next_visible(const char *after)
 }
 
 /* The first one whose number is at least @number. Fails with -ENOENT. */
-struct buddy_entry *buddy_entry_from(unsigned long number)
+struct buddy_entry *buddy_entry_from(u64 number)
 {
 	struct rb_node *node;
 
@@ -317,42 +335,32 @@ struct buddy_entry *buddy_entry_from(unsigned long number)
 
 static int check_removal(struct buddy_entry *entry)
 {
-	if (!entry->stat.listed)
+	if (!entry)
 		return -ENOENT;
 	return may_remove(entry) ? 0 : -EACCES;
 }
 
-/* Returns 0, -ENOENT or -EACCES. */
-int buddy_entry_remove(struct buddy_entry *entry)
+/* With @only, no other entry is removed. Returns 0, -EINVAL, -ENOENT or -EACCES. */
+int buddy_name_remove(const char *text, const struct buddy_entry *only)
 {
+	struct buddy_entry *entry;
 	int err;
 
+	if (!buddy_name_is_valid(text))
+		return -EINVAL;
 	mutex_lock(&names_mutex);
-	err = check_removal(entry);
+	entry = look_up(text);
+	err = only && entry != only ? -ENOENT : check_removal(entry);
 	if (!err)
 		unlist(entry);
 	mutex_unlock(&names_mutex);
 	if (!err)
-		buddy_entry_close(entry);
+		let_go(entry);
 	return err;
 }
 
-/* Returns how many entries it has unlisted, or an error. */
-static int rename_locked(struct buddy_entry *entry, const char *text, struct buddy_entry *victim)
+static void set_text(struct buddy_entry *entry, const char *text)
 {
-	struct rb_node *taken = rb_find(text, &by_text, text_compare);
-	int err = check_removal(entry);
-
-	if (err)
-		return err;
-	if (taken) {
-		if (text_entry(taken) != victim || victim == entry)
-			return -EEXIST;
-		if (!may_remove(victim))
-			return -EACCES;
-		unlist(victim);
-	}
-
 	/* The buffer borrows @text meanwhile, so that it never seems to have no name. */
 	if (entry->buffer)
 		buddy_buffer_set_name(entry->buffer, text);
@@ -364,22 +372,30 @@ static int rename_locked(struct buddy_entry *entry, const char *text, struct bud
 	rb_add(&entry->text_node, &by_text, text_less);
 	if (entry->buffer)
 		buddy_buffer_set_name(entry->buffer, entry->stat.text);
-	return !!taken;
 }
 
-/* Only @victim, which may be NULL, is replaced. Returns 0, -EINVAL, -ENOENT, -EACCES or -EEXIST. */
-int buddy_entry_rename(struct buddy_entry *entry, const char *text, struct buddy_entry *victim)
+/* Returns 0, -EINVAL, -ENOENT, -EACCES, or -EEXIST if @to is taken and @replace is false. */
+int buddy_name_move(const char *from, const char *to, bool replace)
 {
-	int ret;
+	struct buddy_entry *entry, *victim;
+	int err;
 
-	if (!buddy_name_is_valid(text))
+	if (!buddy_name_is_valid(to))
 		return -EINVAL;
 	mutex_lock(&names_mutex);
-	ret = rename_locked(entry, text, victim);
+	entry = look_up(from);
+	victim = strcmp(from, to) ? look_up(to) : NULL;
+	err = check_removal(entry);
+	if (!err && victim)
+		err = replace ? check_removal(victim) : -EEXIST;
+	if (!err && victim)
+		unlist(victim);
+	if (!err)
+		set_text(entry, to);
 	mutex_unlock(&names_mutex);
-	if (ret > 0)
-		buddy_entry_close(victim);
-	return min(ret, 0);
+	if (!err && victim)
+		let_go(victim);
+	return err;
 }
 
 /* The rules of chown() and chmod(). */

@@ -17,7 +17,7 @@ struct buddy_entry;
 /**
  * struct buddy_stat - one moment's copy of an entry's attributes
  * @text: its name
- * @number: never zero, and the same after renaming
+ * @number: never zero or used again, and the same after renaming
  * @listed: it has not been removed
  * @uid: its owner
  * @gid: its group
@@ -33,7 +33,7 @@ struct buddy_entry;
  */
 struct buddy_stat {
 	char text[BUDDY_NAME_MAX + 1];
-	unsigned long number;
+	u64 number;
 	bool listed;
 	kuid_t uid;
 	kgid_t gid;
@@ -52,8 +52,9 @@ struct buddy_stat {
 struct buddy_entry *__must_check buddy_entry_add(const char *text, struct buddy_buffer *buffer,
 						 kuid_t uid, kgid_t gid);
 struct buddy_entry *__must_check buddy_entry_find(const char *text);
+struct buddy_entry *__must_check buddy_entry_find_and_open(const char *text);
 struct buddy_entry *__must_check buddy_entry_next_visible(const char *after);
-struct buddy_entry *__must_check buddy_entry_from(unsigned long number);
+struct buddy_entry *__must_check buddy_entry_from(u64 number);
 struct buddy_entry *buddy_entry_get(struct buddy_entry *entry);
 void buddy_entry_put(struct buddy_entry *entry);
 
@@ -65,9 +66,10 @@ bool __must_check buddy_entry_open(struct buddy_entry *entry);
 struct buddy_buffer *buddy_entry_buffer(const struct buddy_entry *entry);
 void buddy_entry_close(struct buddy_entry *entry);
 
-int buddy_entry_remove(struct buddy_entry *entry);
-int __must_check buddy_entry_rename(struct buddy_entry *entry, const char *text,
-				    struct buddy_entry *victim);
+/* These go by the name, since another view may rename whatever a lookup has found. */
+int buddy_name_remove(const char *text, const struct buddy_entry *only);
+int __must_check buddy_name_move(const char *from, const char *to, bool replace);
+
 int __must_check buddy_entry_change(struct buddy_entry *entry, const struct iattr *attr);
 void buddy_entry_touch(struct buddy_entry *entry);
 int __must_check buddy_entry_allocate(struct buddy_entry *entry, u64 size);

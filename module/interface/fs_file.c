@@ -51,9 +51,10 @@ static int reach_size(struct inode *inode, loff_t size)
 	return size > i_size_read(inode) ? -EFBIG : 0;
 }
 
+/* The entry may have been replaced since the lookup, which this error has the VFS repeat. */
 static int file_open(struct inode *inode, struct file *file)
 {
-	return buddy_entry_open(inode->i_private) ? 0 : -ENOENT;
+	return buddy_entry_open(inode->i_private) ? 0 : -EOPENSTALE;
 }
 
 static int file_release(struct inode *inode, struct file *file)
@@ -191,7 +192,7 @@ static int file_getattr(struct buddy_idmap *idmap, const struct path *path, stru
 
 	buddy_entry_stat(inode->i_private, &stat);
 	out->dev = inode->i_sb->s_dev;
-	out->ino = inode->i_ino;
+	out->ino = stat.number + BUDDY_ROOT_INO;
 	out->mode = S_IFREG | stat.mode;
 	out->nlink = stat.listed;
 	out->uid = stat.uid;
@@ -272,6 +273,17 @@ static const struct inode_operations file_iops = {
 	.listxattr = file_listxattr,
 };
 
+static int inode_is_of(struct inode *inode, void *entry)
+{
+	return inode->i_private == entry;
+}
+
+static int inode_take(struct inode *inode, void *entry)
+{
+	inode->i_private = buddy_entry_get(entry);
+	return 0;
+}
+
 /* The inode of @entry in one mount, or an error. Uses up a reference to @entry. */
 struct inode *buddy_fs_inode(struct super_block *sb, struct buddy_entry *entry)
 {
@@ -279,12 +291,12 @@ struct inode *buddy_fs_inode(struct super_block *sb, struct buddy_entry *entry)
 	struct inode *inode;
 
 	buddy_entry_stat(entry, &stat);
-	inode = iget_locked(sb, stat.number + BUDDY_ROOT_INO);
-	if (!inode || inode->i_private) {
-		buddy_entry_put(entry);
+	/* The number alone would not do, since it need not fit an unsigned long. */
+	inode = iget5_locked(sb, stat.number, inode_is_of, inode_take, entry);
+	buddy_entry_put(entry);
+	if (!inode || inode->i_fop == &file_fops)
 		return inode ?: ERR_PTR(-ENOMEM);
-	}
-	inode->i_private = entry;
+	inode->i_ino = stat.number + BUDDY_ROOT_INO;
 	inode->i_op = &file_iops;
 	inode->i_fop = &file_fops;
 	inode->i_flags |= S_NOATIME | S_NOCMTIME;

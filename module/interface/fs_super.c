@@ -57,7 +57,7 @@ static int dir_create(struct buddy_idmap *idmap, struct inode *dir, struct dentr
 		return PTR_ERR(entry);
 	inode = buddy_fs_inode(dir->i_sb, buddy_entry_get(entry));
 	if (IS_ERR(inode))
-		buddy_entry_remove(entry);
+		buddy_name_remove(dentry->d_name.name, entry);
 	else
 		d_instantiate(dentry, inode);
 	buddy_entry_put(entry);
@@ -66,7 +66,7 @@ static int dir_create(struct buddy_idmap *idmap, struct inode *dir, struct dentr
 
 static int dir_unlink(struct inode *dir, struct dentry *dentry)
 {
-	int err = buddy_entry_remove(d_inode(dentry)->i_private);
+	int err = buddy_name_remove(dentry->d_name.name, NULL);
 
 	if (!err)
 		clear_nlink(d_inode(dentry));
@@ -83,8 +83,7 @@ static int dir_rename(struct buddy_idmap *idmap, struct inode *old_dir, struct d
 		return -EINVAL;
 	if (new->d_name.len > BUDDY_NAME_MAX)
 		return -ENAMETOOLONG;
-	err = buddy_entry_rename(d_inode(old)->i_private, new->d_name.name,
-				 victim ? victim->i_private : NULL);
+	err = buddy_name_move(old->d_name.name, new->d_name.name, !(flags & RENAME_NOREPLACE));
 	if (!err && victim)
 		clear_nlink(victim);
 	return err;

@@ -45,30 +45,32 @@ static int give_name(struct buddy_handles *table, const struct buddy_name *req)
 }
 
 /* The handle has the rights of @file. */
-static int open_name(struct file *file, struct buddy_entry *entry, struct buddy_name __user *arg)
+static int open_name(struct file *file, const char *text, struct buddy_name __user *arg)
 {
+	struct buddy_entry *entry = buddy_entry_find_and_open(text);
 	struct buddy_buffer *buffer;
 	struct buddy_name out;
+	int err;
 
-	if (!buddy_entry_may(entry, MAY_READ | (file->f_mode & FMODE_WRITE ? MAY_WRITE : 0)))
-		return -EACCES;
-	if (!buddy_entry_open(entry))
-		return -ENOENT;
+	if (IS_ERR(entry))
+		return PTR_ERR(entry);
 	buffer = buddy_entry_buffer(entry);
-	if (buffer)
-		buddy_buffer_get(buffer);
-	buddy_entry_close(entry);
-	if (!buffer)
-		return -ENODATA;
 	describe(entry, &out);
-	return buddy_hand_out(file->private_data, buffer, arg, &out);
+	if (!buddy_entry_may(entry, MAY_READ | (file->f_mode & FMODE_WRITE ? MAY_WRITE : 0)))
+		err = -EACCES;
+	else if (!buffer)
+		err = -ENODATA;
+	else
+		err = buddy_hand_out(file->private_data, buddy_buffer_get(buffer), arg, &out);
+	buddy_entry_close(entry);
+	buddy_entry_put(entry);
+	return err;
 }
 
 static long ioctl_name(struct file *file, unsigned int cmd, struct buddy_name __user *arg)
 {
 	struct buddy_entry *entry;
 	struct buddy_name req;
-	int err;
 
 	if (copy_from_user(&req, arg, sizeof(req)))
 		return -EFAULT;
@@ -79,21 +81,17 @@ static long ioctl_name(struct file *file, unsigned int cmd, struct buddy_name __
 	/* A listing starts at the empty string. */
 	if (!is_well_formed(&req) || (req.name[0] && !buddy_name_is_valid(req.name)))
 		return -EINVAL;
+	if (cmd == BUDDY_IOC_OPEN)
+		return open_name(file, req.name, arg);
+	if (cmd == BUDDY_IOC_REMOVE)
+		return buddy_name_remove(req.name, NULL);
 
-	entry = cmd == BUDDY_IOC_NEXT_NAME ? buddy_entry_next_visible(req.name) :
-					     buddy_entry_find(req.name);
+	entry = buddy_entry_next_visible(req.name);
 	if (IS_ERR(entry))
 		return PTR_ERR(entry);
-	if (cmd == BUDDY_IOC_OPEN) {
-		err = open_name(file, entry, arg);
-	} else if (cmd == BUDDY_IOC_REMOVE) {
-		err = buddy_entry_remove(entry);
-	} else {
-		describe(entry, &req);
-		err = copy_out(arg, &req, sizeof(req));
-	}
+	describe(entry, &req);
 	buddy_entry_put(entry);
-	return err;
+	return copy_out(arg, &req, sizeof(req));
 }
 
 static int change_access(struct buddy_entry *entry, const struct buddy_access *req)

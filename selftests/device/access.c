@@ -135,7 +135,7 @@ TEST_F(pool, a_path_that_needs_no_permission_keeps_no_buffer)
 	ASSERT_EQ(unlink(MOUNT "a"), 0);
 	ASSERT_EQ(info(self->fd).granted, 0);
 	sprintf(link, "/proc/self/fd/%d", path);
-	ASSERT_EQ(result(open(link, O_RDONLY)), -ENOENT);
+	ASSERT_EQ(result(open(link, O_RDONLY)), -ESTALE);
 	ASSERT_EQ(result(truncate(link, 2 * PAGE)), -EFBIG);
 }
 

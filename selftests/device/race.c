@@ -139,7 +139,7 @@ static void by_file(unsigned int *seed)
 	int64_t handle;
 	uint64_t word;
 
-	CHECK(file >= 0 || file == -ESTALE || file == -ENOENT);
+	CHECK(file >= 0 || file == -ESTALE);
 	if (file < 0)
 		return;
 	CHECK(!ftruncate(file, 2 * PAGE));
@@ -148,7 +148,7 @@ static void by_file(unsigned int *seed)
 	CHECK(handle > 0 && !release(shared_fd, handle));
 
 	ret = result(rename(mine, other));
-	CHECK(!ret || ret == -ENOENT || ret == -EEXIST);
+	CHECK(!ret || ret == -ENOENT);
 	ret = rand_r(seed) % 2 ? result(unlink(other)) :
 				 name_call(shared_fd, BUDDY_IOC_REMOVE, other + strlen(MOUNT), 0);
 	CHECK(!ret || ret == -ENOENT);
@@ -345,6 +345,67 @@ TEST_F_TIMEOUT(pool, nothing_is_lost_or_shared, 7200)
 	ASSERT_EQ(describe(self->fd, UIO_0).mappings, 0);
 	ASSERT_EQ(alloc(self->fd, info(self->fd).total).phys_addr, info(self->fd).base);
 	ASSERT_EQ(info(self->fd).failures, 0);
+}
+
+POOL_FIXTURE(names, "pool_size=4M")
+
+#define REPLACEMENTS	(2000 * scale())
+
+/* As a daemon publishes a buffer. False if the draft was gone by then. */
+static bool publish(void)
+{
+	int file = result(open(MOUNT "draft", O_RDWR | O_CREAT, 0600)), ret;
+
+	if (file == -ESTALE)
+		return false;
+	CHECK(file >= 0 && !ftruncate(file, PAGE) && !close(file));
+	ret = result(rename(MOUNT "draft", MOUNT "final"));
+	CHECK(!ret || ret == -ENOENT);
+	return !ret;
+}
+
+static void keep_opening(int fd)
+{
+	for (;;) {
+		int file = result(open(MOUNT "final", O_RDONLY));
+
+		CHECK(file == -ESTALE || !close(file));
+		CHECK(!release(fd, open_name(fd, "final").handle));
+	}
+}
+
+static void keep_removing(int fd)
+{
+	for (;;)
+		name_call(fd, BUDDY_IOC_REMOVE, "draft", 0);
+}
+
+TEST_F_TIMEOUT(names, one_that_is_being_replaced_is_never_missing, 7200)
+{
+	pid_t reader;
+
+	ASSERT_EQ(mount_at(MOUNT, ""), 0);
+	ASSERT_TRUE(publish());
+	reader = SPAWN(keep_opening(self->fd));
+	for (unsigned long i = 0; i < REPLACEMENTS; i++)
+		ASSERT_TRUE(publish());
+	kill(reader, SIGKILL);
+	EXPECT_EQ(reap(reader), -SIGKILL);
+	ASSERT_EQ(unlink(MOUNT "final"), 0);
+}
+
+TEST_F_TIMEOUT(names, a_removal_does_not_follow_a_renamed_one, 7200)
+{
+	unsigned long lost = 0;
+	pid_t remover;
+
+	ASSERT_EQ(mount_at(MOUNT, ""), 0);
+	remover = SPAWN(keep_removing(self->fd));
+	for (unsigned long i = 0; i < REPLACEMENTS; i++)
+		lost += publish() && unlink(MOUNT "final");
+	kill(remover, SIGKILL);
+	EXPECT_EQ(reap(remover), -SIGKILL);
+	ASSERT_EQ(lost, 0);
 }
 
 TEST_HARNESS_MAIN
