@@ -3,6 +3,7 @@
 
 #include <dirent.h>
 #include <pthread.h>
+#include <sys/prctl.h>
 
 #include "guest.h"
 #include "kselftest_harness.h"
@@ -349,7 +350,7 @@ TEST_F_TIMEOUT(pool, nothing_is_lost_or_shared, 7200)
 
 POOL_FIXTURE(names, "pool_size=4M")
 
-#define REPLACEMENTS	(2000 * scale())
+#define REPLACEMENTS	(3000 * scale())
 
 /* As a daemon publishes a buffer. False if the draft was gone by then. */
 static bool publish(void)
@@ -364,20 +365,25 @@ static bool publish(void)
 	return !ret;
 }
 
-static void keep_opening(int fd)
+static void open_final(int fd)
 {
-	for (;;) {
-		int file = result(open(MOUNT "final", O_RDONLY));
+	int file = result(open(MOUNT "final", O_RDONLY));
 
-		CHECK(file == -ESTALE || !close(file));
-		CHECK(!release(fd, open_name(fd, "final").handle));
-	}
+	CHECK(file == -ESTALE || (file >= 0 && !close(file)));
+	CHECK(!release(fd, open_name(fd, "final").handle));
 }
 
-static void keep_removing(int fd)
+static void remove_draft(int folder)
 {
+	unlinkat(folder, "draft", 0);
+}
+
+/* It ends with the test, also with one that fails. */
+static void keep_doing(void (*action)(int fd), int fd)
+{
+	CHECK(!prctl(PR_SET_PDEATHSIG, SIGKILL));
 	for (;;)
-		name_call(fd, BUDDY_IOC_REMOVE, "draft", 0);
+		action(fd);
 }
 
 TEST_F_TIMEOUT(names, one_that_is_being_replaced_is_never_missing, 7200)
@@ -386,7 +392,7 @@ TEST_F_TIMEOUT(names, one_that_is_being_replaced_is_never_missing, 7200)
 
 	ASSERT_EQ(mount_at(MOUNT, ""), 0);
 	ASSERT_TRUE(publish());
-	reader = SPAWN(keep_opening(self->fd));
+	reader = SPAWN(keep_doing(open_final, self->fd));
 	for (unsigned long i = 0; i < REPLACEMENTS; i++)
 		ASSERT_TRUE(publish());
 	kill(reader, SIGKILL);
@@ -398,13 +404,18 @@ TEST_F_TIMEOUT(names, a_removal_does_not_follow_a_renamed_one, 7200)
 {
 	unsigned long lost = 0;
 	pid_t remover;
+	int folder;
 
+	/* Two mounts share no lock of the VFS. */
 	ASSERT_EQ(mount_at(MOUNT, ""), 0);
-	remover = SPAWN(keep_removing(self->fd));
+	folder = open(MOUNT, O_RDONLY);
+	ASSERT_EQ(mount_at(MOUNT, ""), 0);
+	remover = SPAWN(keep_doing(remove_draft, folder));
 	for (unsigned long i = 0; i < REPLACEMENTS; i++)
 		lost += publish() && unlink(MOUNT "final");
 	kill(remover, SIGKILL);
 	EXPECT_EQ(reap(remover), -SIGKILL);
+	close(folder);
 	ASSERT_EQ(lost, 0);
 }
 
