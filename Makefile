@@ -19,8 +19,8 @@ demo:			## watch a pool split and merge in a guest; TRACE=file, PARAMS=..., KERN
 shell:			## a shell in that guest
 	@tools/guest/demo --shell
 
-test:			## KUnit and the selftests, on UML and Debian's 6.1 and 6.12; or KERNEL=tree
-verify:			## sanitizers, fault injection, PREEMPT_RT, fuzzers, coverage, other compilers
+test:			## KUnit and the selftests, on UML with sanitizers, 6.1 and 6.12; or KERNEL=tree
+verify:			## arm64, PREEMPT_RT, client programs, fuzzers, coverage, other compilers
 soak:			## the long races and fuzzing
 test verify soak:
 	@selftests/run $@ $(JOBS)
