@@ -5,6 +5,7 @@
 #include "kselftest_harness.h"
 
 #define CYCLES	200
+#define ROUNDS	4
 
 static void cycle(int n)
 {
@@ -46,14 +47,20 @@ FIXTURE(module) {};
 FIXTURE_SETUP(module) { ASSERT_EQ(IN_CHILD(cycles(20)), 0); }
 FIXTURE_TEARDOWN_PARENT(module) { unload(); }
 
+/*
+ * A leak in any of the four kinds of cycle is at least a page each time, in every round. The
+ * kernel's own tables grow too, but less with each round.
+ */
 TEST_F_TIMEOUT(module, two_hundred_cycles_lose_no_page, 600)
 {
-	int64_t lost = -pages_in_use();
+	int64_t lost = CYCLES;
 
-	ASSERT_EQ(IN_CHILD(cycles(CYCLES)), 0);
-	lost += pages_in_use();
-	TH_LOG("%lld more pages in use after %d cycles", (long long)lost, CYCLES);
-	/* A leak in any of the four kinds of cycle would be at least a page each time. */
+	for (int round = 0; round < ROUNDS && lost >= CYCLES / 4; round++) {
+		lost = -pages_in_use();
+		ASSERT_EQ(IN_CHILD(cycles(CYCLES)), 0);
+		lost += pages_in_use();
+		TH_LOG("%lld more pages in use after %d cycles", (long long)lost, CYCLES);
+	}
 	ASSERT_LT(lost, CYCLES / 4);
 }
 

@@ -189,7 +189,10 @@ void become(uid_t uid)
 	CHECK(!setgid(uid) && !setuid(uid));
 }
 
-/* Pages that the kernel has handed out. Slab is left to kmemleak: it frees lazily. */
+/*
+ * Pages in use, less a constant. Slab is left to kmemleak: it frees lazily. The kernel's count
+ * of allocations would not do, since it misses alloc_contig_range().
+ */
 int64_t pages_in_use(void)
 {
 	/* Frees that wait for RCU, for a worker or for a per-CPU counter to be folded. */
@@ -199,6 +202,7 @@ int64_t pages_in_use(void)
 		if (!access("/proc/sys/vm/stat_refresh", F_OK))
 			write_file("/proc/sys/vm/stat_refresh", "1");
 	}
-	return field("/proc/vmstat", "pgalloc_") - field("/proc/vmstat", "pgfree") -
-	       field("/proc/vmstat", "nr_slab_");
+	/* The second is what lies on the per-CPU lists. */
+	return -(field("/proc/vmstat", "nr_free_pages ") + field("/proc/zoneinfo", "count:") +
+		 field("/proc/vmstat", "nr_slab_"));
 }

@@ -324,7 +324,7 @@ void write_file(const char *path, const char *text)
 	close(fd);
 }
 
-/* The sum of the numbers on all lines of a file that start with @key. */
+/* The sum of the numbers on all lines of a file whose text starts with @key. */
 uint64_t field(const char *path, const char *key)
 {
 	char *text = read_file(path), *rest = text, *line;
@@ -332,6 +332,7 @@ uint64_t field(const char *path, const char *key)
 	uint64_t sum = 0;
 
 	while ((line = strsep(&rest, "\n"))) {
+		line += strspn(line, " ");
 		if (strncmp(line, key, strlen(key)))
 			continue;
 		sum += strtoull(strchr(line, ' '), NULL, 0);
