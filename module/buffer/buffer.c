@@ -66,6 +66,9 @@ static struct buddy_buffer *take(const struct buddy_alloc *req)
 		return ERR_PTR(err);
 	}
 	trace_buddy_alloc(buffer->mem.run.pfn, buffer->mem.run.pages, false);
+	buffer->flags = req->flags;
+	buffer->align = req->align;
+	buffer->below = req->below;
 	publish(buffer, uid);
 	return buffer;
 }

@@ -25,7 +25,10 @@ struct buddy_owner {
 
 /**
  * struct buddy_buffer - one allocation through the device
- * @caching: the request's BUDDY_CACHING_FLAGS
+ * @flags: the request's
+ * @align: likewise
+ * @below: likewise
+ * @caching: its BUDDY_CACHING_FLAGS, once they are in effect
  * @ref: one for each handle, mapping, dma-buf and name
  * @mem: the frames, which never move
  * @owner: who allocated it
@@ -37,6 +40,9 @@ struct buddy_owner {
  * @kept: the claims of its name on those
  */
 struct buddy_buffer {
+	u32 flags;
+	u64 align;
+	u64 below;
 	u32 caching;
 	struct kref ref;
 	struct buddy_retired mem;

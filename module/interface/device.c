@@ -156,6 +156,31 @@ static long ioctl_export(struct file *file, const struct buddy_export __user *ar
 	return fd;
 }
 
+static long ioctl_describe(struct file *file, struct buddy_alloc __user *arg)
+{
+	struct buddy_alloc req, out = {};
+	struct buddy_buffer *buffer;
+
+	if (copy_from_user(&req, arg, sizeof(req)))
+		return -EFAULT;
+	out.handle = req.handle;
+	if (memcmp(&req, &out, sizeof(req)))
+		return -EINVAL;
+	buffer = buddy_handle_get(file->private_data, req.handle);
+	if (!buffer)
+		return -ENOENT;
+
+	out.size = buffer->mem.run.requested;
+	out.flags = buffer->flags;
+	out.align = buffer->align;
+	out.below = buffer->below;
+	out.phys_addr = buddy_buffer_phys(buffer);
+	out.node = buffer->mem.run.pool->node;
+	out.pool = buffer->mem.run.pool->number;
+	buddy_buffer_put(buffer);
+	return copy_out(arg, &out, sizeof(out));
+}
+
 /* A reference to the buffer behind @file, which is open as @fd; or an error. */
 static struct buddy_buffer *buffer_behind(const struct file *file, int fd)
 {
@@ -209,6 +234,8 @@ static long device_ioctl(struct file *file, unsigned int cmd, unsigned long addr
 	case BUDDY_IOC_ALLOC_BATCH:
 	case BUDDY_IOC_FREE_BATCH:
 		return ioctl_batch(file, arg, cmd == BUDDY_IOC_ALLOC_BATCH);
+	case BUDDY_IOC_DESCRIBE:
+		return ioctl_describe(file, arg);
 	case BUDDY_IOC_EXPORT:
 		return ioctl_export(file, arg);
 	case BUDDY_IOC_IMPORT:

@@ -15,7 +15,7 @@
 #pragma GCC diagnostic push
 #pragma GCC diagnostic ignored "-Wpedantic"
 
-#define BUDDY_VERSION		"1.1.0"	/* the release: of the module, the tools and the packages */
+#define BUDDY_VERSION		"1.2.0"	/* the release: of the module, the tools and the packages */
 #define BUDDY_ABI_VERSION	1
 
 #define BUDDY_NR_ORDERS		32	/* entries in buddy_info.free_blocks */
@@ -28,7 +28,7 @@
 #define BUDDY_ALLOC_EXACT	(1U << 0)
 /* Take memory from buddy_alloc.node or fail. */
 #define BUDDY_ALLOC_NODE	(1U << 1)
-/* End at or below the physical address buddy_alloc.below. */
+/* End at or below buddy_alloc.below, in memory and for every attached device. */
 #define BUDDY_ALLOC_BELOW	(1U << 2)
 /* Map it past the CPU's caches, with writes combined or not. At most one of the two. */
 #define BUDDY_ALLOC_WRITECOMBINE (1U << 3)
@@ -37,17 +37,21 @@
 #define BUDDY_ALLOC_POOL	(1U << 5)
 
 /**
- * struct buddy_alloc - argument of BUDDY_IOC_ALLOC
+ * struct buddy_alloc - argument of BUDDY_IOC_ALLOC and BUDDY_IOC_DESCRIBE
  * @size: in, the bytes wanted; out, the bytes granted
  * @flags: in, BUDDY_ALLOC_* flags
  * @node: in, the NUMA node with BUDDY_ALLOC_NODE and otherwise zero
  * @handle: out, stands for the buffer in this open file; never zero
  * @phys_addr: out, physical address of the first byte
  * @mmap_offset: out, the mmap() offset of the first byte
- * @align: in, least alignment of @phys_addr, a power of two or zero
+ * @align: in, least alignment of @phys_addr and of DMA addresses, a power of two or zero
  * @below: in, with BUDDY_ALLOC_BELOW, the lowest address that is too high
  * @pool: in, with BUDDY_ALLOC_POOL, the pool's number
  * @reserved: must be zero, but for @below and @pool
+ *
+ * BUDDY_IOC_DESCRIBE takes @handle, with all else zero. It gives the @size, @flags,
+ * @align and @below that the buffer was asked for with, and the @phys_addr, @node and
+ * @pool that it got.
  */
 struct buddy_alloc {
 	__aligned_u64 size;
@@ -313,13 +317,18 @@ struct buddy_walk {
 #define BUDDY_DEVICE_IOMMU	(1U << 0)
 /* The device sees the CPU's caches. */
 #define BUDDY_DEVICE_COHERENT	(1U << 1)
+/* It was attached with BUDDY_ATTACH_RESET. */
+#define BUDDY_DEVICE_RESET	(1U << 2)
+
+/* Reset the device when its driver dies, before the driver's memory goes to anybody else. */
+#define BUDDY_ATTACH_RESET	(1U << 0)
 
 /**
  * struct buddy_device - argument of the calls on attached devices
  * @device: its name in sysfs, such as "0000:00:03.0", ended by a NUL.
  *	BUDDY_IOC_NEXT_DEVICE replaces it with the name that sorts next; start
  *	with the empty string.
- * @flags: must be zero
+ * @flags: in for ATTACH, BUDDY_ATTACH_* flags; otherwise zero
  * @dma_bits: in for ATTACH, the device's address bits, or zero for those that
  *	the kernel takes it to have; out from NEXT_DEVICE
  * @features: out from NEXT_DEVICE, BUDDY_DEVICE_* flags
@@ -426,6 +435,7 @@ struct buddy_sync {
 #define BUDDY_IOC_REMOVE_POOL	_IOWR(BUDDY_IOC_MAGIC, 0x13, struct buddy_pool_request)
 #define BUDDY_IOC_ACCESS	_IOWR(BUDDY_IOC_MAGIC, 0x14, struct buddy_access)
 #define BUDDY_IOC_IMPORT	_IOWR(BUDDY_IOC_MAGIC, 0x15, struct buddy_import)
+#define BUDDY_IOC_DESCRIBE	_IOWR(BUDDY_IOC_MAGIC, 0x16, struct buddy_alloc)
 
 /* What statfs() says of buddyfs. */
 #define BUDDY_FS_MAGIC		0x62756479

@@ -164,6 +164,23 @@ void buddy_buf_free(struct buddy_buf *buf)
 	errno = error;
 }
 
+int buddy_buf_describe(const struct buddy_buf *buf, struct buddy_buf_options *options)
+{
+	const struct buffer *buffer = (const struct buffer *)buf;
+	struct buddy_alloc arg = { .handle = buffer->handle };
+
+	if (ioctl(buffer->dev->fd, BUDDY_IOC_DESCRIBE, &arg))
+		return -1;
+	*options = (struct buddy_buf_options){
+		.flags = arg.flags & KERNEL_FLAGS,
+		.node = arg.node,
+		.align = arg.align,
+		.below = arg.below,
+		.pool = arg.pool,
+	};
+	return 0;
+}
+
 int buddy_buf_export(const struct buddy_buf *buf)
 {
 	const struct buffer *buffer = (const struct buffer *)buf;

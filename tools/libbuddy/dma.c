@@ -10,11 +10,17 @@
 #define device_call(dev, request, name, arg) \
 	(copy_name((arg)->device, sizeof((arg)->device), name) ?: ioctl((dev)->fd, request, arg))
 
-int buddy_dev_attach(const struct buddy_dev *dev, const char *device, unsigned int dma_bits)
+int buddy_dev_attach_with(const struct buddy_dev *dev, const char *device, unsigned int dma_bits,
+			  unsigned int flags)
 {
-	struct buddy_device arg = { .dma_bits = dma_bits };
+	struct buddy_device arg = { .flags = flags, .dma_bits = dma_bits };
 
 	return device_call(dev, BUDDY_IOC_ATTACH, device, &arg);
+}
+
+int buddy_dev_attach(const struct buddy_dev *dev, const char *device, unsigned int dma_bits)
+{
+	return buddy_dev_attach_with(dev, device, dma_bits, 0);
 }
 
 int buddy_dev_detach(const struct buddy_dev *dev, const char *device)

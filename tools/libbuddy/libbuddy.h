@@ -141,6 +141,19 @@ int buddy_dev_remove_pool(const struct buddy_dev *dev, struct buddy_pool_request
 int buddy_dev_attach(const struct buddy_dev *dev, const char *device, unsigned int dma_bits);
 
 /**
+ * buddy_dev_attach_with() - the same, with flags
+ * @dev: the buddy device
+ * @device: as for buddy_dev_attach()
+ * @dma_bits: likewise
+ * @flags: BUDDY_ATTACH_RESET has the device reset when its driver dies
+ *
+ * Return: 0, or -1 with an error of BUDDY_IOC_ATTACH. That is ENOTRECOVERABLE
+ * if the device cannot be reset.
+ */
+int buddy_dev_attach_with(const struct buddy_dev *dev, const char *device, unsigned int dma_bits,
+			  unsigned int flags);
+
+/**
  * buddy_dev_detach() - end an attachment and all its mappings; for administrators
  * @dev: the buddy device
  * @device: the attached one
@@ -193,8 +206,8 @@ int buddy_dev_next_mapping(const struct buddy_dev *dev, const char *device,
  *	leaves the mapping out. BUDDY_BUF_WRITECOMBINE or BUDDY_BUF_UNCACHED maps
  *	it past the CPU's caches. BUDDY_BUF_POOL takes memory from @pool or fails.
  * @node: the NUMA node, with BUDDY_BUF_NODE
- * @align: a power of two that divides the physical and the virtual address
- * @below: the lowest physical address that is too high, or zero for none
+ * @align: a power of two that divides the physical, the virtual and every DMA address
+ * @below: the lowest physical or DMA address that is too high, or zero for none
  * @pool: the pool's number, with BUDDY_BUF_POOL
  * @reserved: must be zero, but for @below and @pool
  */
@@ -267,6 +280,16 @@ struct buddy_buf *buddy_buf_import(struct buddy_dev *dev, int fd, unsigned int f
  * until the process that got it frees it, or every process has closed the device.
  */
 void buddy_buf_free(struct buddy_buf *buf);
+
+/**
+ * buddy_buf_describe() - learn how a buffer was allocated
+ * @buf: the buffer
+ * @options: receives the flags, alignment and limit that it was asked for with,
+ *	and the node and pool that it lies in
+ *
+ * Return: 0, or -1 with ENOTTY if the loaded module is too old.
+ */
+int buddy_buf_describe(const struct buddy_buf *buf, struct buddy_buf_options *options);
 
 /**
  * buddy_buf_export() - share a buffer as a dma-buf
