@@ -69,8 +69,8 @@ static void list_buffers(struct search *s, const struct buddy_name *names, size_
 
 static void note(struct search *s, u64 address, enum way way)
 {
-	struct held *held = bsearch(&(struct span){ .start = address, .size = 1 }, s->buffers,
-				    s->count, sizeof(*held), by_address);
+	const struct span byte = { .start = address, .size = 1 };
+	struct held *held = bsearch(&byte, s->buffers, s->count, sizeof(*held), by_address);
 
 	if (!held)
 		return;
