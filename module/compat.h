@@ -8,6 +8,12 @@
 #include <linux/mm.h>
 #include <linux/module.h>
 
+#ifdef BUDDY_NO_BATCH_HEADER
+#include <linux/pagevec.h>
+#else
+#include <linux/folio_batch.h>
+#endif
+
 #ifdef BUDDY_NO_IOSYS_MAP
 #define iosys_map		dma_buf_map
 #define iosys_map_set_vaddr	dma_buf_map_set_vaddr
@@ -24,6 +30,39 @@
 #define BUDDY_NOT_CMA		MIGRATE_MOVABLE
 #else
 #define BUDDY_NOT_CMA		ACR_FLAGS_NONE
+#endif
+
+/*
+ * alloc_contig_range() refuses a range unless it could move every page of the aligned blocks of
+ * this size that the range touches. A module cannot read a pageblock size that is variable.
+ */
+#if defined(BUDDY_NO_WIDE_ISOLATION) && !defined(CONFIG_HUGETLB_PAGE_SIZE_VARIABLE)
+#define BUDDY_ISOLATED_PAGES	pageblock_nr_pages
+#else
+#define BUDDY_ISOLATED_PAGES	((unsigned long)MAX_ORDER_NR_PAGES)
+#endif
+
+/* Since 6.12 it can make a huge page. It warns if that is only part of a free, isolated block. */
+#if defined(BUDDY_NO_GIGANTIC_FOLIO) && defined(BUDDY_NO_FROZEN_RANGE)
+#define BUDDY_CLEARS_HUGE	false
+#else
+#define BUDDY_CLEARS_HUGE	(BIT(BUDDY_HUGE_ORDER) >= BUDDY_ISOLATED_PAGES)
+#endif
+
+#ifdef BUDDY_NO_FROZEN_RANGE
+#define buddy_alloc_contig_huge(pfn, end, gfp) \
+	alloc_contig_range(pfn, end, BUDDY_NOT_CMA, (gfp) | __GFP_COMP)
+#else
+#define buddy_alloc_contig_huge(pfn, end, gfp)					\
+	(alloc_contig_frozen_range(pfn, end, BUDDY_NOT_CMA, (gfp) | __GFP_COMP) ?:	\
+	 (page_ref_unfreeze(pfn_to_page(pfn), 1), 0))
+#endif
+
+/* lru_add_drain() is not exported, but releasing a batch calls it, even for an empty one. */
+#ifdef BUDDY_NO_PAGEVEC
+#define buddy_lru_add_drain()	__folio_batch_release(&(struct folio_batch){})
+#else
+#define buddy_lru_add_drain()	__pagevec_release(&(struct pagevec){})
 #endif
 
 #ifdef BUDDY_NO_MOVABLE_OPS

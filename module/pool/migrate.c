@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /* Takes a pool's memory by moving other users' pages out of one range. */
 
+#include <linux/cpu.h>
 #include <linux/memory_hotplug.h>
 #include <linux/sched/signal.h>
 
@@ -25,6 +26,14 @@ struct search {
 	unsigned long wasted;	/* pages taken and given back */
 };
 
+/* A program's new page is on no LRU list yet: it waits in a batch of the CPU that made it. */
+static bool is_movable(struct page *page)
+{
+	return PageLRU(page) || page_has_movable_ops(page) ||
+	       (buddy_page_flags(compound_head(page)) & (BIT(PG_uptodate) | BIT(PG_swapbacked)) &&
+		!PageHuge(page));
+}
+
 /* Why the page at @pfn cannot be had, or NULL. It is only a guess: nothing is locked. */
 static const char *obstacle(const struct zone *zone, unsigned long pfn)
 {
@@ -38,49 +47,70 @@ static const char *obstacle(const struct zone *zone, unsigned long pfn)
 		return "is in another zone or node than the first byte";
 	if (PageHWPoison(page))
 		return "is bad memory";
-	if (PageLRU(page) || page_has_movable_ops(page))
+	if (is_movable(page))
 		return NULL;
 	/* Free hugetlb pages have no reference either, nor has slab on newer kernels. */
 	if (page_count(page) || PageCompound(page) || PageSlab(page))
-		return "is in use by another pool or the kernel, and cannot be moved";
+		return "is in use by the kernel, and cannot be moved";
 	return NULL;
 }
 
-static const char *first_obstacle(struct search *s, unsigned long pfn)
+/* If there is one, @s->stuck becomes its place. */
+static const char *first_obstacle(struct search *s, unsigned long pfn, unsigned long end)
 {
-	unsigned long end = pfn + s->src->pages;
+	for (; pfn < end; pfn++) {
+		const char *why = obstacle(s->zone, pfn);
 
-	for (s->stuck = pfn; s->stuck < end; s->stuck++) {
-		const char *why = obstacle(s->zone, s->stuck);
-
-		if (why)
+		if (why) {
+			s->stuck = pfn;
 			return why;
-		if (IS_ALIGNED(s->stuck, CHUNK))
+		}
+		if (IS_ALIGNED(pfn, CHUNK))
 			cond_resched();
 	}
 	return NULL;
 }
 
-/*
- * Take single pages from @pfn on, until @end or a chunk that will not come. Returns where that
- * was. Each call is costly but does not say where it failed, so steps grow while all is well.
- * The kernel refuses a CMA area before it moves anything.
- */
-static unsigned long take_pages(unsigned long pfn, unsigned long end)
+static long drain_this_cpu(void *unused)
 {
+	buddy_lru_add_drain();
+	return 0;
+}
+
+/* The kernel drains the batches too, but only after it has refused a range for their pages. */
+static void drain_lru_batches(void)
+{
+	unsigned int cpu;
+
+	cpus_read_lock();
+	for_each_online_cpu(cpu)
+		work_on_cpu(cpu, drain_this_cpu, NULL);
+	cpus_read_unlock();
+}
+
+/*
+ * Take pages from @pfn on, until @end or a chunk that will not come. Returns where that
+ * was. Each call is costly but does not say where it failed, so steps grow while all is well.
+ * A @huge page needs a call of its own. The kernel refuses a CMA area before it moves anything.
+ */
+static unsigned long take_pages(unsigned long pfn, unsigned long end, bool huge)
+{
+	unsigned long least = huge ? BIT(BUDDY_HUGE_ORDER) : CHUNK, step = least;
 	unsigned int tries = CHUNK_TRIES;
-	unsigned long step = CHUNK;
 
 	while (pfn < end && tries && !fatal_signal_pending(current)) {
-		unsigned long stop = min(end, ALIGN_DOWN(pfn, CHUNK) + step);
+		unsigned long stop = min(end, ALIGN_DOWN(pfn, least) + step);
+		int err = huge ? buddy_alloc_contig_huge(pfn, stop, BUDDY_GFP_MAY_FAIL) :
+				 alloc_contig_range(pfn, stop, BUDDY_NOT_CMA, BUDDY_GFP_MAY_FAIL);
 
-		if (!alloc_contig_range(pfn, stop, BUDDY_NOT_CMA, BUDDY_GFP_MAY_FAIL)) {
+		if (!err) {
 			pfn = stop;
-			step = min(8 * step, MAX_STEP);
+			step = huge ? least : min(8 * step, MAX_STEP);
 			tries = CHUNK_TRIES;
 		} else {
-			tries -= step == CHUNK;
-			step = CHUNK;
+			drain_lru_batches();
+			tries -= step == least;
+			step = least;
 		}
 		cond_resched();
 	}
@@ -95,7 +125,7 @@ static gfp_t zone_gfp(const struct zone *zone)
 }
 
 /*
- * Only the page allocator can make a huge page on every kernel. So free its single pages as one
+ * Without BUDDY_CLEARS_HUGE only the page allocator makes a huge page. So free its pages as one
  * block, and ask for a huge one: on one CPU, what was freed last is the first to go, or nearly.
  * It waits among the free memory of its own kind, which a module cannot ask, so try each.
  */
@@ -140,19 +170,23 @@ static bool make_huge(struct search *s, unsigned long pfn, unsigned long end)
 /* Take the pool's pages from @pfn on. Returns NULL, or what is wrong at @s->stuck. */
 static const char *take_range(struct search *s, unsigned long pfn)
 {
-	const char *why = first_obstacle(s, pfn);
-	unsigned long end = pfn + s->src->pages;
+	bool huge = s->src->compound && BUDDY_CLEARS_HUGE;
+	unsigned long taken, end = pfn + s->src->pages;
+	const char *why = first_obstacle(s, pfn, end);
 
 	if (why)
 		return why;
 	s->ranges++;
-	s->stuck = take_pages(pfn, end);
+	s->stuck = take_pages(pfn, end, huge);
+	taken = s->stuck - pfn;
 	if (s->stuck < end) {
-		buddy_unreserve(pfn, s->stuck - pfn, false);
-		s->wasted += s->stuck - pfn;
-		return "or a page soon after it is pinned, busy or in a CMA area";
+		why = first_obstacle(s, ALIGN_DOWN(s->stuck, BUDDY_ISOLATED_PAGES),
+				     ALIGN(end, BUDDY_ISOLATED_PAGES));
+		buddy_unreserve(pfn, taken, huge);
+		s->wasted += taken;
+		return why ?: "or a page near it is pinned, busy or in a CMA area";
 	}
-	if (s->src->compound && !make_huge(s, pfn, end))
+	if (s->src->compound && !huge && !make_huge(s, pfn, end))
 		return "went to somebody else before it became a huge page";
 	return NULL;
 }
@@ -179,6 +213,8 @@ static bool search_zone(struct search *s, unsigned long align, unsigned long *pf
 		*pfn = ALIGN_DOWN(s->stuck - pages, align);
 		if (!take_range(s, *pfn))
 			return true;
+		/* An obstacle behind the range rules it out too. */
+		s->stuck = min(s->stuck, *pfn + pages - 1);
 	}
 	return false;
 }
@@ -210,9 +246,12 @@ static int take_fixed(const struct buddy_source *src, unsigned long pfn)
 		why = "is in a zone that cannot spare so much";
 	if (!why)
 		why = take_range(&s, pfn);
-	if (why)
+	if (!why)
+		return 0;
+	if (s.stuck >= pfn && s.stuck < pfn + src->pages)
 		return buddy_cannot_reserve(src, -EBUSY, "0x%llx %s", buddy_bytes(s.stuck), why);
-	return 0;
+	return buddy_cannot_reserve(src, -EBUSY, "0x%llx %s" BUDDY_TOO_CLOSE, buddy_bytes(s.stuck),
+				    why, buddy_bytes(BUDDY_ISOLATED_PAGES) / SZ_1K);
 }
 
 /**

@@ -32,6 +32,28 @@ static void announce(const struct buddy_pool *pool)
 		buddy_pool_is_huge(pool) ? ", of huge pages" : "");
 }
 
+/* If @pool is in the way of a request for a fixed address, give that as the reason. */
+static int check_distance(const struct buddy_pool *pool, struct buddy_pool_request *req)
+{
+	const struct buddy_extent *ext = pool->core.extents;
+	u64 block = buddy_bytes(BUDDY_ISOLATED_PAGES);
+
+	for (; ext < pool->core.extents + pool->core.nr_extents; ext++) {
+		u64 start = buddy_frame_bytes(pool, ext->base);
+		u64 end = buddy_frame_bytes(pool, ext->base + ext->frames);
+
+		if (start < req->at + req->size && end > req->at)
+			return buddy_refuse(req, -EBUSY, "0x%llx is in another pool (pool %u)",
+					    max(start, req->at), pool->number);
+		if (round_down(start, block) < req->at + req->size &&
+		    round_up(end, block) > req->at)
+			return buddy_refuse(req, -EBUSY,
+					    "another pool (pool %u) is at 0x%llx" BUDDY_TOO_CLOSE,
+					    pool->number, start, block / SZ_1K);
+	}
+	return 0;
+}
+
 /* Reserve @pool and list it under the lowest free number. */
 static int start_pool(struct buddy_pool *pool, struct buddy_pool_request *req)
 {
@@ -47,6 +69,11 @@ static int start_pool(struct buddy_pool *pool, struct buddy_pool_request *req)
 		return buddy_refuse(req, -ENOSPC, "at most %u pools can be added", MAX_ADDED);
 
 	err = buddy_pool_init(pool, req);
+	/* To the search, a pool's pages look like any others of the kernel. */
+	if (err == -EBUSY)
+		list_for_each_entry(next, &buddy_pools, link)
+			if (check_distance(next, req))
+				break;
 	if (err)
 		return err;
 	list_add_tail_rcu(&pool->link, &next->link);

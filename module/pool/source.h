@@ -42,6 +42,9 @@ struct buddy_source {
 	buddy_refuse((src)->req, err, "cannot reserve %lluK on node %d: " why,	\
 		     (src)->req->size / SZ_1K, (src)->node, ##__VA_ARGS__)
 
+/* Ends the reason if the obstacle lies beside the range. */
+#define BUDDY_TOO_CLOSE	"; it is too close, as the kernel clears only whole blocks of %lluK"
+
 int __must_check buddy_source_init(struct buddy_source *src, struct buddy_pool_request *req);
 unsigned long buddy_node_spare(const struct buddy_source *src, int node);
 long buddy_zone_spare(struct zone *zone);

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /* Pools that are added and removed while the module is loaded. */
 
+#include <linux/kernel-page-flags.h>
+
 #include "guest.h"
 #include "kselftest_harness.h"
 
@@ -257,6 +259,176 @@ TEST_F_TIMEOUT(pool, at_a_fixed_address_is_used_last, 120)
 	EXPECT_EQ(alloc_from(self->fd, 2, 4 * HUGE_PAGE).phys_addr, huge.at);
 	EXPECT_EQ(LANDS_IN(.size = MB), 0);
 	EXPECT_EQ(alloc_exact(self->fd, 5 * PAGE).phys_addr, plain.at);
+}
+
+/* The tests from here on need a kernel that can clear a range. */
+#define NEEDS_MIGRATION() do {								\
+	if (!can_migrate()) {								\
+		ASSERT_TRUE(NOT_ADDED(EOPNOTSUPP, "CONTIG", PAGE, .at = info(self->fd).base,	\
+				      .flags = BUDDY_POOL_AT));				\
+		return;									\
+	}										\
+} while (0)
+
+#define AREA	(4 * HUGE_PAGE)
+
+static int add_at(int fd, uint64_t at, uint64_t size, uint32_t flags)
+{
+	struct buddy_pool_request req = { size, .at = at, .flags = BUDDY_POOL_AT | flags };
+	int ret = call(fd, BUDDY_IOC_ADD_POOL, &req);
+
+	if (ret)
+		fprintf(stderr, "# %s\n", req.reason);
+	return ret ?: (int)req.pool;
+}
+
+static uint64_t entry(int table, uint64_t index)
+{
+	uint64_t value;
+
+	CHECK(pread(table, &value, sizeof(value), index * sizeof(value)) == sizeof(value));
+	return value;
+}
+
+/*
+ * Touch pages of @file, or anonymous ones for -1, until they fill an aligned AREA of physical
+ * memory and the last still waits in this CPU's batch for the LRU. Returns that area.
+ */
+static uint64_t touch_area(int file)
+{
+	char *page = mmap(NULL, GB, RW, file < 0 ? MAP_PRIVATE | MAP_ANONYMOUS : MAP_SHARED,
+			  file, 0), *end = page + GB;
+	int frames = open("/proc/self/pagemap", O_RDONLY);
+	int flags = open("/proc/kpageflags", O_RDONLY);
+	uint64_t *touched = calloc(64 * GB / AREA, sizeof(*touched)), pfn;
+
+	CHECK(page != MAP_FAILED);
+	madvise(page, GB, MADV_NOHUGEPAGE);
+	do {
+		CHECK(page < end);
+		*page = 1;
+		pfn = entry(frames, (uintptr_t)page / PAGE) & ((1ULL << 55) - 1);
+		page += PAGE;
+	} while (++touched[pfn * PAGE / AREA] < AREA / PAGE || entry(flags, pfn) >> KPF_LRU & 1);
+	return pfn * PAGE & -AREA;
+}
+
+/* The same by a child that then sleeps on @cpu. */
+static uint64_t touch_and_sleep(int cpu, int file, pid_t *child)
+{
+	uint64_t area;
+	int ends[2];
+
+	CHECK(!pipe(ends));
+	*child = SPAWN(pin_to(cpu); area = touch_area(file);
+		       CHECK(write(ends[1], &area, sizeof(area)) == sizeof(area)); pause());
+	close(ends[1]);
+	CHECK(read(ends[0], &area, sizeof(area)) == sizeof(area));
+	return area;
+}
+
+TEST_F_TIMEOUT(pool, takes_pages_that_were_just_touched_on_any_cpu, 300)
+{
+	NEEDS_MIGRATION();
+	pin_to(0);
+	for (int i = 0; i < 4 * sysconf(_SC_NPROCESSORS_ONLN); i++) {
+		int file = i & 1 ? memfd_create("touched", 0) : -1;
+		uint64_t area;
+		pid_t child;
+
+		CHECK(!(i & 1) || !ftruncate(file, GB));
+		area = touch_and_sleep(i / 4, file, &child);
+		EXPECT_EQ(add_at(self->fd, area, AREA, i & 2 ? BUDDY_POOL_HUGE : 0), 1);
+		kill(child, SIGKILL);
+		ASSERT_EQ(reap(child), -SIGKILL);
+		ASSERT_EQ(remove_pool(self->fd, 1), 0);
+		close(file);
+	}
+}
+
+/* The size of the blocks that, by a refusal's own words, two pools cannot share. */
+static uint64_t block_size(int fd, uint64_t area)
+{
+	struct buddy_pool_request req = { PAGE, .at = area + PAGE, .flags = BUDDY_POOL_AT };
+
+	CHECK(add_at(fd, area, PAGE, 0) == 1 && call(fd, BUDDY_IOC_ADD_POOL, &req) == -EBUSY);
+	CHECK(!remove_pool(fd, 1) && strstr(req.reason, "blocks of "));
+	return strtoull(strstr(req.reason, "blocks of ") + 10, NULL, 10) * KB;
+}
+
+TEST_F_TIMEOUT(pool, neighbours_work_unless_they_share_a_block_and_then_are_named, 300)
+{
+	const struct { uint64_t size; uint32_t flags; } kinds[] = {
+		{ PAGE }, { HUGE_PAGE / 2 }, { HUGE_PAGE }, { HUGE_PAGE, BUDDY_POOL_HUGE },
+	};
+	uint64_t area, block;
+
+	NEEDS_MIGRATION();
+	area = touch_area(-1);
+	block = block_size(self->fd, area);
+	ASSERT_LE(block, 2 * HUGE_PAGE);
+
+	/* Each pair of kinds meets at each border, with the lower or the upper one added first. */
+	for (int i = 0; i < 4 * 4 * 3 * 2; i++) {
+		const typeof(*kinds) *old = &kinds[i % 4], *new = &kinds[i / 4 % 4];
+		uint64_t border = area + HUGE_PAGE + i / 16 % 3 * HUGE_PAGE / 2;
+		uint64_t first = i < 48 ? border - old->size : border;
+		uint64_t second = i < 48 ? border : border - new->size;
+		char words[64];
+
+		if ((old->flags || new->flags) && border % HUGE_PAGE)
+			continue;
+		ASSERT_EQ(add_at(self->fd, first, old->size, old->flags), 1);
+		sprintf(words, "(pool 1) is at %#llx; it is too close", (unsigned long long)first);
+		if (border % block) {
+			ASSERT_TRUE(NOT_ADDED(EBUSY, words, new->size, .at = second,
+					      .flags = BUDDY_POOL_AT | new->flags));
+		} else {
+			ASSERT_EQ(add_at(self->fd, second, new->size, new->flags), 2);
+			ASSERT_EQ(remove_pool(self->fd, 2), 0);
+		}
+		ASSERT_EQ(remove_pool(self->fd, 1), 0);
+	}
+}
+
+TEST_F(pool, the_pool_made_at_load_is_named_too)
+{
+	uint64_t base = info(self->fd).base;
+
+	NEEDS_MIGRATION();
+	EXPECT_TRUE(NOT_ADDED(EBUSY, "is in another pool (pool 0)", PAGE, .at = base + MB - PAGE,
+			      .flags = BUDDY_POOL_AT));
+	EXPECT_TRUE(NOT_ADDED(EBUSY, "(pool 0) is at", MB, .at = base ^ MB,
+			      .flags = BUDDY_POOL_AT));
+}
+
+TEST_F_TIMEOUT(pool, a_page_of_the_kernel_beside_the_range_is_named_and_avoided, 120)
+{
+	struct buddy_pool_request below = { PAGE, .flags = BUDDY_POOL_BELOW };
+	struct buddy_alloc buffer;
+	char words[128];
+	void *memory;
+
+	NEEDS_MIGRATION();
+	below.below = touch_area(-1) + 2 * HUGE_PAGE + MB;
+
+	/* A page that a pipe holds outlives the module, and is then the kernel's. */
+	ASSERT_EQ(add_at(self->fd, below.below, PAGE, 0), 1);
+	buffer = alloc_from(self->fd, 1, PAGE);
+	memory = map(self->fd, &buffer);
+	hold_page(memory);
+	CHECK(!munmap(memory, PAGE) && !close(self->fd) && EVENTUALLY(!unload()));
+	self->fd = load_and_open("pool_size=4M");
+
+	sprintf(words, "%#llx is in use by the kernel, and cannot be moved; it is too close",
+		below.below);
+	EXPECT_TRUE(NOT_ADDED(EBUSY, words, PAGE, .at = below.below + PAGE,
+			      .flags = BUDDY_POOL_AT));
+	EXPECT_TRUE(NOT_ADDED(EBUSY, words, 2 * HUGE_PAGE + MB, .at = below.below & -AREA,
+			      .flags = BUDDY_POOL_AT));
+	ASSERT_EQ(add_at(self->fd, below.below & -AREA, 2 * HUGE_PAGE, 0), 1);
+	ASSERT_EQ(remove_pool(self->fd, 1), 0);
+	ASSERT_EQ(call(self->fd, BUDDY_IOC_ADD_POOL, &below), 0) TH_LOG("%s", below.reason);
 }
 
 TEST_HARNESS_MAIN
