@@ -10,7 +10,7 @@
 #include <linux/sort.h>
 
 #include "core/layout.h"
-#include "reserve.h"
+#include "source.h"
 
 /* The search holds at most this many times the pool, plus a fixed part. */
 #define SEARCH_FACTOR	8
@@ -125,31 +125,29 @@ static void return_surplus(const struct search *s)
 		kept = max(ext->base << shift, pfn);
 		after = min((ext->base + ext->frames) << shift, end);
 		split_page(pfn_to_page(pfn), s->order);
-		buddy_unreserve(pfn, kept - pfn, false);
-		buddy_unreserve(after, end - after, false);
+		buddy_put_pages(pfn, kept - pfn, false);
+		buddy_put_pages(after, end - after, false);
 	}
 }
 
-static int accept_extents(const struct search *s, bool whole, struct buddy_extent **extents)
+static int accept_extents(const struct search *s, struct buddy_source *src, bool whole)
 {
 	size_t size = array_size(s->nr_extents, sizeof(*s->extents));
 
 	if (!s->nr_extents)
-		return buddy_cannot_reserve(s->src, -ENOMEM,
-					    "memory is too full or too fragmented");
+		return buddy_cannot_reserve(src, -ENOMEM, "memory is too full or too fragmented");
 	if (whole && s->nr_extents > 1)
-		return buddy_cannot_reserve(s->src, -ENOMEM,
+		return buddy_cannot_reserve(src, -ENOMEM,
 					    "it is in %u pieces and contiguous is set",
 					    s->nr_extents);
-	*extents = kvmalloc(size, BUDDY_GFP_MAY_FAIL);
-	if (!*extents)
-		return buddy_refuse(s->src->req, -ENOMEM, "no memory for the list of extents");
-	memcpy(*extents, s->extents, size);
+	src->extents = kvmalloc(size, BUDDY_GFP_MAY_FAIL);
+	if (!src->extents)
+		return buddy_refuse(src->req, -ENOMEM, "no memory for the list of extents");
+	memcpy(src->extents, s->extents, size);
 	return s->nr_extents;
 }
 
-/* As buddy_reserve(), from free memory alone. With @whole, pieces are an error. */
-int buddy_gather(const struct buddy_source *src, bool whole, struct buddy_extent **extents)
+static int gather(struct buddy_source *src, bool whole)
 {
 	unsigned long most = min(src->spare, SEARCH_FACTOR * src->pages + SEARCH_EXTRA);
 	struct search s = { .src = src };
@@ -164,7 +162,7 @@ int buddy_gather(const struct buddy_source *src, bool whole, struct buddy_extent
 	s.extents = kvmalloc_array(s.limit, sizeof(*s.extents), BUDDY_GFP_MAY_FAIL);
 	if (s.chunks && s.extents) {
 		run_search(&s, src->pages >> src->frame_order);
-		ret = accept_extents(&s, whole, extents);
+		ret = accept_extents(&s, src, whole);
 		if (ret < 0)
 			s.nr_extents = 0;
 		return_surplus(&s);
@@ -175,3 +173,9 @@ int buddy_gather(const struct buddy_source *src, bool whole, struct buddy_extent
 	kvfree(s.chunks);
 	return ret;
 }
+
+const struct buddy_source_ops buddy_page_allocator = {
+	.take = gather,
+	.give_back = buddy_put_pages,
+	.reach = buddy_reach_pages,
+};

@@ -4,10 +4,9 @@
 #include <linux/cpu.h>
 #include <linux/memory_hotplug.h>
 #include <linux/sched/signal.h>
+#include <linux/slab.h>
 
-#include "reserve.h"
-
-#ifdef CONFIG_CONTIG_ALLOC
+#include "source.h"
 
 #define CHUNK		((unsigned long)MAX_ORDER_NR_PAGES)
 #define MAX_STEP	max_t(unsigned long, CHUNK, SZ_1G >> PAGE_SHIFT)
@@ -137,7 +136,7 @@ static bool trade(struct zone *zone, unsigned long pfn)
 	unsigned int nr;
 
 	migrate_disable();
-	buddy_unreserve(pfn, BIT(BUDDY_HUGE_ORDER), false);
+	buddy_put_pages(pfn, BIT(BUDDY_HUGE_ORDER), false);
 	for (nr = 0; nr < TRADE_TRIES; nr++) {
 		page = alloc_pages_node(zone_to_nid(zone), gfp | kinds[nr % ARRAY_SIZE(kinds)],
 					BUDDY_HUGE_ORDER);
@@ -158,8 +157,8 @@ static bool make_huge(struct search *s, unsigned long pfn, unsigned long end)
 
 	for (s->stuck = pfn; s->stuck < end; s->stuck += step) {
 		if (!trade(s->zone, s->stuck)) {
-			buddy_unreserve(pfn, s->stuck - pfn, true);
-			buddy_unreserve(s->stuck + step, end - s->stuck - step, false);
+			buddy_put_pages(pfn, s->stuck - pfn, true);
+			buddy_put_pages(s->stuck + step, end - s->stuck - step, false);
 			s->wasted += end - pfn;
 			return false;
 		}
@@ -182,7 +181,7 @@ static const char *take_range(struct search *s, unsigned long pfn)
 	if (s->stuck < end) {
 		why = first_obstacle(s, ALIGN_DOWN(s->stuck, BUDDY_ISOLATED_PAGES),
 				     ALIGN(end, BUDDY_ISOLATED_PAGES));
-		buddy_unreserve(pfn, taken, huge);
+		buddy_put_pages(pfn, taken, huge);
 		s->wasted += taken;
 		return why ?: "or a page near it is pinned, busy or in a CMA area";
 	}
@@ -254,35 +253,31 @@ static int take_fixed(const struct buddy_source *src, unsigned long pfn)
 				    why, buddy_bytes(BUDDY_ISOLATED_PAGES) / SZ_1K);
 }
 
-/**
- * buddy_migrate() - clear and take one range
- * @src: what is wanted
- * @pfn: the range's first page
- *
- * A range that is aligned for the pool's largest block is looked for first.
- *
- * Return: 0; -ENOMEM; or for a fixed address another error, with its reason given.
- */
-int buddy_migrate(const struct buddy_source *src, unsigned long *pfn)
+/* A range that is aligned for the pool's largest block is looked for first. */
+static int clear_range(struct buddy_source *src, bool whole)
 {
 	unsigned long least = max(CHUNK, BIT(src->frame_order));
-	unsigned long best = rounddown_pow_of_two(src->pages);
+	unsigned long best = rounddown_pow_of_two(src->pages), pfn = src->req->at >> PAGE_SHIFT;
+	struct buddy_extent *ext = kmalloc(sizeof(*ext), BUDDY_GFP_MAY_FAIL);
+	int err = 0;
 
-	if (src->req->flags & BUDDY_POOL_AT) {
-		*pfn = src->req->at >> PAGE_SHIFT;
-		return take_fixed(src, *pfn);
+	if (!ext)
+		return buddy_refuse(src->req, -ENOMEM, "no memory for the list of extents");
+	if (src->req->flags & BUDDY_POOL_AT)
+		err = take_fixed(src, pfn);
+	else if (best <= least || !search_nodes(src, best, &pfn))
+		err = search_nodes(src, least, &pfn) ? 0 : -ENOMEM;
+	if (err) {
+		kfree(ext);
+		return err;
 	}
-	if (best > least && search_nodes(src, best, pfn))
-		return 0;
-	return search_nodes(src, least, pfn) ? 0 : -ENOMEM;
+	*ext = (struct buddy_extent){ pfn >> src->frame_order, src->pages >> src->frame_order };
+	src->extents = ext;
+	return 1;
 }
 
-#else /* CONFIG_CONTIG_ALLOC */
-
-int buddy_migrate(const struct buddy_source *src, unsigned long *pfn)
-{
-	return buddy_refuse(src->req, -EOPNOTSUPP,
-			    "a fixed address needs a kernel with CONFIG_CONTIG_ALLOC");
-}
-
-#endif /* CONFIG_CONTIG_ALLOC */
+const struct buddy_source_ops buddy_cleared_range = {
+	.take = clear_range,
+	.give_back = buddy_put_pages,
+	.reach = buddy_reach_pages,
+};

@@ -16,8 +16,8 @@
 
 static void unreserve(const struct buddy_pool *pool, unsigned long frame, unsigned long frames)
 {
-	buddy_unreserve(buddy_pages(pool, frame), buddy_pages(pool, frames),
-			buddy_is_compound(pool->features));
+	pool->source->give_back(buddy_pages(pool, frame), buddy_pages(pool, frames),
+				buddy_is_compound(pool->features));
 }
 
 static bool alloc_metadata(struct buddy_pool *pool, struct buddy_extent *extents, unsigned int nr)
@@ -50,21 +50,26 @@ static bool alloc_metadata(struct buddy_pool *pool, struct buddy_extent *extents
  */
 int buddy_pool_init(struct buddy_pool *pool, struct buddy_pool_request *req)
 {
-	struct buddy_extent *extents;
 	struct buddy_source src;
-	int nr;
+	int i, nr = buddy_source_init(&src, req) ?: buddy_reserve(&src);
 
-	nr = buddy_source_init(&src, req) ?: buddy_reserve(&src, &extents);
 	if (nr < 0)
 		return nr;
 	pool->features = req->flags & (BUDDY_POOL_HUGE | BUDDY_POOL_AT | BUDDY_POOL_ADDED);
 	pool->frame_order = src.frame_order;
 	pool->node = src.node;
+	pool->source = src.ops;
+	for (i = 0; i < nr; i++) {
+		unsigned long pfn = buddy_pages(pool, src.extents[i].base);
+		void *address = src.ops->reach(pfn, buddy_pages(pool, src.extents[i].frames));
 
-	if (!alloc_metadata(pool, extents, nr)) {
+		pool->origin = (unsigned long)address - (pfn << PAGE_SHIFT);
+	}
+
+	if (!alloc_metadata(pool, src.extents, nr)) {
 		while (nr--)
-			unreserve(pool, extents[nr].base, extents[nr].frames);
-		kvfree(extents);
+			unreserve(pool, src.extents[nr].base, src.extents[nr].frames);
+		kvfree(src.extents);
 		return buddy_refuse(req, -ENOMEM,
 				    "no memory for the pool's metadata; a larger min_block needs less");
 	}

@@ -31,6 +31,8 @@
  * @features: BUDDY_POOL_HUGE, BUDDY_POOL_AT and BUDDY_POOL_ADDED
  * @node: the NUMA node
  * @number: what user space calls it
+ * @source: where its memory is from
+ * @origin: the kernel's address of any of its bytes, less the physical one
  * @link: in the list of all pools
  */
 struct buddy_pool {
@@ -53,6 +55,8 @@ struct buddy_pool {
 	u32 features;
 	int node;
 	u32 number;
+	const struct buddy_source_ops *source;
+	unsigned long origin;
 	struct list_head link;
 };
 
@@ -87,6 +91,11 @@ static inline unsigned long buddy_frames(const struct buddy_pool *pool, unsigned
 static inline u64 buddy_frame_bytes(const struct buddy_pool *pool, u64 frames)
 {
 	return buddy_bytes(frames << pool->frame_order);
+}
+
+static inline void *buddy_pool_address(const struct buddy_pool *pool, unsigned long pfn)
+{
+	return (void *)(pool->origin + (pfn << PAGE_SHIFT));
 }
 
 static inline bool buddy_pool_is_huge(const struct buddy_pool *pool)

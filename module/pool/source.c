@@ -3,7 +3,59 @@
 #include <linux/memory_hotplug.h>
 #include <linux/topology.h>
 
+#include "sound.h"
 #include "source.h"
+
+/*
+ * Undo split_page() and free the block in one piece, unless a page is held.
+ * Freed singly, pages would linger on the kernel's per-CPU lists and be the next
+ * to go to slab, which spoils the run for a pool that is loaded later.
+ */
+static void put_block(struct page *page, unsigned int order)
+{
+	unsigned long i = 1;
+
+	/* Profiling has a record for each page, and a poisoned page is caught only alone. */
+	if (!IS_ENABLED(CONFIG_MEM_ALLOC_PROFILING) && !PageHWPoison(page))
+		while (i < BIT(order) && !PageHWPoison(page + i) && page_ref_freeze(page + i, 1))
+			i++;
+	if (i == BIT(order)) {
+		__free_pages(page, order);
+		return;
+	}
+
+	while (--i)
+		page_ref_unfreeze(page + i, 1);
+	for (; i < BIT(order); i++)
+		put_page(page + i);
+}
+
+/* Drop the pool's references. A page that somebody else still holds is freed when they let go. */
+void buddy_put_pages(unsigned long pfn, unsigned long pages, bool compound)
+{
+	unsigned long end = pfn + pages;
+	unsigned int order;
+
+	for (; pfn < end; pfn += BIT(order)) {
+		order = min_t(unsigned int, buddy_fit_order(pfn, end - pfn),
+			      compound ? BUDDY_HUGE_ORDER : BUDDY_MAX_PAGE_ORDER);
+		if (!compound)
+			put_block(pfn_to_page(pfn), order);
+		/* The kernel would not notice a bad page inside a huge one, and hand it out. */
+		else if (buddy_next_poisoned(pfn, pfn + BIT(order)) == pfn + BIT(order))
+			put_page(pfn_to_page(pfn));
+		cond_resched();
+	}
+}
+
+/* One pointer must serve a buffer that spans allocations, each with a KASAN tag of its own. */
+void *buddy_reach_pages(unsigned long pfn, unsigned long pages)
+{
+	while (pages--)
+		page_kasan_tag_reset(pfn_to_page(pfn + pages));
+	cond_resched();
+	return page_address(pfn_to_page(pfn));
+}
 
 /* Pages that can go without starving the rest of the zone, which keeps a sixteenth. */
 long buddy_zone_spare(struct zone *zone)

@@ -1,10 +1,11 @@
 /* SPDX-License-Identifier: GPL-2.0-only OR MIT */
-/* What is asked of a new pool, and how much the system can spare for it. */
+/* The sources of a pool's memory: what is asked of them, what they do, and what they share. */
 #ifndef BUDDY_SOURCE_H
 #define BUDDY_SOURCE_H
 
 #include <linux/sizes.h>
 
+#include "core/core.h"
 #include "params.h"
 
 /* Tries hard, but never wakes the OOM killer. */
@@ -21,6 +22,8 @@
  * @node: the pool's node
  * @nodes: that node, and any fake ones that help it out
  * @spare: the pages that those can give
+ * @ops: the source that gave them
+ * @extents: what it gave, to be freed with kvfree()
  */
 struct buddy_source {
 	struct buddy_pool_request *req;
@@ -32,7 +35,23 @@ struct buddy_source {
 	int node;
 	nodemask_t nodes;
 	unsigned long spare;
+	const struct buddy_source_ops *ops;
+	struct buddy_extent *extents;
 };
+
+/**
+ * struct buddy_source_ops - one source of memory
+ * @take: set the extents, only one if whole, and return their number; or refuse and keep nothing
+ * @give_back: return any part of an extent, which is whole huge pages if it is compound
+ * @reach: the kernel's address of an extent. A pool's extents must keep their distances.
+ */
+struct buddy_source_ops {
+	int (*take)(struct buddy_source *src, bool whole);
+	void (*give_back)(unsigned long pfn, unsigned long pages, bool compound);
+	void *(*reach)(unsigned long pfn, unsigned long pages);
+};
+
+extern const struct buddy_source_ops buddy_page_allocator, buddy_cleared_range;
 
 /* Give the reason why @req is refused. Evaluates to @err. */
 #define buddy_refuse(req, err, ...) \
@@ -48,5 +67,9 @@ struct buddy_source {
 int __must_check buddy_source_init(struct buddy_source *src, struct buddy_pool_request *req);
 unsigned long buddy_node_spare(const struct buddy_source *src, int node);
 long buddy_zone_spare(struct zone *zone);
+
+/* For sources of ordinary pages, single or huge, each with one reference that is the pool's. */
+void buddy_put_pages(unsigned long pfn, unsigned long pages, bool compound);
+void *buddy_reach_pages(unsigned long pfn, unsigned long pages);
 
 #endif /* BUDDY_SOURCE_H */

@@ -66,7 +66,7 @@ void buddy_zero_forget(const struct buddy_pool *pool, unsigned long pfn, unsigne
 int buddy_zero_run(const struct buddy_run *run, unsigned long *done)
 {
 	u8 *marks = run->pool->marks ? marks_of(run->pool, run->pfn) : NULL;
-	void *address = page_address(pfn_to_page(run->pfn));
+	void *address = buddy_pool_address(run->pool, run->pfn);
 	unsigned long i, pages;
 
 	for (i = 0; i < run->pages; i += pages) {
@@ -118,7 +118,7 @@ static unsigned long zero_some(const struct buddy_pool *pool, unsigned long pfn,
 	pages = buddy_next_poisoned(pfn, pfn + pages) - pfn;
 	if (!pages)
 		return pfn + 1;
-	clear_pages(page_address(pfn_to_page(pfn)), pages);
+	clear_pages(buddy_pool_address(pool, pfn), pages);
 	memset(marks, CLEAN, pages);
 	return pfn + pages;
 }
