@@ -3,7 +3,6 @@
 
 #include <dirent.h>
 #include <pthread.h>
-#include <sys/prctl.h>
 
 #include "guest.h"
 #include "kselftest_harness.h"
@@ -378,10 +377,8 @@ static void remove_draft(int folder)
 	unlinkat(folder, "draft", 0);
 }
 
-/* It ends with the test, also with one that fails. */
 static void keep_doing(void (*action)(int fd), int fd)
 {
-	CHECK(!prctl(PR_SET_PDEATHSIG, SIGKILL));
 	for (;;)
 		action(fd);
 }

@@ -3,8 +3,6 @@
 #ifndef BUDDY_SELFTEST_AGE_H
 #define BUDDY_SELFTEST_AGE_H
 
-#include <sys/prctl.h>
-
 #include "util.h"
 
 #define PIECE	(64 * KB)
@@ -26,7 +24,7 @@ static void age(int pipe)
 	sigset_t signals;
 	bool sound = true;
 
-	CHECK(memory != MAP_FAILED && !prctl(PR_SET_PDEATHSIG, SIGKILL));
+	CHECK(memory != MAP_FAILED);
 	CHECK(!madvise(memory, pieces * PIECE, MADV_NOHUGEPAGE));
 	for (size_t i = 0; i < pieces; i++) {
 		CHECK(!madvise(memory + i * PIECE, PIECE, MADV_POPULATE_WRITE));

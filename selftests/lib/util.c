@@ -5,6 +5,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/prctl.h>
 #include <sys/uio.h>
 #include <sys/wait.h>
 
@@ -341,6 +342,17 @@ uint64_t field(const char *path, const char *key)
 	free(text);
 	CHECK(found);
 	return sum;
+}
+
+/* A child that outlived a failed test would keep its output open, and so hang the guest. */
+pid_t fork_tied(void)
+{
+	pid_t parent = getpid(), pid = fork();
+
+	CHECK(pid >= 0);
+	if (!pid && (prctl(PR_SET_PDEATHSIG, SIGKILL) || getppid() != parent))
+		_exit(1);
+	return pid;
 }
 
 int reap(pid_t pid)

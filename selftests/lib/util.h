@@ -28,11 +28,10 @@
 #define HEAP		"/dev/dma_heap/buddy"
 #define RW		(PROT_READ | PROT_WRITE)
 
-/* Start a process that runs the statements and exits with 0. */
+/* Start a process that runs the statements and exits with 0, or ends with its parent thread. */
 #define SPAWN(...) ({			\
-	pid_t pid_ = fork();		\
+	pid_t pid_ = fork_tied();	\
 					\
-	CHECK(pid_ >= 0);		\
 	if (!pid_) {			\
 		__VA_ARGS__;		\
 		_exit(0);		\
@@ -93,6 +92,7 @@ bool is_at(const void *memory, size_t size, uint64_t phys_addr);
 char *read_file(const char *path);
 void write_file(const char *path, const char *text);
 uint64_t field(const char *path, const char *key);
+pid_t fork_tied(void);
 int reap(pid_t pid);
 void pin_to(int cpu);
 unsigned long scale(void);
