@@ -13,7 +13,7 @@ static uint64_t mebibytes(const char *key)
 	return field("/proc/meminfo", key) / KB;
 }
 
-TEST_F_TIMEOUT(module, free_cma_pages_are_not_spare, 120)
+TEST_F(module, free_cma_pages_are_not_spare)
 {
 	uint64_t cma = mebibytes("CmaFree:"), usable = mebibytes("MemFree:") - cma;
 	char params[32];
@@ -29,7 +29,7 @@ TEST_F_TIMEOUT(module, free_cma_pages_are_not_spare, 120)
 }
 
 /* All of that area could be cleared, but it is a device's. */
-TEST_F_TIMEOUT(module, no_pool_is_put_in_the_area, 240)
+TEST_F(module, no_pool_is_put_in_the_area)
 {
 	int fd = load_and_open("pool_size=1M"), refusals = 0;
 	uint64_t cma = mebibytes("CmaFree:"), ram = info(fd).base & -GB;

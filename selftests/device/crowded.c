@@ -25,7 +25,7 @@ static void set_min_free(uint64_t kib)
  * The watermark is raised, so that reclaim starts while much is free. At the usual one a
  * disk driver's atomic allocation can fail, which the kernel reports like a fault.
  */
-TEST_F_TIMEOUT(most, addresses_survive_reclaim_and_compaction, 240)
+TEST_F(most, addresses_survive_reclaim_and_compaction)
 {
 	uint64_t reclaimed = field("/proc/vmstat", "pgsteal_");
 	uint64_t scanned = field("/proc/vmstat", "compact_migrate_scanned");
@@ -63,7 +63,7 @@ static void fragment_memory(int fd)
 	CHECK(!unload());
 }
 
-TEST_F_TIMEOUT(most, a_pool_comes_in_pieces_unless_it_must_not, 240)
+TEST_F(most, a_pool_comes_in_pieces_unless_it_must_not)
 {
 	uint64_t size = info(self->fd).total / 2 / MB * MB, total = 0;
 	struct buddy_alloc all = { .size = MB };

@@ -51,7 +51,7 @@ FIXTURE_TEARDOWN_PARENT(module) { unload(); }
  * A leak in any of the four kinds of cycle is at least a page each time, in every round. The
  * kernel's own tables grow too, but less with each round.
  */
-TEST_F_TIMEOUT(module, two_hundred_cycles_lose_no_page, 600)
+TEST_F(module, two_hundred_cycles_lose_no_page)
 {
 	int64_t lost = CYCLES;
 

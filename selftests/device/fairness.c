@@ -33,7 +33,7 @@ static void search_for_ever(void)
 }
 
 /* On one CPU, each wake-up interrupts the search. To wait for it is to go to sleep. */
-TEST_F_TIMEOUT(pool, a_request_never_waits_for_a_search, 300)
+TEST_F(pool, a_request_never_waits_for_a_search)
 {
 	size_t pages = 64 * MB / PAGE;
 	uint64_t *handles = calloc(pages, sizeof(*handles));
@@ -73,7 +73,7 @@ static void ask_too_much_for_ever(void)
 		CHECK(call(fd, BUDDY_IOC_ALLOC_BATCH, &batch) == -ENOMEM);
 }
 
-TEST_F_TIMEOUT(pool, a_hopeless_batch_starves_nobody, 300)
+TEST_F(pool, a_hopeless_batch_starves_nobody)
 {
 	pid_t greedy = SPAWN(ask_too_much_for_ever());
 	int refused = 0, served = 0;

@@ -7,7 +7,7 @@
 POOL_FIXTURE(large, "pool_size=512M")
 POOL_FIXTURE(pool, "pool_size=64M")
 
-TEST_F_TIMEOUT(large, a_pool_may_be_larger_than_a_fake_node, 120)
+TEST_F(large, a_pool_may_be_larger_than_a_fake_node)
 {
 	ASSERT_STREQ(read_file("/sys/devices/system/node/has_memory"), "0-3\n");
 	ASSERT_EQ(info(self->fd).total, 512 * MB);

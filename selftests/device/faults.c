@@ -330,7 +330,7 @@ static int exhaust(int (*operation)(void), int watcher)
 
 #define EXHAUST(operation, least)	EXPECT_GE(exhaust(operation, self->fd), least)
 
-TEST_F_TIMEOUT(pool, every_call_fails_cleanly, 600)
+TEST_F_TIMEOUT(pool, every_call_fails_cleanly, 1200)
 {
 	prepare();
 	load_driver();

@@ -223,7 +223,7 @@ TEST_F(fs, names_follow_the_rules_of_the_ioctls)
 	EXPECT_EQ(result(mkdir(MOUNT "folder", 0700)), -EPERM);
 }
 
-TEST_F_TIMEOUT(fs, empty_files_are_bounded_and_a_listing_survives_their_removal, 240)
+TEST_F(fs, empty_files_are_bounded_and_a_listing_survives_their_removal)
 {
 	struct dirent *entry;
 	int count = 0, file;

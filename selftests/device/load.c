@@ -7,7 +7,7 @@
 POOL_FIXTURE(large, "pool_size=256M contiguous=1")
 
 /* The tests on this fixture come first: they need a freshly booted guest. */
-TEST_F_TIMEOUT(large, serves_one_buffer_of_its_whole_size, 120)
+TEST_F(large, serves_one_buffer_of_its_whole_size)
 {
 	struct buddy_alloc buffer = alloc(self->fd, 256 * MB);
 
@@ -15,7 +15,7 @@ TEST_F_TIMEOUT(large, serves_one_buffer_of_its_whole_size, 120)
 	ASSERT_TRUE(is_at(map(self->fd, &buffer), 256 * MB, buffer.phys_addr));
 }
 
-TEST_F_TIMEOUT(large, holds_seven_camera_frames_where_rounding_fits_four, 120)
+TEST_F(large, holds_seven_camera_frames_where_rounding_fits_four)
 {
 	for (int exact = 0; exact < 2; exact++) {
 		int fd = open_buddy(O_RDWR), frames = 0;
@@ -27,7 +27,7 @@ TEST_F_TIMEOUT(large, holds_seven_camera_frames_where_rounding_fits_four, 120)
 	}
 }
 
-TEST_F_TIMEOUT(large, reloading_does_not_wear_the_memory_out, 120)
+TEST_F(large, reloading_does_not_wear_the_memory_out)
 {
 	int fd = self->fd;
 

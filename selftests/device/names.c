@@ -104,7 +104,7 @@ TEST_F(pool, the_user_who_is_charged_can_remove_a_name_that_another_gave)
 }
 
 /* Opening one large buffer again and again uses up a file's 2^44 bytes of offsets. */
-TEST_F_TIMEOUT(large, offsets_wrap_around_those_in_use, 120)
+TEST_F(large, offsets_wrap_around_those_in_use)
 {
 	struct buddy_alloc buffer = alloc(self->fd, info(self->fd).largest_free);
 	struct buddy_name middle, again;

@@ -9,7 +9,7 @@ POOL_FIXTURE(both, "pool_size=4M nodes=0-1")
 POOL_FIXTURE(second, "pool_size=4M nodes=1")
 POOL_FIXTURE(low, "pool_size=256M dma32=1")
 
-TEST_F_TIMEOUT(huge, four_gibibytes_overflow_nothing, 300)
+TEST_F(huge, four_gibibytes_overflow_nothing)
 {
 	struct buddy_alloc buffer;
 	uint64_t last = 4 * GB - PAGE;
@@ -122,7 +122,7 @@ TEST_F(second, a_node_without_a_pool_uses_the_nearest)
 	ASSERT_EQ(try_alloc(self->fd, 1, BUDDY_ALLOC_NODE), -ENODEV);
 }
 
-TEST_F_TIMEOUT(low, dma32_stays_below_four_gibibytes, 120)
+TEST_F(low, dma32_stays_below_four_gibibytes)
 {
 	ASSERT_EQ(info(self->fd).nr_extents, 1);
 	ASSERT_LE(info(self->fd).base + 256 * MB, 4 * GB);

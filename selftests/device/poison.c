@@ -1,8 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /* Frames with a hardware-poisoned page. Needs CONFIG_MEMORY_FAILURE. */
 
-#include <time.h>
-
 #include "guest.h"
 #include "kselftest_harness.h"
 
@@ -120,15 +118,6 @@ TEST_F(pool, in_quarantine_and_held_for_ever)
 	ASSERT_TRUE(serves_all_but(buffer.phys_addr + 2 * PAGE));
 }
 
-/* The patrol's timer fires only on a busy CPU. */
-static bool patrol_retires(int fd)
-{
-	for (time_t end = time(NULL) + 20; time(NULL) < end;)
-		if (info(fd).retired)
-			return true;
-	return false;
-}
-
 TEST_F(pool, in_a_cache_until_the_patrol_comes)
 {
 	int64_t block;
@@ -138,7 +127,9 @@ TEST_F(pool, in_a_cache_until_the_patrol_comes)
 	ASSERT_EQ(kernel_free(block), 0);
 	ASSERT_GT(info(self->fd).cached, 0);
 	poison(block);
-	ASSERT_TRUE(patrol_retires(self->fd));
+	/* The patrol's timer fires only on a busy CPU. */
+	while (!info(self->fd).retired)
+		;
 	ASSERT_TRUE(serves_all_but(block));
 }
 

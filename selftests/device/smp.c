@@ -63,7 +63,7 @@ static void *free_all(void *wins)
 	return NULL;
 }
 
-TEST_F_TIMEOUT(pool, one_of_two_racing_device_frees_wins, 120)
+TEST_F(pool, one_of_two_racing_device_frees_wins)
 {
 	bool wins[2][ARRAY_SIZE(handles)];
 	pthread_t thread;

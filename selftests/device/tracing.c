@@ -58,7 +58,7 @@ static bool kill_cuts_zeroing_short(int fd)
 	return strstr(read_file(TRACING "trace"), " error=-4 source=device");
 }
 
-TEST_F_TIMEOUT(large, zeroing_can_be_killed, 120)
+TEST_F(large, zeroing_can_be_killed)
 {
 	int tries = 20;
 
