@@ -16,16 +16,17 @@
 /*
  * With the copies that child processes keep, and the timers' blocks, far fewer
  * buffers are ever alive than the pool has aligned places of MAX_SIZE. So there
- * is always a fit, and any ENOMEM is a fault.
+ * is always a fit, and any ENOMEM is a fault. The pool is in one piece, but whether
+ * that is aligned to its size depends on where the kernel's own pages happen to lie.
  */
 FIXTURE(pool) { int fd; };
 FIXTURE_VARIANT(pool) { const char *params; };
-FIXTURE_VARIANT_ADD(pool, plain) { "" };
-FIXTURE_VARIANT_ADD(pool, prezero) { "prezero=Y" };
+FIXTURE_VARIANT_ADD(pool, plain) { "contiguous=Y" };
+FIXTURE_VARIANT_ADD(pool, prezero) { "contiguous=Y prezero=Y" };
 
 FIXTURE_SETUP(pool)
 {
-	self->fd = load_and_open(sized(PAGE == 4 * KB ? 32 * MB : 512 * MB, variant->params));
+	self->fd = load_and_open(sized(512 * MAX_SIZE, variant->params));
 }
 
 FIXTURE_TEARDOWN_PARENT(pool) { verify_and_unload(); }
@@ -38,6 +39,7 @@ struct item {
 static struct item *slots[SLOTS];
 static int shared_fd, volatile_fd;
 static unsigned long operations, mapped, added;
+static unsigned int yet_to_disturb;
 static bool done;
 
 static void count(unsigned int n)
@@ -199,11 +201,19 @@ static void with_volatile_fd(void)
 	count(3);
 }
 
+/* However the threads are scheduled, the workers go on until they have met all the others. */
+static bool all_has_happened(void)
+{
+	return !__atomic_load_n(&yet_to_disturb, __ATOMIC_RELAXED) &&
+	       __atomic_load_n(&mapped, __ATOMIC_RELAXED) &&
+	       __atomic_load_n(&added, __ATOMIC_RELAXED);
+}
+
 static void *work(void *number)
 {
 	unsigned int seed = (uintptr_t)number;
 
-	for (unsigned long step = 0; step < STEPS * scale(); step++) {
+	for (unsigned long step = 0; step < STEPS * scale() || !all_has_happened(); step++) {
 		struct item *item = create(shared_fd, &seed);
 		int choice = rand_r(&seed) % 64;
 
@@ -304,6 +314,9 @@ static void *repeat(void *function)
 
 	for (unsigned int round = 0; !__atomic_load_n(&done, __ATOMIC_RELAXED); round++) {
 		disturb(round);
+		/* Odd and even rounds differ. */
+		if (round == 1)
+			__atomic_sub_fetch(&yet_to_disturb, 1, __ATOMIC_RELAXED);
 		usleep(20000);
 	}
 	return NULL;
@@ -313,8 +326,11 @@ TEST_F_TIMEOUT(pool, nothing_is_lost_or_shared, 7200)
 {
 	void *disturbances[] = { kill_one, read_everything, cycle_cpu, cycle_device, cycle_pool };
 	pthread_t workers[WORKERS], others[ARRAY_SIZE(disturbances)];
+	struct buddy_info before = info(self->fd);
 	struct test_arg storm = {};
+	struct buddy_alloc all;
 
+	yet_to_disturb = ARRAY_SIZE(others);
 	shared_fd = self->fd;
 	volatile_fd = open_buddy(O_RDWR);
 	load_driver();
@@ -340,10 +356,13 @@ TEST_F_TIMEOUT(pool, nothing_is_lost_or_shared, 7200)
 	ASSERT_EQ(driver(TEST_STORM_OFF, &storm), 0);
 	TH_LOG("%lu device operations, %llu from interrupts", operations, storm.count);
 	ASSERT_EQ(storm.failures, 0);
-	ASSERT_GT(mapped, 0);
-	ASSERT_GT(added, 0);
 	ASSERT_EQ(describe(self->fd, UIO_0).mappings, 0);
-	ASSERT_EQ(alloc(self->fd, info(self->fd).total).phys_addr, info(self->fd).base);
+
+	all = (struct buddy_alloc){ .size = before.total, .flags = BUDDY_ALLOC_EXACT };
+	ASSERT_EQ(call(self->fd, BUDDY_IOC_ALLOC, &all), 0)
+		TH_LOG("\n%s%s", read_file(DEBUGFS "state"), read_file(DEBUGFS "buffers"));
+	ASSERT_EQ(release(self->fd, all.handle), 0);
+	ASSERT_TRUE(is_unchanged(self->fd, &before));
 	ASSERT_EQ(info(self->fd).failures, 0);
 }
 
@@ -399,7 +418,7 @@ TEST_F_TIMEOUT(names, one_that_is_being_replaced_is_never_missing, 7200)
 
 TEST_F_TIMEOUT(names, a_removal_does_not_follow_a_renamed_one, 7200)
 {
-	unsigned long lost = 0;
+	unsigned long lost = 0, removed = 0;
 	pid_t remover;
 	int folder;
 
@@ -408,8 +427,12 @@ TEST_F_TIMEOUT(names, a_removal_does_not_follow_a_renamed_one, 7200)
 	folder = open(MOUNT, O_RDONLY);
 	ASSERT_EQ(mount_at(MOUNT, ""), 0);
 	remover = SPAWN(keep_doing(remove_draft, folder));
-	for (unsigned long i = 0; i < REPLACEMENTS; i++)
-		lost += publish() && unlink(MOUNT "final");
+	for (unsigned long i = 0; i < REPLACEMENTS || !removed; i++) {
+		if (publish())
+			lost += !!unlink(MOUNT "final");
+		else
+			removed++;
+	}
 	kill(remover, SIGKILL);
 	EXPECT_EQ(reap(remover), -SIGKILL);
 	close(folder);
