@@ -67,13 +67,16 @@ TEST_F(most, a_pool_comes_in_pieces_unless_it_must_not)
 {
 	uint64_t size = info(self->fd).total / 2 / MB * MB, total = 0;
 	struct buddy_alloc all = { .size = MB };
-	int64_t block;
+	int64_t block, before;
 	char line[64];
 	int fd;
 
 	fragment_memory(self->fd);
 	new_log_lines();
+	before = pages_in_use();
 	ASSERT_EQ(load(sized(size, "contiguous=1")), -ENOMEM);
+	/* The search held chunks of several megabytes each. */
+	ASSERT_LT(pages_in_use() - before, (int64_t)(MB / PAGE));
 	ASSERT_NE(strstr(new_log_lines(), "pieces and contiguous is set"), NULL);
 
 	fd = load_and_open(sized(size, ""));

@@ -1,27 +1,19 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
-/* Loading and unloading loses no memory. */
+/* No way to load and unload loses memory. faults.c has the loads that fail for want of it. */
 
 #include "guest.h"
 #include "kselftest_harness.h"
 
-#define CYCLES	200
-#define ROUNDS	4
+#define WARM_UP	8
+#define CYCLES	64
 
-static void cycle(int n)
+static void use_and_unload(int fd)
 {
-	static const char * const good[] = { "pool_size=5M", "pool_size=320K min_block=64K" };
-	int fd = load_and_open(good[n % 2]), pipe, folder, file;
 	struct buddy_alloc buffer = alloc(fd, 1);
 	void *page = map(fd, &buffer);
+	int pipe = hold_page(page), folder, file;
 
-	pipe = hold_page(page);
 	munmap(page, buffer.size);
-	/* Of two added pools, one is left for the unloading. */
-	if (n % 4 < 2) {
-		CHECK(add_pool(fd, HUGE_PAGE, n % 2 ? BUDDY_POOL_HUGE : 0) == 1);
-		CHECK(add_pool(fd, HUGE_PAGE, n % 2 ? 0 : BUDDY_POOL_HUGE) == 2);
-		CHECK(!remove_pool(fd, 1));
-	}
 	close(fd);
 
 	folder = open(DEBUGFS, O_RDONLY);
@@ -34,34 +26,61 @@ static void cycle(int n)
 	CHECK(!unload());
 	close(folder);
 	close(pipe);
-	CHECK(n % 10 || load("pool_size=64G") == -ENOMEM);
-}
-
-static void cycles(int count)
-{
-	for (int n = 0; n < count; n++)
-		cycle(n);
 }
 
 FIXTURE(module) {};
-FIXTURE_SETUP(module) { ASSERT_EQ(IN_CHILD(cycles(20)), 0); }
+
+FIXTURE_VARIANT(module) {
+	const char *params;
+	int error;
+	bool adds;
+	uint32_t flags;
+};
+
+FIXTURE_VARIANT_ADD(module, plain) { "pool_size=5M" };
+FIXTURE_VARIANT_ADD(module, coarse) { "pool_size=320K min_block=64K" };
+FIXTURE_VARIANT_ADD(module, huge) { "pool_size=2M huge=Y" };
+FIXTURE_VARIANT_ADD(module, prezero) { "pool_size=1M prezero=Y" };
+FIXTURE_VARIANT_ADD(module, added) { "pool_size=1M", .adds = true };
+FIXTURE_VARIANT_ADD(module, added_huge) { "pool_size=1M", .adds = true, .flags = BUDDY_POOL_HUGE };
+FIXTURE_VARIANT_ADD(module, not_a_flag) { "pool_size=1M huge=perhaps", -EINVAL };
+FIXTURE_VARIANT_ADD(module, not_a_size) { "pool_size=12Q", -EINVAL };
+FIXTURE_VARIANT_ADD(module, not_whole_frames) { "pool_size=1M huge=Y", -EINVAL };
+FIXTURE_VARIANT_ADD(module, too_large) { "pool_size=64G", -ENOMEM };
+
+FIXTURE_SETUP(module) {}
 FIXTURE_TEARDOWN_PARENT(module) { unload(); }
 
-/*
- * A leak in any of the four kinds of cycle is at least a page each time, in every round. The
- * kernel's own tables grow too, but less with each round.
- */
-TEST_F(module, two_hundred_cycles_lose_no_page)
+static void cycles(int count, const FIXTURE_VARIANT(module) * const path)
 {
-	int64_t lost = CYCLES;
+	while (count--) {
+		int fd;
 
-	for (int round = 0; round < ROUNDS && lost >= CYCLES / 4; round++) {
-		lost = -pages_in_use();
-		ASSERT_EQ(IN_CHILD(cycles(CYCLES)), 0);
-		lost += pages_in_use();
-		TH_LOG("%lld more pages in use after %d cycles", (long long)lost, CYCLES);
+		CHECK(load(path->params) == path->error);
+		if (path->error)
+			continue;
+		fd = open_buddy(O_RDWR);
+		/* Of two added pools, one is left for the unloading. */
+		if (path->adds) {
+			CHECK(add_pool(fd, HUGE_PAGE, path->flags) == 1);
+			CHECK(add_pool(fd, HUGE_PAGE, path->flags) == 2);
+			CHECK(!remove_pool(fd, 1));
+		}
+		use_and_unload(fd);
 	}
-	ASSERT_LT(lost, CYCLES / 4);
+}
+
+/* A leak is at least a page each time. The kernel keeps a few in all, such as spare stacks. */
+TEST_F(module, loses_no_page)
+{
+	int64_t lost;
+
+	ASSERT_EQ(IN_CHILD(cycles(WARM_UP, variant)), 0);
+	lost = -pages_in_use();
+	ASSERT_EQ(IN_CHILD(cycles(CYCLES, variant)), 0);
+	lost += pages_in_use();
+	TH_LOG("%lld more pages in use after %d cycles", (long long)lost, CYCLES);
+	ASSERT_LT(llabs(lost), CYCLES / 2);
 }
 
 TEST_HARNESS_MAIN

@@ -407,6 +407,7 @@ TEST_F_TIMEOUT(pool, loading_fails_cleanly, 1200)
 	const int plenty = 1000000, most = 150;
 	int module = open("buddy.ko", O_RDONLY), tried = 0, left;
 	unsigned int given = 0;
+	int64_t lost = 0;
 
 	prepare();
 	close(self->fd);
@@ -419,10 +420,17 @@ TEST_F_TIMEOUT(pool, loading_fails_cleanly, 1200)
 			now = load_once(module, n, &left);
 			given |= now;
 		}
+		/* The first pass is the warm-up for the count, as in cycles.c. */
+		if (!pass) {
+			lost = -pages_in_use();
+			tried = 0;
+		}
 	}
-	TH_LOG("%d loads with a fault", tried);
+	lost += pages_in_use();
+	TH_LOG("%lld more pages in use after %d loads with a fault", (long long)lost, tried);
 	ASSERT_EQ(load(PARAMS), 0);
 	ASSERT_EQ(given, all);
+	ASSERT_LT(lost, tried / 2);
 }
 
 TEST_HARNESS_MAIN

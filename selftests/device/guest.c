@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 
+#include <linux/membarrier.h>
 #include <string.h>
 #include <sys/klog.h>
 #include <sys/mount.h>
@@ -190,19 +191,48 @@ void become(uid_t uid)
 }
 
 /*
- * Pages in use, less a constant. Slab is left to kmemleak: it frees lazily. The kernel's count
- * of allocations would not do, since it misses alloc_contig_range().
+ * To protect a module's code, x86 splits the huge entry that maps its pages for the kernel,
+ * and keeps the new table. That goes on for as long as modules land in new places.
+ */
+static int64_t split_tables(void)
+{
+	char *text = read_file("/proc/vmstat"), *line = text;
+	int64_t tables = 0;
+
+	/* Newer kernels also count the tables that they could give up again. */
+	while ((line = strstr(line, "direct_map_level"))) {
+		bool split = !strncmp(line + strlen("direct_map_levelN_"), "splits", 6);
+
+		tables += (split ? 1 : -1) * strtoll(strchr(line, ' '), &line, 10);
+	}
+	free(text);
+	return tables;
+}
+
+static int64_t count_pages(void)
+{
+	/* Frees that wait for RCU, for a worker or for a per-CPU counter to be folded. */
+	syscall(SYS_membarrier, MEMBARRIER_CMD_GLOBAL, 0, 0);
+	usleep(100000);
+	write_file("/proc/sys/vm/drop_caches", "3");
+	if (!access("/proc/sys/vm/stat_refresh", F_OK))
+		write_file("/proc/sys/vm/stat_refresh", "1");
+	/* The second is what lies on the per-CPU lists. */
+	return -(field("/proc/vmstat", "nr_free_pages ") + field("/proc/zoneinfo", "count:") +
+		 field("/proc/vmstat", "nr_slab_") + split_tables());
+}
+
+/*
+ * Pages in use, less a constant, once the count has come to rest. Slab is left to kmemleak: it
+ * frees lazily. The kernel's count of allocations would not do: it misses alloc_contig_range().
  */
 int64_t pages_in_use(void)
 {
-	/* Frees that wait for RCU, for a worker or for a per-CPU counter to be folded. */
-	for (int i = 0; i < 3; i++) {
-		usleep(200000);
-		write_file("/proc/sys/vm/drop_caches", "3");
-		if (!access("/proc/sys/vm/stat_refresh", F_OK))
-			write_file("/proc/sys/vm/stat_refresh", "1");
+	int64_t last = count_pages(), now;
+
+	for (int same = 0; same < 2; last = now) {
+		now = count_pages();
+		same = now == last ? same + 1 : 0;
 	}
-	/* The second is what lies on the per-CPU lists. */
-	return -(field("/proc/vmstat", "nr_free_pages ") + field("/proc/zoneinfo", "count:") +
-		 field("/proc/vmstat", "nr_slab_"));
+	return last;
 }

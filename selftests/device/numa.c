@@ -124,13 +124,18 @@ TEST_F(second, a_node_without_a_pool_uses_the_nearest)
 
 TEST_F(low, dma32_stays_below_four_gibibytes)
 {
+	int64_t before;
+
 	ASSERT_EQ(info(self->fd).nr_extents, 1);
 	ASSERT_LE(info(self->fd).base + 256 * MB, 4 * GB);
 
 	/* Node 0 has memory above too, which is the kernel's first choice. */
 	close(self->fd);
 	ASSERT_EQ(unload(), 0);
+	before = pages_in_use();
 	ASSERT_EQ(load("nodes=0-1 dma32=1"), -ENOMEM);
+	/* The first node had given its 64M by then. */
+	ASSERT_LT(pages_in_use() - before, (int64_t)(MB / PAGE));
 	ASSERT_NE(strstr(new_log_lines(), "on node 1: only 0K can be spared below 4 GiB"), NULL);
 	ASSERT_GE(info(load_and_open("pool_size=4M")).base, 4 * GB);
 }
