@@ -23,9 +23,8 @@ TEST(a_node_that_was_chosen_and_is_too_small_gets_a_hint)
 
 TEST_F(pool, cpus_that_are_only_possible_do_not_shrink_the_caches)
 {
-	/* 6.12 finds only two possible CPUs in this guest, so only 6.1 is held to 240. */
-	if (!strncmp(read_file("/proc/sys/kernel/osrelease"), "6.1.", 4))
-		ASSERT_STREQ(read_file("/sys/devices/system/cpu/possible"), "0-239\n");
+	ASSERT_STREQ(read_file("/sys/devices/system/cpu/possible"), "0-239\n");
+	ASSERT_STREQ(read_file("/sys/devices/system/cpu/present"), "0-1\n");
 	load_driver();
 	ASSERT_EQ(kernel_free(kernel_alloc(ANY_NODE, 0)), 0);
 	ASSERT_EQ(info(self->fd).cached, 128 * PAGE);
