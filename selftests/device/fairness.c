@@ -48,7 +48,8 @@ TEST_F(pool, a_request_never_waits_for_a_search)
 	pin_to(0);
 	searcher = SPAWN(search_for_ever());
 	ASSERT_EQ(sched_setscheduler(0, SCHED_FIFO, &(struct sched_param){ 1 }), 0);
-	for (int i = 0; i < 100 || info(fd).failures < 10; i++) {
+	ASSERT_TRUE(EVENTUALLY(info(fd).failures));
+	for (int i = 0; i < 100; i++) {
 		long before;
 
 		usleep(2000);
@@ -57,6 +58,7 @@ TEST_F(pool, a_request_never_waits_for_a_search)
 		waits += times_asleep() > before;
 	}
 	stop(searcher);
+	TH_LOG("%d of 100 calls slept", waits);
 	/* The kernel may sleep for reasons of its own, but not in every tenth call. */
 	ASSERT_LT(waits, 10);
 }

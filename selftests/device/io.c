@@ -107,26 +107,44 @@ TEST_F(pool, no_request_waits_for_the_next_check)
 	}
 }
 
+#define HELD		256
+#define SWEPT_A_CALL	64
+
+/* How many calls the kernel API needs to find the oldest page in quarantine, once it is let go. */
+static int calls_to_find_oldest(int fd)
+{
+	int pipes[HELD], calls = 1;
+	int64_t block;
+
+	for (int i = 0; i < HELD; i++) {
+		struct buddy_alloc page = alloc(fd, PAGE);
+		void *memory = map(fd, &page);
+
+		pipes[i] = hold_page(memory);
+		CHECK(!munmap(memory, PAGE) && !release(fd, page.handle));
+	}
+	close(pipes[0]);
+	while ((block = kernel_alloc(ANY_NODE, 0)) < 0)
+		CHECK(++calls <= HELD / SWEPT_A_CALL);
+	CHECK(!kernel_free(block));
+
+	for (int i = 1; i < HELD; i++)
+		close(pipes[i]);
+	CHECK(EVENTUALLY(!info(fd).quarantined));
+	return calls;
+}
+
 /* The kernel API may not spend unbounded time on what users have put in quarantine. */
 TEST_F(crowded, the_kernel_api_sweeps_a_part_and_the_next_call_goes_on)
 {
-	int pipes[256], calls = 1;
-	int64_t block;
+	int calls = 0;
 
 	load_driver();
-	alloc_exact(self->fd, 32 * MB - ARRAY_SIZE(pipes) * PAGE);
-	for (size_t i = 0; i < ARRAY_SIZE(pipes); i++) {
-		struct buddy_alloc page = alloc(self->fd, PAGE);
-		void *memory = map(self->fd, &page);
-
-		pipes[i] = hold_page(memory);
-		CHECK(!munmap(memory, PAGE) && !release(self->fd, page.handle));
-	}
-	close(pipes[0]);
-	while ((block = kernel_alloc(ANY_NODE, 0)) < 0 && calls < 10)
-		calls++;
-	ASSERT_LE(calls, ARRAY_SIZE(pipes) / 64);
-	ASSERT_EQ(kernel_free(block), 0);
+	alloc_exact(self->fd, 32 * MB - HELD * PAGE);
+	/* The periodic check can come between, and spare some calls. It cannot add any. */
+	for (int round = 0; round < 16 && calls < HELD / SWEPT_A_CALL; round++)
+		calls = calls_to_find_oldest(self->fd);
+	ASSERT_EQ(calls, HELD / SWEPT_A_CALL);
 }
 
 TEST_F(limited, quota_counts_quarantined_buffers)

@@ -124,6 +124,16 @@ TEST_F(pool, changes_no_address_and_no_failure)
 	ASSERT_EQ(placement(load_and_open("pool_size=4M")), with);
 }
 
+static bool is_asleep(const char *status)
+{
+	return strstr(read_file(status), "\nState:\tS");
+}
+
+static uint64_t times_asleep(const char *status)
+{
+	return atoll(strstr(read_file(status), "\nvoluntary_ctxt_switches:") + 25);
+}
+
 TEST_F(pool, yields_to_all_and_sleeps_when_all_is_clean)
 {
 	bool isolated = strstr(read_file("/proc/cmdline"), "isolcpus=1");
@@ -138,11 +148,12 @@ TEST_F(pool, yields_to_all_and_sleeps_when_all_is_clean)
 	ASSERT_EQ(CPU_COUNT(&cpus), sysconf(_SC_NPROCESSORS_ONLN) - isolated);
 
 	sprintf(path, "%s/status", folder);
-	usleep(300000);
-	switches = atoll(strstr(read_file(path), "\nvoluntary_ctxt_switches:") + 25);
-	usleep(1200000);
-	ASSERT_GT(switches, 0);
-	ASSERT_EQ(atoll(strstr(read_file(path), "\nvoluntary_ctxt_switches:") + 25), switches);
+	ASSERT_TRUE(EVENTUALLY(is_asleep(path)));
+	switches = times_asleep(path);
+	usleep(2500000);
+	ASSERT_TRUE(is_asleep(path));
+	/* The state shows just before the switch is counted. */
+	ASSERT_LE(times_asleep(path), switches + 1);
 }
 
 TEST_HARNESS_MAIN

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /* Tracepoints, and what only they can show. */
 
+#include <sched.h>
+
 #include "guest.h"
 #include "kselftest_harness.h"
 
@@ -45,27 +47,22 @@ TEST_F(small, allocation_free_and_failure_are_traced)
 	}
 }
 
-/* Whether a kill, sent as soon as the frames were taken, ended the call before it was done. */
-static bool kill_cuts_zeroing_short(int fd)
-{
-	uint64_t before = info(fd).allocations, size = info(fd).largest_free;
-	pid_t pid = SPAWN(CHECK(nice(19) > 0); alloc(open_buddy(O_RDWR), size); pause());
-
-	while (info(fd).allocations == before)
-		usleep(1000);
-	kill(pid, SIGKILL);
-	CHECK(reap(pid) == -SIGKILL);
-	return strstr(read_file(TRACING "trace"), " error=-4 source=device");
-}
-
+/* On one CPU, the event of taking the frames wakes the killer, who runs before the victim. */
 TEST_F(large, zeroing_can_be_killed)
 {
-	int tries = 20;
+	const struct sched_param first = { .sched_priority = 1 };
+	uint64_t size = info(self->fd).largest_free;
+	int events = open(TRACING "trace_pipe", O_RDONLY);
+	pid_t pid;
 
 	start_tracing();
-	while (tries && !kill_cuts_zeroing_short(self->fd))
-		tries--;
-	ASSERT_GT(tries, 0);
+	pin_to(0);
+	ASSERT_EQ(sched_setscheduler(0, SCHED_FIFO | SCHED_RESET_ON_FORK, &first), 0);
+	pid = SPAWN(alloc(open_buddy(O_RDWR), size); pause());
+	ASSERT_EQ(read(events, &(char){ 0 }, 1), 1);
+	kill(pid, SIGKILL);
+	ASSERT_EQ(reap(pid), -SIGKILL);
+	ASSERT_NE(strstr(read_file(TRACING "trace"), " error=-4 source=device"), NULL);
 	ASSERT_EQ(info(self->fd).free, 256 * MB);
 }
 
