@@ -43,6 +43,25 @@ buddyctl record sh -c 'buddyctl create big 8M' >"$tmp/failed" 2>"$tmp/errors"
 is 'a program that fails leaves its trace' '1 1 pool_size=8M' \
 	"$? $(grep -c 'ended with status 1' "$tmp/errors") $(
 		buddyctl replay --min-pool "$tmp/failed" 2>/dev/null | grep -o '^pool_size=[^ ]*')"
+
+# The recorder is stopped while the program shrinks its buffer and overfills it.
+cat >"$tmp/flood" <<'END'
+kill -STOP $PPID
+instance=/sys/kernel/tracing/instances/buddyctl-$PPID
+echo 4 >$instance/buffer_size_kb
+buddyctl replay "$1" >/dev/null
+kill -CONT $PPID
+END
+seq 400 | sed 's/.*/A=1\nfree A/' >"$tmp/many"
+echo 1 >$tracing/options/hex
+for overwrite in 0 1; do
+	echo $overwrite >$tracing/options/overwrite
+	buddyctl record sh "$tmp/flood" "$tmp/many" >"$tmp/lossy" 2>"$tmp/errors"
+	check "a loss is told with overwrite=$overwrite" grep 'some were lost' "$tmp/errors"
+	holds 'and leaves no size' "buddyctl replay --min-pool $tmp/lossy >$tmp/errors 2>&1 && exit 1
+		grep 'events are missing' $tmp/errors"
+done
+echo 0 >$tracing/options/hex
 fails 'no such program' 1 'cannot run absent' buddyctl record absent
 fails 'a full disk' 1 'cannot write' \
 	sh -c "buddyctl record sh -c 'buddyctl replay $tmp/work >/dev/null' >/dev/full"

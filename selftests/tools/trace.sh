@@ -148,6 +148,63 @@ accepts "the kernel API's late free" "$(for kind in alloc alloc free; do
 	event $kind 0x1000 4 kernel; done)" '0x1000 = alloc(4K)\nfree(0x1000)\n0x1000 = alloc(4K)'
 warns 'a refused request' "$(printf 'buddy_fail: size=%s error=%s source=device\n' 5 -12 6 -122)" \
 	'refused = alloc(5)\nfree(refused)' 'found no room'
+
+# Each line is as its tracer prints it, and may stand before, among or after the events.
+while IFS= read -r other; do
+	accepts "the tracer's line $other" "$other\n$(event alloc 0x1000 4)$other\n$(
+		event free 0x1000 4)$other" '0x1000 = alloc(4K)\nfree(0x1000)'
+done <<'END'
+     sh-150     [001] ..... 132690145329: sched_process_exec: filename=/bin/sh pid=150
+     sh-130   [000]           3: sched_process_exec:   filename=/bin/sh pid=130
+sh-148       1..... 21762us*: sched_process_exec: filename=/bin/sh pid=148
+   <...>-149       1..... 70465us : sched_process_exec: filename=/bin/sh pid=149
+sh-162       0.....    2: device_ioctl <-__x64_sys_ioctl
+  sh     150   0 0 00000000 00000001 [004e9f94] 1222.423ms (+0.114ms): <stack trace>
+sched:sched_process_exec: filename=/bin/sh pid=208
+<user stack trace>\n =>  <00007f3a8d2fdd6b>
+sh-1 [001] 14.638044: kernel_stack: <stack trace >\n=> bprm_execve (ffffffff939728fb)
+sh 1 [000] 39.012778: a:b:\n\tffffffffc061e31d [unknown] ([buddy])\n\t           fdd6b ioctl+0x3b (/l)
+ 0)               |  device_ioctl [buddy]() {\n 0) ! 173.152 us  |  }
+CPU 1 is empty\nPERF_RECORD_FINISHED_ROUND
+END
+accepts 'a marker that reads as a step' "$(event alloc 0x1000 4
+	)sh-1 [001] 40.000000: tracing_mark_write: frame ends" '0x1000 = alloc(4K)'
+refuses 'a line of no tracer' "$(event alloc 0x1000 4)Processed 23 events and lost 3 chunks!" ':2: exp'
+warns 'a title with numbers' "Lab 3 part 2 of 4: pools\n$plain" "$plain" 'taken for a title'
+for fields in 'size=4096 kernel=1' '(4096) size=0x1000 (4096) kernel=(1)'; do
+	accepts "the raw fields $fields" "$(printf "buddy_%s: phys_addr=0x1000 $fields\n" alloc alloc free
+		echo "buddy_alloc: phys_addr=0x2000 ${fields/%1/0}")" \
+		'0x1000 = alloc(4K)\nfree(0x1000)\n0x1000 = alloc(4K)\n0x2000 = alloc(4K)'
+done
+warns 'a raw refusal' 'buddy_fail: size=0x10 (16) error=0xfffffff4 (-12) kernel=(0)' \
+	'refused = alloc(16)\nfree(refused)' 'found no room'
+refuses 'cut raw fields' 'buddy_free: phys_addr=0x1000 size=4096 kernel=' ':1: the event is'
+
+# sized TRACE: the status of --min-pool, the size that it gives, and the line that it blames.
+sized()
+{
+	printf '%b' "$1" | "$helpers/buddyctl" replay --min-pool --min-block 4K >"$tmp/out" 2>"$tmp/err"
+	echo "$? $(sed -n '1 s/ .*//p' "$tmp/out")$(sed -n 's/.*\(:[0-9]*:\) events are missing.*/\1/p' "$tmp/err")"
+}
+pair=$(event alloc 0x1000 4; event free 0x1000 4)
+header='# entries-in-buffer/entries-written: 350/802   #P:2'
+latency='# latency: 0 us, #350/802, CPU#0 | (M:desktop VP:0, KP:0, SP:0 HP:0 #P:2)'
+for mark in "$header" "$latency" 'CPU:1 [LOST 12 EVENTS]' 'CPU:1 [LOST EVENTS]' \
+	'CPU:1 [12 EVENTS DROPPED]' 'inst: CPU:1 [EVENTS DROPPED]' '##### CPU 1 buffer started ####' \
+	'sh   215 [001]    99.962330: PERF_RECORD_LOST lost 3'; do
+	is "no size after $mark" '1 :1: 1 :3:' "$(sized "$mark\n$pair") $(sized "$pair$mark")"
+done
+for mark in "$header" "$latency"; do
+	warns "the count in $mark" "$mark\n$pair" '0x1000 = alloc(4K)\nfree(0x1000)' \
+		':1: warning: 452 events were overwritten'
+	is 'a size if that count is zero' '0 pool_size=4K' "$(sized "${mark/802/350}\n$pair")"
+	is 'or if the steps are written' '0 pool_size=4K' "$(sized "$mark\nA = 4K")"
+done
+is 'no size after an unmarked loss of a free' '1 :2:' "$(sized "$(event alloc 0x1000 4)$pair")"
+is 'or of an allocation' '1 :3:' "$(sized "$pair$(event free 0x1000 4)")"
+is 'a block that record also lists is no loss' '0 pool_size=4K' \
+	"$(sized "$(task='<earlier>' event alloc 0x1000 4)$pair")"
+
 refuses 'a cut event' "$(event alloc 0x1000 4)buddy_free: phys_addr=0x1000 size=40" ':2: the event is'
 refuses 'events among steps' "A = alloc(1)\n$(event alloc 0x1000 4)" 'not both'
 refuses 'a slip after a time' '1.000000: aloc A 1\n2.000000: alloc B 1' 'not both'

@@ -22,6 +22,7 @@
  * @comments: any comment that is open
  * @list: how its steps are marked
  * @recording: its events
+ * @event_line: the first that is a tracer's, or zero
  * @titled: a line was taken for its title
  * @terse_line: the first with "NAME = SIZE", or zero
  * @call_line: the first with any other allocation
@@ -35,6 +36,7 @@ struct reader {
 	struct comments comments;
 	struct list list;
 	struct recording recording;
+	size_t event_line;
 	bool titled;
 	size_t terse_line;
 	size_t call_line;
@@ -55,32 +57,34 @@ static bool check_characters(const char *text, struct report *report)
 	return true;
 }
 
-static bool reject_mixture(struct report *report)
+static void keep_first(size_t *first, size_t line)
 {
-	return reject(report, "a trace has either recorded events or written steps, not both; %s",
+	*first = *first ?: line;
+}
+
+static bool reject_mixture(const struct reader *reader)
+{
+	return reject(reader->report, "line %zu is taken for a recorded event, and %s; %s",
+		      reader->event_line, "a trace has either events or written steps, not both",
 		      "'replay --check' turns events into steps");
 }
 
 static bool add_event(struct reader *reader, const struct event *event)
 {
+	keep_first(&reader->event_line, reader->report->line);
 	if (reader->list.begun)
-		return reject_mixture(reader->report);
+		return reject_mixture(reader);
 	if (event->kind >= EVENT_ALLOC)
 		reader->lines.max_mib = RECORDING_MAX_MIB;
 	return recording_add(&reader->recording, reader->trace, event, reader->report);
-}
-
-static void keep_first(size_t *first, size_t line)
-{
-	*first = *first ?: line;
 }
 
 static bool add_statement(struct reader *reader, struct statement *statement)
 {
 	struct report *report = reader->report;
 
-	if (reader->recording.events)
-		return reject_mixture(report);
+	if (reader->event_line)
+		return reject_mixture(reader);
 	if (!names_add_step(reader->trace, statement, reader->list, report))
 		return false;
 	reader->list.begun = true;
@@ -98,13 +102,16 @@ static bool add_line(struct reader *reader, char *line)
 {
 	struct report *report = reader->report;
 	const struct event event = parse_event(line);
-	bool may_be_title, first = !reader->list.begun && !reader->recording.events;
+	bool may_be_title, first = !reader->list.begun && !reader->event_line;
 	struct statement statement;
 	char *text;
 
-	/* One kind of gap is marked by a comment. */
-	if (event.kind == EVENT_GAP && reader->recording.events)
+	/* A comment can mark a gap, which counts if the file turns out to be a recording. */
+	if (event.kind == EVENT_GAP && reader->event_line)
 		return add_event(reader, &event);
+	if (event.kind == EVENT_GAP && line[strspn(line, " ")] == '#' &&
+	    !recording_add(&reader->recording, reader->trace, &event, report))
+		return false;
 	comments_strip(&reader->comments, line, report->line);
 	text = skip_markers(&reader->list, tidy(line));
 	if (!*text || is_comment(text))
@@ -112,13 +119,17 @@ static bool add_line(struct reader *reader, char *line)
 	if (event.kind == EVENT_HEADER && !reader->list.begun)
 		return add_event(reader, &event);
 
+	/* Other events quote any text, which may read as a step. */
+	if (event.kind == EVENT_OTHER && reader->recording.places)
+		return true;
+
 	/* A recorded line starts with a program's name, which may be anything, so try it last. */
 	if (!check_characters(text, report))
 		return event.kind && add_event(reader, &event);
 	may_be_title = first && !reader->titled && text == line && could_be_title(text);
 	if (parse_statement(text, &statement, report))
 		return add_statement(reader, &statement);
-	if (event.kind >= EVENT_GAP || (event.kind && !reader->list.begun))
+	if (event.kind >= EVENT_GAP || (event.kind && !reader->list.begun && !may_be_title))
 		return add_event(reader, &event);
 	if (may_be_title) {
 		note(report, "this line is taken for a title");
@@ -164,7 +175,7 @@ static bool read_all(struct reader *reader)
 		return reject(report, "the comment that starts here never ends with '%s'",
 			      reader->comments.closer);
 	}
-	if (reader->recording.events)
+	if (reader->event_line)
 		return recording_finish(&reader->recording, reader->trace, report);
 	review_styles(reader);
 	return names_review(reader->trace, report);

@@ -3,6 +3,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <glob.h>
 #include <signal.h>
 #include <spawn.h>
 #include <string.h>
@@ -12,6 +13,8 @@
 
 #include "pool.h"
 #include "progress.h"
+#include "recording.h"
+#include "text.h"
 
 #define BUFFER_KIB	"4096"	/* for each CPU */
 #define IDLE_NS		20000000
@@ -19,11 +22,6 @@
 /* Static, so that every way out can remove the instance. */
 static char instance[64];
 static int events = -1;
-
-struct tally {
-	u64 lines;
-	bool lost;
-};
 
 static void remove_instance(void)
 {
@@ -75,6 +73,9 @@ static void start_events(void)
 	/* The default clock does not order the events of different CPUs. */
 	if (!set("trace_clock", "mono"))
 		die(EXIT_FAILURE, "cannot set the clock of %s: %m", instance);
+	/* An instance inherits the options, and these would hide the events' fields. */
+	if (!set("options/raw", "0") || !set("options/hex", "0") || !set("options/bin", "0"))
+		die(EXIT_FAILURE, "cannot set the format of %s: %m", instance);
 	if (!set("buffer_size_kb", BUFFER_KIB))
 		complain("warning: cannot enlarge the buffer of %s: %m", instance);
 	events = open_setting("trace_pipe", O_RDONLY | O_NONBLOCK);
@@ -83,7 +84,7 @@ static void start_events(void)
 }
 
 /* Blocks that stay allocated throughout cause no event, yet need room. */
-static void print_blocks_in_use(const struct buddy_dev *dev, struct tally *tally)
+static void print_blocks_in_use(const struct buddy_dev *dev, u64 *lines)
 {
 	for (u32 pool = 0; pool < pool_info(dev, 0).nr_pools; pool++) {
 		struct layout layout = layout_read(dev, pool);
@@ -91,17 +92,17 @@ static void print_blocks_in_use(const struct buddy_dev *dev, struct tally *tally
 		for (struct span *span = layout.spans; span < layout.spans + layout.count; span++) {
 			if (span->state != BUDDY_BLOCK_USED && span->state != BUDDY_BLOCK_KERNEL)
 				continue;
-			printf("<earlier> buddy_alloc: phys_addr=0x%" PRIx64 " size=%" PRIu64,
+			printf(EARLIER_TASK " buddy_alloc: phys_addr=0x%" PRIx64 " size=%" PRIu64,
 			       span->start, span->size);
 			puts(span->state == BUDDY_BLOCK_USED ? " source=device" : " source=kernel");
-			tally->lines++;
+			++*lines;
 		}
 		free(layout.spans);
 	}
 }
 
 /* Returns false if nothing was waiting. */
-static bool copy_events(struct tally *tally)
+static bool copy_events(u64 *lines)
 {
 	char text[16384];
 	ssize_t length = read(events, text, sizeof(text));
@@ -114,10 +115,42 @@ static bool copy_events(struct tally *tally)
 	}
 	fwrite(text, 1, length, stdout);
 	for (ssize_t i = 0; i < length; i++)
-		tally->lines += text[i] == '\n';
-	tally->lost |= !!memmem(text, length, " [LOST ", strlen(" [LOST "));
-	progress_update(tally->lines);
+		*lines += text[i] == '\n';
+	progress_update(*lines);
 	return true;
+}
+
+/*
+ * Returns whether any events were lost. The kernel marks those that it overwrote, but
+ * only counts those that it dropped, so they get their mark here.
+ */
+static bool mark_losses(void)
+{
+	char pattern[2 * sizeof(instance)], line[80];
+	bool lost = false;
+	glob_t stats;
+
+	snprintf(pattern, sizeof(pattern), "%s/per_cpu/cpu*/stats", instance);
+	if (glob(pattern, 0, NULL, &stats))
+		die(EXIT_FAILURE, "cannot find %s, which counts lost events", pattern);
+	for (char **path = stats.gl_pathv; *path; path++) {
+		FILE *file = open_input(*path);
+		u64 count;
+
+		while (fgets(line, sizeof(line), file)) {
+			if (sscanf(line, "%*[^:]: %" SCNu64, &count) != 1 || !count)
+				continue;
+			if (starts_with(line, "commit overrun") || starts_with(line, "dropped"))
+				printf("CPU:%d [LOST %" PRIu64 " EVENTS]\n",
+				       atoi(*path + strcspn(pattern, "*")), count);
+			else if (!starts_with(line, "overrun"))
+				continue;
+			lost = true;
+		}
+		fclose(file);
+	}
+	globfree(&stats);
+	return lost;
 }
 
 /* Its output goes to standard error, out of the trace's way. */
@@ -141,10 +174,10 @@ static pid_t start_program(char *const *argv, const sigset_t *mask)
 }
 
 /* Copy until @program ends or, if there is none, until a signal. Returns its wait status. */
-static int follow(pid_t program, const sigset_t *signals, struct tally *tally)
+static int follow(pid_t program, const sigset_t *signals, u64 *lines)
 {
 	for (int status;;) {
-		const struct timespec pause = { .tv_nsec = copy_events(tally) ? 0 : IDLE_NS };
+		const struct timespec pause = { .tv_nsec = copy_events(lines) ? 0 : IDLE_NS };
 		siginfo_t info;
 
 		if (!program && ferror(stdout))
@@ -169,7 +202,7 @@ int cmd_record(const struct args *args)
 	struct buddy_dev *dev = open_device(args, BUDDY_DEV_READ_ONLY);
 	const char *name = args->operand[0];
 	sigset_t signals, before;
-	struct tally tally = {};
+	u64 lines = 0;
 	int status;
 
 	sigemptyset(&signals);
@@ -179,22 +212,22 @@ int cmd_record(const struct args *args)
 	signal(SIGCHLD, SIG_DFL);
 
 	start_events();
-	print_blocks_in_use(dev, &tally);
+	print_blocks_in_use(dev, &lines);
 	if (!name)
 		complain("recording; stop with Ctrl-C");
 	if (!name && !isatty(STDOUT_FILENO))
 		progress_start("events", 0);
-	status = follow(name ? start_program(args->operand, &before) : 0, &signals, &tally);
+	status = follow(name ? start_program(args->operand, &before) : 0, &signals, &lines);
 	if (!set("tracing_on", "0"))
 		die(EXIT_FAILURE, "cannot stop the events in %s: %m", instance);
-	while (copy_events(&tally))
+	while (copy_events(&lines))
 		;
 	progress_end();
 	buddy_dev_close(dev);
 
-	if (tally.lost)
+	if (mark_losses())
 		complain("warning: events came too fast, and some were lost");
-	if (!tally.lines)
+	if (!lines)
 		complain("warning: nothing used the pool, so the trace is empty");
 	if (WIFSIGNALED(status))
 		complain("%s ended with signal %d; the trace goes up to there", name,

@@ -16,6 +16,7 @@
  * @block: the number of its name
  * @stretch: the one in which it was last allocated or freed
  * @kernel: it came from the kernel API
+ * @earlier: it was listed as already in use
  * @late_frees: how many frees are still to come for blocks that were already replaced
  */
 struct place {
@@ -24,6 +25,7 @@ struct place {
 	u32 block;
 	u32 stretch;
 	bool kernel;
+	bool earlier;
 	u32 late_frees;
 };
 
@@ -31,19 +33,31 @@ struct place {
 static const char *take_word(const char *text, const char *word)
 {
 	text = text ? text + strspn(text, " ") : NULL;
-	return text && starts_with(text, word) ? text + strlen(word) : NULL;
+	return text && !strncmp(text, word, strlen(word)) ? text + strlen(word) : NULL;
 }
 
-static const char *take_number(const char *text, const char *key, int base, u64 *number)
+/* Decimal or after "0x". The option "fields" of tracefs repeats each in brackets. */
+static const char *take_number(const char *text, const char *key, u64 *number)
 {
 	char *end;
 
 	text = take_word(text, key);
-	if (!text || !is_word_char(*text))
+	if (!text || !strspn(text, "-" DIGITS))
 		return NULL;
 	errno = 0;
-	*number = strtoull(text, &end, base);
-	return errno || end == text ? NULL : end;
+	*number = strtoull(text, &end, starts_with(text, "0x") ? 16 : 10);
+	if (errno || end == text)
+		return NULL;
+	return starts_with(end, " (") ? take_word(strchr(end, ')'), ")") : end;
+}
+
+/* The source comes last, so a line that has it is whole. Raw formats give it as a number. */
+static bool has_source(const char *text, const char *name, const char *number)
+{
+	const char *raw = take_word(text, "kernel=");
+
+	return take_word(take_word(text, "source="), name) ||
+	       take_word(take_word(raw, "(") ?: raw, number);
 }
 
 static struct event parse_fields(const char *text, enum event_kind kind)
@@ -53,32 +67,79 @@ static struct event parse_fields(const char *text, enum event_kind kind)
 	bool sane;
 
 	if (kind != EVENT_REFUSAL)
-		text = take_number(text, "phys_addr=0x", 16, &event.address);
-	text = take_number(text, "size=", 10, &event.size);
+		text = take_number(text, "phys_addr=", &event.address);
+	text = take_number(text, "size=", &event.size);
 	if (kind == EVENT_REFUSAL)
-		text = take_number(text, "error=-", 10, &error);
-	event.kernel = take_word(text, "source=kernel");
+		text = take_number(text, "error=", &error);
+	event.kernel = has_source(text, "kernel", "1");
 	sane = event.size && event.size < ADDRESS_LIMIT && event.address < ADDRESS_LIMIT;
 
-	if (!event.kernel && !take_word(text, "source=device"))
+	if (!event.kernel && !has_source(text, "device", "0"))
 		event.kind = EVENT_DAMAGED;
-	else if (kind == EVENT_REFUSAL && (error != ENOMEM || !sane))
+	else if (kind == EVENT_REFUSAL && ((int)error != -ENOMEM || !sane))
 		event.kind = EVENT_OTHER;	/* a larger pool would not have helped */
 	else if (!sane)
 		event.kind = EVENT_DAMAGED;
 	return event;
 }
 
-/* Every tracer puts a time and a colon before an event. */
-static bool has_timestamp(const char *text)
+/* The header of a file of tracefs gives the events that it has, and those that it had. */
+static u64 count_overwritten(const char *text)
 {
-	for (const char *dot = text; (dot = strchr(dot, '.')); dot++) {
-		size_t digits = strspn(dot + 1, DIGITS);
+	const char *latency = take_word(take_number(text, "# latency:", &(u64){ 0 }), "us, #");
+	u64 kept, written;
 
-		if (digits >= 6 && starts_with(dot + 1 + digits, ": "))
+	text = latency ?: take_word(text, "# entries-in-buffer/entries-written:");
+	if (!take_number(take_number(text, "", &kept), "/", &written))
+		return 0;
+	return written - min(kept, written);
+}
+
+static bool marks_gap(const char *text)
+{
+	u64 cpu;
+
+	/* "CPU:0 [LOST 9 EVENTS]" or, maybe after an instance, "CPU:0 [9 EVENTS DROPPED]". */
+	if (take_word(take_number(strstr(text, "CPU:"), "CPU:", &cpu), "["))
+		return strstr(text, " EVENTS");
+	return take_word(take_number(text, "##### CPU ", &cpu), "buffer started") ||
+	       strstr(text, "PERF_RECORD_LOST");
+}
+
+/*
+ * Before an event and its colon stands a time in seconds or, under other clocks and formats,
+ * three numbers or more: the task, the CPU and the time. Without those its own name is first.
+ */
+static bool has_context(const char *text)
+{
+	const char *start = text + strspn(text, " ");
+	size_t numbers = 0, length = strcspn(start, " ");
+
+	if (length && start[length - 1] == ':' && strcspn(start, "_:") < length - 1)
+		return true;
+	for (const char *at = text; *at; at += word_length(at) ?: 1) {
+		size_t digits = strspn(at, DIGITS);
+
+		if (digits >= 6 && at > text && at[-1] == '.' && starts_with(at + digits, ": "))
+			return true;
+		numbers += !!digits;
+		if (numbers >= 3 && starts_with(at, ": "))
 			return true;
 	}
 	return false;
+}
+
+/* A line of a stack or of a graph of calls. perf right-aligns a frame's address after a tab. */
+static bool shows_call(const char *text)
+{
+	size_t indent = strspn(text, " "), digits = strspn(text + indent, DIGITS "abcdef");
+	u64 cpu;
+
+	if (digits && indent + digits > 16 && strchr(" ", text[indent + digits]))
+		return true;
+	if (take_word(take_number(text, "", &cpu), ") "))
+		return strchr(text, '|') || strstr(text, " => ");
+	return take_word(text, "=> ") || strstr(text, "stack trace>");
 }
 
 /* Knows the lines of tracefs, trace-cmd and perf script. */
@@ -87,25 +148,29 @@ struct event parse_event(const char *text)
 	static const char * const names[] = {
 		[EVENT_ALLOC] = "buddy_alloc:", "buddy_free:", "buddy_fail:"
 	};
+	struct event event = { .overwritten = count_overwritten(text) };
 	const char *rest;
 	u64 cpu;
 
-	for (rest = text; (rest = strstr(rest, "buddy_")); rest++)
-		for (size_t kind = EVENT_ALLOC; kind < ARRAY_SIZE(names); kind++)
-			if (starts_with(rest, names[kind]))
-				return parse_fields(rest + strlen(names[kind]), kind);
+	for (rest = text; (rest = strstr(rest, "buddy_")); rest++) {
+		for (size_t kind = EVENT_ALLOC; kind < ARRAY_SIZE(names); kind++) {
+			if (!starts_with(rest, names[kind]))
+				continue;
+			event = parse_fields(rest + strlen(names[kind]), kind);
+			event.earlier = take_word(text, EARLIER_TASK);
+			return event;
+		}
+	}
 
-	if (take_word(take_number(text, "CPU:", 10, &cpu), "[") && strstr(text, " EVENTS"))
-		return (struct event){ .kind = EVENT_GAP };
-	if (take_word(take_number(text, "##### CPU ", 10, &cpu), "buffer started") ||
-	    strstr(text, "PERF_RECORD_LOST"))
-		return (struct event){ .kind = EVENT_GAP };
-	rest = take_number(text, "cpus=", 10, &cpu);
-	if (rest && !*rest)
-		return (struct event){ .kind = EVENT_HEADER };
-	if (take_word(take_number(text, "CPU ", 10, &cpu), "is empty") || has_timestamp(text))
-		return (struct event){ .kind = EVENT_OTHER };
-	return (struct event){ .kind = EVENT_NONE };
+	rest = take_number(text, "cpus=", &cpu) ?:
+	       take_word(take_number(text, "CPU ", &cpu), "is empty");
+	if (event.overwritten || marks_gap(text))
+		event.kind = EVENT_GAP;
+	else if (rest && !rest[strspn(rest, " ")])
+		event.kind = EVENT_HEADER;
+	else if (has_context(text) || shows_call(text) || take_word(text, "PERF_RECORD_"))
+		event.kind = EVENT_OTHER;
+	return event;
 }
 
 static int by_address(const void *a, const void *b)
@@ -188,20 +253,29 @@ static bool release(struct recording *recording, struct place *place, size_t lin
 	return add_free(recording, place->block, line);
 }
 
+static void lose(struct recording *recording, size_t line)
+{
+	recording->loss_line = recording->loss_line ?: line;
+}
+
 /*
  * Free the blocks that lie where @event shows another. Their own events were lost or,
- * as the kernel API traces a free after the fact, are still to come.
+ * as the kernel API traces a free after the fact, are still to come. The list of
+ * earlier blocks is made while events already run, so it can be ahead of them.
  */
 static bool displace(struct recording *recording, const struct event *event, struct report *report)
 {
 	struct place *place;
 
 	while ((place = live_under(recording, event))) {
-		if (place->kernel && place->stretch == recording->number)
+		if (place->kernel && place->stretch == recording->number) {
 			place->late_frees++;
-		else
+		} else {
 			note(report, "the free of 0x%" PRIx64 " is missing; %s", place->address,
 			     "such a block is freed when its memory is used again");
+			if (!place->earlier)
+				lose(recording, report->line);
+		}
 		if (!release(recording, place, report->line))
 			return false;
 	}
@@ -216,6 +290,7 @@ static bool on_alloc(struct recording *recording, struct place *place, const str
 	touch(recording, place);
 	place->size = event->size;
 	place->kernel = event->kernel;
+	place->earlier = event->earlier;
 	return tsearch(place, &recording->live, by_range) &&
 	       add_alloc(&recording->stretch, place->block, event, report->line);
 }
@@ -238,6 +313,8 @@ static bool on_free(struct recording *recording, struct trace *trace, struct pla
 	     "such a block is allocated at the start, or where events were lost");
 	/* If this stretch has used the name, the block cannot be older than that use. */
 	seen = place->stretch == recording->number;
+	if (seen && !event->kernel && !place->earlier)
+		lose(recording, report->line);
 	touch(recording, place);
 	return add_alloc(seen ? &recording->stretch : &trace->steps, place->block, event,
 			 report->line) && add_free(recording, place->block, report->line);
@@ -271,13 +348,13 @@ bool recording_add(struct recording *recording, struct trace *trace, const struc
 	struct place *place;
 	bool added;
 
-	recording->events++;
 	if (event->kind < EVENT_GAP)
 		return true;
 	if (event->kind == EVENT_DAMAGED)
 		return reject(report, "the event is cut short or damaged; remove the line");
 	if (event->kind == EVENT_GAP) {
 		recording->gap_line = recording->gap_line ?: report->line;
+		recording->overwritten += event->overwritten;
 		return end_stretch(recording, trace) || lack_memory(report);
 	}
 
@@ -294,7 +371,11 @@ bool recording_add(struct recording *recording, struct trace *trace, const struc
 bool recording_finish(struct recording *recording, struct trace *trace, struct report *report)
 {
 	report->line = recording->gap_line;
-	if (recording->gap_line)
+	trace->loss_line = recording->gap_line ?: recording->loss_line;
+	if (recording->overwritten)
+		note(report, "%" PRIu64 " events were overwritten, %s", recording->overwritten,
+		     "so the steps are only the end of the workload; raise buffer_size_kb");
+	else if (recording->gap_line)
 		note(report, "events were lost here, so the steps only approximate the workload");
 	return end_stretch(recording, trace) || lack_memory(report);
 }

@@ -6,6 +6,9 @@
 #include "report.h"
 #include "trace.h"
 
+/* Stands for the task in the events that "record" makes up for blocks already in use. */
+#define EARLIER_TASK	"<earlier>"
+
 enum event_kind {
 	EVENT_NONE,		/* the line is not a tracer's */
 	EVENT_OTHER,		/* it is, but tells nothing of the pool */
@@ -20,8 +23,10 @@ enum event_kind {
 struct event {
 	enum event_kind kind;
 	bool kernel;
+	bool earlier;
 	u64 address;
 	u64 size;
+	u64 overwritten;	/* the events of a gap that a header counts */
 };
 
 /**
@@ -30,7 +35,8 @@ struct event {
  *	may reveal a block that was allocated before them.
  * @number: of that stretch, which is the number of gaps so far
  * @gap_line: where the first gap is
- * @events: a tracer's lines so far
+ * @loss_line: the first event that cannot follow those before it unless one was lost
+ * @overwritten: events, by the count of the headers
  * @places: tsearch() tree of every address so far
  * @live: another, of those that are allocated
  */
@@ -38,7 +44,8 @@ struct recording {
 	struct steps stretch;
 	u32 number;
 	size_t gap_line;
-	size_t events;
+	size_t loss_line;
+	u64 overwritten;
 	void *places;
 	void *live;
 };

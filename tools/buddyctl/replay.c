@@ -202,6 +202,9 @@ static void print_min_pool(const struct args *args, const struct trace *trace, u
 {
 	struct sizing sizing;
 
+	if (trace->loss_line)
+		die(EXIT_FAILURE, "%s:%zu: %s", input_name(args->operand[0]), trace->loss_line,
+		    "events are missing, so no pool size is known to be safe; record again");
 	if (!size_pool(trace, min_block, args->option[OPT_EXACT], &sizing))
 		die(EXIT_FAILURE, "no pool with a min_block of %s can hold %s",
 		    SIZE_TEXT(min_block), input_name(args->operand[0]));

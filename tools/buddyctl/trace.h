@@ -49,6 +49,7 @@ struct steps {
 struct trace {
 	struct steps steps;
 	struct symbols symbols;
+	size_t loss_line;	/* where a recording lacks events, or zero */
 };
 
 bool steps_add(struct steps *steps, const struct step *step);
