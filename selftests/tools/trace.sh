@@ -57,6 +57,16 @@ for comment in "-- $off" "--$off" "% $off" "%%$off" '%free(A)' "; $off" "! $off"
 	"#if 0\n#ifdef X\n#endif\n$off\n#else" '# /* not opened' '=====' '```c'; do
 	accepts "the comment ${comment%%\\n*}" "A = alloc(80K)\n$comment\nfree(A)" "$plain"
 done
+for remark in '# if 0 bytes are left, this fails' '#if 0 blocks are free' '# if 0 (zero) is left'; do
+	accepts "the remark $remark" "$remark\nA = alloc(80K)\n# else it works\nfree(A)" "$plain"
+done
+accepts 'remarks in a disabled branch' "# if 0 // off\n# if it fails\n# else it works\n$off
+#else\n$plain\n#endif" "$plain"
+for opener in '#ifdef BIG' '#ifndef BIG' '#if 1' '# if defined(BIG)' '#if 0\n#elif BIG'; do
+	warns "the condition $opener" "$opener\nA = alloc(80K)\n#else\nfree(A)\n#endif" "$plain" \
+		'every other branch runs'
+done
+accepts 'a condition in a comment' "/*\n#ifdef BIG\n#endif\n*/\n$plain" "$plain"
 refuses 'a comment without an end' "A = alloc(1)\n/* x\n$off" ":2: the comment that starts here"
 refuses 'a mark that may be a comment' "A = alloc(1)\n%$off" ":2: '%B' could be a name or"
 warns 'an unknown mark' "A = alloc(1)\n>>$off" "A = alloc(1)\n>>$off" "all of '>>B' is taken"
@@ -95,6 +105,29 @@ accepts 'a trace in which every name has a mark' '%1 = alloc(1)' '%1 = alloc(1)'
 
 warns 'a dot that may group thousands' 'A = alloc(1.024K)' 'A = alloc(1049)' 'thousands separator'
 warns 'two styles' 'n = 4\nA = alloc(1)' 'n = alloc(4)\nA = alloc(1)' ":1: warning: 'NAME = SIZE'"
+for size in 010 010UL '1 * 010' '(0010) << 0'; do
+	warns "the octal $size" "A = malloc($size)" 'A = alloc(10)' 'leading zero for octal'
+done
+accepts 'zeroes that mean the same in C' 'A=0x010\nB=007\nC=1010\nD=1.0010K\nE=010 K' \
+	'A = alloc(16)\nB = alloc(7)\nC = alloc(1010)\nD = alloc(1026)\nE = alloc(10K)'
+for name in RAM Speicher; do
+	warns "the setting $name" "$name = 1M\nA = 80K\nA ends" "$name = alloc(1M)\n$plain" \
+		":1: warning: '$name' is taken for a block"
+done
+warns 'a setting among long names' 'frame = 1K\nmaxSize = 1M' 'frame = alloc(1K)\nmaxSize = alloc(1M)' \
+	":2: warning: 'maxSize'"
+accepts 'such a name if it is freed' 'RAM = 1M\nA = 1\nRAM ends' 'RAM = alloc(1M)\nA = alloc(1)\nfree(RAM)'
+
+for table in 'op,name,size\nalloc,A,80K\nfree,A,' '"Op";"ID";"Bytes"\n"alloc";"A";81920\nfree;A;81920' \
+	'alloc, A, 80 KiB,,\n,,,,\nfree, A,,,'; do
+	accepts "the table $table" "$table" "$plain"
+done
+refuses 'columns in another order' 'op,size,id\nalloc,80,1' ':1: the columns must be'
+refuses 'a unit in the header' 'op,name,size_kb\nalloc,A,80' ':1: the columns must be'
+refuses 'a fourth column' 'alloc,A,1,024' 'expected the three columns'
+refuses 'a separator in a cell' 'alloc,A,"1,024"' 'has a separator'
+refuses 'two names in a row' 'alloc,A,1\nalloc,B,1\nfree,A,B' "'B' follows the step"
+
 refuses 'a setting' 'Memory = 1M\nA = 80K' 'looks like a setting'
 refuses 'a separator in place of a name' 'alloc(1,024)' 'needs a name and a size'
 refuses 'a sum' 'A = alloc(4K + 1)' "operator other than"
@@ -161,7 +194,7 @@ sh-148       1..... 21762us*: sched_process_exec: filename=/bin/sh pid=148
 sh-162       0.....    2: device_ioctl <-__x64_sys_ioctl
   sh     150   0 0 00000000 00000001 [004e9f94] 1222.423ms (+0.114ms): <stack trace>
 sched:sched_process_exec: filename=/bin/sh pid=208
-<user stack trace>\n =>  <00007f3a8d2fdd6b>
+sched_waking: comm=sh\n<user stack trace>\n =>  <00007f3a8d2fdd6b>
 sh-1 [001] 14.638044: kernel_stack: <stack trace >\n=> bprm_execve (ffffffff939728fb)
 sh 1 [000] 39.012778: a:b:\n\tffffffffc061e31d [unknown] ([buddy])\n\t           fdd6b ioctl+0x3b (/l)
  0)               |  device_ioctl [buddy]() {\n 0) ! 173.152 us  |  }

@@ -27,28 +27,68 @@ static const struct bracket *opened_at(const char *text, bool first)
 	return NULL;
 }
 
-/* Follow "#if 0" to its end. Returns whether the line is inside. */
-static bool is_disabled(struct comments *comments, const char *text, size_t line)
-{
-	char word[8] = "", value[3] = "";
+enum directive { NO_DIRECTIVE, IF_ZERO, IF, IFDEF, ELIF, ELSE, ENDIF };
 
-	if (text[strspn(text, " ")] == '#')
-		sscanf(text, " #%7s %2s", word, value);
-	if (!comments->closer && !strcmp(word, "if") && !strcmp(value, "0"))
-		*comments = (struct comments){ "#endif", line, 1 };
-	else if (!comments->depth)
+/* "if" and "else" also start sentences, in which words follow where C would have none. */
+static enum directive directive_of(const char *text)
+{
+	char word[8] = "", first[3] = "", second[2] = "";
+	bool spaced;
+
+	text += strspn(text, " ");
+	if (*text != '#')
+		return NO_DIRECTIVE;
+	spaced = text[1] == ' ';
+	sscanf(text, "#%7s %2s", word, first);
+	if (starts_with(word, "endif"))
+		return ENDIF;
+	if (!strcmp(word, "ifdef") || !strcmp(word, "ifndef"))
+		return IFDEF;
+	if (starts_with(word, "elif"))
+		return ELIF;
+	if (!strcmp(word, "else"))
+		return !spaced || strchr("/#", *first) ? ELSE : NO_DIRECTIVE;
+	if (strcmp(word, "if"))
+		return NO_DIRECTIVE;
+	sscanf(text, "#%*s %*s %1s", second);
+	if (!strcmp(first, "0") && strchr("/#&", *second))
+		return IF_ZERO;
+	return spaced && is_word_char(*second) ? NO_DIRECTIVE : IF;
+}
+
+/* Follow "#if 0" to its end. Returns whether the line is inside. */
+static bool is_disabled(struct comments *comments, const char *text, struct report *report)
+{
+	enum directive directive = directive_of(text);
+	bool unknown = directive == IFDEF || directive == ELIF || directive == ENDIF;
+
+	if (comments->depth) {
+		unknown = directive == ELIF && comments->depth == 1;
+		if (directive >= IF_ZERO && directive <= IFDEF) {
+			comments->depth++;
+		} else if (directive == ENDIF || (directive && comments->depth == 1)) {
+			comments->closer = --comments->depth ? comments->closer : NULL;
+			comments->branches += directive != ENDIF;
+		}
+	} else if (comments->closer) {
 		return false;
-	else if (!strcmp(word, "if") || !strcmp(word, "ifdef") || !strcmp(word, "ifndef"))
-		comments->depth++;
-	else if (starts_with(word, "endif") || (comments->depth == 1 && !strcmp(word, "else")))
-		comments->closer = --comments->depth ? comments->closer : NULL;
-	return true;
+	} else if (directive == IF_ZERO) {
+		comments->closer = "#endif";
+		comments->line = report->line;
+		comments->depth = 1;
+	} else if (directive == ENDIF && comments->branches) {
+		comments->branches--;
+		unknown = false;
+	}
+	if (unknown)
+		note(report, "no condition but '#if 0' is evaluated, so every other branch runs");
+	return comments->depth;
 }
 
 /* Remove the comments that have an end mark, and those after "#" and two slashes. */
-void comments_strip(struct comments *comments, char *text, size_t line)
+void comments_strip(struct comments *comments, char *text, struct report *report)
 {
-	const char *from = is_disabled(comments, text, line) ? "" : text;
+	const char *from = is_disabled(comments, text, report) ? "" : text;
 	bool first = true;
 	char *to = text;
 
@@ -69,7 +109,8 @@ void comments_strip(struct comments *comments, char *text, size_t line)
 		bracket = opened_at(from, first);
 		/* A name may look like a pattern of files. */
 		if (bracket && (first || !is_word_char(to[-1]) || strstr(from, bracket->closer))) {
-			*comments = (struct comments){ bracket->closer, line, 0 };
+			comments->closer = bracket->closer;
+			comments->line = report->line;
 			from += strlen(bracket->opener);
 			continue;
 		}

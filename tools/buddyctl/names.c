@@ -128,6 +128,47 @@ bool names_add_step(struct trace *trace, struct statement *statement, struct lis
 	return steps_add(&trace->steps, &step) || lack_memory(report);
 }
 
+/* Whether a part of @name, as in "total_RAM" or "maxSize", is a word for the memory itself. */
+static bool names_memory(const char *name)
+{
+	static const char * const words[] = {
+		"arena", "available", "capacity", "dram", "heap", "limit", "max", "mem", "memory",
+		"min", "pool", "ram", "size", "space", "sram", "total", NULL
+	};
+
+	for (size_t length; *name; name += length ?: 1) {
+		for (length = 0; is_letter(name[length]); length++)
+			if (length && name[length - 1] >= 'a' && name[length] < 'a')
+				break;
+		if (is_one_of(name, length, words))
+			return true;
+	}
+	return false;
+}
+
+/*
+ * Where all allocations are "NAME = SIZE", one that is never freed may be a setting: by its
+ * words or, in any language, as a first name that is long while all the others are short.
+ */
+void names_find_setting(const struct trace *trace, struct report *report)
+{
+	const struct symbols *symbols = &trace->symbols;
+	bool only_first_is_long = symbols->count > 1;
+
+	for (u32 id = 0; id < symbols->count; id++)
+		only_first_is_long &= (strlen(symbols_name(symbols, id)) > 2) == !id;
+	for (u32 id = 0; id < symbols->count; id++) {
+		const char *name = symbols_name(symbols, id);
+
+		if (symbols->all[id].live && (names_memory(name) || (!id && only_first_is_long))) {
+			report->line = last_line(trace, id);
+			note(report, "'%s' is taken for a block; %s", name,
+			     "if it is a setting, start the line with '#'");
+			return;
+		}
+	}
+}
+
 static bool has_weak_mark(const char *name)
 {
 	return strchr(WEAK_COMMENT_MARKS, *name) && name[1] && !strchr(name + 1, '\'');

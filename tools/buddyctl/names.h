@@ -8,6 +8,7 @@
 
 bool names_add_step(struct trace *trace, struct statement *statement, struct list list,
 		    struct report *report);
+void names_find_setting(const struct trace *trace, struct report *report);
 bool names_review(const struct trace *trace, struct report *report);
 
 #endif /* BUDDYCTL_NAMES_H */

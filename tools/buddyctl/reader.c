@@ -24,6 +24,7 @@
  * @recording: its events
  * @event_line: the first that is a tracer's, or zero
  * @titled: a line was taken for its title
+ * @header_line: that title's, if it has columns, whose order and units are then unknown
  * @terse_line: the first with "NAME = SIZE", or zero
  * @call_line: the first with any other allocation
  * @bullet_line: the first step with a bullet
@@ -38,6 +39,7 @@ struct reader {
 	struct recording recording;
 	size_t event_line;
 	bool titled;
+	size_t header_line;
 	size_t terse_line;
 	size_t call_line;
 	size_t bullet_line;
@@ -98,12 +100,24 @@ static bool add_statement(struct reader *reader, struct statement *statement)
 	return true;
 }
 
+static bool add_row(struct reader *reader, struct row *row)
+{
+	struct statement statement;
+
+	if (reader->header_line) {
+		reader->report->line = reader->header_line;
+		return reject(reader->report, "the columns must be " COLUMNS);
+	}
+	return parse_row(row, &statement, reader->report) && add_statement(reader, &statement);
+}
+
 static bool add_line(struct reader *reader, char *line)
 {
 	struct report *report = reader->report;
 	const struct event event = parse_event(line);
 	bool may_be_title, first = !reader->list.begun && !reader->event_line;
 	struct statement statement;
+	struct row row;
 	char *text;
 
 	/* A comment can mark a gap, which counts if the file turns out to be a recording. */
@@ -112,9 +126,9 @@ static bool add_line(struct reader *reader, char *line)
 	if (event.kind == EVENT_GAP && line[strspn(line, " ")] == '#' &&
 	    !recording_add(&reader->recording, reader->trace, &event, report))
 		return false;
-	comments_strip(&reader->comments, line, report->line);
+	comments_strip(&reader->comments, line, report);
 	text = skip_markers(&reader->list, tidy(line));
-	if (!*text || is_comment(text))
+	if (!text[strspn(text, ",")] || is_comment(text))
 		return true;
 	if (event.kind == EVENT_HEADER && !reader->list.begun)
 		return add_event(reader, &event);
@@ -126,6 +140,11 @@ static bool add_line(struct reader *reader, char *line)
 	/* A recorded line starts with a program's name, which may be anything, so try it last. */
 	if (!check_characters(text, report))
 		return event.kind && add_event(reader, &event);
+	split_row(&row, event.kind >= EVENT_GAP ? "" : text);
+	if (first && is_header(&row))
+		return true;
+	if (is_step_row(&row))
+		return add_row(reader, &row);
 	may_be_title = first && !reader->titled && text == line && could_be_title(text);
 	if (parse_statement(text, &statement, report))
 		return add_statement(reader, &statement);
@@ -134,6 +153,7 @@ static bool add_line(struct reader *reader, char *line)
 	if (may_be_title) {
 		note(report, "this line is taken for a title");
 		reader->titled = true;
+		reader->header_line = row.count > 2 ? report->line : 0;
 		return true;
 	}
 	if (first && starts_with(report->error.text, SYNTAX))
@@ -178,6 +198,8 @@ static bool read_all(struct reader *reader)
 	if (reader->event_line)
 		return recording_finish(&reader->recording, reader->trace, report);
 	review_styles(reader);
+	if (reader->terse_line && !reader->call_line)
+		names_find_setting(reader->trace, report);
 	return names_review(reader->trace, report);
 }
 

@@ -86,7 +86,7 @@ static struct event parse_fields(const char *text, enum event_kind kind)
 /* The header of a file of tracefs gives the events that it has, and those that it had. */
 static u64 count_overwritten(const char *text)
 {
-	const char *latency = take_word(take_number(text, "# latency:", &(u64){ 0 }), "us, #");
+	const char *latency = take_word(take_number(text, "# latency: ", &(u64){ 0 }), "us, #");
 	u64 kept, written;
 
 	text = latency ?: take_word(text, "# entries-in-buffer/entries-written:");
@@ -101,7 +101,7 @@ static bool marks_gap(const char *text)
 
 	/* "CPU:0 [LOST 9 EVENTS]" or, maybe after an instance, "CPU:0 [9 EVENTS DROPPED]". */
 	if (take_word(take_number(strstr(text, "CPU:"), "CPU:", &cpu), "["))
-		return strstr(text, " EVENTS");
+		return strstr(text, "EVENTS");
 	return take_word(take_number(text, "##### CPU ", &cpu), "buffer started") ||
 	       strstr(text, "PERF_RECORD_LOST");
 }

@@ -5,7 +5,7 @@
 
 #include <linux/kernel.h>
 
-#define NOTES_MAX	12
+#define NOTES_MAX	16
 
 struct remark {
 	const char *format;

@@ -156,6 +156,19 @@ bool may_group_thousands(const char *text)
 	return false;
 }
 
+/* Whether a number in @text has the shape of 010, which C reads as eight. */
+bool may_be_octal(const char *text)
+{
+	for (; *text; text += strspn(text, " " OPERATORS) ?: strcspn(text, OPERATORS)) {
+		const char *end = text + strspn(text, "01234567");
+
+		if (*text == '0' && text + strspn(text, "0") + 1 < end &&
+		    strchr(OPERATORS, end[strspn(end, "uUlL ")]))
+			return true;
+	}
+	return false;
+}
+
 /* Exact, in the largest unit that divides @size. */
 struct size_text format_size(u64 size)
 {

@@ -13,6 +13,7 @@ struct size_text {
 const char *parse_size(const char *text, u64 *size);
 const char *parse_product(const char *text, u64 *size);
 bool may_group_thousands(const char *text);
+bool may_be_octal(const char *text);
 struct size_text format_size(u64 size);
 
 /* The string lasts until the end of the statement. */

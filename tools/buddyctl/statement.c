@@ -108,6 +108,9 @@ static bool parse_amount(const char *text, u64 *size, struct report *report)
 	if (may_group_thousands(text))
 		note(report, "size '%.64s' is read as %" PRIu64 " bytes; %s", text, *size,
 		     "if the dot is a thousands separator, leave it out");
+	if (may_be_octal(text))
+		note(report, "size '%.64s' is read as %" PRIu64 " bytes, %s", text, *size,
+		     "in decimal; C would take a leading zero for octal");
 	return true;
 }
 
@@ -206,6 +209,60 @@ static bool parse_assignment(char *text, char *equals, struct statement *stateme
 			      "start the line with '#', or write 'alloc(SIZE)'");
 	statement->terse = true;
 	return parse_request(value, false, statement, report);
+}
+
+/* Split a copy of @text at its first kind of separator. Empty cells at the end do not count. */
+void split_row(struct row *row, const char *text)
+{
+	const char separator = text[strcspn(text, ",;")];
+	char *to = row->cell[0] = row->text;
+	bool quoted = false;
+	size_t cells = 0;
+
+	row->count = 0;
+	for (text = separator ? text : ""; *text; text++) {
+		if (*text == '"') {
+			quoted = !quoted;
+		} else if (*text == separator && !quoted && cells < ROW_MAX_CELLS - 1) {
+			*to++ = '\0';
+			row->cell[++cells] = to;
+		} else {
+			*to++ = *text;
+			row->count = *text == ' ' || *text == separator ? row->count : cells + 1;
+		}
+	}
+	*to = '\0';
+	for (size_t i = 0; i < ROW_MAX_CELLS; i++)
+		row->cell[i] = i < row->count ? tidy(row->cell[i]) : to;
+}
+
+bool is_header(const struct row *row)
+{
+	static const char * const names[] = { "block", "buffer", "id", "name", "process", NULL };
+	static const char * const sizes[] = { "bytes", "size", NULL };
+
+	return row->count == 3 && is_one_of(row->cell[1], strlen(row->cell[1]), names) &&
+	       is_one_of(row->cell[2], strlen(row->cell[2]), sizes);
+}
+
+bool is_step_row(const struct row *row)
+{
+	return row->count > 1 && !strpbrk(row->cell[0], " (") && verb_at(row->cell[0]);
+}
+
+/* "VERB,NAME,SIZE". A free may have a size too, which tells nothing. */
+bool parse_row(struct row *row, struct statement *statement, struct report *report)
+{
+	const struct verb *verb = verb_at(row->cell[0]);
+
+	*statement = (struct statement){ .kind = verb->kind };
+	*(verb->kind == STEP_ALLOC ? &statement->name : &statement->old) = row->cell[1];
+	if (verb->counted || row->count > 3)
+		return reject(report, "expected the three columns " COLUMNS);
+	if (verb->kind == STEP_FREE)
+		return !*row->cell[2] || !parse_product(row->cell[2], &(u64){ 0 }) ||
+		       reject_rest(report, row->cell[2]);
+	return parse_request(row->cell[2], false, statement, report);
 }
 
 /* Spreadsheets and Markdown quote a whole line. */
