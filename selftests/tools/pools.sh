@@ -62,8 +62,39 @@ umount "$tmp/fs"
 
 printf 'add-pool 4M\ncreate a b\n' >"$tmp/conf"
 fails 'a wrong line stops all' 2 "conf:2: size 'b'" buddyctl setup "$tmp/conf"
-echo 'create ring 1M' >"$tmp/conf"
-fails 'a name with another size is not replaced' 1 'the name is taken' buddyctl setup "$tmp/conf"
+run() { printf '%b' "$1" | buddyctl setup - >/dev/null; }
+while IFS='|' read -r line cause; do
+	fails "$line is not what exists" 1 "that $cause" run "create $line"
+done <<'END'
+ring 1M|has 2M, not 1M
+ring 2M --pool 1|is in pool 2, not --pool 1
+ring 2M --node 1|is on node 0, not --node 1
+ring 2M --uncached|is cached, not --uncached
+ring 2M --write-combine|is cached, not --write-combine
+ring 2M --below 16M|is made without --below 16M
+ring 2M --align 4M|is made without --align 4M
+END
 buddyctl rm ring plain empty
+buddyctl create odd 130K --exact >/dev/null
+fails 'nor is a power of two' 1 'that is made with --exact' run 'create odd 130K'
+buddyctl rm odd
+buddyctl create odd 130K >/dev/null
+fails 'or the reverse' 1 'that is made without --exact' run 'create odd 130K --exact'
+buddyctl rm odd
+fails 'no room names the rounding' 1 'without --exact it is rounded up to 4M' buddyctl create odd 3M
+
+# The first line finds pool 2, so the second makes pool 1, which the first would now fit too.
+buddyctl rm-pool 1
+all='add-pool 2M\ncreate a 130K --pool last --exact --align 64K --below 1T --node 0
+add-pool 2M --below 1T\ncreate --mode 660 b \\\n 4K --pool last'
+prints 'a file with every option' '' run "$all"
+prints 'runs again' '' run "$all"
+prints 'on the same pools' '0 1M 0 1 2M 0 2 2M 0' pools
+fails 'but not with a lower limit' 1 'without --below 512G' run 'create a 130K --exact --below 512G'
+buddyctl rm a b
+
+fails 'an absent card fails' 1 ":1: no PCI or platform device is named 'ff:1f.6'" \
+	run 'attach ff:1f.6\ncreate after 4K'
+prints 'but the other lines take effect' '' buddyctl rm after
 check 'unloading removes the pools' rmmod buddy
 finish

@@ -5,6 +5,8 @@
 #include <string.h>
 
 #include "pool.h"
+#include "setup.h"
+#include "sizing.h"
 
 static const char *refusal(const struct buddy_pool_request *req)
 {
@@ -35,60 +37,105 @@ static struct buddy_pool_request read_request(const struct args *args)
 	return req;
 }
 
-static bool is_like(const struct buddy_info *info, const struct buddy_pool_request *req)
+static void check_multiple(const char *what, u64 value, bool huge)
+{
+	if (value % (huge ? SMALLEST_HUGE_PAGE : SMALLEST_PAGE))
+		die(EXIT_USAGE, "%s %s must be a multiple of %s%s", what, SIZE_TEXT(value),
+		    huge ? "a huge page, which is 2M or more" : "a page, which is 4K or more",
+		    value % 1024 || value < SMALLEST_PAGE ? "; without a unit it is bytes" : "");
+}
+
+static void check_line(struct setup *setup, const struct buddy_pool_request *req)
+{
+	struct pool_line *new = &setup->pools[setup->nr_pools];
+
+	check_multiple("the size", req->size, req->flags & BUDDY_POOL_HUGE);
+	check_multiple("the address", req->at, req->flags & BUDDY_POOL_HUGE);
+	if (req->below && req->at + req->size > req->below)
+		die(EXIT_USAGE, "%s from 0x%" PRIx64 " cannot end below 0x%" PRIx64,
+		    SIZE_TEXT(req->size), (u64)req->at, (u64)req->below);
+	for (const struct pool_line *old = setup->pools; old < new; old++)
+		if (req->flags & old->req.flags & BUDDY_POOL_AT &&
+		    req->at < old->req.at + old->req.size && old->req.at < req->at + req->size)
+			die(EXIT_USAGE, "the pool overlaps that of line %zu", old->line);
+	if (setup->nr_pools++ == MAX_ADDED_POOLS)
+		die(EXIT_USAGE, "at most %d pools can be added", MAX_ADDED_POOLS);
+	*new = (struct pool_line){ .line = setup->line, .req = *req };
+	new->req.pool = NO_POOL;
+}
+
+static bool is_like(const struct buddy_dev *dev, const struct buddy_info *info,
+		    const struct buddy_pool_request *req)
 {
 	u32 kind = BUDDY_POOL_ADDED | (req->flags & (BUDDY_POOL_HUGE | BUDDY_POOL_AT));
 
 	return info->features == kind && info->total == req->size &&
 	       (!(req->flags & BUDDY_POOL_AT) || info->base == req->at) &&
 	       (!(req->flags & BUDDY_POOL_NODE) || info->node == req->node) &&
-	       (!(req->flags & BUDDY_POOL_BELOW) || info->base + info->total <= req->below) &&
+	       (!(req->flags & BUDDY_POOL_BELOW) || pool_end(dev, info->pool) <= req->below) &&
 	       (!(req->flags & BUDDY_POOL_CONTIGUOUS) || info->nr_extents == 1);
 }
 
-/* A file may be run again, so a line is content with a pool that no earlier one stands for. */
-static bool find_existing(const struct buddy_dev *dev, const struct setup *setup,
-			  struct buddy_pool_request *req)
+/* Let @line stand for a pool that exists, if it asks for such a one and no other line has it. */
+static void offer(const struct buddy_dev *dev, const struct setup *setup, struct pool_line *line,
+		  struct buddy_info info)
 {
-	for_each_pool(info, dev) {
-		size_t i = 0;
-
-		while (i < setup->nr_pools && setup->pools[i] != info.pool)
-			i++;
-		if (i == setup->nr_pools && is_like(&info, req)) {
-			req->pool = info.pool;
-			return true;
-		}
-	}
-	return false;
+	for (const struct pool_line *other = setup->pools; other->req.size; other++)
+		if (other->req.pool == info.pool)
+			return;
+	if (line->req.pool == NO_POOL && is_like(dev, &info, &line->req))
+		line->req.pool = info.pool;
 }
 
-static void add_pool(const struct args *args, struct buddy_pool_request *req)
+/* Several lines may fit the same pools. Each then gets the one that has its buffers. */
+static void match_by_buffers(struct buddy_dev *dev, struct setup *setup)
 {
-	struct buddy_dev *dev = open_device(args, 0);
-	struct buddy_info info;
+	for (struct pool_line *line = setup->pools; line->req.size; line++) {
+		struct buddy_buf *buf = buddy_buf_open(dev, line->buffer, BUDDY_BUF_UNMAPPED);
 
-	if (!(args->setup && find_existing(dev, args->setup, req)) && buddy_dev_add_pool(dev, req))
+		if (buf)
+			offer(dev, setup, line, pool_at(dev, buf->phys_addr));
+		buddy_buf_free(buf);
+	}
+}
+
+/* A file may be run again, so its line makes a pool only if it finds none. */
+static u32 find_or_add(struct buddy_dev *dev, struct setup *setup, struct buddy_pool_request *req)
+{
+	struct pool_line *line = setup ? &setup->pools[setup->nr_pools++] : NULL;
+
+	if (line) {
+		if (line == setup->pools)
+			match_by_buffers(dev, setup);
+		for_each_pool(info, dev)
+			offer(dev, setup, line, info);
+		if (line->req.pool != NO_POOL)
+			return line->req.pool;
+	}
+	if (buddy_dev_add_pool(dev, req))
 		die(EXIT_FAILURE, "%s", refusal(req));
-	info = pool_info(dev, req->pool);
-	pool_title(&info);
-	if (info.nr_extents > 1)
-		printf(", in %u pieces", info.nr_extents);
-	putchar('\n');
-	buddy_dev_close(dev);
+	if (line)
+		line->req.pool = req->pool;
+	return req->pool;
 }
 
 int cmd_add_pool(const struct args *args)
 {
 	struct buddy_pool_request req = read_request(args);
-	struct setup *setup = args->setup;
+	struct buddy_info info;
+	struct buddy_dev *dev;
 
-	if (!is_checking(args))
-		add_pool(args, &req);
-	if (setup) {
-		setup->pools = extend(setup->pools, setup->nr_pools, sizeof(*setup->pools));
-		setup->pools[setup->nr_pools++] = req.pool;
+	if (is_checking(args)) {
+		check_line(args->setup, &req);
+		return 0;
 	}
+	dev = open_device(args, 0);
+	info = pool_info(dev, find_or_add(dev, args->setup, &req));
+	pool_title(&info);
+	if (info.nr_extents > 1)
+		printf(", in %u pieces", info.nr_extents);
+	putchar('\n');
+	buddy_dev_close(dev);
 	return 0;
 }
 

@@ -39,6 +39,7 @@ enum option_id {
 	OPT_OWNER,
 	OPT_POLICY,
 	OPT_POOL,
+	OPT_RESET,
 	OPT_SEED,
 	OPT_SLAB_PAGES,
 	OPT_SLAB_SIZES,
@@ -50,28 +51,11 @@ enum option_id {
 	NR_OPTIONS
 };
 
-/**
- * struct setup - what the lines of a configuration file share
- * @checking: the first pass, in which a command returns once it has read its arguments
- * @pools: the number of the pool that each add-pool line so far stands for
- * @nr_pools: how many there were
- */
-struct setup {
-	bool checking;
-	u32 *pools;
-	size_t nr_pools;
-};
-
 struct args {
 	const char *option[NR_OPTIONS];	/* NULL if absent; "" if it takes no value */
 	char *const *operand;		/* ends with NULL */
 	struct setup *setup;		/* NULL on the command line */
 };
-
-static inline bool is_checking(const struct args *args)
-{
-	return args->setup && args->setup->checking;
-}
 
 #define NO_MEMORY	"this process is out of memory"
 

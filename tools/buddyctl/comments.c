@@ -27,56 +27,55 @@ static const struct bracket *opened_at(const char *text, bool first)
 	return NULL;
 }
 
-enum directive { NO_DIRECTIVE, IF_ZERO, IF, IFDEF, ELIF, ELSE, ENDIF };
+enum directive { CPP_NONE, CPP_IF_0, CPP_IF, CPP_IFDEF, CPP_ELIF, CPP_ELSE, CPP_ENDIF };
 
 /* "if" and "else" also start sentences, in which words follow where C would have none. */
 static enum directive directive_of(const char *text)
 {
 	char word[8] = "", first[3] = "", second[2] = "";
-	bool spaced;
+	bool spaced, alone;
 
 	text += strspn(text, " ");
-	if (*text != '#')
-		return NO_DIRECTIVE;
+	if (*text != '#' || sscanf(text, "#%7s %2s", word, first) < 1)
+		return CPP_NONE;
 	spaced = text[1] == ' ';
-	sscanf(text, "#%7s %2s", word, first);
 	if (starts_with(word, "endif"))
-		return ENDIF;
+		return CPP_ENDIF;
 	if (!strcmp(word, "ifdef") || !strcmp(word, "ifndef"))
-		return IFDEF;
+		return CPP_IFDEF;
 	if (starts_with(word, "elif"))
-		return ELIF;
+		return CPP_ELIF;
 	if (!strcmp(word, "else"))
-		return !spaced || strchr("/#", *first) ? ELSE : NO_DIRECTIVE;
+		return !spaced || strchr("/#", *first) ? CPP_ELSE : CPP_NONE;
 	if (strcmp(word, "if"))
-		return NO_DIRECTIVE;
-	sscanf(text, "#%*s %*s %1s", second);
-	if (!strcmp(first, "0") && strchr("/#&", *second))
-		return IF_ZERO;
-	return spaced && is_word_char(*second) ? NO_DIRECTIVE : IF;
+		return CPP_NONE;
+	alone = sscanf(text, "#%*s %*s %1s", second) != 1 || strchr("/#&", *second);
+	if (!strcmp(first, "0") && alone)
+		return CPP_IF_0;
+	return spaced && is_word_char(*second) ? CPP_NONE : CPP_IF;
 }
 
 /* Follow "#if 0" to its end. Returns whether the line is inside. */
 static bool is_disabled(struct comments *comments, const char *text, struct report *report)
 {
 	enum directive directive = directive_of(text);
-	bool unknown = directive == IFDEF || directive == ELIF || directive == ENDIF;
+	bool unknown = directive == CPP_IFDEF || directive == CPP_ELIF || directive == CPP_ENDIF;
 
 	if (comments->depth) {
-		unknown = directive == ELIF && comments->depth == 1;
-		if (directive >= IF_ZERO && directive <= IFDEF) {
+		unknown = directive == CPP_ELIF && comments->depth == 1;
+		if (directive >= CPP_IF_0 && directive <= CPP_IFDEF) {
 			comments->depth++;
-		} else if (directive == ENDIF || (directive && comments->depth == 1)) {
+		} else if (directive == CPP_ENDIF || (directive && comments->depth == 1)) {
 			comments->closer = --comments->depth ? comments->closer : NULL;
-			comments->branches += directive != ENDIF;
+			comments->branches += directive != CPP_ENDIF;
 		}
 	} else if (comments->closer) {
 		return false;
-	} else if (directive == IF_ZERO) {
+	} else if (directive == CPP_IF_0) {
 		comments->closer = "#endif";
 		comments->line = report->line;
 		comments->depth = 1;
-	} else if (directive == ENDIF && comments->branches) {
+	} else if (directive == CPP_ENDIF && comments->branches) {
 		comments->branches--;
 		unknown = false;
 	}

@@ -7,10 +7,13 @@
 
 #include "devices.h"
 #include "pool.h"
+#include "setup.h"
 #include "text.h"
 
-/* lspci leaves out a domain of zero, so that is allowed here too. */
-struct device find_device(const char *name)
+#define NO_DEVICE	"no PCI or platform device is named '%s'; 'lspci -D' lists names"
+
+/* Its name is "" if there is none. lspci leaves out a domain of zero, so that is allowed too. */
+static struct device look_up(const char *name)
 {
 	static const char * const prefixes[] = {
 		"pci/devices/", "pci/devices/0000:", "platform/devices/"
@@ -18,17 +21,28 @@ struct device find_device(const char *name)
 	char path[PATH_MAX + sizeof("/driver")], driver[PATH_MAX];
 	struct device device = {};
 
+	if (!*name || *name == '.' || strchr(name, '/') || strlen(name) > NAME_MAX)
+		die(EXIT_USAGE, NO_DEVICE, name);
 	for (size_t i = 0; i < ARRAY_SIZE(prefixes); i++) {
 		snprintf(path, sizeof(path), "/sys/bus/%s%s", prefixes[i], name);
-		if (!*name || *name == '.' || strchr(name, '/') || !realpath(path, device.folder))
+		if (!realpath(path, device.folder))
 			continue;
 		snprintf(device.name, sizeof(device.name), "%s", basename(device.folder));
 		snprintf(path, sizeof(path), "%s/driver", device.folder);
 		if (realpath(path, driver))
 			snprintf(device.driver, sizeof(device.driver), "%s", basename(driver));
-		return device;
+		break;
 	}
-	die(EXIT_USAGE, "no PCI or platform device is named '%s'; 'lspci -D' lists names", name);
+	return device;
+}
+
+struct device find_device(const char *name)
+{
+	const struct device device = look_up(name);
+
+	if (!*device.name)
+		die(EXIT_USAGE, NO_DEVICE, name);
+	return device;
 }
 
 static const char *attach_failure(void)
@@ -39,7 +53,9 @@ static const char *attach_failure(void)
 	case ENXIO:
 		return "it has no driver; bind it to a UIO driver, as 'buddyctl doctor' shows";
 	case EEXIST:
-		return "it is attached with other address bits; detach it first";
+		return "it is attached with other address bits or another --reset; detach it first";
+	case ENOTRECOVERABLE:
+		return "it cannot be reset; leave out --reset";
 	case ERANGE:
 		return "this machine cannot serve a device with so few address bits";
 	case EOPNOTSUPP:
@@ -55,24 +71,54 @@ static const char *attach_failure(void)
 	}
 }
 
+/* A later line may repeat an attachment. Without --dma-bits, only the machine knows the bits. */
+static void check_line(struct setup *setup, const char *name, struct wish wish)
+{
+	char subject[NAME_MAX + sizeof("/")];
+	const struct wish *first;
+
+	/* No buffer's name has a slash. */
+	snprintf(subject, sizeof(subject), "/%s", name + (starts_with(name, "0000:") ? 5 : 0));
+	first = earlier_wish(setup, subject, wish);
+	if (first && first->reset != wish.reset)
+		die(EXIT_USAGE, "line %zu has attached %s %s --reset", first->line, name,
+		    first->reset ? "with" : "without");
+	if (first && first->dma_bits && wish.dma_bits && first->dma_bits != wish.dma_bits)
+		die(EXIT_USAGE, "line %zu has attached %s with --dma-bits %u", first->line, name,
+		    first->dma_bits);
+}
+
+/* A card may be missing at one boot, so a failure returns, and the rest of a file still runs. */
 int cmd_attach(const struct args *args)
 {
-	const char *text = args->option[OPT_DMA_BITS];
+	const char *name = args->operand[0], *text = args->option[OPT_DMA_BITS];
 	unsigned int bits = text ? number_arg("--dma-bits", text, 20, 64) : 0;
-	const struct device device = find_device(args->operand[0]);
+	const struct device device = args->setup ? look_up(name) : find_device(name);
+	bool reset = args->option[OPT_RESET], failed;
 	struct buddy_dev *dev;
 
-	if (is_checking(args))
+	if (is_checking(args)) {
+		check_line(args->setup, name, (struct wish){ .dma_bits = bits, .reset = reset });
+		if (!*device.name && args->setup->check_only)
+			complain("warning: " NO_DEVICE, name);
 		return 0;
-	dev = open_device(args, 0);
-	if (buddy_dev_attach(dev, device.name, bits)) {
-		if (errno == EBUSY)
-			die(EXIT_FAILURE, "cannot attach %s: its driver, %s, is not a UIO driver",
-			    device.name, device.driver);
-		die(EXIT_FAILURE, "cannot attach %s: %s", device.name, attach_failure());
 	}
+	if (!*device.name) {
+		complain(NO_DEVICE, name);
+		return EXIT_FAILURE;
+	}
+	dev = open_device(args, 0);
+	failed = buddy_dev_attach_with(dev, device.name, bits, reset ? BUDDY_ATTACH_RESET : 0);
+	/* An older module knows no flags. */
+	if (failed && errno == EINVAL && strlen(device.name) <= BUDDY_DEVICE_MAX)
+		errno = ENOTTY;
+	if (failed && errno == EBUSY)
+		complain("cannot attach %s: its driver, %s, is not a UIO driver", device.name,
+			 device.driver);
+	else if (failed)
+		complain("cannot attach %s: %s", device.name, attach_failure());
 	buddy_dev_close(dev);
-	return 0;
+	return failed ? EXIT_FAILURE : 0;
 }
 
 int cmd_detach(const struct args *args)
@@ -131,18 +177,20 @@ static void print_device(const struct listing *listing, const struct buddy_devic
 {
 	bool iommu = device->features & BUDDY_DEVICE_IOMMU;
 	bool coherent = device->features & BUDDY_DEVICE_COHERENT;
+	bool reset = device->features & BUDDY_DEVICE_RESET;
 	struct buddy_mapping mapping = {};
 
 	if (listing->json) {
 		fputs("\n  {\"device\": ", stdout);
 		put_json_string(device->device);
-		printf(", \"dma_bits\": %u, \"iommu\": %s, \"coherent\": %s, \"mappings\": [",
-		       device->dma_bits, truth(iommu), truth(coherent));
+		printf(", \"dma_bits\": %u, \"iommu\": %s, \"coherent\": %s", device->dma_bits,
+		       truth(iommu), truth(coherent));
+		printf(", \"reset\": %s, \"mappings\": [", truth(reset));
 	} else {
 		put_escaped(stdout, device->device);
-		printf(": %u bits, %s IOMMU, %scoherent, %s mapped\n", device->dma_bits,
+		printf(": %u bits, %s IOMMU, %scoherent, %s mapped%s\n", device->dma_bits,
 		       iommu ? "behind an" : "no", coherent ? "" : "not ",
-		       SIZE_TEXT(device->mapped));
+		       SIZE_TEXT(device->mapped), reset ? ", reset when its driver dies" : "");
 	}
 	for (int n = 0; buddy_dev_next_mapping(listing->dev, device->device, &mapping) > 0; n++) {
 		fputs(listing->json && n ? "," : "", stdout);

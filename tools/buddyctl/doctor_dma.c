@@ -7,6 +7,8 @@
 
 #include "doctor.h"
 
+#define PCI_BRIDGE	"0x0604"	/* the start of its class */
+
 /* "DMA" or "DMA-FQ". */
 static bool translates(const char *type)
 {
@@ -41,24 +43,15 @@ static bool has_uio_node(const struct device *device)
 	return !access(path, F_OK);
 }
 
-static u64 end_of_pool(const struct buddy_dev *dev, u32 pool)
-{
-	struct layout layout = layout_read(dev, pool);
-	u64 end = layout.count ? span_end(&layout.spans[layout.count - 1]) : 0;
-
-	free(layout.spans);
-	return end;
-}
-
 static void examine_reach(const struct buddy_dev *dev, const struct buddy_device *device)
 {
 	u64 size = pool_info(dev, 0).total;
 	bool reaches_one = false;
 
 	for_each_pool(info, dev)
-		reaches_one |= end_of_pool(dev, info.pool) <= device->below;
+		reaches_one |= pool_end(dev, info.pool) <= device->below;
 	for_each_pool(info, dev) {
-		u64 end = end_of_pool(dev, info.pool);
+		u64 end = pool_end(dev, info.pool);
 
 		if (end <= device->below) {
 			report(FINE, "pool %u is within the device's reach", info.pool);
@@ -86,6 +79,11 @@ static void examine_attached(const struct buddy_dev *dev, const struct buddy_dev
 {
 	report(FINE, "%s is attached, with %u address bits and %s", device->device,
 	       device->dma_bits, device->features & BUDDY_DEVICE_IOMMU ? "an IOMMU" : "no IOMMU");
+	if (device->features & BUDDY_DEVICE_RESET)
+		report(FINE, "it is reset when its driver dies");
+	else if (!(device->features & BUDDY_DEVICE_IOMMU))
+		report(NOTE, "nothing stops it once its driver has died, %s; %s",
+		       "so it may write to the next owner's memory", "attach it with --reset");
 	if (!(device->features & BUDDY_DEVICE_COHERENT))
 		report(NOTE, "DMA is not coherent: sync each transfer, or use uncached buffers");
 	if (!device->below) {
@@ -118,6 +116,30 @@ static void examine_unattached(const struct device *device)
 	report(CURE, "sudo buddyctl attach %s    # add --dma-bits 64 if it has them", device->name);
 }
 
+/* An IOMMU cannot tell the members of a group apart. A bridge does no DMA of its own. */
+static void examine_group(const struct device *device)
+{
+	char pattern[PATH_MAX + sizeof("/iommu_group/devices/*")], *names;
+	size_t length;
+	glob_t members;
+	FILE *list;
+
+	snprintf(pattern, sizeof(pattern), "%s/iommu_group/devices/*", device->folder);
+	if (glob(pattern, 0, NULL, &members))
+		return;
+	list = must(open_memstream(&names, &length));
+	for (char **member = members.gl_pathv; *member; member++)
+		if (strcmp(basename(*member), device->name) &&
+		    strncmp(first_line("%s/class", *member), PCI_BRIDGE, strlen(PCI_BRIDGE)))
+			fprintf(list, "%s%s", ftell(list) ? ", " : "", basename(*member));
+	must(fclose(list) ? NULL : names);
+	if (length)
+		report(NOTE, "%s shares its IOMMU group with %s, %s", device->name, names,
+		       "and each can reach what is mapped for the other");
+	free(names);
+	globfree(&members);
+}
+
 /* @dev is NULL if the module could not be reached. */
 void examine_device(const struct device *device, const struct buddy_dev *dev)
 {
@@ -127,6 +149,7 @@ void examine_device(const struct device *device, const struct buddy_dev *dev)
 		examine_attached(dev, &attached);
 	else
 		examine_unattached(device);
+	examine_group(device);
 	if (lockdown_mode() && is_pci(device)) {
 		report(PROBLEM, "lockdown forbids mapping the registers of %s; use VFIO, or",
 		       device->name);

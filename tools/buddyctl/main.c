@@ -5,7 +5,7 @@
 #include <locale.h>
 #include <string.h>
 
-#include "cli.h"
+#include "setup.h"
 
 #define OPT(name)	(1ULL << OPT_##name)
 #define COMMON_OPTIONS	(OPT(DEVICE) | OPT(HELP))
@@ -23,9 +23,9 @@ static const struct {
 	const char *value;
 	const char *help;
 } options[NR_OPTIONS] = {
-	[OPT_ALIGN] = { "align", "SIZE", "align the physical address to this power of two" },
+	[OPT_ALIGN] = { "align", "SIZE", "align its addresses to this power of two" },
 	[OPT_AT] = { "at", "ADDRESS", "start at this physical address" },
-	[OPT_BELOW] = { "below", "ADDRESS", "end at or below this physical address, such as 4G" },
+	[OPT_BELOW] = { "below", "ADDRESS", "end at or below this address, such as 4G" },
 	[OPT_BY_ADDRESS] = { "by-address", NULL, "buddy: split the first block, not the smallest" },
 	[OPT_CHECK] = { "check", NULL, "only check the file; needs no device" },
 	[OPT_CHUNK] = { "chunk", "SIZE", "bytes in each chunk of the heap" },
@@ -50,6 +50,7 @@ static const struct {
 	[OPT_OWNER] = { "owner", "USER", "the owner of the name" },
 	[OPT_POLICY] = { "policy", "NAME", "buddy, slab, or first-, next-, best- or worst-fit" },
 	[OPT_POOL] = { "pool", "NUMBER", "take memory from this pool or fail" },
+	[OPT_RESET] = { "reset", NULL, "reset the device when its driver dies" },
 	[OPT_SEED] = { "seed", "N", "seed of the built-in workloads (1)" },
 	[OPT_SLAB_PAGES] = { "slab-pages", "N", "slab: pages in each slab of --slab-sizes" },
 	[OPT_SLAB_SIZES] = { "slab-sizes", "LIST", "slab: object sizes, such as 32,64,1K" },
@@ -89,7 +90,7 @@ static const struct command {
 	  "copy a file or standard input into a named buffer" },
 	{ "rm", "NAME...", 1, INT_MAX, 0, cmd_rm, "remove named buffers" },
 	{ "holders", "", 0, 0, OPT(JSON), cmd_holders, "list the processes that hold each buffer" },
-	{ "attach", "DEVICE", 1, 1, OPT(DMA_BITS), cmd_attach,
+	{ "attach", "DEVICE", 1, 1, OPT(DMA_BITS) | OPT(RESET), cmd_attach,
 	  "let buffers be mapped for a device that has a UIO driver" },
 	{ "detach", "DEVICE", 1, 1, 0, cmd_detach, "end that, and all the device's mappings" },
 	{ "devices", "", 0, 0, OPT(JSON), cmd_devices,
@@ -160,10 +161,47 @@ static void parse_options(const struct command *command, int argc, char **argv, 
 	args->operand = argv + optind;
 }
 
+static bool takes_size(int id)
+{
+	return id == OPT_ALIGN || id == OPT_BELOW;
+}
+
+/*
+ * A file makes one word of a number and a unit, as in "--mode 660 b 4K". Where that leaves
+ * create without a name, the unit was the name: after an option that takes no size, if any.
+ */
+static char *take_back_name(const struct args *args)
+{
+	char *space = NULL;
+
+	for (int sizes = 0; sizes < 2 && !space; sizes++) {
+		for (int id = 0; id < NR_OPTIONS; id++) {
+			const char *value = id == OPT_DEVICE ? NULL : args->option[id];
+			char *found = value ? (char *)strchr(value, ' ') : NULL;
+
+			if (found && takes_size(id) == sizes && found < args->operand[0] &&
+			    (!space || found > space))
+				space = found;
+		}
+	}
+	if (!space)
+		return NULL;
+	*space = '\0';
+	return space + 1;
+}
+
 static int run_command(const struct command *command, int argc, char **argv, struct args args)
 {
 	optind = 0;
 	parse_options(command, argc, argv, &args);
+	if (args.setup && command->run == cmd_create && argc - optind == 1) {
+		char *name = take_back_name(&args);
+
+		/* The options have been read, so the last one's place is free. */
+		if (name)
+			argv[--optind] = name;
+		args.operand = argv + optind;
+	}
 	if (args.option[OPT_HELP] && args.setup)
 		die(EXIT_USAGE, "--help has no meaning in a file");
 	if (args.option[OPT_HELP])

@@ -153,6 +153,24 @@ bool pool_has(const struct buddy_dev *dev, unsigned int pool, u64 address)
 	return walk_from(dev, pool, &(u64){ address }, &block, 1) && block.phys_addr <= address;
 }
 
+/* @address is that of a live buffer, so some pool has it. */
+struct buddy_info pool_at(const struct buddy_dev *dev, u64 address)
+{
+	for_each_pool(info, dev)
+		if (info.nr_pools == info.pool + 1 || pool_has(dev, info.pool, address))
+			return info;
+	die(EXIT_FAILURE, "no pool has the buffer at %#" PRIx64, address);
+}
+
+u64 pool_end(const struct buddy_dev *dev, u32 pool)
+{
+	struct layout layout = layout_read(dev, pool);
+	u64 end = layout.count ? span_end(&layout.spans[layout.count - 1]) : 0;
+
+	free(layout.spans);
+	return end;
+}
+
 static int by_start(const void *key, const void *element)
 {
 	const struct span *span = element;

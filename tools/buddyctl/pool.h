@@ -38,6 +38,8 @@ struct buddy_info pool_info(const struct buddy_dev *dev, unsigned int pool);
 void pool_walk(const struct buddy_dev *dev, unsigned int pool,
 	       int (*visit)(const struct buddy_block *block, void *arg), void *arg);
 bool pool_has(const struct buddy_dev *dev, unsigned int pool, u64 address);
+struct buddy_info pool_at(const struct buddy_dev *dev, u64 address);
+u64 pool_end(const struct buddy_dev *dev, u32 pool);
 void pool_title(const struct buddy_info *info);
 void print_free_blocks(const struct buddy_info *info);
 struct buddy_name *list_names(const struct buddy_dev *dev, size_t *count);

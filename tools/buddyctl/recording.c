@@ -162,11 +162,11 @@ struct event parse_event(const char *text)
 		}
 	}
 
-	rest = take_number(text, "cpus=", &cpu) ?:
-	       take_word(take_number(text, "CPU ", &cpu), "is empty");
+	rest = take_word(text, "cpus=");
 	if (event.overwritten || marks_gap(text))
 		event.kind = EVENT_GAP;
-	else if (rest && !rest[strspn(rest, " ")])
+	else if ((rest && *rest && !rest[strspn(rest, DIGITS)]) ||
+		 (take_word(take_number(text, "CPU ", &cpu), "is empty") && !strchr(text, '=')))
 		event.kind = EVENT_HEADER;
 	else if (has_context(text) || shows_call(text) || take_word(text, "PERF_RECORD_"))
 		event.kind = EVENT_OTHER;

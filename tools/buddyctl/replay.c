@@ -13,8 +13,6 @@
 /* --near draws a pool that is split more often only around the step, so each takes as long. */
 #define CROWDED_SPLITS	256
 
-#define SMALLEST_PAGE	4096	/* on any machine */
-
 struct replay {
 	const struct args *args;
 	const struct trace *trace;
@@ -53,15 +51,6 @@ static struct buddy_info sum_pools(const struct buddy_dev *dev)
 	return sum;
 }
 
-static struct buddy_info pool_of(const struct replay *replay, const struct buddy_buf *buf)
-{
-	u32 pool = 0;
-
-	while (pool + 1 < replay->sum.nr_pools && !pool_has(replay->dev, pool, buf->phys_addr))
-		pool++;
-	return pool_info(replay->dev, pool);
-}
-
 /* @address is that of the step's block, or zero if it got none. */
 static void draw_pool(const struct replay *replay, u32 pool, u64 address)
 {
@@ -96,7 +85,7 @@ static void print_map(struct replay *replay, const struct step *step, bool serve
 		owners_follow(&replay->owners, step, address);
 	trace_print_step(stdout, replay->trace, step);
 	if (buf)
-		printf(" at offset %s", SIZE_TEXT(address - pool_of(replay, buf).base));
+		printf(" at offset %s", SIZE_TEXT(address - pool_at(replay->dev, address).base));
 	putchar('\n');
 	for (u32 pool = 0; pool < replay->sum.nr_pools; pool++)
 		draw_pool(replay, pool, address);
@@ -130,7 +119,8 @@ static bool run_step(struct replay *replay, const struct step *step)
 	struct buddy_buf *old = replay->bufs[step->old], *new = NULL;
 
 	if (step->kind == STEP_REALLOC &&
-	    old->size == granted_size(step->size, pool_of(replay, old).min_block, exact))
+	    old->size == granted_size(step->size, pool_at(replay->dev, old->phys_addr).min_block,
+				      exact))
 		new = old;
 	else if (step->kind != STEP_FREE)
 		new = get_buf(replay, step, exact);

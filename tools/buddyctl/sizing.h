@@ -19,6 +19,10 @@ struct sizing {
 	u64 power_of_two;
 };
 
+/* On any machine. */
+#define SMALLEST_PAGE		4096
+#define SMALLEST_HUGE_PAGE	(2 << 20)
+
 u64 granted_size(u64 size, u64 min_block, bool exact);
 bool size_pool(const struct trace *trace, u64 min_block, bool exact, struct sizing *sizing);
 
