@@ -111,6 +111,13 @@ static inline void vm_flags_set(struct vm_area_struct *vma, vm_flags_t flags)
 #define BUDDY_DMA_ATTR_SHARED	0
 #endif
 
+/* iommu_map() gained its flags when its atomic twin went. */
+#ifdef BUDDY_NO_IOMMU_MAP_ATOMIC
+#define buddy_iommu_map(...)	iommu_map(__VA_ARGS__, GFP_KERNEL)
+#else
+#define buddy_iommu_map(...)	iommu_map(__VA_ARGS__)
+#endif
+
 #ifdef BUDDY_NO_IDMAP
 #define buddy_idmap		user_namespace
 #else

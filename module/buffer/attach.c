@@ -11,11 +11,14 @@
 
 #include "attach.h"
 #include "dma.h"
+#include "reach.h"
 
 static int bus_event(struct notifier_block *notifier, unsigned long event, void *dev)
 {
-	if (event == BUS_NOTIFY_UNBIND_DRIVER)
-		buddy_dma_remove_device(dev_name(dev), dev);
+	if (event == BUS_NOTIFY_UNBIND_DRIVER) {
+		buddy_dma_remove_device(dev);
+		buddy_dma_forget_device(dev);
+	}
 	return NOTIFY_DONE;
 }
 
@@ -50,7 +53,7 @@ static bool has_own_mask(struct device *dev)
 	       dev->dma_mask == &to_platform_device(dev)->platform_dma_mask;
 }
 
-static int attach_locked(struct device *dev, unsigned int bits)
+static int attach_locked(struct device *dev, unsigned int bits, bool resets)
 {
 	if (!dev->driver)
 		return -ENXIO;
@@ -58,27 +61,45 @@ static int attach_locked(struct device *dev, unsigned int bits)
 		return -EBUSY;
 	if (!has_own_mask(dev))
 		return -EOPNOTSUPP;
-	return buddy_dma_add_device(dev, bits);
+	if (resets && !buddy_reach_can_reset(dev))
+		return -ENOTRECOVERABLE;
+	return buddy_dma_add_device(dev, bits, resets);
 }
 
-/* Returns 0, or an error that Documentation/dma.rst lists. */
-int buddy_attach(const char *name, unsigned int bits)
+/* Binding and unbinding, with their events, happen under the lock that this takes. */
+static struct device *find_and_lock(const char *name)
 {
 	struct device *dev = NULL;
 	unsigned int i;
-	int err;
 
 	for (i = 0; i < ARRAY_SIZE(watches) && !dev; i++)
 		dev = bus_find_device_by_name(watches[i].bus, NULL, name);
-	if (!dev)
-		return -ENODEV;
+	if (dev)
+		device_lock(dev);
+	return dev;
+}
 
-	/* Binding and unbinding, with their events, happen under this lock. */
-	device_lock(dev);
-	err = attach_locked(dev, bits);
+static int unlock_and_put(struct device *dev, int err)
+{
 	device_unlock(dev);
 	put_device(dev);
 	return err;
+}
+
+/* Returns 0, or an error that Documentation/dma.rst lists. */
+int buddy_attach(const char *name, unsigned int bits, bool resets)
+{
+	struct device *dev = find_and_lock(name);
+
+	return dev ? unlock_and_put(dev, attach_locked(dev, bits, resets)) : -ENODEV;
+}
+
+/* Returns 0, or -ENODEV. */
+int buddy_detach(const char *name)
+{
+	struct device *dev = find_and_lock(name);
+
+	return dev ? unlock_and_put(dev, buddy_dma_remove_device(dev)) : -ENODEV;
 }
 
 static void unwatch(unsigned int nr)
@@ -106,6 +127,10 @@ int __init buddy_attach_init(void)
 /* Detach first: a device that is unbound unseen would get a mask that is not ours to set. */
 void buddy_attach_exit(void)
 {
-	buddy_dma_remove_device(NULL, NULL);
+	struct buddy_device req = {};
+
+	while (!buddy_dma_next_device(&req))
+		buddy_detach(req.device);
+	buddy_dma_forget_device(NULL);
 	unwatch(ARRAY_SIZE(watches));
 }

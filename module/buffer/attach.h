@@ -2,10 +2,11 @@
 #ifndef BUDDY_ATTACH_H
 #define BUDDY_ATTACH_H
 
-#include <linux/compiler.h>
+#include <linux/types.h>
 
 int __must_check buddy_attach_init(void);
 void buddy_attach_exit(void);
-int __must_check buddy_attach(const char *name, unsigned int bits);
+int __must_check buddy_attach(const char *name, unsigned int bits, bool resets);
+int buddy_detach(const char *name);
 
 #endif /* BUDDY_ATTACH_H */

@@ -34,9 +34,9 @@ struct buddy_owner {
  * @owner: who allocated it
  * @node: in the tree of all buffers, until the frames are back in the pool
  * @name: set by buddy_buffer_set_name(), or NULL
- * @dma_mutex: held while mappings are added, removed or synced
- * @dma_maps: the device mappings of all its dma-bufs
- * @mappings: its mappings for attached devices
+ * @dma_mutex: held while @peers is changed or synced
+ * @peers: its mappings for all devices; see sync.h
+ * @mappings: those for attached devices; see dma.h
  * @kept: the claims of its name on those
  */
 struct buddy_buffer {
@@ -49,8 +49,8 @@ struct buddy_buffer {
 	struct buddy_owner owner;
 	struct rb_node node;
 	const char *name;
-	struct mutex dma_mutex;	/* guards the two lists */
-	struct list_head dma_maps;
+	struct mutex dma_mutex;	/* guards the next list */
+	struct list_head peers;
 	struct hlist_head mappings;
 	struct hlist_head kept;
 };

@@ -2,12 +2,10 @@
 
 #include <linux/dma-mapping.h>
 #include <linux/platform_device.h>
-#include <linux/sizes.h>
 
 #include "caching.h"
 
 #ifdef CONFIG_X86
-#include <asm/cacheflush.h>
 #include <asm/set_memory.h>
 
 /* x86 forbids an alias with another type, so the kernel's own mapping changes too. */
@@ -25,18 +23,6 @@ void buddy_caching_restore(const struct buddy_buffer *buffer)
 {
 	WARN_ON_ONCE(set_memory_wb((unsigned long)buddy_buffer_address(buffer),
 				   buddy_buffer_pages(buffer)));
-}
-
-/* The DMA API never flushes here, but a PCIe device may read without snooping. */
-void buddy_caching_write_back(const struct buddy_buffer *buffer)
-{
-	u64 done, size = buddy_buffer_size(buffer);
-
-	for (done = 0; done < size; done += SZ_1M) {
-		clflush_cache_range(buddy_buffer_address(buffer) + done,
-				    min_t(u64, size - done, SZ_1M));
-		cond_resched();
-	}
 }
 
 #define uncached(prot)	pgprot_noncached(prot)
@@ -68,11 +54,6 @@ static int leave_caches(const struct buddy_buffer *buffer)
 }
 
 void buddy_caching_restore(const struct buddy_buffer *buffer)
-{
-}
-
-/* The DMA API does it for each device that needs it. */
-void buddy_caching_write_back(const struct buddy_buffer *buffer)
 {
 }
 

@@ -12,7 +12,6 @@
 
 int __must_check buddy_caching_leave(struct buddy_buffer *buffer, u32 caching);
 void buddy_caching_restore(const struct buddy_buffer *buffer);
-void buddy_caching_write_back(const struct buddy_buffer *buffer);
 pgprot_t buddy_caching_prot(const struct buddy_buffer *buffer, pgprot_t prot);
 
 /* Whether the kernel's mapping, and a coherent device, would miss what user space does. */

@@ -1,19 +1,19 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 
-#include <linux/dma-mapping.h>
-#include <linux/sizes.h>
+#include <linux/dma-map-ops.h>
 #include <linux/slab.h>
 
 #include "dma.h"
+#include "iova.h"
 #include "reach.h"
-
-/* Bytes synced between two chances to reschedule. */
-#define SYNC_SLICE	SZ_1M
+#include "sync.h"
 
 struct attachment {
 	struct list_head link;
 	struct device *dev;		/* bound to a UIO driver for as long as this lasts */
 	u64 old_mask;
+	bool resets;
+	bool reset_due;			/* nothing is mapped anew until it is done */
 	struct rb_root mappings;	/* by physical address */
 	u64 nr_mappings;
 	u64 mapped;
@@ -25,8 +25,9 @@ struct mapping {
 	struct attachment *attachment;
 	struct buddy_buffer *buffer;
 	struct hlist_head claims;
-	dma_addr_t address;
-	enum dma_data_direction direction;
+	struct buddy_peer peer;
+	struct buddy_iova *iova;	/* NULL if the DMA API made it */
+	bool abandoned;			/* a claim was, and nobody has made one since */
 };
 
 struct claim {
@@ -35,10 +36,7 @@ struct claim {
 	struct mapping *mapping;
 };
 
-/*
- * Guards all of the above, and every list of claims. Changing a buffer's list of
- * mappings takes its dma_mutex too, so that a sync needs only that one.
- */
+/* Guards all of the above, every list of claims and of mappings, and the calls of iova.h. */
 static DEFINE_MUTEX(attach_mutex);
 static LIST_HEAD(attachments);	/* by name */
 
@@ -95,45 +93,76 @@ static struct claim *find_claim(const struct hlist_head *claims, const struct ma
 	return NULL;
 }
 
+static int map_device(struct mapping *mapping)
+{
+	struct buddy_peer *peer = &mapping->peer;
+
+	if (!buddy_iova_serves(peer->dev))
+		return buddy_reach_map(peer->dev, mapping->buffer, peer->direction, &peer->address);
+	mapping->iova = buddy_iova_map(peer->dev, mapping->buffer, peer->direction, &peer->address);
+	return PTR_ERR_OR_ZERO(mapping->iova);
+}
+
+static void unmap_device(const struct mapping *mapping)
+{
+	const struct buddy_peer *peer = &mapping->peer;
+
+	if (mapping->iova)
+		buddy_iova_unmap(mapping->iova, mapping->abandoned);
+	else
+		buddy_reach_unmap(peer->dev, mapping->buffer, peer->direction, peer->address);
+}
+
 static struct mapping *start_mapping(struct attachment *attachment, struct buddy_buffer *buffer,
 				     enum dma_data_direction direction)
 {
-	struct mapping *mapping = kzalloc(sizeof(*mapping), GFP_KERNEL);
+	struct device *dev = attachment->dev;
+	struct mapping *mapping;
 	int err;
 
+	if (!buddy_reach_agrees(dev, buffer))
+		return ERR_PTR(buddy_reach_bounces(dev, buffer) ? -ERANGE : -EOPNOTSUPP);
+	mapping = kzalloc(sizeof(*mapping), GFP_KERNEL);
 	if (!mapping)
 		return ERR_PTR(-ENOMEM);
-	err = buddy_reach_map(attachment->dev, buffer, direction, &mapping->address);
-	if (err) {
-		kfree(mapping);
-		return ERR_PTR(err);
-	}
 	mapping->attachment = attachment;
 	mapping->buffer = buffer;
-	mapping->direction = direction;
+	mapping->peer.dev = dev;
+	mapping->peer.direction = direction;
+	mapping->peer.needs_sync = !buffer->caching && !dev_is_dma_coherent(dev);
+
+	err = map_device(mapping);
+	if (err)
+		goto err_free;
+	err = buddy_sync_join(buffer, &mapping->peer);
+	if (err)
+		goto err_unmap;
 
 	rb_add(&mapping->node, &attachment->mappings, mapping_less);
 	attachment->nr_mappings++;
 	attachment->mapped += buddy_buffer_size(buffer);
-	mutex_lock(&buffer->dma_mutex);
 	hlist_add_head(&mapping->buffer_link, &buffer->mappings);
-	mutex_unlock(&buffer->dma_mutex);
 	return mapping;
+
+err_unmap:
+	unmap_device(mapping);
+err_free:
+	kfree(mapping);
+	return ERR_PTR(err);
 }
 
 static void end_mapping(struct mapping *mapping)
 {
 	struct attachment *attachment = mapping->attachment;
-	struct buddy_buffer *buffer = mapping->buffer;
 
-	mutex_lock(&buffer->dma_mutex);
 	hlist_del(&mapping->buffer_link);
-	mutex_unlock(&buffer->dma_mutex);
 	rb_erase(&mapping->node, &attachment->mappings);
 	attachment->nr_mappings--;
-	attachment->mapped -= buddy_buffer_size(buffer);
+	attachment->mapped -= buddy_buffer_size(mapping->buffer);
+	attachment->reset_due |= attachment->resets && mapping->abandoned;
 
-	buddy_reach_unmap(attachment->dev, buffer, mapping->direction, mapping->address);
+	buddy_sync_leave(mapping->buffer, &mapping->peer);
+	unmap_device(mapping);
 	kfree(mapping);
 }
 
@@ -145,19 +174,68 @@ static void add_claim(struct hlist_head *claims, struct mapping *mapping, struct
 	if (find_claim(claims, mapping))
 		return;
 	*spare = NULL;
+	mapping->abandoned = false;
 	claim->mapping = mapping;
 	hlist_add_head(&claim->owner_link, claims);
 	hlist_add_head(&claim->mapping_link, &mapping->claims);
 }
 
-static void drop_claim(struct claim *claim)
+static void drop_claim(struct claim *claim, enum buddy_parting parting)
 {
+	struct mapping *mapping = claim->mapping;
+
 	hlist_del(&claim->owner_link);
 	hlist_del(&claim->mapping_link);
-	if (hlist_empty(&claim->mapping->claims))
-		end_mapping(claim->mapping);
 	kfree(claim);
+	mapping->abandoned |= parting == BUDDY_ABANDONED ||
+			      (parting == BUDDY_UNNAMED && hlist_empty(&mapping->claims));
+	if (hlist_empty(&mapping->claims))
+		end_mapping(mapping);
 	cond_resched();
+}
+
+/* The device's lock keeps @attachment while the mutex is dropped, since a reset takes long. */
+static void reset_if_due(struct attachment *attachment)
+{
+	if (!attachment->reset_due)
+		return;
+	mutex_unlock(&attach_mutex);
+	buddy_reach_reset(attachment->dev);
+	mutex_lock(&attach_mutex);
+	attachment->reset_due = false;
+}
+
+static struct attachment *attachment_of(const struct device *dev)
+{
+	struct attachment *attachment = find_attachment(dev_name(dev));
+
+	return attachment && attachment->dev == dev ? attachment : NULL;
+}
+
+/* Do every reset that is due, or wait for whoever does. Only then may a buffer be let go. */
+void buddy_dma_settle(void)
+{
+	char name[BUDDY_DEVICE_MAX + 1] = "";
+	struct attachment *attachment;
+
+	mutex_lock(&attach_mutex);
+	while ((attachment = attachment_after(name))) {
+		struct device *dev = attachment->dev;
+
+		strscpy(name, dev_name(dev), sizeof(name));
+		if (!attachment->reset_due)
+			continue;
+		get_device(dev);
+		mutex_unlock(&attach_mutex);
+		device_lock(dev);
+		mutex_lock(&attach_mutex);
+		attachment = attachment_of(dev);
+		if (attachment)
+			reset_if_due(attachment);
+		device_unlock(dev);
+		put_device(dev);
+	}
+	mutex_unlock(&attach_mutex);
 }
 
 static int map_locked(struct buddy_buffer *buffer, struct hlist_head *claims,
@@ -170,19 +248,21 @@ static int map_locked(struct buddy_buffer *buffer, struct hlist_head *claims,
 
 	if (!attachment)
 		return -ENODEV;
+	if (attachment->reset_due)
+		return -EAGAIN;
 	/* A name that goes releases its claims afterwards, under this mutex. */
 	if (keep && !READ_ONCE(buffer->name))
 		return -ENOLINK;
 	mapping = find_mapping(buffer, attachment) ?: start_mapping(attachment, buffer, direction);
 	if (IS_ERR(mapping))
 		return PTR_ERR(mapping);
-	if (mapping->direction != direction)
+	if (mapping->peer.direction != direction)
 		return -EBUSY;
 
 	add_claim(claims, mapping, &spares[0]);
 	if (keep)
 		add_claim(&buffer->kept, mapping, &spares[1]);
-	req->dma_addr = mapping->address;
+	req->dma_addr = mapping->peer.address;
 	return 0;
 }
 
@@ -192,7 +272,7 @@ static int map_locked(struct buddy_buffer *buffer, struct hlist_head *claims,
  * @claims: those of a handle, which must pass them to buddy_dma_release() in the end
  * @req: well formed; it receives the address
  *
- * Return: 0, or an error that Documentation/dma.rst lists.
+ * Return: 0; -EAGAIN if it will soon be worth another try; or an error that dma.rst lists.
  */
 int buddy_dma_map(struct buddy_buffer *buffer, struct hlist_head *claims, struct buddy_map *req)
 {
@@ -226,66 +306,32 @@ int buddy_dma_unmap(struct buddy_buffer *buffer, struct hlist_head *claims,
 	if (req->flags & BUDDY_MAP_KEEP)
 		kept = find_claim(&buffer->kept, mapping);
 	if (own)
-		drop_claim(own);
+		drop_claim(own, BUDDY_DONE);
 	if (kept)
-		drop_claim(kept);
+		drop_claim(kept, BUDDY_DONE);
 	mutex_unlock(&attach_mutex);
+	buddy_dma_settle();
 	return own || kept ? 0 : -ENXIO;
 }
 
-/* An owner calls this before it lets its buffer go. */
-void buddy_dma_release(struct hlist_head *claims)
+/* An owner calls this, and then buddy_dma_settle(), before it lets its buffer go. */
+void buddy_dma_release(struct hlist_head *claims, enum buddy_parting parting)
 {
 	mutex_lock(&attach_mutex);
 	while (!hlist_empty(claims))
-		drop_claim(hlist_entry(claims->first, struct claim, owner_link));
+		drop_claim(hlist_entry(claims->first, struct claim, owner_link), parting);
 	mutex_unlock(&attach_mutex);
-}
-
-static void sync_range(const struct mapping *mapping, u64 offset, u64 end, bool for_cpu)
-{
-	struct device *dev = mapping->attachment->dev;
-	size_t size;
-
-	for (; offset < end; offset += size) {
-		/* Slices end on whole cache lines. */
-		size = min(end, round_up(offset + 1, SYNC_SLICE)) - offset;
-		if (for_cpu)
-			dma_sync_single_range_for_cpu(dev, mapping->address, offset, size,
-						      mapping->direction);
-		else
-			dma_sync_single_range_for_device(dev, mapping->address, offset, size,
-							 mapping->direction);
-		cond_resched();
-	}
-}
-
-/* Sync a range inside @buffer with every device it is mapped for. Returns 0, or -ENXIO for none. */
-int buddy_dma_sync(struct buddy_buffer *buffer, u64 offset, u64 size, bool for_cpu)
-{
-	const struct mapping *mapping;
-	int err = -ENXIO;
-
-	mutex_lock(&buffer->dma_mutex);
-	hlist_for_each_entry(mapping, &buffer->mappings, buffer_link) {
-		if (!buffer->caching)
-			sync_range(mapping, offset, offset + size, for_cpu);
-		err = 0;
-	}
-	mutex_unlock(&buffer->dma_mutex);
-	/* Orders the caller's accesses to the buffer against those to the device's registers. */
-	mb();
-	return err;
 }
 
 /**
  * buddy_dma_add_device() - let buffers be mapped for a device
  * @dev: bound to a UIO driver, and locked. Remove it before it is unbound.
  * @bits: its address bits, or zero to leave its mask
+ * @resets: reset it when a mapping is abandoned
  *
- * Return: 0, also if it is attached so already; -EEXIST if with other bits; -ERANGE or -ENOMEM.
+ * Return: 0, also if it is attached so already; -EEXIST if otherwise; -ERANGE or -ENOMEM.
  */
-int buddy_dma_add_device(struct device *dev, unsigned int bits)
+int buddy_dma_add_device(struct device *dev, unsigned int bits, bool resets)
 {
 	struct attachment *new = kzalloc(sizeof(*new), GFP_KERNEL), *other;
 	u64 mask;
@@ -298,7 +344,8 @@ int buddy_dma_add_device(struct device *dev, unsigned int bits)
 	mask = bits ? (dma_addr_t)GENMASK_ULL(bits - 1, 0) : dma_get_mask(dev);
 	other = find_attachment(dev_name(dev));
 	if (other)
-		err = other->dev == dev && mask == dma_get_mask(dev) ? 0 : -EEXIST;
+		err = other->dev == dev && mask == dma_get_mask(dev) && other->resets == resets ?
+		      0 : -EEXIST;
 	else
 		err = dma_set_mask(dev, mask) ? -ERANGE : 0;
 
@@ -306,6 +353,7 @@ int buddy_dma_add_device(struct device *dev, unsigned int bits)
 		kfree(new);
 	} else {
 		new->dev = get_device(dev);
+		new->resets = resets;
 		other = attachment_after(dev_name(dev));
 		list_add_tail(&new->link, other ? &other->link : &attachments);
 	}
@@ -318,7 +366,9 @@ static void remove_attachment(struct attachment *attachment)
 	struct rb_node *node;
 
 	while ((node = rb_first(&attachment->mappings)))
-		drop_claim(hlist_entry(to_mapping(node)->claims.first, struct claim, mapping_link));
+		drop_claim(hlist_entry(to_mapping(node)->claims.first, struct claim, mapping_link),
+			   BUDDY_ABANDONED);
+	reset_if_due(attachment);
 	/* Not dma_set_mask(), which may refuse a default that no driver ever set. */
 	*attachment->dev->dma_mask = attachment->old_mask;
 	put_device(attachment->dev);
@@ -326,28 +376,25 @@ static void remove_attachment(struct attachment *attachment)
 	kfree(attachment);
 }
 
-/**
- * buddy_dma_remove_device() - end a device's mappings, and give it its old mask back
- * @name: the device's name, or NULL for all devices
- * @only: if not NULL, the name must be this device's
- *
- * Return: 0, or -ENODEV if there was none.
- */
-int buddy_dma_remove_device(const char *name, const struct device *only)
+/* End the mappings of @dev, which is locked, and restore its mask. Returns 0, or -ENODEV. */
+int buddy_dma_remove_device(struct device *dev)
 {
-	struct attachment *attachment, *next;
-	int err = -ENODEV;
+	struct attachment *attachment;
 
 	mutex_lock(&attach_mutex);
-	list_for_each_entry_safe(attachment, next, &attachments, link) {
-		if ((name && strcmp(dev_name(attachment->dev), name)) ||
-		    (only && attachment->dev != only))
-			continue;
+	attachment = attachment_of(dev);
+	if (attachment)
 		remove_attachment(attachment);
-		err = 0;
-	}
 	mutex_unlock(&attach_mutex);
-	return err;
+	return attachment ? 0 : -ENODEV;
+}
+
+/* Retired addresses outlast an attachment, but not the binding of @dev. NULL stands for all. */
+void buddy_dma_forget_device(const struct device *dev)
+{
+	mutex_lock(&attach_mutex);
+	buddy_iova_forget(dev);
+	mutex_unlock(&attach_mutex);
 }
 
 /* Describes the device after @req->device in @req. Returns 0, or -ENOENT at the end. */
@@ -360,6 +407,7 @@ int buddy_dma_next_device(struct buddy_device *req)
 	if (attachment) {
 		strscpy_pad(req->device, dev_name(attachment->dev), sizeof(req->device));
 		buddy_reach_describe(attachment->dev, req);
+		req->features |= attachment->resets ? BUDDY_DEVICE_RESET : 0;
 		req->mappings = attachment->nr_mappings;
 		req->mapped = attachment->mapped;
 	}
@@ -383,8 +431,8 @@ int buddy_dma_next_mapping(struct buddy_mapping *req)
 
 		req->phys_addr = buddy_buffer_phys(mapping->buffer);
 		req->size = buddy_buffer_size(mapping->buffer);
-		req->dma_addr = mapping->address;
-		req->flags = mapping->direction == DMA_TO_DEVICE ? BUDDY_MAP_READ_ONLY : 0;
+		req->dma_addr = mapping->peer.address;
+		req->flags = mapping->peer.direction == DMA_TO_DEVICE ? BUDDY_MAP_READ_ONLY : 0;
 		if (find_claim(&mapping->buffer->kept, mapping))
 			req->flags |= BUDDY_MAP_KEEP;
 	}

@@ -11,8 +11,19 @@
 
 #include "buffer.h"
 
-int __must_check buddy_dma_add_device(struct device *dev, unsigned int bits);
-int buddy_dma_remove_device(const char *name, const struct device *only);
+/*
+ * How a claim ends. If the device may still be at work when its mapping ends, the address
+ * is kept out of use, and the device is reset if it was attached so.
+ */
+enum buddy_parting {
+	BUDDY_DONE,		/* the driver says so */
+	BUDDY_ABANDONED,	/* its file was closed, or the device detached */
+	BUDDY_UNNAMED,		/* the name was removed; that abandons it unless a driver is left */
+};
+
+int __must_check buddy_dma_add_device(struct device *dev, unsigned int bits, bool resets);
+int buddy_dma_remove_device(struct device *dev);
+void buddy_dma_forget_device(const struct device *dev);
 int __must_check buddy_dma_next_device(struct buddy_device *req);
 int __must_check buddy_dma_next_mapping(struct buddy_mapping *req);
 
@@ -20,7 +31,7 @@ int __must_check buddy_dma_map(struct buddy_buffer *buffer, struct hlist_head *c
 			       struct buddy_map *req);
 int __must_check buddy_dma_unmap(struct buddy_buffer *buffer, struct hlist_head *claims,
 				 const struct buddy_map *req);
-void buddy_dma_release(struct hlist_head *claims);
-int buddy_dma_sync(struct buddy_buffer *buffer, u64 offset, u64 size, bool for_cpu);
+void buddy_dma_release(struct hlist_head *claims, enum buddy_parting parting);
+void buddy_dma_settle(void);
 
 #endif /* BUDDY_DMA_H */

@@ -221,7 +221,7 @@ static void unlist(struct buddy_entry *entry)
 
 	if (entry->buffer) {
 		buddy_buffer_set_name(entry->buffer, NULL);
-		buddy_dma_release(&entry->buffer->kept);
+		buddy_dma_release(&entry->buffer->kept, BUDDY_UNNAMED);
 	}
 	list_del_init(&entry->empty_link);
 }
@@ -229,6 +229,7 @@ static void unlist(struct buddy_entry *entry)
 /* Drop what being listed held. The caller has its own reference to the module. */
 static void let_go(struct buddy_entry *entry)
 {
+	buddy_dma_settle();
 	buddy_entry_close(entry);
 	buddy_entry_put(entry);
 	module_put(THIS_MODULE);

@@ -1,42 +1,29 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /*
- * The DMA API answers memory out of reach with a bounce buffer or a warning, and
- * leaves an unmapped address in the IOMMU's TLB for a while. A user-space driver can
- * live with none of these, which is why this file looks beneath the API.
+ * The DMA API answers memory out of reach with a bounce buffer or a warning. A user-space
+ * driver can live with neither, which is why this file looks beneath the API.
  */
 
 #include <linux/dma-direct.h>
 #include <linux/dma-map-ops.h>
 #include <linux/iommu.h>
+#include <linux/pci.h>
 #include <linux/swiotlb.h>
 
 #include "caching.h"
 #include "compat.h"
 #include "reach.h"
 
-#ifdef CONFIG_IOMMU_API
 static struct iommu_domain *translating_domain(struct device *dev)
 {
+#ifdef CONFIG_IOMMU_API
 	struct iommu_domain *domain = iommu_get_domain_for_dev(dev);
 
-	return domain && domain->type & __IOMMU_DOMAIN_PAGING ? domain : NULL;
-}
-
-static void flush_lazy_tlb(struct iommu_domain *domain)
-{
-	if (domain && domain->type == IOMMU_DOMAIN_DMA_FQ)
-		iommu_flush_iotlb_all(domain);
-}
-#else
-static struct iommu_domain *translating_domain(struct device *dev)
-{
+	if (domain && domain->type & __IOMMU_DOMAIN_PAGING)
+		return domain;
+#endif
 	return NULL;
 }
-
-static void flush_lazy_tlb(struct iommu_domain *domain)
-{
-}
-#endif
 
 static u64 highest_dma_address(struct device *dev)
 {
@@ -90,59 +77,103 @@ void buddy_reach_describe(struct device *dev, struct buddy_device *out)
 	out->below = iommu ? U64_MAX : direct_limit(dev);
 }
 
-/* False if @dev would use the caches, and user space go past them unseen. */
+/* Whether the DMA API would give @dev a copy of @buffer, or of a part of it. */
+bool buddy_reach_bounces(struct device *dev, const struct buddy_buffer *buffer)
+{
+	return !translating_domain(dev) && direct_address(dev, buffer) == DMA_MAPPING_ERROR;
+}
+
+/* False if @dev, or the copying for it, would use the caches while user space goes past them. */
 bool buddy_reach_agrees(struct device *dev, const struct buddy_buffer *buffer)
 {
-	return !buddy_caching_differs(buffer) || !dev_is_dma_coherent(dev);
+	return !buddy_caching_differs(buffer) ||
+	       !(dev_is_dma_coherent(dev) || buddy_reach_bounces(dev, buffer));
 }
 
 /*
- * To map for a device that only writes, 32-bit ARM, MIPS and PowerPC drop the dirty cache lines,
- * and with them the zeroes that hide a previous owner's bytes.
+ * For a device that only writes, what the CPU wrote is not copied to a bounce buffer. 32-bit ARM,
+ * MIPS and PowerPC also drop the dirty cache lines, and so the zeroes that hide an owner's bytes.
  */
-enum dma_data_direction buddy_reach_direction(struct device *dev, enum dma_data_direction wanted)
+enum dma_data_direction buddy_reach_direction(struct device *dev, const struct buddy_buffer *buffer,
+					      enum dma_data_direction wanted)
 {
-	return wanted == DMA_FROM_DEVICE && !dev_is_dma_coherent(dev) ? DMA_BIDIRECTIONAL : wanted;
+	bool loses = !dev_is_dma_coherent(dev) || buddy_reach_bounces(dev, buffer);
+
+	return wanted == DMA_FROM_DEVICE && loses ? DMA_BIDIRECTIONAL : wanted;
+}
+
+/* A limit that is the device's own is a physical one, whatever offset its bus adds. */
+static bool suits(struct device *dev, const struct buddy_buffer *buffer, u64 address)
+{
+	return IS_ALIGNED(address, buffer->align ?: 1) &&
+	       (!(buffer->flags & BUDDY_ALLOC_BELOW) ||
+		(!translating_domain(dev) && buffer->below == direct_limit(dev)) ||
+		address + buddy_buffer_size(buffer) <= buffer->below);
 }
 
 /**
- * buddy_reach_map() - map all of a buffer for a device, with no bounce buffer
+ * buddy_reach_map() - have the DMA API map all of a buffer, with no bounce buffer and no sync
  * @dev: the device
- * @buffer: the buffer; what the CPU wrote to it, the zeroes included, reaches memory
- * @direction: not DMA_FROM_DEVICE, for which some machines would drop those writes
+ * @buffer: the buffer
+ * @direction: DMA_TO_DEVICE or DMA_BIDIRECTIONAL
  * @address: the result
  *
- * Return: 0; -ERANGE if @dev cannot reach it; -ENOSPC if the IOMMU cannot map it; or -EOPNOTSUPP.
+ * Return: 0; -ERANGE if @dev cannot reach it, or not at an address that its alignment and
+ * limit allow; or -ENOSPC if an IOMMU cannot map it.
  */
 int buddy_reach_map(struct device *dev, const struct buddy_buffer *buffer,
 		    enum dma_data_direction direction, dma_addr_t *address)
 {
 	struct iommu_domain *domain = translating_domain(dev);
 	u64 expected = domain ? 0 : direct_address(dev, buffer);
+	bool in_place;
 
-	if (!buddy_reach_agrees(dev, buffer))
-		return -EOPNOTSUPP;
 	if (expected == DMA_MAPPING_ERROR)
 		return -ERANGE;
-	buddy_caching_write_back(buffer);
 	*address = dma_map_page_attrs(dev, buddy_buffer_page(buffer, 0), 0,
 				      buddy_buffer_size(buffer), direction,
-				      DMA_ATTR_NO_WARN | BUDDY_DMA_ATTR_SHARED);
+				      DMA_ATTR_NO_WARN | DMA_ATTR_SKIP_CPU_SYNC |
+				      BUDDY_DMA_ATTR_SHARED);
 	if (dma_mapping_error(dev, *address))
 		return domain ? -ENOSPC : -ERANGE;
 
-	if (domain ? iommu_iova_to_phys(domain, *address) == buddy_buffer_phys(buffer) :
-		     __sme_clr(*address) == expected)
+	in_place = domain ? iommu_iova_to_phys(domain, *address) == buddy_buffer_phys(buffer) :
+			    __sme_clr(*address) == expected;
+	if (in_place && suits(dev, buffer, domain ? *address : expected))
 		return 0;
 	buddy_reach_unmap(dev, buffer, direction, *address);
 	return -ERANGE;
 }
 
-/* On return an IOMMU has cut the device off. There is no sync: it could drop the CPU's writes. */
+/* There is no sync: it could drop the CPU's writes. */
 void buddy_reach_unmap(struct device *dev, const struct buddy_buffer *buffer,
 		       enum dma_data_direction direction, dma_addr_t address)
 {
 	dma_unmap_page_attrs(dev, address, buddy_buffer_size(buffer), direction,
 			     DMA_ATTR_SKIP_CPU_SYNC);
-	flush_lazy_tlb(translating_domain(dev));
+}
+
+bool buddy_reach_can_reset(struct device *dev)
+{
+	return dev_is_pci(dev) && to_pci_dev(dev)->reset_methods[0];
+}
+
+/* @dev can be reset, and is locked. It stays silent afterwards, also if the reset fails. */
+void buddy_reach_reset(struct device *dev)
+{
+#ifdef CONFIG_PCI
+	struct pci_dev *pdev = to_pci_dev(dev), *bridge = pci_upstream_bridge(pdev);
+	/* The kernel locks a bridge before its devices, so this must not wait. */
+	bool has_bridge = bridge && pci_cfg_access_trylock(bridge);
+	int err;
+
+	pci_cfg_access_lock(pdev);
+	pci_clear_master(pdev);
+	err = pci_reset_function_locked(pdev);
+	pci_cfg_access_unlock(pdev);
+	if (has_bridge)
+		pci_cfg_access_unlock(bridge);
+	if (err)
+		dev_err(dev, "its driver is gone, and the reset failed: %pe\n", ERR_PTR(err));
+#endif
 }

@@ -9,11 +9,15 @@
 #include "buffer.h"
 
 void buddy_reach_describe(struct device *dev, struct buddy_device *out);
+bool buddy_reach_bounces(struct device *dev, const struct buddy_buffer *buffer);
 bool buddy_reach_agrees(struct device *dev, const struct buddy_buffer *buffer);
-enum dma_data_direction buddy_reach_direction(struct device *dev, enum dma_data_direction wanted);
+enum dma_data_direction buddy_reach_direction(struct device *dev, const struct buddy_buffer *buffer,
+					      enum dma_data_direction wanted);
 int __must_check buddy_reach_map(struct device *dev, const struct buddy_buffer *buffer,
 				 enum dma_data_direction direction, dma_addr_t *address);
 void buddy_reach_unmap(struct device *dev, const struct buddy_buffer *buffer,
 		       enum dma_data_direction direction, dma_addr_t address);
+bool buddy_reach_can_reset(struct device *dev);
+void buddy_reach_reset(struct device *dev);
 
 #endif /* BUDDY_REACH_H */

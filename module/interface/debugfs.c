@@ -149,6 +149,8 @@ static int devices_show(struct seq_file *m, void *unused)
 		seq_printf(m, "dma_bits:     %u\n", device.dma_bits);
 		seq_printf(m, "iommu:        %d\n", !!(device.features & BUDDY_DEVICE_IOMMU));
 		seq_printf(m, "coherent:     %d\n", !!(device.features & BUDDY_DEVICE_COHERENT));
+		if (device.features & BUDDY_DEVICE_RESET)
+			seq_puts(m, "reset:        1\n");
 		show_mappings(m, &device);
 	}
 	return 0;

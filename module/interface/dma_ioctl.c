@@ -6,10 +6,12 @@
 
 #include "buffer/attach.h"
 #include "buffer/dma.h"
+#include "buffer/sync.h"
 #include "handle.h"
 #include "ioctl.h"
 
 #define LEAST_DMA_BITS	20
+#define RETRY_PERIOD	(HZ / 20)
 
 #define is_well_formed(req) \
 	(memchr((req).device, '\0', sizeof((req).device)) && \
@@ -21,7 +23,7 @@ static long ioctl_device(struct file *file, unsigned int cmd, struct buddy_devic
 
 	if (copy_from_user(&req, arg, sizeof(req)))
 		return -EFAULT;
-	if (!is_well_formed(req) || req.flags)
+	if (!is_well_formed(req) || req.flags & ~(cmd == BUDDY_IOC_ATTACH ? BUDDY_ATTACH_RESET : 0))
 		return -EINVAL;
 	if (cmd == BUDDY_IOC_NEXT_DEVICE)
 		return buddy_dma_next_device(&req) ?: copy_out(arg, &req, sizeof(req));
@@ -31,10 +33,10 @@ static long ioctl_device(struct file *file, unsigned int cmd, struct buddy_devic
 	if (!capable(CAP_SYS_ADMIN))
 		return -EPERM;
 	if (cmd == BUDDY_IOC_DETACH)
-		return buddy_dma_remove_device(req.device, NULL);
+		return buddy_detach(req.device);
 	if (req.dma_bits && (req.dma_bits < LEAST_DMA_BITS || req.dma_bits > 64))
 		return -EINVAL;
-	return buddy_attach(req.device, req.dma_bits);
+	return buddy_attach(req.device, req.dma_bits, req.flags & BUDDY_ATTACH_RESET);
 }
 
 static long ioctl_map(struct file *file, struct buddy_map __user *arg, bool map)
@@ -53,7 +55,10 @@ static long ioctl_map(struct file *file, struct buddy_map __user *arg, bool map)
 	if (map && put_user(req.dma_addr, &arg->dma_addr))
 		return -EFAULT;
 
-	err = buddy_handle_dma(file->private_data, &req, map);
+	/* The wait is for a reset or for a dead driver's addresses, and holds no lock. */
+	while ((err = buddy_handle_dma(file->private_data, &req, map)) == -EAGAIN)
+		if (schedule_timeout_killable(RETRY_PERIOD))
+			return -EINTR;
 	if (err || !map)
 		return err;
 	return put_user(req.dma_addr, &arg->dma_addr);
@@ -86,7 +91,8 @@ static long ioctl_sync(struct file *file, const struct buddy_sync __user *arg)
 
 	if (req.offset <= buddy_buffer_size(buffer) &&
 	    req.size <= buddy_buffer_size(buffer) - req.offset)
-		err = buddy_dma_sync(buffer, req.offset, req.size, req.flags == BUDDY_SYNC_FOR_CPU);
+		err = buddy_sync(buffer, req.offset, req.size,
+				 req.flags == BUDDY_SYNC_FOR_CPU ? BUDDY_FOR_CPU : BUDDY_FOR_DEVICE);
 	buddy_buffer_put(buffer);
 	return err;
 }

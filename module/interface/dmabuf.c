@@ -6,18 +6,15 @@
 #include <linux/slab.h>
 
 #include "buffer/caching.h"
-#include "buffer/dma.h"
 #include "buffer/mmap.h"
 #include "buffer/reach.h"
+#include "buffer/sync.h"
 #include "compat.h"
 #include "dmabuf.h"
 
-/* One mapping of the whole buffer for one device. */
 struct dma_map {
-	struct list_head link;
+	struct buddy_peer peer;
 	struct sg_table table;
-	struct device *dev;
-	enum dma_data_direction direction;
 };
 
 /* Pages in the segment that starts at page @index, if one may have @most. */
@@ -44,14 +41,14 @@ static int fill_table(struct dma_map *map, const struct buddy_buffer *buffer, si
 	int err;
 
 	for (index = 0; index < buddy_buffer_pages(buffer); nr++)
-		index += segment(buffer, map->dev, index, most);
+		index += segment(buffer, map->peer.dev, index, most);
 
 	err = sg_alloc_table(table, nr, GFP_KERNEL);
 	if (err)
 		return err;
 	index = 0;
 	for_each_sgtable_sg(table, sg, i) {
-		unsigned long pages = segment(buffer, map->dev, index, most);
+		unsigned long pages = segment(buffer, map->peer.dev, index, most);
 
 		sg_set_page(sg, buddy_buffer_page(buffer, index), pages << PAGE_SHIFT, 0);
 		index += pages;
@@ -66,7 +63,8 @@ static int map_in_segments(struct dma_map *map, const struct buddy_buffer *buffe
 
 	if (err)
 		return err;
-	err = dma_map_sgtable(map->dev, &map->table, map->direction, attrs);
+	err = dma_map_sgtable(map->peer.dev, &map->table, map->peer.direction,
+			      attrs | DMA_ATTR_SKIP_CPU_SYNC);
 	if (err)
 		sg_free_table(&map->table);
 	return err;
@@ -74,44 +72,56 @@ static int map_in_segments(struct dma_map *map, const struct buddy_buffer *buffe
 
 static int map_in_fewest_segments(struct dma_map *map, const struct buddy_buffer *buffer)
 {
-	u64 last = buddy_buffer_phys(buffer) + buddy_buffer_size(buffer) - 1;
-	size_t limit = dma_get_max_seg_size(map->dev), bounced = dma_max_mapping_size(map->dev);
+	struct device *dev = map->peer.dev;
+	size_t limit = dma_get_max_seg_size(dev), bounced = dma_max_mapping_size(dev);
 
 	/* 64K is what a device has whose driver never named a limit. */
 	if (limit == SZ_64K)
 		limit = UINT_MAX;
 	/* The limit for bounce buffers is the whole device's, but this buffer may need none. */
-	if (bounced < min_t(u64, limit, buddy_buffer_size(buffer)) &&
-	    last <= dma_get_mask(map->dev) &&
+	if (bounced < min_t(u64, limit, buddy_buffer_size(buffer)) && !map->peer.bounces &&
 	    !map_in_segments(map, buffer, limit, DMA_ATTR_NO_WARN))
 		return 0;
 	return map_in_segments(map, buffer, min(limit, bounced), 0);
+}
+
+static void unmap(struct dma_map *map, bool sync)
+{
+	dma_unmap_sgtable(map->peer.dev, &map->table, map->peer.direction,
+			  sync ? 0 : DMA_ATTR_SKIP_CPU_SYNC);
+	sg_free_table(&map->table);
+	kfree(map);
 }
 
 static struct sg_table *dmabuf_map(struct dma_buf_attachment *attachment,
 				   enum dma_data_direction direction)
 {
 	struct buddy_buffer *buffer = attachment->dmabuf->priv;
+	struct device *dev = attachment->dev;
 	struct dma_map *map;
 	int err;
 
-	if (!buddy_reach_agrees(attachment->dev, buffer))
+	if (!buddy_reach_agrees(dev, buffer))
 		return ERR_PTR(-EOPNOTSUPP);
 	map = kzalloc(sizeof(*map), GFP_KERNEL_ACCOUNT);
 	if (!map)
 		return ERR_PTR(-ENOMEM);
-	map->dev = attachment->dev;
-	map->direction = buddy_reach_direction(map->dev, direction);
+	map->peer.dev = dev;
+	map->peer.direction = buddy_reach_direction(dev, buffer, direction);
+	map->peer.table = &map->table;
+	map->peer.bounces = buddy_reach_bounces(dev, buffer);
+	map->peer.needs_sync = true;
 
 	err = map_in_fewest_segments(map, buffer);
 	if (err) {
 		kfree(map);
 		return ERR_PTR(err);
 	}
-
-	mutex_lock(&buffer->dma_mutex);
-	list_add(&map->link, &buffer->dma_maps);
-	mutex_unlock(&buffer->dma_mutex);
+	err = buddy_sync_join(buffer, &map->peer);
+	if (err) {
+		unmap(map, false);
+		return ERR_PTR(err);
+	}
 	return &map->table;
 }
 
@@ -119,42 +129,21 @@ static void dmabuf_unmap(struct dma_buf_attachment *attachment, struct sg_table 
 			 enum dma_data_direction direction)
 {
 	struct dma_map *map = container_of(table, struct dma_map, table);
-	struct buddy_buffer *buffer = attachment->dmabuf->priv;
 
-	mutex_lock(&buffer->dma_mutex);
-	list_del(&map->link);
-	mutex_unlock(&buffer->dma_mutex);
-
-	dma_unmap_sgtable(map->dev, table, map->direction, 0);
-	sg_free_table(table);
-	kfree(map);
-}
-
-/* The DMA API wants the direction of the mapping here, not that of the CPU's access. */
-static int sync_maps(struct buddy_buffer *buffer, bool for_cpu)
-{
-	struct dma_map *map;
-
-	mutex_lock(&buffer->dma_mutex);
-	list_for_each_entry(map, &buffer->dma_maps, link) {
-		if (for_cpu)
-			dma_sync_sgtable_for_cpu(map->dev, &map->table, map->direction);
-		else
-			dma_sync_sgtable_for_device(map->dev, &map->table, map->direction);
-	}
-	mutex_unlock(&buffer->dma_mutex);
-	buddy_dma_sync(buffer, 0, buddy_buffer_size(buffer), for_cpu);
-	return 0;
+	unmap(map, buddy_sync_leave(attachment->dmabuf->priv, &map->peer));
 }
 
 static int dmabuf_begin_cpu_access(struct dma_buf *dmabuf, enum dma_data_direction direction)
 {
-	return sync_maps(dmabuf->priv, true);
+	buddy_sync(dmabuf->priv, 0, dmabuf->size,
+		   direction == DMA_FROM_DEVICE ? BUDDY_FOR_CPU : BUDDY_FOR_CPU_WRITES);
+	return 0;
 }
 
 static int dmabuf_end_cpu_access(struct dma_buf *dmabuf, enum dma_data_direction direction)
 {
-	return sync_maps(dmabuf->priv, false);
+	buddy_sync(dmabuf->priv, 0, dmabuf->size, BUDDY_FOR_DEVICE);
+	return 0;
 }
 
 static int dmabuf_mmap(struct dma_buf *dmabuf, struct vm_area_struct *vma)

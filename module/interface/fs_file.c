@@ -6,8 +6,8 @@
 #include <linux/xattr.h>
 
 #include "buffer/caching.h"
-#include "buffer/dma.h"
 #include "buffer/mmap.h"
+#include "buffer/sync.h"
 #include "fs.h"
 
 static struct buddy_buffer *buffer_of(const struct file *file)
@@ -99,14 +99,14 @@ static ssize_t file_read(struct kiocb *iocb, struct iov_iter *to)
 	return copy(iocb, to, clamp_t(loff_t, left, 0, iov_iter_count(to)));
 }
 
-/* What the CPU wrote reaches the attached devices that the buffer is mapped for. */
+/* What the CPU wrote reaches the devices that the buffer is mapped for. */
 static int file_fsync(struct file *file, loff_t start, loff_t end, int datasync)
 {
 	struct buddy_buffer *buffer = buffer_of(file);
 
 	if (buffer && start <= end && start < buddy_buffer_size(buffer))
-		buddy_dma_sync(buffer, start,
-			       min_t(u64, end, buddy_buffer_size(buffer) - 1) - start + 1, false);
+		buddy_sync(buffer, start, min_t(u64, end, buddy_buffer_size(buffer) - 1) - start + 1,
+			   BUDDY_FOR_DEVICE);
 	return 0;
 }
 

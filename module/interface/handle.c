@@ -85,8 +85,12 @@ static struct handle *new_handle(struct buddy_handles *table)
 
 static void drop(struct buddy_handles *table, struct handle *handle)
 {
-	if (handle->has_claimed)
-		buddy_dma_release(&handle->claims);
+	if (handle->has_claimed) {
+		mutex_lock(&table->map_mutex);
+		buddy_dma_release(&handle->claims, BUDDY_DONE);
+		mutex_unlock(&table->map_mutex);
+		buddy_dma_settle();
+	}
 	buddy_buffer_put(handle->buffer);
 	if (cmpxchg(&table->spare, NULL, handle))
 		kfree(handle);
@@ -94,6 +98,7 @@ static void drop(struct buddy_handles *table, struct handle *handle)
 
 void buddy_handles_init(struct buddy_handles *table)
 {
+	mutex_init(&table->map_mutex);
 	mutex_init(&table->mutex);
 	table->by_id = RB_ROOT;
 	table->by_offset = RB_ROOT;
@@ -104,6 +109,18 @@ void buddy_handles_init(struct buddy_handles *table)
 void buddy_handles_destroy(struct buddy_handles *table)
 {
 	struct handle *handle, *next;
+	bool claimed = false;
+
+	/* First, so that a device is reset only once, and before any of the buffers goes. */
+	rbtree_postorder_for_each_entry_safe(handle, next, &table->by_id, id_node) {
+		if (handle->has_claimed)
+			buddy_dma_release(&handle->claims, BUDDY_ABANDONED);
+		claimed |= handle->has_claimed;
+		handle->has_claimed = false;
+		cond_resched();
+	}
+	if (claimed)
+		buddy_dma_settle();
 
 	rbtree_postorder_for_each_entry_safe(handle, next, &table->by_id, id_node) {
 		drop(table, handle);
@@ -111,6 +128,7 @@ void buddy_handles_destroy(struct buddy_handles *table)
 	}
 	kfree(table->spare);
 	mutex_destroy(&table->mutex);
+	mutex_destroy(&table->map_mutex);
 }
 
 /**
@@ -233,20 +251,22 @@ int buddy_handles_free(struct buddy_handles *table, const struct buddy_free *ite
 	return 0;
 }
 
-/* Map or unmap a handle's buffer for a device. The mutex keeps the handle alive meanwhile. */
+/* Map or unmap a handle's buffer for a device. */
 int buddy_handle_dma(struct buddy_handles *table, struct buddy_map *req, bool map)
 {
 	struct handle *handle;
 	int err = -ENOENT;
 
+	mutex_lock(&table->map_mutex);
 	mutex_lock(&table->mutex);
 	handle = find_live(table, req->handle);
-	if (handle) {
+	if (handle)
 		handle->has_claimed = true;
+	mutex_unlock(&table->mutex);
+	if (handle)
 		err = map ? buddy_dma_map(handle->buffer, &handle->claims, req) :
 			    buddy_dma_unmap(handle->buffer, &handle->claims, req);
-	}
-	mutex_unlock(&table->mutex);
+	mutex_unlock(&table->map_mutex);
 	return err;
 }
 

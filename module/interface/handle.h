@@ -13,6 +13,8 @@
 
 /**
  * struct buddy_handles - a file's table
+ * @map_mutex: keeps a handle that has claimed from being dropped. Its holder
+ *	may wait for other processes' maps, which @mutex's never does.
  * @mutex: mmap() takes it inside the mmap lock, so nothing under it may touch
  *	user memory
  * @by_id: the handles by number
@@ -21,6 +23,7 @@
  * @spare: the memory of a handle that was freed, for the next one; or NULL
  */
 struct buddy_handles {
+	struct mutex map_mutex;	/* nests outside the next */
 	struct mutex mutex;	/* guards the table */
 	struct rb_root by_id;
 	struct rb_root by_offset;

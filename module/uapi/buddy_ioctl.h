@@ -28,7 +28,7 @@
 #define BUDDY_ALLOC_EXACT	(1U << 0)
 /* Take memory from buddy_alloc.node or fail. */
 #define BUDDY_ALLOC_NODE	(1U << 1)
-/* End at or below buddy_alloc.below, in memory and for every attached device. */
+/* End at or below buddy_alloc.below, in memory and in DMA addresses. */
 #define BUDDY_ALLOC_BELOW	(1U << 2)
 /* Map it past the CPU's caches, with writes combined or not. At most one of the two. */
 #define BUDDY_ALLOC_WRITECOMBINE (1U << 3)
@@ -205,7 +205,7 @@ struct buddy_import {
  * @requested: the part of @granted that was asked for
  * @largest_free: the largest block on the free lists
  * @user_quota: what one user may hold in all pools together, or zero for no limit
- * @allocations: requests served since the module was loaded
+ * @allocations: requests served since the pool was made
  * @failures: requests for which there was no room
  * @splits: blocks cut in two
  * @merges: pairs of buddies joined
@@ -313,7 +313,7 @@ struct buddy_walk {
 	__u32 reserved;
 };
 
-/* An IOMMU translates for the device, and confines it to what is mapped. */
+/* An IOMMU translates for the device, and confines it to what is mapped for its group. */
 #define BUDDY_DEVICE_IOMMU	(1U << 0)
 /* The device sees the CPU's caches. */
 #define BUDDY_DEVICE_COHERENT	(1U << 1)

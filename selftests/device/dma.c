@@ -186,6 +186,53 @@ TEST_F(dma, a_sync_takes_any_range_inside_the_buffer)
 	EXPECT_EQ(dma_sync(fd, 0, 0, 1, BUDDY_SYNC_FOR_CPU), -ENOENT);
 }
 
+static bool is_in_state(pid_t pid, char state)
+{
+	char path[32];
+
+	sprintf(path, "/proc/%d/stat", pid);
+	return strrchr(read_file(path), ')')[2] == state;
+}
+
+/* Another process's map is held up, and behind it one through this very file. */
+TEST_F(dma, a_sync_waits_for_no_map)
+{
+	int fd = self->fd, other = open_buddy(O_RDWR);
+	uint64_t small = alloc(fd, 1).handle, large = alloc(other, MB).handle;
+	struct test_arg stall = { .fd = export(other, large) };
+	pid_t staller, stranger, sibling;
+
+	load_driver();
+	CHECK(!attach(fd, UIO_1, 64) && dma_map(fd, self->buffer.handle, UIO_0, 0) > 0);
+	staller = SPAWN(alarm(20); driver(TEST_STALL, &stall));
+	ASSERT_TRUE(EVENTUALLY(is_in_state(staller, 'S')));
+	stranger = SPAWN(CHECK(dma_map(other, large, UIO_1, 0) > 0));
+	ASSERT_TRUE(EVENTUALLY(is_in_state(stranger, 'D')));
+	sibling = SPAWN(CHECK(dma_map(fd, small, UIO_0, 0) > 0));
+	ASSERT_TRUE(EVENTUALLY(is_in_state(sibling, 'D')));
+
+	ASSERT_EQ(dma_sync(fd, self->buffer.handle, 0, 1, BUDDY_SYNC_FOR_CPU), 0);
+	kill(staller, SIGKILL);
+	ASSERT_EQ(reap(staller), -SIGKILL);
+	ASSERT_EQ(reap(stranger) | reap(sibling), 0);
+}
+
+TEST_F(dma, a_buffer_remembers_what_was_asked_of_it)
+{
+	struct buddy_alloc wanted = {
+		.size = 5000, .flags = BUDDY_ALLOC_EXACT | BUDDY_ALLOC_BELOW | BUDDY_ALLOC_POOL,
+		.align = 128 * KB, .below = 64 * GB, .pool = add_pool(self->fd, MB, 0),
+	};
+	struct buddy_alloc got = alloc_as(self->fd, wanted), told = { .handle = got.handle };
+
+	ASSERT_EQ(call(self->fd, BUDDY_IOC_DESCRIBE, &told), 0);
+	wanted.handle = got.handle;
+	wanted.phys_addr = got.phys_addr;
+	ASSERT_EQ(memcmp(&told, &wanted, sizeof(told)), 0);
+	ASSERT_EQ(call(self->fd, BUDDY_IOC_DESCRIBE, &told), -EINVAL);
+	ASSERT_EQ(call(self->fd, BUDDY_IOC_DESCRIBE, &(struct buddy_alloc){}), -ENOENT);
+}
+
 static int64_t alloc_below(int fd, uint64_t size, uint64_t below)
 {
 	struct buddy_alloc req = { .size = size, .flags = BUDDY_ALLOC_BELOW, .below = below };

@@ -3,7 +3,6 @@
 
 #include <linux/dma-buf.h>
 #include <sys/resource.h>
-#include <sys/utsname.h>
 
 #include "guest.h"
 #include "kselftest_harness.h"
@@ -119,22 +118,60 @@ TEST_F(pool, a_driver_imports_it_and_sync_carries_the_data)
 	ASSERT_EQ(info(self->fd).granted, 0);
 }
 
-/* A bounce buffer shows the direction. The driver's device is not coherent on arm64. */
-TEST_F(low, the_cpus_writes_reach_memory_for_a_write_only_device_that_is_not_coherent)
+TEST_F(low, the_cpus_writes_survive_a_device_that_only_writes)
 {
 	int dmabuf = export(self->fd, alloc_exact(self->fd, SIZE).handle);
-	struct test_arg import = { .fd = dmabuf, .write_only = true };
+	struct test_arg import = { .fd = dmabuf, .direction = TEST_WRITES };
 	uint32_t *words = map_at(dmabuf, 0, SIZE);
-	struct utsname system;
 
 	load_driver();
-	ASSERT_EQ(uname(&system), 0);
 	ASSERT_EQ(driver(TEST_IMPORT, &import), 0);
 	words[LAST] = 1;
 	cpu_access(dmabuf, DMA_BUF_SYNC_END);
-	EXPECT_EQ(last_word(TEST_DMA_READ, 0),
-		  !all_dma_bounces() || !strcmp(system.machine, "aarch64"));
+	cpu_access(dmabuf, DMA_BUF_SYNC_START);
+	ASSERT_EQ(words[LAST], 1);
+}
+
+TEST_F(low, an_unmap_brings_the_devices_data_unless_the_cpu_is_writing)
+{
+	struct test_arg import = { .fd = export(self->fd, alloc_exact(self->fd, SIZE).handle) };
+	uint32_t *words = map_at(import.fd, 0, SIZE);
+
+	load_driver();
+	ASSERT_EQ(driver(TEST_IMPORT, &(struct test_arg){ .fd = import.fd }), 0);
+	cpu_access(import.fd, DMA_BUF_SYNC_START);
+	cpu_access(import.fd, DMA_BUF_SYNC_END);
+	last_word(TEST_DMA_WRITE, 1);
 	ASSERT_EQ(driver(TEST_UNIMPORT, &import), 0);
+	ASSERT_EQ(words[LAST], 1);
+
+	ASSERT_EQ(driver(TEST_IMPORT, &import), 0);
+	cpu_access(import.fd, DMA_BUF_SYNC_START);
+	words[LAST] = 2;
+	ASSERT_EQ(driver(TEST_UNIMPORT, &import), 0);
+	ASSERT_EQ(words[LAST], 2);
+}
+
+/* The buffer is three segments if it bounces, and the device's word lies just before the CPU's. */
+TEST_F(low, a_sync_by_handle_reaches_an_importer_and_keeps_to_its_range)
+{
+	struct buddy_alloc buffer = alloc_exact(self->fd, SIZE);
+	struct test_arg import = { .fd = export(self->fd, buffer.handle) };
+	struct test_arg before = { .address = SIZE - 8, .value = 42 };
+	uint32_t *words = map(self->fd, &buffer);
+
+	load_driver();
+	ASSERT_EQ(driver(TEST_IMPORT, &import), 0);
+	ASSERT_EQ(driver(TEST_DMA_WRITE, &before), 0);
+	words[LAST] = 1;
+	ASSERT_EQ(dma_sync(self->fd, buffer.handle, SIZE - 4, 4, BUDDY_SYNC_FOR_DEVICE), 0);
+	ASSERT_EQ(last_word(TEST_DMA_READ, 0), 1);
+	words[0] = 2;
+	words[LAST] = 3;
+	ASSERT_EQ(dma_sync(self->fd, buffer.handle, 4, SIZE - 8, BUDDY_SYNC_FOR_CPU), 0);
+	ASSERT_EQ(words[0], 2);
+	ASSERT_EQ(words[LAST - 1], 42);
+	ASSERT_EQ(words[LAST], 3);
 }
 
 static int segments(int fd, uint64_t size, uint32_t longest, uint32_t border_order)

@@ -8,7 +8,9 @@
 
 #include "guest.h"
 
+#ifndef EDU
 #define EDU		"0000:00:10.0"
+#endif
 #define EDU_FOLDER	"/sys/bus/pci/devices/" EDU "/"
 #define EDU_MEMORY	0x40000
 #define EDU_LENGTH	2048
@@ -27,6 +29,7 @@ static inline void edu_bind(const char *driver)
 
 static inline void edu_bind_uio(void)
 {
+	load_stock("virtio-iommu", "");
 	load_stock("uio", "");
 	load_stock("uio_pci_generic", "");
 	edu_bind("uio_pci_generic");

@@ -13,9 +13,15 @@ load_stock()
 	done
 }
 
+# bind_uio DEVICE
+bind_uio()
+{
+	load_stock virtio-iommu uio uio_pci_generic
+	echo uio_pci_generic >"/sys/bus/pci/devices/$1/driver_override"
+	echo "$1" >/sys/bus/pci/drivers_probe
+}
+
 bind_edu()
 {
-	load_stock uio uio_pci_generic
-	echo uio_pci_generic >/sys/bus/pci/devices/$edu/driver_override
-	echo $edu >/sys/bus/pci/drivers_probe
+	bind_uio $edu
 }

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /* How long a device reaches a buffer. Needs the edu device behind a translating IOMMU. */
 
+#include <time.h>
+
 #include "edu.h"
 #include "kselftest_harness.h"
 
@@ -58,27 +60,89 @@ TEST_F(edu, cannot_write_a_read_only_mapping)
 	ASSERT_FALSE(writes_to(prime(self->fd, BUDDY_MAP_READ_ONLY)));
 }
 
-static void die_during_dma(void)
+/* A driver that maps @size bytes, has the device write there, and is killed. Gives the address. */
+static uint64_t crash(uint64_t size, uint32_t flags)
 {
-	edu_start(prime(open_buddy(O_RDWR), 0), true);
-	raise(SIGKILL);
+	uint64_t address;
+	int ends[2];
+
+	CHECK(!pipe(ends));
+	CHECK(IN_CHILD(int fd = open_buddy(O_RDWR);
+
+		       memory = map_filled(fd, size, &buffer);
+		       CHECK(!flags || !name_call(fd, BUDDY_IOC_NAME, "ring", buffer.handle));
+		       address = dma_map(fd, buffer.handle, EDU, flags);
+		       CHECK((int64_t)address > 0 && write(ends[1], &address, sizeof(address)) > 0);
+		       edu_wait();
+		       edu_copy(address, false);
+		       edu_start(address, true);
+		       raise(SIGKILL)) == -SIGKILL);
+	CHECK(read(ends[0], &address, sizeof(address)) > 0 && !close(ends[0]) && !close(ends[1]));
+	return address;
+}
+
+/* The next driver gets the same memory. The device writes once more, in case it was too quick. */
+static bool spares_the_next_driver(int fd, uint64_t size, uint64_t dead)
+{
+	bool spared;
+
+	buffer = alloc(fd, size);
+	memory = map(fd, &buffer);
+	CHECK(buffer.phys_addr == info(fd).base && dma_map(fd, buffer.handle, EDU, 0) > 0);
+	edu_wait();
+	edu_copy(dead, true);
+	spared = is_zero(memory, size);
+	CHECK(!munmap(memory, size) && !release(fd, buffer.handle));
+	return spared;
 }
 
 TEST_F(edu, a_killed_driver_leaves_the_next_buffer_zero)
 {
-	int in_time = 0;
+	for (uint64_t size = PAGE; size <= MB; size *= 16)
+		ASSERT_TRUE(spares_the_next_driver(self->fd, size, crash(size, 0)));
+}
 
-	for (int i = 0; i < 20 && in_time < 3; i++) {
-		ASSERT_EQ(IN_CHILD(die_during_dma()), -SIGKILL);
-		buffer = alloc(self->fd, PAGE);
-		in_time += edu[EDU_COMMAND] & 1;
-		ASSERT_EQ(buffer.phys_addr, info(self->fd).base);
-		edu_wait();
-		memory = map(self->fd, &buffer);
-		ASSERT_TRUE(is_zero(memory, PAGE));
-		CHECK(!munmap(memory, PAGE) && !release(self->fd, buffer.handle));
+TEST_F(edu, so_does_one_whose_name_is_removed_or_whose_device_is_detached)
+{
+	uint64_t dead = crash(MB, BUDDY_MAP_KEEP);
+
+	ASSERT_EQ(name_call(self->fd, BUDDY_IOC_REMOVE, "ring", 0), 0);
+	ASSERT_TRUE(spares_the_next_driver(self->fd, MB, dead));
+
+	dead = crash(MB, BUDDY_MAP_KEEP);
+	ASSERT_EQ(detach(self->fd, EDU), 0);
+	ASSERT_EQ(name_call(self->fd, BUDDY_IOC_REMOVE, "ring", 0), 0);
+	ASSERT_EQ(attach(self->fd, EDU, 0), 0);
+	ASSERT_TRUE(spares_the_next_driver(self->fd, MB, dead));
+}
+
+TEST_F(edu, an_address_that_was_given_up_is_used_again)
+{
+	uint64_t address = prime(self->fd, 0);
+
+	ASSERT_EQ(release(self->fd, buffer.handle), 0);
+	ASSERT_EQ(prime(self->fd, 0), address);
+}
+
+/* With 22 bits there are three places for 1 MiB. */
+TEST_F(edu, a_crash_loop_gets_the_oldest_address_and_not_at_once)
+{
+	uint64_t addresses[7];
+	struct timespec start, end;
+
+	CHECK(!detach(self->fd, EDU) && !attach(self->fd, EDU, 22));
+	clock_gettime(CLOCK_MONOTONIC, &start);
+	for (int i = 0; i < 7; i++) {
+		addresses[i] = crash(MB, 0);
+		for (int j = 0; j < i; j++)
+			ASSERT_EQ(addresses[i] == addresses[j], (i - j) % 3 == 0);
 	}
-	ASSERT_EQ(in_time, 3);
+	clock_gettime(CLOCK_MONOTONIC, &end);
+	/* Twice two seconds, less the two ticks by which the kernel may round. */
+	ASSERT_GE((end.tv_sec - start.tv_sec) * 1000 + (end.tv_nsec - start.tv_nsec) / 1000000,
+		  3980);
+	ASSERT_NE(strstr(new_log_lines(), "out of DMA addresses"), NULL);
+	edu_wait();
 }
 
 /* A lazy IOMMU forgets after some 10 ms, so unmap at many moments just before the write. */

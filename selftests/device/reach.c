@@ -44,4 +44,50 @@ TEST_F(both, a_limit_passes_over_the_near_pool)
 	ASSERT_EQ(call(self->fd, BUDDY_IOC_ALLOC, &low), -ERANGE);
 }
 
+static int import_as(int dmabuf, enum test_direction direction)
+{
+	return driver(TEST_IMPORT, &(struct test_arg){ .fd = dmabuf, .direction = direction });
+}
+
+/* The importer has 32 bits, so it bounces. */
+TEST_F(both, a_bounce_buffer_is_never_copied_over_another_devices_data)
+{
+	uint64_t handle = on_node(self->fd, PAGE, 1).handle;
+	int fd = self->fd, dmabuf = export(fd, handle);
+	uint32_t *word = map_at(dmabuf, 0, PAGE);
+	struct test_arg seen = {};
+
+	load_uio();
+	load_driver();
+	CHECK(!attach(fd, UIO_0, 64) && dma_map(fd, handle, UIO_0, 0) > 0);
+	ASSERT_EQ(import_as(dmabuf, TEST_BOTH_WAYS), -EBUSY);
+	ASSERT_EQ(import_as(dmabuf, TEST_WRITES), -EBUSY);
+	ASSERT_NE(strstr(new_log_lines(), "buddy_test and " UIO_0 " cannot both write"), NULL);
+
+	ASSERT_EQ(import_as(dmabuf, TEST_READS), 0);
+	*word = 42;
+	ASSERT_EQ(dma_sync(fd, handle, 0, PAGE, BUDDY_SYNC_FOR_CPU), 0);
+	ASSERT_EQ(dma_sync(fd, handle, 0, PAGE, BUDDY_SYNC_FOR_DEVICE), 0);
+	ASSERT_EQ(driver(TEST_DMA_READ, &seen), 0);
+	ASSERT_EQ(seen.value, 42);
+
+	CHECK(!dma_unmap(fd, handle, UIO_0, 0) && !import_as(dmabuf, TEST_WRITES));
+	ASSERT_EQ(dma_map(fd, handle, UIO_0, 0), -EBUSY);
+	ASSERT_GT(dma_map(fd, handle, UIO_0, BUDDY_MAP_READ_ONLY), 0);
+}
+
+/* x86 changes the kernel's own mapping, through which the copy is made. */
+TEST_F(both, an_uncached_buffer_is_not_bounced_through_the_caches)
+{
+	struct buddy_alloc high = { PAGE, BUDDY_ALLOC_NODE | BUDDY_ALLOC_WRITECOMBINE, 1 };
+	int dmabuf = export(self->fd, alloc_as(self->fd, high).handle);
+
+	load_driver();
+#ifdef __aarch64__
+	ASSERT_EQ(import_as(dmabuf, TEST_READS), -EOPNOTSUPP);
+#else
+	ASSERT_EQ(import_as(dmabuf, TEST_READS), 0);
+#endif
+}
+
 TEST_HARNESS_MAIN

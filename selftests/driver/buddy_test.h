@@ -17,7 +17,7 @@ struct test_arg {
 	__s32 node;
 	__s32 fd;
 	__u32 value;
-	__aligned_u64 write_only;	/* the importing device never reads */
+	__aligned_u64 direction;	/* the importer's, a test_direction */
 };
 
 #define TEST_IOC(n)	_IOWR('t', n, struct test_arg)
@@ -37,10 +37,12 @@ struct test_arg {
 #define TEST_DMA_WRITE	TEST_IOC(8)	/* address, value */
 #define TEST_VMAP_READ	TEST_IOC(9)	/* address: value */
 #define TEST_UNIMPORT	TEST_IOC(10)
-#define TEST_USER_TYPE	TEST_IOC(11)	/* address, the caller's: value, a test_type */
-#define TEST_KERNEL_TYPE TEST_IOC(12)	/* address, a physical one: the same for the linear map */
-#define TEST_DMA_MASK	TEST_IOC(13)	/* : address, the mask of test_uio.0 */
+#define TEST_STALL	TEST_IOC(11)	/* fd: hold up every map of its buffer, until killed */
+#define TEST_USER_TYPE	TEST_IOC(12)	/* address, the caller's: value, a test_type */
+#define TEST_KERNEL_TYPE TEST_IOC(13)	/* address, a physical one: the same for the linear map */
+#define TEST_DMA_MASK	TEST_IOC(14)	/* : address, the mask of test_uio.0 */
 
+enum test_direction { TEST_BOTH_WAYS, TEST_READS, TEST_WRITES };
 enum test_type { TEST_CACHED, TEST_WRITECOMBINE, TEST_UNCACHED };
 
 #ifdef __KERNEL__

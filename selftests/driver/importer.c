@@ -8,8 +8,11 @@
 #include <linux/dma-mapping.h>
 #include <linux/dma-resv.h>
 
-#include "../../module/compat.h"
 #include "buddy_test.h"
+#include "buffer/buffer.h"
+#include "compat.h"
+
+static_assert((int)TEST_READS == DMA_TO_DEVICE && (int)TEST_WRITES == DMA_FROM_DEVICE);
 
 static struct dma_buf *dmabuf;
 static struct dma_buf_attachment *attachment;
@@ -51,7 +54,7 @@ static int import(struct test_arg *arg)
 	attachment = dma_buf_attach(dmabuf, test_dma_device);
 	if (IS_ERR(attachment))
 		return PTR_ERR(attachment);
-	direction = arg->write_only ? DMA_FROM_DEVICE : DMA_BIDIRECTIONAL;
+	direction = arg->direction;
 	locked(table = dma_buf_map_attachment(attachment, direction));
 	if (IS_ERR(table))
 		return PTR_ERR(table);
@@ -88,8 +91,25 @@ static int read_by_vmap(struct test_arg *arg)
 	return 0;
 }
 
+static int stall(int fd)
+{
+	struct dma_buf *stalled = dma_buf_get(fd);
+	struct buddy_buffer *buffer;
+
+	if (IS_ERR(stalled))
+		return PTR_ERR(stalled);
+	buffer = stalled->priv;
+	mutex_lock(&buffer->dma_mutex);
+	schedule_timeout_interruptible(MAX_SCHEDULE_TIMEOUT);
+	mutex_unlock(&buffer->dma_mutex);
+	dma_buf_put(stalled);
+	return 0;
+}
+
 int test_importer(unsigned int cmd, struct test_arg *arg)
 {
+	if (cmd == TEST_STALL)
+		return stall(arg->fd);
 	if (cmd == TEST_IMPORT)
 		return import(arg);
 	if (cmd == TEST_UNIMPORT)

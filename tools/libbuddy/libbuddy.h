@@ -458,7 +458,7 @@ void *buddy_heap_alloc(struct buddy_heap *heap, size_t size);
 /**
  * buddy_heap_aligned_alloc() - allocate an aligned block
  * @heap: the heap
- * @align: a power of two that divides the virtual and the physical address
+ * @align: a power of two that divides the virtual, the physical and the DMA address
  * @size: bytes, at least one
  *
  * Return: as buddy_heap_alloc().
@@ -518,7 +518,7 @@ int buddy_heap_phys_addr(struct buddy_heap *heap, const void *ptr, uint64_t *phy
 /**
  * buddy_heap_dma_addr() - get the address of any byte for the heap's device
  * @heap: the heap
- * @ptr: the byte. Its DMA address is aligned as it is, up to a page.
+ * @ptr: the byte. Its DMA address is aligned as its block is.
  * @dma_addr: the result
  *
  * Return: 0, or -1 with EFAULT (not in this heap), ENODEV (it belongs to no device)

@@ -1,0 +1,44 @@
+/* SPDX-License-Identifier: GPL-2.0-only OR MIT */
+/* The devices that a buffer is mapped for, attached ones and importers alike. Calls may sleep. */
+#ifndef BUDDY_SYNC_H
+#define BUDDY_SYNC_H
+
+#include <linux/dma-direction.h>
+#include <linux/scatterlist.h>
+
+#include "buffer.h"
+
+/**
+ * struct buddy_peer - one mapping of a whole buffer for one device
+ * @dev: the device
+ * @direction: the mapping's
+ * @table: an importer's segments, or NULL if the mapping is one range
+ * @address: the start of that range
+ * @bounces: the device works on a copy
+ * @needs_sync: it may miss what the CPU does, or the CPU what it does
+ */
+struct buddy_peer {
+	struct device *dev;
+	enum dma_data_direction direction;
+	const struct sg_table *table;
+	dma_addr_t address;
+	bool bounces;
+	bool needs_sync;
+
+	/* private: */
+	struct list_head link;
+	bool ready;		/* it has had its first sync */
+	bool cpu_writes;	/* since the last sync for the device */
+};
+
+enum buddy_sync_kind {
+	BUDDY_FOR_DEVICE,
+	BUDDY_FOR_CPU,
+	BUDDY_FOR_CPU_WRITES,	/* the same, by a caller that will write and then sync again */
+};
+
+int __must_check buddy_sync_join(struct buddy_buffer *buffer, struct buddy_peer *peer);
+bool buddy_sync_leave(struct buddy_buffer *buffer, struct buddy_peer *peer);
+int buddy_sync(struct buddy_buffer *buffer, u64 offset, u64 size, enum buddy_sync_kind kind);
+
+#endif /* BUDDY_SYNC_H */
