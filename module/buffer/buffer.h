@@ -36,6 +36,8 @@ struct buddy_owner {
  * @name: set by buddy_buffer_set_name(), or NULL
  * @dma_mutex: held while @peers is changed or synced
  * @peers: its mappings for all devices; see sync.h
+ * @cpu_writes: the CPU has begun to write, and has not yet synced all of it for the devices
+ * @awaited_reset: one of its mappings was abandoned, and the device had to be reset
  * @mappings: those for attached devices; see dma.h
  * @kept: the claims of its name on those
  */
@@ -49,8 +51,10 @@ struct buddy_buffer {
 	struct buddy_owner owner;
 	struct rb_node node;
 	const char *name;
-	struct mutex dma_mutex;	/* guards the next list */
+	struct mutex dma_mutex;	/* guards the next two */
 	struct list_head peers;
+	bool cpu_writes;
+	bool awaited_reset;
 	struct hlist_head mappings;
 	struct hlist_head kept;
 };

@@ -13,7 +13,8 @@ struct attachment {
 	struct device *dev;		/* bound to a UIO driver for as long as this lasts */
 	u64 old_mask;
 	bool resets;
-	bool reset_due;			/* nothing is mapped anew until it is done */
+	u64 resets_due;			/* nothing is mapped anew until as many are done */
+	u64 resets_done;
 	struct rb_root mappings;	/* by physical address */
 	u64 nr_mappings;
 	u64 mapped;
@@ -159,7 +160,10 @@ static void end_mapping(struct mapping *mapping)
 	rb_erase(&mapping->node, &attachment->mappings);
 	attachment->nr_mappings--;
 	attachment->mapped -= buddy_buffer_size(mapping->buffer);
-	attachment->reset_due |= attachment->resets && mapping->abandoned;
+	if (attachment->resets && mapping->abandoned) {
+		attachment->resets_due++;
+		WRITE_ONCE(mapping->buffer->awaited_reset, true);
+	}
 
 	buddy_sync_leave(mapping->buffer, &mapping->peer);
 	unmap_device(mapping);
@@ -197,12 +201,14 @@ static void drop_claim(struct claim *claim, enum buddy_parting parting)
 /* The device's lock keeps @attachment while the mutex is dropped, since a reset takes long. */
 static void reset_if_due(struct attachment *attachment)
 {
-	if (!attachment->reset_due)
+	u64 due = attachment->resets_due;
+
+	if (attachment->resets_done == due)
 		return;
 	mutex_unlock(&attach_mutex);
 	buddy_reach_reset(attachment->dev);
 	mutex_lock(&attach_mutex);
-	attachment->reset_due = false;
+	attachment->resets_done = due;
 }
 
 static struct attachment *attachment_of(const struct device *dev)
@@ -212,18 +218,20 @@ static struct attachment *attachment_of(const struct device *dev)
 	return attachment && attachment->dev == dev ? attachment : NULL;
 }
 
-/* Do every reset that is due, or wait for whoever does. Only then may a buffer be let go. */
-void buddy_dma_settle(void)
+/* If @buffer's memory may depend on a reset, do all that are due, or wait for whoever does. */
+void buddy_dma_settle(const struct buddy_buffer *buffer)
 {
 	char name[BUDDY_DEVICE_MAX + 1] = "";
 	struct attachment *attachment;
 
+	if (!READ_ONCE(buffer->awaited_reset))
+		return;
 	mutex_lock(&attach_mutex);
 	while ((attachment = attachment_after(name))) {
 		struct device *dev = attachment->dev;
 
 		strscpy(name, dev_name(dev), sizeof(name));
-		if (!attachment->reset_due)
+		if (attachment->resets_done == attachment->resets_due)
 			continue;
 		get_device(dev);
 		mutex_unlock(&attach_mutex);
@@ -248,7 +256,7 @@ static int map_locked(struct buddy_buffer *buffer, struct hlist_head *claims,
 
 	if (!attachment)
 		return -ENODEV;
-	if (attachment->reset_due)
+	if (attachment->resets_done != attachment->resets_due)
 		return -EAGAIN;
 	/* A name that goes releases its claims afterwards, under this mutex. */
 	if (keep && !READ_ONCE(buffer->name))
@@ -298,19 +306,21 @@ int buddy_dma_unmap(struct buddy_buffer *buffer, struct hlist_head *claims,
 		    const struct buddy_map *req)
 {
 	struct claim *own, *kept = NULL;
-	const struct mapping *mapping;
+	struct mapping *mapping;
 
 	mutex_lock(&attach_mutex);
 	mapping = find_mapping(buffer, find_attachment(req->device));
 	own = find_claim(claims, mapping);
 	if (req->flags & BUDDY_MAP_KEEP)
 		kept = find_claim(&buffer->kept, mapping);
+	if (kept)
+		mapping->abandoned = false;
 	if (own)
 		drop_claim(own, BUDDY_DONE);
 	if (kept)
 		drop_claim(kept, BUDDY_DONE);
 	mutex_unlock(&attach_mutex);
-	buddy_dma_settle();
+	buddy_dma_settle(buffer);
 	return own || kept ? 0 : -ENXIO;
 }
 

@@ -32,6 +32,6 @@ int __must_check buddy_dma_map(struct buddy_buffer *buffer, struct hlist_head *c
 int __must_check buddy_dma_unmap(struct buddy_buffer *buffer, struct hlist_head *claims,
 				 const struct buddy_map *req);
 void buddy_dma_release(struct hlist_head *claims, enum buddy_parting parting);
-void buddy_dma_settle(void);
+void buddy_dma_settle(const struct buddy_buffer *buffer);
 
 #endif /* BUDDY_DMA_H */

@@ -10,6 +10,7 @@
  */
 
 #include <linux/dma-map-ops.h>
+#include <linux/hashtable.h>
 #include <linux/iommu.h>
 #include <linux/iova.h>
 #include <linux/sizes.h>
@@ -29,17 +30,19 @@
 #define SCARCE		SZ_1G
 
 struct buddy_iova {
-	struct list_head link;		/* once it is retired */
+	struct list_head link;		/* these three once it is retired */
+	struct hlist_node hash;
 	unsigned long retired_at;
 	const struct device *dev;	/* bound for as long as this lasts, and so in @domain */
 	struct iommu_domain *domain;
 	struct iova_domain *allocator;
-	struct iova *iova;		/* holds the range, and any padding */
+	struct iova *iova;
 	dma_addr_t address;
 	size_t size;
 };
 
 static LIST_HEAD(retired);	/* the oldest first */
+static DEFINE_HASHTABLE(retired_by_iova, 10);
 static u64 retired_cost;
 
 /*
@@ -52,7 +55,7 @@ static struct iova_domain *allocator_of(struct iommu_domain *domain)
 
 	if (!domain || !iommu_is_dma_domain(domain) || !domain->iova_cookie)
 		return NULL;
-	for (offset = 0; offset <= sizeof(long); offset += sizeof(long)) {
+	for (offset = 0; offset <= sizeof(u64); offset += sizeof(long)) {
 		struct iova_domain *allocator = (void *)domain->iova_cookie + offset;
 
 		if (allocator->anchor.pfn_lo == ULONG_MAX && allocator->anchor.pfn_hi == ULONG_MAX &&
@@ -101,7 +104,19 @@ static bool take(struct buddy_iova *range, phys_addr_t phys, u64 modulus, u64 la
 	}
 	range->address = iova_dma_addr(allocator, range->iova);
 	range->address += (phys - range->address) & (modulus - 1);
+
+	/* The rest is for others. */
+	spin_lock_irq(&allocator->iova_rbtree_lock);
+	range->iova->pfn_lo = range->address >> shift;
+	range->iova->pfn_hi = (range->address + range->size - 1) >> shift;
+	spin_unlock_irq(&allocator->iova_rbtree_lock);
 	return true;
+}
+
+static u64 least_alignment(const struct buddy_buffer *buffer)
+{
+	return max_t(u64, buffer->align,
+		     buffer->flags & BUDDY_ALLOC_EXACT ? PAGE_SIZE : buddy_buffer_size(buffer));
 }
 
 /*
@@ -111,7 +126,6 @@ static bool take(struct buddy_iova *range, phys_addr_t phys, u64 modulus, u64 la
 static bool place(struct buddy_iova *range, const struct buddy_buffer *buffer, u64 last)
 {
 	u64 best = max_t(u64, buffer->align, rounddown_pow_of_two(range->size));
-	u64 least = buffer->flags & BUDDY_ALLOC_EXACT ? max_t(u64, buffer->align, PAGE_SIZE) : best;
 	phys_addr_t phys = buddy_buffer_phys(buffer);
 
 	/* Like the DMA API, prefer 32 bits: some hardware has fewer than its driver claims. */
@@ -121,7 +135,7 @@ static bool place(struct buddy_iova *range, const struct buddy_buffer *buffer, u
 		__free_iova(range->allocator, range->iova);
 	}
 	return take(range, phys, best, last, true) || take(range, phys, best, last, false) ||
-	       take(range, phys, least, last, false);
+	       take(range, phys, least_alignment(buffer), last, false);
 }
 
 static u64 cost(const struct buddy_iova *range)
@@ -139,9 +153,42 @@ static void release(struct buddy_iova *range)
 	if (!list_empty(&range->link))
 		retired_cost -= cost(range);
 	list_del(&range->link);
+	hash_del(&range->hash);
 	__free_iova(range->allocator, range->iova);
 	kfree(range);
 	cond_resched();
+}
+
+static bool is_retired(const struct iova *iova)
+{
+	const struct buddy_iova *range;
+
+	hash_for_each_possible(retired_by_iova, range, hash, (unsigned long)iova)
+		if (range->iova == iova)
+			return true;
+	return false;
+}
+
+/* Whether @range would have a place if no other were retired. The anchor ends the last hole. */
+static bool could_fit(const struct buddy_iova *range, u64 align, u64 last)
+{
+	struct iova_domain *allocator = range->allocator;
+	u64 start = allocator->start_pfn, shift = iova_shift(allocator);
+	struct rb_node *node;
+	bool fits = false;
+
+	spin_lock_irq(&allocator->iova_rbtree_lock);
+	for (node = rb_first(&allocator->rbroot); node && !fits; node = rb_next(node)) {
+		const struct iova *iova = rb_entry(node, struct iova, node);
+
+		if (is_retired(iova))
+			continue;
+		fits = ALIGN(start, align >> shift) + (range->size >> shift) <=
+		       min_t(u64, iova->pfn_lo, (last >> shift) + 1);
+		start = max_t(u64, start, iova->pfn_hi + 1);
+	}
+	spin_unlock_irq(&allocator->iova_rbtree_lock);
+	return fits;
 }
 
 /* Release up to @most of the oldest ranges that are in the way. Returns 0, -EAGAIN or -ENOSPC. */
@@ -205,7 +252,8 @@ struct buddy_iova *buddy_iova_map(struct device *dev, const struct buddy_buffer 
 
 	for (batch = 1; !place(range, buffer, last); batch *= 2) {
 		/* Nothing is given up for a buffer that could never fit. */
-		err = range->size > last ? -ENOSPC : make_room(domain, last, batch);
+		err = could_fit(range, least_alignment(buffer), last) ?
+		      make_room(domain, last, batch) : -ENOSPC;
 		if (err) {
 			kfree(range);
 			return ERR_PTR(err);
@@ -232,6 +280,7 @@ void buddy_iova_unmap(struct buddy_iova *range, bool retire)
 	}
 	range->retired_at = jiffies;
 	list_add_tail(&range->link, &retired);
+	hash_add(retired_by_iova, &range->hash, (unsigned long)range->iova);
 	retired_cost += cost(range);
 
 	while (retired_cost > RETIRED_MAX) {

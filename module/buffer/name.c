@@ -229,7 +229,8 @@ static void unlist(struct buddy_entry *entry)
 /* Drop what being listed held. The caller has its own reference to the module. */
 static void let_go(struct buddy_entry *entry)
 {
-	buddy_dma_settle();
+	if (entry->buffer)
+		buddy_dma_settle(entry->buffer);
 	buddy_entry_close(entry);
 	buddy_entry_put(entry);
 	module_put(THIS_MODULE);

@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /*
- * The DMA API answers memory out of reach with a bounce buffer or a warning. A user-space
- * driver can live with neither, which is why this file looks beneath the API.
+ * The DMA API answers memory out of reach with a bounce buffer or a warning, and
+ * leaves an unmapped address in the IOMMU's TLB for a while. A user-space driver can
+ * live with none of these, which is why this file looks beneath the API.
  */
 
 #include <linux/dma-direct.h>
@@ -14,16 +15,29 @@
 #include "compat.h"
 #include "reach.h"
 
+#ifdef CONFIG_IOMMU_API
 static struct iommu_domain *translating_domain(struct device *dev)
 {
-#ifdef CONFIG_IOMMU_API
 	struct iommu_domain *domain = iommu_get_domain_for_dev(dev);
 
-	if (domain && domain->type & __IOMMU_DOMAIN_PAGING)
-		return domain;
-#endif
+	return domain && domain->type & __IOMMU_DOMAIN_PAGING ? domain : NULL;
+}
+
+static void flush_lazy_tlb(struct iommu_domain *domain)
+{
+	if (domain && domain->type == IOMMU_DOMAIN_DMA_FQ)
+		iommu_flush_iotlb_all(domain);
+}
+#else
+static struct iommu_domain *translating_domain(struct device *dev)
+{
 	return NULL;
 }
+
+static void flush_lazy_tlb(struct iommu_domain *domain)
+{
+}
+#endif
 
 static u64 highest_dma_address(struct device *dev)
 {
@@ -130,6 +144,8 @@ int buddy_reach_map(struct device *dev, const struct buddy_buffer *buffer,
 
 	if (expected == DMA_MAPPING_ERROR)
 		return -ERANGE;
+	if (domain)
+		dev_warn_once(dev, "this kind of IOMMU reuses a dead driver's DMA addresses at once\n");
 	*address = dma_map_page_attrs(dev, buddy_buffer_page(buffer, 0), 0,
 				      buddy_buffer_size(buffer), direction,
 				      DMA_ATTR_NO_WARN | DMA_ATTR_SKIP_CPU_SYNC |
@@ -145,12 +161,13 @@ int buddy_reach_map(struct device *dev, const struct buddy_buffer *buffer,
 	return -ERANGE;
 }
 
-/* There is no sync: it could drop the CPU's writes. */
+/* On return an IOMMU has cut the device off. There is no sync: it could drop the CPU's writes. */
 void buddy_reach_unmap(struct device *dev, const struct buddy_buffer *buffer,
 		       enum dma_data_direction direction, dma_addr_t address)
 {
 	dma_unmap_page_attrs(dev, address, buddy_buffer_size(buffer), direction,
 			     DMA_ATTR_SKIP_CPU_SYNC);
+	flush_lazy_tlb(translating_domain(dev));
 }
 
 bool buddy_reach_can_reset(struct device *dev)
@@ -169,7 +186,7 @@ void buddy_reach_reset(struct device *dev)
 
 	pci_cfg_access_lock(pdev);
 	pci_clear_master(pdev);
-	err = pci_reset_function_locked(pdev);
+	err = pci_device_is_present(pdev) ? pci_reset_function_locked(pdev) : 0;
 	pci_cfg_access_unlock(pdev);
 	if (has_bridge)
 		pci_cfg_access_unlock(bridge);

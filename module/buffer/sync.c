@@ -78,9 +78,13 @@ int buddy_sync_join(struct buddy_buffer *buffer, struct buddy_peer *peer)
 		}
 	}
 	list_add(&peer->link, &buffer->peers);
+	/* Two copies at once could leave the older data. Cleaning caches takes longer, but cannot. */
+	if (peer->bounces)
+		sync_peer(peer, 0, buddy_buffer_size(buffer), false);
 	mutex_unlock(&buffer->dma_mutex);
+	if (!peer->bounces)
+		sync_peer(peer, 0, buddy_buffer_size(buffer), false);
 
-	sync_peer(peer, 0, buddy_buffer_size(buffer), false);
 	/* Pairs with the load in buddy_sync(). */
 	smp_store_release(&peer->ready, true);
 	return 0;
@@ -89,27 +93,32 @@ int buddy_sync_join(struct buddy_buffer *buffer, struct buddy_peer *peer)
 /* Returns false if the CPU is writing, so that one more sync for it would destroy its data. */
 bool buddy_sync_leave(struct buddy_buffer *buffer, struct buddy_peer *peer)
 {
+	bool idle;
+
 	mutex_lock(&buffer->dma_mutex);
 	list_del(&peer->link);
+	idle = !buffer->cpu_writes;
 	mutex_unlock(&buffer->dma_mutex);
-	return !peer->cpu_writes;
+	return idle;
 }
 
 /* Sync a range inside @buffer with every device it is mapped for. Returns 0, or -ENXIO for none. */
 int buddy_sync(struct buddy_buffer *buffer, u64 offset, u64 size, enum buddy_sync_kind kind)
 {
-	struct buddy_peer *peer;
+	bool for_cpu = kind == BUDDY_FOR_CPU || kind == BUDDY_FOR_CPU_WRITES;
+	const struct buddy_peer *peer;
 	int err = -ENXIO;
 
 	mutex_lock(&buffer->dma_mutex);
 	list_for_each_entry(peer, &buffer->peers, link) {
 		/* Before its first sync, one for the CPU would discard what the CPU wrote. */
-		if (kind == BUDDY_FOR_DEVICE || smp_load_acquire(&peer->ready))
-			sync_peer(peer, offset, offset + size, kind != BUDDY_FOR_DEVICE);
-		if (kind != BUDDY_FOR_CPU)
-			peer->cpu_writes = kind == BUDDY_FOR_CPU_WRITES;
+		if (for_cpu ? smp_load_acquire(&peer->ready) :
+			      kind == BUDDY_FOR_DEVICE || !peer->only_writes)
+			sync_peer(peer, offset, offset + size, for_cpu);
 		err = 0;
 	}
+	if (kind == BUDDY_FOR_CPU_WRITES || (!for_cpu && size == buddy_buffer_size(buffer)))
+		buffer->cpu_writes = for_cpu;
 	mutex_unlock(&buffer->dma_mutex);
 	/* Orders the caller's accesses to the buffer against those to the device's registers. */
 	mb();

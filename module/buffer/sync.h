@@ -15,6 +15,7 @@
  * @table: an importer's segments, or NULL if the mapping is one range
  * @address: the start of that range
  * @bounces: the device works on a copy
+ * @only_writes: the device never reads, whatever @direction says
  * @needs_sync: it may miss what the CPU does, or the CPU what it does
  */
 struct buddy_peer {
@@ -23,16 +24,17 @@ struct buddy_peer {
 	const struct sg_table *table;
 	dma_addr_t address;
 	bool bounces;
+	bool only_writes;
 	bool needs_sync;
 
 	/* private: */
 	struct list_head link;
 	bool ready;		/* it has had its first sync */
-	bool cpu_writes;	/* since the last sync for the device */
 };
 
 enum buddy_sync_kind {
 	BUDDY_FOR_DEVICE,
+	BUDDY_FOR_READERS,	/* the same, but not for devices that only write */
 	BUDDY_FOR_CPU,
 	BUDDY_FOR_CPU_WRITES,	/* the same, by a caller that will write and then sync again */
 };

@@ -110,6 +110,7 @@ static struct sg_table *dmabuf_map(struct dma_buf_attachment *attachment,
 	map->peer.direction = buddy_reach_direction(dev, buffer, direction);
 	map->peer.table = &map->table;
 	map->peer.bounces = buddy_reach_bounces(dev, buffer);
+	map->peer.only_writes = direction == DMA_FROM_DEVICE;
 	map->peer.needs_sync = true;
 
 	err = map_in_fewest_segments(map, buffer);
@@ -142,7 +143,8 @@ static int dmabuf_begin_cpu_access(struct dma_buf *dmabuf, enum dma_data_directi
 
 static int dmabuf_end_cpu_access(struct dma_buf *dmabuf, enum dma_data_direction direction)
 {
-	buddy_sync(dmabuf->priv, 0, dmabuf->size, BUDDY_FOR_DEVICE);
+	buddy_sync(dmabuf->priv, 0, dmabuf->size,
+		   direction == DMA_FROM_DEVICE ? BUDDY_FOR_READERS : BUDDY_FOR_DEVICE);
 	return 0;
 }
 
@@ -159,7 +161,11 @@ static int dmabuf_vmap(struct dma_buf *dmabuf, struct iosys_map *map)
 
 static void dmabuf_release(struct dma_buf *dmabuf)
 {
-	buddy_buffer_put(dmabuf->priv);
+	struct buddy_buffer *buffer = dmabuf->priv;
+
+	/* A program that died while it wrote must not hide the next importer's data. */
+	WRITE_ONCE(buffer->cpu_writes, false);
+	buddy_buffer_put(buffer);
 }
 
 #define COMMON_OPS					\

@@ -89,7 +89,7 @@ static void drop(struct buddy_handles *table, struct handle *handle)
 		mutex_lock(&table->map_mutex);
 		buddy_dma_release(&handle->claims, BUDDY_DONE);
 		mutex_unlock(&table->map_mutex);
-		buddy_dma_settle();
+		buddy_dma_settle(handle->buffer);
 	}
 	buddy_buffer_put(handle->buffer);
 	if (cmpxchg(&table->spare, NULL, handle))
@@ -109,19 +109,13 @@ void buddy_handles_init(struct buddy_handles *table)
 void buddy_handles_destroy(struct buddy_handles *table)
 {
 	struct handle *handle, *next;
-	bool claimed = false;
 
-	/* First, so that a device is reset only once, and before any of the buffers goes. */
-	rbtree_postorder_for_each_entry_safe(handle, next, &table->by_id, id_node) {
+	/* All claims go first, so that one reset serves them, and it precedes every free. */
+	rbtree_postorder_for_each_entry_safe(handle, next, &table->by_id, id_node)
 		if (handle->has_claimed)
 			buddy_dma_release(&handle->claims, BUDDY_ABANDONED);
-		claimed |= handle->has_claimed;
-		handle->has_claimed = false;
-		cond_resched();
-	}
-	if (claimed)
-		buddy_dma_settle();
-
+	rbtree_postorder_for_each_entry_safe(handle, next, &table->by_id, id_node)
+		buddy_dma_settle(handle->buffer);
 	rbtree_postorder_for_each_entry_safe(handle, next, &table->by_id, id_node) {
 		drop(table, handle);
 		cond_resched();

@@ -45,7 +45,8 @@
  * @phys_addr: out, physical address of the first byte
  * @mmap_offset: out, the mmap() offset of the first byte
  * @align: in, least alignment of @phys_addr and of DMA addresses, a power of two or zero
- * @below: in, with BUDDY_ALLOC_BELOW, the lowest address that is too high
+ * @below: in, with BUDDY_ALLOC_BELOW, the lowest address that is too high. For a
+ *	device whose buddy_device.below it equals, it binds only @phys_addr.
  * @pool: in, with BUDDY_ALLOC_POOL, the pool's number
  * @reserved: must be zero, but for @below and @pool
  *
@@ -320,7 +321,7 @@ struct buddy_walk {
 /* It was attached with BUDDY_ATTACH_RESET. */
 #define BUDDY_DEVICE_RESET	(1U << 2)
 
-/* Reset the device when its driver dies, before the driver's memory goes to anybody else. */
+/* Reset the device when a mapping ends other than by an unmap or a free, as when a driver dies. */
 #define BUDDY_ATTACH_RESET	(1U << 0)
 
 /**

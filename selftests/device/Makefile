@@ -16,7 +16,7 @@ $(OUTPUT)/%_huge: %.c $(LOCAL_HDRS)
 
 LIBBUDDY := $(BUILD)/tools/libbuddy.a
 
-$(OUTPUT)/heap_dma: $(LIBBUDDY)
+$(OUTPUT)/heap_dma $(OUTPUT)/addresses: $(LIBBUDDY)
 
 all: $(addprefix $(OUTPUT)/,$(EXAMPLES))
 

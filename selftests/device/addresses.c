@@ -3,6 +3,7 @@
 
 #include "edu.h"
 #include "kselftest_harness.h"
+#include "libbuddy.h"
 
 #define LARGE	(1025 * MB)
 
@@ -23,6 +24,12 @@ FIXTURE_TEARDOWN_PARENT(edu)
 
 static struct buddy_alloc buffer;
 
+/* Behind AMD's IOMMU the top bit may be set. */
+static bool is_address(uint64_t result)
+{
+	return result && result <= -PAGE;
+}
+
 static int64_t map_new(int fd, uint64_t size, uint64_t align, uint64_t below)
 {
 	buffer = alloc_as(fd, (struct buddy_alloc){
@@ -38,7 +45,7 @@ static bool works(int fd, int64_t address)
 	char *bytes = map(fd, &buffer);
 	bool copied;
 
-	CHECK(address > 0);
+	CHECK(is_address(address));
 	fill(bytes, EDU_LENGTH, 1);
 	edu_copy(address, false);
 	edu_copy(address + buffer.size - EDU_LENGTH, true);
@@ -88,6 +95,28 @@ TEST_F(edu, a_lack_of_low_addresses_does_not_spread_to_higher_ones)
 	ASSERT_TRUE(works(self->fd, map_new(self->fd, 2 * MB, 0, 0)));
 }
 
+TEST_F(edu, alignment_uses_up_no_addresses)
+{
+	CHECK(!detach(self->fd, EDU) && !attach(self->fd, EDU, 22));
+	ASSERT_EQ(map_new(self->fd, PAGE, 2 * MB, 0), 2 * MB);
+	ASSERT_EQ(map_new(self->fd, MB, MB, 0), 3 * MB);
+}
+
+TEST_F(edu, a_heaps_aligned_blocks_are_aligned_for_the_device)
+{
+	struct buddy_heap_options options = {
+		.policy = BUDDY_POLICY_BEST_FIT, .flags = BUDDY_HEAP_FIXED, .device = EDU,
+		.chunk_size = 32 * MB - PAGE,
+	};
+	struct buddy_heap *heap;
+	uint64_t address;
+
+	alloc(self->fd, PAGE);
+	heap = buddy_heap_create(buddy_dev_open(NULL, 0), &options);
+	ASSERT_EQ(buddy_heap_dma_addr(heap, buddy_heap_aligned_alloc(heap, MB, 1), &address), 0);
+	ASSERT_EQ(address % MB, 0);
+}
+
 static void add_large_pool(int fd)
 {
 	CHECK(add_pool(fd, LARGE + 3 * MB, BUDDY_POOL_CONTIGUOUS) > 0);
@@ -120,7 +149,7 @@ static int64_t map_and_abandon(const char *name)
 	int fd = open_buddy(O_RDWR);
 	int64_t address = dma_map(fd, open_name(fd, name).handle, EDU, 0);
 
-	CHECK(address > 0 && !close(fd));
+	CHECK(is_address(address) && !close(fd));
 	return address;
 }
 

@@ -118,7 +118,7 @@ TEST_F(pool, a_driver_imports_it_and_sync_carries_the_data)
 	ASSERT_EQ(info(self->fd).granted, 0);
 }
 
-TEST_F(low, the_cpus_writes_survive_a_device_that_only_writes)
+TEST_F(low, a_device_that_only_writes_neither_destroys_nor_loses_data)
 {
 	int dmabuf = export(self->fd, alloc_exact(self->fd, SIZE).handle);
 	struct test_arg import = { .fd = dmabuf, .direction = TEST_WRITES };
@@ -130,6 +130,12 @@ TEST_F(low, the_cpus_writes_survive_a_device_that_only_writes)
 	cpu_access(dmabuf, DMA_BUF_SYNC_END);
 	cpu_access(dmabuf, DMA_BUF_SYNC_START);
 	ASSERT_EQ(words[LAST], 1);
+
+	last_word(TEST_DMA_WRITE, 2);
+	ASSERT_EQ(call(dmabuf, DMA_BUF_IOCTL_SYNC,
+		       &(struct dma_buf_sync){ DMA_BUF_SYNC_END | DMA_BUF_SYNC_READ }), 0);
+	cpu_access(dmabuf, DMA_BUF_SYNC_START);
+	ASSERT_EQ(words[LAST], 2);
 }
 
 TEST_F(low, an_unmap_brings_the_devices_data_unless_the_cpu_is_writing)
@@ -145,8 +151,8 @@ TEST_F(low, an_unmap_brings_the_devices_data_unless_the_cpu_is_writing)
 	ASSERT_EQ(driver(TEST_UNIMPORT, &import), 0);
 	ASSERT_EQ(words[LAST], 1);
 
-	ASSERT_EQ(driver(TEST_IMPORT, &import), 0);
 	cpu_access(import.fd, DMA_BUF_SYNC_START);
+	ASSERT_EQ(driver(TEST_IMPORT, &import), 0);
 	words[LAST] = 2;
 	ASSERT_EQ(driver(TEST_UNIMPORT, &import), 0);
 	ASSERT_EQ(words[LAST], 2);

@@ -124,6 +124,20 @@ TEST_F(edu, an_address_that_was_given_up_is_used_again)
 	ASSERT_EQ(prime(self->fd, 0), address);
 }
 
+TEST_F(edu, a_buffer_that_cannot_fit_brings_no_dead_address_back)
+{
+	uint64_t dead, handle;
+
+	CHECK(!detach(self->fd, EDU) && !attach(self->fd, EDU, 22));
+	dead = crash(MB, 0);
+	/* This would need the address zero, which no buffer gets. */
+	handle = alloc_as(self->fd, (struct buddy_alloc){ 2 * MB + PAGE, BUDDY_ALLOC_EXACT,
+							  .align = 2 * MB }).handle;
+	ASSERT_EQ(dma_map(self->fd, handle, EDU, 0), -ENOSPC);
+	ASSERT_EQ(release(self->fd, handle), 0);
+	ASSERT_TRUE(spares_the_next_driver(self->fd, MB, dead));
+}
+
 /* With 22 bits there are three places for 1 MiB. */
 TEST_F(edu, a_crash_loop_gets_the_oldest_address_and_not_at_once)
 {

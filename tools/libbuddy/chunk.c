@@ -49,7 +49,7 @@ static bool map_device(struct chunks *chunks, struct chunk *chunk, size_t align,
 	buf->size = chunk->size;
 	chunk->start = buf->phys_addr & (align - 1);
 	chunk->phys_origin = buf->phys_addr - chunk->start;
-	if ((!chunks->target.device || !target_map(&chunks->target, chunk, buf, align)) &&
+	if ((!chunks->target.device || !target_map(&chunks->target, chunk, buf)) &&
 	    !buf_map(buf, map_align(chunks, chunk, align), chunk->start))
 		chunk->data = buf->data;
 	buf->data = NULL;

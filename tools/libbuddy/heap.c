@@ -333,9 +333,18 @@ void *buddy_heap_alloc(struct buddy_heap *heap, size_t size)
 
 void *buddy_heap_aligned_alloc(struct buddy_heap *heap, size_t align, size_t size)
 {
+	uint64_t dma_addr;
+	void *ptr;
+
 	if (!is_power_of_two(align))
 		return fail_null(EINVAL);
-	return alloc(heap, size, max(align, heap->arena.min_block));
+	ptr = alloc(heap, size, max(align, heap->arena.min_block));
+	/* Short of addresses, an IOMMU keeps only the alignment that a chunk was asked for with. */
+	if (!ptr || !heap->chunks.target.device || align <= heap->chunks.unit ||
+	    buddy_heap_dma_addr(heap, ptr, &dma_addr) || !(dma_addr & (align - 1)))
+		return ptr;
+	buddy_heap_free(heap, ptr);
+	return fail_null(ERANGE);
 }
 
 void *buddy_heap_calloc(struct buddy_heap *heap, size_t count, size_t size)

@@ -461,7 +461,7 @@ void *buddy_heap_alloc(struct buddy_heap *heap, size_t size);
  * @align: a power of two that divides the virtual, the physical and the DMA address
  * @size: bytes, at least one
  *
- * Return: as buddy_heap_alloc().
+ * Return: as buddy_heap_alloc(); ERANGE if the DMA address would not be aligned.
  */
 void *buddy_heap_aligned_alloc(struct buddy_heap *heap, size_t align, size_t size);
 
@@ -518,7 +518,7 @@ int buddy_heap_phys_addr(struct buddy_heap *heap, const void *ptr, uint64_t *phy
 /**
  * buddy_heap_dma_addr() - get the address of any byte for the heap's device
  * @heap: the heap
- * @ptr: the byte. Its DMA address is aligned as its block is.
+ * @ptr: the byte. Its DMA address is aligned as was asked for its block.
  * @dma_addr: the result
  *
  * Return: 0, or -1 with EFAULT (not in this heap), ENODEV (it belongs to no device)

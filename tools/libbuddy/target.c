@@ -46,15 +46,12 @@ static int by_dma_addr(const void *a, const void *b)
 }
 
 /* On success the chunk owns @buf, whose handle holds the mapping. */
-int target_map(struct target *target, struct chunk *chunk, struct buddy_buf *buf, size_t align)
+int target_map(struct target *target, struct chunk *chunk, struct buddy_buf *buf)
 {
 	struct chunk *const *entered;
 
 	if (buddy_buf_map(buf, target->device, 0, &chunk->dma_addr))
 		return -1;
-	/* Blocks are aligned in memory, and must be so for the device too. */
-	if ((chunk->dma_addr ^ buf->phys_addr) & (align - 1))
-		return fail(ERANGE);
 	entered = tsearch(chunk, &target->by_dma, by_dma_addr);
 	if (!entered)
 		return fail(ENOMEM);
