@@ -56,7 +56,7 @@ static uint64_t pages_migrated(void)
 	return field("/proc/vmstat", "pgmigrate_success");
 }
 
-TEST_F_TIMEOUT(aged, gives_a_whole_pool_outside_movable_only_memory, 600)
+TEST_F(aged, gives_a_whole_pool_outside_movable_only_memory)
 {
 	struct buddy_pool_request fixed = { 4 * MB, .at = movable_zone(), .flags = BUDDY_POOL_AT };
 	uint64_t migrated = pages_migrated();
@@ -70,7 +70,7 @@ TEST_F_TIMEOUT(aged, gives_a_whole_pool_outside_movable_only_memory, 600)
 	ASSERT_TRUE(resident_is_unharmed());
 }
 
-TEST_F_TIMEOUT(aged, a_killed_search_keeps_nothing_and_the_next_gets_huge_pages, 600)
+TEST_F(aged, a_killed_search_keeps_nothing_and_the_next_gets_huge_pages)
 {
 	int fd = load_and_open("pool_size=1M");
 	int64_t before = pages_in_use();
@@ -83,7 +83,7 @@ TEST_F_TIMEOUT(aged, a_killed_search_keeps_nothing_and_the_next_gets_huge_pages,
 	kill(pid, SIGKILL);
 	ASSERT_EQ(reap(pid), -SIGKILL);
 	ASSERT_EQ(info(fd).nr_pools, 1);
-	ASSERT_LT(pages_in_use() - before, (int64_t)(2 * MB / PAGE));
+	ASSERT_LT(pages_in_use() - before, (int64_t)(MB / PAGE));
 
 	ASSERT_EQ(add_pool(fd, POOL, BUDDY_POOL_HUGE), 1);
 	ASSERT_TRUE(is_whole(fd, 1));

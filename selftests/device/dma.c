@@ -204,7 +204,7 @@ TEST_F(dma, a_sync_waits_for_no_map)
 
 	load_driver();
 	CHECK(!attach(fd, UIO_1, 64) && dma_map(fd, self->buffer.handle, UIO_0, 0) > 0);
-	staller = SPAWN(alarm(20); driver(TEST_STALL, &stall));
+	staller = SPAWN(alarm(300); driver(TEST_STALL, &stall));
 	ASSERT_TRUE(EVENTUALLY(is_in_state(staller, 'S')));
 	stranger = SPAWN(CHECK(dma_map(other, large, UIO_1, 0) > 0));
 	ASSERT_TRUE(EVENTUALLY(is_in_state(stranger, 'D')));

@@ -164,6 +164,11 @@ static int do_detach(void)
 	return detach(fd, UIO_0);
 }
 
+static int do_describe(void)
+{
+	return call(fd, BUDDY_IOC_DESCRIBE, &(struct buddy_alloc){ .handle = items[0].handle });
+}
+
 static int do_dma_map(void)
 {
 	return error_of(dma_map(fd, buffer.handle, UIO_0, BUDDY_MAP_KEEP));
@@ -351,6 +356,7 @@ TEST_F_TIMEOUT(pool, every_call_fails_cleanly, 1200)
 	EXHAUST(do_remove, 1);
 	EXHAUST(do_attach, 2);
 	EXHAUST(do_detach, 1);
+	EXHAUST(do_describe, 2);
 	EXHAUST(do_dma_map, 4);
 	EXHAUST(do_dma_unmap, 1);
 	EXHAUST(do_sync, 1);

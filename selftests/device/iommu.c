@@ -160,9 +160,9 @@ TEST_F(edu, a_crash_loop_gets_the_oldest_address_and_not_at_once)
 }
 
 /* A lazy IOMMU forgets after some 10 ms, so unmap at many moments just before the write. */
-TEST_F_TIMEOUT(edu, no_write_lands_after_the_unmap, 120)
+TEST_F(edu, no_write_lands_after_the_unmap)
 {
-	for (int ms = 76; ms < 100; ms += 2) {
+	for (int ms = 98, in_time = 0; in_time < 12; ms = ms > 2 ? ms - 2 : 98) {
 		uint64_t address = prime(self->fd, 0);
 
 		ASSERT_TRUE(writes_to(address));
@@ -170,8 +170,11 @@ TEST_F_TIMEOUT(edu, no_write_lands_after_the_unmap, 120)
 		usleep(ms * 1000);
 		ASSERT_EQ(dma_unmap(self->fd, buffer.handle, EDU, 0), 0);
 		memset(memory, 0, PAGE);
+		/* A round shows something only if the write is still to come. */
+		in_time += edu[EDU_COMMAND] & 1;
 		edu_wait();
 		ASSERT_TRUE(is_zero(memory, PAGE));
+		CHECK(!munmap(memory, PAGE) && !release(self->fd, buffer.handle));
 	}
 }
 

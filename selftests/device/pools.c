@@ -71,15 +71,15 @@ TEST_F(pool, serves_buffers_and_leaves_live_ones_alone)
 	ASSERT_TRUE(is_filled(memory, MB, 1) && is_at(memory, MB, old.phys_addr));
 }
 
-TEST_F_TIMEOUT(pool, gives_its_memory_back, 120)
+TEST_F(pool, gives_its_memory_back)
 {
 	for (uint32_t flags = 0; flags <= BUDDY_POOL_HUGE; flags++) {
 		int64_t before = pages_in_use(), pages = 64 * MB / PAGE;
 
 		ASSERT_EQ(add_pool(self->fd, 64 * MB, flags), 1);
-		ASSERT_GT(pages_in_use() - before, pages * 9 / 10);
+		ASSERT_GT(pages_in_use() - before, pages - (int64_t)(MB / PAGE));
 		ASSERT_EQ(remove_pool(self->fd, 1), 0);
-		ASSERT_LT(pages_in_use() - before, pages / 10);
+		ASSERT_LT(pages_in_use() - before, (int64_t)(MB / PAGE));
 	}
 }
 
@@ -225,7 +225,7 @@ static uint64_t free_address(int fd)
 	return address;
 }
 
-TEST_F_TIMEOUT(pool, ends_below_an_address, 120)
+TEST_F(pool, ends_below_an_address)
 {
 	/* Without migration, only memory that the kernel offers early can be had. */
 	uint64_t limit = free_address(self->fd) + (can_migrate() ? 0 : 8 * HUGE_PAGE);
@@ -237,7 +237,7 @@ TEST_F_TIMEOUT(pool, ends_below_an_address, 120)
 	ASSERT_LE(pool_info(self->fd, 1).base + 8 * MB, limit);
 }
 
-TEST_F_TIMEOUT(pool, at_a_fixed_address_is_used_last, 120)
+TEST_F(pool, at_a_fixed_address_is_used_last)
 {
 	uint64_t at = free_address(self->fd);
 	struct buddy_pool_request plain = { 5 * PAGE, .at = at + 3 * PAGE, .flags = BUDDY_POOL_AT };
@@ -327,7 +327,7 @@ static uint64_t touch_and_sleep(int cpu, int file, pid_t *child)
 	return area;
 }
 
-TEST_F_TIMEOUT(pool, takes_pages_that_were_just_touched_on_any_cpu, 300)
+TEST_F(pool, takes_pages_that_were_just_touched_on_any_cpu)
 {
 	NEEDS_MIGRATION();
 	pin_to(0);
@@ -356,7 +356,7 @@ static uint64_t block_size(int fd, uint64_t area)
 	return strtoull(strstr(req.reason, "blocks of ") + 10, NULL, 10) * KB;
 }
 
-TEST_F_TIMEOUT(pool, neighbours_work_unless_they_share_a_block_and_then_are_named, 300)
+TEST_F(pool, neighbours_work_unless_they_share_a_block_and_then_are_named)
 {
 	const struct { uint64_t size; uint32_t flags; } kinds[] = {
 		{ PAGE }, { HUGE_PAGE / 2 }, { HUGE_PAGE }, { HUGE_PAGE, BUDDY_POOL_HUGE },
@@ -402,7 +402,7 @@ TEST_F(pool, the_pool_made_at_load_is_named_too)
 			      .flags = BUDDY_POOL_AT));
 }
 
-TEST_F_TIMEOUT(pool, a_page_of_the_kernel_beside_the_range_is_named_and_avoided, 120)
+TEST_F(pool, a_page_of_the_kernel_beside_the_range_is_named_and_avoided)
 {
 	struct buddy_pool_request below = { PAGE, .flags = BUDDY_POOL_BELOW };
 	struct buddy_alloc buffer;
