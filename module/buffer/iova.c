@@ -259,7 +259,7 @@ struct buddy_iova *buddy_iova_map(struct device *dev, const struct buddy_buffer 
 			return ERR_PTR(err);
 		}
 	}
-	if (range->address < SCARCE && buffer->flags & BUDDY_ALLOC_BELOW)
+	if (buffer->flags & BUDDY_ALLOC_BELOW && buffer->below < BIT_ULL(32))
 		drop_hints(range->allocator);
 
 	if (buddy_iommu_map(domain, range->address, buddy_buffer_phys(buffer), range->size, prot)) {

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /* Resetting a device whose driver has died. Needs an edu device that is alone behind a bridge. */
 
-#define EDU	"0000:01:01.0"
+#define EDU	"0000:01:00.0"
 
 #include "edu.h"
 #include "kselftest_harness.h"
