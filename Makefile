@@ -25,6 +25,9 @@ soak:			## the long races and fuzzing
 test verify soak:
 	@selftests/run $@ $(JOBS)
 
+list-jobs:		## the jobs of those targets and their programs; pick some with JOBS=, ONLY=
+	@selftests/run list
+
 kunit:			## the KUnit suite through the kernel's kunit.py
 	@kunit/run
 
@@ -56,4 +59,4 @@ help:			## this list
 	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 14
 
 .PHONY: all module tools demo shell test verify soak kunit test-install lint bench docs deb
-.PHONY: install uninstall clean help
+.PHONY: list-jobs install uninstall clean help

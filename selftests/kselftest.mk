@@ -15,7 +15,8 @@ OUTPUT := $(BUILD)/selftests/$(notdir $(CURDIR))
 $(shell mkdir -p $(OUTPUT))
 
 CFLAGS += -O1 -Wall -Wno-sign-compare -pthread -D_GNU_SOURCE= -D_FILE_OFFSET_BITS=64
-CFLAGS += -isystem $(KSELFTEST)
+# lib/kselftest_harness.h wraps the kernel's, so it must be found first.
+CFLAGS += -I$(TOP)/selftests/lib -isystem $(KSELFTEST)
 LOCAL_HDRS += $(wildcard *.h ../lib/*.h ../driver/*.h $(TOP)/module/uapi/*.h)
 
 include $(KSELFTEST)/lib.mk
@@ -23,7 +24,7 @@ include $(KSELFTEST)/lib.mk
 $(OUTPUT)/%.o: %.c $(LOCAL_HDRS)
 	$(COMPILE.c) -O2 -o $@ $<
 
-vpath util.c ../lib
+vpath %.c ../lib
 
 # What the kernel's own top Makefile puts beside the collections.
 install_runner: install

@@ -1,34 +1,29 @@
 # SPDX-License-Identifier: GPL-2.0-only OR MIT
 #
-# These load the module, so only ../run starts them, in a guest.
+# These load the module, so only ../run starts them, in a guest. Any program NAME can also
+# be built as NAME_huge, for a huge pool, and as NAME32, for 32-bit x86.
 
-TEST_GEN_FILES := $(filter-out guest,$(basename $(wildcard *.c)))
-TEST_GEN_FILES += io_huge mapping_huge
-EXAMPLES := edu readme
+TEST_GEN_FILES := $(basename $(notdir $(wildcard */*.c)))
 CFLAGS += -Werror -I$(TOP)/tools/libbuddy -I$(TOP)/module/uapi
 
 include ../kselftest.mk
 
-$(TEST_GEN_FILES): $(OUTPUT)/util.o $(OUTPUT)/guest.o
+vpath %.c $(wildcard */)
 
-$(OUTPUT)/%_huge: %.c $(LOCAL_HDRS)
-	$(LINK.c) -DHUGE_POOL -o $@ $(filter %.c %.o,$^)
-
+HELPERS := $(OUTPUT)/util.o $(OUTPUT)/guest.o
 LIBBUDDY := $(BUILD)/tools/libbuddy.a
 
-$(OUTPUT)/heap_dma $(OUTPUT)/addresses: $(LIBBUDDY)
+$(TEST_GEN_FILES): $(HELPERS)
+$(OUTPUT)/libbuddy_dma $(OUTPUT)/addresses: $(LIBBUDDY)
 
-all: $(addprefix $(OUTPUT)/,$(EXAMPLES))
+$(OUTPUT)/%_huge: %.c $(HELPERS) $(LOCAL_HDRS)
+	$(LINK.c) -DHUGE_POOL -o $@ $(filter %.c %.o,$^)
+
+$(OUTPUT)/%32: %.c util.c guest.c $(LOCAL_HDRS)
+	i686-linux-gnu-gcc $(CFLAGS) -static -o $@ $(filter %.c,$^)
 
 $(OUTPUT)/edu: $(TOP)/tools/examples/edu.c $(LIBBUDDY)
 	$(LINK.c) -o $@ $^
 
 $(OUTPUT)/readme: $(TOP)/README.md $(LIBBUDDY)
 	sed -n '/^```c$$/,/^```$$/{/^```/!p}' $< | $(LINK.c) -o $@ -x c - -x none $(LIBBUDDY)
-
-compat: $(addprefix $(OUTPUT)/,abi32 alloc32 batch32 random32)
-
-$(OUTPUT)/%32: %.c util.c guest.c $(LOCAL_HDRS)
-	i686-linux-gnu-gcc $(CFLAGS) -static -o $@ $(filter %.c,$^)
-
-.PHONY: compat

@@ -4,7 +4,7 @@
 #define BUDDY_SELFTEST_GUEST_H
 
 #include "../driver/buddy_test.h"
-#include "../lib/util.h"
+#include "util.h"
 
 #define ANY_NODE	(-1)
 #define UIO_0		"test_uio.0"

@@ -6,7 +6,7 @@
 #ifndef BUDDY_SELFTEST_LIVE_H
 #define BUDDY_SELFTEST_LIVE_H
 
-#include "../lib/util.h"
+#include "util.h"
 #include "kselftest_harness.h"
 
 __attribute__((__constructor__))

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /* A machine that has been up for long. Needs 2 GiB, of which movablecore=128M. */
 
-#include "../lib/age.h"
+#include "age.h"
 #include "guest.h"
 #include "kselftest_harness.h"
 
