@@ -19,7 +19,7 @@ VERSION := $(shell sed -n 's/.*BUDDY_VERSION.*"\(.*\)".*/\1/p' $(TOP)/module/uap
 SONAME := libbuddy.so.1
 SHARED := libbuddy.so.$(VERSION)
 LIB_OBJECTS := $(LIB_SOURCES:$(TOP)/%.c=$(O)/obj/%.o)
-CTL_OBJECTS := $(patsubst %.c,$(O)/obj/tools/%.o,$(sort $(wildcard buddyctl/*.c)))
+CTL_OBJECTS := $(patsubst %.c,$(O)/obj/tools/%.o,$(sort $(wildcard buddyctl/*.c buddyctl/*/*.c)))
 BENCH_OBJECTS := $(O)/obj/tools/bench/heap_cost.o
 LINK = $(CC) $(CFLAGS) $(LDFLAGS) -pthread -o $@
 
@@ -38,6 +38,7 @@ fill_in = sed -e '/^[$(HASH)]/d' $(foreach v,PREFIX LIBDIR INCLUDEDIR VERSION,-e
 all: $(addprefix $(O)/,buddyctl libbuddy.a $(SONAME) libbuddy.so)
 
 $(LIB_OBJECTS): BUDDY_CFLAGS += -fPIC -fvisibility=hidden
+$(CTL_OBJECTS): BUDDY_CFLAGS += -iquote buddyctl
 
 $(O)/obj/%.o: $(TOP)/%.c Makefile libbuddy/flags.mk
 	@mkdir -p $(@D)

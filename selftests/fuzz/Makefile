@@ -13,11 +13,12 @@ all: $(FUZZERS)
 
 $(O)/core: $(addprefix $(TOP)/module/core/,audit.c bulk.c core.c extent.c run.c)
 $(O)/heap: ../tools/model.c $(LIB_SOURCES)
-$(O)/trace: $(addprefix $(TOP)/tools/buddyctl/,comments.c lines.c markers.c names.c progress.c \
-	prose.c reader.c recording.c report.c size.c statement.c symbols.c text.c trace.c)
+$(O)/trace: $(addprefix $(TOP)/tools/buddyctl/,util/lines.c util/progress.c util/size.c util/text.c \
+	$(patsubst %,trace/%.c,comments events markers names prose reader remarks statement symbols trace))
 $(O)/trace: INCLUDES := -iquote $(TOP)/tools/buddyctl
 
-$(FUZZERS): $(O)/%: fuzz_%.c $(wildcard $(TOP)/tools/*/*.h $(TOP)/module/core/*.h ../tools/*.h) Makefile
+$(FUZZERS): $(O)/%: fuzz_%.c $(wildcard $(addprefix $(TOP)/,tools/*/*.h tools/*/*/*.h module/core/*.h) \
+		../tools/*.h) Makefile
 	@mkdir -p $(@D)
 	clang $(INCLUDES) $(BUDDY_CFLAGS) -iquote ../tools -O1 -g -fno-sanitize-recover=all \
 		-fsanitize=fuzzer,address,undefined -o $@ $(filter %.c,$^)

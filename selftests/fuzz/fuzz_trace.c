@@ -4,8 +4,8 @@
 #include <string.h>
 
 #include "input.h"
-#include "reader.h"
-#include "text.h"
+#include "trace/reader.h"
+#include "util/text.h"
 
 static void check_remark(const struct remark *remark, size_t size)
 {

@@ -10,12 +10,12 @@ O := $(BUILD)/selftests/tools
 include $(TOP)/tools/libbuddy/flags.mk
 
 # The library's objects, linked one by one, already bring the core.
-CTL_SOURCES := $(filter-out %/module_core.c,$(wildcard $(TOP)/tools/buddyctl/*.c))
-HEADERS := $(wildcard *.h ../lib/check.h $(addprefix $(TOP)/,tools/*/*.h tools/include/*/*.h module/core/*.h \
+CTL_SOURCES := $(filter-out %/module_core.c,$(wildcard $(addprefix $(TOP)/tools/buddyctl/,*.c */*.c)))
+HEADERS := $(wildcard *.h ../lib/check.h $(addprefix $(TOP)/,tools/*/*.h tools/*/*/*.h module/core/*.h \
 	module/uapi/*.h)) Makefile
 ARCHIVE := $(O)/helpers/tools/libbuddy.a
 
-COMPILE = $(CC) $(BUDDY_CFLAGS) -O1 -g
+COMPILE = $(CC) $(BUDDY_CFLAGS) -iquote $(TOP)/tools/buddyctl -O1 -g
 ASAN := -fsanitize=address,undefined -fno-sanitize-recover=all
 # The harness's macros compare signed with unsigned, and leave parameters unused.
 HARNESS = -isystem $(or $(KSRC),$(error set KSRC))/tools/testing/selftests \

@@ -5,7 +5,7 @@
 #include <locale.h>
 #include <string.h>
 
-#include "setup.h"
+#include "commands/setup.h"
 
 #define OPT(name)	(1ULL << OPT_##name)
 #define COMMON_OPTIONS	(OPT(DEVICE) | OPT(HELP))

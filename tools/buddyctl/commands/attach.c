@@ -1,0 +1,223 @@
+// SPDX-License-Identifier: GPL-2.0-only OR MIT
+/* The commands on devices that do DMA: attach, detach and devices. */
+
+#include <errno.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "attach.h"
+#include "pool/pool.h"
+#include "setup.h"
+#include "util/text.h"
+
+#define NO_DEVICE	"no PCI or platform device is named '%s'; 'lspci -D' lists names"
+
+/* Its name is "" if there is none. lspci leaves out a domain of zero, so that is allowed too. */
+static struct device look_up(const char *name)
+{
+	static const char * const prefixes[] = {
+		"pci/devices/", "pci/devices/0000:", "platform/devices/"
+	};
+	char path[PATH_MAX + sizeof("/driver")], driver[PATH_MAX];
+	struct device device = {};
+
+	if (!*name || *name == '.' || strchr(name, '/') || strlen(name) > NAME_MAX)
+		die(EXIT_USAGE, NO_DEVICE, name);
+	for (size_t i = 0; i < ARRAY_SIZE(prefixes); i++) {
+		snprintf(path, sizeof(path), "/sys/bus/%s%s", prefixes[i], name);
+		if (!realpath(path, device.folder))
+			continue;
+		snprintf(device.name, sizeof(device.name), "%s", basename(device.folder));
+		snprintf(path, sizeof(path), "%s/driver", device.folder);
+		if (realpath(path, driver))
+			snprintf(device.driver, sizeof(device.driver), "%s", basename(driver));
+		break;
+	}
+	return device;
+}
+
+struct device find_device(const char *name)
+{
+	const struct device device = look_up(name);
+
+	if (!*device.name)
+		die(EXIT_USAGE, NO_DEVICE, name);
+	return device;
+}
+
+static const char *attach_failure(void)
+{
+	switch (errno) {
+	case EPERM:
+		return "only an administrator may; use sudo";
+	case ENXIO:
+		return "it has no driver; bind it to a UIO driver, as 'buddyctl doctor' shows";
+	case EEXIST:
+		return "it is attached with other address bits or another --reset; detach it first";
+	case ENOTRECOVERABLE:
+		return "it cannot be reset; leave out --reset";
+	case ERANGE:
+		return "this machine cannot serve a device with so few address bits";
+	case EOPNOTSUPP:
+		return "it has no DMA mask of its own";
+	case ENODEV:
+		return "it is not attached; 'buddyctl devices' lists those that are";
+	case EINVAL:
+		return "its name is longer than 63 bytes";
+	case ENOTTY:
+		return "the loaded module is too old; reload it";
+	default:
+		return strerror(errno);
+	}
+}
+
+/* A later line may repeat an attachment. Without --dma-bits, only the machine knows the bits. */
+static void check_line(struct setup *setup, const char *name, struct wish wish)
+{
+	char subject[NAME_MAX + sizeof("/")];
+	const struct wish *first;
+
+	/* No buffer's name has a slash. */
+	snprintf(subject, sizeof(subject), "/%s", name + (starts_with(name, "0000:") ? 5 : 0));
+	first = earlier_wish(setup, subject, wish);
+	if (first && first->reset != wish.reset)
+		die(EXIT_USAGE, "line %zu has attached %s %s --reset", first->line, name,
+		    first->reset ? "with" : "without");
+	if (first && first->dma_bits && wish.dma_bits && first->dma_bits != wish.dma_bits)
+		die(EXIT_USAGE, "line %zu has attached %s with --dma-bits %u", first->line, name,
+		    first->dma_bits);
+}
+
+/* A card may be missing at one boot, so a failure returns, and the rest of a file still runs. */
+int cmd_attach(const struct args *args)
+{
+	const char *name = args->operand[0], *text = args->option[OPT_DMA_BITS];
+	unsigned int bits = text ? number_arg("--dma-bits", text, 20, 64) : 0;
+	const struct device device = args->setup ? look_up(name) : find_device(name);
+	bool reset = args->option[OPT_RESET], failed;
+	struct buddy_dev *dev;
+
+	if (is_checking(args)) {
+		check_line(args->setup, name, (struct wish){ .dma_bits = bits, .reset = reset });
+		if (!*device.name && args->setup->check_only)
+			complain("warning: " NO_DEVICE, name);
+		return 0;
+	}
+	if (!*device.name) {
+		complain(NO_DEVICE, name);
+		return EXIT_FAILURE;
+	}
+	dev = open_device(args, 0);
+	failed = buddy_dev_attach_with(dev, device.name, bits, reset ? BUDDY_ATTACH_RESET : 0);
+	/* An older module knows no flags. */
+	if (failed && errno == EINVAL && strlen(device.name) <= BUDDY_DEVICE_MAX)
+		errno = ENOTTY;
+	if (failed && errno == EBUSY)
+		complain("cannot attach %s: its driver, %s, is not a UIO driver", device.name,
+			 device.driver);
+	else if (failed)
+		complain("cannot attach %s: %s", device.name, attach_failure());
+	buddy_dev_close(dev);
+	return failed ? EXIT_FAILURE : 0;
+}
+
+int cmd_detach(const struct args *args)
+{
+	const struct device device = find_device(args->operand[0]);
+	struct buddy_dev *dev = open_device(args, 0);
+
+	if (buddy_dev_detach(dev, device.name))
+		die(EXIT_FAILURE, "cannot detach %s: %s", device.name, attach_failure());
+	buddy_dev_close(dev);
+	return 0;
+}
+
+struct listing {
+	struct buddy_dev *dev;
+	struct buddy_name *names;
+	size_t nr_names;
+	bool json;
+};
+
+static const char *name_at(const struct listing *listing, u64 phys_addr)
+{
+	for (size_t i = 0; i < listing->nr_names; i++)
+		if (listing->names[i].phys_addr == phys_addr)
+			return listing->names[i].name;
+	return NULL;
+}
+
+static const char *truth(bool value)
+{
+	return value ? "true" : "false";
+}
+
+static void print_mapping(const struct listing *listing, const struct buddy_mapping *mapping)
+{
+	bool read_only = mapping->flags & BUDDY_MAP_READ_ONLY;
+	bool kept = mapping->flags & BUDDY_MAP_KEEP;
+	const char *name = name_at(listing, mapping->phys_addr);
+
+	if (!listing->json) {
+		printf("  %s at %#" PRIx64 " is at %#" PRIx64 " for it%s%s%s%s\n",
+		       SIZE_TEXT(mapping->size), (u64)mapping->phys_addr, (u64)mapping->dma_addr,
+		       read_only ? ", read-only" : "", kept ? ", kept" : "", name ? ": " : "",
+		       name ?: "");
+		return;
+	}
+	printf("\n    {\"phys_addr\": %" PRIu64 ", \"size\": %" PRIu64 ", \"dma_addr\": %" PRIu64,
+	       (u64)mapping->phys_addr, (u64)mapping->size, (u64)mapping->dma_addr);
+	printf(", \"read_only\": %s, \"kept\": %s, \"name\": ", truth(read_only), truth(kept));
+	if (name)
+		put_json_string(name);
+	fputs(name ? "}" : "null}", stdout);
+}
+
+static void print_device(const struct listing *listing, const struct buddy_device *device)
+{
+	bool iommu = device->features & BUDDY_DEVICE_IOMMU;
+	bool coherent = device->features & BUDDY_DEVICE_COHERENT;
+	bool reset = device->features & BUDDY_DEVICE_RESET;
+	struct buddy_mapping mapping = {};
+
+	if (listing->json) {
+		fputs("\n  {\"device\": ", stdout);
+		put_json_string(device->device);
+		printf(", \"dma_bits\": %u, \"iommu\": %s, \"coherent\": %s", device->dma_bits,
+		       truth(iommu), truth(coherent));
+		printf(", \"reset\": %s, \"mappings\": [", truth(reset));
+	} else {
+		put_escaped(stdout, device->device);
+		printf(": %u bits, %s IOMMU, %scoherent, %s mapped%s\n", device->dma_bits,
+		       iommu ? "behind an" : "no", coherent ? "" : "not ",
+		       SIZE_TEXT(device->mapped), reset ? ", reset when its driver dies" : "");
+	}
+	for (int n = 0; buddy_dev_next_mapping(listing->dev, device->device, &mapping) > 0; n++) {
+		fputs(listing->json && n ? "," : "", stdout);
+		print_mapping(listing, &mapping);
+	}
+	fputs(listing->json ? "]}" : "", stdout);
+}
+
+int cmd_devices(const struct args *args)
+{
+	struct listing listing = {
+		.dev = open_device(args, BUDDY_DEV_READ_ONLY),
+		.json = args->option[OPT_JSON],
+	};
+	struct buddy_device device = {};
+	int more;
+
+	listing.names = list_names(listing.dev, &listing.nr_names);
+	fputs(listing.json ? "{\"devices\": [" : "", stdout);
+	for (int n = 0; (more = buddy_dev_next_device(listing.dev, &device)); n++) {
+		if (more < 0)
+			die(EXIT_FAILURE, "cannot list the devices: %s", attach_failure());
+		fputs(listing.json && n ? "," : "", stdout);
+		print_device(&listing, &device);
+	}
+	fputs(listing.json ? "]}\n" : "", stdout);
+	free(listing.names);
+	buddy_dev_close(listing.dev);
+	return 0;
+}

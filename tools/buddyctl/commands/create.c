@@ -1,0 +1,288 @@
+// SPDX-License-Identifier: GPL-2.0-only OR MIT
+/* The create command. */
+
+#include <errno.h>
+#include <grp.h>
+#include <pwd.h>
+#include <stdarg.h>
+
+#include "pool/pool.h"
+#include "setup.h"
+#include "trace/min_pool.h"
+#include "util/text.h"
+
+#define CACHING_FLAGS	(BUDDY_BUF_UNCACHED | BUDDY_BUF_WRITECOMBINE)
+
+/* The add-pool line that "--pool last" names, or NULL. */
+static struct pool_line *last_pool(const struct args *args)
+{
+	if (!args->setup || strcmp(args->option[OPT_POOL] ?: "", "last"))
+		return NULL;
+	if (!args->setup->nr_pools)
+		die(EXIT_USAGE, "--pool last needs an add-pool line before it");
+	return &args->setup->pools[args->setup->nr_pools - 1];
+}
+
+static struct buddy_buf_options read_options(const struct args *args)
+{
+	struct buddy_buf_options options = { .flags = BUDDY_BUF_UNMAPPED };
+	const struct pool_line *last = last_pool(args);
+	const char *const *option = args->option;
+
+	if (option[OPT_EXACT])
+		options.flags |= BUDDY_BUF_EXACT;
+	if (option[OPT_ALIGN])
+		options.align = power_of_two_arg("--align", option[OPT_ALIGN]);
+	if (option[OPT_NODE]) {
+		options.flags |= BUDDY_BUF_NODE;
+		options.node = number_arg("--node", option[OPT_NODE], 0, INT_MAX);
+	}
+	if (option[OPT_POOL]) {
+		options.flags |= BUDDY_BUF_POOL;
+		options.pool = last ? last->req.pool :
+			       number_arg("--pool", option[OPT_POOL], 0, INT_MAX);
+	}
+	if (option[OPT_BELOW])
+		options.below = size_arg("--below", option[OPT_BELOW], 1, UINT64_MAX);
+	if (option[OPT_UNCACHED] && option[OPT_WRITE_COMBINE])
+		die(EXIT_USAGE, "choose one of --uncached and --write-combine");
+	if (option[OPT_UNCACHED])
+		options.flags |= BUDDY_BUF_UNCACHED;
+	if (option[OPT_WRITE_COMBINE])
+		options.flags |= BUDDY_BUF_WRITECOMBINE;
+	return options;
+}
+
+/* For a user or group that has no such name. */
+static u32 id_arg(const char *kind, const char *text)
+{
+	if (!*text || text[strspn(text, DIGITS)])
+		die(EXIT_USAGE, "there is no %s '%s'", kind, text);
+	return number_arg(kind, text, 0, UINT32_MAX - 1);
+}
+
+static struct buddy_access read_access(const struct args *args)
+{
+	const char *owner = args->option[OPT_OWNER], *group = args->option[OPT_GROUP];
+	const char *mode = args->option[OPT_MODE];
+	struct buddy_access access = {};
+
+	if (owner) {
+		const struct passwd *entry = getpwnam(owner);
+
+		access.flags |= BUDDY_ACCESS_SET_UID;
+		access.uid = entry ? entry->pw_uid : id_arg("user", owner);
+	}
+	if (group) {
+		const struct group *entry = getgrnam(group);
+
+		access.flags |= BUDDY_ACCESS_SET_GID;
+		access.gid = entry ? entry->gr_gid : id_arg("group", group);
+	}
+	if (mode) {
+		if (!*mode || mode[strspn(mode, "01234567")] || strtoull(mode, NULL, 8) > 0777)
+			die(EXIT_USAGE, "--mode '%s' must be octal, and at most 777", mode);
+		access.flags |= BUDDY_ACCESS_SET_MODE;
+		access.mode = strtoul(mode, NULL, 8);
+	}
+	return access;
+}
+
+/* The module judges too, but a file is checked before any of it reaches the module. */
+static bool is_valid_name(const char *name)
+{
+	size_t length = 0;
+
+	while (((u8)name[length] < 0x80 && is_word_char(name[length])) ||
+	       (length && (name[length] == '.' || name[length] == '-')))
+		length++;
+	return length && length <= BUDDY_NAME_MAX && !name[length];
+}
+
+__attribute__((__format__(__printf__, 1, 2)))
+static const char *phrase(const char *format, ...)
+{
+	static char text[128];
+	va_list args;
+
+	va_start(args, format);
+	vsnprintf(text, sizeof(text), format, args);
+	va_end(args);
+	return text;
+}
+
+/* For a message that there is no room. */
+static const char *rounding(u64 size, const struct buddy_buf_options *options)
+{
+	u64 granted = granted_size(size, SMALLEST_PAGE, options->flags & BUDDY_BUF_EXACT);
+
+	if (granted == granted_size(size, SMALLEST_PAGE, true))
+		return "";
+	return phrase("; without --exact it is rounded up to %s", SIZE_TEXT(granted));
+}
+
+static const char *caching(u32 flags)
+{
+	if (flags & BUDDY_BUF_WRITECOMBINE)
+		return "--write-combine";
+	return flags & BUDDY_BUF_UNCACHED ? "--uncached" : "cached";
+}
+
+/*
+ * How a buffer that is as @has says falls short of @wants, or NULL. Its address does not
+ * count for an alignment or a limit, since those also bind the DMA addresses that it will get.
+ */
+static const char *shortfall(const struct wish *has, const struct wish *wants)
+{
+	const struct buddy_buf_options *a = &has->options, *b = &wants->options;
+
+	if (has->size != wants->size)
+		return phrase("has %s, not %s", SIZE_TEXT(has->size), SIZE_TEXT(wants->size));
+	if ((a->flags ^ b->flags) & CACHING_FLAGS)
+		return phrase("is %s, not %s", caching(a->flags), caching(b->flags));
+	if (a->flags & b->flags & BUDDY_BUF_POOL && a->pool != b->pool)
+		return phrase("is in pool %" PRIu64 ", not --pool %" PRIu64, a->pool, b->pool);
+	if (a->flags & b->flags & BUDDY_BUF_NODE && a->node != b->node)
+		return phrase("is on node %u, not --node %u", a->node, b->node);
+	if (b->align > max_t(u64, a->align, SMALLEST_PAGE))
+		return phrase("is made without --align %s", SIZE_TEXT(b->align));
+	if (b->below && (!a->below || a->below > b->below))
+		return phrase("is made without --below %s", SIZE_TEXT(b->below));
+	return NULL;
+}
+
+/* The same for a buffer that exists. --exact counts where it changes what is granted. */
+static const char *compare(const struct buddy_dev *dev, const struct buddy_buf *buf,
+			   const struct wish *wants)
+{
+	const struct buddy_info pool = pool_at(dev, buf->phys_addr);
+	bool exact = wants->options.flags & BUDDY_BUF_EXACT;
+	struct wish has = { .size = buf->requested };
+	const char *fault;
+
+	if (buddy_buf_describe(buf, &has.options)) {
+		if (errno != ENOTTY)
+			die(EXIT_FAILURE, "cannot describe the buffer: %m");
+		complain("warning: the loaded module is too old to tell how a buffer is cached");
+		has.options = (struct buddy_buf_options){
+			.flags = wants->options.flags, .node = pool.node, .pool = pool.pool,
+			.align = buf->phys_addr & -buf->phys_addr,
+			.below = buf->phys_addr + buf->size,
+		};
+	}
+	has.options.flags |= BUDDY_BUF_POOL | BUDDY_BUF_NODE;
+	fault = shortfall(&has, wants);
+	if (!fault && (buf->size != granted_size(wants->size, pool.min_block, exact) ||
+		       (!exact && buf->phys_addr % buf->size)))
+		return exact ? "is made without --exact" : "is made with --exact";
+	return fault;
+}
+
+static void check_place(const struct wish *wish, struct pool_line *pool)
+{
+	const struct buddy_pool_request *req = pool ? &pool->req : &(struct buddy_pool_request){};
+	const struct buddy_buf_options *options = &wish->options;
+	u64 unit = req->flags & BUDDY_POOL_HUGE ? SMALLEST_HUGE_PAGE : SMALLEST_PAGE;
+	u64 granted = granted_size(wish->size, unit, options->flags & BUDDY_BUF_EXACT);
+
+	if (options->below && req->at + granted > options->below)
+		die(EXIT_USAGE, "%s from 0x%" PRIx64 " cannot end below 0x%" PRIx64 "%s",
+		    SIZE_TEXT(wish->size), (u64)req->at, options->below,
+		    rounding(wish->size, options));
+	if (!pool)
+		return;
+	if (options->flags & BUDDY_BUF_NODE && req->flags & BUDDY_POOL_NODE &&
+	    options->node != req->node)
+		die(EXIT_USAGE, "the pool of line %zu is on node %u", pool->line, req->node);
+	if (granted > req->size - pool->taken)
+		die(EXIT_USAGE, "%s does not fit in the %s that the pool of line %zu has left%s",
+		    SIZE_TEXT(wish->size), SIZE_TEXT(req->size - pool->taken), pool->line,
+		    rounding(wish->size, options));
+	pool->taken += granted;
+}
+
+/* A later line may repeat a buffer, as to give it a mode. */
+static void check_line(const struct args *args, const char *name, struct wish wish)
+{
+	struct pool_line *pool = last_pool(args);
+	const struct wish *first;
+	const char *fault;
+
+	errno = EINVAL;
+	if (!is_valid_name(name))
+		die(EXIT_USAGE, "cannot create '%s': %s", name, name_failure());
+	/* The pool has no number yet. */
+	if (pool)
+		wish.options.flags &= ~BUDDY_BUF_POOL;
+	wish.in_pool = pool;
+	first = earlier_wish(args->setup, name, wish);
+	if (!first) {
+		check_place(&wish, pool);
+		if (pool)
+			strcpy(pool->buffer, name);
+		return;
+	}
+	fault = shortfall(first, &wish);
+	if (!fault && pool && first->in_pool && first->in_pool != pool)
+		fault = "is in another pool";
+	if (fault)
+		die(EXIT_USAGE, "line %zu has created '%s', which %s", first->line, name, fault);
+}
+
+static struct buddy_buf *new_named(struct buddy_dev *dev, const char *name, u64 size,
+				   const struct buddy_buf_options *options)
+{
+	struct buddy_buf *buf = buddy_buf_alloc(dev, size, options);
+	bool full = !buf && errno == ENOMEM;
+
+	if (!buf)
+		die(EXIT_FAILURE, "cannot allocate %s: %s%s", SIZE_TEXT(size), alloc_failure(),
+		    full ? rounding(size, options) : "");
+	if (buddy_buf_name(buf, name))
+		die(EXIT_FAILURE, "cannot create '%s': %s", name, name_failure());
+	return buf;
+}
+
+int cmd_create(const struct args *args)
+{
+	const char *name = args->operand[0];
+	u64 size = size_arg("size", args->operand[1], 1, UINT64_MAX);
+	const struct buddy_buf_options options = read_options(args);
+	const struct wish wish = { .size = size, .options = options };
+	struct buddy_access access = read_access(args);
+	struct buddy_buf *old, *buf;
+	struct buddy_dev *dev;
+	const char *fault;
+
+	if (is_checking(args)) {
+		check_line(args, name, wish);
+		return 0;
+	}
+	dev = open_device(args, 0);
+
+	/* Look first, so that a full pool cannot hide a name that is bad or taken. */
+	old = buddy_buf_open(dev, name, BUDDY_BUF_UNMAPPED);
+	if (old || errno == EACCES || errno == ENODATA)
+		errno = EEXIST;
+	/* A file may be run again. */
+	if (errno != ENOENT && !(old && args->setup))
+		die(EXIT_FAILURE, "cannot create '%s': %s", name, name_failure());
+	fault = old ? compare(dev, old, &wish) : NULL;
+	if (fault)
+		die(EXIT_FAILURE, "cannot create '%s': %s at 0x%" PRIx64 " that %s; %s", name,
+		    "the name is taken by a buffer", old->phys_addr, fault,
+		    "'buddyctl rm' removes it");
+
+	buf = old ?: new_named(dev, name, size, &options);
+	if (access.flags && buddy_dev_access(dev, name, &access)) {
+		const char *why = errno == EPERM ? "only an administrator may" : strerror(errno);
+
+		if (!old)
+			buddy_dev_remove_name(dev, name);
+		die(EXIT_FAILURE, "cannot give '%s' that owner, group and mode: %s", name, why);
+	}
+	printf("%s: %s at 0x%" PRIx64 "\n", name, SIZE_TEXT(buf->size), buf->phys_addr);
+	buddy_buf_free(buf);
+	buddy_dev_close(dev);
+	return 0;
+}

@@ -1,0 +1,127 @@
+// SPDX-License-Identifier: GPL-2.0-only OR MIT
+/* The doctor's report, and its findings on the pools. It changes nothing. */
+
+#include <stdarg.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "doctor.h"
+#include "util/text.h"
+
+static unsigned int problems;
+
+void report(enum finding kind, const char *format, ...)
+{
+	static const char * const labels[] = {
+		[FINE] = "ok:", [NOTE] = "note:", [PROBLEM] = "problem:", [CURE] = "   cure:",
+	};
+	char line[2 * PATH_MAX];
+	va_list args;
+
+	va_start(args, format);
+	vsnprintf(line, sizeof(line), format, args);
+	va_end(args);
+	printf("%-9s", labels[kind]);
+	put_escaped(stdout, line);
+	putchar('\n');
+	problems += kind == PROBLEM;
+}
+
+const char *first_line(const char *format, ...)
+{
+	static char line[256];
+	char path[PATH_MAX];
+	va_list args;
+	FILE *file;
+
+	va_start(args, format);
+	vsnprintf(path, sizeof(path), format, args);
+	va_end(args);
+	file = fopen(path, "r");
+	if (!file || !fgets(line, sizeof(line), file))
+		line[0] = '\0';
+	if (file)
+		fclose(file);
+	line[strcspn(line, "\n")] = '\0';
+	return line;
+}
+
+/* NULL if the kernel is not locked down. */
+const char *lockdown_mode(void)
+{
+	const char *modes = first_line("/sys/kernel/security/lockdown");
+
+	if (strstr(modes, "[integrity]"))
+		return "integrity";
+	return strstr(modes, "[confidentiality]") ? "confidentiality" : NULL;
+}
+
+static u64 longest_extent(const struct layout *layout)
+{
+	u64 longest = 0;
+
+	for (size_t first = 0, end; first < layout->count; first = end) {
+		u64 start = layout->spans[first].start;
+
+		end = layout_extent_end(layout, first);
+		longest = max(longest, span_end(&layout->spans[end - 1]) - start);
+	}
+	return longest;
+}
+
+static void examine_pool(const struct buddy_dev *dev, u32 pool)
+{
+	struct layout layout = layout_read(dev, pool);
+	const struct buddy_info *info = &layout.info;
+
+	if (info->nr_extents > 1) {
+		report(PROBLEM, "pool %u is in %u pieces, so no buffer can be larger than %s; %s",
+		       pool, info->nr_extents, SIZE_TEXT(longest_extent(&layout)),
+		       "add one that is whole, or load the module early in the next boot");
+		report(CURE, "sudo buddyctl add-pool %s --contiguous", SIZE_TEXT(info->total));
+		report(CURE, "echo %s | sudo tee -a /etc/initramfs-tools/modules && %s",
+		       module_name(), "sudo update-initramfs -u");
+	} else {
+		report(FINE, "pool %u is %s in one piece, with %s free", pool,
+		       SIZE_TEXT(info->total), SIZE_TEXT(info->free + info->cached));
+	}
+	if (info->retired)
+		report(NOTE, "pool %u has retired %s of bad memory, which no buffer can span", pool,
+		       SIZE_TEXT(info->retired));
+	if (info->features & BUDDY_POOL_HUGE && access("/sys/kernel/mm/transparent_hugepage", F_OK))
+		report(NOTE, "pool %u is huge, but this kernel maps it with small entries", pool);
+	free(layout.spans);
+}
+
+/* One pool may well be full, such as that for a firmware's window. */
+static void examine_pools(const struct buddy_dev *dev)
+{
+	bool room = false;
+
+	for_each_pool(info, dev) {
+		examine_pool(dev, info.pool);
+		room |= info.free || info.cached;
+	}
+	if (room)
+		return;
+	report(PROBLEM, "pool 0 is full, and no other has room; see who holds it, or add one");
+	report(CURE, "sudo buddyctl holders");
+	report(CURE, "sudo buddyctl add-pool %s", SIZE_TEXT(pool_info(dev, 0).total));
+}
+
+int cmd_doctor(const struct args *args)
+{
+	const char *name = args->operand[0];
+	const struct device device = name ? find_device(name) : (struct device){};
+	struct buddy_dev *dev;
+
+	dev = examine_module(args->option[OPT_DEVICE] ?: BUDDY_DEV_PATH);
+	if (dev)
+		examine_pools(dev);
+	if (name)
+		examine_device(&device, dev);
+	else
+		examine_iommu();
+	buddy_dev_close(dev);
+	return problems ? EXIT_FAILURE : 0;
+}

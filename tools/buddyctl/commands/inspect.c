@@ -1,0 +1,125 @@
+// SPDX-License-Identifier: GPL-2.0-only OR MIT
+/* The commands that look at pools: info, tree and map. */
+
+#include "draw/draw.h"
+
+static void print_pool(const struct buddy_info *info, bool json)
+{
+	const struct {
+		const char *name;
+		u64 value;
+		enum { COUNT, BYTES, ADDRESS } kind;
+	} fields[] = {
+		{ "pool", info->pool, COUNT },
+		{ "node", info->node, COUNT },
+		{ "base", info->base, ADDRESS },
+		{ "extents", info->nr_extents, COUNT },
+		{ "min_block", info->min_block, BYTES },
+		{ "max_block", info->min_block << info->max_order, BYTES },
+		{ "total", info->total, BYTES },
+		{ "free", info->free, BYTES },
+		{ "cached", info->cached, BYTES },
+		{ "granted", info->granted, BYTES },
+		{ "quarantined", info->quarantined, BYTES },
+		{ "requested", info->requested, BYTES },
+		{ "largest_free", info->largest_free, BYTES },
+		{ "allocations", info->allocations, COUNT },
+		{ "failures", info->failures, COUNT },
+		{ "splits", info->splits, COUNT },
+		{ "merges", info->merges, COUNT },
+		{ "retired", info->retired, BYTES },
+		{ "huge", !!(info->features & BUDDY_POOL_HUGE), COUNT },
+		{ "added", !!(info->features & BUDDY_POOL_ADDED), COUNT },
+	};
+
+	fputs(!json ? "\n" : info->pool ? ",\n  {" : "\n  {", stdout);
+	for (size_t i = 0; i < ARRAY_SIZE(fields); i++) {
+		if (json)
+			printf("\"%s\": %" PRIu64 ", ", fields[i].name, fields[i].value);
+		else if (fields[i].kind == BYTES)
+			printf("%-13s %s\n", fields[i].name, SIZE_TEXT(fields[i].value));
+		else
+			printf(fields[i].kind == COUNT ? "%-13s %" PRIu64 "\n" :
+			       "%-13s 0x%" PRIx64 "\n", fields[i].name, fields[i].value);
+	}
+	if (!json) {
+		printf("%-13s ", "free_blocks");
+		print_free_blocks(info);
+		return;
+	}
+	fputs("\"free_blocks\": [", stdout);
+	for (u32 order = 0; order <= info->max_order; order++)
+		printf("%s%" PRIu64, order ? ", " : "", (u64)info->free_blocks[order]);
+	fputs("]}", stdout);
+}
+
+int cmd_info(const struct args *args)
+{
+	struct buddy_dev *dev = open_device(args, BUDDY_DEV_READ_ONLY);
+	const struct buddy_info first = pool_info(dev, 0);
+	bool json = args->option[OPT_JSON];
+
+	if (json)
+		printf("{\"abi_version\": %u, \"page_size\": %u, \"user_quota\": %" PRIu64 ", %s",
+		       first.abi_version, first.page_size, (u64)first.user_quota, "\"pools\": [");
+	else
+		printf("abi_version   %u\npage_size     %s\nuser_quota    %s\n", first.abi_version,
+		       SIZE_TEXT(first.page_size),
+		       first.user_quota ? SIZE_TEXT(first.user_quota) : "none");
+	for_each_pool(info, dev)
+		print_pool(&info, json);
+	if (json)
+		puts("\n]}");
+	buddy_dev_close(dev);
+	return 0;
+}
+
+static int print_leaf(const struct buddy_block *block, void *arg)
+{
+	const struct buddy_info *info = arg;
+
+	draw_branch("", block->phys_addr, info->min_block << block->order,
+		    info->min_block << block->root_order);
+	puts(state_style(block->state)->name);
+	return 0;
+}
+
+int cmd_tree(const struct args *args)
+{
+	struct buddy_dev *dev = open_device(args, BUDDY_DEV_READ_ONLY);
+
+	for_each_pool(info, dev) {
+		pool_title(&info);
+		putchar('\n');
+		pool_walk(dev, info.pool, print_leaf, &info);
+	}
+	buddy_dev_close(dev);
+	return 0;
+}
+
+int cmd_map(const struct args *args)
+{
+	struct buddy_dev *dev = open_device(args, BUDDY_DEV_READ_ONLY);
+	struct layout *layouts = NULL;
+	size_t nr_names, nr_pools = 0;
+	struct buddy_name *names = list_names(dev, &nr_names);
+
+	for_each_pool(info, dev) {
+		struct layout layout = layout_read(dev, info.pool);
+
+		for (size_t i = 0; i < nr_names; i++)
+			layout_label(&layout, names[i].phys_addr, names[i].name);
+		if (!args->option[OPT_SVG])
+			draw_grid(&layout);
+		layouts = extend(layouts, nr_pools, sizeof(layout));
+		layouts[nr_pools++] = layout;
+	}
+	if (args->option[OPT_SVG])
+		draw_svg(layouts, nr_pools);
+	while (nr_pools--)
+		free(layouts[nr_pools].spans);
+	free(layouts);
+	free(names);
+	buddy_dev_close(dev);
+	return 0;
+}
