@@ -57,7 +57,8 @@ $(O)/$(SHARED): $(LIB_OBJECTS) libbuddy/libbuddy.map
 $(O)/$(SONAME) $(O)/libbuddy.so: $(O)/$(SHARED)
 	ln -sf $(SHARED) $@
 
-$(O)/buddyctl: $(CTL_OBJECTS) $(O)/libbuddy.a
+# buddyctl sizes pools with the module's allocator, which the archive keeps private.
+$(O)/buddyctl: $(CTL_OBJECTS) $(filter $(O)/obj/module/%,$(LIB_OBJECTS)) $(O)/libbuddy.a
 	$(LINK) $^
 
 $(O)/heap-cost: $(BENCH_OBJECTS) $(O)/libbuddy.a

@@ -14,7 +14,7 @@ all: $(FUZZERS)
 $(O)/core: $(addprefix $(TOP)/module/core/,audit.c bulk.c core.c extent.c run.c)
 $(O)/heap: ../tools/model.c $(LIB_SOURCES)
 $(O)/trace: $(addprefix $(TOP)/tools/buddyctl/,util/lines.c util/progress.c util/size.c util/text.c \
-	$(patsubst %,trace/%.c,comments events markers names prose reader remarks statement symbols trace))
+	$(patsubst %,trace/%.c,comments events markers names prose reader remarks statement steps symbols))
 $(O)/trace: INCLUDES := -iquote $(TOP)/tools/buddyctl
 
 $(FUZZERS): $(O)/%: fuzz_%.c $(wildcard $(addprefix $(TOP)/,tools/*/*.h tools/*/*/*.h module/core/*.h) \

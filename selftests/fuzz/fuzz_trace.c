@@ -4,8 +4,7 @@
 #include <string.h>
 
 #include "input.h"
-#include "trace/reader.h"
-#include "util/text.h"
+#include "trace/parser.h"
 
 static void check_remark(const struct remark *remark, size_t size)
 {

@@ -9,8 +9,7 @@ O := $(BUILD)/selftests/tools
 
 include $(TOP)/tools/libbuddy/flags.mk
 
-# The library's objects, linked one by one, already bring the core.
-CTL_SOURCES := $(filter-out %/module_core.c,$(wildcard $(addprefix $(TOP)/tools/buddyctl/,*.c */*.c)))
+CTL_SOURCES := $(wildcard $(addprefix $(TOP)/tools/buddyctl/,*.c */*.c))
 HEADERS := $(wildcard *.h ../lib/check.h $(addprefix $(TOP)/,tools/*/*.h tools/*/*/*.h module/core/*.h \
 	module/uapi/*.h)) Makefile
 ARCHIVE := $(O)/helpers/tools/libbuddy.a

@@ -3,7 +3,6 @@
 
 #include <getopt.h>
 #include <locale.h>
-#include <string.h>
 
 #include "commands/setup.h"
 

@@ -1,12 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /* The commands add-pool and rm-pool. */
 
-#include <errno.h>
-#include <string.h>
-
-#include "pool/pool.h"
 #include "setup.h"
-#include "trace/min_pool.h"
 
 static const char *refusal(const struct buddy_pool_request *req)
 {
@@ -129,7 +124,7 @@ int cmd_add_pool(const struct args *args)
 		check_line(args->setup, &req);
 		return 0;
 	}
-	dev = open_device(args, 0);
+	dev = open_device(args->option[OPT_DEVICE], 0);
 	info = pool_info(dev, find_or_add(dev, args->setup, &req));
 	pool_title(&info);
 	if (info.nr_extents > 1)
@@ -143,7 +138,7 @@ int cmd_rm_pool(const struct args *args)
 {
 	u32 pool = number_arg("pool", args->operand[0], 0, INT_MAX);
 	struct buddy_pool_request req = { .pool = pool };
-	struct buddy_dev *dev = open_device(args, 0);
+	struct buddy_dev *dev = open_device(args->option[OPT_DEVICE], 0);
 
 	if (buddy_dev_remove_pool(dev, &req))
 		die(EXIT_FAILURE, "%s%s", refusal(&req),

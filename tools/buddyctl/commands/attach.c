@@ -1,14 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /* The commands on devices that do DMA: attach, detach and devices. */
 
-#include <errno.h>
-#include <string.h>
 #include <unistd.h>
 
 #include "attach.h"
-#include "pool/pool.h"
 #include "setup.h"
-#include "util/text.h"
 
 #define NO_DEVICE	"no PCI or platform device is named '%s'; 'lspci -D' lists names"
 
@@ -107,7 +103,7 @@ int cmd_attach(const struct args *args)
 		complain(NO_DEVICE, name);
 		return EXIT_FAILURE;
 	}
-	dev = open_device(args, 0);
+	dev = open_device(args->option[OPT_DEVICE], 0);
 	failed = buddy_dev_attach_with(dev, device.name, bits, reset ? BUDDY_ATTACH_RESET : 0);
 	/* An older module knows no flags. */
 	if (failed && errno == EINVAL && strlen(device.name) <= BUDDY_DEVICE_MAX)
@@ -124,7 +120,7 @@ int cmd_attach(const struct args *args)
 int cmd_detach(const struct args *args)
 {
 	const struct device device = find_device(args->operand[0]);
-	struct buddy_dev *dev = open_device(args, 0);
+	struct buddy_dev *dev = open_device(args->option[OPT_DEVICE], 0);
 
 	if (buddy_dev_detach(dev, device.name))
 		die(EXIT_FAILURE, "cannot detach %s: %s", device.name, attach_failure());
@@ -202,7 +198,7 @@ static void print_device(const struct listing *listing, const struct buddy_devic
 int cmd_devices(const struct args *args)
 {
 	struct listing listing = {
-		.dev = open_device(args, BUDDY_DEV_READ_ONLY),
+		.dev = open_device(args->option[OPT_DEVICE], BUDDY_DEV_READ_ONLY),
 		.json = args->option[OPT_JSON],
 	};
 	struct buddy_device device = {};

@@ -1,11 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /* The commands on named buffers: ls, read, write and rm. */
 
-#include <string.h>
 #include <unistd.h>
 
-#include "pool/pool.h"
-#include "util/text.h"
+#include "cli.h"
 
 #define DUMP_COLUMNS	16
 
@@ -42,7 +40,7 @@ static void print_table(const struct buddy_name *names, size_t count)
 
 int cmd_ls(const struct args *args)
 {
-	struct buddy_dev *dev = open_device(args, BUDDY_DEV_READ_ONLY);
+	struct buddy_dev *dev = open_device(args->option[OPT_DEVICE], BUDDY_DEV_READ_ONLY);
 	size_t count;
 	struct buddy_name *names = list_names(dev, &count);
 
@@ -55,7 +53,7 @@ int cmd_ls(const struct args *args)
 /* The buffer's bytes are those that were asked for, like a file's. */
 static struct buddy_buf *open_at_offset(const struct args *args, unsigned int flags, u64 *offset)
 {
-	struct buddy_dev *dev = open_device(args, flags);
+	struct buddy_dev *dev = open_device(args->option[OPT_DEVICE], flags);
 	struct buddy_buf *buf = buddy_buf_open(dev, args->operand[0], 0);
 
 	if (!buf)
@@ -127,7 +125,7 @@ int cmd_write(const struct args *args)
 
 int cmd_rm(const struct args *args)
 {
-	struct buddy_dev *dev = open_device(args, 0);
+	struct buddy_dev *dev = open_device(args->option[OPT_DEVICE], 0);
 	int status = 0;
 
 	for (char *const *name = args->operand; *name; name++) {

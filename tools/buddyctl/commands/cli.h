@@ -3,13 +3,8 @@
 #ifndef BUDDYCTL_CLI_H
 #define BUDDYCTL_CLI_H
 
-#include <stdlib.h>
-
-#include "libbuddy.h"
-#include "util/size.h"
+#include "pool/pool.h"
 #include "trace/trace.h"
-
-#define EXIT_USAGE	2	/* the command line or the trace is wrong */
 
 enum option_id {
 	OPT_ALIGN,
@@ -57,28 +52,9 @@ struct args {
 	struct setup *setup;		/* NULL on the command line */
 };
 
-#define NO_MEMORY	"this process is out of memory"
-
-#define die(status, ...)	(complain(__VA_ARGS__), exit(status))
-
-__attribute__((__format__(__printf__, 1, 2)))
-void complain(const char *format, ...);
-void complain_at(const char *file, size_t line);
-void *must(void *allocated);
-void *extend(void *array, size_t count, size_t size);
-
 u64 size_arg(const char *what, const char *text, u64 least, u64 most);
 u64 number_arg(const char *what, const char *text, u64 least, u64 most);
 u64 power_of_two_arg(const char *what, const char *text);
-size_t terminal_width(void);
-
-struct buddy_dev *open_device(const struct args *args, unsigned int flags);
-const char *alloc_failure(void);
-const char *name_failure(void);
-const char *input_name(const char *path);
-FILE *open_input(const char *path);
-void load_trace(struct trace *trace, const char *path);
-void start_printing(const char *what, const struct trace *trace);
 
 int run_line(int argc, char **argv, const struct args *file);
 

@@ -2,13 +2,9 @@
 /* The compare command: the same trace on every heap policy. */
 
 #include <math.h>
-#include <string.h>
 #include <time.h>
 
-#include "util/progress.h"
-#include "util/text.h"
 #include "trial.h"
-#include "trace/workload.h"
 
 #define NR_POLICIES	(BUDDY_POLICY_WORST_FIT + 1)
 #define TIMED_ROUNDS	3

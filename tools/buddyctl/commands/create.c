@@ -1,15 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /* The create command. */
 
-#include <errno.h>
 #include <grp.h>
 #include <pwd.h>
 #include <stdarg.h>
 
-#include "pool/pool.h"
 #include "setup.h"
-#include "trace/min_pool.h"
-#include "util/text.h"
 
 #define CACHING_FLAGS	(BUDDY_BUF_UNCACHED | BUDDY_BUF_WRITECOMBINE)
 
@@ -258,7 +254,7 @@ int cmd_create(const struct args *args)
 		check_line(args, name, wish);
 		return 0;
 	}
-	dev = open_device(args, 0);
+	dev = open_device(args->option[OPT_DEVICE], 0);
 
 	/* Look first, so that a full pool cannot hide a name that is bad or taken. */
 	old = buddy_buf_open(dev, name, BUDDY_BUF_UNMAPPED);

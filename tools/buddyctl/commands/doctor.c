@@ -2,11 +2,9 @@
 /* The doctor's report, and its findings on the pools. It changes nothing. */
 
 #include <stdarg.h>
-#include <string.h>
 #include <unistd.h>
 
 #include "doctor.h"
-#include "util/text.h"
 
 static unsigned int problems;
 
@@ -25,25 +23,6 @@ void report(enum finding kind, const char *format, ...)
 	put_escaped(stdout, line);
 	putchar('\n');
 	problems += kind == PROBLEM;
-}
-
-const char *first_line(const char *format, ...)
-{
-	static char line[256];
-	char path[PATH_MAX];
-	va_list args;
-	FILE *file;
-
-	va_start(args, format);
-	vsnprintf(path, sizeof(path), format, args);
-	va_end(args);
-	file = fopen(path, "r");
-	if (!file || !fgets(line, sizeof(line), file))
-		line[0] = '\0';
-	if (file)
-		fclose(file);
-	line[strcspn(line, "\n")] = '\0';
-	return line;
 }
 
 /* NULL if the kernel is not locked down. */

@@ -4,17 +4,12 @@
 #define BUDDYCTL_DOCTOR_H
 
 #include "attach.h"
-#include "pool/pool.h"
 
 enum finding { FINE, NOTE, PROBLEM, CURE };
 
 /* Prints one line. A CURE is a shell command for the finding before it. */
 __attribute__((__format__(__printf__, 2, 3)))
 void report(enum finding kind, const char *format, ...);
-
-/* The first line of a file, or "". It lasts until the next call. */
-__attribute__((__format__(__printf__, 1, 2)))
-const char *first_line(const char *format, ...);
 
 const char *lockdown_mode(void);
 const char *module_name(void);

@@ -2,7 +2,6 @@
 /* Whether a device can do DMA to the pools. */
 
 #include <glob.h>
-#include <string.h>
 #include <unistd.h>
 
 #include "doctor.h"

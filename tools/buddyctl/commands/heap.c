@@ -1,10 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /* The heap command: a trace on a heap, shown at the end or after each step. */
 
-#include <string.h>
-
-#include "draw/chunks.h"
-#include "util/progress.h"
+#include "draw/draw.h"
 #include "trial.h"
 
 static u32 parse_policy(const char *text)
@@ -46,7 +43,7 @@ static bool run_step(struct trial *trial, struct heap_view *view, const struct s
 	bool served = trial_step(trial, step);
 
 	if (served)
-		owners_follow(&view->owners, step, (uintptr_t)trial->blocks[step->block]);
+		labels_follow(&view->labels, step, (uintptr_t)trial->blocks[step->block]);
 	if (served && view->dump && step->kind == STEP_ALLOC)
 		sign(trial, step);
 	if (map) {
@@ -82,7 +79,7 @@ int cmd_heap(const struct args *args)
 	load_trace(&trace, args->operand[0]);
 	trial = trial_start(args, options, &trace);
 	view.heap = trial.heap;
-	view.owners = owners_start(&trace);
+	view.labels = labels_start(&trace);
 	if (map)
 		start_printing("running", &trace);
 	else
@@ -97,7 +94,7 @@ int cmd_heap(const struct args *args)
 	if (!served)
 		complain("%s:%u: no room for %s; the heap is shown as it was before this line",
 			 input_name(args->operand[0]), step.line, SIZE_TEXT(step.size));
-	owners_end(&view.owners);
+	labels_end(&view.labels);
 	trial_end(&trial);
 	trace_free(&trace);
 	return served ? 0 : EXIT_FAILURE;

@@ -2,15 +2,13 @@
 /* The holders command: finds in /proc the processes that hold each buffer. */
 
 #include <dirent.h>
-#include <errno.h>
 #include <fcntl.h>
 #include <sys/stat.h>
 #include <sys/statfs.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
-#include "doctor.h"
-#include "util/text.h"
+#include "cli.h"
 
 #define PAGEMAP_PRESENT	(1ULL << 63)
 #define PAGEMAP_PFN	((1ULL << 55) - 1)
@@ -257,7 +255,7 @@ static void print_buffer(const struct held *held, bool json)
 
 int cmd_holders(const struct args *args)
 {
-	struct search s = { .dev = open_device(args, BUDDY_DEV_READ_ONLY) };
+	struct search s = { .dev = open_device(args->option[OPT_DEVICE], BUDDY_DEV_READ_ONLY) };
 	bool json = args->option[OPT_JSON];
 	size_t nr_names;
 	struct buddy_name *names = list_names(s.dev, &nr_names);

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /* The commands that look at pools: info, tree and map. */
 
+#include "cli.h"
 #include "draw/draw.h"
 
 static void print_pool(const struct buddy_info *info, bool json)
@@ -55,7 +56,7 @@ static void print_pool(const struct buddy_info *info, bool json)
 
 int cmd_info(const struct args *args)
 {
-	struct buddy_dev *dev = open_device(args, BUDDY_DEV_READ_ONLY);
+	struct buddy_dev *dev = open_device(args->option[OPT_DEVICE], BUDDY_DEV_READ_ONLY);
 	const struct buddy_info first = pool_info(dev, 0);
 	bool json = args->option[OPT_JSON];
 
@@ -86,7 +87,7 @@ static int print_leaf(const struct buddy_block *block, void *arg)
 
 int cmd_tree(const struct args *args)
 {
-	struct buddy_dev *dev = open_device(args, BUDDY_DEV_READ_ONLY);
+	struct buddy_dev *dev = open_device(args->option[OPT_DEVICE], BUDDY_DEV_READ_ONLY);
 
 	for_each_pool(info, dev) {
 		pool_title(&info);
@@ -99,7 +100,7 @@ int cmd_tree(const struct args *args)
 
 int cmd_map(const struct args *args)
 {
-	struct buddy_dev *dev = open_device(args, BUDDY_DEV_READ_ONLY);
+	struct buddy_dev *dev = open_device(args->option[OPT_DEVICE], BUDDY_DEV_READ_ONLY);
 	struct layout *layouts = NULL;
 	size_t nr_names, nr_pools = 0;
 	struct buddy_name *names = list_names(dev, &nr_names);

@@ -1,20 +1,15 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /* The record command: the module's events, through a tracefs instance that disturbs no other. */
 
-#include <errno.h>
 #include <fcntl.h>
 #include <glob.h>
 #include <signal.h>
 #include <spawn.h>
-#include <string.h>
 #include <sys/stat.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "pool/pool.h"
-#include "util/progress.h"
-#include "trace/events.h"
-#include "util/text.h"
+#include "cli.h"
 
 #define BUFFER_KIB	"4096"	/* for each CPU */
 #define IDLE_NS		20000000
@@ -199,7 +194,7 @@ static int follow(pid_t program, const sigset_t *signals, u64 *lines)
 int cmd_record(const struct args *args)
 {
 	static const int awaited[] = { SIGCHLD, SIGHUP, SIGINT, SIGPIPE, SIGQUIT, SIGTERM };
-	struct buddy_dev *dev = open_device(args, BUDDY_DEV_READ_ONLY);
+	struct buddy_dev *dev = open_device(args->option[OPT_DEVICE], BUDDY_DEV_READ_ONLY);
 	const char *name = args->operand[0];
 	sigset_t signals, before;
 	u64 lines = 0;

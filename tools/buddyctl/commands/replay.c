@@ -1,14 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /* The replay command: a trace on the device, or on a model of it. */
 
-#include <errno.h>
-#include <string.h>
 #include <unistd.h>
 
+#include "cli.h"
 #include "draw/draw.h"
-#include "draw/labels.h"
-#include "util/progress.h"
-#include "trace/min_pool.h"
 
 /* --near draws a pool that is split more often only around the step, so each takes as long. */
 #define CROWDED_SPLITS	256
@@ -19,7 +15,7 @@ struct replay {
 	struct buddy_dev *dev;
 	struct buddy_info sum;		/* of all pools, after the last step */
 	struct buddy_buf **bufs;	/* for each block, while it lives */
-	struct owners owners;		/* with --map */
+	struct labels labels;		/* with --map */
 };
 
 /* Count a pool's orders from @min_block, if that is below its own. */
@@ -70,7 +66,7 @@ static void draw_pool(const struct replay *replay, u32 pool, u64 address)
 		puts(layout.count ? ":" : "");
 	}
 	for (struct span *span = layout.spans; span && span < layout.spans + layout.count; span++)
-		span->label = owners_name_at(&replay->owners, span->start);
+		span->label = labels_name_at(&replay->labels, span->start);
 	draw_bar(&layout);
 	free(layout.spans);
 }
@@ -79,10 +75,10 @@ static void draw_pool(const struct replay *replay, u32 pool, u64 address)
 static void print_map(struct replay *replay, const struct step *step, bool served)
 {
 	const struct buddy_buf *buf = served ? replay->bufs[step->block] : NULL;
-	u64 address = buf ? buf->phys_addr : served ? replay->owners.addresses[step->old] : 0;
+	u64 address = buf ? buf->phys_addr : served ? replay->labels.addresses[step->old] : 0;
 
 	if (served)
-		owners_follow(&replay->owners, step, address);
+		labels_follow(&replay->labels, step, address);
 	trace_print_step(stdout, replay->trace, step);
 	if (buf)
 		printf(" at offset %s", SIZE_TEXT(address - pool_at(replay->dev, address).base));
@@ -157,20 +153,20 @@ static bool run_steps(struct replay *replay)
 
 static int run_on_device(const struct args *args, const struct trace *trace)
 {
-	struct replay replay = { .args = args, .trace = trace, .dev = open_device(args, 0) };
+	struct replay replay = { .args = args, .trace = trace, .dev = open_device(args->option[OPT_DEVICE], 0) };
 	bool served;
 
 	replay.sum = sum_pools(replay.dev);
 	replay.bufs = must(calloc(trace->steps.nr_blocks, sizeof(*replay.bufs)));
 	if (args->option[OPT_MAP])
-		replay.owners = owners_start(trace);
+		replay.labels = labels_start(trace);
 	start_printing("replaying", trace);
 	served = run_steps(&replay);
 	progress_end();
 
 	for (u32 block = 0; block < trace->steps.nr_blocks; block++)
 		buddy_buf_free(replay.bufs[block]);
-	owners_end(&replay.owners);
+	labels_end(&replay.labels);
 	free(replay.bufs);
 	buddy_dev_close(replay.dev);
 	return served ? 0 : EXIT_FAILURE;

@@ -1,10 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /* The setup command: a file of add-pool, attach and create commands, checked whole and then run. */
 
-#include "util/containers.h"
-#include "util/lines.h"
 #include "setup.h"
-#include "util/text.h"
+#include "util/lines.h"
 
 #define DEFAULT_FILE	"/etc/buddy.conf"
 

@@ -1,8 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 
-#include <errno.h>
-#include <string.h>
-
 #include "trial.h"
 
 static u32 parse_classes(const struct args *args, struct buddy_slab_class *classes)
@@ -30,7 +27,7 @@ static u32 parse_classes(const struct args *args, struct buddy_slab_class *class
 struct trial trial_start(const struct args *args, struct buddy_heap_options options,
 			 const struct trace *trace)
 {
-	struct buddy_dev *dev = args->option[OPT_DEVICE] ? open_device(args, 0) : NULL;
+	struct buddy_dev *dev = args->option[OPT_DEVICE] ? open_device(args->option[OPT_DEVICE], 0) : NULL;
 	struct buddy_slab_class classes[BUDDY_SLAB_CLASSES_MAX];
 	struct trial trial = { .trace = trace };
 

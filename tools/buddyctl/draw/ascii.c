@@ -1,8 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /* Pictures made of characters. */
 
+#include <sys/ioctl.h>
+#include <unistd.h>
+
 #include "draw.h"
-#include "util/text.h"
 
 #define BAR_COLUMNS	72
 #define GRID_COLUMNS	64
@@ -81,6 +83,14 @@ static void draw_extent(const struct span *spans, size_t count, size_t columns)
 		column += width;
 	}
 	puts("|");
+}
+
+/* Output that is not for a terminal always has the same width. */
+static size_t terminal_width(void)
+{
+	struct winsize window;
+
+	return !ioctl(STDOUT_FILENO, TIOCGWINSZ, &window) && window.ws_col ? window.ws_col : 80;
 }
 
 /* One bar for each extent. */

@@ -1,8 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
+/* The blocks of a heap as bars, a list or a tree, on standard output. */
 
 #include "draw.h"
-#include "chunks.h"
-#include "util/text.h"
 
 #define STATE_COLUMNS	20
 
@@ -39,7 +38,7 @@ static void walk(struct listing listing)
 
 static const char *owner_of(const struct listing *listing, const struct buddy_heap_block *block)
 {
-	return owners_name_at(&listing->view->owners, (uintptr_t)block->data);
+	return labels_name_at(&listing->view->labels, (uintptr_t)block->data);
 }
 
 static void show_in_bar(struct listing *listing, const struct buddy_heap_block *block)

@@ -1,8 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
+/* Where the live blocks of a running trace are, for the views that label them. */
 
-#include "commands/cli.h"
-#include "util/containers.h"
-#include "labels.h"
+#include "draw.h"
 
 static int by_value(const void *a, const void *b)
 {
@@ -11,32 +10,32 @@ static int by_value(const void *a, const void *b)
 	return (*x > *y) - (*x < *y);
 }
 
-struct owners owners_start(const struct trace *trace)
+struct labels labels_start(const struct trace *trace)
 {
-	return (struct owners){ trace, must(calloc(trace->steps.nr_blocks, sizeof(u64))), NULL };
+	return (struct labels){ trace, must(calloc(trace->steps.nr_blocks, sizeof(u64))), NULL };
 }
 
 /* @step has succeeded, and has left its block at @address unless it freed it. */
-void owners_follow(struct owners *owners, const struct step *step, u64 address)
+void labels_follow(struct labels *labels, const struct step *step, u64 address)
 {
 	if (step->kind != STEP_ALLOC)
-		tdelete(&owners->addresses[step->old], &owners->tree, by_value);
+		tdelete(&labels->addresses[step->old], &labels->tree, by_value);
 	if (step->kind == STEP_FREE)
 		return;
-	owners->addresses[step->block] = address;
-	must(tsearch(&owners->addresses[step->block], &owners->tree, by_value));
+	labels->addresses[step->block] = address;
+	must(tsearch(&labels->addresses[step->block], &labels->tree, by_value));
 }
 
 /* Returns NULL if no block of the trace starts there. */
-const char *owners_name_at(const struct owners *owners, u64 address)
+const char *labels_name_at(const struct labels *labels, u64 address)
 {
-	u64 *const *found = tfind(&address, &owners->tree, by_value);
+	u64 *const *found = tfind(&address, &labels->tree, by_value);
 
-	return found ? symbols_name(&owners->trace->symbols, *found - owners->addresses) : NULL;
+	return found ? symbols_name(&labels->trace->symbols, *found - labels->addresses) : NULL;
 }
 
-void owners_end(struct owners *owners)
+void labels_end(struct labels *labels)
 {
-	tree_free(owners->tree);
-	free(owners->addresses);
+	tree_free(labels->tree);
+	free(labels->addresses);
 }

@@ -1,10 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /* Pools as an SVG picture: rows of address space, to scale. */
 
-#include <string.h>
-
 #include "draw.h"
-#include "util/text.h"
 
 #define MAX_ROWS	8
 #define MARGIN		16

@@ -3,7 +3,8 @@
 #ifndef BUDDYCTL_POOL_H
 #define BUDDYCTL_POOL_H
 
-#include "commands/cli.h"
+#include "libbuddy.h"
+#include "util/util.h"
 
 #define NR_STATES	(BUDDY_BLOCK_RETIRED + 1)
 
@@ -27,7 +28,12 @@ struct layout {
 	size_t count;
 };
 
+struct buddy_dev *open_device(const char *path, unsigned int flags);
+const char *alloc_failure(void);
+const char *name_failure(void);
+
 const struct state_style *state_style(u32 state);
+
 /* Leaves out the numbers of pools that were removed. */
 #define for_each_pool(info, dev) \
 	for (struct buddy_info info = pool_from(dev, 0); info.total; \

@@ -1,10 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
+/* Comments, in the styles of the common languages. */
 
-#include <stdio.h>
-#include <string.h>
-
-#include "comments.h"
-#include "util/text.h"
+#include "parser.h"
 
 static const struct bracket {
 	const char *opener;

@@ -1,11 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
+/* Turns the text of the module's tracepoints into steps, each block named by its address. */
 
-#include <errno.h>
-#include <inttypes.h>
-
-#include "util/containers.h"
-#include "events.h"
-#include "util/text.h"
+#include "parser.h"
 
 #define ADDRESS_LIMIT	(1ULL << 62)	/* no pool ends above it */
 

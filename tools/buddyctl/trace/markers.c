@@ -1,11 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
+/* What stands before a name and is no part of it: list markers, and the types of C. */
 
-#include <stdio.h>
-#include <string.h>
-
-#include "markers.h"
-#include "util/size.h"
-#include "util/text.h"
+#include "parser.h"
 
 /* Each of the *_length() functions gives the bytes of its kind of marker, or zero. */
 

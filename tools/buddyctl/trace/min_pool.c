@@ -1,13 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /*
+ * The smallest pool for a trace, found by running it on the module's own allocator.
  * A trace that fits one pool may fail in a larger one, where its blocks land otherwise,
  * so bisection will not do. This tries all sizes up from the peak, at ever finer strides.
  */
 
-#include "commands/cli.h"
 #include "core.h"
-#include "util/progress.h"
-#include "min_pool.h"
+#include "trace.h"
 
 #define MAX_FRAMES	(1UL << 30)
 

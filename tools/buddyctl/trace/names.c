@@ -1,10 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
+/* The rules for names: what may be one, and which block it stands for. */
 
-#include <string.h>
-
-#include "comments.h"
-#include "names.h"
-#include "util/text.h"
+#include "parser.h"
 
 /* The last line that named @block. Only a message needs it, so it is not stored. */
 static u32 last_line(const struct trace *trace, u32 block)

@@ -1,9 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
+/* Tells words that may be skipped from a step with a slip in it. In doubt, it is a step. */
 
-#include <string.h>
-
-#include "prose.h"
-#include "util/text.h"
+#include "parser.h"
 
 /* Whether one letter added, dropped, changed or swapped could turn @word into @verb. */
 static bool is_near(const char *word, size_t length, const char *verb)

@@ -1,15 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
+/* Reads a trace that a person wrote or the module recorded, and checks its names. */
 
-#include <string.h>
-
-#include "comments.h"
-#include "util/lines.h"
-#include "names.h"
-#include "util/progress.h"
-#include "prose.h"
-#include "reader.h"
-#include "events.h"
-#include "util/text.h"
+#include "parser.h"
 
 /* An event takes a hundred bytes, of which few are kept. */
 #define RECORDING_MAX_MIB	2048

@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
+/* What the reader of a trace has to tell its user. */
 
 #include <stdarg.h>
-#include <stdio.h>
 
-#include "remarks.h"
+#include "parser.h"
 
 __attribute__((__format__(__printf__, 3, 0)))
 static void fill(struct remark *remark, size_t line, const char *format, va_list args)

@@ -1,12 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
+/* The ways to write one step. */
 
-#include <string.h>
-
-#include "markers.h"
-#include "prose.h"
-#include "util/size.h"
-#include "statement.h"
-#include "util/text.h"
+#include "parser.h"
 
 static const struct verb {
 	const char *name;

@@ -1,16 +1,15 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /*
+ * The names in a trace, each stored once, numbered from zero and found in constant time.
  * hsearch() cannot grow, and has a fixed hash that chosen names would defeat.
  *
  * A first spelling is entered without regard to case and any other exactly, so
  * that one slot for each name serves both kinds of search.
  */
 
-#include <string.h>
 #include <sys/auxv.h>
 
-#include "util/containers.h"
-#include "symbols.h"
+#include "trace.h"
 
 /* Not tolower(), because a trace must mean the same in every locale. */
 static u8 fold(char c, bool folded)

@@ -1,11 +1,52 @@
 /* SPDX-License-Identifier: GPL-2.0-only OR MIT */
-/* A trace in memory: steps that allocate, resize and free named blocks. */
+/* Traces: steps that allocate, resize and free named blocks. */
 #ifndef BUDDYCTL_TRACE_H
 #define BUDDYCTL_TRACE_H
 
-#include <stdio.h>
+#include "util/util.h"
 
-#include "symbols.h"
+#define NO_SYMBOL	UINT32_MAX
+
+/**
+ * struct symbol - a name
+ * @text: where its text starts
+ * @next: the next listed spelling, or zero; symbol zero is a first spelling
+ * @first: no earlier name differs from it only in case
+ * @listed: it is on the list that its first spelling heads, as each live spelling is
+ * @live: a block has this name now
+ */
+struct symbol {
+	u32 text;
+	u32 next : 29;
+	u32 first : 1;
+	u32 listed : 1;
+	u32 live : 1;
+};
+
+/* Starts zeroed. */
+struct symbols {
+	struct symbol *all;
+	size_t count;
+	size_t capacity;
+	char *text;
+	size_t text_size;
+	size_t text_capacity;
+	u32 *slots;		/* a hash table of numbers plus one */
+	size_t nr_slots;
+	u64 seed;
+};
+
+u32 symbols_find(const struct symbols *symbols, const char *name);
+u32 symbols_get(struct symbols *symbols, const char *name);
+void symbols_set_live(struct symbols *symbols, u32 id, bool live);
+u32 symbols_count_live_like(struct symbols *symbols, const char *name, u32 *id);
+void symbols_free(struct symbols *symbols);
+
+/* The string lasts until the next symbols_get(). */
+static inline const char *symbols_name(const struct symbols *symbols, u32 id)
+{
+	return symbols->text + symbols->all[id].text;
+}
 
 #define NAME_MAX_CHARS	64
 
@@ -58,5 +99,42 @@ void trace_print_step(FILE *out, const struct trace *trace, const struct step *s
 void trace_free(struct trace *trace);
 
 #define for_each_step(name, steps)	for (struct step name = {}; steps_next(steps, &(name));)
+
+void load_trace(struct trace *trace, const char *path);
+void start_printing(const char *what, const struct trace *trace);
+
+/* Stands for the task in the events that "record" makes up for blocks already in use. */
+#define EARLIER_TASK	"<earlier>"
+
+/**
+ * struct sizing - the answer, in bytes
+ * @peak: the most that is granted at once
+ * @pool_size: the smallest pool found in which no step fails
+ * @stride: no smaller multiple of this will do; zero if no smaller size at all will
+ * @power_of_two: the smallest power of two that will
+ */
+struct sizing {
+	u64 peak;
+	u64 pool_size;
+	u64 stride;
+	u64 power_of_two;
+};
+
+/* On any machine. */
+#define SMALLEST_PAGE		4096
+#define SMALLEST_HUGE_PAGE	(2 << 20)
+
+u64 granted_size(u64 size, u64 min_block, bool exact);
+bool size_pool(const struct trace *trace, u64 min_block, bool exact, struct sizing *sizing);
+
+struct workload {
+	const char *name;
+	const char *summary;
+	size_t chunk_size;
+	void (*make)(struct trace *trace, unsigned short random[3]);
+};
+
+/* Ends with an entry that has no name. */
+extern const struct workload workloads[];
 
 #endif /* BUDDYCTL_TRACE_H */

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
+/* The built-in workloads. A seed gives the same trace on every machine. */
 
-#include "commands/cli.h"
-#include "workload.h"
+#include "trace.h"
 
 #define SMALL_BLOCKS	30
 #define SMALL_LARGEST	100

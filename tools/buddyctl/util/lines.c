@@ -1,11 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /* Decodes by itself because iconv() needs modules that an initramfs lacks. */
 
-#include <errno.h>
-#include <string.h>
-
 #include "lines.h"
-#include "text.h"
 
 #define BYTE_ORDER_MARK	0xfeff
 #define DOS_END_MARK	0x1a

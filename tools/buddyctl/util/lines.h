@@ -3,8 +3,7 @@
 #ifndef BUDDYCTL_LINES_H
 #define BUDDYCTL_LINES_H
 
-#include <linux/kernel.h>
-#include <stdio.h>
+#include "util.h"
 
 #define LINE_MAX_CHARS	4096
 #define FILE_MAX_MIB	64

@@ -1,11 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
+/* A line on standard error that tells how far a long run is, if that is a terminal. */
 
-#include <inttypes.h>
-#include <stdio.h>
 #include <time.h>
 #include <unistd.h>
 
-#include "progress.h"
+#include "util.h"
 
 #define QUIET_MS	500	/* a run that is shorter shows nothing */
 #define PERIOD_MS	200

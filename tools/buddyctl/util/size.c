@@ -1,12 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
+/* Sizes, as people write and read them. */
 
-#include <errno.h>
-#include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
-
-#include "size.h"
-#include "text.h"
+#include "util.h"
 
 #define OPERATORS	"*<>()+-/^"
 #define MAX_NESTING	8

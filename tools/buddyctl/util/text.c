@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
+/* Users' text: decoding it, and printing it so that it stays text. */
 
 #include <wchar.h>
 
-#include "text.h"
+#include "util.h"
 
 /*
  * Step over one character, or over one byte that starts none. This does not use

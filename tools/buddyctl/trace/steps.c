@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
+/* The steps of a trace, packed in memory. */
 
-#include "util/containers.h"
-#include "util/size.h"
 #include "trace.h"
 
 /* A step is a byte with its kind and these flags, then numbers of seven bits a byte. */

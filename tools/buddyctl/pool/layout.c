@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
+/* Asks the device about its pools, and lays their blocks out as spans. */
 
 #include <sys/ioctl.h>
 
