@@ -19,7 +19,8 @@ VERSION := $(shell sed -n 's/.*BUDDY_VERSION.*"\(.*\)".*/\1/p' $(TOP)/module/uap
 SONAME := libbuddy.so.1
 SHARED := libbuddy.so.$(VERSION)
 LIB_OBJECTS := $(LIB_SOURCES:$(TOP)/%.c=$(O)/obj/%.o)
-CTL_OBJECTS := $(patsubst %.c,$(O)/obj/tools/%.o,$(sort $(wildcard buddyctl/*.c buddyctl/*/*.c)))
+CTL_SOURCES := $(sort $(wildcard buddyctl/*.c buddyctl/*/*.c))
+CTL_OBJECTS := $(CTL_SOURCES:%.c=$(O)/obj/tools/%.o)
 BENCH_OBJECTS := $(O)/obj/tools/bench/heap_cost.o
 LINK = $(CC) $(CFLAGS) $(LDFLAGS) -pthread -o $@
 
@@ -35,7 +36,7 @@ HASH := \#
 fill_in = sed -e '/^[$(HASH)]/d' $(foreach v,PREFIX LIBDIR INCLUDEDIR VERSION,-e 's|@$v@|$($v)|') $1 | \
 	install -Dm644 /dev/stdin '$(DESTDIR)$2'
 
-all: $(addprefix $(O)/,buddyctl libbuddy.a $(SONAME) libbuddy.so)
+all: $(addprefix $(O)/,buddyctl buddyctl.1 libbuddy.a $(SONAME) libbuddy.so)
 
 $(LIB_OBJECTS): BUDDY_CFLAGS += -fPIC -fvisibility=hidden
 $(CTL_OBJECTS): BUDDY_CFLAGS += -iquote buddyctl
@@ -61,6 +62,10 @@ $(O)/$(SONAME) $(O)/libbuddy.so: $(O)/$(SHARED)
 $(O)/buddyctl: $(CTL_OBJECTS) $(filter $(O)/obj/module/%,$(LIB_OBJECTS)) $(O)/libbuddy.a
 	$(LINK) $^
 
+$(O)/buddyctl.1: buddyctl/manual.awk $(CTL_SOURCES) buddyctl/buddyctl.1.in
+	@mkdir -p $(@D)
+	awk -f $^ >$@
+
 $(O)/heap-cost: $(BENCH_OBJECTS) $(O)/libbuddy.a
 	$(LINK) $^
 
@@ -78,7 +83,7 @@ install: all
 	$(call fill_in,libbuddy/libbuddy.pc.in,$(LIBDIR)/pkgconfig/libbuddy.pc)
 	install -Dm644 -t '$(DESTDIR)$(INCLUDEDIR)' libbuddy/libbuddy.h \
 		$(TOP)/module/uapi/buddy_ioctl.h
-	$(call fill_in,buddyctl/buddyctl.1,$(DATADIR)/man/man1/buddyctl.1)
+	$(call fill_in,$(O)/buddyctl.1,$(DATADIR)/man/man1/buddyctl.1)
 	$(call fill_in,libbuddy/libbuddy.3,$(DATADIR)/man/man3/libbuddy.3)
 	install -Dm644 buddyctl/completion.bash \
 		'$(DESTDIR)$(DATADIR)/bash-completion/completions/buddyctl'
@@ -92,7 +97,7 @@ uninstall:
 		'$(DESTDIR)$(DATADIR)/bash-completion/completions/buddyctl'
 
 clean:
-	rm -rf $(O)/obj $(O)/buddyctl $(O)/heap-cost $(O)/libbuddy.a $(O)/libbuddy.so*
+	rm -rf $(O)/obj $(O)/buddyctl $(O)/buddyctl.1 $(O)/heap-cost $(O)/libbuddy.a $(O)/libbuddy.so*
 
 .PHONY: all bench version install uninstall clean
 .DELETE_ON_ERROR:

@@ -115,18 +115,53 @@ mapfile -t calls <<<"$symbols"
 prints 'libbuddy.3 has every call' '' lacks "$usr/share/man/man3/libbuddy.3" "${calls[@]}"
 prints 'the man pages format cleanly' '' groff -man -ww -z "$usr"/share/man/man?/*
 
+# unlike_help COMMAND: print the lines of its help that its part of the man page lacks.
+unlike_help()
+{
+	local part line
+
+	part=$(sed -n "/^   $1\( \|$\)/,/^ \{0,3\}[^ ]/p" "$tmp/man" | tr -s ' \n' ' ')
+	buddyctl help "$1" | tr -s ' ' | grep -vE '^(Usage:|Examples:| --device| --help)' |
+		while read -r line; do
+			[[ $part == *"$line"* ]] || echo "$line"
+		done
+	buddyctl help "$1" | sed '1,/^Examples:/d' | grep -q "buddyctl $1" || echo 'no example'
+}
+groff -man -Tascii -P-cbou -rHY=0 -rLL=1000n "$usr/share/man/man1/buddyctl.1" >"$tmp/man"
+for command in "${commands[@]}"; do
+	prints "the man page has the help of $command" '' unlike_help "$command"
+done
+
+# completes LINE: what follows "buddyctl". Bash starts a new word after each of " =:".
 completes()
 {
-	local COMP_WORDS=(buddyctl "$@") COMP_CWORD=$# COMPREPLY=()
+	local COMP_LINE="buddyctl $1" COMPREPLY=()
+	local COMP_POINT=${#COMP_LINE}
 
-	_buddyctl buddyctl
+	_buddyctl "$built/../buddyctl-mock" "${COMP_LINE##*[ =:]}"
 	echo "${COMPREPLY[*]}"
 }
 # shellcheck source=tools/buddyctl/completion.bash
 . "$usr/share/bash-completion/completions/buddyctl"
-prints 'completes a command' 'replay record read' completes re
-prints 'completes an option' '--map' completes replay --ma
-prints 'completes a policy' 'buddy best-fit' completes heap --policy b
+while IFS='|' read -r line choices; do
+	prints "completes '$line'" "$choices" completes "$line"
+done <<'END'
+re|replay record read
+help rm|rm-pool rm
+replay --ma|--map
+heap --policy b|buddy best-fit
+compare --work=|random equal churn
+create --device /dev/null a --pool |0 1
+rm-pool --device /dev/null |0 1
+rm --device /dev/null a z|z
+write --device /dev/null --offset 1 z|z
+write --device /dev/null a z|
+read --device /dev/null --offset z|
+END
+mapfile -t devices < <(find /sys/bus/{pci,platform}/devices/ -type l -printf '%f\n' 2>/dev/null)
+for device in "${devices[@]::1}"; do
+	prints 'completes a device after its last colon' "${device##*:}" completes "attach $device"
+done
 
 prints 'uninstall' '' tools LIBDIR=/opt/b/lib/arch uninstall
 prints 'nothing is left' '' files

@@ -1,7 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /* The commands add-pool and rm-pool. */
 
-#include "setup.h"
+#include "plan.h"
+
+static struct config {
+	const char *at, *below, *node;
+	bool contiguous, huge;
+} config;
 
 static const char *refusal(const struct buddy_pool_request *req)
 {
@@ -14,21 +19,20 @@ static const char *refusal(const struct buddy_pool_request *req)
 
 static struct buddy_pool_request read_request(const struct args *args)
 {
-	const char *const *option = args->option;
 	struct buddy_pool_request req = {};
 
 	req.size = size_arg("size", args->operand[0], 1, UINT64_MAX);
-	req.flags = (option[OPT_HUGE] ? BUDDY_POOL_HUGE : 0) |
-		    (option[OPT_AT] ? BUDDY_POOL_AT : 0) |
-		    (option[OPT_NODE] ? BUDDY_POOL_NODE : 0) |
-		    (option[OPT_BELOW] ? BUDDY_POOL_BELOW : 0) |
-		    (option[OPT_CONTIGUOUS] ? BUDDY_POOL_CONTIGUOUS : 0);
-	if (option[OPT_AT])
-		req.at = size_arg("--at", option[OPT_AT], 0, UINT64_MAX);
-	if (option[OPT_NODE])
-		req.node = number_arg("--node", option[OPT_NODE], 0, INT_MAX);
-	if (option[OPT_BELOW])
-		req.below = size_arg("--below", option[OPT_BELOW], 1, UINT64_MAX);
+	req.flags = (config.huge ? BUDDY_POOL_HUGE : 0) |
+		    (config.at ? BUDDY_POOL_AT : 0) |
+		    (config.node ? BUDDY_POOL_NODE : 0) |
+		    (config.below ? BUDDY_POOL_BELOW : 0) |
+		    (config.contiguous ? BUDDY_POOL_CONTIGUOUS : 0);
+	if (config.at)
+		req.at = size_arg("--at", config.at, 0, UINT64_MAX);
+	if (config.node)
+		req.node = number_arg("--node", config.node, 0, INT_MAX);
+	if (config.below)
+		req.below = size_arg("--below", config.below, 1, UINT64_MAX);
 	return req;
 }
 
@@ -114,7 +118,7 @@ static u32 find_or_add(struct buddy_dev *dev, struct setup *setup, struct buddy_
 	return req->pool;
 }
 
-int cmd_add_pool(const struct args *args)
+static int cmd_add_pool(const struct args *args)
 {
 	struct buddy_pool_request req = read_request(args);
 	struct buddy_info info;
@@ -124,7 +128,7 @@ int cmd_add_pool(const struct args *args)
 		check_line(args->setup, &req);
 		return 0;
 	}
-	dev = open_device(args->option[OPT_DEVICE], 0);
+	dev = open_device(args->device, 0);
 	info = pool_info(dev, find_or_add(dev, args->setup, &req));
 	pool_title(&info);
 	if (info.nr_extents > 1)
@@ -134,11 +138,26 @@ int cmd_add_pool(const struct args *args)
 	return 0;
 }
 
-int cmd_rm_pool(const struct args *args)
+const struct command add_pool_command = {
+	.name = "add-pool", .operands = "SIZE", .run = cmd_add_pool,
+	.summary = "reserve another pool",
+	.options = {
+		VALUE("at", "ADDRESS", config.at, "start at this physical address"),
+		VALUE("below", "ADDRESS", config.below, "end at or below this address, such as 4G"),
+		FLAG("contiguous", config.contiguous, "fail rather than accept it in pieces"),
+		FLAG("huge", config.huge, "let its buffers be mapped with huge pages"),
+		VALUE("node", "N", config.node, "take memory from this NUMA node or fail"),
+	},
+	.details = "Only an administrator may add a pool. Its number is printed.\n",
+	.examples = "sudo buddyctl add-pool 512M --huge --below 4G\n"
+		    "sudo buddyctl add-pool 16M --at 0x20000000\n",
+};
+
+static int cmd_rm_pool(const struct args *args)
 {
 	u32 pool = number_arg("pool", args->operand[0], 0, INT_MAX);
 	struct buddy_pool_request req = { .pool = pool };
-	struct buddy_dev *dev = open_device(args->option[OPT_DEVICE], 0);
+	struct buddy_dev *dev = open_device(args->device, 0);
 
 	if (buddy_dev_remove_pool(dev, &req))
 		die(EXIT_FAILURE, "%s%s", refusal(&req),
@@ -146,3 +165,10 @@ int cmd_rm_pool(const struct args *args)
 	buddy_dev_close(dev);
 	return 0;
 }
+
+const struct command rm_pool_command = {
+	.name = "rm-pool", .operands = "NUMBER", .run = cmd_rm_pool, .offer = offer_pools,
+	.summary = "give an empty pool back to the system",
+	.details = "Only a pool that add-pool has made can be removed.\n",
+	.examples = "sudo buddyctl rm-pool 1\n",
+};

@@ -3,10 +3,14 @@
 
 #include <unistd.h>
 
-#include "attach.h"
-#include "setup.h"
+#include "plan.h"
 
 #define NO_DEVICE	"no PCI or platform device is named '%s'; 'lspci -D' lists names"
+
+static struct config {
+	const char *dma_bits;
+	bool json, reset;
+} config;
 
 /* Its name is "" if there is none. lspci leaves out a domain of zero, so that is allowed too. */
 static struct device look_up(const char *name)
@@ -85,12 +89,12 @@ static void check_line(struct setup *setup, const char *name, struct wish wish)
 }
 
 /* A card may be missing at one boot, so a failure returns, and the rest of a file still runs. */
-int cmd_attach(const struct args *args)
+static int cmd_attach(const struct args *args)
 {
-	const char *name = args->operand[0], *text = args->option[OPT_DMA_BITS];
+	const char *name = args->operand[0], *text = config.dma_bits;
 	unsigned int bits = text ? number_arg("--dma-bits", text, 20, 64) : 0;
 	const struct device device = args->setup ? look_up(name) : find_device(name);
-	bool reset = args->option[OPT_RESET], failed;
+	bool reset = config.reset, failed;
 	struct buddy_dev *dev;
 
 	if (is_checking(args)) {
@@ -103,7 +107,7 @@ int cmd_attach(const struct args *args)
 		complain(NO_DEVICE, name);
 		return EXIT_FAILURE;
 	}
-	dev = open_device(args->option[OPT_DEVICE], 0);
+	dev = open_device(args->device, 0);
 	failed = buddy_dev_attach_with(dev, device.name, bits, reset ? BUDDY_ATTACH_RESET : 0);
 	/* An older module knows no flags. */
 	if (failed && errno == EINVAL && strlen(device.name) <= BUDDY_DEVICE_MAX)
@@ -117,10 +121,24 @@ int cmd_attach(const struct args *args)
 	return failed ? EXIT_FAILURE : 0;
 }
 
-int cmd_detach(const struct args *args)
+const struct command attach_command = {
+	.name = "attach", .operands = "DEVICE", .run = cmd_attach, .offer = offer_devices,
+	.summary = "let buffers be mapped for a device that has a UIO driver",
+	.options = {
+		VALUE("dma-bits", "N", config.dma_bits,
+		      "the address bits of the device (usually 32)"),
+		FLAG("reset", config.reset, "reset the device when its driver dies"),
+	},
+	.details = "Only an administrator may attach a device. It is a PCI or platform device,\n"
+		   "named as in sysfs. With --reset, a device that cannot be reset is refused.\n"
+		   "To change an option, detach the device first.\n",
+	.examples = "sudo buddyctl attach 0000:03:00.0 --dma-bits 64 --reset\n",
+};
+
+static int cmd_detach(const struct args *args)
 {
 	const struct device device = find_device(args->operand[0]);
-	struct buddy_dev *dev = open_device(args->option[OPT_DEVICE], 0);
+	struct buddy_dev *dev = open_device(args->device, 0);
 
 	if (buddy_dev_detach(dev, device.name))
 		die(EXIT_FAILURE, "cannot detach %s: %s", device.name, attach_failure());
@@ -128,11 +146,17 @@ int cmd_detach(const struct args *args)
 	return 0;
 }
 
+const struct command detach_command = {
+	.name = "detach", .operands = "DEVICE", .run = cmd_detach, .offer = offer_attached,
+	.summary = "end that, and all the device's mappings",
+	.details = "This undoes attach, so the device loses all its DMA addresses.\n",
+	.examples = "sudo buddyctl detach 0000:03:00.0\n",
+};
+
 struct listing {
 	struct buddy_dev *dev;
 	struct buddy_name *names;
 	size_t nr_names;
-	bool json;
 };
 
 static const char *name_at(const struct listing *listing, u64 phys_addr)
@@ -154,7 +178,7 @@ static void print_mapping(const struct listing *listing, const struct buddy_mapp
 	bool kept = mapping->flags & BUDDY_MAP_KEEP;
 	const char *name = name_at(listing, mapping->phys_addr);
 
-	if (!listing->json) {
+	if (!config.json) {
 		printf("  %s at %#" PRIx64 " is at %#" PRIx64 " for it%s%s%s%s\n",
 		       SIZE_TEXT(mapping->size), (u64)mapping->phys_addr, (u64)mapping->dma_addr,
 		       read_only ? ", read-only" : "", kept ? ", kept" : "", name ? ": " : "",
@@ -176,7 +200,7 @@ static void print_device(const struct listing *listing, const struct buddy_devic
 	bool reset = device->features & BUDDY_DEVICE_RESET;
 	struct buddy_mapping mapping = {};
 
-	if (listing->json) {
+	if (config.json) {
 		fputs("\n  {\"device\": ", stdout);
 		put_json_string(device->device);
 		printf(", \"dma_bits\": %u, \"iommu\": %s, \"coherent\": %s", device->dma_bits,
@@ -189,31 +213,35 @@ static void print_device(const struct listing *listing, const struct buddy_devic
 		       SIZE_TEXT(device->mapped), reset ? ", reset when its driver dies" : "");
 	}
 	for (int n = 0; buddy_dev_next_mapping(listing->dev, device->device, &mapping) > 0; n++) {
-		fputs(listing->json && n ? "," : "", stdout);
+		fputs(config.json && n ? "," : "", stdout);
 		print_mapping(listing, &mapping);
 	}
-	fputs(listing->json ? "]}" : "", stdout);
+	fputs(config.json ? "]}" : "", stdout);
 }
 
-int cmd_devices(const struct args *args)
+static void show_devices(struct buddy_dev *dev)
 {
-	struct listing listing = {
-		.dev = open_device(args->option[OPT_DEVICE], BUDDY_DEV_READ_ONLY),
-		.json = args->option[OPT_JSON],
-	};
+	struct listing listing = { .dev = dev };
 	struct buddy_device device = {};
 	int more;
 
 	listing.names = list_names(listing.dev, &listing.nr_names);
-	fputs(listing.json ? "{\"devices\": [" : "", stdout);
+	fputs(config.json ? "{\"devices\": [" : "", stdout);
 	for (int n = 0; (more = buddy_dev_next_device(listing.dev, &device)); n++) {
 		if (more < 0)
 			die(EXIT_FAILURE, "cannot list the devices: %s", attach_failure());
-		fputs(listing.json && n ? "," : "", stdout);
+		fputs(config.json && n ? "," : "", stdout);
 		print_device(&listing, &device);
 	}
-	fputs(listing.json ? "]}\n" : "", stdout);
+	fputs(config.json ? "]}\n" : "", stdout);
 	free(listing.names);
-	buddy_dev_close(listing.dev);
-	return 0;
 }
+
+const struct command devices_command = {
+	.name = "devices", .show = show_devices,
+	.summary = "list attached devices and their mappings",
+	.options = {
+		FLAG("json", config.json, "print JSON"),
+	},
+	.examples = "buddyctl devices --json | jq .devices[].device\n",
+};

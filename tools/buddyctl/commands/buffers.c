@@ -3,9 +3,14 @@
 
 #include <unistd.h>
 
-#include "cli.h"
+#include "command.h"
 
 #define DUMP_COLUMNS	16
+
+static struct config {
+	const char *length, *offset;
+	bool json;
+} config;
 
 static void print_json(const struct buddy_name *names, size_t count)
 {
@@ -38,28 +43,34 @@ static void print_table(const struct buddy_name *names, size_t count)
 		       entry->uid);
 }
 
-int cmd_ls(const struct args *args)
+static void show_ls(struct buddy_dev *dev)
 {
-	struct buddy_dev *dev = open_device(args->option[OPT_DEVICE], BUDDY_DEV_READ_ONLY);
 	size_t count;
 	struct buddy_name *names = list_names(dev, &count);
 
-	(args->option[OPT_JSON] ? print_json : print_table)(names, count);
+	(config.json ? print_json : print_table)(names, count);
 	free(names);
-	buddy_dev_close(dev);
-	return 0;
 }
+
+const struct command ls_command = {
+	.name = "ls", .show = show_ls,
+	.summary = "list the named buffers",
+	.options = {
+		FLAG("json", config.json, "print JSON"),
+	},
+	.examples = "buddyctl ls --json | jq .buffers[0].phys_addr\n",
+};
 
 /* The buffer's bytes are those that were asked for, like a file's. */
 static struct buddy_buf *open_at_offset(const struct args *args, unsigned int flags, u64 *offset)
 {
-	struct buddy_dev *dev = open_device(args->option[OPT_DEVICE], flags);
+	struct buddy_dev *dev = open_device(args->device, flags);
 	struct buddy_buf *buf = buddy_buf_open(dev, args->operand[0], 0);
 
 	if (!buf)
 		die(EXIT_FAILURE, "cannot open '%s': %s", args->operand[0], name_failure());
 	buddy_dev_close(dev);
-	*offset = size_arg("--offset", args->option[OPT_OFFSET] ?: "0", 0, buf->requested);
+	*offset = size_arg("--offset", config.offset ?: "0", 0, buf->requested);
 	return buf;
 }
 
@@ -84,14 +95,14 @@ static void dump(const u8 *data, u64 start, u64 end)
 	}
 }
 
-int cmd_read(const struct args *args)
+static int cmd_read(const struct args *args)
 {
 	u64 offset;
 	struct buddy_buf *buf = open_at_offset(args, BUDDY_DEV_READ_ONLY, &offset);
 	u64 length = buf->requested - offset;
 
-	if (args->option[OPT_LENGTH])
-		length = size_arg("--length", args->option[OPT_LENGTH], 0, length);
+	if (config.length)
+		length = size_arg("--length", config.length, 0, length);
 	if (isatty(STDOUT_FILENO))
 		dump(buf->data, offset, offset + length);
 	else
@@ -100,8 +111,19 @@ int cmd_read(const struct args *args)
 	return 0;
 }
 
+const struct command read_command = {
+	.name = "read", .operands = "NAME", .run = cmd_read, .offer = offer_names,
+	.summary = "copy a named buffer to standard output",
+	.options = {
+		VALUE("length", "SIZE", config.length, "bytes to read (up to the size asked for)"),
+		VALUE("offset", "SIZE", config.offset, "where in the buffer to start (0)"),
+	},
+	.details = "A terminal gets a hexadecimal dump instead of the raw bytes.\n",
+	.examples = "buddyctl read frame --offset 1M --length 4K >part.raw\n",
+};
+
 /* The input is read whole first, so that the buffer changes only if all of it fits. */
-int cmd_write(const struct args *args)
+static int cmd_write(const struct args *args)
 {
 	const char *path = args->operand[1];
 	u64 offset;
@@ -123,9 +145,19 @@ int cmd_write(const struct args *args)
 	return 0;
 }
 
-int cmd_rm(const struct args *args)
+const struct command write_command = {
+	.name = "write", .operands = "NAME [FILE]", .run = cmd_write, .offer = offer_names,
+	.summary = "copy a file or standard input into a named buffer",
+	.options = {
+		VALUE("offset", "SIZE", config.offset, "where in the buffer to start (0)"),
+	},
+	.details = "If the input does not fit in the size asked for, nothing is written.\n",
+	.examples = "buddyctl write frame picture.raw\n",
+};
+
+static int cmd_rm(const struct args *args)
 {
-	struct buddy_dev *dev = open_device(args->option[OPT_DEVICE], 0);
+	struct buddy_dev *dev = open_device(args->device, 0);
 	int status = 0;
 
 	for (char *const *name = args->operand; *name; name++) {
@@ -137,3 +169,10 @@ int cmd_rm(const struct args *args)
 	buddy_dev_close(dev);
 	return status;
 }
+
+const struct command rm_command = {
+	.name = "rm", .operands = "NAME...", .run = cmd_rm, .offer = offer_names,
+	.summary = "remove named buffers",
+	.details = "A buffer is freed once its last user has gone too.\n",
+	.examples = "buddyctl rm frame ring\n",
+};

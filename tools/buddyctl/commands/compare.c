@@ -10,6 +10,11 @@
 #define TIMED_ROUNDS	3
 #define TIMED_STEPS	20000	/* a short trace is repeated up to this many in a round */
 
+static struct config {
+	const char *seed, *workload;
+	bool json;
+} config;
+
 struct result {
 	struct buddy_heap_stats fullest;
 	struct buddy_heap_stats last;
@@ -144,13 +149,12 @@ static void compare(const struct args *args, const struct workload *workload,
 	struct buddy_heap_options options = { .chunk_size = workload->chunk_size };
 	struct result results[NR_POLICIES];
 	size_t fullest = fullest_point(trace);
-	bool json = args->option[OPT_JSON];
 
 	progress_start("comparing", (u64)NR_POLICIES * (1 + TIMED_ROUNDS) * trace->steps.size);
 	for (; options.policy < NR_POLICIES; options.policy++)
 		results[options.policy] = measure(args, options, trace, fullest);
 	progress_end();
-	if (json) {
+	if (config.json) {
 		fputs(first ? "{\"workloads\": [\n  {\"name\": " : ",\n  {\"name\": ", stdout);
 		put_json_string(workload->name);
 		printf(", \"steps\": %zu, \"policies\": [\n", trace->steps.count);
@@ -160,14 +164,14 @@ static void compare(const struct args *args, const struct workload *workload,
 		printf(": %s\n", workload->summary);
 	}
 	for (u32 policy = 0; policy < NR_POLICIES; policy++)
-		print_row(policy, &results[policy], json);
-	fputs(json ? "  ]}" : "", stdout);
+		print_row(policy, &results[policy], config.json);
+	fputs(config.json ? "  ]}" : "", stdout);
 }
 
 static void compare_built_in(const struct args *args)
 {
-	u32 seed = number_arg("--seed", args->option[OPT_SEED] ?: "1", 0, UINT32_MAX);
-	const char *wanted = args->option[OPT_WORKLOAD];
+	u32 seed = number_arg("--seed", config.seed ?: "1", 0, UINT32_MAX);
+	const char *wanted = config.workload;
 	bool first = true;
 
 	for (const struct workload *workload = workloads; workload->name; workload++) {
@@ -192,16 +196,39 @@ static void compare_file(const struct args *args)
 	};
 	struct trace trace = {};
 
-	if (args->option[OPT_WORKLOAD] || args->option[OPT_SEED])
+	if (config.workload || config.seed)
 		die(EXIT_USAGE, "--workload and --seed do not apply to a trace");
 	load_trace(&trace, args->operand[0]);
 	compare(args, &workload, &trace, true);
 	trace_free(&trace);
 }
 
-int cmd_compare(const struct args *args)
+static void offer_workloads(void)
+{
+	for (const struct workload *workload = workloads; workload->name; workload++)
+		puts(workload->name);
+}
+
+static int cmd_compare(const struct args *args)
 {
 	(args->operand[0] ? compare_file : compare_built_in)(args);
-	fputs(args->option[OPT_JSON] ? "\n]}\n" : "", stdout);
+	fputs(config.json ? "\n]}\n" : "", stdout);
 	return 0;
 }
+
+const struct command compare_command = {
+	.name = "compare", .operands = "[TRACE]", .run = cmd_compare, .shared = heap_options,
+	.summary = "run the same work on all six heap policies",
+	.options = {
+		FLAG("json", config.json, "print JSON"),
+		VALUE("seed", "N", config.seed, "seed of the built-in workloads (1)"),
+		VALUE("workload", "NAME", config.workload, "run only random, equal or churn",
+		      .offer = offer_workloads),
+	},
+	.details = "Without a trace, the built-in workloads run. The columns requested, used,\n"
+		   "waste and metadata are bytes at the moment when the work asks for most. peak\n"
+		   "is the most bytes ever held in chunks. ns/op is the CPU time of one call, in\n"
+		   "the best of three rounds on a heap that keeps its chunks.\n",
+	.examples = "buddyctl compare --workload churn\n"
+		    "buddyctl compare --chunk 64K my.trace\n",
+};

@@ -5,14 +5,19 @@
 #include <pwd.h>
 #include <stdarg.h>
 
-#include "setup.h"
+#include "plan.h"
 
 #define CACHING_FLAGS	(BUDDY_BUF_UNCACHED | BUDDY_BUF_WRITECOMBINE)
+
+static struct config {
+	const char *align, *below, *group, *mode, *node, *owner, *pool;
+	bool exact, uncached, write_combine;
+} config;
 
 /* The add-pool line that "--pool last" names, or NULL. */
 static struct pool_line *last_pool(const struct args *args)
 {
-	if (!args->setup || strcmp(args->option[OPT_POOL] ?: "", "last"))
+	if (!args->setup || strcmp(config.pool ?: "", "last"))
 		return NULL;
 	if (!args->setup->nr_pools)
 		die(EXIT_USAGE, "--pool last needs an add-pool line before it");
@@ -23,28 +28,27 @@ static struct buddy_buf_options read_options(const struct args *args)
 {
 	struct buddy_buf_options options = { .flags = BUDDY_BUF_UNMAPPED };
 	const struct pool_line *last = last_pool(args);
-	const char *const *option = args->option;
 
-	if (option[OPT_EXACT])
+	if (config.exact)
 		options.flags |= BUDDY_BUF_EXACT;
-	if (option[OPT_ALIGN])
-		options.align = power_of_two_arg("--align", option[OPT_ALIGN]);
-	if (option[OPT_NODE]) {
+	if (config.align)
+		options.align = power_of_two_arg("--align", config.align);
+	if (config.node) {
 		options.flags |= BUDDY_BUF_NODE;
-		options.node = number_arg("--node", option[OPT_NODE], 0, INT_MAX);
+		options.node = number_arg("--node", config.node, 0, INT_MAX);
 	}
-	if (option[OPT_POOL]) {
+	if (config.pool) {
 		options.flags |= BUDDY_BUF_POOL;
 		options.pool = last ? last->req.pool :
-			       number_arg("--pool", option[OPT_POOL], 0, INT_MAX);
+			       number_arg("--pool", config.pool, 0, INT_MAX);
 	}
-	if (option[OPT_BELOW])
-		options.below = size_arg("--below", option[OPT_BELOW], 1, UINT64_MAX);
-	if (option[OPT_UNCACHED] && option[OPT_WRITE_COMBINE])
+	if (config.below)
+		options.below = size_arg("--below", config.below, 1, UINT64_MAX);
+	if (config.uncached && config.write_combine)
 		die(EXIT_USAGE, "choose one of --uncached and --write-combine");
-	if (option[OPT_UNCACHED])
+	if (config.uncached)
 		options.flags |= BUDDY_BUF_UNCACHED;
-	if (option[OPT_WRITE_COMBINE])
+	if (config.write_combine)
 		options.flags |= BUDDY_BUF_WRITECOMBINE;
 	return options;
 }
@@ -57,10 +61,9 @@ static u32 id_arg(const char *kind, const char *text)
 	return number_arg(kind, text, 0, UINT32_MAX - 1);
 }
 
-static struct buddy_access read_access(const struct args *args)
+static struct buddy_access read_access(void)
 {
-	const char *owner = args->option[OPT_OWNER], *group = args->option[OPT_GROUP];
-	const char *mode = args->option[OPT_MODE];
+	const char *owner = config.owner, *group = config.group, *mode = config.mode;
 	struct buddy_access access = {};
 
 	if (owner) {
@@ -239,13 +242,13 @@ static struct buddy_buf *new_named(struct buddy_dev *dev, const char *name, u64 
 	return buf;
 }
 
-int cmd_create(const struct args *args)
+static int cmd_create(const struct args *args)
 {
 	const char *name = args->operand[0];
 	u64 size = size_arg("size", args->operand[1], 1, UINT64_MAX);
 	const struct buddy_buf_options options = read_options(args);
 	const struct wish wish = { .size = size, .options = options };
-	struct buddy_access access = read_access(args);
+	struct buddy_access access = read_access();
 	struct buddy_buf *old, *buf;
 	struct buddy_dev *dev;
 	const char *fault;
@@ -254,7 +257,7 @@ int cmd_create(const struct args *args)
 		check_line(args, name, wish);
 		return 0;
 	}
-	dev = open_device(args->option[OPT_DEVICE], 0);
+	dev = open_device(args->device, 0);
 
 	/* Look first, so that a full pool cannot hide a name that is bad or taken. */
 	old = buddy_buf_open(dev, name, BUDDY_BUF_UNMAPPED);
@@ -282,3 +285,26 @@ int cmd_create(const struct args *args)
 	buddy_dev_close(dev);
 	return 0;
 }
+
+const struct command create_command = {
+	.name = "create", .operands = "NAME SIZE", .run = cmd_create,
+	.summary = "allocate a named buffer",
+	.options = {
+		VALUE("align", "SIZE", config.align, "align its addresses to this power of two"),
+		VALUE("below", "ADDRESS", config.below, "end at or below this address, such as 4G"),
+		FLAG("exact", config.exact, "round up to min_block, not to a power of two"),
+		VALUE("group", "GROUP", config.group, "the group of the name"),
+		VALUE("mode", "OCTAL", config.mode, "who may open it, as for chmod (600)"),
+		VALUE("node", "N", config.node, "take memory from this NUMA node or fail"),
+		VALUE("owner", "USER", config.owner, "the owner of the name"),
+		VALUE("pool", "NUMBER", config.pool, "take memory from this pool or fail",
+		      .offer = offer_pools),
+		FLAG("uncached", config.uncached, "map it past the CPU's caches"),
+		FLAG("write-combine", config.write_combine, "the same, but combine writes"),
+	},
+	.details = "The buffer lasts until it is removed. --align and --below apply to its\n"
+		   "physical address and to every DMA address that it gets. A name is 1 to 63 of\n"
+		   "A-Z a-z 0-9 _ . - and does not start with . or -.\n",
+	.examples = "buddyctl create frame 3M --exact\n"
+		    "sudo buddyctl create ring 64K --below 4G --group video --mode 660\n",
+};

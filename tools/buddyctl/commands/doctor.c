@@ -88,13 +88,13 @@ static void examine_pools(const struct buddy_dev *dev)
 	report(CURE, "sudo buddyctl add-pool %s", SIZE_TEXT(pool_info(dev, 0).total));
 }
 
-int cmd_doctor(const struct args *args)
+static int cmd_doctor(const struct args *args)
 {
 	const char *name = args->operand[0];
 	const struct device device = name ? find_device(name) : (struct device){};
 	struct buddy_dev *dev;
 
-	dev = examine_module(args->option[OPT_DEVICE] ?: BUDDY_DEV_PATH);
+	dev = examine_module(args->device ?: BUDDY_DEV_PATH);
 	if (dev)
 		examine_pools(dev);
 	if (name)
@@ -104,3 +104,12 @@ int cmd_doctor(const struct args *args)
 	buddy_dev_close(dev);
 	return problems ? EXIT_FAILURE : 0;
 }
+
+const struct command doctor_command = {
+	.name = "doctor", .operands = "[DEVICE]", .run = cmd_doctor, .offer = offer_devices,
+	.summary = "find what keeps buffers from working",
+	.details = "Each problem comes with the command that cures it, and makes the exit status\n"
+		   "1. The doctor itself changes nothing. With a DEVICE, it also checks that\n"
+		   "device's driver, IOMMU and attachment, and which pools it can reach.\n",
+	.examples = "buddyctl doctor 0000:03:00.0\n",
+};

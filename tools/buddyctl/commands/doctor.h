@@ -3,7 +3,7 @@
 #ifndef BUDDYCTL_DOCTOR_H
 #define BUDDYCTL_DOCTOR_H
 
-#include "attach.h"
+#include "command.h"
 
 enum finding { FINE, NOTE, PROBLEM, CURE };
 

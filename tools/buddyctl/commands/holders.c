@@ -8,10 +8,14 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
-#include "cli.h"
+#include "command.h"
 
 #define PAGEMAP_PRESENT	(1ULL << 63)
 #define PAGEMAP_PFN	((1ULL << 55) - 1)
+
+static struct config {
+	bool json;
+} config;
 
 enum way { HANDLE, OPEN_FILE, DMA_BUF, MAPPING, NR_WAYS };
 
@@ -253,10 +257,10 @@ static void print_buffer(const struct held *held, bool json)
 	fputs(json ? "]}" : "", stdout);
 }
 
-int cmd_holders(const struct args *args)
+static void show_holders(struct buddy_dev *dev)
 {
-	struct search s = { .dev = open_device(args->option[OPT_DEVICE], BUDDY_DEV_READ_ONLY) };
-	bool json = args->option[OPT_JSON];
+	struct search s = { .dev = dev };
+	bool json = config.json;
 	size_t nr_names;
 	struct buddy_name *names = list_names(s.dev, &nr_names);
 
@@ -274,6 +278,14 @@ int cmd_holders(const struct args *args)
 		complain("some processes%s are hidden", geteuid() ? " and all mappings" : "");
 	free(s.buffers);
 	free(names);
-	buddy_dev_close(s.dev);
-	return 0;
 }
+
+const struct command holders_command = {
+	.name = "holders", .show = show_holders,
+	.summary = "list the processes that hold each buffer",
+	.options = {
+		FLAG("json", config.json, "print JSON"),
+	},
+	.details = "A process holds a buffer by a handle, an open file, a dma-buf or a mapping.\n",
+	.examples = "sudo buddyctl holders\n",
+};

@@ -1,8 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /* The commands that look at pools: info, tree and map. */
 
-#include "cli.h"
+#include "command.h"
 #include "draw/draw.h"
+
+static struct config {
+	bool json, svg;
+} config;
 
 static void print_pool(const struct buddy_info *info, bool json)
 {
@@ -54,13 +58,11 @@ static void print_pool(const struct buddy_info *info, bool json)
 	fputs("]}", stdout);
 }
 
-int cmd_info(const struct args *args)
+static void show_info(struct buddy_dev *dev)
 {
-	struct buddy_dev *dev = open_device(args->option[OPT_DEVICE], BUDDY_DEV_READ_ONLY);
 	const struct buddy_info first = pool_info(dev, 0);
-	bool json = args->option[OPT_JSON];
 
-	if (json)
+	if (config.json)
 		printf("{\"abi_version\": %u, \"page_size\": %u, \"user_quota\": %" PRIu64 ", %s",
 		       first.abi_version, first.page_size, (u64)first.user_quota, "\"pools\": [");
 	else
@@ -68,12 +70,19 @@ int cmd_info(const struct args *args)
 		       SIZE_TEXT(first.page_size),
 		       first.user_quota ? SIZE_TEXT(first.user_quota) : "none");
 	for_each_pool(info, dev)
-		print_pool(&info, json);
-	if (json)
+		print_pool(&info, config.json);
+	if (config.json)
 		puts("\n]}");
-	buddy_dev_close(dev);
-	return 0;
 }
+
+const struct command info_command = {
+	.name = "info", .show = show_info,
+	.summary = "show each pool's sizes and counters",
+	.options = {
+		FLAG("json", config.json, "print JSON"),
+	},
+	.examples = "buddyctl info --json | jq .pools[0].largest_free\n",
+};
 
 static int print_leaf(const struct buddy_block *block, void *arg)
 {
@@ -85,22 +94,23 @@ static int print_leaf(const struct buddy_block *block, void *arg)
 	return 0;
 }
 
-int cmd_tree(const struct args *args)
+static void show_tree(struct buddy_dev *dev)
 {
-	struct buddy_dev *dev = open_device(args->option[OPT_DEVICE], BUDDY_DEV_READ_ONLY);
-
 	for_each_pool(info, dev) {
 		pool_title(&info);
 		putchar('\n');
 		pool_walk(dev, info.pool, print_leaf, &info);
 	}
-	buddy_dev_close(dev);
-	return 0;
 }
 
-int cmd_map(const struct args *args)
+const struct command tree_command = {
+	.name = "tree", .show = show_tree,
+	.summary = "show how each pool is split",
+	.examples = "buddyctl tree | less\n",
+};
+
+static void show_map(struct buddy_dev *dev)
 {
-	struct buddy_dev *dev = open_device(args->option[OPT_DEVICE], BUDDY_DEV_READ_ONLY);
 	struct layout *layouts = NULL;
 	size_t nr_names, nr_pools = 0;
 	struct buddy_name *names = list_names(dev, &nr_names);
@@ -110,17 +120,25 @@ int cmd_map(const struct args *args)
 
 		for (size_t i = 0; i < nr_names; i++)
 			layout_label(&layout, names[i].phys_addr, names[i].name);
-		if (!args->option[OPT_SVG])
+		if (!config.svg)
 			draw_grid(&layout);
 		layouts = extend(layouts, nr_pools, sizeof(layout));
 		layouts[nr_pools++] = layout;
 	}
-	if (args->option[OPT_SVG])
+	if (config.svg)
 		draw_svg(layouts, nr_pools);
 	while (nr_pools--)
 		free(layouts[nr_pools].spans);
 	free(layouts);
 	free(names);
-	buddy_dev_close(dev);
-	return 0;
 }
+
+const struct command map_command = {
+	.name = "map", .show = show_map,
+	.summary = "draw what is free and what is used",
+	.options = {
+		FLAG("svg", config.svg, "print an SVG picture"),
+	},
+	.details = "The SVG picture is to scale, and labels the named buffers.\n",
+	.examples = "buddyctl map --svg >pool.svg\n",
+};

@@ -9,7 +9,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "cli.h"
+#include "command.h"
 
 #define BUFFER_KIB	"4096"	/* for each CPU */
 #define IDLE_NS		20000000
@@ -191,10 +191,10 @@ static int follow(pid_t program, const sigset_t *signals, u64 *lines)
 	}
 }
 
-int cmd_record(const struct args *args)
+static int cmd_record(const struct args *args)
 {
 	static const int awaited[] = { SIGCHLD, SIGHUP, SIGINT, SIGPIPE, SIGQUIT, SIGTERM };
-	struct buddy_dev *dev = open_device(args->option[OPT_DEVICE], BUDDY_DEV_READ_ONLY);
+	struct buddy_dev *dev = open_device(args->device, BUDDY_DEV_READ_ONLY);
 	const char *name = args->operand[0];
 	sigset_t signals, before;
 	u64 lines = 0;
@@ -232,3 +232,12 @@ int cmd_record(const struct args *args)
 			 WEXITSTATUS(status));
 	return status ? EXIT_FAILURE : 0;
 }
+
+const struct command record_command = {
+	.name = "record", .operands = "[PROGRAM]...", .run = cmd_record, .runs_program = true,
+	.summary = "print the module's events while a program runs",
+	.details = "The events form a trace. Without a program, recording goes on until you\n"
+		   "interrupt it. The program's own output goes to standard error, and if it\n"
+		   "fails the exit status is 1. This needs root and tracefs.\n",
+	.examples = "sudo buddyctl record ./camera --frames 100 >camera.trace\n",
+};

@@ -3,8 +3,13 @@
 
 #include <unistd.h>
 
-#include "cli.h"
+#include "command.h"
 #include "draw/draw.h"
+
+static struct config {
+	const char *min_block;
+	bool check, exact, map, min_pool, near;
+} config;
 
 /* --near draws a pool that is split more often only around the step, so each takes as long. */
 #define CROWDED_SPLITS	256
@@ -55,7 +60,7 @@ static void draw_pool(const struct replay *replay, u32 pool, u64 address)
 
 	if (!info.total)
 		return;
-	if (!replay->args->option[OPT_NEAR] || info.splits <= info.merges + CROWDED_SPLITS) {
+	if (!config.near || info.splits <= info.merges + CROWDED_SPLITS) {
 		layout = layout_read(replay->dev, pool);
 	} else {
 		if (address && pool_has(replay->dev, pool, address))
@@ -111,7 +116,7 @@ static struct buddy_buf *get_buf(const struct replay *replay, const struct step 
  */
 static bool run_step(struct replay *replay, const struct step *step)
 {
-	bool exact = step->exact || replay->args->option[OPT_EXACT];
+	bool exact = step->exact || config.exact;
 	struct buddy_buf *old = replay->bufs[step->old], *new = NULL;
 
 	if (step->kind == STEP_REALLOC &&
@@ -132,20 +137,19 @@ static bool run_step(struct replay *replay, const struct step *step)
 static bool run_steps(struct replay *replay)
 {
 	const struct steps *steps = &replay->trace->steps;
-	bool map = replay->args->option[OPT_MAP];
 
 	for_each_step(step, steps) {
 		bool served = run_step(replay, &step);
 
 		replay->sum = sum_pools(replay->dev);
-		if (map)
+		if (config.map)
 			print_map(replay, &step, served);
 		if (!served) {
 			puts("Out of memory");
 			return false;
 		}
 		print_free_blocks(&replay->sum);
-		fputs(map && step.end < steps->size ? "\n" : "", stdout);
+		fputs(config.map && step.end < steps->size ? "\n" : "", stdout);
 		progress_update(step.end);
 	}
 	return true;
@@ -153,12 +157,12 @@ static bool run_steps(struct replay *replay)
 
 static int run_on_device(const struct args *args, const struct trace *trace)
 {
-	struct replay replay = { .args = args, .trace = trace, .dev = open_device(args->option[OPT_DEVICE], 0) };
+	struct replay replay = { .args = args, .trace = trace, .dev = open_device(args->device, 0) };
 	bool served;
 
 	replay.sum = sum_pools(replay.dev);
 	replay.bufs = must(calloc(trace->steps.nr_blocks, sizeof(*replay.bufs)));
-	if (args->option[OPT_MAP])
+	if (config.map)
 		replay.labels = labels_start(trace);
 	start_printing("replaying", trace);
 	served = run_steps(&replay);
@@ -172,11 +176,11 @@ static int run_on_device(const struct args *args, const struct trace *trace)
 	return served ? 0 : EXIT_FAILURE;
 }
 
-static void print_clean(const struct args *args, const struct trace *trace)
+static void print_clean(const struct trace *trace)
 {
 	start_printing("printing", trace);
 	for_each_step(step, &trace->steps) {
-		step.exact |= !!args->option[OPT_EXACT];
+		step.exact |= config.exact;
 		trace_print_step(stdout, trace, &step);
 		putchar('\n');
 		progress_update(step.end);
@@ -191,7 +195,7 @@ static void print_min_pool(const struct args *args, const struct trace *trace, u
 	if (trace->loss_line)
 		die(EXIT_FAILURE, "%s:%zu: %s", input_name(args->operand[0]), trace->loss_line,
 		    "events are missing, so no pool size is known to be safe; record again");
-	if (!size_pool(trace, min_block, args->option[OPT_EXACT], &sizing))
+	if (!size_pool(trace, min_block, config.exact, &sizing))
 		die(EXIT_FAILURE, "no pool with a min_block of %s can hold %s",
 		    SIZE_TEXT(min_block), input_name(args->operand[0]));
 	printf("pool_size=%s", SIZE_TEXT(sizing.pool_size));
@@ -203,38 +207,57 @@ static void print_min_pool(const struct args *args, const struct trace *trace, u
 		       SIZE_TEXT(sizing.stride));
 }
 
-static void check_options(const char *const *option)
+static void check_options(void)
 {
-	if (option[OPT_CHECK] && option[OPT_MIN_POOL])
+	if (config.check && config.min_pool)
 		die(EXIT_USAGE, "choose one of --check and --min-pool");
-	if (option[OPT_MAP] && (option[OPT_CHECK] || option[OPT_MIN_POOL]))
+	if (config.map && (config.check || config.min_pool))
 		die(EXIT_USAGE, "--%s does not use the device, so it cannot draw a --map",
-		    option[OPT_CHECK] ? "check" : "min-pool");
-	if (option[OPT_NEAR] && !option[OPT_MAP])
+		    config.check ? "check" : "min-pool");
+	if (config.near && !config.map)
 		die(EXIT_USAGE, "--near needs --map");
-	if (option[OPT_MIN_BLOCK] && !option[OPT_MIN_POOL])
+	if (config.min_block && !config.min_pool)
 		die(EXIT_USAGE, "--min-block needs --min-pool; the device has its own");
 }
 
-int cmd_replay(const struct args *args)
+static int cmd_replay(const struct args *args)
 {
-	const char *block_text = args->option[OPT_MIN_BLOCK];
 	u64 min_block = sysconf(_SC_PAGESIZE);
 	struct trace trace = {};
 	int status = 0;
 
-	check_options(args->option);
-	if (block_text)
-		min_block = power_of_two_arg("--min-block", block_text);
+	check_options();
+	if (config.min_block)
+		min_block = power_of_two_arg("--min-block", config.min_block);
 	if (min_block < SMALLEST_PAGE)
-		die(EXIT_USAGE, "--min-block '%s' must be at least a page", block_text);
+		die(EXIT_USAGE, "--min-block '%s' must be at least a page", config.min_block);
 	load_trace(&trace, args->operand[0]);
-	if (args->option[OPT_CHECK])
-		print_clean(args, &trace);
-	else if (args->option[OPT_MIN_POOL])
+	if (config.check)
+		print_clean(&trace);
+	else if (config.min_pool)
 		print_min_pool(args, &trace, min_block);
 	else
 		status = run_on_device(args, &trace);
 	trace_free(&trace);
 	return status;
 }
+
+const struct command replay_command = {
+	.name = "replay", .operands = "[TRACE]", .run = cmd_replay,
+	.summary = "run a trace and show the free blocks after each step",
+	.options = {
+		FLAG("check", config.check, "only check the file; needs no device"),
+		FLAG("exact", config.exact, "round up to min_block, not to a power of two"),
+		FLAG("map", config.map, "draw the blocks after each step"),
+		VALUE("min-block", "SIZE", config.min_block,
+		      "the smallest block (16; in a pool, a page)"),
+		FLAG("min-pool", config.min_pool, "find the smallest pool for it; needs no device"),
+		FLAG("near", config.near, "with --map, draw a crowded pool only around the step"),
+	},
+	.details = "The replay stops at the first request that finds no room. --check prints the\n"
+		   "steps as they were understood. --min-pool gives no size for a recording that\n"
+		   "has lost events. For --near, a pool is crowded if it is split in over 256\n"
+		   "places, and 32 of its blocks are then drawn.\n",
+	.examples = "buddyctl replay --map textbook.trace\n"
+		    "buddyctl replay --min-pool camera.trace\n",
+};

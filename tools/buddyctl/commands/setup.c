@@ -1,10 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /* The setup command: a file of add-pool, attach and create commands, checked whole and then run. */
 
-#include "setup.h"
+#include "plan.h"
 #include "util/lines.h"
 
 #define DEFAULT_FILE	"/etc/buddy.conf"
+
+static struct config {
+	bool check;
+} config;
 
 /* The commands of a file. Each is a string, and so is each line that starts none: an empty one. */
 struct script {
@@ -12,22 +16,6 @@ struct script {
 	size_t size;
 	size_t capacity;
 };
-
-/* Returns the first wish about @subject; or NULL, and then @wish is the first. */
-const struct wish *earlier_wish(struct setup *setup, const char *subject, struct wish wish)
-{
-	size_t count = setup->subjects.count;
-	u32 id = symbols_get(&setup->subjects, subject);
-
-	if (id < count)
-		return &setup->wishes[id];
-	if (id == NO_SYMBOL)
-		die(EXIT_FAILURE, NO_MEMORY);
-	setup->wishes = extend(setup->wishes, count, sizeof(wish));
-	wish.line = setup->line;
-	setup->wishes[id] = wish;
-	return NULL;
-}
 
 static bool is_dash(u32 c)
 {
@@ -64,13 +52,64 @@ static bool is_unit(const char *word)
 	       !parse_size(size, &(u64){ 0 });
 }
 
+static bool takes_size(const struct option_spec *option)
+{
+	return !strcmp(option->value, "SIZE") || !strcmp(option->value, "ADDRESS");
+}
+
+/*
+ * A number and a unit have become one word, as in "--mode 660 b 4K". Where that leaves
+ * create without a name, the unit was the name: after an option that takes no size, if any.
+ */
+static void take_back_name(struct args *args)
+{
+	const struct option_spec *options = create_command.options;
+	char *space = NULL;
+
+	for (int sizes = 0; sizes < 2 && !space; sizes++) {
+		for (int i = 0; i < MAX_OPTIONS; i++) {
+			const char *value = options[i].text ? *options[i].text : NULL;
+			char *found = value ? (char *)strchr(value, ' ') : NULL;
+
+			if (found && takes_size(&options[i]) == sizes && found < args->operand[0] &&
+			    (!space || found > space))
+				space = found;
+		}
+	}
+	if (!space)
+		return;
+	*space = '\0';
+	/* The options have been read, so the last one's place is free. */
+	*--args->operand = space + 1;
+	args->nr_operands++;
+}
+
+/* Returns the command of a line, and fills in @args for it. */
+static const struct command *parse_line(int count, char **words, struct args *args)
+{
+	const struct command *allowed[] = { &add_pool_command, &attach_command, &create_command };
+
+	for (size_t i = 0; i < ARRAY_SIZE(allowed); i++) {
+		if (strcasecmp(words[0], allowed[i]->name))
+			continue;
+		parse_options(allowed[i], count, words, args);
+		if (args->help)
+			die(EXIT_USAGE, "--help has no meaning in a file");
+		if (allowed[i] == &create_command && args->nr_operands == 1)
+			take_back_name(args);
+		check_operands(allowed[i], args);
+		return allowed[i];
+	}
+	die(EXIT_USAGE, "a line starts with add-pool, attach or create, not with '%s'", words[0]);
+}
+
 /* A command that was pasted from a terminal may keep its start, and "64 MiB" is one word. */
-static int run_text(const char *line, const char *path, const struct args *args)
+static int run_text(const char *line, const char *path, struct args args)
 {
 	char *text = must(strdup(line)), *rest = text, **words = NULL, *word;
 	int count = 0, status;
 
-	complain_at(input_name(path), args->setup->line);
+	complain_at(input_name(path), args.setup->line);
 	while ((word = strsep(&rest, " "))) {
 		if (!count && rest && (!strcmp(word, "sudo") || !strcmp(word, "buddyctl")))
 			continue;
@@ -83,7 +122,7 @@ static int run_text(const char *line, const char *path, const struct args *args)
 	}
 	words = extend(words, count, sizeof(*words));
 	words[count] = NULL;
-	status = run_line(count, words, args);
+	status = parse_line(count, words, &args)->run(&args);
 	complain_at(NULL, 0);
 	free(words);
 	free(text);
@@ -133,7 +172,7 @@ static struct script check_file(const char *path, const struct args *args)
 		if (join(command, sizeof(command), text, path, setup->line))
 			continue;
 		if (*tidy(command))
-			run_text(command, path, args);
+			run_text(command, path, *args);
 		for (; setup->line <= lines.number; setup->line++, *command = '\0')
 			append(&script, command);
 	}
@@ -146,9 +185,9 @@ static struct script check_file(const char *path, const struct args *args)
 }
 
 /* A line that fails ends the run, unless it returns: no other line depends on such a one. */
-int cmd_setup(const struct args *args)
+static int cmd_setup(const struct args *args)
 {
-	struct setup setup = { .checking = true, .check_only = args->option[OPT_CHECK] };
+	struct setup setup = { .checking = true, .check_only = config.check };
 	const char *path = args->operand[0] ?: DEFAULT_FILE;
 	struct args file = *args;
 	struct script script;
@@ -161,7 +200,7 @@ int cmd_setup(const struct args *args)
 	setup.line = 1;
 	for (size_t at = 0; !setup.check_only && at < script.size; setup.line++) {
 		if (script.text[at])
-			status |= run_text(script.text + at, path, &file);
+			status |= run_text(script.text + at, path, file);
 		at += strlen(script.text + at) + 1;
 	}
 	symbols_free(&setup.subjects);
@@ -169,3 +208,18 @@ int cmd_setup(const struct args *args)
 	free(script.text);
 	return status;
 }
+
+const struct command setup_command = {
+	.name = "setup", .operands = "[FILE]", .run = cmd_setup,
+	.summary = "make the pools, attachments and buffers of /etc/buddy.conf",
+	.options = {
+		FLAG("check", config.check, "only check the file; needs no device"),
+	},
+	.details = "Each line is an add-pool, attach or create command, in which '--pool last'\n"
+		   "means the pool of the last add-pool line. A backslash continues a line. All\n"
+		   "lines are checked before any is run. A pool or buffer that exists as\n"
+		   "described is kept, and a buffer that differs is an error. If a device cannot\n"
+		   "be attached, the other lines still run, and the exit status is 1.\n",
+	.examples = "buddyctl setup --check my.conf\n"
+		    "sudo buddyctl setup\n",
+};

@@ -2,9 +2,23 @@
 
 #include "trial.h"
 
-static u32 parse_classes(const struct args *args, struct buddy_slab_class *classes)
+struct heap_config heap_config;
+
+const struct option_spec heap_options[MAX_OPTIONS] = {
+	FLAG("by-address", heap_config.by_address,
+	     "buddy: split the first block, not the smallest"),
+	VALUE("chunk", "SIZE", heap_config.chunk, "bytes in each chunk of the heap"),
+	FLAG("fixed", heap_config.fixed, "never take a second chunk"),
+	VALUE("min-block", "SIZE", heap_config.min_block,
+	      "the smallest block (16; in a pool, a page)"),
+	VALUE("slab-pages", "N", heap_config.slab_pages,
+	      "slab: pages in each slab of --slab-sizes"),
+	VALUE("slab-sizes", "LIST", heap_config.slab_sizes, "slab: object sizes, such as 32,64,1K"),
+};
+
+static u32 parse_classes(struct buddy_slab_class *classes)
 {
-	const char *sizes = args->option[OPT_SLAB_SIZES], *pages = args->option[OPT_SLAB_PAGES];
+	const char *sizes = heap_config.slab_sizes, *pages = heap_config.slab_pages;
 	char *copy, *rest;
 	u32 nr;
 
@@ -27,24 +41,24 @@ static u32 parse_classes(const struct args *args, struct buddy_slab_class *class
 struct trial trial_start(const struct args *args, struct buddy_heap_options options,
 			 const struct trace *trace)
 {
-	struct buddy_dev *dev = args->option[OPT_DEVICE] ? open_device(args->option[OPT_DEVICE], 0) : NULL;
+	struct buddy_dev *dev = args->device ? open_device(args->device, 0) : NULL;
 	struct buddy_slab_class classes[BUDDY_SLAB_CLASSES_MAX];
 	struct trial trial = { .trace = trace };
 
-	if (args->option[OPT_CHUNK])
-		options.chunk_size = size_arg("--chunk", args->option[OPT_CHUNK], 16, SIZE_MAX / 4);
-	if (args->option[OPT_MIN_BLOCK])
-		options.min_block = power_of_two_arg("--min-block", args->option[OPT_MIN_BLOCK]);
+	if (heap_config.chunk)
+		options.chunk_size = size_arg("--chunk", heap_config.chunk, 16, SIZE_MAX / 4);
+	if (heap_config.min_block)
+		options.min_block = power_of_two_arg("--min-block", heap_config.min_block);
 	if (options.min_block > options.chunk_size)
 		die(EXIT_USAGE, "--min-block is larger than the chunk of %s; raise --chunk",
 		    SIZE_TEXT(options.chunk_size));
-	if (args->option[OPT_FIXED])
+	if (heap_config.fixed)
 		options.flags |= BUDDY_HEAP_FIXED;
-	if (args->option[OPT_BY_ADDRESS] && options.policy == BUDDY_POLICY_BUDDY)
+	if (heap_config.by_address && options.policy == BUDDY_POLICY_BUDDY)
 		options.flags |= BUDDY_HEAP_BY_ADDRESS;
 	if (options.policy == BUDDY_POLICY_SLAB) {
 		options.classes = classes;
-		options.nr_classes = parse_classes(args, classes);
+		options.nr_classes = parse_classes(classes);
 	}
 
 	trial.heap = buddy_heap_create(dev, &options);

@@ -3,9 +3,18 @@
 #ifndef BUDDYCTL_TRIAL_H
 #define BUDDYCTL_TRIAL_H
 
-#include "cli.h"
+#include "command.h"
 
 #define TRACE_CHUNK_SIZE	(1024 * 1024)
+
+/* The options that heap and compare share. */
+struct heap_config {
+	const char *chunk, *min_block, *slab_pages, *slab_sizes;
+	bool by_address, fixed;
+};
+
+extern struct heap_config heap_config;
+extern const struct option_spec heap_options[MAX_OPTIONS];
 
 struct trial {
 	struct buddy_heap *heap;

@@ -3,10 +3,10 @@
  * What the lines of a configuration file share. The file is run twice. In the first pass a
  * command only checks its line, against the earlier ones and against what holds on any machine.
  */
-#ifndef BUDDYCTL_SETUP_H
-#define BUDDYCTL_SETUP_H
+#ifndef BUDDYCTL_PLAN_H
+#define BUDDYCTL_PLAN_H
 
-#include "cli.h"
+#include "command.h"
 
 #define MAX_ADDED_POOLS	64
 #define NO_POOL		UINT32_MAX
@@ -68,4 +68,4 @@ static inline bool is_checking(const struct args *args)
 
 const struct wish *earlier_wish(struct setup *setup, const char *subject, struct wish wish);
 
-#endif /* BUDDYCTL_SETUP_H */
+#endif /* BUDDYCTL_PLAN_H */

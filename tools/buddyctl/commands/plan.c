@@ -1,0 +1,19 @@
+// SPDX-License-Identifier: GPL-2.0-only OR MIT
+
+#include "plan.h"
+
+/* Returns the first wish about @subject; or NULL, and then @wish is the first. */
+const struct wish *earlier_wish(struct setup *setup, const char *subject, struct wish wish)
+{
+	size_t count = setup->subjects.count;
+	u32 id = symbols_get(&setup->subjects, subject);
+
+	if (id < count)
+		return &setup->wishes[id];
+	if (id == NO_SYMBOL)
+		die(EXIT_FAILURE, NO_MEMORY);
+	setup->wishes = extend(setup->wishes, count, sizeof(wish));
+	wish.line = setup->line;
+	setup->wishes[id] = wish;
+	return NULL;
+}
