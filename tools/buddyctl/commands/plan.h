@@ -11,18 +11,12 @@
 #define MAX_ADDED_POOLS	64
 #define NO_POOL		UINT32_MAX
 
-/**
- * struct pool_line - an add-pool line
- * @line: its number
- * @req: what it asks for; the pool is NO_POOL until the second pass finds or makes one
- * @taken: the least that the buffers with "--pool last" are granted in it
- * @buffer: the name of one of those, or ""
- */
+/* An add-pool line. */
 struct pool_line {
 	size_t line;
-	struct buddy_pool_request req;
-	u64 taken;
-	char buffer[BUDDY_NAME_MAX + 1];
+	struct buddy_pool_request req;	/* has NO_POOL until the second pass has a pool */
+	u64 taken;			/* the least that its "--pool last" buffers take */
+	char buffer[BUDDY_NAME_MAX + 1];	/* the name of one of those, or "" */
 };
 
 /* What the first line about a buffer or a device asks for. */
@@ -41,24 +35,16 @@ struct wish {
 	};
 };
 
-/**
- * struct setup - a configuration file
- * @checking: this is the first pass
- * @check_only: there will be no second
- * @line: the number of the current one
- * @pools: its add-pool lines; in the second pass all of them, and then one of no bytes
- * @nr_pools: how many this pass has seen
- * @subjects: the buffers and devices that it names
- * @wishes: for each of those
- */
+/* A configuration file. */
 struct setup {
-	bool checking;
-	bool check_only;
-	size_t line;
+	bool checking;			/* this is the first pass */
+	bool check_only;		/* there will be no second */
+	size_t line;			/* the number of the current one */
+	/* Its add-pool lines; in the second pass all of them, and then one of no bytes. */
 	struct pool_line pools[MAX_ADDED_POOLS + 1];
-	size_t nr_pools;
-	struct symbols subjects;
-	struct wish *wishes;
+	size_t nr_pools;		/* how many this pass has seen */
+	struct symbols subjects;	/* the buffers and devices that it names */
+	struct wish *wishes;		/* for each of those */
 };
 
 static inline bool is_checking(const struct args *args)

@@ -238,6 +238,7 @@ const struct command record_command = {
 	.summary = "print the module's events while a program runs",
 	.details = "The events form a trace. Without a program, recording goes on until you\n"
 		   "interrupt it. The program's own output goes to standard error, and if it\n"
-		   "fails the exit status is 1. This needs root and tracefs.\n",
+		   "fails the exit status is 1. This needs root and tracefs.\n"
+		   "Blocks that are already in use are listed first.\n",
 	.examples = "sudo buddyctl record ./camera --frames 100 >camera.trace\n",
 };

@@ -157,7 +157,8 @@ static bool run_steps(struct replay *replay)
 
 static int run_on_device(const struct args *args, const struct trace *trace)
 {
-	struct replay replay = { .args = args, .trace = trace, .dev = open_device(args->device, 0) };
+	struct buddy_dev *dev = open_device(args->device, 0);
+	struct replay replay = { .args = args, .trace = trace, .dev = dev };
 	bool served;
 
 	replay.sum = sum_pools(replay.dev);

@@ -167,7 +167,6 @@ static struct script check_file(const char *path, const struct args *args)
 	char command[sizeof(lines.text) + 1] = "", *text;
 
 	lines_start(&lines, file);
-	lines.allow_legacy = true;
 	for (setup->line = 1; (text = lines_next(&lines));) {
 		if (join(command, sizeof(command), text, path, setup->line))
 			continue;

@@ -5,24 +5,15 @@
 
 #define ADDRESS_LIMIT	(1ULL << 62)	/* no pool ends above it */
 
-/**
- * struct place - an address, and the last block that started there
- * @address: the address
- * @size: the block's bytes
- * @block: the number of its name
- * @stretch: the one in which it was last allocated or freed
- * @kernel: it came from the kernel API
- * @earlier: it was listed as already in use
- * @late_frees: how many frees are still to come for blocks that were already replaced
- */
+/* An address, and the last block that started there. */
 struct place {
 	u64 address;
-	u64 size;
-	u32 block;
-	u32 stretch;
-	bool kernel;
-	bool earlier;
-	u32 late_frees;
+	u64 size;	/* of the block, in bytes */
+	u32 block;	/* the number of its name */
+	u32 stretch;	/* the one in which it was last allocated or freed */
+	bool kernel;	/* it came from the kernel API */
+	bool earlier;	/* it was listed as already in use */
+	u32 late_frees;	/* how many frees are still to come for blocks that were already replaced */
 };
 
 /* Each of these takes and returns NULL once the text has failed to match. */

@@ -20,27 +20,20 @@ struct run {
 	u32 frames;
 };
 
-/**
- * struct model - a trace and a pool to run it in
- * @trace: the trace
- * @min_block: the module's parameter
- * @exact: every request is exact
- * @unit: bytes in a frame: the largest power of two that divides every block.
- *	No block could use the rest of a pool that is no multiple of it.
- * @runs: for each block
- * @meta: room for the metadata of the largest pool so far
- * @core: the pool
- * @work: done so far
- */
+/* A trace and a pool to run it in. */
 struct model {
 	const struct trace *trace;
-	u64 min_block;
-	bool exact;
+	u64 min_block;		/* the module's parameter */
+	bool exact;		/* every request is exact */
+	/*
+	 * Bytes in a frame: the largest power of two that divides every block. No block could use
+	 * the rest of a pool that is no multiple of it.
+	 */
 	u64 unit;
-	struct run *runs;
-	void *meta;
-	struct buddy_core core;
-	u64 work;
+	struct run *runs;	/* for each block */
+	void *meta;		/* room for the metadata of the largest pool so far */
+	struct buddy_core core;	/* the pool */
+	u64 work;		/* done so far */
 };
 
 /* What the module grants for @size, which is from 1 to INT64_MAX. */

@@ -14,20 +14,13 @@ struct remark {
 	char text[1024];
 };
 
-/**
- * struct report - starts zeroed
- * @line: the line that new remarks are about
- * @no_memory: the trace was refused because this process ran out of memory
- * @error: otherwise, why it was refused
- * @notes: where a guess was made; only the first of each kind is kept
- * @nr_notes: their number
- */
+/* What the reader has to tell its user. Starts zeroed. */
 struct report {
-	size_t line;
-	bool no_memory;
-	struct remark error;
-	struct remark notes[NOTES_MAX];
-	size_t nr_notes;
+	size_t line;			/* the line that new remarks are about */
+	bool no_memory;			/* the trace was refused for lack of memory */
+	struct remark error;		/* otherwise, why it was refused */
+	struct remark notes[NOTES_MAX];	/* where a guess was made; the first of each kind */
+	size_t nr_notes;		/* their number */
 };
 
 __attribute__((__format__(__printf__, 2, 3)))
@@ -41,34 +34,26 @@ bool lack_memory(struct report *report);
 /* These start a comment, but may start a name too. */
 #define WEAK_COMMENT_MARKS	"%!'"
 
-/**
- * struct comments - a comment that spans lines; starts zeroed
- * @closer: what will end it, or NULL outside one
- * @line: where it began
- * @depth: conditionals that are open in it, if it began with "#if 0"
- * @branches: those that follow an "#if 0" and still await their "#endif"
- */
+/* A comment that spans lines; starts zeroed. */
 struct comments {
-	const char *closer;
-	size_t line;
-	size_t depth;
-	size_t branches;
+	const char *closer;	/* what will end it, or NULL outside one */
+	size_t line;		/* where it began */
+	size_t depth;		/* conditionals that are open in it, if it began with "#if 0" */
+	size_t branches;	/* those that follow an "#if 0" and still await their "#endif" */
 };
 
 void comments_strip(struct comments *comments, char *text, struct report *report);
 bool is_comment(const char *text);
 
-/**
- * struct list - how a trace marks its steps; starts zeroed
- * @begun: it has had a step
- * @counted: it began with a plain 0 or 1, so plain numbers count its lines. In other
- *	traces they belong to names, such as "10 pages".
- * @bullet: the last line had a bullet
- */
+/* How a trace marks its steps; starts zeroed. */
 struct list {
-	bool begun;
+	bool begun;	/* it has had a step */
+	/*
+	 * It began with a plain 0 or 1, so plain numbers count its lines. In other traces they
+	 * belong to names, such as "10 pages".
+	 */
 	bool counted;
-	bool bullet;
+	bool bullet;	/* the last line had a bullet */
 };
 
 char *skip_markers(struct list *list, char *text);
@@ -83,22 +68,14 @@ bool could_be_title(const char *text);
 
 #define ROW_MAX_CELLS	4
 
-/**
- * struct statement - a step as it is written; the strings are parts of its line
- * @kind: as in &struct step
- * @exact: likewise
- * @size: likewise
- * @name: the name that an alloc or a realloc gives the block, or NULL if it keeps @old
- * @old: the name that a realloc or a free finds it by
- * @terse: it is "NAME = SIZE"
- */
+/* A step as it is written; the strings are parts of its line. */
 struct statement {
 	enum step_kind kind;
 	bool exact;
 	u64 size;
-	char *name;
-	char *old;
-	bool terse;
+	char *name;	/* that an alloc or a realloc gives the block; NULL keeps @old */
+	char *old;	/* the name that a realloc or a free finds it by */
+	bool terse;	/* it is "NAME = SIZE" */
 };
 
 /* A line of a table. The last cell takes all that is left, and those from @count on are "". */
@@ -139,25 +116,19 @@ struct event {
 	u64 overwritten;	/* the events of a gap that a header counts */
 };
 
-/**
- * struct recording - starts zeroed
- * @stretch: the steps since the last gap. They are held back, because a free among them
- *	may reveal a block that was allocated before them.
- * @number: of that stretch, which is the number of gaps so far
- * @gap_line: where the first gap is
- * @loss_line: the first event that cannot follow those before it unless one was lost
- * @overwritten: events, by the count of the headers
- * @places: tsearch() tree of every address so far
- * @live: another, of those that are allocated
- */
+/* The events that have been read. Starts zeroed. */
 struct recording {
+	/*
+	 * The steps since the last gap. They are held back, because a free among them may reveal a
+	 * block that was allocated before them.
+	 */
 	struct steps stretch;
-	u32 number;
-	size_t gap_line;
-	size_t loss_line;
-	u64 overwritten;
-	void *places;
-	void *live;
+	u32 number;		/* of that stretch, which is the number of gaps so far */
+	size_t gap_line;	/* where the first gap is */
+	size_t loss_line;	/* the first event that is impossible unless one was lost */
+	u64 overwritten;	/* events, by the count of the headers */
+	void *places;		/* tsearch() tree of every address so far */
+	void *live;		/* another, of those that are allocated */
 };
 
 struct event parse_event(const char *text);

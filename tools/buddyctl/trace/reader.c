@@ -6,36 +6,21 @@
 /* An event takes a hundred bytes, of which few are kept. */
 #define RECORDING_MAX_MIB	2048
 
-/**
- * struct reader - a trace being read
- * @trace: the result
- * @report: the remarks on it
- * @lines: its file
- * @comments: any comment that is open
- * @list: how its steps are marked
- * @recording: its events
- * @event_line: the first that is a tracer's, or zero
- * @titled: a line was taken for its title
- * @header_line: that title's, if it has columns, whose order and units are then unknown
- * @terse_line: the first with "NAME = SIZE", or zero
- * @call_line: the first with any other allocation
- * @bullet_line: the first step with a bullet
- * @plain_line: the first without
- */
+/* A trace being read. */
 struct reader {
-	struct trace *trace;
-	struct report *report;
-	struct lines lines;
-	struct comments comments;
-	struct list list;
-	struct recording recording;
-	size_t event_line;
-	bool titled;
-	size_t header_line;
-	size_t terse_line;
-	size_t call_line;
-	size_t bullet_line;
-	size_t plain_line;
+	struct trace *trace;		/* the result */
+	struct report *report;		/* the remarks on it */
+	struct lines lines;		/* its file */
+	struct comments comments;	/* any comment that is open */
+	struct list list;		/* how its steps are marked */
+	struct recording recording;	/* its events */
+	size_t event_line;		/* the first that is a tracer's, or zero */
+	bool titled;			/* a line was taken for its title */
+	size_t header_line;		/* the title's, if it has columns that are not known */
+	size_t terse_line;		/* the first with "NAME = SIZE", or zero */
+	size_t call_line;		/* the first with any other allocation */
+	size_t bullet_line;		/* the first step with a bullet */
+	size_t plain_line;		/* the first without */
 };
 
 static bool check_characters(const char *text, struct report *report)
@@ -201,7 +186,6 @@ bool trace_read(struct trace *trace, FILE *file, struct report *report)
 	bool accepted;
 
 	lines_start(&reader.lines, file);
-	reader.lines.allow_legacy = true;
 	accepted = read_all(&reader);
 	recording_free(&reader.recording);
 	return accepted;

@@ -7,20 +7,12 @@
 
 #define NO_SYMBOL	UINT32_MAX
 
-/**
- * struct symbol - a name
- * @text: where its text starts
- * @next: the next listed spelling, or zero; symbol zero is a first spelling
- * @first: no earlier name differs from it only in case
- * @listed: it is on the list that its first spelling heads, as each live spelling is
- * @live: a block has this name now
- */
 struct symbol {
-	u32 text;
-	u32 next : 29;
-	u32 first : 1;
-	u32 listed : 1;
-	u32 live : 1;
+	u32 text;	/* where its text starts */
+	u32 next : 29;	/* the next listed spelling, or zero; symbol zero is a first spelling */
+	u32 first : 1;	/* no earlier name differs from it only in case */
+	u32 listed : 1;	/* it is on its first spelling's list, as each live spelling is */
+	u32 live : 1;	/* a block has this name now */
 };
 
 /* Starts zeroed. */
@@ -56,24 +48,14 @@ enum step_kind {
 	STEP_FREE,
 };
 
-/**
- * struct step - one step
- * @kind: what it does
- * @exact: a pool rounds the size up to min_block, not to a power of two
- * @block: the number of the block's name
- * @old: that of its name before the step; only a realloc can make the two differ
- * @line: where it was read
- * @size: bytes; zero for a free
- * @end: where the next step is stored
- */
 struct step {
-	enum step_kind kind;
-	bool exact;
-	u32 block;
-	u32 old;
-	u32 line;
-	u64 size;
-	size_t end;
+	enum step_kind kind;	/* what it does */
+	bool exact;		/* a pool rounds the size up to min_block, not to a power of two */
+	u32 block;		/* the number of the block's name */
+	u32 old;		/* that before the step; only a realloc changes it */
+	u32 line;		/* where it was read */
+	u64 size;		/* bytes; zero for a free */
+	size_t end;		/* where the next step is stored */
 };
 
 /* Steps, packed into a few bytes each. Starts zeroed. */
@@ -106,18 +88,12 @@ void start_printing(const char *what, const struct trace *trace);
 /* Stands for the task in the events that "record" makes up for blocks already in use. */
 #define EARLIER_TASK	"<earlier>"
 
-/**
- * struct sizing - the answer, in bytes
- * @peak: the most that is granted at once
- * @pool_size: the smallest pool found in which no step fails
- * @stride: no smaller multiple of this will do; zero if no smaller size at all will
- * @power_of_two: the smallest power of two that will
- */
+/* The smallest pool for a trace, in bytes. */
 struct sizing {
-	u64 peak;
-	u64 pool_size;
-	u64 stride;
-	u64 power_of_two;
+	u64 peak;		/* the most that is granted at once */
+	u64 pool_size;		/* the smallest pool found in which no step fails */
+	u64 stride;		/* no smaller multiple of it will do; if zero, no smaller size */
+	u64 power_of_two;	/* the smallest power of two that will */
 };
 
 /* On any machine. */

@@ -113,7 +113,7 @@ static u32 next_char(struct lines *lines)
 
 	if (lines->width == 1) {
 		c = (u8)*end < 0x80 ? (u8)*end++ : utf8_next(&end);
-		if (c == INVALID_CHAR && end == lines->ahead + 1 && lines->allow_legacy) {
+		if (c == INVALID_CHAR && end == lines->ahead + 1) {
 			c = from_windows_1252(*lines->ahead);
 			lines->legacy = true;
 		}

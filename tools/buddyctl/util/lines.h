@@ -8,22 +8,13 @@
 #define LINE_MAX_CHARS	4096
 #define FILE_MAX_MIB	64
 
-/**
- * struct lines - a file being read
- * @number: of the line last read, from one
- * @fault: why lines_next() returned NULL, or NULL at the end of the file
- * @bytes: read so far
- * @legacy: some of them were taken for Windows-1252
- * @allow_legacy: set it to have that done with bytes that are not UTF-8
- * @max_mib: the limit on the file's size; FILE_MAX_MIB unless it is changed
- */
+/* A file being read. */
 struct lines {
-	size_t number;
-	const char *fault;
-	size_t bytes;
-	bool legacy;
-	bool allow_legacy;
-	unsigned int max_mib;
+	size_t number;		/* of the line last read, from one */
+	const char *fault;	/* why lines_next() returned NULL, or NULL at the end of the file */
+	size_t bytes;		/* read so far */
+	bool legacy;		/* some of them were taken for Windows-1252 */
+	unsigned int max_mib;	/* the limit on its size; at first FILE_MAX_MIB */
 
 	/* private: */
 	FILE *file;
