@@ -3,7 +3,8 @@
 # libbuddy and buddyctl. Targets: all, install, uninstall, bench, version, clean.
 
 TOP := ..
-O ?= $(TOP)/build/tools
+# Absolute, as the guests' builds give it: dependencies are recorded under this spelling.
+O ?= $(abspath $(TOP)/build/tools)
 CFLAGS ?= -O2 -g
 OBJCOPY ?= $(shell $(CC) -print-prog-name=objcopy)
 

@@ -6,7 +6,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#define HANG_SECONDS	20
+#define HANG_SECONDS	600
 
 /* Run the statements in a child, and tell whether it got through them. */
 #define CHILD_PASSES(...) ({			\

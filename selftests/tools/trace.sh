@@ -98,7 +98,7 @@ names=$(for name in '10 pages' '20 pages' 'long buffer' 'short buffer' 'cpu0: rx
 	echo "free($name)"
 done 3>"$tmp/names")
 names=$(cat "$tmp/names")$'\n'$names
-accepts 'the odd names of the first release' "$names" "$names"
+accepts 'the odd names of version 1' "$names" "$names"
 again='%1 = alloc(1)\nA = alloc(1)\nfree(%1)\n%1 = alloc(1)'
 accepts 'a mark that a free has proved' "$again" "$again"
 accepts 'a trace in which every name has a mark' '%1 = alloc(1)' '%1 = alloc(1)'

@@ -88,11 +88,13 @@ TEST_F(edu, the_limit_holds_and_others_leave_room_below_it)
 
 TEST_F(edu, a_lack_of_low_addresses_does_not_spread_to_higher_ones)
 {
+	new_log_lines();
 	CHECK(!detach(self->fd, EDU) && !attach(self->fd, EDU, 21));
 	ASSERT_EQ(map_new(self->fd, MB, MB, 0), MB);
 	ASSERT_EQ(map_new(self->fd, MB, 0, 0), -ENOSPC);
 	CHECK(!detach(self->fd, EDU) && !attach(self->fd, EDU, 32));
 	ASSERT_TRUE(works(self->fd, map_new(self->fd, 2 * MB, 0, 0)));
+	ASSERT_EQ(strstr(new_log_lines(), "out of DMA addresses"), NULL);
 }
 
 TEST_F(edu, alignment_uses_up_no_addresses)
