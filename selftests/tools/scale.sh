@@ -56,7 +56,8 @@ is 'a chunk with one block takes under 28K' 1 $((kib > 0 && kib < 2000 * 28))
 # The input goes on until the terminal shows progress, or ten minutes have passed.
 cat >"$tmp/slow" <<END
 for i in \$(seq 12000); do
-	grep -q 'bytes read: [0-9]' "$tmp/screen" || { yes '#' | head -c 16384 && sleep 0.05; }
+	! grep -q 'bytes read: [0-9]' "$tmp/screen" || break
+	yes '#' | head -c 16384 && sleep 0.05
 done | cat - tools/examples/textbook.trace | buddyctl replay --check >"$tmp/steps"
 END
 script -qfc "sh $tmp/slow" /dev/null >"$tmp/screen" </dev/null
