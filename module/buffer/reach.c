@@ -192,5 +192,7 @@ void buddy_reach_reset(struct device *dev)
 		pci_cfg_access_unlock(bridge);
 	if (err)
 		dev_err(dev, "its driver is gone, and the reset failed: %pe\n", ERR_PTR(err));
+	else
+		dev_info_ratelimited(dev, "reset, since a buffer was left mapped for it\n");
 #endif
 }
