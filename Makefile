@@ -22,7 +22,8 @@ shell:			## a shell in that guest
 test:			## KUnit and the selftests, on UML with sanitizers, 6.1 and 6.12; or KERNEL=tree
 verify:			## arm64, PREEMPT_RT, client programs, fuzzers, coverage, other compilers
 soak:			## the long races and fuzzing
-test verify soak:
+test-install:		## both ways to install, in guests with a Debian root
+test verify soak test-install:
 	@selftests/run $@ $(JOBS)
 
 list-jobs:		## the jobs of those targets and their programs; pick some with JOBS=, ONLY=
@@ -30,9 +31,6 @@ list-jobs:		## the jobs of those targets and their programs; pick some with JOBS
 
 kunit:			## the KUnit suite through the kernel's kunit.py
 	@kunit/run
-
-test-install:		## both ways to install, in a guest with a Debian root
-	@tools/packaging/test
 
 lint:			## checkpatch, sparse, shellcheck, lintian and the like
 	@tools/lint

@@ -1,9 +1,14 @@
 # SPDX-License-Identifier: GPL-2.0-only OR MIT
 # shellcheck shell=dash
 #
-# For the shell tests that use QEMU's edu device.
+# For shell tests that have a guest to themselves: they load modules and use QEMU's edu device.
 
-edu=0000:00:10.0
+. selftests/lib/tap.sh
+only_in_guest
+
+modules=/lib/modules/$(uname -r)
+export edu=0000:00:10.0 module_name=buddy
+! grep -qs '/buddy\.ko$' "$modules/modules.builtin" || module_name=buddy_pool
 
 # load_stock MODULE...: those that are neither loaded nor built in.
 load_stock()
@@ -19,9 +24,4 @@ bind_uio()
 	load_stock virtio-iommu uio uio_pci_generic
 	echo uio_pci_generic >"/sys/bus/pci/devices/$1/driver_override"
 	echo "$1" >/sys/bus/pci/drivers_probe
-}
-
-bind_edu()
-{
-	bind_uio $edu
 }
