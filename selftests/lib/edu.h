@@ -6,7 +6,7 @@
 #include <linux/pci_regs.h>
 #include <string.h>
 
-#include "guest.h"
+#include "guest_test.h"
 
 #ifndef EDU
 #define EDU		"0000:00:10.0"

@@ -13,19 +13,6 @@
 #define MOUNT		"/tmp/buddyfs/"
 #define DEBUGFS		"/sys/kernel/debug/buddy/"
 
-/* A fixture whose tests must leave every pool sound and whole, and the module idle. */
-#define POOL_FIXTURE(name, params)					\
-	FIXTURE(name) { int fd; };					\
-	FIXTURE_SETUP(name) { self->fd = load_and_open(params); }	\
-	FIXTURE_TEARDOWN_PARENT(name) { verify_and_unload(); }
-
-/* Some programs are built a second time, to show the same of a huge pool. */
-#ifdef HUGE_POOL
-#define IF_HUGE(huge, plain)	(huge)
-#else
-#define IF_HUGE(huge, plain)	(plain)
-#endif
-
 const char *sized(uint64_t bytes, const char *more);
 int load(const char *params);
 int unload(void);

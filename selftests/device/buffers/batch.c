@@ -1,8 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /* Many buffers in one call, all or none. */
 
-#include "guest.h"
-#include "kselftest_harness.h"
+#include "guest_test.h"
 
 POOL_FIXTURE(pool, "pool_size=64M min_block=64K")
 POOL_FIXTURE(quota, "pool_size=64M user_quota=8M")

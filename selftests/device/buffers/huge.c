@@ -3,8 +3,7 @@
 
 #include <sys/prctl.h>
 
-#include "guest.h"
-#include "kselftest_harness.h"
+#include "guest_test.h"
 
 #define SIZE	(2 * HUGE_PAGE)
 

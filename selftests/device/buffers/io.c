@@ -6,8 +6,7 @@
 #include <sys/uio.h>
 #include <sys/utsname.h>
 
-#include "guest.h"
-#include "kselftest_harness.h"
+#include "guest_test.h"
 
 #define SIZE	IF_HUGE(HUGE_PAGE, MB)
 #define KIND	IF_HUGE("huge=Y", "")

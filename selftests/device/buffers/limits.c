@@ -3,8 +3,7 @@
 
 #include <sys/stat.h>
 
-#include "guest.h"
-#include "kselftest_harness.h"
+#include "guest_test.h"
 
 #define CGROUP	"/sys/fs/cgroup/"
 

@@ -3,8 +3,7 @@
 
 #include <linux/futex.h>
 
-#include "guest.h"
-#include "kselftest_harness.h"
+#include "guest_test.h"
 
 #define SIZE	IF_HUGE(2 * HUGE_PAGE, 8 * PAGE)
 #define POOL	IF_HUGE(4 * HUGE_PAGE, 4 * MB)

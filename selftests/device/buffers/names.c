@@ -1,8 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /* Named buffers. */
 
-#include "guest.h"
-#include "kselftest_harness.h"
+#include "guest_test.h"
 
 POOL_FIXTURE(pool, "pool_size=4M")
 POOL_FIXTURE(large, "pool_size=256M")

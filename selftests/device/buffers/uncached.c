@@ -3,8 +3,7 @@
 
 #include <sys/uio.h>
 
-#include "guest.h"
-#include "kselftest_harness.h"
+#include "guest_test.h"
 
 #define SIZE	(16 * PAGE)
 

@@ -3,8 +3,7 @@
 
 #include <sched.h>
 
-#include "guest.h"
-#include "kselftest_harness.h"
+#include "guest_test.h"
 
 POOL_FIXTURE(quota, "pool_size=4M user_quota=1M")
 

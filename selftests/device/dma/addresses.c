@@ -2,7 +2,6 @@
 /* Which DMA address a buffer gets. Needs the edu device behind an IOMMU, and 2.5 GiB of memory. */
 
 #include "edu.h"
-#include "kselftest_harness.h"
 #include "libbuddy.h"
 
 #define LARGE	(1025 * MB)

@@ -1,8 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /* Attaching, mapping and syncing, with devices that do nothing and no IOMMU. */
 
-#include "guest.h"
-#include "kselftest_harness.h"
+#include "guest_test.h"
 
 FIXTURE(dma) {
 	int fd;

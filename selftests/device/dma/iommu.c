@@ -4,7 +4,6 @@
 #include <time.h>
 
 #include "edu.h"
-#include "kselftest_harness.h"
 
 FIXTURE(edu) { int fd; };
 

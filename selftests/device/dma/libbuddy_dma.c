@@ -2,7 +2,6 @@
 /* A heap that belongs to a device, with real DMA. Needs the edu device. */
 
 #include "edu.h"
-#include "kselftest_harness.h"
 #include "libbuddy.h"
 
 #define BLOCKS	40

@@ -1,8 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /* Memory out of a device's reach. Needs node 0 below 4 GiB, and node 1 above. */
 
-#include "guest.h"
-#include "kselftest_harness.h"
+#include "guest_test.h"
 
 POOL_FIXTURE(both, "pool_size=4M nodes=all")
 

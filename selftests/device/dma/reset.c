@@ -4,7 +4,6 @@
 #define EDU	"0000:01:00.0"
 
 #include "edu.h"
-#include "kselftest_harness.h"
 
 /* A reset clears this word of the MSI capability, and the kernel does not restore it. */
 #define WITNESS	(0x40 + PCI_MSI_DATA_64)

@@ -5,7 +5,6 @@
 #include <linux/vfio.h>
 
 #include "edu.h"
-#include "kselftest_harness.h"
 
 #define IOVA	(16 * MB)
 

@@ -3,8 +3,7 @@
 
 #include <stddef.h>
 
-#include "guest.h"
-#include "kselftest_harness.h"
+#include "guest_test.h"
 
 /* Each field must start where the one before ends, so no struct has padding. */
 #define START(type, size) do {						\

@@ -6,8 +6,7 @@
 #include <sys/stat.h>
 #include <sys/statfs.h>
 
-#include "guest.h"
-#include "kselftest_harness.h"
+#include "guest_test.h"
 
 #define DAEMON		1000
 #define VIEWER		1001

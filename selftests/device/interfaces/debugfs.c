@@ -3,8 +3,7 @@
 
 #include <sys/prctl.h>
 
-#include "guest.h"
-#include "kselftest_harness.h"
+#include "guest_test.h"
 
 POOL_FIXTURE(small, "pool_size=1M min_block=64K")
 POOL_FIXTURE(pool, "pool_size=64M")

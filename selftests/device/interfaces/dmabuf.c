@@ -4,8 +4,7 @@
 #include <linux/dma-buf.h>
 #include <sys/resource.h>
 
-#include "guest.h"
-#include "kselftest_harness.h"
+#include "guest_test.h"
 
 #define SIZE	(9 * 64 * KB)
 #define LAST	(SIZE / sizeof(uint32_t) - 1)

@@ -8,8 +8,7 @@
 #include <sys/statfs.h>
 #include <sys/xattr.h>
 
-#include "guest.h"
-#include "kselftest_harness.h"
+#include "guest_test.h"
 
 #define SIZE	(3 * PAGE + 104)
 #define OTHER	"/tmp/other/"

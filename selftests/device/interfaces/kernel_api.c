@@ -1,8 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /* The exported functions, through the test driver. */
 
-#include "guest.h"
-#include "kselftest_harness.h"
+#include "guest_test.h"
 
 POOL_FIXTURE(pool, "pool_size=32M")
 POOL_FIXTURE(tiny, "pool_size=256K")

@@ -3,8 +3,7 @@
 
 #include <sched.h>
 
-#include "guest.h"
-#include "kselftest_harness.h"
+#include "guest_test.h"
 
 #define TRACING	"/sys/kernel/tracing/"
 

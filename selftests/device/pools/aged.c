@@ -2,8 +2,7 @@
 /* A machine that has been up for long. Needs 2 GiB, of which movablecore=128M. */
 
 #include "age.h"
-#include "guest.h"
-#include "kselftest_harness.h"
+#include "guest_test.h"
 
 #define POOL	(256 * MB)
 

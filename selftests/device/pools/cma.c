@@ -1,8 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /* Needs a CMA area that is most of the free memory, as camera boards have. */
 
-#include "guest.h"
-#include "kselftest_harness.h"
+#include "guest_test.h"
 
 FIXTURE(module) {};
 FIXTURE_SETUP(module) { new_log_lines(); }

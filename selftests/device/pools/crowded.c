@@ -1,8 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /* A machine that is short of memory, or whose memory is in pieces. */
 
-#include "guest.h"
-#include "kselftest_harness.h"
+#include "guest_test.h"
 
 #define MIN_FREE	"/proc/sys/vm/min_free_kbytes"
 

@@ -1,8 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /* No way to load and unload loses memory. faults.c has the loads that fail for want of it. */
 
-#include "guest.h"
-#include "kselftest_harness.h"
+#include "guest_test.h"
 
 #define WARM_UP	8
 #define CYCLES	64

@@ -1,8 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /* Needs 2 GiB with numa=fake=4, as on a Raspberry Pi 5, and 2 CPUs of a possible 240. */
 
-#include "guest.h"
-#include "kselftest_harness.h"
+#include "guest_test.h"
 
 POOL_FIXTURE(large, "pool_size=512M")
 POOL_FIXTURE(pool, "pool_size=64M")

@@ -1,8 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /* Needs two nodes with a CPU each, and 4 GiB to spare above 4 GiB on the second. */
 
-#include "guest.h"
-#include "kselftest_harness.h"
+#include "guest_test.h"
 
 POOL_FIXTURE(huge, "pool_size=4G nodes=1 contiguous=1")
 POOL_FIXTURE(both, "pool_size=4M nodes=0-1")

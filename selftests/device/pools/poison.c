@@ -1,8 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /* Frames with a hardware-poisoned page. Needs CONFIG_MEMORY_FAILURE. */
 
-#include "guest.h"
-#include "kselftest_harness.h"
+#include "guest_test.h"
 
 #define POOL	(2 * MB)
 

@@ -3,8 +3,7 @@
 
 #include <linux/kernel-page-flags.h>
 
-#include "guest.h"
-#include "kselftest_harness.h"
+#include "guest_test.h"
 
 POOL_FIXTURE(pool, "pool_size=1M")
 POOL_FIXTURE(limited, "pool_size=1M user_quota=64M")

@@ -4,8 +4,7 @@
 #include <glob.h>
 #include <sched.h>
 
-#include "guest.h"
-#include "kselftest_harness.h"
+#include "guest_test.h"
 
 #define POOL	(4 * MB)
 

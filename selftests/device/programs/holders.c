@@ -3,8 +3,7 @@
 
 #include <sys/prctl.h>
 
-#include "guest.h"
-#include "kselftest_harness.h"
+#include "guest_test.h"
 
 POOL_FIXTURE(pool, "pool_size=4M")
 

@@ -4,8 +4,7 @@
 #include <sched.h>
 #include <sys/resource.h>
 
-#include "guest.h"
-#include "kselftest_harness.h"
+#include "guest_test.h"
 
 POOL_FIXTURE(pool, "pool_size=64M")
 

@@ -3,8 +3,7 @@
 
 #include <sys/mount.h>
 
-#include "guest.h"
-#include "kselftest_harness.h"
+#include "guest_test.h"
 
 #define KNOBS	"/sys/kernel/debug/"
 #define PARAMS	"pool_size=9M user_quota=9M prezero=Y"

@@ -4,8 +4,7 @@
 #include <dirent.h>
 #include <pthread.h>
 
-#include "guest.h"
-#include "kselftest_harness.h"
+#include "guest_test.h"
 
 #define WORKERS		4
 #define SLOTS		32

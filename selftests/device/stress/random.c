@@ -3,8 +3,7 @@
 
 #include <sys/param.h>
 
-#include "guest.h"
-#include "kselftest_harness.h"
+#include "guest_test.h"
 
 #define POOL	(4 * MB)
 #define SLOTS	24

@@ -3,8 +3,7 @@
 
 #include <pthread.h>
 
-#include "guest.h"
-#include "kselftest_harness.h"
+#include "guest_test.h"
 
 #define CPU1	"/sys/devices/system/cpu/cpu1/online"
 
