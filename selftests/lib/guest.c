@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 
 #include <linux/membarrier.h>
+#include <sched.h>
 #include <string.h>
 #include <sys/klog.h>
 #include <sys/mount.h>
@@ -188,6 +189,15 @@ void become(uid_t uid)
 {
 	CHECK(!chmod("/dev/buddy", 0666) && !chmod(HEAP, 0666));
 	CHECK(!setgid(uid) && !setuid(uid));
+}
+
+/* Children that are started while it is on share our CPU, and run only while we sleep. */
+void outrank_children(bool on)
+{
+	const struct sched_param param = { .sched_priority = on };
+
+	pin_to(0);
+	CHECK(!sched_setscheduler(0, on ? SCHED_FIFO | SCHED_RESET_ON_FORK : SCHED_OTHER, &param));
 }
 
 /*

@@ -35,6 +35,7 @@ bool can_migrate(void);
 bool all_dma_bounces(void);
 char *new_log_lines(void);
 void become(uid_t uid);
+void outrank_children(bool on);
 int64_t pages_in_use(void);
 
 #endif /* BUDDY_SELFTEST_GUEST_H */

@@ -1,8 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /* Tracepoints, and what only they can show. */
 
-#include <sched.h>
-
 #include "guest_test.h"
 
 #define TRACING	"/sys/kernel/tracing/"
@@ -49,14 +47,12 @@ TEST_F(small, allocation_free_and_failure_are_traced)
 /* On one CPU, the event of taking the frames wakes the killer, who runs before the victim. */
 TEST_F(large, zeroing_can_be_killed)
 {
-	const struct sched_param first = { .sched_priority = 1 };
 	uint64_t size = info(self->fd).largest_free;
 	int events = open(TRACING "trace_pipe", O_RDONLY);
 	pid_t pid;
 
 	start_tracing();
-	pin_to(0);
-	ASSERT_EQ(sched_setscheduler(0, SCHED_FIFO | SCHED_RESET_ON_FORK, &first), 0);
+	outrank_children(true);
 	pid = SPAWN(alloc(open_buddy(O_RDWR), size); pause());
 	ASSERT_EQ(read(events, &(char){ 0 }, 1), 1);
 	kill(pid, SIGKILL);

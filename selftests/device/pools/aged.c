@@ -74,12 +74,16 @@ TEST_F(aged, a_killed_search_keeps_nothing_and_the_next_gets_huge_pages)
 	int fd = load_and_open("pool_size=1M");
 	int64_t before = pages_in_use();
 	uint64_t migrated = pages_migrated();
-	pid_t pid = SPAWN(add_pool(fd, POOL, 0));
 	struct buddy_alloc buffer;
+	pid_t pid;
 
+	/* Each look interrupts the search, which cannot go on between the last one and the kill. */
+	outrank_children(true);
+	pid = SPAWN(add_pool(fd, POOL, 0));
 	/* Compaction counts as migration too, so the kill may meet either part of the search. */
 	ASSERT_TRUE(EVENTUALLY(pages_migrated() > migrated + 4 * MB / PAGE));
 	kill(pid, SIGKILL);
+	outrank_children(false);
 	ASSERT_EQ(reap(pid), -SIGKILL);
 	ASSERT_EQ(info(fd).nr_pools, 1);
 	ASSERT_LT(pages_in_use() - before, (int64_t)(MB / PAGE));
