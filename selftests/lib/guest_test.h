@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only OR MIT */
-/* What a test in a guest includes. The harness defines symbols, so guest.c cannot have it. */
+/* Makes a file of tests into a program for a guest: the helpers, the harness and main(). */
 #ifndef BUDDY_SELFTEST_GUEST_TEST_H
 #define BUDDY_SELFTEST_GUEST_TEST_H
 
@@ -18,5 +18,7 @@
 #else
 #define IF_HUGE(huge, plain)	(plain)
 #endif
+
+TEST_HARNESS_MAIN
 
 #endif /* BUDDY_SELFTEST_GUEST_TEST_H */

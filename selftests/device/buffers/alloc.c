@@ -268,5 +268,3 @@ TEST_F(pool, alignment_costs_no_memory)
 	ASSERT_EQ(call(self->fd, BUDDY_IOC_ALLOC,
 		       &(struct buddy_alloc){ .size = 1, .align = 4 * MB }), -ENOMEM);
 }
-
-TEST_HARNESS_MAIN

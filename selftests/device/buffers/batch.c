@@ -124,5 +124,3 @@ TEST_F(pool, frees_nothing_if_one_item_fails)
 	ASSERT_EQ(batch(self->fd, BUDDY_IOC_FREE_BATCH, frees, 4), 0);
 	ASSERT_EQ(info(self->fd).granted, 0);
 }
-
-TEST_HARNESS_MAIN

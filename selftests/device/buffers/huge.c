@@ -130,5 +130,3 @@ TEST_F(pool, small_requests_and_the_kernel_api_get_whole_frames)
 	ASSERT_EQ(add_pool(self->fd, MB, 0), 1);
 	ASSERT_EQ(alloc_exact(self->fd, 1).size, PAGE);
 }
-
-TEST_HARNESS_MAIN

@@ -228,5 +228,3 @@ TEST_F(pool, io_uring_holds_it_until_it_is_unregistered)
 	ASSERT_EQ(pread(disk, copy, SIZE, 0), SIZE);
 	ASSERT_TRUE(is_filled(copy, SIZE, 1));
 }
-
-TEST_HARNESS_MAIN

@@ -50,5 +50,3 @@ TEST_F(pool, bookkeeping_is_charged_to_the_cgroup)
 		open_name(self->fd, "a");
 	ASSERT_GT(atoll(read_file(CGROUP "buddy/memory.current")), before + handles * 64);
 }
-
-TEST_HARNESS_MAIN

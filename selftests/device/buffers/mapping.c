@@ -161,5 +161,3 @@ TEST_F(pool, a_large_one_starts_on_a_two_mebibyte_border)
 	hint += 4 * PAGE;
 	ASSERT_EQ(mmap(hint, 2 * MB, RW, MAP_SHARED, self->fd, buffer.mmap_offset), hint);
 }
-
-TEST_HARNESS_MAIN

@@ -122,5 +122,3 @@ TEST_F(large, offsets_wrap_around_those_in_use)
 	ASSERT_EQ(again.mmap_offset, middle.mmap_offset);
 	ASSERT_NE(again.handle, middle.handle);
 }
-
-TEST_HARNESS_MAIN

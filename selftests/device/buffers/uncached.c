@@ -133,5 +133,3 @@ TEST_F(buffer, buddyctl_makes_one_too)
 	named = open_name(self->fd, "a");
 	ASSERT_EQ(user_type(map_at(self->fd, named.mmap_offset, PAGE)), variant->type);
 }
-
-TEST_HARNESS_MAIN

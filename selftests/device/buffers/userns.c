@@ -53,5 +53,3 @@ TEST_F(quota, so_they_do_inside_a_container_that_root_made)
 
 	ASSERT_EQ(map_ids_and_reap(pid, "0 0 200000\n"), 0);
 }
-
-TEST_HARNESS_MAIN

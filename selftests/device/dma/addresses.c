@@ -168,5 +168,3 @@ TEST_F(edu, dead_drivers_addresses_are_not_kept_without_end)
 		ASSERT_NE(map_and_abandon("a"), first);
 	ASSERT_EQ(map_and_abandon("a"), first);
 }
-
-TEST_HARNESS_MAIN

@@ -253,5 +253,3 @@ TEST_F(dma, a_request_may_have_an_address_limit)
 	ASSERT_EQ(alloc_below(fd, 1, UINT64_MAX), base + 64 * KB);
 	ASSERT_EQ(call(fd, BUDDY_IOC_ALLOC, &(struct buddy_alloc){ 1, .below = GB }), -EINVAL);
 }
-
-TEST_HARNESS_MAIN

@@ -231,5 +231,3 @@ TEST_F(edu, a_device_with_a_driver_of_its_own_is_refused)
 	ASSERT_EQ(attach(self->fd, disk, 36), -EBUSY);
 	ASSERT_STREQ(read_file(path), bits);
 }
-
-TEST_HARNESS_MAIN

@@ -141,5 +141,3 @@ TEST_F(heap, buddyctl_lists_what_is_mapped)
 	ASSERT_EQ(buddy_buf_unmap(buf, EDU, BUDDY_MAP_KEEP), 0);
 	ASSERT_EQ(edu_now(self->dev).mappings, 0);
 }
-
-TEST_HARNESS_MAIN

@@ -88,5 +88,3 @@ TEST_F(both, an_uncached_buffer_is_not_bounced_through_the_caches)
 	ASSERT_EQ(import_as(dmabuf, TEST_READS), 0);
 #endif
 }
-
-TEST_HARNESS_MAIN

@@ -141,5 +141,3 @@ TEST_F(edu, the_flag_is_part_of_the_attachment)
 	load_uio();
 	EXPECT_EQ(attach_with(self->fd, UIO_0, BUDDY_ATTACH_RESET), -ENOTRECOVERABLE);
 }
-
-TEST_HARNESS_MAIN

@@ -56,5 +56,3 @@ TEST_F(pool, takes_a_mapping_and_the_quarantine_holds_it)
 	ASSERT_EQ(call(container, VFIO_IOMMU_UNMAP_DMA, &out), 0);
 	ASSERT_EQ(try_alloc(self->fd, MB, 0), 0);
 }
-
-TEST_HARNESS_MAIN

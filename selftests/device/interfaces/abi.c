@@ -258,5 +258,3 @@ TEST_F(loaded, parameters)
 	EXPECT_EQ(info(self->fd).total, 64 * MB);
 	EXPECT_EQ(info(self->fd).min_block, PAGE);
 }
-
-TEST_HARNESS_MAIN

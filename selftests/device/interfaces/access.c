@@ -161,5 +161,3 @@ TEST_F(pool, one_quota_covers_files_the_heap_and_the_device)
 	EXPECT_EQ(heap_alloc(1), -EDQUOT);
 	ASSERT_EQ(unlink(MOUNT "a"), 0);
 }
-
-TEST_HARNESS_MAIN

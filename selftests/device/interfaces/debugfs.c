@@ -122,5 +122,3 @@ TEST_F(small, an_open_file_holds_the_module_and_a_path_does_not)
 	ASSERT_EQ(open(expected, O_RDONLY), -1);
 	ASSERT_EQ(load("pool_size=1M"), 0);
 }
-
-TEST_HARNESS_MAIN

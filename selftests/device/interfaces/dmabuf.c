@@ -210,5 +210,3 @@ TEST_F(low, a_driver_in_user_space_never_gets_a_bounce_buffer)
 	ASSERT_EQ(!system("buddyctl doctor " UIO_0 " | grep -q '^problem: .* bounce'"),
 		  all_dma_bounces());
 }
-
-TEST_HARNESS_MAIN

@@ -78,5 +78,3 @@ TEST_F(pool, a_refusal_keeps_nothing)
 		  -EMFILE);
 	ASSERT_EQ(info(self->fd).granted, 0);
 }
-
-TEST_HARNESS_MAIN

@@ -324,5 +324,3 @@ TEST_F(fs, a_large_file_maps_with_huge_entries)
 		  has_huge_entries() ? HUGE_PAGE : 0);
 	ASSERT_EQ(pread(file, memory, SIZE, SIZE), SIZE);
 }
-
-TEST_HARNESS_MAIN

@@ -108,5 +108,3 @@ TEST_F(tiny, a_block_never_freed_is_not_given_to_the_kernel)
 	ASSERT_NE(strstr(new_log_lines(), "never freed and stay reserved"), NULL);
 	ASSERT_NE(info(load_and_open("pool_size=256K")).base, block);
 }
-
-TEST_HARNESS_MAIN

@@ -60,5 +60,3 @@ TEST_F(large, zeroing_can_be_killed)
 	ASSERT_NE(strstr(read_file(TRACING "trace"), " error=-4 source=device"), NULL);
 	ASSERT_EQ(info(self->fd).free, 256 * MB);
 }
-
-TEST_HARNESS_MAIN

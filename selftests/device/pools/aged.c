@@ -95,5 +95,3 @@ TEST_F(aged, a_killed_search_keeps_nothing_and_the_next_gets_huge_pages)
 	ASSERT_EQ(field("/proc/self/smaps", "FilePmdMapped:") * KB, POOL);
 	ASSERT_TRUE(resident_is_unharmed());
 }
-
-TEST_HARNESS_MAIN

@@ -45,5 +45,3 @@ TEST_F(module, no_pool_is_put_in_the_area)
 	}
 	ASSERT_GT(refusals, 4);
 }
-
-TEST_HARNESS_MAIN

@@ -93,5 +93,3 @@ TEST_F(most, a_pool_comes_in_pieces_unless_it_must_not)
 		total += all.size;
 	ASSERT_EQ(total, size);
 }
-
-TEST_HARNESS_MAIN

@@ -81,5 +81,3 @@ TEST_F(module, loses_no_page)
 	TH_LOG("%lld more pages in use after %d cycles", (long long)lost, CYCLES);
 	ASSERT_LT(llabs(lost), CYCLES / 2);
 }
-
-TEST_HARNESS_MAIN

@@ -28,5 +28,3 @@ TEST_F(pool, cpus_that_are_only_possible_do_not_shrink_the_caches)
 	ASSERT_EQ(kernel_free(kernel_alloc(ANY_NODE, 0)), 0);
 	ASSERT_EQ(info(self->fd).cached, 128 * PAGE);
 }
-
-TEST_HARNESS_MAIN

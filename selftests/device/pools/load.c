@@ -118,5 +118,3 @@ TEST_F(load, any_multiple_of_min_block_is_a_pool)
 		verify_and_unload();
 	}
 }
-
-TEST_HARNESS_MAIN

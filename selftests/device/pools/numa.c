@@ -138,5 +138,3 @@ TEST_F(low, dma32_stays_below_four_gibibytes)
 	ASSERT_NE(strstr(new_log_lines(), "on node 1: only 0K can be spared below 4 GiB"), NULL);
 	ASSERT_GE(info(load_and_open("pool_size=4M")).base, 4 * GB);
 }
-
-TEST_HARNESS_MAIN

@@ -146,5 +146,3 @@ TEST_F(pool, in_a_block_of_the_kernel_api)
 	ASSERT_EQ(kernel_free(block), -EINVAL);
 	ASSERT_TRUE(serves_all_but(block + 2 * PAGE));
 }
-
-TEST_HARNESS_MAIN

@@ -429,5 +429,3 @@ TEST_F(pool, a_page_of_the_kernel_beside_the_range_is_named_and_avoided)
 	ASSERT_EQ(remove_pool(self->fd, 1), 0);
 	ASSERT_EQ(call(self->fd, BUDDY_IOC_ADD_POOL, &below), 0) TH_LOG("%s", below.reason);
 }
-
-TEST_HARNESS_MAIN

@@ -154,5 +154,3 @@ TEST_F(pool, yields_to_all_and_sleeps_when_all_is_clean)
 	/* The state shows just before the switch is counted. */
 	ASSERT_LE(times_asleep(path), switches + 1);
 }
-
-TEST_HARNESS_MAIN

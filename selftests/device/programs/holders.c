@@ -76,5 +76,3 @@ TEST_F(pool, by_a_huge_mapping_that_was_never_touched)
 	become(1000);
 	ASSERT_NE(strstr(listing(""), "some processes and all mappings are hidden"), NULL);
 }
-
-TEST_HARNESS_MAIN

@@ -92,5 +92,3 @@ TEST_F(pool, a_hopeless_batch_starves_nobody)
 	ASSERT_EQ(refused, 0);
 	ASSERT_EQ(info(self->fd).allocations, served);
 }
-
-TEST_HARNESS_MAIN

@@ -437,5 +437,3 @@ TEST_F_TIMEOUT(pool, loading_fails_cleanly, 1200)
 	ASSERT_EQ(given, all);
 	ASSERT_LT(lost, tried / 2);
 }
-
-TEST_HARNESS_MAIN

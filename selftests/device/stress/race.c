@@ -437,5 +437,3 @@ TEST_F_TIMEOUT(names, a_removal_does_not_follow_a_renamed_one, 7200)
 	close(folder);
 	ASSERT_EQ(lost, 0);
 }
-
-TEST_HARNESS_MAIN

@@ -419,5 +419,3 @@ TEST_F_TIMEOUT(prezero, and_no_stale_byte_is_seen, 3600)
 	run(self->fd, 20000);
 	ASSERT_GT(info(self->fd).allocations, STEPS / 20);
 }
-
-TEST_HARNESS_MAIN

@@ -102,5 +102,3 @@ TEST_F_TIMEOUT(pool, caches_cause_no_false_enomem, 3600)
 	ASSERT_EQ(reap(spinners[1]), 0);
 	ASSERT_EQ(info(self->fd).failures, 0);
 }
-
-TEST_HARNESS_MAIN
