@@ -120,9 +120,13 @@ int buddy_buffers_create(const struct buddy_alloc *reqs, u32 count, struct buddy
 			taken++;
 	}
 	for (i = 0; !err && i < count; i++) {
-		err = buddy_zero_run(&buffers[i]->mem.run, &done);
-		if (!err && reqs[i].flags & BUDDY_CACHING_FLAGS)
-			err = buddy_caching_leave(buffers[i], reqs[i].flags & BUDDY_CACHING_FLAGS);
+		struct buddy_buffer *buffer = buffers[i];
+
+		err = buddy_zero_run(&buffer->mem.run, &done);
+		if (!err && buffer->flags & BUDDY_CACHING_FLAGS) {
+			buffer->caching = buffer->flags & BUDDY_CACHING_FLAGS;
+			err = buddy_caching_leave(&buffer->mem.run, buffer->caching);
+		}
 		if (err)
 			*failed = i;
 	}
@@ -141,7 +145,7 @@ static void release(struct kref *ref)
 	struct buddy_buffer *buffer = container_of(ref, struct buddy_buffer, ref);
 
 	if (unlikely(buffer->caching))
-		buddy_caching_restore(buffer);
+		buddy_caching_restore(&buffer->mem.run);
 	buddy_quarantine_retire(&buffer->mem);
 }
 

@@ -3,21 +3,26 @@
 #ifndef BUDDY_CACHING_H
 #define BUDDY_CACHING_H
 
-#include "buffer.h"
+#include "pool/pool.h"
+#include "uapi/buddy_ioctl.h"
 
 #define BUDDY_CACHING_FLAGS	(BUDDY_ALLOC_WRITECOMBINE | BUDDY_ALLOC_UNCACHED)
 
 /* Elsewhere the kernel's own cached mapping would be a forbidden alias, and cannot be changed. */
 #define BUDDY_CAN_UNCACHE	(IS_ENABLED(CONFIG_X86) || IS_ENABLED(CONFIG_ARM64))
 
-int __must_check buddy_caching_leave(struct buddy_buffer *buffer, u32 caching);
-void buddy_caching_restore(const struct buddy_buffer *buffer);
-pgprot_t buddy_caching_prot(const struct buddy_buffer *buffer, pgprot_t prot);
+/*
+ * Write a new run's zeroes to memory, and take it out of the caches. @caching is one of the flags.
+ * Returns 0, -ENOMEM, or -EOPNOTSUPP if all DMA bounces. Even a failure needs the restore.
+ */
+int __must_check buddy_caching_leave(const struct buddy_run *run, u32 caching);
+void buddy_caching_restore(const struct buddy_run *run);
+pgprot_t buddy_caching_prot(u32 caching, pgprot_t prot);
 
 /* Whether the kernel's mapping, and a coherent device, would miss what user space does. */
-static inline bool buddy_caching_differs(const struct buddy_buffer *buffer)
+static inline bool buddy_caching_differs(u32 caching)
 {
-	return buffer->caching && !IS_ENABLED(CONFIG_X86);
+	return caching && !IS_ENABLED(CONFIG_X86);
 }
 
 #endif /* BUDDY_CACHING_H */

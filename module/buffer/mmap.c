@@ -167,7 +167,7 @@ int buddy_mmap(struct buddy_buffer *buffer, struct vm_area_struct *vma)
 
 	if (buffer->caching) {
 		vm_flags_set(vma, VM_PFNMAP | VM_IO | VM_DONTEXPAND | VM_DONTDUMP);
-		vma->vm_page_prot = buddy_caching_prot(buffer, vma->vm_page_prot);
+		vma->vm_page_prot = buddy_caching_prot(buffer->caching, vma->vm_page_prot);
 		insert_pfns(buffer, vma);
 	} else if (can_map_huge(buffer, vma)) {
 		/* With VM_MIXEDMAP, the kernel would take a huge entry for one without a page. */

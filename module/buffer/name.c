@@ -376,28 +376,37 @@ static void set_text(struct buddy_entry *entry, const char *text)
 		buddy_buffer_set_name(entry->buffer, entry->stat.text);
 }
 
+/* Returns the entry that was replaced, NULL, or an error. */
+static struct buddy_entry *move(const char *from, const char *to, bool replace)
+{
+	struct buddy_entry *entry = look_up(from), *victim = strcmp(from, to) ? look_up(to) : NULL;
+	int err = check_removal(entry);
+
+	if (err)
+		return ERR_PTR(err);
+	if (victim) {
+		err = replace ? check_removal(victim) : -EEXIST;
+		if (err)
+			return ERR_PTR(err);
+		unlist(victim);
+	}
+	set_text(entry, to);
+	return victim;
+}
+
 /* Returns 0, -EINVAL, -ENOENT, -EACCES, or -EEXIST if @to is taken and @replace is false. */
 int buddy_name_move(const char *from, const char *to, bool replace)
 {
-	struct buddy_entry *entry, *victim;
-	int err;
+	struct buddy_entry *victim;
 
 	if (!buddy_name_is_valid(to))
 		return -EINVAL;
 	mutex_lock(&names_mutex);
-	entry = look_up(from);
-	victim = strcmp(from, to) ? look_up(to) : NULL;
-	err = check_removal(entry);
-	if (!err && victim)
-		err = replace ? check_removal(victim) : -EEXIST;
-	if (!err && victim)
-		unlist(victim);
-	if (!err)
-		set_text(entry, to);
+	victim = move(from, to, replace);
 	mutex_unlock(&names_mutex);
-	if (!err && victim)
+	if (!IS_ERR_OR_NULL(victim))
 		let_go(victim);
-	return err;
+	return PTR_ERR_OR_ZERO(victim);
 }
 
 /* The rules of chown() and chmod(). */

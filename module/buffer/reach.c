@@ -100,7 +100,7 @@ bool buddy_reach_bounces(struct device *dev, const struct buddy_buffer *buffer)
 /* False if @dev, or the copying for it, would use the caches while user space goes past them. */
 bool buddy_reach_agrees(struct device *dev, const struct buddy_buffer *buffer)
 {
-	return !buddy_caching_differs(buffer) ||
+	return !buddy_caching_differs(buffer->caching) ||
 	       !(dev_is_dma_coherent(dev) || buddy_reach_bounces(dev, buffer));
 }
 

@@ -186,7 +186,7 @@ struct dma_buf *buddy_dmabuf_export(struct buddy_buffer *buffer, int access)
 	DEFINE_DMA_BUF_EXPORT_INFO(info);
 	struct dma_buf *dmabuf;
 
-	info.ops = buddy_caching_differs(buffer) ? &ops_without_vmap : &ops_with_vmap;
+	info.ops = buddy_caching_differs(buffer->caching) ? &ops_without_vmap : &ops_with_vmap;
 	info.size = buddy_buffer_size(buffer);
 	info.flags = access;
 	info.priv = buffer;

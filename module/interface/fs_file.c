@@ -70,7 +70,7 @@ static ssize_t copy(struct kiocb *iocb, struct iov_iter *iter, size_t count)
 	size_t done = 0;
 	int err = 0;
 
-	if (count && buddy_caching_differs(buffer))
+	if (count && buddy_caching_differs(buffer->caching))
 		return -EOPNOTSUPP;
 	while (done < count && !err) {
 		void *address = buddy_buffer_address(buffer) + iocb->ki_pos;
@@ -284,7 +284,7 @@ static int inode_take(struct inode *inode, void *entry)
 	return 0;
 }
 
-/* The inode of @entry in one mount, or an error. Uses up a reference to @entry. */
+/* The inode of @entry in one mount, or an error. */
 struct inode *buddy_fs_inode(struct super_block *sb, struct buddy_entry *entry)
 {
 	struct buddy_stat stat;
@@ -293,7 +293,6 @@ struct inode *buddy_fs_inode(struct super_block *sb, struct buddy_entry *entry)
 	buddy_entry_stat(entry, &stat);
 	/* The number alone would not do, since it need not fit an unsigned long. */
 	inode = iget5_locked(sb, stat.number, inode_is_of, inode_take, entry);
-	buddy_entry_put(entry);
 	if (!inode || inode->i_fop == &file_fops)
 		return inode ?: ERR_PTR(-ENOMEM);
 	inode->i_ino = stat.number + BUDDY_ROOT_INO;

@@ -34,11 +34,16 @@ static int dir_iterate(struct file *file, struct dir_context *ctx)
 static struct dentry *dir_lookup(struct inode *dir, struct dentry *dentry, unsigned int flags)
 {
 	struct buddy_entry *entry;
+	struct inode *inode = NULL;
 
 	if (dentry->d_name.len > BUDDY_NAME_MAX)
 		return ERR_PTR(-ENAMETOOLONG);
 	entry = buddy_entry_find(dentry->d_name.name);
-	return d_splice_alias(IS_ERR(entry) ? NULL : buddy_fs_inode(dir->i_sb, entry), dentry);
+	if (!IS_ERR(entry)) {
+		inode = buddy_fs_inode(dir->i_sb, entry);
+		buddy_entry_put(entry);
+	}
+	return d_splice_alias(inode, dentry);
 }
 
 /* Programs ask for mode 0666 by habit, so that is no wish to share. */
@@ -55,7 +60,7 @@ static int dir_create(struct buddy_idmap *idmap, struct inode *dir, struct dentr
 		return -ESTALE;
 	if (IS_ERR(entry))
 		return PTR_ERR(entry);
-	inode = buddy_fs_inode(dir->i_sb, buddy_entry_get(entry));
+	inode = buddy_fs_inode(dir->i_sb, entry);
 	if (IS_ERR(inode))
 		buddy_name_remove(dentry->d_name.name, entry);
 	else
