@@ -5,7 +5,6 @@
  * instruction.
  *
  *   buffer_cost device        all of them
- *   buffer_cost first         the loaded module is the first release
  *   buffer_cost prezero PID   zeroing ahead, by the thread with that PID
  */
 
@@ -119,7 +118,6 @@ static void compare(const char *row, const struct side *sides, int nr, size_t si
 			       cost(&sides[i % nr], size, times));
 }
 
-static const struct side first[] = { { "first release", use_buddy } };
 static const struct side plain[] = { { "buddy", use_buddy }, { "system heap", use_heap } };
 static const struct side huge[] = {
 	{ "buddy", use_huge_pool }, { "hugetlb", use_hugetlb }, { "THP", use_thp },
@@ -165,22 +163,15 @@ static void change_pools(unsigned long cmd)
 	huge_pool = req.pool;
 }
 
-static void compare_plain(const struct side *sides, int nr)
-{
-	compare("one page, not mapped", sides, nr, getpagesize(), 1000);
-	compare("2 MiB", sides, nr, 2 * MIB, 16);
-	compare("32 MiB", sides, nr, 32 * MIB, 1);
-}
-
 int main(int argc, char **argv)
 {
 	buddy = open("/dev/buddy", O_RDWR);
 	heap = open("/dev/dma_heap/system", O_RDWR);
 
-	if (argc == 2 && !strcmp(argv[1], "first")) {
-		compare_plain(first, 1);
-	} else if (argc == 2 && !strcmp(argv[1], "device")) {
-		compare_plain(plain, 2);
+	if (argc == 2 && !strcmp(argv[1], "device")) {
+		compare("one page, not mapped", plain, 2, getpagesize(), 1000);
+		compare("2 MiB", plain, 2, 2 * MIB, 16);
+		compare("32 MiB", plain, 2, 32 * MIB, 1);
 		change_pools(BUDDY_IOC_ADD_POOL);
 		compare("2 MiB, huge pool", huge, 3, 2 * MIB, 16);
 		compare("32 MiB, huge pool", huge, 3, 32 * MIB, 1);
@@ -191,7 +182,7 @@ int main(int argc, char **argv)
 		measure_prezero(atoi(argv[2]));
 		change_pools(BUDDY_IOC_REMOVE_POOL);
 	} else {
-		errx(2, "usage: buffer_cost device | first | prezero PID");
+		errx(2, "usage: buffer_cost device | prezero PID");
 	}
 	return 0;
 }

@@ -1,9 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
-/*
- * cache_scaling [FIRST]: the module's core and cache in user space, with a thread
- * for a CPU: one against two. FIRST is this program built on the first release,
- * which takes a turn in each round: "FIRST -w N" times workload N on one thread.
- */
+/* The core and cache in user space, with a thread for a CPU: one against two. */
 
 #include <sched.h>
 #include <stdlib.h>
@@ -100,22 +96,7 @@ static double run(int threads)
 	return elapsed / threads / BLOCKS;
 }
 
-static double run_other(const char *program, size_t number)
-{
-	char *command;
-	FILE *output;
-	double ns;
-
-	if (asprintf(&command, "'%s' -w %zu", program, number) < 0)
-		err(1, "asprintf");
-	output = popen(command, "r");
-	if (!output || fread(&ns, sizeof(ns), 1, output) != 1 || pclose(output))
-		errx(1, "%s failed", command);
-	free(command);
-	return ns;
-}
-
-int main(int argc, char **argv)
+int main(void)
 {
 	static const struct workload workloads[] = {
 		{ "pair", 1, false },
@@ -141,21 +122,9 @@ int main(int argc, char **argv)
 		buddy_cache_init(workers[i].cache, &pool.core, &pool.lock, BUDGET);
 	}
 
-	if (argc == 3) {
-		double ns;
-
-		workload = &workloads[strtoul(argv[2], NULL, 10) % ARRAY_SIZE(workloads)];
-		run(1);
-		ns = run(1);
-		return fwrite(&ns, sizeof(ns), 1, stdout) != 1;
-	}
-
 	for (int round = 0; round <= ROUNDS; round++) {
 		for (size_t i = 0; i < ARRAY_SIZE(workloads); i++) {
 			workload = &workloads[i];
-			if (argc == 2)
-				sample(round, "threads", workload->name, "first release",
-				       run_other(argv[1], i));
 			sample(round, "threads", workload->name, "one thread", run(1));
 			sample(round, "threads", workload->name, "two threads", run(2));
 		}

@@ -116,7 +116,7 @@ static void measure(u32 live, const char *threads)
 }
 
 /* Nanoseconds for an allocation and its free together. */
-static void measure_lone(u32 policy, u32 spare_chunks)
+static double measure_lone(u32 policy, u32 spare_chunks)
 {
 	const struct buddy_heap_options options = {
 		.policy = policy, .spare_chunks = spare_chunks
@@ -131,9 +131,8 @@ static void measure_lone(u32 policy, u32 spare_chunks)
 	for (int round = 0; round < ROUNDS; round++)
 		runner.ns[round] = 2 * run(&runner, steps, LONE_STEPS);
 	qsort(runner.ns, ROUNDS, sizeof(double), by_value);
-	printf("%-10s spare_chunks %u %7.0f ns (%.0f to %.0f)\n", buddy_heap_policy_name(policy),
-	       spare_chunks, runner.ns[ROUNDS / 2], runner.ns[0], runner.ns[ROUNDS - 1]);
 	buddy_heap_destroy(runner.heap);
+	return runner.ns[ROUNDS / 2];
 }
 
 static void *measure_all(void *threads)
@@ -148,10 +147,12 @@ int main(void)
 {
 	pthread_t thread;
 
-	printf("# a lone block, allocated and freed; median and range of %d rounds\n", ROUNDS);
+	printf("# a lone block, allocated and freed; median of %d rounds\n", ROUNDS);
 	for (u32 policy = 0; buddy_heap_policy_name(policy); policy++) {
-		measure_lone(policy, 0);
-		measure_lone(policy, 1);
+		double without = measure_lone(policy, 0), with = measure_lone(policy, 1);
+
+		printf("%-10s %5.0f ns with a spare chunk, %4.0f times that without\n",
+		       buddy_heap_policy_name(policy), with, without / with);
 	}
 	measure_all("one thread");
 	if (pthread_create(&thread, NULL, measure_all, "in a second thread"))

@@ -25,16 +25,14 @@ TABLES: dict[str, tuple[str, list[tuple[str, list[str], str]]]] = {
     "metadata": ("Metadata: bytes", []),
     "contiguity": ("2 MiB blocks still to be had: count, a new seed each round", []),
     "threads": ("Core and cache in user space: elapsed ns for each block",
-                [("speed-up", ["one thread"], "two threads"),
-                 ("vs first release", ["first release"], "one thread")]),
+                [("speed-up", ["one thread"], "two threads")]),
     "device": ("Device: ns, which in a guest are instructions",
-               [("vs fastest", ["system heap", "hugetlb", "THP"], "buddy"),
-                ("vs first release", ["first release"], "buddy")]),
+               [("vs fastest", ["system heap", "hugetlb", "THP"], "buddy")]),
     "prezero": ("Zeroing ahead, in a huge pool: the same unit",
                 [("vs hugetlb", ["hugetlb"], "buddy")]),
     "zeroing": ("Zeroing natively: ns for 4K",
-                [("256K vs a page", ["page, stosb", "page, stosq"], "256K")]),
-    "largest": ("The most in one piece, and in hugetlb's 1 GiB pages: MiB", []),
+                [("speed-up of 256K", ["page, stosb", "page, stosq"], "256K")]),
+    "largest": ("The most in one piece, and in hugetlb's 1 GiB pages: MiB in each boot", []),
 }
 
 
@@ -58,7 +56,9 @@ def summarise(samples: list[float]) -> dict[str, object]:
     return {"median": median, "quartiles": [low, high], "samples": samples}
 
 
-def cell(samples: list[float]) -> str:
+def cell(table: str, samples: list[float]) -> str:
+    if table == "largest":
+        return " ".join(f"{value:.0f}" for value in sorted(samples))
     low, median, high = quartiles(samples)
     digits = 1 if median < 100 else 0
     return f"{median:.{digits}f} ±{(high - low) / 2:.{digits}f}"
@@ -76,15 +76,15 @@ def ratios(table: str, row: Row) -> dict[str, float]:
 
 
 def print_table(table: str, rows: dict[str, Row]) -> None:
-    names = list({name: 0 for row in rows.values() for name in ratios(table, row)})
+    found = {name: ratios(table, row) for name, row in rows.items()}
+    names = list({name: 0 for each in found.values() for name in each})
     order = ["buddy", *PEERS]
     columns = sorted({c: 0 for row in rows.values() for c in row},
                      key=lambda c: order.index(c) if c in order else len(order))
     lines = [["", *columns, *names]]
     for name, row in rows.items():
-        found = ratios(table, row)
-        lines.append([name, *(cell(row[c]) if c in row else "" for c in columns),
-                      *(f"{found[n]:.2f}x" if n in found else "" for n in names)])
+        lines.append([name, *(cell(table, row[c]) if c in row else "" for c in columns),
+                      *(f"{found[name][n]:.2f}x" if n in found[name] else "" for n in names)])
 
     widths = [max(map(len, column)) for column in zip(*lines)]
     print(f"\n{TABLES[table][0]}")
@@ -97,6 +97,7 @@ def main() -> None:
     if not tables:
         sys.exit("report.py: no samples on standard input")
     print("Medians over the rounds, ± half the distance between the quartiles.")
+    print("A ratio above 1 after 'vs' means that buddy is that much faster.")
     for table in TABLES:
         if table in tables:
             print_table(table, tables[table])
