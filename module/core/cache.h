@@ -22,6 +22,9 @@
  *  - A push reads high and then raises top. So the one free that is under way
  *    when a cache closes can leave its block there, for buddy_cache_drain().
  *
+ * A lock for each cache would be simpler. But a request that fails in an interrupt
+ * must be able to drain it, so every call would have to turn interrupts off.
+ *
  * selftests/host/cache.pml is a model of these rules. Change it with them.
  */
 #ifndef BUDDY_CACHE_H

@@ -16,6 +16,10 @@
  *  - A block is on the list of its order exactly when it is free.
  *  - Two buddies are never both free, so two frames can share a pair of links.
  *
+ * An allocation takes the head of the smallest list that fits and keeps the left
+ * halves; a freed block merges at once. Both take O(orders) steps. Tags and links
+ * lie outside the frames, which users and devices can write.
+ *
  * The caller serialises all calls. The one exception is that the holder of a
  * block may switch its tag between BUDDY_KERNEL and BUDDY_CACHED at any time.
  */

@@ -1,5 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
-/* Runs: any number of contiguous frames, kept as a row of blocks. */
+/*
+ * Runs: any number of contiguous frames, kept as a row of blocks of which only the first
+ * can be freed. A run that fits a free block slides down over smaller free ones, so that
+ * 256 MiB hold seven runs of 34 MiB and not four. Any other needs a search by address.
+ */
 
 #include "internal.h"
 

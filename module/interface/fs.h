@@ -2,6 +2,8 @@
 /*
  * buddyfs: the names as files. An entry holds the truth, and an inode is a copy that
  * lasts only while it is in use, so the ioctls change names without the VFS knowing.
+ * Entries in the dentry cache would need a mount of the module's own, which would keep it
+ * loaded, and would give all mounts one directory mode.
  */
 #ifndef BUDDY_FS_H
 #define BUDDY_FS_H

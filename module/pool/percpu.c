@@ -1,4 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
+/*
+ * A cache on each CPU, in front of the nearest pool. Only the kernel API uses them, so that
+ * buffers are placed the same way every time. An offline CPU's cache is closed, and with
+ * cpu_cache=0 each has no room, which spares the fast path a test.
+ */
 
 #include <linux/cpuhotplug.h>
 #include <linux/topology.h>
