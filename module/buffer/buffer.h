@@ -100,10 +100,9 @@ static inline struct page *buddy_buffer_page(const struct buddy_buffer *buffer, 
 	return pfn_to_page(buffer->mem.run.pfn + index);
 }
 
-/* Pools are never in high memory, so the linear map covers the whole buffer. */
 static inline void *buddy_buffer_address(const struct buddy_buffer *buffer)
 {
-	return page_address(buddy_buffer_page(buffer, 0));
+	return buddy_pool_address(buffer->mem.run.pool, buffer->mem.run.pfn);
 }
 
 #endif /* BUDDY_BUFFER_H */

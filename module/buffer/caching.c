@@ -11,7 +11,7 @@
 /* x86 forbids an alias with another type, so the kernel's own mapping changes too. */
 int buddy_caching_leave(const struct buddy_run *run, u32 caching)
 {
-	unsigned long address = (unsigned long)page_address(pfn_to_page(run->pfn));
+	unsigned long address = (unsigned long)buddy_pool_address(run->pool, run->pfn);
 
 	if (caching == BUDDY_ALLOC_WRITECOMBINE)
 		return set_memory_wc(address, run->pages);
@@ -21,7 +21,8 @@ int buddy_caching_leave(const struct buddy_run *run, u32 caching)
 /* The page tables that this needs were made on the way out, so it cannot fail. */
 void buddy_caching_restore(const struct buddy_run *run)
 {
-	WARN_ON_ONCE(set_memory_wb((unsigned long)page_address(pfn_to_page(run->pfn)), run->pages));
+	WARN_ON_ONCE(set_memory_wb((unsigned long)buddy_pool_address(run->pool, run->pfn),
+				   run->pages));
 }
 
 #define uncached(prot)	pgprot_noncached(prot)
