@@ -98,7 +98,7 @@ static int map_device(struct mapping *mapping)
 {
 	struct buddy_peer *peer = &mapping->peer;
 
-	if (!buddy_iova_serves(peer->dev))
+	if (!IS_ENABLED(CONFIG_IOMMU_DMA) || !buddy_iova_serves(peer->dev))
 		return buddy_reach_map(peer->dev, mapping->buffer, peer->direction, &peer->address);
 	mapping->iova = buddy_iova_map(peer->dev, mapping->buffer, peer->direction, &peer->address);
 	return PTR_ERR_OR_ZERO(mapping->iova);
@@ -108,7 +108,7 @@ static void unmap_device(const struct mapping *mapping)
 {
 	const struct buddy_peer *peer = &mapping->peer;
 
-	if (mapping->iova)
+	if (IS_ENABLED(CONFIG_IOMMU_DMA) && mapping->iova)
 		buddy_iova_unmap(mapping->iova, mapping->abandoned);
 	else
 		buddy_reach_unmap(peer->dev, mapping->buffer, peer->direction, peer->address);
@@ -403,7 +403,8 @@ int buddy_dma_remove_device(struct device *dev)
 void buddy_dma_forget_device(const struct device *dev)
 {
 	mutex_lock(&attach_mutex);
-	buddy_iova_forget(dev);
+	if (IS_ENABLED(CONFIG_IOMMU_DMA))
+		buddy_iova_forget(dev);
 	mutex_unlock(&attach_mutex);
 }
 

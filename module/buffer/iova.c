@@ -58,7 +58,8 @@ static struct iova_domain *allocator_of(struct iommu_domain *domain)
 	for (offset = 0; offset <= sizeof(u64); offset += sizeof(long)) {
 		struct iova_domain *allocator = (void *)domain->iova_cookie + offset;
 
-		if (allocator->anchor.pfn_lo == ULONG_MAX && allocator->anchor.pfn_hi == ULONG_MAX &&
+		if (allocator->anchor.pfn_lo == ULONG_MAX &&
+		    allocator->anchor.pfn_hi == ULONG_MAX &&
 		    allocator->granule == BIT(__ffs(domain->pgsize_bitmap)))
 			return allocator;
 	}

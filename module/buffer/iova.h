@@ -9,7 +9,7 @@
 
 struct buddy_iova;
 
-#ifdef CONFIG_IOMMU_DMA
+/* These exist only with CONFIG_IOMMU_DMA. */
 bool buddy_iova_serves(struct device *dev);
 struct buddy_iova *__must_check buddy_iova_map(struct device *dev,
 					       const struct buddy_buffer *buffer,
@@ -17,11 +17,5 @@ struct buddy_iova *__must_check buddy_iova_map(struct device *dev,
 					       dma_addr_t *address);
 void buddy_iova_unmap(struct buddy_iova *range, bool retire);
 void buddy_iova_forget(const struct device *dev);
-#else
-#define buddy_iova_serves(dev)		false
-#define buddy_iova_map(...)		ERR_PTR(-ENODEV)
-#define buddy_iova_unmap(range, retire)	do { } while (0)
-#define buddy_iova_forget(dev)		do { } while (0)
-#endif
 
 #endif /* BUDDY_IOVA_H */

@@ -78,7 +78,7 @@ int buddy_sync_join(struct buddy_buffer *buffer, struct buddy_peer *peer)
 		}
 	}
 	list_add(&peer->link, &buffer->peers);
-	/* Two copies at once could leave the older data. Cleaning caches takes longer, but cannot. */
+	/* Two copies at once could leave the older data; two cleanings of the caches cannot. */
 	if (peer->bounces)
 		sync_peer(peer, 0, buddy_buffer_size(buffer), false);
 	mutex_unlock(&buffer->dma_mutex);

@@ -91,8 +91,8 @@ static long ioctl_sync(struct file *file, const struct buddy_sync __user *arg)
 
 	if (req.offset <= buddy_buffer_size(buffer) &&
 	    req.size <= buddy_buffer_size(buffer) - req.offset)
-		err = buddy_sync(buffer, req.offset, req.size,
-				 req.flags == BUDDY_SYNC_FOR_CPU ? BUDDY_FOR_CPU : BUDDY_FOR_DEVICE);
+		err = buddy_sync(buffer, req.offset, req.size, req.flags == BUDDY_SYNC_FOR_CPU ?
+							       BUDDY_FOR_CPU : BUDDY_FOR_DEVICE);
 	buddy_buffer_put(buffer);
 	return err;
 }

@@ -105,7 +105,8 @@ static int file_fsync(struct file *file, loff_t start, loff_t end, int datasync)
 	struct buddy_buffer *buffer = buffer_of(file);
 
 	if (buffer && start <= end && start < buddy_buffer_size(buffer))
-		buddy_sync(buffer, start, min_t(u64, end, buddy_buffer_size(buffer) - 1) - start + 1,
+		buddy_sync(buffer, start,
+			   min_t(u64, end, buddy_buffer_size(buffer) - 1) - start + 1,
 			   BUDDY_FOR_READERS);
 	return 0;
 }

@@ -130,8 +130,9 @@ TEST_F(edu, a_buffer_that_cannot_fit_brings_no_dead_address_back)
 	CHECK(!detach(self->fd, EDU) && !attach(self->fd, EDU, 22));
 	dead = crash(MB, 0);
 	/* This would need the address zero, which no buffer gets. */
-	handle = alloc_as(self->fd, (struct buddy_alloc){ 2 * MB + PAGE, BUDDY_ALLOC_EXACT,
-							  .align = 2 * MB }).handle;
+	handle = alloc_as(self->fd, (struct buddy_alloc){
+		.size = 2 * MB + PAGE, .flags = BUDDY_ALLOC_EXACT, .align = 2 * MB,
+	}).handle;
 	ASSERT_EQ(dma_map(self->fd, handle, EDU, 0), -ENOSPC);
 	ASSERT_EQ(release(self->fd, handle), 0);
 	ASSERT_TRUE(spares_the_next_driver(self->fd, MB, dead));
