@@ -58,6 +58,13 @@
 	 (page_ref_unfreeze(pfn_to_page(pfn), 1), 0))
 #endif
 
+/* Profiling is often built in but off. Only newer kernels export the switch. */
+#ifdef BUDDY_NO_FROZEN_RANGE
+#define buddy_may_profile()	IS_ENABLED(CONFIG_MEM_ALLOC_PROFILING)
+#else
+#define buddy_may_profile()	mem_alloc_profiling_enabled()
+#endif
+
 /* lru_add_drain() is not exported, but releasing a batch calls it, even for an empty one. */
 #ifdef BUDDY_NO_PAGEVEC
 #define buddy_lru_add_drain()	__folio_batch_release(&(struct folio_batch){})

@@ -16,7 +16,7 @@ static void put_block(struct page *page, unsigned int order)
 	unsigned long i = 1;
 
 	/* Profiling has a record for each page, and a poisoned page is caught only alone. */
-	if (!IS_ENABLED(CONFIG_MEM_ALLOC_PROFILING) && !PageHWPoison(page))
+	if (!buddy_may_profile() && !PageHWPoison(page))
 		while (i < BIT(order) && !PageHWPoison(page + i) && page_ref_freeze(page + i, 1))
 			i++;
 	if (i == BIT(order)) {
