@@ -17,7 +17,7 @@ ARCHIVE := $(O)/helpers/tools/libbuddy.a
 COMPILE = $(CC) $(BUDDY_CFLAGS) -iquote $(TOP)/tools/buddyctl -O1 -g
 ASAN := -fsanitize=address,undefined -fno-sanitize-recover=all
 # The harness's macros compare signed with unsigned, and leave parameters unused.
-HARNESS = -isystem $(or $(KSRC),$(error set KSRC))/tools/testing/selftests \
+HARNESS = -I../lib -isystem $(or $(KSRC),$(error set KSRC))/tools/testing/selftests \
 	-Wno-sign-compare -Wno-unused-parameter
 ASAN_LIB := $(LIB_SOURCES:$(TOP)/%.c=$(O)/asan/%.o)
 
