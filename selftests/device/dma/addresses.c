@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
-/* Which DMA address a buffer gets. Needs the edu device behind an IOMMU, and 2.5 GiB of memory. */
+/* Which DMA address a buffer gets. Needs the edu device behind an IOMMU, and 5 GiB of memory. */
 
 #include "edu.h"
 #include "libbuddy.h"
