@@ -52,7 +52,8 @@ echo 4 >$instance/buffer_size_kb
 buddyctl replay "$1" >/dev/null
 kill -CONT $PPID
 END
-seq 400 | sed 's/.*/A=1\nfree A/' >"$tmp/many"
+# More than the smallest buffer holds, which is three pages, also of 16 KiB.
+seq 2000 | sed 's/.*/A=1\nfree A/' >"$tmp/many"
 echo 1 >$tracing/options/hex
 for overwrite in 0 1; do
 	echo $overwrite >$tracing/options/overwrite
