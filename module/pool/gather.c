@@ -86,6 +86,11 @@ static void choose_extents(struct search *s, unsigned long frames)
 	s->nr_extents = buddy_layout(s->extents, nr_runs, frames);
 }
 
+static bool is_ideal(const struct search *s)
+{
+	return s->nr_extents == 1 && IS_ALIGNED(s->extents->base, BIT(__fls(s->extents->frames)));
+}
+
 static void run_search(struct search *s, unsigned long frames)
 {
 	unsigned int goal = s->needed;
@@ -94,9 +99,7 @@ static void run_search(struct search *s, unsigned long frames)
 		while (s->nr_chunks < goal && take_chunk(s))
 			;
 		choose_extents(s, frames);
-		if (s->nr_chunks < goal || goal == s->limit)
-			return;
-		if (s->nr_extents == 1 && IS_ALIGNED(s->extents->base, BIT(__fls(frames))))
+		if (s->nr_chunks < goal || goal == s->limit || is_ideal(s))
 			return;
 		goal = min(goal + DIV_ROUND_UP(goal, 4), s->limit);
 	}
@@ -130,13 +133,13 @@ static void return_surplus(const struct search *s)
 	}
 }
 
-static int accept_extents(const struct search *s, struct buddy_source *src, bool whole)
+static int accept_extents(const struct search *s, struct buddy_source *src, bool more_to_come)
 {
 	size_t size = array_size(s->nr_extents, sizeof(*s->extents));
 
-	if (!s->nr_extents)
+	if (!s->nr_extents || (more_to_come && !is_ideal(s)))
 		return buddy_cannot_reserve(src, -ENOMEM, "memory is too full or too fragmented");
-	if (whole && s->nr_extents > 1)
+	if (src->req->flags & BUDDY_POOL_CONTIGUOUS && s->nr_extents > 1)
 		return buddy_cannot_reserve(src, -ENOMEM,
 					    "it is in %u pieces and contiguous is set",
 					    s->nr_extents);
@@ -147,7 +150,7 @@ static int accept_extents(const struct search *s, struct buddy_source *src, bool
 	return s->nr_extents;
 }
 
-static int gather(struct buddy_source *src, bool whole)
+static int gather(struct buddy_source *src, bool more_to_come)
 {
 	unsigned long most = min(src->spare, SEARCH_FACTOR * src->pages + SEARCH_EXTRA);
 	struct search s = { .src = src };
@@ -162,7 +165,7 @@ static int gather(struct buddy_source *src, bool whole)
 	s.extents = kvmalloc_array(s.limit, sizeof(*s.extents), BUDDY_GFP_MAY_FAIL);
 	if (s.chunks && s.extents) {
 		run_search(&s, src->pages >> src->frame_order);
-		ret = accept_extents(&s, src, whole);
+		ret = accept_extents(&s, src, more_to_come);
 		if (ret < 0)
 			s.nr_extents = 0;
 		return_surplus(&s);

@@ -254,7 +254,7 @@ static int take_fixed(const struct buddy_source *src, unsigned long pfn)
 }
 
 /* A range that is aligned for the pool's largest block is looked for first. */
-static int clear_range(struct buddy_source *src, bool whole)
+static int clear_range(struct buddy_source *src, bool more_to_come)
 {
 	unsigned long least = max(CHUNK, BIT(src->frame_order));
 	unsigned long best = rounddown_pow_of_two(src->pages), pfn = src->req->at >> PAGE_SHIFT;

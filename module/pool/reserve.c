@@ -4,30 +4,24 @@
 
 #include "reserve.h"
 
-static int take(struct buddy_source *src, const struct buddy_source_ops *ops, bool whole)
+static int take(struct buddy_source *src, const struct buddy_source_ops *ops, bool more_to_come)
 {
 	src->ops = ops;
-	return ops->take(src, whole);
+	return ops->take(src, more_to_come);
 }
 
 static int take_best(struct buddy_source *src)
 {
-	bool whole = src->req->flags & BUDDY_POOL_CONTIGUOUS;
-	int ret;
-
 	if (src->req->flags & BUDDY_POOL_AT)
-		return IS_ENABLED(CONFIG_CONTIG_ALLOC) ? take(src, &buddy_cleared_range, true) :
+		return IS_ENABLED(CONFIG_CONTIG_ALLOC) ? take(src, &buddy_cleared_range, false) :
 		       buddy_refuse(src->req, -EOPNOTSUPP,
 				    "a fixed address needs a kernel with CONFIG_CONTIG_ALLOC");
-	if (IS_ENABLED(CONFIG_CONTIG_ALLOC)) {
-		/* Pieces are given back meanwhile: the pages that move need room. */
-		ret = take(src, &buddy_page_allocator, true);
-		if (ret < 0)
-			ret = take(src, &buddy_cleared_range, true);
-		if (ret > 0 || whole)
-			return ret;
-	}
-	return take(src, &buddy_page_allocator, whole);
+	/* What is less than ideal is given back meanwhile: the pages that move need room. */
+	if (IS_ENABLED(CONFIG_CONTIG_ALLOC) &&
+	    (take(src, &buddy_page_allocator, true) > 0 ||
+	     take(src, &buddy_cleared_range, false) > 0))
+		return 1;
+	return take(src, &buddy_page_allocator, false);
 }
 
 /* Sets @src->ops, and returns what its ->take() did, or -EINTR. */

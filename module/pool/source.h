@@ -41,12 +41,13 @@ struct buddy_source {
 
 /**
  * struct buddy_source_ops - one source of memory
- * @take: set the extents, only one if whole, and return their number; or refuse and keep nothing
+ * @take: set the extents and return their number, or refuse and keep nothing. With
+ *	more sources to come, settle only for one extent that starts with its largest block.
  * @give_back: return any part of an extent, which is whole huge pages if it is compound
  * @reach: the kernel's address of an extent. A pool's extents must keep their distances.
  */
 struct buddy_source_ops {
-	int (*take)(struct buddy_source *src, bool whole);
+	int (*take)(struct buddy_source *src, bool more_to_come);
 	void (*give_back)(unsigned long pfn, unsigned long pages, bool compound);
 	void *(*reach)(unsigned long pfn, unsigned long pages);
 };

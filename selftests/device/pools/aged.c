@@ -16,6 +16,30 @@ static bool hear_resident(void)
 	return read(ready[0], &sound, 1) == 1 && sound;
 }
 
+FIXTURE(fresh) {};
+FIXTURE_SETUP(fresh) {}
+FIXTURE_TEARDOWN_PARENT(fresh) { verify_and_unload(); }
+
+/* With a page in use on both sides of every 128M, free ranges are long but none is aligned. */
+TEST_F(fresh, pages_move_for_an_aligned_pool_though_an_unaligned_one_is_free)
+{
+	size_t size = 1536 * MB, from = 0;
+	char *memory = mmap(NULL, size, RW, MAP_PRIVATE | MAP_ANONYMOUS | MAP_POPULATE, -1, 0);
+	int pagemap = open("/proc/self/pagemap", O_RDONLY);
+	uint64_t *entries = malloc(size / PAGE * 8);
+
+	ASSERT_EQ(pread(pagemap, entries, size / PAGE * 8, (uintptr_t)memory / PAGE * 8),
+		  size / PAGE * 8);
+	for (size_t at = 0; at < size; at += PAGE) {
+		if ((entries[at / PAGE] + 1) % (128 * MB / PAGE) < 2) {
+			munmap(memory + from, at - from);
+			from = at + PAGE;
+		}
+	}
+	munmap(memory + from, size - from);
+	ASSERT_EQ(info(load_and_open("pool_size=64M")).largest_free, 64 * MB);
+}
+
 /* Taking a pool tidies memory up, so each test ages it afresh. */
 FIXTURE(aged) {};
 

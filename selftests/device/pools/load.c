@@ -26,20 +26,25 @@ TEST_F(large, holds_seven_camera_frames_where_rounding_fits_four)
 	}
 }
 
+/*
+ * The kernel now and then starts on a new free block, which may lie in the old pool. That spoils
+ * a few of the guest's 24 aligned ranges. Spoiling one in every round would use them all up.
+ */
 TEST_F(large, reloading_does_not_wear_the_memory_out)
 {
 	int fd = self->fd;
 
 	/* As its last module goes, a newer x86 kernel scatters a huge page of code by itself. */
 	load_uio();
-	for (int round = 0; round < 6; round++) {
+	for (int round = 0; round < 32; round++) {
 		close(fd);
 		ASSERT_EQ(unload(), 0);
 		/* The kernel's next allocations, which stay, must not land in the old pool. */
-		for (int i = 0; i < 50; i++)
+		for (int i = 0; i < 25; i++)
 			ASSERT_GE(memfd_create("ballast", 0), 0);
-		fd = load_and_open("pool_size=256M");
-		ASSERT_EQ(info(fd).largest_free, 256 * MB);
+		fd = load_and_open("pool_size=64M");
+		ASSERT_EQ(info(fd).largest_free, 64 * MB)
+			TH_LOG("in round %d", round);
 	}
 }
 
