@@ -235,6 +235,33 @@ static void a_limit_takes_the_lowest_place_and_none_past_it(struct kunit *test)
 	KUNIT_ASSERT_STREQ(test, verdict(core), "sound");
 }
 
+static void assert_widens(struct kunit *test, const struct buddy_core *core, unsigned long frame,
+			  unsigned long count, unsigned long first, unsigned long frames)
+{
+	buddy_core_widen(core, &frame, &count);
+	KUNIT_ASSERT_EQ(test, frame, first);
+	KUNIT_ASSERT_EQ(test, count, frames);
+}
+
+static void free_ranges_end_at_blocks_in_use_and_with_their_extent(struct kunit *test)
+{
+	struct buddy_core *core = NEW_CORE(test, { 3, 20 }, { 32, 4 });
+
+	assert_widens(test, core, 0, 0, 3, 20);
+	buddy_core_claim(core, 5, 2);
+	buddy_core_claim(core, 21, 1);
+	assert_widens(test, core, 0, 0, 7, 14);
+	assert_widens(test, core, 5, 2, 3, 18);
+	assert_widens(test, core, 21, 1, 7, 16);
+	KUNIT_ASSERT_TRUE(test, buddy_core_is_free(core, 7, 14) && buddy_core_is_free(core, 9, 1));
+	KUNIT_ASSERT_FALSE(test, buddy_core_is_free(core, 6, 2) || buddy_core_is_free(core, 7, 15));
+	KUNIT_ASSERT_FALSE(test, buddy_core_is_free(core, 22, 2) || buddy_core_is_free(core, 2, 2));
+
+	while (alloc_block(core, 0) >= 0)
+		;
+	assert_widens(test, core, 0, 0, 0, 0);
+}
+
 static struct kunit_case core_cases[] = {
 	KUNIT_CASE(keeps_the_left_half_and_merges_at_once),
 	KUNIT_CASE(stops_merging_at_the_top_order),
@@ -250,6 +277,7 @@ static struct kunit_case core_cases[] = {
 	KUNIT_CASE(search_resumes_after_a_change),
 	KUNIT_CASE(nothing_merges_across_a_retired_frame),
 	KUNIT_CASE(a_limit_takes_the_lowest_place_and_none_past_it),
+	KUNIT_CASE(free_ranges_end_at_blocks_in_use_and_with_their_extent),
 	{}
 };
 

@@ -12,7 +12,7 @@
 #include "quota.h"
 #include "request.h"
 
-/* Guards the tree, and the name of each buffer in it. */
+/* Guards the tree, and the name and the payer of each buffer in it. */
 static DEFINE_SPINLOCK(buffers_lock);
 static struct rb_root buffers;
 
@@ -32,10 +32,34 @@ static void destroy(struct buddy_retired *mem)
 	rb_erase(&buffer->node, &buffers);
 	spin_unlock(&buffers_lock);
 
-	buddy_quota_uncharge(buffer->owner.uid, buddy_buffer_size(buffer));
+	if (!buffer->unpaid)
+		buddy_quota_uncharge(buffer->owner.uid, buddy_buffer_size(buffer));
+	if (buffer->budget)
+		buddy_budget_uncharge(buffer->budget, buddy_buffer_size(buffer));
 	mutex_destroy(&buffer->dma_mutex);
 	kfree(buffer);
 	buddy_zeroer_wake();
+}
+
+/* Put it into the tree, for the first time or after buddy_buffer_hide(). */
+void buddy_buffer_reveal(struct buddy_buffer *buffer)
+{
+	spin_lock(&buffers_lock);
+	rb_add(&buffer->node, &buffers, buffer_less);
+	spin_unlock(&buffers_lock);
+}
+
+/* Keep debugfs from telling its address, so that it can move. Fails if that has been told. */
+bool buddy_buffer_hide(struct buddy_buffer *buffer)
+{
+	bool told;
+
+	spin_lock(&buffers_lock);
+	told = buffer->told;
+	if (!told)
+		rb_erase(&buffer->node, &buffers);
+	spin_unlock(&buffers_lock);
+	return !told;
 }
 
 static void publish(struct buddy_buffer *buffer, kuid_t uid)
@@ -47,10 +71,7 @@ static void publish(struct buddy_buffer *buffer, kuid_t uid)
 	memcpy(buffer->owner.comm, current->comm, TASK_COMM_LEN - 1);
 	mutex_init(&buffer->dma_mutex);
 	INIT_LIST_HEAD(&buffer->peers);
-
-	spin_lock(&buffers_lock);
-	rb_add(&buffer->node, &buffers, buffer_less);
-	spin_unlock(&buffers_lock);
+	buddy_buffer_reveal(buffer);
 }
 
 /* Returns a buffer that still holds its last owner's bytes, or an error. */
@@ -154,6 +175,28 @@ void buddy_buffer_put(struct buddy_buffer *buffer)
 	kref_put(&buffer->ref, release);
 }
 
+/* Free a run that is no part of @from any more. If it was @paid for, it is until it is back. */
+void buddy_buffer_shed(const struct buddy_buffer *from, const struct buddy_run *run, bool paid)
+{
+	struct buddy_buffer *buffer = kzalloc(sizeof(*buffer), GFP_KERNEL_ACCOUNT | __GFP_NOFAIL);
+
+	buffer->mem.run = *run;
+	buffer->unpaid = !paid;
+	buffer->budget = paid ? from->budget : NULL;
+	trace_buddy_alloc(run->pfn, run->pages, false);
+	publish(buffer, from->owner.uid);
+	buddy_buffer_put(buffer);
+}
+
+/* The caller has moved the charges. */
+void buddy_buffer_set_payer(struct buddy_buffer *buffer, kuid_t uid, struct buddy_budget *budget)
+{
+	spin_lock(&buffers_lock);
+	buffer->owner.uid = uid;
+	buffer->budget = budget;
+	spin_unlock(&buffers_lock);
+}
+
 /* @name must stay valid until it is replaced. */
 void buddy_buffer_set_name(struct buddy_buffer *buffer, const char *name)
 {
@@ -184,9 +227,10 @@ bool buddy_buffer_view(unsigned long pfn, struct buddy_buffer_view *view)
 	spin_lock(&buffers_lock);
 	node = rb_find_first(&pfn, &buffers, at_or_after);
 	if (node) {
-		const struct buddy_buffer *buffer = to_buffer(node);
+		struct buddy_buffer *buffer = to_buffer(node);
 
-		/* The quarantine flag may be changing, and either value will do. */
+		WRITE_ONCE(buffer->told, true);
+		/* The sizes and the quarantine flag may be changing, and either value will do. */
 		view->run = data_race(buffer->mem.run);
 		view->owner = buffer->owner;
 		strscpy(view->name, buffer->name ?: "", sizeof(view->name));

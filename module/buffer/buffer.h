@@ -7,6 +7,7 @@
 #include <linux/rbtree.h>
 #include <linux/sched.h>
 #include <linux/seq_file.h>
+#include <linux/timekeeping.h>
 
 #include "pool/quarantine.h"
 #include "uapi/buddy_ioctl.h"
@@ -29,9 +30,15 @@ struct buddy_owner {
  * @align: likewise
  * @below: likewise
  * @caching: its BUDDY_CACHING_FLAGS, once they are in effect
- * @ref: one for each handle, mapping, dma-buf and name
- * @mem: the frames, which never move
+ * @ref: one for each handle, dma-buf and name, and each mapping but those of a file
+ * @mem: the frames. Only those of a file change, and by the rules of resize.h.
+ * @told: a file's buffer may no longer move, since somebody may know its address
+ * @unpaid: it is on its way back, and nobody is charged for it
+ * @file_maps: the mappings of a file, which holds the buffer for them
+ * @writers: the mappings through which a program or a device may be writing
+ * @written: when one of those last began or ended, in ns; zero once its name has taken note
  * @owner: who allocated it
+ * @budget: what else is charged for it, or NULL
  * @node: in the tree of all buffers, until the frames are back in the pool
  * @name: set by buddy_buffer_set_name(), or NULL
  * @dma_mutex: held while @peers is changed or synced
@@ -48,7 +55,13 @@ struct buddy_buffer {
 	u32 caching;
 	struct kref ref;
 	struct buddy_retired mem;
+	bool told;
+	bool unpaid;
+	atomic_t file_maps;
+	atomic_t writers;
+	atomic64_t written;
 	struct buddy_owner owner;
+	struct buddy_budget *budget;
 	struct rb_node node;
 	const char *name;
 	struct mutex dma_mutex;	/* guards the next two */
@@ -70,6 +83,10 @@ int __must_check buddy_buffers_create(const struct buddy_alloc *reqs, u32 count,
 				      struct buddy_buffer **buffers, u32 *failed);
 void buddy_buffer_put(struct buddy_buffer *buffer);
 void buddy_buffer_set_name(struct buddy_buffer *buffer, const char *name);
+void buddy_buffer_set_payer(struct buddy_buffer *buffer, kuid_t uid, struct buddy_budget *budget);
+void buddy_buffer_shed(const struct buddy_buffer *from, const struct buddy_run *run, bool paid);
+bool __must_check buddy_buffer_hide(struct buddy_buffer *buffer);
+void buddy_buffer_reveal(struct buddy_buffer *buffer);
 void buddy_buffer_show(const struct buddy_buffer *buffer, u64 handle, struct seq_file *m);
 bool __must_check buddy_buffer_view(unsigned long pfn, struct buddy_buffer_view *view);
 
@@ -77,6 +94,14 @@ static inline struct buddy_buffer *buddy_buffer_get(struct buddy_buffer *buffer)
 {
 	kref_get(&buffer->ref);
 	return buffer;
+}
+
+/* @change is 1 as a writable mapping begins, and -1 as it ends. */
+static inline void buddy_buffer_count_writer(struct buddy_buffer *buffer, int change)
+{
+	if (READ_ONCE(buffer->name))
+		atomic64_set(&buffer->written, ktime_get_coarse_real_ns());
+	atomic_add(change, &buffer->writers);
 }
 
 static inline phys_addr_t buddy_buffer_phys(const struct buddy_buffer *buffer)

@@ -25,4 +25,10 @@ static inline bool buddy_caching_differs(u32 caching)
 	return caching && !IS_ENABLED(CONFIG_X86);
 }
 
+/* Goes before and after the kernel writes to a run, so that user space sees just that. */
+static inline int __must_check buddy_caching_flush(const struct buddy_run *run, u32 caching)
+{
+	return buddy_caching_differs(caching) ? buddy_caching_leave(run, caching) : 0;
+}
+
 #endif /* BUDDY_CACHING_H */

@@ -143,6 +143,8 @@ static struct mapping *start_mapping(struct attachment *attachment, struct buddy
 	attachment->nr_mappings++;
 	attachment->mapped += buddy_buffer_size(buffer);
 	hlist_add_head(&mapping->buffer_link, &buffer->mappings);
+	/* Never the last, since the claims' owners have theirs. It keeps a file from growing. */
+	buddy_buffer_get(buffer);
 	return mapping;
 
 err_unmap:
@@ -167,6 +169,7 @@ static void end_mapping(struct mapping *mapping)
 
 	buddy_sync_leave(mapping->buffer, &mapping->peer);
 	unmap_device(mapping);
+	buddy_buffer_put(mapping->buffer);
 	kfree(mapping);
 }
 

@@ -22,14 +22,39 @@
 /* What DPDK and SPDK ask of memory that they are given. */
 #define LARGE_ALIGN	SZ_2M
 
+/* VM_SHARED is set only if the mapping is, or could become, writable. */
+static void count_writer(const struct vm_area_struct *vma, int change)
+{
+	if (vma->vm_flags & VM_SHARED)
+		buddy_buffer_count_writer(vma->vm_private_data, change);
+}
+
 static void vma_open(struct vm_area_struct *vma)
 {
 	buddy_buffer_get(vma->vm_private_data);
+	count_writer(vma, 1);
 }
 
 static void vma_close(struct vm_area_struct *vma)
 {
+	count_writer(vma, -1);
 	buddy_buffer_put(vma->vm_private_data);
+}
+
+static void file_vma_open(struct vm_area_struct *vma)
+{
+	struct buddy_buffer *buffer = vma->vm_private_data;
+
+	atomic_inc(&buffer->file_maps);
+	count_writer(vma, 1);
+}
+
+static void file_vma_close(struct vm_area_struct *vma)
+{
+	struct buddy_buffer *buffer = vma->vm_private_data;
+
+	count_writer(vma, -1);
+	atomic_dec_return_release(&buffer->file_maps);
 }
 
 static vm_fault_t insert_pfn(const struct buddy_buffer *buffer, struct vm_area_struct *vma,
@@ -46,7 +71,8 @@ static vm_fault_t vma_fault(struct vm_fault *vmf)
 	const struct buddy_buffer *buffer = vmf->vma->vm_private_data;
 	struct page *page;
 
-	if (vmf->pgoff >= buddy_buffer_pages(buffer))
+	/* Pairs with the store in buddy_pool_join_runs(). */
+	if (vmf->pgoff >= smp_load_acquire(&buffer->mem.run.pages))
 		return VM_FAULT_SIGBUS;
 	if (buffer->caching)
 		return insert_pfn(buffer, vmf->vma, vmf->address & PAGE_MASK);
@@ -71,9 +97,23 @@ static const struct vm_operations_struct buddy_vm_ops = {
 	.fault = vma_fault,
 };
 
+static const struct vm_operations_struct file_vm_ops = {
+	.open = file_vma_open,
+	.close = file_vma_close,
+	.fault = vma_fault,
+};
+
+/* How many of the pages of @vma the buffer has. */
+static unsigned long pages_behind(const struct buddy_buffer *buffer, struct vm_area_struct *vma)
+{
+	unsigned long pages = buddy_buffer_pages(buffer);
+
+	return min(vma_pages(vma), pages - min(vma->vm_pgoff, pages));
+}
+
 static int insert_pages(const struct buddy_buffer *buffer, struct vm_area_struct *vma)
 {
-	unsigned long done, total = vma_pages(vma);
+	unsigned long done, total = pages_behind(buffer, vma);
 	struct page *pages[INSERT_BATCH];
 
 	for (done = 0; done < total; done += INSERT_BATCH) {
@@ -141,28 +181,17 @@ unsigned long buddy_mmap_place(struct file *file, unsigned long hint, unsigned l
 	return roomy + ((pgoff << PAGE_SHIFT) - roomy) % align;
 }
 
-/**
- * buddy_mmap() - back a new mapping with a buffer, which it then holds
- * @buffer: the buffer
- * @vma: the mapping, with vm_pgoff counted from the start of the buffer
- *
- * On failure the caller's caller unmaps what was inserted. Until then those
- * pages' reference counts keep the buffer from being reused.
- *
- * Return: 0; -EINVAL if @vma is private or passes the end; -ENOMEM or -EINTR.
+/*
+ * On failure the kernel unmaps what was inserted. Until then those pages'
+ * reference counts keep them from being reused.
  */
-int buddy_mmap(struct buddy_buffer *buffer, struct vm_area_struct *vma)
+static int back(struct buddy_buffer *buffer, struct vm_area_struct *vma,
+		const struct vm_operations_struct *ops)
 {
-	unsigned long pages = buddy_buffer_pages(buffer);
 	int err;
 
-	/* Not VM_SHARED, which a shared mapping of a read-only file lacks. */
-	if (!(vma->vm_flags & VM_MAYSHARE))
-		return -EINVAL;
 	/* Older kernels check this after the call, and then forget to close the mapping. */
 	if (!arch_validate_flags(vma->vm_flags))
-		return -EINVAL;
-	if (vma->vm_pgoff > pages || vma_pages(vma) > pages - vma->vm_pgoff)
 		return -EINVAL;
 
 	if (buffer->caching) {
@@ -179,7 +208,43 @@ int buddy_mmap(struct buddy_buffer *buffer, struct vm_area_struct *vma)
 			return err;
 	}
 
-	vma->vm_private_data = buddy_buffer_get(buffer);
-	vma->vm_ops = &buddy_vm_ops;
+	vma->vm_private_data = buffer;
+	vma->vm_ops = ops;
+	ops->open(vma);
 	return 0;
+}
+
+/**
+ * buddy_mmap() - back a new mapping with a buffer, which it then holds
+ * @buffer: the buffer
+ * @vma: the mapping, with vm_pgoff counted from the start of the buffer
+ *
+ * Return: 0; -EINVAL if @vma is private or passes the end; -ENOMEM or -EINTR.
+ */
+int buddy_mmap(struct buddy_buffer *buffer, struct vm_area_struct *vma)
+{
+	/* Not VM_SHARED, which a shared mapping of a read-only file lacks. */
+	if (!(vma->vm_flags & VM_MAYSHARE) || pages_behind(buffer, vma) < vma_pages(vma))
+		return -EINVAL;
+	return back(buffer, vma, &buddy_vm_ops);
+}
+
+/**
+ * buddy_mmap_file() - the same for a file that holds the buffer, and keeps it from moving
+ * @buffer: the buffer
+ * @vma: the mapping. It may be private if it is read-only, and then stays so.
+ * @grows: the buffer may grow, so @vma may pass its end
+ *
+ * Return: as buddy_mmap().
+ */
+int buddy_mmap_file(struct buddy_buffer *buffer, struct vm_area_struct *vma, bool grows)
+{
+	if (!(vma->vm_flags & VM_MAYSHARE)) {
+		if (vma->vm_flags & VM_WRITE)
+			return -EINVAL;
+		vm_flags_clear(vma, VM_MAYWRITE);
+	}
+	if (!grows && pages_behind(buffer, vma) < vma_pages(vma))
+		return -EINVAL;
+	return back(buffer, vma, &file_vm_ops);
 }

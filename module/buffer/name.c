@@ -8,33 +8,23 @@
 #include <linux/timekeeping.h>
 
 #include "dma.h"
-#include "name.h"
+#include "entry.h"
 #include "quota.h"
-#include "request.h"
 
 #define ALPHABET "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_.-"
 
 /* For each user. Neither the pools nor a quota bound the entries that have no buffer. */
 #define MAX_EMPTY	1024
 
-struct buddy_entry {
-	struct kref ref;
-	struct rb_node text_node;
-	struct rb_node number_node;
-	struct list_head empty_link;
-	kuid_t creator;			/* as the quota counts users */
-	refcount_t users;		/* being listed, and each open */
-	struct buddy_buffer *buffer;	/* set once, and held while there are users */
-	spinlock_t lock;		/* guards what follows */
-	bool given_away;		/* by chown(), so that being charged no longer opens it */
-	struct buddy_stat stat;		/* its text and "listed" change under names_mutex too */
-};
-
 /* Guards the trees and the list. An entry gets its buffer, and a buffer its name, under it. */
 static DEFINE_MUTEX(names_mutex);
 static struct rb_root by_text, by_number;
 static u64 last_number;
 static LIST_HEAD(empty_entries);
+
+/* Of the last change to the names. Its own lock keeps stat() from waiting for the mutex. */
+static DEFINE_SPINLOCK(change_lock);
+static struct buddy_change last_change;
 
 #define text_entry(rb)		rb_entry(rb, struct buddy_entry, text_node)
 #define number_entry(rb)	rb_entry(rb, struct buddy_entry, number_node)
@@ -91,12 +81,76 @@ bool buddy_name_is_valid(const char *text)
 	size_t length = strnlen(text, BUDDY_NAME_MAX + 1);
 
 	return length && length <= BUDDY_NAME_MAX && strspn(text, ALPHABET) == length &&
-	       *text != '.' && *text != '-';
+	       *text != '-' && strcmp(text, ".") && strcmp(text, "..");
+}
+
+static void note_change(void)
+{
+	spin_lock(&change_lock);
+	last_change.number++;
+	ktime_get_coarse_real_ts64(&last_change.time);
+	spin_unlock(&change_lock);
+}
+
+struct buddy_change buddy_names_last_change(void)
+{
+	struct buddy_change change;
+
+	spin_lock(&change_lock);
+	change = last_change;
+	spin_unlock(&change_lock);
+	return change;
+}
+
+static void set_modified(struct buddy_entry *entry, struct timespec64 time)
+{
+	entry->stat.mtime = time;
+	if (timespec64_compare(&time, &entry->stat.ctime) > 0)
+		entry->stat.ctime = time;
+	entry->time_was_set = false;
+}
+
+/* Take the lock to read or set the times, and note the writable mappings that came or went. */
+static void lock_times(struct buddy_entry *entry)
+	__acquires(&entry->lock)
+{
+	s64 written = 0;
+
+	spin_lock(&entry->lock);
+	/* Once this name is gone, the buffer may have another. */
+	if (entry->buffer && entry->stat.listed)
+		written = atomic64_xchg(&entry->buffer->written, 0);
+	if (written)
+		set_modified(entry, ns_to_timespec64(written));
+}
+
+/* It was written to. */
+void buddy_entry_touch(struct buddy_entry *entry)
+{
+	lock_times(entry);
+	ktime_get_coarse_real_ts64(&entry->stat.ctime);
+	set_modified(entry, entry->stat.ctime);
+	spin_unlock(&entry->lock);
+}
+
+/*
+ * Nobody sees the stores of a program or a device, so assume them while any is possible.
+ * A time that somebody chose stands until they are @synced.
+ */
+void buddy_entry_assume_stores(struct buddy_entry *entry, bool synced)
+{
+	lock_times(entry);
+	if (entry->buffer && atomic_read(&entry->buffer->writers)) {
+		ktime_get_coarse_real_ts64(&entry->stat.ctime);
+		if (synced || !entry->time_was_set)
+			set_modified(entry, entry->stat.ctime);
+	}
+	spin_unlock(&entry->lock);
 }
 
 void buddy_entry_stat(struct buddy_entry *entry, struct buddy_stat *stat)
 {
-	spin_lock(&entry->lock);
+	lock_times(entry);
 	*stat = entry->stat;
 	spin_unlock(&entry->lock);
 }
@@ -107,17 +161,18 @@ bool buddy_entry_open(struct buddy_entry *entry)
 	return refcount_inc_not_zero(&entry->users);
 }
 
-/* For one who has it open. NULL while it is empty. */
-struct buddy_buffer *buddy_entry_buffer(const struct buddy_entry *entry)
-{
-	/* Pairs with the store in set_buffer(). */
-	return smp_load_acquire(&entry->buffer);
-}
-
 void buddy_entry_close(struct buddy_entry *entry)
 {
-	if (refcount_dec_and_test(&entry->users) && entry->buffer)
-		buddy_buffer_put(entry->buffer);
+	struct buddy_buffer *buffer;
+
+	if (!refcount_dec_and_test(&entry->users))
+		return;
+	spin_lock(&entry->lock);
+	buffer = entry->buffer;
+	entry->buffer = NULL;
+	spin_unlock(&entry->lock);
+	if (buffer)
+		buddy_buffer_put(buffer);
 }
 
 /* Whoever pays for a buffer can always find it, and get their quota back. */
@@ -132,7 +187,8 @@ static bool owns_or_pays(struct buddy_entry *entry)
 	return result;
 }
 
-static bool may_remove(struct buddy_entry *entry)
+/* Whether the caller may remove it, or give it memory. */
+bool buddy_entry_is_mine(struct buddy_entry *entry)
 {
 	return owns_or_pays(entry) || capable(CAP_SYS_ADMIN);
 }
@@ -163,20 +219,40 @@ bool buddy_entry_may(struct buddy_entry *entry, int mask)
 	return mode_allows(entry, mask) || capable(CAP_SYS_ADMIN);
 }
 
+/* Its buffer has changed. */
+void buddy_entry_describe_buffer(struct buddy_entry *entry)
+{
+	const struct buddy_buffer *buffer = entry->buffer;
+
+	spin_lock(&entry->lock);
+	entry->stat.payer = buffer ? buffer->owner.uid : INVALID_UID;
+	entry->stat.size = buffer ? buddy_buffer_size(buffer) : 0;
+	entry->stat.requested = buffer ? buffer->mem.run.requested : 0;
+	entry->stat.pool = buffer ? buffer->mem.run.pool->number : 0;
+	spin_unlock(&entry->lock);
+}
+
 static void set_buffer(struct buddy_entry *entry, struct buddy_buffer *buffer)
 {
 	list_del_init(&entry->empty_link);
-	if (entry->stat.listed)
+	if (entry->stat.listed && entry->buffer)
+		buddy_buffer_set_name(entry->buffer, NULL);
+	if (entry->stat.listed && buffer)
 		buddy_buffer_set_name(buffer, entry->stat.text);
+	else if (entry->stat.listed)
+		list_add(&entry->empty_link, &empty_entries);
 	spin_lock(&entry->lock);
-	entry->stat.payer = buffer->owner.uid;
-	entry->stat.phys_addr = buddy_buffer_phys(buffer);
-	entry->stat.size = buddy_buffer_size(buffer);
-	entry->stat.requested = buffer->mem.run.requested;
-	entry->stat.pool = buffer->mem.run.pool->number;
-	/* Pairs with the load in buddy_entry_buffer(). */
-	smp_store_release(&entry->buffer, buddy_buffer_get(buffer));
+	entry->buffer = buffer;
 	spin_unlock(&entry->lock);
+	buddy_entry_describe_buffer(entry);
+}
+
+/* The entry takes the caller's reference to @buffer, or with NULL leaves it the one that it had. */
+void buddy_entry_set_buffer(struct buddy_entry *entry, struct buddy_buffer *buffer)
+{
+	mutex_lock(&names_mutex);
+	set_buffer(entry, buffer);
+	mutex_unlock(&names_mutex);
 }
 
 static unsigned int count_empty(kuid_t creator)
@@ -195,17 +271,15 @@ static int list(struct buddy_entry *entry, struct buddy_buffer *buffer)
 		return -EBUSY;
 	if (look_up(entry->stat.text))
 		return -EEXIST;
-	if (!buffer && count_empty(entry->creator) == MAX_EMPTY)
+	if (!buffer && count_empty(entry->creator) >= MAX_EMPTY)
 		return -ENOSPC;
 
 	entry->stat.listed = true;
 	entry->stat.number = ++last_number;
 	rb_add(&buddy_entry_get(entry)->text_node, &by_text, text_less);
 	rb_add(&entry->number_node, &by_number, number_less);
-	if (buffer)
-		set_buffer(entry, buffer);
-	else
-		list_add(&entry->empty_link, &empty_entries);
+	set_buffer(entry, buffer ? buddy_buffer_get(buffer) : NULL);
+	note_change();
 	__module_get(THIS_MODULE);
 	return 0;
 }
@@ -224,13 +298,16 @@ static void unlist(struct buddy_entry *entry)
 		buddy_dma_release(&entry->buffer->kept, BUDDY_UNNAMED);
 	}
 	list_del_init(&entry->empty_link);
+	note_change();
 }
 
 /* Drop what being listed held. The caller has its own reference to the module. */
 static void let_go(struct buddy_entry *entry)
 {
+	mutex_lock(&entry->mutex);
 	if (entry->buffer)
 		buddy_dma_settle(entry->buffer);
+	mutex_unlock(&entry->mutex);
 	buddy_entry_close(entry);
 	buddy_entry_put(entry);
 	module_put(THIS_MODULE);
@@ -239,7 +316,7 @@ static void let_go(struct buddy_entry *entry)
 /**
  * buddy_entry_add() - make an entry that only its owner may open
  * @text: the name, as for buddy_name_is_valid()
- * @buffer: what it stands for, or NULL until buddy_entry_allocate()
+ * @buffer: what it stands for, or NULL for an empty file
  * @uid: the owner
  * @gid: the group
  *
@@ -261,10 +338,16 @@ struct buddy_entry *buddy_entry_add(const char *text, struct buddy_buffer *buffe
 	refcount_set(&entry->users, 1);
 	INIT_LIST_HEAD(&entry->empty_link);
 	entry->creator = buddy_quota_user();
+	xa_init(&entry->inodes);
+	init_rwsem(&entry->io_rwsem);
+	mutex_init(&entry->mutex);
 	spin_lock_init(&entry->lock);
+	/* A file that was written to can be empty and have a buffer, and may get a new name. */
+	entry->given = buffer ? buffer->mem.run.requested ?: 1 : 0;
+	entry->fresh_start = LLONG_MAX;
 	ktime_get_coarse_real_ts64(&now);
 	entry->stat = (struct buddy_stat){
-		.uid = uid, .gid = gid, .mode = 0600, .payer = INVALID_UID,
+		.uid = uid, .gid = gid, .mode = 0600, .length = entry->given,
 		.atime = now, .mtime = now, .ctime = now,
 	};
 	strscpy(entry->stat.text, text, sizeof(entry->stat.text));
@@ -303,7 +386,7 @@ struct buddy_entry *buddy_entry_find_and_open(const char *text)
 	return entry;
 }
 
-/* The next one that the caller may read or remove. Fails with -ENOENT. */
+/* The next one that the caller may read or remove, and it is open. Fails with -ENOENT. */
 struct buddy_entry *buddy_entry_next_visible(const char *after)
 {
 	struct rb_node *node;
@@ -317,7 +400,7 @@ struct buddy_entry *buddy_entry_next_visible(const char *after)
 		}
 	}
 	if (node)
-		buddy_entry_get(text_entry(node));
+		refcount_inc(&buddy_entry_get(text_entry(node))->users);
 	mutex_unlock(&names_mutex);
 	return node ? text_entry(node) : ERR_PTR(-ENOENT);
 }
@@ -339,7 +422,7 @@ static int check_removal(struct buddy_entry *entry)
 {
 	if (!entry)
 		return -ENOENT;
-	return may_remove(entry) ? 0 : -EACCES;
+	return buddy_entry_is_mine(entry) ? 0 : -EACCES;
 }
 
 /* With @only, no other entry is removed. Returns 0, -EINVAL, -ENOENT or -EACCES. */
@@ -374,6 +457,7 @@ static void set_text(struct buddy_entry *entry, const char *text)
 	rb_add(&entry->text_node, &by_text, text_less);
 	if (entry->buffer)
 		buddy_buffer_set_name(entry->buffer, entry->stat.text);
+	note_change();
 }
 
 /* Returns the entry that was replaced, NULL, or an error. */
@@ -434,7 +518,7 @@ int buddy_entry_change(struct buddy_entry *entry, const struct iattr *attr)
 	mutex_lock(&names_mutex);
 	allowed = may_change(stat, attr);
 	if (allowed) {
-		spin_lock(&entry->lock);
+		lock_times(entry);
 		if (attr->ia_valid & ATTR_UID) {
 			entry->given_away |= !uid_eq(stat->uid, attr->ia_uid);
 			stat->uid = attr->ia_uid;
@@ -445,55 +529,13 @@ int buddy_entry_change(struct buddy_entry *entry, const struct iattr *attr)
 			stat->mode = attr->ia_mode & 0777;
 		if (attr->ia_valid & ATTR_ATIME)
 			stat->atime = attr->ia_atime;
-		if (attr->ia_valid & ATTR_MTIME)
+		if (attr->ia_valid & ATTR_MTIME) {
 			stat->mtime = attr->ia_mtime;
+			entry->time_was_set = attr->ia_valid & ATTR_MTIME_SET;
+		}
 		ktime_get_coarse_real_ts64(&stat->ctime);
 		spin_unlock(&entry->lock);
 	}
 	mutex_unlock(&names_mutex);
 	return allowed ? 0 : -EPERM;
-}
-
-/* It was written to. */
-void buddy_entry_touch(struct buddy_entry *entry)
-{
-	spin_lock(&entry->lock);
-	ktime_get_coarse_real_ts64(&entry->stat.mtime);
-	entry->stat.ctime = entry->stat.mtime;
-	spin_unlock(&entry->lock);
-}
-
-/**
- * buddy_entry_allocate() - give an empty entry an exact buffer, charged to the caller
- * @entry: the entry
- * @size: in bytes
- *
- * Only the owner may. Otherwise chmod() could open the pools to those who may not make entries.
- *
- * Return: 0, also if somebody else was quicker; -EPERM; -ENOENT; or as buddy_buffers_create().
- */
-int buddy_entry_allocate(struct buddy_entry *entry, u64 size)
-{
-	const struct buddy_alloc req = { .size = size, .flags = BUDDY_ALLOC_EXACT };
-	struct buddy_buffer *buffer;
-	u32 failed;
-	int err;
-
-	if (!may_remove(entry))
-		return -EPERM;
-	if (buddy_request_check(&req))
-		return -ENOMEM;
-	if (!buddy_entry_open(entry))
-		return -ENOENT;
-	err = buddy_buffers_create(&req, 1, &buffer, &failed);
-	if (!err) {
-		mutex_lock(&names_mutex);
-		if (!entry->buffer)
-			set_buffer(entry, buffer);
-		mutex_unlock(&names_mutex);
-		buddy_buffer_put(buffer);
-		buddy_entry_touch(entry);
-	}
-	buddy_entry_close(entry);
-	return err;
 }

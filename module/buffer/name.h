@@ -23,12 +23,13 @@ struct buddy_entry;
  * @gid: its group
  * @mode: the nine permission bits
  * @payer: who is charged for its buffer, or invalid while it has none
- * @phys_addr: the buffer's address; zero, like the next three, while it has none
- * @size: the bytes granted
+ * @phys_addr: the buffer's address, only from buddy_contents_locate()
+ * @size: the bytes granted; zero, like the next two, while it has no buffer
  * @requested: the bytes that were asked for
  * @pool: the pool's number
+ * @length: the bytes in the file
  * @atime: as it was last set
- * @mtime: of the last write()
+ * @mtime: when its bytes last changed, or may have
  * @ctime: of the last change to these
  */
 struct buddy_stat {
@@ -43,9 +44,16 @@ struct buddy_stat {
 	u64 size;
 	u64 requested;
 	u32 pool;
+	loff_t length;
 	struct timespec64 atime;
 	struct timespec64 mtime;
 	struct timespec64 ctime;
+};
+
+/* The latest time that a name came, went or changed, and how often that has happened. */
+struct buddy_change {
+	struct timespec64 time;
+	u64 number;
 };
 
 /* These return a reference, or an error. */
@@ -63,7 +71,6 @@ void buddy_entry_stat(struct buddy_entry *entry, struct buddy_stat *stat);
 bool __must_check buddy_entry_may(struct buddy_entry *entry, int mask);
 
 bool __must_check buddy_entry_open(struct buddy_entry *entry);
-struct buddy_buffer *buddy_entry_buffer(const struct buddy_entry *entry);
 void buddy_entry_close(struct buddy_entry *entry);
 
 /* These go by the name, since another view may rename whatever a lookup has found. */
@@ -71,7 +78,7 @@ int buddy_name_remove(const char *text, const struct buddy_entry *only);
 int __must_check buddy_name_move(const char *from, const char *to, bool replace);
 
 int __must_check buddy_entry_change(struct buddy_entry *entry, const struct iattr *attr);
-void buddy_entry_touch(struct buddy_entry *entry);
-int __must_check buddy_entry_allocate(struct buddy_entry *entry, u64 size);
+void buddy_entry_assume_stores(struct buddy_entry *entry, bool synced);
+struct buddy_change buddy_names_last_change(void);
 
 #endif /* BUDDY_NAME_H */

@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
-/* The bytes that each user holds. A user has an account only while holding some. */
+/*
+ * The bytes that each user holds, and each mount of buddyfs. A user has an account only
+ * while holding some. A mount's budget lasts until the mount is gone and it holds none.
+ */
 
 #include <linux/cred.h>
 #include <linux/hashtable.h>
@@ -14,6 +17,12 @@ struct account {
 	struct hlist_node node;
 	kuid_t uid;
 	u64 bytes;
+};
+
+struct buddy_budget {
+	u64 limit;
+	u64 bytes;
+	bool orphaned;
 };
 
 static DEFINE_SPINLOCK(accounts_lock);
@@ -109,4 +118,66 @@ void buddy_quota_uncharge(kuid_t uid, u64 bytes)
 		kfree(account);
 	}
 	spin_unlock(&accounts_lock);
+}
+
+/* One with no limit, or NULL. */
+struct buddy_budget *buddy_budget_create(void)
+{
+	struct buddy_budget *budget = kzalloc(sizeof(*budget), GFP_KERNEL_ACCOUNT);
+
+	if (budget)
+		budget->limit = U64_MAX;
+	return budget;
+}
+
+/* A limit below what it holds takes nothing away. */
+void buddy_budget_set_limit(struct buddy_budget *budget, u64 limit)
+{
+	spin_lock(&accounts_lock);
+	budget->limit = limit;
+	spin_unlock(&accounts_lock);
+}
+
+u64 buddy_budget_left(const struct buddy_budget *budget)
+{
+	u64 left;
+
+	spin_lock(&accounts_lock);
+	left = budget->limit - min(budget->bytes, budget->limit);
+	spin_unlock(&accounts_lock);
+	return left;
+}
+
+/* Returns 0 or -ENOSPC. */
+int buddy_budget_charge(struct buddy_budget *budget, u64 bytes)
+{
+	bool fits;
+
+	spin_lock(&accounts_lock);
+	fits = bytes <= budget->limit && budget->bytes <= budget->limit - bytes;
+	if (fits)
+		budget->bytes += bytes;
+	spin_unlock(&accounts_lock);
+	return fits ? 0 : -ENOSPC;
+}
+
+static void relieve(struct buddy_budget *budget, u64 bytes, bool orphan)
+{
+	spin_lock(&accounts_lock);
+	budget->bytes -= bytes;
+	budget->orphaned |= orphan;
+	if (budget->orphaned && !budget->bytes)
+		kfree(budget);
+	spin_unlock(&accounts_lock);
+}
+
+void buddy_budget_uncharge(struct buddy_budget *budget, u64 bytes)
+{
+	relieve(budget, bytes, false);
+}
+
+/* Its maker charges nothing more. */
+void buddy_budget_orphan(struct buddy_budget *budget)
+{
+	relieve(budget, 0, true);
 }

@@ -9,4 +9,11 @@ u64 buddy_quota_left(kuid_t uid);
 int __must_check buddy_quota_charge(kuid_t uid, u64 bytes);
 void buddy_quota_uncharge(kuid_t uid, u64 bytes);
 
+struct buddy_budget *__must_check buddy_budget_create(void);
+void buddy_budget_set_limit(struct buddy_budget *budget, u64 limit);
+u64 buddy_budget_left(const struct buddy_budget *budget);
+int __must_check buddy_budget_charge(struct buddy_budget *budget, u64 bytes);
+void buddy_budget_uncharge(struct buddy_budget *budget, u64 bytes);
+void buddy_budget_orphan(struct buddy_budget *budget);
+
 #endif /* BUDDY_QUOTA_H */

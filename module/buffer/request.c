@@ -160,7 +160,22 @@ void buddy_request_count_failure(const struct buddy_alloc *req)
 		buddy_pool_count_failure(pool);
 }
 
-static int charge(kuid_t uid, u64 bytes)
+/* Offer @try every pool, the best for @req first, for as long as it returns -ENOMEM. */
+int buddy_request_try_pools(const struct buddy_alloc *req,
+			    int (*try)(struct buddy_pool *pool, void *arg), void *arg)
+{
+	struct round round = { .scope = { BUDDY_ANY, BUDDY_ANY }, .node = numa_node_id() };
+	int err = -ENOMEM, cookie = buddy_pools_lock();
+	struct buddy_pool *pool;
+
+	while (err == -ENOMEM && (pool = next_pool(req, &round)))
+		err = try(pool, arg);
+	buddy_pools_unlock(cookie);
+	return err;
+}
+
+/* As buddy_quota_charge(), but what has left quarantine is uncharged first if need be. */
+int buddy_request_charge(kuid_t uid, u64 bytes)
 {
 	int err = buddy_quota_charge(uid, bytes);
 
@@ -215,7 +230,7 @@ int buddy_request_place(const struct buddy_alloc *req, kuid_t uid, struct buddy_
 	for (run->pool = first_pool(req, &round); run->pool; run->pool = next_pool(req, &round)) {
 		u64 size = buddy_request_size(req, run->pool->frame_order);
 
-		err = charge(uid, size);
+		err = buddy_request_charge(uid, size);
 		if (err)
 			continue;
 		allowed = true;

@@ -33,6 +33,9 @@ u64 buddy_request_size(const struct buddy_alloc *req, unsigned int frame_order);
 u64 buddy_request_align(const struct buddy_alloc *req, unsigned int frame_order);
 int __must_check buddy_request_place(const struct buddy_alloc *req, kuid_t uid,
 				     struct buddy_run *run);
+int __must_check buddy_request_try_pools(const struct buddy_alloc *req,
+					 int (*try)(struct buddy_pool *pool, void *arg), void *arg);
+int __must_check buddy_request_charge(kuid_t uid, u64 bytes);
 
 /* Under buddy_pools_lock(). */
 struct buddy_scope buddy_request_scope(const struct buddy_alloc *req);

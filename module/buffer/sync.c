@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
-/* A buffer's dma_mutex is never held across a map or an unmap, so a sync waits for neither. */
+/*
+ * A buffer's dma_mutex is never held across a map or an unmap. A sync waits only for other
+ * syncs of its buffer, of which the first copy into a new bounce buffer is one.
+ */
 
 #include <linux/dma-mapping.h>
 #include <linux/sizes.h>
@@ -78,6 +81,8 @@ int buddy_sync_join(struct buddy_buffer *buffer, struct buddy_peer *peer)
 		}
 	}
 	list_add(&peer->link, &buffer->peers);
+	if (peer->direction != DMA_TO_DEVICE)
+		buddy_buffer_count_writer(buffer, 1);
 	/* Two copies at once could leave the older data; two cleanings of the caches cannot. */
 	if (peer->bounces)
 		sync_peer(peer, 0, buddy_buffer_size(buffer), false);
@@ -97,6 +102,8 @@ bool buddy_sync_leave(struct buddy_buffer *buffer, struct buddy_peer *peer)
 
 	mutex_lock(&buffer->dma_mutex);
 	list_del(&peer->link);
+	if (peer->direction != DMA_TO_DEVICE)
+		buddy_buffer_count_writer(buffer, -1);
 	idle = !buffer->cpu_writes;
 	mutex_unlock(&buffer->dma_mutex);
 	return idle;

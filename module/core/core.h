@@ -195,6 +195,9 @@ void buddy_core_free_bulk(struct buddy_core *core, unsigned int order,
 /* run.c */
 void buddy_core_claim(struct buddy_core *core, unsigned long frame, unsigned long count);
 void buddy_core_retire(struct buddy_core *core, unsigned long frame);
+void buddy_core_widen(const struct buddy_core *core, unsigned long *frame, unsigned long *count);
+bool __must_check buddy_core_is_free(const struct buddy_core *core, unsigned long frame,
+				     unsigned long count);
 int __must_check buddy_core_alloc_run(struct buddy_core *core, unsigned long count,
 				      unsigned int align_order, unsigned long *cursor,
 				      unsigned int budget);

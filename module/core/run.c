@@ -80,6 +80,51 @@ static unsigned long skip_free_back(const struct buddy_core *core, const struct 
 	return frame;
 }
 
+/**
+ * buddy_core_widen() - add to a range the free frames on both sides of it
+ * @core: the allocator
+ * @frame: its first frame, which starts a block
+ * @count: its length, which ends with a block. Zero stands for a largest free block.
+ *
+ * Free blocks that adjoin are at most two of each order, so this takes few steps.
+ */
+void buddy_core_widen(const struct buddy_core *core, unsigned long *frame, unsigned long *count)
+{
+	const struct buddy_extent *ext;
+	unsigned long end;
+
+	if (!*count && !core->free_mask)
+		return;
+	if (!*count)
+		*frame = frame_of(core, buddy_link(core, BUDDY_HEAD(__fls(core->free_mask)))->next);
+	ext = extent_near(core, *frame);
+	for (end = *frame + *count; buddy_extent_has(ext, end); ) {
+		u8 tag = READ_ONCE(core->tags[buddy_index(ext, end)]);
+
+		if (buddy_tag_state(tag) != BUDDY_FREE)
+			break;
+		end += BIT(buddy_tag_order(tag));
+	}
+	*frame = skip_free_back(core, ext, *frame, ext->base, BUDDY_ORDERS);
+	*count = end - *frame;
+}
+
+/**
+ * buddy_core_is_free() - see whether frames can be claimed
+ * @core: the allocator
+ * @frame: any number
+ * @count: at least one
+ *
+ * Return: true if they lie in one extent, and all are free.
+ */
+bool buddy_core_is_free(const struct buddy_core *core, unsigned long frame, unsigned long count)
+{
+	const struct buddy_extent *ext = extent_near(core, frame);
+
+	return buddy_extent_has(ext, frame) && count <= ext->base + ext->frames - frame &&
+	       skip_free_back(core, ext, frame + count, frame, BUDDY_ORDERS) <= frame;
+}
+
 static int check_request(const struct buddy_core *core, unsigned long count,
 			 unsigned int align_order)
 {

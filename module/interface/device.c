@@ -184,8 +184,10 @@ static long ioctl_describe(struct file *file, struct buddy_alloc __user *arg)
 /* A reference to the buffer behind @file, which is open as @fd; or an error. */
 static struct buddy_buffer *buffer_behind(const struct file *file, int fd)
 {
-	struct buddy_buffer *buffer = buddy_dmabuf_buffer(file, fd) ?: buddy_fs_buffer(file);
+	struct buddy_buffer *buffer = buddy_dmabuf_buffer(file, fd);
 
+	if (!buffer)
+		return buddy_fs_hold(file);
 	return IS_ERR(buffer) ? buffer : buddy_buffer_get(buffer);
 }
 

@@ -8,15 +8,26 @@
 #ifndef BUDDY_FS_H
 #define BUDDY_FS_H
 
-#include "buffer/name.h"
+#include "buffer/contents.h"
 
 #define BUDDY_ROOT_INO	1
 
 void buddy_fs_register(void);
 void buddy_fs_unregister(void);
-struct buddy_buffer *buddy_fs_buffer(const struct file *file);
+struct buddy_buffer *__must_check buddy_fs_hold(const struct file *file);
 
-/* Between the two files of the filesystem. */
+/**
+ * struct buddy_mount - what is a mount's own, between the two files of the filesystem
+ * @budget: what is charged for the files that last grew through it
+ * @size: that budget's limit, or zero for none
+ * @times_set_after: the number of the last change to the names when its directory's mtime was set
+ */
+struct buddy_mount {
+	struct buddy_budget *budget;
+	u64 size;
+	u64 times_set_after;
+};
+
 struct inode *__must_check buddy_fs_inode(struct super_block *sb, struct buddy_entry *entry);
 void buddy_fs_refresh(struct inode *inode);
 extern const struct xattr_handler *buddy_fs_xattrs[];

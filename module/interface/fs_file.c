@@ -1,25 +1,24 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
-/* A file of buddyfs. Its size is the bytes that were asked for, and once set never changes. */
+/* A file of buddyfs. Its private_data is set if it was opened with O_TRUNC. */
 
-#include <linux/sched/signal.h>
-#include <linux/uio.h>
+#include <linux/fs.h>
+#include <linux/falloc.h>
 #include <linux/xattr.h>
 
-#include "buffer/caching.h"
 #include "buffer/mmap.h"
-#include "buffer/sync.h"
 #include "fs.h"
 
-static struct buddy_buffer *buffer_of(const struct file *file)
+static struct buddy_entry *entry_of(const struct file *file)
 {
-	return buddy_entry_buffer(file_inode(file)->i_private);
+	return file_inode(file)->i_private;
 }
 
-static loff_t size_of(const struct file *file)
+/* @file may be NULL. */
+static struct buddy_writer writer_of(const struct inode *inode, const struct file *file)
 {
-	const struct buddy_buffer *buffer = buffer_of(file);
+	const struct buddy_mount *mount = inode->i_sb->s_fs_info;
 
-	return buffer ? buffer->mem.run.requested : 0;
+	return (struct buddy_writer){ mount->budget, file && file->private_data };
 }
 
 /* Copy what the VFS reads straight from the inode. */
@@ -32,23 +31,7 @@ void buddy_fs_refresh(struct inode *inode)
 	inode->i_mode = S_IFREG | stat.mode;
 	inode->i_uid = stat.uid;
 	inode->i_gid = stat.gid;
-	i_size_write(inode, stat.requested);
 	spin_unlock(&inode->i_lock);
-}
-
-/* Make the file at least @size bytes long, which only an empty one can become. */
-static int reach_size(struct inode *inode, loff_t size)
-{
-	buddy_fs_refresh(inode);
-	if (size && !i_size_read(inode)) {
-		int err = inode_newsize_ok(inode, size);
-
-		err = err ?: buddy_entry_allocate(inode->i_private, size);
-		if (err)
-			return err == -ENOMEM ? -ENOSPC : err;
-		buddy_fs_refresh(inode);
-	}
-	return size > i_size_read(inode) ? -EFBIG : 0;
 }
 
 /* The entry may have been replaced since the lookup, which this error has the VFS repeat. */
@@ -59,98 +42,63 @@ static int file_open(struct inode *inode, struct file *file)
 
 static int file_release(struct inode *inode, struct file *file)
 {
+	buddy_contents_trim(inode->i_private, file->f_mode & FMODE_WRITE || file->private_data);
 	buddy_entry_close(inode->i_private);
 	return 0;
 }
 
-/* A page at a time, since the kernel's checks let no copy leave an allocation. */
-static ssize_t copy(struct kiocb *iocb, struct iov_iter *iter, size_t count)
-{
-	const struct buddy_buffer *buffer = buffer_of(iocb->ki_filp);
-	size_t done = 0;
-	int err = 0;
-
-	if (count && buddy_caching_differs(buffer->caching))
-		return -EOPNOTSUPP;
-	while (done < count && !err) {
-		void *address = buddy_buffer_address(buffer) + iocb->ki_pos;
-		size_t size = min_t(size_t, count - done, PAGE_SIZE - offset_in_page(address));
-		size_t copied;
-
-		if (PageHWPoison(virt_to_page(address)))
-			return done ?: -EIO;
-		copied = iov_iter_rw(iter) == READ ? copy_to_iter(address, size, iter) :
-						     copy_from_iter(address, size, iter);
-		iocb->ki_pos += copied;
-		done += copied;
-		if (copied < size)
-			err = -EFAULT;
-		else if (fatal_signal_pending(current))
-			err = -EINTR;
-		cond_resched();
-	}
-	return done ?: err;
-}
-
 static ssize_t file_read(struct kiocb *iocb, struct iov_iter *to)
 {
-	loff_t left = size_of(iocb->ki_filp) - iocb->ki_pos;
-
-	return copy(iocb, to, clamp_t(loff_t, left, 0, iov_iter_count(to)));
+	return buddy_contents_read(entry_of(iocb->ki_filp), iocb, to);
 }
 
-/* What the CPU wrote reaches the devices that the buffer is mapped for. */
+static ssize_t file_write(struct kiocb *iocb, struct iov_iter *from)
+{
+	const struct file *file = iocb->ki_filp;
+	ssize_t ret;
+
+	ret = buddy_contents_write(entry_of(file), writer_of(file_inode(file), file), iocb, from);
+	return ret > 0 ? generic_write_sync(iocb, ret) : ret;
+}
+
 static int file_fsync(struct file *file, loff_t start, loff_t end, int datasync)
 {
-	struct buddy_buffer *buffer = buffer_of(file);
-
-	if (buffer && start <= end && start < buddy_buffer_size(buffer))
-		buddy_sync(buffer, start,
-			   min_t(u64, end, buddy_buffer_size(buffer) - 1) - start + 1,
-			   BUDDY_FOR_READERS);
+	buddy_entry_assume_stores(entry_of(file), true);
+	buddy_contents_sync(entry_of(file), start, end);
 	return 0;
 }
 
-/* A write that would pass the end is refused whole. */
-static ssize_t file_write(struct kiocb *iocb, struct iov_iter *from)
-{
-	loff_t left = iocb->ki_flags & IOCB_APPEND ? 0 : size_of(iocb->ki_filp) - iocb->ki_pos;
-	ssize_t ret;
-
-	if (iov_iter_count(from) > max_t(loff_t, left, 0))
-		return -EFBIG;
-	ret = copy(iocb, from, iov_iter_count(from));
-	if (ret <= 0)
-		return ret;
-	buddy_entry_touch(file_inode(iocb->ki_filp)->i_private);
-	return generic_write_sync(iocb, ret);
-}
-
+/* A seek to a place may be on its way anywhere, but one by a distance leaves a hole. */
 static loff_t file_llseek(struct file *file, loff_t offset, int whence)
 {
-	return generic_file_llseek_size(file, offset, whence, MAX_LFS_FILESIZE,
-					size_of(file));
+	loff_t place = generic_file_llseek(file, offset, whence);
+
+	if (place > 0 && file->private_data && whence == SEEK_CUR && offset > 0)
+		return buddy_contents_skip(entry_of(file), place) ?: place;
+	return place;
 }
 
+/* Room past the end could not be promised, since it goes back at close. */
 static long file_fallocate(struct file *file, int mode, loff_t offset, loff_t length)
 {
-	return mode ? -EOPNOTSUPP : reach_size(file_inode(file), offset + length);
+	struct inode *inode = file_inode(file);
+	int kind = mode & ~FALLOC_FL_KEEP_SIZE;
+
+	if (mode && kind != FALLOC_FL_ZERO_RANGE && kind != FALLOC_FL_PUNCH_HOLE)
+		return -EOPNOTSUPP;
+	return (mode == kind ? inode_newsize_ok(inode, offset + length) : 0) ?:
+	       buddy_contents_fallocate(entry_of(file), writer_of(inode, file), mode, offset,
+					offset + length);
 }
 
 static int file_mmap(struct file *file, struct vm_area_struct *vma)
 {
-	struct buddy_buffer *buffer = buffer_of(file);
-
-	buddy_fs_refresh(file_inode(file));
-	return buffer ? buddy_mmap(buffer, vma) : -EINVAL;
+	return buddy_contents_mmap(entry_of(file), writer_of(file_inode(file), file), vma);
 }
 
 static void file_show_fdinfo(struct seq_file *m, struct file *file)
 {
-	const struct buddy_buffer *buffer = buffer_of(file);
-
-	if (buffer)
-		buddy_buffer_show(buffer, 0, m);
+	buddy_contents_show(entry_of(file), m);
 }
 
 static const struct file_operations file_fops = {
@@ -168,12 +116,10 @@ static const struct file_operations file_fops = {
 	.show_fdinfo = file_show_fdinfo,
 };
 
-/* The buffer behind @file; or -EINVAL if it is no file of buddyfs, or -ENODATA if it is empty. */
-struct buddy_buffer *buddy_fs_buffer(const struct file *file)
+/* As buddy_contents_hold(), or -EINVAL if @file is no file of buddyfs. */
+struct buddy_buffer *buddy_fs_hold(const struct file *file)
 {
-	if (file->f_op != &file_fops)
-		return ERR_PTR(-EINVAL);
-	return buffer_of(file) ?: ERR_PTR(-ENODATA);
+	return file->f_op == &file_fops ? buddy_contents_hold(entry_of(file)) : ERR_PTR(-EINVAL);
 }
 
 static int file_check_permission(struct buddy_idmap *idmap, struct inode *inode, int mask)
@@ -198,7 +144,7 @@ static int file_getattr(struct buddy_idmap *idmap, const struct path *path, stru
 	out->nlink = stat.listed;
 	out->uid = stat.uid;
 	out->gid = stat.gid;
-	out->size = stat.requested;
+	out->size = stat.length;
 	out->blocks = stat.size >> 9;
 	out->blksize = PAGE_SIZE;
 	out->atime = stat.atime;
@@ -208,21 +154,37 @@ static int file_getattr(struct buddy_idmap *idmap, const struct path *path, stru
 	return 0;
 }
 
+static int set_size(struct inode *inode, const struct iattr *attr)
+{
+	struct file *file = attr->ia_valid & ATTR_FILE ? attr->ia_file : NULL;
+	struct buddy_entry *entry = inode->i_private;
+	int err;
+
+	/* It was removed, and has no buffer any more. */
+	if (!buddy_entry_open(entry))
+		return attr->ia_size > i_size_read(inode) ? -EFBIG : -ESTALE;
+	if (attr->ia_valid & ATTR_OPEN) {
+		err = buddy_contents_restart(entry);
+		if (file)
+			file->private_data = entry;
+	} else {
+		err = buddy_contents_truncate(entry, writer_of(inode, file), attr->ia_size);
+	}
+	if (!file)
+		buddy_contents_trim(entry, true);
+	buddy_entry_close(entry);
+	return err;
+}
+
 static int file_setattr(struct buddy_idmap *idmap, struct dentry *dentry, struct iattr *attr)
 {
 	struct inode *inode = d_inode(dentry);
 	int err;
 
-	/* O_TRUNC, which the shell's > and dd ask for by habit. */
-	if (attr->ia_valid & ATTR_OPEN)
-		return 0;
 	buddy_fs_refresh(inode);
 	err = setattr_prepare(idmap, dentry, attr);
-	if (!err && attr->ia_valid & ATTR_SIZE) {
-		err = reach_size(inode, attr->ia_size);
-		if (!err && attr->ia_size < i_size_read(inode))
-			err = -EPERM;
-	}
+	if (!err && attr->ia_valid & ATTR_SIZE)
+		err = set_size(inode, attr);
 	err = err ?: buddy_entry_change(inode->i_private, attr);
 	buddy_fs_refresh(inode);
 	return err;
@@ -242,26 +204,31 @@ static ssize_t give_text(void *value, size_t room, const char *text, size_t size
 static ssize_t file_listxattr(struct dentry *dentry, char *list, size_t room)
 {
 	static const char names[] = XATTR_PREFIX "phys_addr\0" XATTR_PREFIX "pool";
+	struct buddy_stat stat;
 
-	buddy_fs_refresh(d_inode(dentry));
-	return give_text(list, room, names, i_size_read(d_inode(dentry)) ? sizeof(names) : 0);
+	buddy_entry_stat(d_inode(dentry)->i_private, &stat);
+	return give_text(list, room, names, stat.size ? sizeof(names) : 0);
 }
 
 static int xattr_get(const struct xattr_handler *handler, struct dentry *dentry,
 		     struct inode *inode, const char *name, void *value, size_t room)
 {
-	struct buddy_stat stat = {};
+	bool address = !strcmp(name, XATTR_PREFIX "phys_addr");
+	struct buddy_entry *entry = inode->i_private;
+	struct buddy_stat stat;
 	char text[24];
 
-	if (inode->i_private)
-		buddy_entry_stat(inode->i_private, &stat);
-	if (stat.size && !strcmp(name, XATTR_PREFIX "phys_addr"))
-		snprintf(text, sizeof(text), "0x%llx", (u64)stat.phys_addr);
-	else if (stat.size && !strcmp(name, XATTR_PREFIX "pool"))
-		snprintf(text, sizeof(text), "%u", stat.pool);
-	else
+	if (!entry || (!address && strcmp(name, XATTR_PREFIX "pool")) || !buddy_entry_open(entry))
 		return -ENODATA;
-	return give_text(value, room, text, strlen(text));
+	if (address) {
+		buddy_contents_locate(entry, &stat);
+		snprintf(text, sizeof(text), "0x%llx", (u64)stat.phys_addr);
+	} else {
+		buddy_entry_stat(entry, &stat);
+		snprintf(text, sizeof(text), "%u", stat.pool);
+	}
+	buddy_entry_close(entry);
+	return stat.size ? give_text(value, room, text, strlen(text)) : -ENODATA;
 }
 
 static const struct xattr_handler xattr_handler = { .prefix = "", .get = xattr_get };
@@ -296,6 +263,10 @@ struct inode *buddy_fs_inode(struct super_block *sb, struct buddy_entry *entry)
 	inode = iget5_locked(sb, stat.number, inode_is_of, inode_take, entry);
 	if (!inode || inode->i_fop == &file_fops)
 		return inode ?: ERR_PTR(-ENOMEM);
+	if (buddy_contents_watch(entry, inode)) {
+		iget_failed(inode);
+		return ERR_PTR(-ENOMEM);
+	}
 	inode->i_ino = stat.number + BUDDY_ROOT_INO;
 	inode->i_op = &file_iops;
 	inode->i_fop = &file_fops;

@@ -1,10 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
-/* A mount of buddyfs, and its one directory. Each mount has an owner and a mode of its own. */
+/* A mount of buddyfs, and its one directory. Each has an owner, a mode and a size of its own. */
 
 #include <linux/fs_context.h>
 #include <linux/fs_parser.h>
 #include <linux/module.h>
 #include <linux/namei.h>
+#include <linux/sizes.h>
 #include <linux/slab.h>
 #include <linux/statfs.h>
 
@@ -40,6 +41,7 @@ static struct dentry *dir_lookup(struct inode *dir, struct dentry *dentry, unsig
 		return ERR_PTR(-ENAMETOOLONG);
 	entry = buddy_entry_find(dentry->d_name.name);
 	if (!IS_ERR(entry)) {
+		buddy_entry_assume_stores(entry, false);
 		inode = buddy_fs_inode(dir->i_sb, entry);
 		buddy_entry_put(entry);
 	}
@@ -94,6 +96,31 @@ static int dir_rename(struct buddy_idmap *idmap, struct inode *old_dir, struct d
 	return err;
 }
 
+/* Names also change through the ioctls and other mounts. */
+static int dir_getattr(struct buddy_idmap *idmap, const struct path *path, struct kstat *out,
+		       u32 mask, unsigned int flags)
+{
+	const struct buddy_mount *mount = path->dentry->d_sb->s_fs_info;
+	struct buddy_change change = buddy_names_last_change();
+
+	simple_getattr(idmap, path, out, mask, flags);
+	if (change.number != READ_ONCE(mount->times_set_after))
+		out->mtime = change.time;
+	if (timespec64_compare(&change.time, &out->ctime) > 0)
+		out->ctime = change.time;
+	return 0;
+}
+
+static int dir_setattr(struct buddy_idmap *idmap, struct dentry *dentry, struct iattr *attr)
+{
+	struct buddy_mount *mount = dentry->d_sb->s_fs_info;
+	int err = simple_setattr(idmap, dentry, attr);
+
+	if (!err && attr->ia_valid & ATTR_MTIME)
+		WRITE_ONCE(mount->times_set_after, buddy_names_last_change().number);
+	return err;
+}
+
 static const struct file_operations dir_fops = {
 	.read = generic_read_dir,
 	.iterate_shared = dir_iterate,
@@ -106,6 +133,8 @@ static const struct inode_operations dir_iops = {
 	.create = dir_create,
 	.unlink = dir_unlink,
 	.rename = dir_rename,
+	.getattr = dir_getattr,
+	.setattr = dir_setattr,
 };
 
 /* The name may have come, gone or changed through an ioctl or another mount. */
@@ -118,6 +147,7 @@ static int dentry_revalidate(BUDDY_REVALIDATE_ARGS)
 		return -ECHILD;
 	if (d_really_is_negative(dentry))
 		return 0;
+	buddy_entry_assume_stores(d_inode(dentry)->i_private, false);
 	buddy_fs_refresh(d_inode(dentry));
 	buddy_entry_stat(d_inode(dentry)->i_private, &stat);
 	spin_lock(&dentry->d_lock);
@@ -145,12 +175,16 @@ static const struct dentry_operations dentry_ops = {
 static void super_evict_inode(struct inode *inode)
 {
 	clear_inode(inode);
-	if (inode->i_private)
+	if (inode->i_private) {
+		buddy_contents_unwatch(inode->i_private, inode);
 		buddy_entry_put(inode->i_private);
+	}
 }
 
 static int super_statfs(struct dentry *dentry, struct kstatfs *stat)
 {
+	const struct buddy_mount *mount = dentry->d_sb->s_fs_info;
+	u64 size = READ_ONCE(mount->size) ?: U64_MAX;
 	struct buddy_info info;
 	u32 number;
 
@@ -161,16 +195,22 @@ static int super_statfs(struct dentry *dentry, struct kstatfs *stat)
 		stat->f_blocks += (info.total - info.retired) >> PAGE_SHIFT;
 		stat->f_bfree += (info.free + info.cached) >> PAGE_SHIFT;
 	}
+	stat->f_blocks = min(stat->f_blocks, size >> PAGE_SHIFT);
+	stat->f_bfree = min(stat->f_bfree, buddy_budget_left(mount->budget) >> PAGE_SHIFT);
 	stat->f_bavail = min(stat->f_bfree, buddy_quota_left(buddy_quota_user()) >> PAGE_SHIFT);
 	return 0;
 }
 
 static int super_show_options(struct seq_file *m, struct dentry *dentry)
 {
+	const struct buddy_mount *mount = dentry->d_sb->s_fs_info;
 	const struct inode *root = d_inode(dentry->d_sb->s_root);
+	u64 size = READ_ONCE(mount->size);
 
 	seq_printf(m, ",uid=%u,gid=%u,mode=%o", from_kuid_munged(&init_user_ns, root->i_uid),
 		   from_kgid_munged(&init_user_ns, root->i_gid), root->i_mode & S_IALLUGO);
+	if (size)
+		seq_printf(m, ",size=%lluk", size / SZ_1K);
 	return 0;
 }
 
@@ -181,22 +221,25 @@ static const struct super_operations super_ops = {
 	.show_options = super_show_options,
 };
 
-enum { OPT_UID, OPT_GID, OPT_MODE };
+enum { OPT_UID, OPT_GID, OPT_MODE, OPT_SIZE };
 
 static const struct fs_parameter_spec parameters[] = {
 	fsparam_u32("uid", OPT_UID),
 	fsparam_u32("gid", OPT_GID),
 	fsparam_u32oct("mode", OPT_MODE),
+	fsparam_string("size", OPT_SIZE),
 	{}
 };
 
-/* The options are changes to the directory's attributes. */
+/* The options are changes to the directory's attributes, with the mount's size for its size. */
 static int context_parse(struct fs_context *fc, struct fs_parameter *param)
 {
 	struct iattr *attr = fc->fs_private;
 	struct fs_parse_result result;
 	int option = fs_parse(fc, parameters, param, &result);
+	const char *why;
 	bool valid;
+	u64 size;
 
 	switch (option) {
 	case OPT_UID:
@@ -214,6 +257,13 @@ static int context_parse(struct fs_context *fc, struct fs_parameter *param)
 		attr->ia_mode = result.uint_32;
 		valid = !(result.uint_32 & ~S_IALLUGO);
 		break;
+	case OPT_SIZE:
+		why = buddy_parse_size(param->string, &size);
+		if (why || size > LLONG_MAX - PAGE_SIZE)
+			return invalfc(fc, "size %s", why ?: "is too large");
+		attr->ia_valid |= ATTR_SIZE;
+		attr->ia_size = PAGE_ALIGN(size);
+		return 0;
 	default:
 		return option;
 	}
@@ -222,7 +272,13 @@ static int context_parse(struct fs_context *fc, struct fs_parameter *param)
 
 static void apply_options(struct inode *root, const struct iattr *attr)
 {
+	struct buddy_mount *mount = root->i_sb->s_fs_info;
+
 	inode_lock(root);
+	if (attr->ia_valid & ATTR_SIZE) {
+		WRITE_ONCE(mount->size, attr->ia_size);
+		buddy_budget_set_limit(mount->budget, attr->ia_size ?: U64_MAX);
+	}
 	if (attr->ia_valid & ATTR_UID)
 		root->i_uid = attr->ia_uid;
 	if (attr->ia_valid & ATTR_GID)
@@ -234,8 +290,14 @@ static void apply_options(struct inode *root, const struct iattr *attr)
 
 static int fill_super(struct super_block *sb, struct fs_context *fc)
 {
+	struct buddy_mount *mount = kzalloc(sizeof(*mount), GFP_KERNEL_ACCOUNT);
 	struct inode *root;
 
+	sb->s_fs_info = mount;
+	if (mount)
+		mount->budget = buddy_budget_create();
+	if (!mount || !mount->budget)
+		return -ENOMEM;
 	sb->s_magic = BUDDY_FS_MAGIC;
 	sb->s_op = &super_ops;
 	sb->s_xattr = buddy_fs_xattrs;
@@ -258,6 +320,16 @@ static int fill_super(struct super_block *sb, struct fs_context *fc)
 	apply_options(root, fc->fs_private);
 	sb->s_root = d_make_root(root);
 	return sb->s_root ? 0 : -ENOMEM;
+}
+
+static void kill_super(struct super_block *sb)
+{
+	struct buddy_mount *mount = sb->s_fs_info;
+
+	kill_anon_super(sb);
+	if (mount && mount->budget)
+		buddy_budget_orphan(mount->budget);
+	kfree(mount);
 }
 
 static int context_get_tree(struct fs_context *fc)
@@ -298,7 +370,7 @@ static struct file_system_type buddyfs_type = {
 	.name = "buddyfs",
 	.init_fs_context = init_context,
 	.parameters = parameters,
-	.kill_sb = kill_anon_super,
+	.kill_sb = kill_super,
 };
 
 void __init buddy_fs_register(void)

@@ -3,7 +3,7 @@
 
 #include <linux/cred.h>
 
-#include "buffer/name.h"
+#include "buffer/contents.h"
 #include "handle.h"
 #include "ioctl.h"
 
@@ -18,7 +18,7 @@ static void describe(struct buddy_entry *entry, struct buddy_name *out)
 {
 	struct buddy_stat stat;
 
-	buddy_entry_stat(entry, &stat);
+	buddy_contents_locate(entry, &stat);
 	*out = (struct buddy_name){
 		.uid = from_kuid_munged(current_user_ns(), stat.uid),
 		.size = stat.size,
@@ -48,20 +48,19 @@ static int give_name(struct buddy_handles *table, const struct buddy_name *req)
 static int open_name(struct file *file, const char *text, struct buddy_name __user *arg)
 {
 	struct buddy_entry *entry = buddy_entry_find_and_open(text);
-	struct buddy_buffer *buffer;
+	struct buddy_buffer *buffer = ERR_PTR(-EACCES);
 	struct buddy_name out;
 	int err;
 
 	if (IS_ERR(entry))
 		return PTR_ERR(entry);
-	buffer = buddy_entry_buffer(entry);
-	describe(entry, &out);
-	if (!buddy_entry_may(entry, MAY_READ | (file->f_mode & FMODE_WRITE ? MAY_WRITE : 0)))
-		err = -EACCES;
-	else if (!buffer)
-		err = -ENODATA;
-	else
-		err = buddy_hand_out(file->private_data, buddy_buffer_get(buffer), arg, &out);
+	if (buddy_entry_may(entry, MAY_READ | (file->f_mode & FMODE_WRITE ? MAY_WRITE : 0)))
+		buffer = buddy_contents_hold(entry);
+	err = PTR_ERR_OR_ZERO(buffer);
+	if (!err) {
+		describe(entry, &out);
+		err = buddy_hand_out(file->private_data, buffer, arg, &out);
+	}
 	buddy_entry_close(entry);
 	buddy_entry_put(entry);
 	return err;
@@ -90,6 +89,7 @@ static long ioctl_name(struct file *file, unsigned int cmd, struct buddy_name __
 	if (IS_ERR(entry))
 		return PTR_ERR(entry);
 	describe(entry, &req);
+	buddy_entry_close(entry);
 	buddy_entry_put(entry);
 	return copy_out(arg, &req, sizeof(req));
 }

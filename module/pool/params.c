@@ -51,8 +51,8 @@ static int __init refuse(const char *name, const char *value, const char *why)
 	return -EINVAL;
 }
 
-/* Not memparse(), which wraps on overflow and reads 010M as octal. */
-static int __init parse_size(const char *name, const char *value, u64 *bytes)
+/* Returns NULL, or what is wrong. memparse() would wrap on overflow, and read 010M as octal. */
+const char *buddy_parse_size(const char *value, u64 *bytes)
 {
 	static const char units[] = "KMGT";
 	const char *unit, *end = value;
@@ -65,10 +65,17 @@ static int __init parse_size(const char *name, const char *value, u64 *bytes)
 
 	unit = *end ? strchr(units, toupper(*end)) : NULL;
 	if (end == value || end[!!unit])
-		return refuse(name, value, "is not a size: give a whole number with K, M or G");
+		return "is not a size: give a whole number with K, M or G";
 	if (overflow || check_shl_overflow(size, unit ? 10 * (unit - units + 1) : 0, bytes))
-		return refuse(name, value, "is too large");
-	return 0;
+		return "is too large";
+	return NULL;
+}
+
+static int __init parse_size(const char *name, const char *value, u64 *bytes)
+{
+	const char *why = buddy_parse_size(value, bytes);
+
+	return why ? refuse(name, value, why) : 0;
 }
 
 static int __init parse_nodes(nodemask_t *mask)

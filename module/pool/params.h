@@ -39,6 +39,7 @@ struct buddy_params {
 extern struct buddy_params buddy_params;
 
 int __must_check buddy_params_parse(void);
+const char *__must_check buddy_parse_size(const char *value, u64 *bytes);
 
 /* A frame of a pool of that kind is 2^order pages. */
 static inline unsigned int buddy_frame_order(bool huge)

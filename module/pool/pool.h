@@ -120,4 +120,11 @@ bool __must_check buddy_pool_leaf(struct buddy_pool *pool, unsigned long frame,
 				  struct buddy_leaf *leaf);
 int __must_check buddy_pool_audit(struct buddy_pool *pool, struct buddy_audit *audit);
 
+/* reshape.c */
+void buddy_pool_find_room(struct buddy_run *room);
+int __must_check buddy_pool_claim_run(const struct buddy_run *run);
+void buddy_pool_join_runs(struct buddy_run *run, const struct buddy_run *next);
+void buddy_pool_split_run(struct buddy_run *run, unsigned long pages, struct buddy_run *tail);
+void buddy_pool_set_requested(struct buddy_run *run, u64 bytes);
+
 #endif /* BUDDY_POOL_H */

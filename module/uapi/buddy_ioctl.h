@@ -113,14 +113,14 @@ struct buddy_export {
 
 /**
  * struct buddy_name - argument of the calls on named buffers
- * @name: letters, digits, '_', '.' and '-', not starting with '.' or '-', and
- *	ended by a NUL. BUDDY_IOC_NEXT_NAME replaces it with the name that
- *	sorts next; start with the empty string.
+ * @name: letters, digits, '_', '.' and '-', not starting with '-', other than
+ *	"." and "..", and ended by a NUL. BUDDY_IOC_NEXT_NAME replaces it with
+ *	the name that sorts next; start with the empty string.
  * @flags: must be zero
  * @uid: out from OPEN and NEXT_NAME, the name's owner, at first the user who gave it
  * @handle: in for NAME; out from OPEN
  * @size: out from OPEN and NEXT_NAME, the bytes granted; zero for an empty file of buddyfs
- * @requested: out from OPEN and NEXT_NAME, the bytes that were asked for
+ * @requested: out from OPEN and NEXT_NAME, the bytes that were asked for, or written
  * @phys_addr: out from OPEN and NEXT_NAME
  * @mmap_offset: out from OPEN
  * @reserved: must be zero

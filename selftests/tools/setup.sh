@@ -52,7 +52,7 @@ create a 3M --below 3M|3M from 0x0 cannot end below 0x300000; without --exact it
 create a 2M --pool last|2M does not fit in the 1M that the pool of line 1 has left
 create --mode 660 4K|create needs NAME SIZE
 create a 1 \\|the file ends after a '\', in the middle of this command
-create .a 1|cannot create '.a': a name is 1 to 63
+create .. 1|cannot create '..': a name is 1 to 63
 create ä 1|cannot create 'ä': a name is 1 to 63
 create a 1 --mode 888|--mode '888' must be octal
 create a 1 --mode 1640|--mode '1640' must be octal

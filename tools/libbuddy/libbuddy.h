@@ -302,7 +302,7 @@ int buddy_buf_export(const struct buddy_buf *buf);
 /**
  * buddy_buf_name() - name a buffer, so that it outlives the process
  * @buf: the buffer
- * @name: up to 63 letters, digits, '_', '.' and '-', not starting with '.' or '-'
+ * @name: up to 63 letters, digits, '_', '.' and '-', not starting with '-', nor "." or ".."
  *
  * Return: 0, or -1 with EEXIST (name taken), EBUSY (already named) or EINVAL.
  */

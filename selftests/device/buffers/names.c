@@ -53,7 +53,9 @@ TEST_F(pool, outlive_a_crash_and_hold_the_module)
 
 TEST_F(pool, have_a_length_and_an_alphabet)
 {
-	static const char * const bad[] = { "", ".a", "-a", "a b", "a/b", "a\n", "\xc3\xa4", "%s" };
+	static const char * const bad[] = {
+		"", ".", "..", "-a", "a b", "a/b", "a\n", "\xc3\xa4", "%s"
+	};
 	uint64_t first = alloc(self->fd, 1).handle, second = alloc(self->fd, 1).handle;
 	char longest[BUDDY_NAME_MAX + 2] = "";
 

@@ -106,7 +106,7 @@ TEST_F(pool, chown_gives_it_away_but_who_pays_can_still_remove_it)
 TEST_F(pool, a_mount_gives_no_more_than_the_administrator_chose)
 {
 	EXPECT_EQ(AS(DAEMON, mount_at("/tmp", "")), -EPERM);
-	EXPECT_EQ(mount_at(MOUNT, "size=1M"), -EINVAL);
+	EXPECT_EQ(mount_at(MOUNT, "nr_inodes=1"), -EINVAL);
 	EXPECT_EQ(mount_at(MOUNT, "mode=17777"), -EINVAL);
 	EXPECT_EQ(mount_at(MOUNT, "uid=4294967295"), -EINVAL);
 	ASSERT_EQ(mount_at(MOUNT, ""), 0);

@@ -79,7 +79,7 @@ TEST_F(fs, truncate_and_fallocate_make_an_exact_zeroed_buffer)
 	ASSERT_EQ(unlink(MOUNT "a"), 0);
 	ASSERT_EQ(status(MOUNT "b").st_size, 0);
 	ASSERT_EQ(read(file, &byte, 1), 0);
-	ASSERT_EQ(try_map(file, 0, PAGE, RW, MAP_SHARED), -EINVAL);
+	ASSERT_EQ(try_map(file, 0, PAGE, PROT_READ, MAP_SHARED), -EINVAL);
 	ASSERT_EQ(name_call(self->fd, BUDDY_IOC_OPEN, "b", 0), -ENODATA);
 	ASSERT_EQ(listxattr(MOUNT "b", names, sizeof(names)), 0);
 	ASSERT_EQ(result(ftruncate(file, 5 * MB)), -ENOSPC);
@@ -143,26 +143,6 @@ TEST_F(fs, sendfile_both_ways)
 	ASSERT_TRUE(holds_pattern(second));
 }
 
-TEST_F(fs, a_buffer_never_moves_or_changes_its_size)
-{
-	int file = filled_file(MOUNT "a");
-	uint64_t address = open_name(self->fd, "a").phys_addr;
-
-	EXPECT_GE(open(MOUNT "a", O_WRONLY | O_CREAT | O_TRUNC, 0666), 0);
-	EXPECT_EQ(ftruncate(file, SIZE), 0);
-	EXPECT_EQ(fallocate(file, 0, 0, 1), 0);
-	EXPECT_EQ(result(ftruncate(file, 0)), -EPERM);
-	EXPECT_EQ(result(truncate(MOUNT "a", SIZE - 1)), -EPERM);
-	EXPECT_EQ(result(ftruncate(file, SIZE + 1)), -EFBIG);
-	EXPECT_EQ(result(fallocate(file, 0, SIZE, 1)), -EFBIG);
-	EXPECT_EQ(result(pwrite(file, "ab", 2, SIZE - 1)), -EFBIG);
-	EXPECT_EQ(result(pwrite(file, "a", 1, GB)), -EFBIG);
-	EXPECT_EQ(result(write(open(MOUNT "a", O_WRONLY | O_APPEND), "a", 1)), -EFBIG);
-	EXPECT_EQ(result(write(new_file(MOUNT "empty", 0), "a", 1)), -EFBIG);
-	ASSERT_TRUE(holds_pattern(file));
-	ASSERT_EQ(open_name(self->fd, "a").phys_addr, address);
-}
-
 TEST_F(fs, the_ioctls_and_every_mount_see_the_same_entries)
 {
 	struct buddy_alloc buffer;
@@ -212,7 +192,8 @@ TEST_F(fs, names_follow_the_rules_of_the_ioctls)
 {
 	char path[128] = MOUNT;
 
-	EXPECT_EQ(new_file(MOUNT ".hidden", 1), -EINVAL);
+	EXPECT_GE(new_file(MOUNT ".hidden", 1), 0);
+	EXPECT_EQ(new_file(MOUNT "-a", 1), -EINVAL);
 	EXPECT_EQ(new_file(MOUNT "a\n", 1), -EINVAL);
 	memset(path + strlen(MOUNT), 'x', BUDDY_NAME_MAX + 1);
 	EXPECT_EQ(new_file(path, 1), -ENAMETOOLONG);

@@ -63,6 +63,26 @@ TEST_F(pool, at_both_ends_of_a_buffer_and_side_by_side)
 	ASSERT_EQ(info(self->fd).free, POOL - 11 * PAGE);
 }
 
+TEST_F(pool, a_file_grows_past_a_bad_page_by_moving_and_never_reads_one_of_its_own)
+{
+	uint64_t base = info(self->fd).base;
+	int file;
+
+	ASSERT_EQ(mount_at(MOUNT, ""), 0);
+	file = new_file(MOUNT "a", 0);
+	ASSERT_EQ(write(file, "a", 1), 1);
+	poison(base + PAGE);
+	ASSERT_EQ(pwrite(file, "b", 1, PAGE), 1);
+	ASSERT_EQ(info(self->fd).retired, PAGE);
+
+	poison(base + 2 * PAGE);
+	ASSERT_EQ(result(pread(file, &(char){ 0 }, 1, 0)), -EIO);
+	ASSERT_EQ(try_alloc(self->fd, MB, 0), 0);
+	ASSERT_EQ(result(ftruncate(file, MB)), -EIO);
+	ASSERT_EQ(close(open(MOUNT "a", O_WRONLY | O_TRUNC)), 0);
+	ASSERT_EQ(info(self->fd).retired, 2 * PAGE);
+}
+
 TEST_F(coarse, takes_its_whole_frame_once)
 {
 	struct buddy_alloc buffer = alloc(self->fd, MB);

@@ -239,6 +239,22 @@ static int do_use_file(void)
 	return ret;
 }
 
+/* The second write has to move it. Failing or not, the file is gone afterwards. */
+static int do_grow_file(void)
+{
+	int file = result(open(MOUNT "new", O_RDWR | O_CREAT, 0600)), ret = error_of(file);
+	struct buddy_alloc next = { .size = 1 };
+
+	ret = ret ?: error_of(result(write(file, "a", 1))) ?: call(fd, BUDDY_IOC_ALLOC, &next) ?:
+	      error_of(result(pwrite(file, "b", 1, MB))) ?: result(ftruncate(file, 1));
+	while (next.handle && release(fd, next.handle) != -ENOENT)
+		;
+	close(file);
+	while (name_call(fd, BUDDY_IOC_REMOVE, "new", 0) != -ENOENT)
+		;
+	return ret == -ENOSPC ? -ENOMEM : ret;
+}
+
 /* A pool that a failed call left behind would show in nr_pools. */
 static int add_like(struct buddy_pool_request req)
 {
@@ -368,6 +384,7 @@ TEST_F_TIMEOUT(pool, every_call_fails_cleanly, 1200)
 	EXHAUST(do_mount, 6);
 	EXHAUST(do_new_file, 6);
 	EXHAUST(do_use_file, 8);
+	EXHAUST(do_grow_file, 10);
 	EXHAUST(do_add_pool, 6);
 	EXHAUST(do_add_fixed_huge_pool, 6);
 

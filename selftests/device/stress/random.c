@@ -280,9 +280,10 @@ static void do_file(void)
 		return;
 	}
 	CHECK(pread(file, zeroes, count, at) == (at > size ? 0 : MIN(size - at, (int64_t)count)));
-	CHECK(result(pwrite(file, zeroes, count, at)) == (at + count > size ? -EFBIG : (int)count));
-	CHECK(result(ftruncate(file, other)) ==
-	      (other < 0 ? -EINVAL : other < size ? -EPERM : other > size ? -EFBIG : 0));
+	CHECK(result(pwrite(file, zeroes, count, at)) ==
+	      (at >= size ? -EFBIG : MIN(size - at, (int64_t)count)));
+	CHECK(result(ftruncate(file, other)) == (other < 0 ? -EINVAL : other > size ? -EFBIG : 0));
+	CHECK(!ftruncate(file, size));
 	CHECK(random() % 2 ? !unlink(MOUNT "f") : !name_call(fd, BUDDY_IOC_REMOVE, "f", 0));
 	check_and_close(file, size);
 }

@@ -92,10 +92,11 @@ static bool is_valid_name(const char *name)
 {
 	size_t length = 0;
 
-	while (((u8)name[length] < 0x80 && is_word_char(name[length])) ||
-	       (length && (name[length] == '.' || name[length] == '-')))
+	while (((u8)name[length] < 0x80 && is_word_char(name[length])) || name[length] == '.' ||
+	       (length && name[length] == '-'))
 		length++;
-	return length && length <= BUDDY_NAME_MAX && !name[length];
+	return length && length <= BUDDY_NAME_MAX && !name[length] && strcmp(name, ".") &&
+	       strcmp(name, "..");
 }
 
 __attribute__((__format__(__printf__, 1, 2)))
@@ -304,7 +305,7 @@ const struct command create_command = {
 	},
 	.details = "The buffer lasts until it is removed. --align and --below apply to its\n"
 		   "physical address and to every DMA address that it gets. A name is 1 to 63 of\n"
-		   "A-Z a-z 0-9 _ . - and does not start with . or -.\n",
+		   "A-Z a-z 0-9 _ . - and does not start with -.\n",
 	.examples = "buddyctl create frame 3M --exact\n"
 		    "sudo buddyctl create ring 64K --below 4G --group video --mode 660\n",
 };

@@ -1,0 +1,335 @@
+// SPDX-License-Identifier: GPL-2.0-only OR MIT
+/*
+ * A buffer grows in place, and by no more than it must. If it cannot, it moves to the start of a
+ * long free range and takes spare room there, so that its moves cost a constant for each byte.
+ */
+
+#include <linux/sched/signal.h>
+
+#include "pool/percpu.h"
+#include "pool/poison.h"
+#include "pool/trace.h"
+#include "pool/zero.h"
+#include "quota.h"
+#include "request.h"
+#include "resize.h"
+
+struct growth {
+	struct buddy_buffer *buffer;
+	struct buddy_alloc req;
+	kuid_t uid;			/* who is to pay for all of it */
+	struct buddy_budget *budget;	/* likewise */
+};
+
+/* A file system says "no space". */
+static int file_error(int err)
+{
+	return err == -ENOMEM ? -ENOSPC : err;
+}
+
+/**
+ * buddy_buffer_start() - allocate an exact, zeroed buffer for a file
+ * @size: in bytes
+ * @budget: what it is charged to, beside the caller's quota
+ * @grows: it will probably not stay so small
+ *
+ * Return: the buffer; or -ENOSPC, -EDQUOT or -EINTR.
+ */
+struct buddy_buffer *buddy_buffer_start(u64 size, struct buddy_budget *budget, bool grows)
+{
+	struct buddy_alloc req = { .size = size, .flags = BUDDY_ALLOC_EXACT };
+	struct buddy_buffer *buffer;
+	u32 failed;
+	int err;
+
+	if (buddy_request_check(&req) || size > buddy_budget_left(budget))
+		return ERR_PTR(-ENOSPC);
+	err = buddy_buffers_create(&req, 1, &buffer, &failed);
+	/* Only a large request is let into a huge pool while there are others. */
+	if (err == -ENOMEM && grows && size < PMD_SIZE) {
+		req.size = PMD_SIZE;
+		err = buddy_buffers_create(&req, 1, &buffer, &failed) ? err : 0;
+	}
+	if (err)
+		return ERR_PTR(file_error(err));
+	err = buddy_budget_charge(budget, buddy_buffer_size(buffer));
+	if (err) {
+		buddy_buffer_put(buffer);
+		return ERR_PTR(err);
+	}
+	buffer->budget = budget;
+	return buffer;
+}
+
+/* Handles, dma-bufs and devices rely on the size that they have seen. */
+static bool is_shared(const struct buddy_buffer *buffer)
+{
+	bool shared = kref_read(&buffer->ref) > 1;
+
+	/* Pairs with their buddy_buffer_put(). */
+	smp_acquire__after_ctrl_dep();
+	return shared;
+}
+
+/* Whether nobody but the caller can reach its pages, not even a device that awaits its reset. */
+bool buddy_buffer_is_idle(const struct buddy_buffer *buffer)
+{
+	return !is_shared(buffer) && !atomic_read_acquire(&buffer->file_maps) &&
+	       !READ_ONCE(buffer->awaited_reset);
+}
+
+static void trace_change(const struct buddy_run *old, const struct buddy_run *new)
+{
+	trace_buddy_free(old->pfn, old->pages, false);
+	trace_buddy_alloc(new->pfn, new->pages, false);
+}
+
+static unsigned long pages_in(const struct buddy_pool *pool, u64 size)
+{
+	return min_t(u64, ALIGN(size, buddy_frame_bytes(pool, 1)) >> PAGE_SHIFT, ULONG_MAX / 2);
+}
+
+/* Give back all frames of an idle buffer past @size, which is not less than was requested. */
+void buddy_buffer_shrink(struct buddy_buffer *buffer, u64 size)
+{
+	struct buddy_run *run = &buffer->mem.run, old = *run, tail;
+	unsigned long pages = pages_in(run->pool, size);
+
+	if (pages >= run->pages)
+		return;
+	buddy_pool_split_run(run, pages, &tail);
+	trace_change(&old, run);
+	buddy_buffer_shed(buffer, &tail, true);
+}
+
+/* Zero a run that the caller has just taken, or give it back. -EAGAIN means it had bad frames. */
+static int clear_piece(const struct growth *g, const struct buddy_run *piece)
+{
+	unsigned long done = 0;
+	int err = buddy_poison_in_run(piece) ? -EAGAIN : buddy_zero_run(piece, &done);
+
+	if (err)
+		buddy_buffer_shed(g->buffer, piece, false);
+	return err;
+}
+
+static int take_piece(const struct growth *g, const struct buddy_run *piece)
+{
+	return piece->pages ? buddy_pool_claim_run(piece) ?: clear_piece(g, piece) : 0;
+}
+
+/* Upwards, since @to may overlap @from at its start. */
+static void copy_run(const struct buddy_run *to, const struct buddy_run *from)
+{
+	unsigned long i;
+
+	for (i = 0; i < from->pages; i++) {
+		copy_page(buddy_pool_address(to->pool, to->pfn + i),
+			  buddy_pool_address(from->pool, from->pfn + i));
+		cond_resched();
+	}
+}
+
+/* @new is taken and zeroed, and apart from the buffer. */
+static void jump(const struct growth *g, struct buddy_run *new)
+{
+	struct buddy_run *run = &g->buffer->mem.run, old = *run;
+
+	copy_run(new, &old);
+	buddy_pool_set_requested(new, old.requested);
+	*run = *new;
+	trace_change(&old, run);
+	buddy_buffer_shed(g->buffer, &old, false);
+}
+
+/* Become @new, which starts at or before the buffer and overlaps it. */
+static int slide(const struct growth *g, const struct buddy_run *new)
+{
+	struct buddy_run *run = &g->buffer->mem.run, old = *run, rest = {};
+	unsigned long pfn, old_end = old.pfn + old.pages, end = new->pfn + new->pages;
+	struct buddy_run before = { old.pool, new->pfn, old.pfn - new->pfn };
+	struct buddy_run after = { old.pool, old_end, max(end, old_end) - old_end };
+	int err = take_piece(g, &before);
+
+	if (err)
+		return err;
+	err = take_piece(g, &after);
+	if (err) {
+		if (before.pages)
+			buddy_buffer_shed(g->buffer, &before, false);
+		return err;
+	}
+	if (before.pages) {
+		copy_run(&before, &old);
+		for (pfn = max(old.pfn, new->pfn + old.pages); pfn < min(end, old_end); pfn++) {
+			clear_page(buddy_pool_address(old.pool, pfn));
+			cond_resched();
+		}
+		buddy_pool_join_runs(&before, &old);
+		*run = before;
+	}
+	if (after.pages)
+		buddy_pool_join_runs(run, &after);
+	if (end < old_end)
+		buddy_pool_split_run(run, new->pages, &rest);
+	trace_change(&old, run);
+	if (rest.pages)
+		buddy_buffer_shed(g->buffer, &rest, false);
+	return 0;
+}
+
+/* Become @new; or with @anywhere, any run of its length in its pool. */
+static int become(const struct growth *g, struct buddy_run *new, bool anywhere)
+{
+	const struct buddy_run *run = &g->buffer->mem.run;
+	int err;
+
+	if (!anywhere && new->pool == run->pool && run->pfn - new->pfn < new->pages)
+		return slide(g, new);
+	if (anywhere)
+		err = buddy_pool_alloc_run(new, buddy_frame_bytes(new->pool, 1), ULONG_MAX) ?:
+		      clear_piece(g, new);
+	else
+		err = take_piece(g, new);
+	if (!err)
+		jump(g, new);
+	return err;
+}
+
+/* Only the growth is new to those who pay already. A move is never charged twice. */
+static int charge_and_become(const struct growth *g, struct buddy_run *new, bool anywhere)
+{
+	struct buddy_buffer *buffer = g->buffer;
+	u64 old = buddy_buffer_size(buffer), size = buddy_bytes(new->pages);
+	u64 quota = uid_eq(g->uid, buffer->owner.uid) ? size - old : size;
+	u64 budget = g->budget == buffer->budget ? size - old : size;
+	int err = buddy_request_charge(g->uid, quota);
+
+	if (err)
+		return err;
+	err = buddy_budget_charge(g->budget, budget);
+	if (err)
+		goto err_quota;
+	err = become(g, new, anywhere);
+	if (err)
+		goto err_budget;
+	if (quota == size)
+		buddy_quota_uncharge(buffer->owner.uid, old);
+	if (budget == size)
+		buddy_budget_uncharge(buffer->budget, old);
+	buddy_buffer_set_payer(buffer, g->uid, g->budget);
+	return 0;
+
+err_budget:
+	buddy_budget_uncharge(g->budget, budget);
+err_quota:
+	buddy_quota_uncharge(g->uid, quota);
+	return err;
+}
+
+/* As much again as is needed, but at most half of what would be left, in @room or to pay with. */
+static unsigned long spare_pages(const struct growth *g, const struct buddy_run *room,
+				 unsigned long pages)
+{
+	u64 left = min(buddy_quota_left(g->uid), buddy_budget_left(g->budget)) >> PAGE_SHIFT;
+	unsigned long most = min_t(u64, left, room->pages);
+
+	return ALIGN_DOWN(min(pages, (most - min(most, pages)) / 2), buddy_pages(room->pool, 1));
+}
+
+/* The limits allowed growth in place. If they refuse a move, another pool may round up less. */
+static bool lacks_room(int err)
+{
+	return err == -ENOMEM || err == -EDQUOT || err == -ENOSPC;
+}
+
+/* Sliding down leaves the other free ranges whole, so it wins if it gains enough. */
+static int move_into(struct buddy_pool *pool, void *growth)
+{
+	const struct growth *g = growth;
+	const struct buddy_run *run = &g->buffer->mem.run;
+	struct buddy_run room = { pool }, own = { pool };
+	unsigned long pages = pages_in(pool, g->req.size);
+	int err = -ENOMEM;
+
+	if (pages > buddy_pages(pool, pool->core.frames))
+		return -ENOMEM;
+	buddy_pool_find_room(&room);
+	if (pool == run->pool) {
+		own.pfn = run->pfn;
+		own.pages = run->pages;
+		buddy_pool_find_room(&own);
+	}
+	if (own.pages >= min(room.pages, pages + pages / 2))
+		room = own;
+	if (room.pages >= pages) {
+		room.pages = pages + spare_pages(g, &room, pages);
+		err = charge_and_become(g, &room, false);
+	}
+	if (lacks_room(err)) {
+		room.pages = pages;
+		err = charge_and_become(g, &room, true);
+	}
+	return lacks_room(err) ? -ENOMEM : err;
+}
+
+static int grow(struct growth *g)
+{
+	struct buddy_buffer *buffer = g->buffer;
+	struct buddy_run new = { buffer->mem.run.pool, buffer->mem.run.pfn };
+	int err;
+
+	new.pages = pages_in(new.pool, g->req.size);
+	err = charge_and_become(g, &new, false);
+	if (err != -ENOMEM)
+		return err;
+	if (!buddy_buffer_hide(buffer))
+		return -EFBIG;
+	err = buddy_poison_in_run(&buffer->mem.run) ? -EIO :
+	      buddy_request_try_pools(&g->req, move_into, g);
+	buddy_buffer_reveal(buffer);
+	return err;
+}
+
+/* Bring what is free in the quarantine and the caches to the lists. */
+static void gather_free_frames(void)
+{
+	struct buddy_pool *pool;
+
+	buddy_quarantine_reclaim();
+	buddy_for_each_permanent(pool, buddy_permanent, false) {
+		buddy_caches_close(pool);
+		buddy_caches_open(pool);
+	}
+}
+
+/**
+ * buddy_buffer_grow() - add zeroes to a buffer, and move it if it must and may
+ * @buffer: one of buddy_buffer_start(), whose bytes nobody is copying
+ * @size: the least that it must have, which is more than it has
+ * @budget: what all of it is charged to from now on, beside the caller's quota
+ *
+ * Return: 0; -EFBIG if it is shared, or could only move and its address was told; -EIO if it
+ * could only move and has a bad page; -ENOSPC, -EDQUOT or -EINTR. Nothing changes on failure.
+ */
+int buddy_buffer_grow(struct buddy_buffer *buffer, u64 size, struct buddy_budget *budget)
+{
+	struct growth g = { buffer, { .size = size }, buddy_quota_user(), budget };
+	bool gathered = false;
+	int err = -EAGAIN;
+
+	if (is_shared(buffer))
+		return -EFBIG;
+	do {
+		if (err != -EAGAIN) {
+			gather_free_frames();
+			gathered = true;
+		}
+		err = fatal_signal_pending(current) ? -EINTR : grow(&g);
+	} while (err == -EAGAIN || (!gathered && (err == -ENOMEM || err == -EFBIG)));
+	if (err == -ENOMEM)
+		buddy_pool_count_failure(buffer->mem.run.pool);
+	if (err)
+		trace_buddy_fail(size, err, false);
+	return file_error(err);
+}
