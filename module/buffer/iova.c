@@ -18,6 +18,7 @@
 
 #include "compat.h"
 #include "iova.h"
+#include "reach.h"
 
 /* No retired range is reused sooner, however badly it is needed. */
 #define GRACE		(2 * HZ)
@@ -216,7 +217,7 @@ static int make_room(const struct iommu_domain *domain, u64 last, unsigned long 
 static u64 last_address(struct device *dev, const struct iommu_domain *domain,
 			const struct buddy_buffer *buffer)
 {
-	u64 last = min_t(u64, min_not_zero(dma_get_mask(dev), dev->bus_dma_limit), ULONG_MAX);
+	u64 last = min_t(u64, buddy_reach_highest(dev), ULONG_MAX);
 
 	if (domain->geometry.force_aperture)
 		last = min_t(u64, last, domain->geometry.aperture_end);

@@ -39,11 +39,6 @@ static void flush_lazy_tlb(struct iommu_domain *domain)
 }
 #endif
 
-static u64 highest_dma_address(struct device *dev)
-{
-	return min_not_zero(dma_get_mask(dev), dev->bus_dma_limit);
-}
-
 /* Without an IOMMU: the address of all of @buffer for @dev, or DMA_MAPPING_ERROR. */
 static u64 direct_address(struct device *dev, const struct buddy_buffer *buffer)
 {
@@ -56,7 +51,7 @@ static u64 direct_address(struct device *dev, const struct buddy_buffer *buffer)
 		if (first == DMA_MAPPING_ERROR || last != first + rest)
 			return DMA_MAPPING_ERROR;
 	}
-	if (is_swiotlb_force_bounce(dev) || first + rest > highest_dma_address(dev))
+	if (is_swiotlb_force_bounce(dev) || first + rest > buddy_reach_highest(dev))
 		return DMA_MAPPING_ERROR;
 	return first;
 }
@@ -65,7 +60,7 @@ static u64 direct_address(struct device *dev, const struct buddy_buffer *buffer)
 static u64 direct_limit(struct device *dev)
 {
 	const struct bus_dma_region *range = dev->dma_range_map;
-	u64 highest = highest_dma_address(dev), limit = 0;
+	u64 highest = buddy_reach_highest(dev), limit = 0;
 
 	if (is_swiotlb_force_bounce(dev))
 		return 0;

@@ -4,7 +4,7 @@
 #define BUDDY_REACH_H
 
 #include <linux/device.h>
-#include <linux/dma-direction.h>
+#include <linux/dma-mapping.h>
 
 #include "buffer.h"
 
@@ -19,5 +19,11 @@ void buddy_reach_unmap(struct device *dev, const struct buddy_buffer *buffer,
 		       enum dma_data_direction direction, dma_addr_t address);
 bool buddy_reach_can_reset(struct device *dev);
 void buddy_reach_reset(struct device *dev);
+
+/* The highest DMA address that @dev can use. */
+static inline u64 buddy_reach_highest(struct device *dev)
+{
+	return min_not_zero(dma_get_mask(dev), dev->bus_dma_limit);
+}
 
 #endif /* BUDDY_REACH_H */

@@ -109,12 +109,18 @@ void buddy_handles_init(struct buddy_handles *table)
 void buddy_handles_destroy(struct buddy_handles *table)
 {
 	struct handle *handle, *next;
+	LIST_HEAD(claimed);
 
 	/* All claims go first, so that one reset serves them, and it precedes every free. */
-	rbtree_postorder_for_each_entry_safe(handle, next, &table->by_id, id_node)
-		if (handle->has_claimed)
+	rbtree_postorder_for_each_entry_safe(handle, next, &table->by_id, id_node) {
+		if (handle->has_claimed) {
 			buddy_dma_release(&handle->claims, BUDDY_ABANDONED);
-	rbtree_postorder_for_each_entry_safe(handle, next, &table->by_id, id_node)
+			handle->has_claimed = false;
+			list_add(&handle->link, &claimed);
+		}
+		cond_resched();
+	}
+	list_for_each_entry(handle, &claimed, link)
 		buddy_dma_settle(handle->buffer);
 	rbtree_postorder_for_each_entry_safe(handle, next, &table->by_id, id_node) {
 		drop(table, handle);
