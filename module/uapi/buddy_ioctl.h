@@ -35,6 +35,8 @@
 #define BUDDY_ALLOC_UNCACHED	(1U << 4)
 /* Take memory from buddy_alloc.pool or fail. */
 #define BUDDY_ALLOC_POOL	(1U << 5)
+/* With BUDDY_ALLOC_POOL, take the memory at buddy_alloc.phys_addr as firmware left it. */
+#define BUDDY_ALLOC_KEEP	(1U << 6)
 
 /**
  * struct buddy_alloc - argument of BUDDY_IOC_ALLOC and BUDDY_IOC_DESCRIBE
@@ -42,7 +44,7 @@
  * @flags: in, BUDDY_ALLOC_* flags
  * @node: in, the NUMA node with BUDDY_ALLOC_NODE and otherwise zero
  * @handle: out, stands for the buffer in this open file; never zero
- * @phys_addr: out, physical address of the first byte
+ * @phys_addr: out, physical address of the first byte; also in, with BUDDY_ALLOC_KEEP
  * @mmap_offset: out, the mmap() offset of the first byte
  * @align: in, least alignment of @phys_addr and of DMA addresses, a power of two or zero
  * @below: in, with BUDDY_ALLOC_BELOW, the lowest address that is too high. For a
@@ -184,6 +186,11 @@ struct buddy_import {
 #define BUDDY_POOL_HUGE		(1U << 0)	/* its frames are huge pages */
 #define BUDDY_POOL_AT		(1U << 1)	/* somebody chose its address */
 #define BUDDY_POOL_ADDED	(1U << 2)	/* it serves buffers only, and can be removed */
+#define BUDDY_POOL_RESERVED	(1U << 6)	/* a range that memmap= has set aside */
+#define BUDDY_POOL_REGION	(1U << 7)	/* a child of the device tree's /reserved-memory */
+#define BUDDY_POOL_BAR		(1U << 8)	/* memory on a PCI card */
+#define BUDDY_POOL_PAGELESS	(1U << 9)	/* it serves only requests that name it */
+#define BUDDY_POOL_WRITECOMBINE	(1U << 10)	/* all its buffers are mapped past the caches */
 
 /**
  * struct buddy_info - argument of BUDDY_IOC_INFO; sizes are in bytes
@@ -212,7 +219,7 @@ struct buddy_import {
  * @merges: pairs of buddies joined
  * @reserved: must be zero, but for @retired and @features
  * @retired: the part of @quarantined that the hardware has reported as bad
- * @features: BUDDY_POOL_HUGE, BUDDY_POOL_AT and BUDDY_POOL_ADDED
+ * @features: those BUDDY_POOL_* flags that are defined above
  * @free_blocks: number of free blocks of each order
  */
 struct buddy_info {
@@ -254,14 +261,20 @@ struct buddy_info {
 
 /**
  * struct buddy_pool_request - argument of BUDDY_IOC_ADD_POOL and BUDDY_IOC_REMOVE_POOL
- * @size: in for ADD_POOL, a multiple of the pool's min_block
+ * @size: in for ADD_POOL, a multiple of the pool's min_block; zero for all of a region or BAR
  * @below: in, with BUDDY_POOL_BELOW, the lowest physical address that is too high
  * @at: in, with BUDDY_POOL_AT, the physical address of the first byte
- * @flags: in for ADD_POOL, BUDDY_POOL_* flags other than BUDDY_POOL_ADDED
+ * @flags: in for ADD_POOL, BUDDY_POOL_* flags other than ADDED, PAGELESS and WRITECOMBINE.
+ *	RESERVED needs AT. REGION and BAR exclude AT, each other and RESERVED.
  * @node: in, with BUDDY_POOL_NODE, the NUMA node
  * @pool: the pool's number: out from ADD_POOL, in for REMOVE_POOL
- * @reserved: must be zero
+ * @reserved: must be zero, but for @bar
+ * @bar: in, with BUDDY_POOL_BAR, the BAR's number
  * @reason: out, also on failure: the cause of a refusal in words, or the empty string
+ * @name: in, with BUDDY_POOL_REGION the node's name, with or without its unit address; with
+ *	BUDDY_POOL_BAR the device's name in sysfs. It ends with a NUL.
+ *
+ * If just that region, range or BAR is a pool already, ADD_POOL gives EEXIST and sets @pool.
  */
 struct buddy_pool_request {
 	__aligned_u64 size;
@@ -270,8 +283,14 @@ struct buddy_pool_request {
 	__u32 flags;
 	__u32 node;
 	__u32 pool;
-	__u32 reserved[7];
-	char reason[BUDDY_REASON_MAX + 1];
+	union {
+		__u32 reserved[7];
+		__u32 bar;
+	};
+	union {
+		char reason[BUDDY_REASON_MAX + 1];
+		char name[BUDDY_REASON_MAX + 1];
+	};
 };
 
 #define BUDDY_BLOCK_FREE	1	/* on a free list */
