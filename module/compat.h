@@ -3,6 +3,7 @@
 #ifndef BUDDY_COMPAT_H
 #define BUDDY_COMPAT_H
 
+#include <linux/dma-map-ops.h>
 #include <linux/dma-mapping.h>
 #include <linux/fs.h>
 #include <linux/mm.h>
@@ -121,6 +122,11 @@ static inline void vm_flags_clear(struct vm_area_struct *vma, vm_flags_t flags)
 #define BUDDY_DMA_ATTR_SHARED	DMA_ATTR_DEBUGGING_IGNORE_CACHELINES
 #else
 #define BUDDY_DMA_ATTR_SHARED	0
+#endif
+
+/* Before 6.0, 32-bit ARM kept this to itself, and the common call said yes for every device. */
+#if defined(CONFIG_ARM) && !defined(BUDDY_NO_ARM_OWN_COHERENCE)
+#define dev_is_dma_coherent(dev)	((bool)(dev)->archdata.dma_coherent)
 #endif
 
 /* iommu_map() gained its flags when its atomic twin went. */

@@ -4,6 +4,7 @@
 #include <linux/module.h>
 
 #include "buffer/attach.h"
+#include "buffer/sync.h"
 #include "interface/debugfs.h"
 #include "interface/device.h"
 #include "interface/fs.h"
@@ -26,9 +27,12 @@ static int __init buddy_init(void)
 	err = buddy_params_parse();
 	if (err)
 		return err;
-	err = buddy_pools_create();
+	err = buddy_sync_init();
 	if (err)
 		return err;
+	err = buddy_pools_create();
+	if (err)
+		goto err_sync;
 	err = buddy_caches_create();
 	if (err)
 		goto err_pools;
@@ -58,6 +62,8 @@ err_caches:
 	buddy_caches_destroy();
 err_pools:
 	buddy_pools_destroy();
+err_sync:
+	buddy_sync_exit();
 	return err;
 }
 module_init(buddy_init);
@@ -75,6 +81,7 @@ static void __exit buddy_exit(void)
 	buddy_zeroer_stop();
 	buddy_caches_destroy();
 	buddy_pools_destroy();
+	buddy_sync_exit();
 }
 module_exit(buddy_exit);
 

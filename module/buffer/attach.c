@@ -1,17 +1,26 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /*
  * Which devices may be attached, and for how long. Only probing sets up a device's IOMMU
- * group and coherence, and only a UIO driver leaves its DMA to user space. Once it is
- * unbound its mappings may be destroyed under us, so that ends the attachment.
+ * group and coherence, and only a UIO driver leaves its DMA to user space. A device of the
+ * device tree that has no driver gets an empty one of ours. Once a device is unbound its
+ * mappings may be destroyed under us, so that ends the attachment.
  */
 
 #include <linux/module.h>
+#include <linux/of.h>
 #include <linux/pci.h>
 #include <linux/platform_device.h>
 
 #include "attach.h"
 #include "dma.h"
+#include "pool/source.h"
 #include "reach.h"
+
+/* It matches nothing by itself. */
+static struct platform_driver own_driver = { .driver.name = "buddy_dma" };
+
+/* Makes binding to that and attaching one step, and likewise their undoing. */
+static DEFINE_MUTEX(binding_mutex);
 
 static int bus_event(struct notifier_block *notifier, unsigned long event, void *dev)
 {
@@ -40,9 +49,7 @@ static int is_uio_node(struct device *child, void *unused)
 /* A node is not enough: some drivers that do DMA themselves offer one on the side. */
 static bool has_uio_driver(struct device *dev)
 {
-	const struct device_driver *driver = dev->driver;
-
-	return (strstr(driver->name, "uio") || strstr(module_name(driver->owner), "uio")) &&
+	return buddy_driver_leaves_dma(dev->driver) &&
 	       device_for_each_child(dev, NULL, is_uio_node);
 }
 
@@ -57,7 +64,7 @@ static int attach_locked(struct device *dev, unsigned int bits, bool resets)
 {
 	if (!dev->driver)
 		return -ENXIO;
-	if (!has_uio_driver(dev))
+	if (dev->driver != &own_driver.driver && !has_uio_driver(dev))
 		return -EBUSY;
 	if (!has_own_mask(dev))
 		return -EOPNOTSUPP;
@@ -66,40 +73,65 @@ static int attach_locked(struct device *dev, unsigned int bits, bool resets)
 	return buddy_dma_add_device(dev, bits, resets);
 }
 
-/* Binding and unbinding, with their events, happen under the lock that this takes. */
-static struct device *find_and_lock(const char *name)
+static struct device *find_device(const char *name)
 {
 	struct device *dev = NULL;
 	unsigned int i;
 
 	for (i = 0; i < ARRAY_SIZE(watches) && !dev; i++)
 		dev = bus_find_device_by_name(watches[i].bus, NULL, name);
-	if (dev)
-		device_lock(dev);
 	return dev;
 }
 
-static int unlock_and_put(struct device *dev, int err)
+static bool has_device_tree(void)
 {
-	device_unlock(dev);
-	put_device(dev);
-	return err;
+	return IS_ENABLED(CONFIG_OF) && of_have_populated_dt();
 }
 
 /* Returns 0, or an error that Documentation/dma.rst lists. */
 int buddy_attach(const char *name, unsigned int bits, bool resets)
 {
-	struct device *dev = find_and_lock(name);
+	struct device *dev = find_device(name);
+	bool bound;
+	int err;
 
-	return dev ? unlock_and_put(dev, attach_locked(dev, bits, resets)) : -ENODEV;
+	if (!dev)
+		return -ENODEV;
+	mutex_lock(&binding_mutex);
+	/* This fails if it has a driver, or waits for a supplier such as its IOMMU. */
+	bound = has_device_tree() && dev_is_platform(dev) && dev->of_node &&
+		!device_driver_attach(&own_driver.driver, dev);
+	/* Binding and unbinding, with their events, happen under this lock. */
+	device_lock(dev);
+	err = attach_locked(dev, bits, resets);
+	bound &= dev->driver == &own_driver.driver;
+	device_unlock(dev);
+	if (err && bound)
+		device_release_driver(dev);
+	mutex_unlock(&binding_mutex);
+	put_device(dev);
+	return err;
 }
 
 /* Returns 0, or -ENODEV. */
 int buddy_detach(const char *name)
 {
-	struct device *dev = find_and_lock(name);
+	struct device *dev = find_device(name);
+	bool bound;
+	int err;
 
-	return dev ? unlock_and_put(dev, buddy_dma_remove_device(dev)) : -ENODEV;
+	if (!dev)
+		return -ENODEV;
+	mutex_lock(&binding_mutex);
+	device_lock(dev);
+	err = buddy_dma_remove_device(dev);
+	bound = dev->driver == &own_driver.driver;
+	device_unlock(dev);
+	if (bound)
+		device_release_driver(dev);
+	mutex_unlock(&binding_mutex);
+	put_device(dev);
+	return err;
 }
 
 static void unwatch(unsigned int nr)
@@ -121,7 +153,12 @@ int __init buddy_attach_init(void)
 			return err;
 		}
 	}
-	return 0;
+	err = has_device_tree() ? platform_driver_register(&own_driver) : 0;
+	if (err) {
+		pr_err("cannot register a platform driver: %pe\n", ERR_PTR(err));
+		unwatch(i);
+	}
+	return err;
 }
 
 /* Detach first: a device that is unbound unseen would get a mask that is not ours to set. */
@@ -131,6 +168,8 @@ void buddy_attach_exit(void)
 
 	while (!buddy_dma_next_device(&req))
 		buddy_detach(req.device);
+	if (has_device_tree())
+		platform_driver_unregister(&own_driver);
 	buddy_dma_forget_device(NULL);
 	unwatch(ARRAY_SIZE(watches));
 }

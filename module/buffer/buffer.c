@@ -11,6 +11,7 @@
 #include "pool/zero.h"
 #include "quota.h"
 #include "request.h"
+#include "sync.h"
 
 /* Guards the tree, and the name and the payer of each buffer in it. */
 static DEFINE_SPINLOCK(buffers_lock);
@@ -123,7 +124,7 @@ static struct buddy_buffer *take_sound(const struct buddy_alloc *req)
  *
  * Nothing is zeroed until all have a place, so a batch that fails holds memory only briefly.
  *
- * Return: 0, -ENOMEM, -EDQUOT, -EINTR or -EOPNOTSUPP.
+ * Return: 0, -ENODEV, -EOPNOTSUPP, or as buddy_request_place().
  */
 int buddy_buffers_create(const struct buddy_alloc *reqs, u32 count, struct buddy_buffer **buffers,
 			 u32 *failed)
@@ -143,11 +144,11 @@ int buddy_buffers_create(const struct buddy_alloc *reqs, u32 count, struct buddy
 	for (i = 0; !err && i < count; i++) {
 		struct buddy_buffer *buffer = buffers[i];
 
-		err = buddy_zero_run(&buffer->mem.run, &done);
-		if (!err && buffer->flags & BUDDY_CACHING_FLAGS) {
-			buffer->caching = buffer->flags & BUDDY_CACHING_FLAGS;
-			err = buddy_caching_leave(&buffer->mem.run, buffer->caching);
-		}
+		if (!(buffer->flags & BUDDY_ALLOC_KEEP))
+			err = buddy_zero_run(&buffer->mem.run, &done);
+		if (!err && (BUDDY_HAS_CACHE_CALLS || buffer->flags & BUDDY_CACHING_FLAGS ||
+			     buffer->mem.run.pool->aside))
+			err = buddy_caching_begin(buffer);
 		if (err)
 			*failed = i;
 	}
@@ -166,7 +167,7 @@ static void release(struct kref *ref)
 	struct buddy_buffer *buffer = container_of(ref, struct buddy_buffer, ref);
 
 	if (unlikely(buffer->caching))
-		buddy_caching_restore(&buffer->mem.run);
+		buddy_caching_end(buffer);
 	buddy_quarantine_retire(&buffer->mem);
 }
 

@@ -29,7 +29,7 @@ struct buddy_owner {
  * @flags: the request's
  * @align: likewise
  * @below: likewise
- * @caching: its BUDDY_CACHING_FLAGS, once they are in effect
+ * @caching: its memory type, as one of the BUDDY_CACHING_FLAGS, once that is in effect
  * @ref: one for each handle, dma-buf and name, and each mapping but those of a file
  * @mem: the frames. Only those of a file change, and by the rules of resize.h.
  * @told: a file's buffer may no longer move, since somebody may know its address
@@ -45,6 +45,7 @@ struct buddy_owner {
  * @peers: its mappings for all devices; see sync.h
  * @cpu_writes: the CPU has begun to write, and has not yet synced all of it for the devices
  * @awaited_reset: one of its mappings was abandoned, and the device had to be reset
+ * @lost_device: it was mapped for a device that was detached, and for none since
  * @mappings: those for attached devices; see dma.h
  * @kept: the claims of its name on those
  */
@@ -68,6 +69,7 @@ struct buddy_buffer {
 	struct list_head peers;
 	bool cpu_writes;
 	bool awaited_reset;
+	bool lost_device;
 	struct hlist_head mappings;
 	struct hlist_head kept;
 };

@@ -1,15 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 
-#include <linux/dma-mapping.h>
-#include <linux/platform_device.h>
-
 #include "caching.h"
+#include "pool/source.h"
+#include "sync.h"
 
 #ifdef CONFIG_X86
 #include <asm/set_memory.h>
 
 /* x86 forbids an alias with another type, so the kernel's own mapping changes too. */
-int buddy_caching_leave(const struct buddy_run *run, u32 caching)
+static int leave_caches(const struct buddy_run *run, u32 caching)
 {
 	unsigned long address = (unsigned long)buddy_pool_address(run->pool, run->pfn);
 
@@ -19,7 +18,7 @@ int buddy_caching_leave(const struct buddy_run *run, u32 caching)
 }
 
 /* The page tables that this needs were made on the way out, so it cannot fail. */
-void buddy_caching_restore(const struct buddy_run *run)
+static void return_to_caches(const struct buddy_run *run)
 {
 	WARN_ON_ONCE(set_memory_wb((unsigned long)buddy_pool_address(run->pool, run->pfn),
 				   run->pages));
@@ -27,33 +26,13 @@ void buddy_caching_restore(const struct buddy_run *run)
 
 #define uncached(prot)	pgprot_noncached(prot)
 #else
-/*
- * arm64 allows the cached alias while no dirty line is left in it. A module can clean
- * caches only through the DMA API, for a device that is not coherent; one that the
- * firmware does not know is not.
- */
-int buddy_caching_leave(const struct buddy_run *run, u32 caching)
+/* The cached alias may stay while no dirty line is left in it. */
+static int leave_caches(const struct buddy_run *run, u32 caching)
 {
-	struct platform_device *pdev = platform_device_alloc("buddy", PLATFORM_DEVID_NONE);
-	size_t size = buddy_bytes(run->pages);
-	int err = -EOPNOTSUPP;
-	dma_addr_t address;
-
-	if (!pdev)
-		return -ENOMEM;
-	*pdev->dev.dma_mask = U64_MAX;
-	address = dma_map_page_attrs(&pdev->dev, pfn_to_page(run->pfn), 0, size,
-				     DMA_BIDIRECTIONAL, DMA_ATTR_NO_WARN);
-	if (!dma_mapping_error(&pdev->dev, address)) {
-		dma_unmap_page(&pdev->dev, address, size, DMA_BIDIRECTIONAL);
-		if (address == buddy_bytes(run->pfn))
-			err = 0;
-	}
-	platform_device_put(pdev);
-	return err;
+	return buddy_sync_caches(run, 0, buddy_bytes(run->pages), true);
 }
 
-void buddy_caching_restore(const struct buddy_run *run)
+static void return_to_caches(const struct buddy_run *run)
 {
 }
 
@@ -61,9 +40,47 @@ void buddy_caching_restore(const struct buddy_run *run)
 #define uncached(prot)	pgprot_writecombine(prot)
 #endif
 
+/* @caching is one of the flags. Memory without pages has one type for all its buffers. */
+bool buddy_caching_offered(const struct buddy_pool *pool, u32 caching)
+{
+	if (buddy_pool_has_pages(pool))
+		return pool->linear || !IS_ENABLED(CONFIG_X86);
+	return pool->features & BUDDY_POOL_WRITECOMBINE &&
+	       (caching == BUDDY_ALLOC_WRITECOMBINE || !IS_ENABLED(CONFIG_X86));
+}
+
+/*
+ * Give a new buffer its type, and let devices see what it holds. Returns 0, -ENOMEM or
+ * -EOPNOTSUPP. Even a failure needs buddy_caching_end() if the buffer's caching is set.
+ */
+int buddy_caching_begin(struct buddy_buffer *buffer)
+{
+	const struct buddy_run *run = &buffer->mem.run;
+	u32 caching = buffer->flags & BUDDY_CACHING_FLAGS;
+
+	if (run->pool->features & BUDDY_POOL_WRITECOMBINE) {
+		buffer->caching = BUDDY_ALLOC_WRITECOMBINE;
+		/* Its zeroes may still be waiting to be combined. */
+		wmb();
+		return 0;
+	}
+	if (!caching)
+		return buddy_sync_new_run(run);
+	if (!buddy_caching_offered(run->pool, caching))
+		return -EOPNOTSUPP;
+	buffer->caching = caching;
+	return leave_caches(run, caching);
+}
+
+void buddy_caching_end(const struct buddy_buffer *buffer)
+{
+	if (buddy_pool_has_pages(buffer->mem.run.pool))
+		return_to_caches(&buffer->mem.run);
+}
+
 pgprot_t buddy_caching_prot(u32 caching, pgprot_t prot)
 {
 	if (caching == BUDDY_ALLOC_WRITECOMBINE)
 		return pgprot_writecombine(prot);
-	return uncached(prot);
+	return caching ? uncached(prot) : prot;
 }

@@ -3,32 +3,20 @@
 #ifndef BUDDY_CACHING_H
 #define BUDDY_CACHING_H
 
-#include "pool/pool.h"
-#include "uapi/buddy_ioctl.h"
+#include "buffer.h"
 
 #define BUDDY_CACHING_FLAGS	(BUDDY_ALLOC_WRITECOMBINE | BUDDY_ALLOC_UNCACHED)
 
-/* Elsewhere the kernel's own cached mapping would be a forbidden alias, and cannot be changed. */
-#define BUDDY_CAN_UNCACHE	(IS_ENABLED(CONFIG_X86) || IS_ENABLED(CONFIG_ARM64))
-
-/*
- * Write a new run's zeroes to memory, and take it out of the caches. @caching is one of the flags.
- * Returns 0, -ENOMEM, or -EOPNOTSUPP if all DMA bounces. Even a failure needs the restore.
- */
-int __must_check buddy_caching_leave(const struct buddy_run *run, u32 caching);
-void buddy_caching_restore(const struct buddy_run *run);
+bool __must_check buddy_caching_offered(const struct buddy_pool *pool, u32 caching);
+int __must_check buddy_caching_begin(struct buddy_buffer *buffer);
+void buddy_caching_end(const struct buddy_buffer *buffer);
 pgprot_t buddy_caching_prot(u32 caching, pgprot_t prot);
 
 /* Whether the kernel's mapping, and a coherent device, would miss what user space does. */
-static inline bool buddy_caching_differs(u32 caching)
+static inline bool buddy_caching_differs(const struct buddy_buffer *buffer)
 {
-	return caching && !IS_ENABLED(CONFIG_X86);
-}
-
-/* Goes before and after the kernel writes to a run, so that user space sees just that. */
-static inline int __must_check buddy_caching_flush(const struct buddy_run *run, u32 caching)
-{
-	return buddy_caching_differs(caching) ? buddy_caching_leave(run, caching) : 0;
+	return !IS_ENABLED(CONFIG_X86) && buffer->caching &&
+	       buddy_pool_has_pages(buffer->mem.run.pool);
 }
 
 #endif /* BUDDY_CACHING_H */

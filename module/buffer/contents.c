@@ -3,13 +3,12 @@
 
 #include <linux/cred.h>
 #include <linux/falloc.h>
-#include <linux/sched/signal.h>
-#include <linux/uio.h>
 
 #include "caching.h"
 #include "contents.h"
 #include "entry.h"
 #include "mmap.h"
+#include "pool/window.h"
 #include "resize.h"
 #include "sync.h"
 
@@ -138,26 +137,24 @@ void buddy_contents_trim(struct buddy_entry *entry, bool changed)
 	mutex_unlock(&entry->mutex);
 }
 
-/* Zero a range, as far as it is in the buffer. Bad pages are left out; nobody can read them. */
+/* Goes before and after the kernel writes to a buffer, so that user space sees just that. */
+static int flush_alias(const struct buddy_buffer *buffer, loff_t start, loff_t end)
+{
+	return buddy_caching_differs(buffer) ?
+	       buddy_sync_caches(&buffer->mem.run, start, end - start, true) : 0;
+}
+
+/* Zero a range, as far as it is in the buffer. */
 static int zero(const struct buddy_entry *entry, loff_t start, loff_t end)
 {
 	const struct buddy_buffer *buffer = entry->buffer;
-	size_t size;
-	int err;
 
 	end = min(end, capacity(entry));
 	if (start >= end)
 		return 0;
-	err = buddy_caching_flush(&buffer->mem.run, buffer->caching);
-	for (; !err && start < end; start += size) {
-		void *address = buddy_buffer_address(buffer) + start;
-
-		size = min_t(u64, end - start, PAGE_SIZE - offset_in_page(address));
-		if (!PageHWPoison(virt_to_page(address)))
-			memset(address, 0, size);
-		cond_resched();
-	}
-	return err ?: buddy_caching_flush(&buffer->mem.run, buffer->caching);
+	return flush_alias(buffer, start, end) ?:
+	       buddy_window_zero(buffer->mem.run.pool, buddy_buffer_phys(buffer) + start,
+				 end - start) ?: flush_alias(buffer, start, end);
 }
 
 /* Others have written to a range, or may, so it is not stale. */
@@ -198,36 +195,22 @@ static int extend(struct buddy_entry *entry, struct buddy_writer writer, loff_t 
 
 static bool can_copy(const struct buddy_entry *entry)
 {
-	return !entry->buffer || !buddy_caching_differs(entry->buffer->caching);
+	return !entry->buffer || !buddy_caching_differs(entry->buffer);
 }
 
-/* A page at a time, since the kernel's checks let no copy leave an allocation. */
 static ssize_t copy(const struct buddy_entry *entry, struct kiocb *iocb, struct iov_iter *iter,
 		    size_t count)
 {
-	size_t done = 0;
-	int err = 0;
+	ssize_t ret;
 
-	if (count && !can_copy(entry))
+	if (!count)
+		return 0;
+	if (!can_copy(entry))
 		return -EOPNOTSUPP;
-	while (done < count && !err) {
-		void *address = buddy_buffer_address(entry->buffer) + iocb->ki_pos;
-		size_t size = min_t(size_t, count - done, PAGE_SIZE - offset_in_page(address));
-		size_t copied;
-
-		if (PageHWPoison(virt_to_page(address)))
-			return done ?: -EIO;
-		copied = iov_iter_rw(iter) == READ ? copy_to_iter(address, size, iter) :
-						     copy_from_iter(address, size, iter);
-		iocb->ki_pos += copied;
-		done += copied;
-		if (copied < size)
-			err = -EFAULT;
-		else if (fatal_signal_pending(current))
-			err = -EINTR;
-		cond_resched();
-	}
-	return done ?: err;
+	ret = buddy_window_copy(entry->buffer->mem.run.pool,
+				buddy_buffer_phys(entry->buffer) + iocb->ki_pos, count, iter);
+	iocb->ki_pos += max_t(ssize_t, ret, 0);
+	return ret;
 }
 
 ssize_t buddy_contents_read(struct buddy_entry *entry, struct kiocb *iocb, struct iov_iter *to)
@@ -413,17 +396,19 @@ int buddy_contents_fallocate(struct buddy_entry *entry, struct buddy_writer writ
 	return unlock_all(entry, err);
 }
 
-/* What the CPU wrote reaches the devices that the buffer is mapped for. */
-void buddy_contents_sync(struct buddy_entry *entry, loff_t first, loff_t last)
+/* What the CPU wrote reaches the devices. Returns as buddy_sync(). */
+int buddy_contents_sync(struct buddy_entry *entry, loff_t first, loff_t last)
 {
+	int err = 0;
 	u64 size;
 
 	mutex_lock(&entry->mutex);
 	size = entry->buffer ? buddy_buffer_size(entry->buffer) : 0;
 	if (first <= last && first < size)
-		buddy_sync(entry->buffer, first, min_t(u64, last, size - 1) - first + 1,
-			   BUDDY_FOR_READERS);
+		err = buddy_sync(entry->buffer, first, min_t(u64, last, size - 1) - first + 1,
+				 BUDDY_FOR_READERS);
 	mutex_unlock(&entry->mutex);
+	return err;
 }
 
 /* Returns the buffer, or NULL. */

@@ -31,7 +31,7 @@ int __must_check buddy_contents_truncate(struct buddy_entry *entry, struct buddy
 					 loff_t length);
 int __must_check buddy_contents_fallocate(struct buddy_entry *entry, struct buddy_writer writer,
 					  int mode, loff_t start, loff_t end);
-void buddy_contents_sync(struct buddy_entry *entry, loff_t first, loff_t last);
+int __must_check buddy_contents_sync(struct buddy_entry *entry, loff_t first, loff_t last);
 void buddy_contents_trim(struct buddy_entry *entry, bool changed);
 
 /* After any of these, the buffer stays where it is. */

@@ -28,6 +28,7 @@ struct mapping {
 	struct hlist_head claims;
 	struct buddy_peer peer;
 	struct buddy_iova *iova;	/* NULL if the DMA API made it */
+	bool detached;			/* it ends because its attachment does */
 	bool abandoned;			/* a claim was, and nobody has made one since */
 };
 
@@ -121,8 +122,9 @@ static struct mapping *start_mapping(struct attachment *attachment, struct buddy
 	struct mapping *mapping;
 	int err;
 
-	if (!buddy_reach_agrees(dev, buffer))
-		return ERR_PTR(buddy_reach_bounces(dev, buffer) ? -ERANGE : -EOPNOTSUPP);
+	err = buddy_reach_check(dev, buffer);
+	if (err)
+		return ERR_PTR(buddy_reach_bounces(dev, buffer) ? -ERANGE : err);
 	mapping = kzalloc(sizeof(*mapping), GFP_KERNEL);
 	if (!mapping)
 		return ERR_PTR(-ENOMEM);
@@ -168,6 +170,8 @@ static void end_mapping(struct mapping *mapping)
 	}
 
 	buddy_sync_leave(mapping->buffer, &mapping->peer);
+	if (mapping->detached && list_empty(&mapping->buffer->peers))
+		WRITE_ONCE(mapping->buffer->lost_device, true);
 	unmap_device(mapping);
 	buddy_buffer_put(mapping->buffer);
 	kfree(mapping);
@@ -338,7 +342,7 @@ void buddy_dma_release(struct hlist_head *claims, enum buddy_parting parting)
 
 /**
  * buddy_dma_add_device() - let buffers be mapped for a device
- * @dev: bound to a UIO driver, and locked. Remove it before it is unbound.
+ * @dev: bound to a driver that does no DMA, and locked. Remove it before it is unbound.
  * @bits: its address bits, or zero to leave its mask
  * @resets: reset it when a mapping is abandoned
  *
@@ -378,9 +382,13 @@ static void remove_attachment(struct attachment *attachment)
 {
 	struct rb_node *node;
 
-	while ((node = rb_first(&attachment->mappings)))
-		drop_claim(hlist_entry(to_mapping(node)->claims.first, struct claim, mapping_link),
+	while ((node = rb_first(&attachment->mappings))) {
+		struct mapping *mapping = to_mapping(node);
+
+		mapping->detached = true;
+		drop_claim(hlist_entry(mapping->claims.first, struct claim, mapping_link),
 			   BUDDY_ABANDONED);
+	}
 	reset_if_due(attachment);
 	/* Not dma_set_mask(), which may refuse a default that no driver ever set. */
 	*attachment->dev->dma_mask = attachment->old_mask;

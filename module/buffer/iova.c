@@ -236,8 +236,10 @@ static u64 last_address(struct device *dev, const struct iommu_domain *domain,
 struct buddy_iova *buddy_iova_map(struct device *dev, const struct buddy_buffer *buffer,
 				  enum dma_data_direction direction, dma_addr_t *address)
 {
+	bool snoops = dev_is_dma_coherent(dev) &&
+		      !(buffer->mem.run.pool->features & BUDDY_POOL_WRITECOMBINE);
 	int prot = IOMMU_READ | (direction == DMA_TO_DEVICE ? 0 : IOMMU_WRITE) |
-		   (dev_is_dma_coherent(dev) ? IOMMU_CACHE : 0);
+		   (snoops ? IOMMU_CACHE : 0);
 	struct iommu_domain *domain = iommu_get_domain_for_dev(dev);
 	struct buddy_iova *range = kzalloc(sizeof(*range), GFP_KERNEL);
 	u64 last = last_address(dev, domain, buffer);

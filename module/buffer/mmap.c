@@ -4,6 +4,7 @@
  * that get_user_pages() works on them, and with it direct I/O and debuggers.
  * An uncached buffer's hold frame numbers for the opposite reason: nothing may
  * reach its pages through a cached mapping, or hold them after the buffer.
+ * So do those of memory that has no pages.
  *
  * The kernel makes a huge entry only in a fault, and only if the file's size covers the page.
  */
@@ -16,28 +17,34 @@
 #include "caching.h"
 #include "compat.h"
 #include "mmap.h"
+#include "pool/card.h"
+#include "pool/window.h"
 
 #define INSERT_BATCH	64
 
 /* What DPDK and SPDK ask of memory that they are given. */
 #define LARGE_ALIGN	SZ_2M
 
-/* VM_SHARED is set only if the mapping is, or could become, writable. */
-static void count_writer(const struct vm_area_struct *vma, int change)
+static void count_map(const struct vm_area_struct *vma, int change)
 {
+	struct buddy_buffer *buffer = vma->vm_private_data;
+
+	/* This is set only if the mapping is, or could become, writable. */
 	if (vma->vm_flags & VM_SHARED)
-		buddy_buffer_count_writer(vma->vm_private_data, change);
+		buddy_buffer_count_writer(buffer, change);
+	if (unlikely(buddy_pool_is_card(buffer->mem.run.pool)))
+		buddy_card_count_map(buffer->mem.run.pool, vma->vm_file->f_mapping, change);
 }
 
 static void vma_open(struct vm_area_struct *vma)
 {
 	buddy_buffer_get(vma->vm_private_data);
-	count_writer(vma, 1);
+	count_map(vma, 1);
 }
 
 static void vma_close(struct vm_area_struct *vma)
 {
-	count_writer(vma, -1);
+	count_map(vma, -1);
 	buddy_buffer_put(vma->vm_private_data);
 }
 
@@ -46,14 +53,14 @@ static void file_vma_open(struct vm_area_struct *vma)
 	struct buddy_buffer *buffer = vma->vm_private_data;
 
 	atomic_inc(&buffer->file_maps);
-	count_writer(vma, 1);
+	count_map(vma, 1);
 }
 
 static void file_vma_close(struct vm_area_struct *vma)
 {
 	struct buddy_buffer *buffer = vma->vm_private_data;
 
-	count_writer(vma, -1);
+	count_map(vma, -1);
 	atomic_dec_return_release(&buffer->file_maps);
 }
 
@@ -62,7 +69,21 @@ static vm_fault_t insert_pfn(const struct buddy_buffer *buffer, struct vm_area_s
 {
 	pgoff_t index = vma->vm_pgoff + ((address - vma->vm_start) >> PAGE_SHIFT);
 
-	return vmf_insert_pfn(vma, address, page_to_pfn(buddy_buffer_page(buffer, index)));
+	return vmf_insert_pfn(vma, address, buffer->mem.run.pfn + index);
+}
+
+/* The window keeps the card from going until the entry is there to be removed. */
+static vm_fault_t fault_on_card(const struct buddy_buffer *buffer, const struct vm_fault *vmf)
+{
+	const struct buddy_run *run = &buffer->mem.run;
+	void *page = buddy_window_open(run->pool, run->pfn);
+	vm_fault_t ret;
+
+	if (!page)
+		return VM_FAULT_SIGBUS;
+	ret = insert_pfn(buffer, vmf->vma, vmf->address & PAGE_MASK);
+	buddy_window_close(run->pool, page);
+	return ret;
 }
 
 /* For huge entries, and others that were dropped, as by MADV_DONTNEED, or left out by mmap(). */
@@ -74,7 +95,9 @@ static vm_fault_t vma_fault(struct vm_fault *vmf)
 	/* Pairs with the store in buddy_pool_join_runs(). */
 	if (vmf->pgoff >= smp_load_acquire(&buffer->mem.run.pages))
 		return VM_FAULT_SIGBUS;
-	if (buffer->caching)
+	if (buddy_pool_is_card(buffer->mem.run.pool))
+		return fault_on_card(buffer, vmf);
+	if (vmf->vma->vm_flags & VM_PFNMAP)
 		return insert_pfn(buffer, vmf->vma, vmf->address & PAGE_MASK);
 	page = buddy_buffer_page(buffer, vmf->pgoff);
 	if (PageHWPoison(page))
@@ -194,10 +217,14 @@ static int back(struct buddy_buffer *buffer, struct vm_area_struct *vma,
 	if (!arch_validate_flags(vma->vm_flags))
 		return -EINVAL;
 
-	if (buffer->caching) {
+	if (buffer->caching || !buddy_pool_has_pages(buffer->mem.run.pool)) {
 		vm_flags_set(vma, VM_PFNMAP | VM_IO | VM_DONTEXPAND | VM_DONTDUMP);
 		vma->vm_page_prot = buddy_caching_prot(buffer->caching, vma->vm_page_prot);
-		insert_pfns(buffer, vma);
+		/* A card's removal would miss the entries of a mapping that is not yet listed. */
+		if (buddy_pool_is_card(buffer->mem.run.pool))
+			vma->vm_page_prot = pgprot_decrypted(vma->vm_page_prot);
+		else
+			insert_pfns(buffer, vma);
 	} else if (can_map_huge(buffer, vma)) {
 		/* With VM_MIXEDMAP, the kernel would take a huge entry for one without a page. */
 		vm_flags_set(vma, VM_DONTEXPAND);

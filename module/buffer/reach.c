@@ -13,6 +13,8 @@
 
 #include "caching.h"
 #include "compat.h"
+#include "pool/card.h"
+#include "pool/window.h"
 #include "reach.h"
 
 #ifdef CONFIG_IOMMU_API
@@ -44,7 +46,9 @@ static u64 direct_address(struct device *dev, const struct buddy_buffer *buffer)
 {
 	u64 first = buddy_buffer_phys(buffer), rest = buddy_buffer_size(buffer) - 1;
 
-	if (dev->dma_range_map) {
+	if (buddy_pool_is_card(buffer->mem.run.pool) && dev_is_pci(dev)) {
+		first = buddy_card_bus_address(buffer->mem.run.pool, first);
+	} else if (dev->dma_range_map) {
 		u64 last = translate_phys_to_dma(dev, first + rest);
 
 		first = translate_phys_to_dma(dev, first);
@@ -92,11 +96,25 @@ bool buddy_reach_bounces(struct device *dev, const struct buddy_buffer *buffer)
 	return !translating_domain(dev) && direct_address(dev, buffer) == DMA_MAPPING_ERROR;
 }
 
-/* False if @dev, or the copying for it, would use the caches while user space goes past them. */
-bool buddy_reach_agrees(struct device *dev, const struct buddy_buffer *buffer)
+/*
+ * Returns 0; -ENODEV if the buffer's card is gone; or -EOPNOTSUPP if @dev, or the copying for
+ * it, and user space would not agree on using the caches, and no sync could make up for that.
+ */
+int buddy_reach_check(struct device *dev, const struct buddy_buffer *buffer)
 {
-	return !buddy_caching_differs(buffer->caching) ||
-	       !(dev_is_dma_coherent(dev) || buddy_reach_bounces(dev, buffer));
+	const struct buddy_run *run = &buffer->mem.run;
+	bool coherent = dev_is_dma_coherent(dev);
+	void *page;
+
+	if (buddy_caching_differs(buffer) && (coherent || buddy_reach_bounces(dev, buffer)))
+		return -EOPNOTSUPP;
+	if (buddy_pool_has_pages(run->pool))
+		return 0;
+	page = buddy_window_open(run->pool, run->pfn);
+	if (!page)
+		return -ENODEV;
+	buddy_window_close(run->pool, page);
+	return (coherent || buffer->caching) && !buddy_reach_bounces(dev, buffer) ? 0 : -EOPNOTSUPP;
 }
 
 /*
@@ -120,6 +138,26 @@ static bool suits(struct device *dev, const struct buddy_buffer *buffer, u64 add
 		address + buddy_buffer_size(buffer) <= buffer->below);
 }
 
+/*
+ * One range with no sync, or DMA_MAPPING_ERROR. Without an IOMMU, memory that has no pages
+ * needs nothing of the DMA API, which for such memory would also ignore the bus's offset.
+ */
+dma_addr_t buddy_reach_map_whole(struct device *dev, const struct buddy_buffer *buffer,
+				 enum dma_data_direction direction)
+{
+	unsigned long attrs = DMA_ATTR_NO_WARN | DMA_ATTR_SKIP_CPU_SYNC | BUDDY_DMA_ATTR_SHARED;
+	const struct buddy_pool *pool = buffer->mem.run.pool;
+	size_t size = buddy_buffer_size(buffer);
+
+	if (buddy_pool_has_pages(pool))
+		return dma_map_page_attrs(dev, buddy_buffer_page(buffer, 0), 0, size, direction,
+					  attrs);
+	if (translating_domain(dev))
+		return dma_map_resource(dev, buddy_buffer_phys(buffer), size, direction, attrs);
+	return buddy_pool_is_card(pool) ? direct_address(dev, buffer) :
+					  __sme_set(direct_address(dev, buffer));
+}
+
 /**
  * buddy_reach_map() - have the DMA API map all of a buffer, with no bounce buffer and no sync
  * @dev: the device
@@ -141,10 +179,7 @@ int buddy_reach_map(struct device *dev, const struct buddy_buffer *buffer,
 		return -ERANGE;
 	if (domain)
 		dev_warn_once(dev, "this kind of IOMMU reuses a dead driver's DMA addresses at once\n");
-	*address = dma_map_page_attrs(dev, buddy_buffer_page(buffer, 0), 0,
-				      buddy_buffer_size(buffer), direction,
-				      DMA_ATTR_NO_WARN | DMA_ATTR_SKIP_CPU_SYNC |
-				      BUDDY_DMA_ATTR_SHARED);
+	*address = buddy_reach_map_whole(dev, buffer, direction);
 	if (dma_mapping_error(dev, *address))
 		return domain ? -ENOSPC : -ERANGE;
 
@@ -160,8 +195,12 @@ int buddy_reach_map(struct device *dev, const struct buddy_buffer *buffer,
 void buddy_reach_unmap(struct device *dev, const struct buddy_buffer *buffer,
 		       enum dma_data_direction direction, dma_addr_t address)
 {
-	dma_unmap_page_attrs(dev, address, buddy_buffer_size(buffer), direction,
-			     DMA_ATTR_SKIP_CPU_SYNC);
+	size_t size = buddy_buffer_size(buffer);
+
+	if (buddy_pool_has_pages(buffer->mem.run.pool))
+		dma_unmap_page_attrs(dev, address, size, direction, DMA_ATTR_SKIP_CPU_SYNC);
+	else if (translating_domain(dev))
+		dma_unmap_resource(dev, address, size, direction, DMA_ATTR_SKIP_CPU_SYNC);
 	flush_lazy_tlb(translating_domain(dev));
 }
 

@@ -1,17 +1,19 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 
+#include <linux/capability.h>
 #include <linux/topology.h>
 
 #include "caching.h"
 #include "pool/percpu.h"
 #include "pool/quarantine.h"
+#include "pool/source.h"
 #include "quota.h"
 #include "request.h"
 
 /* Rounding up any size or alignment to this bound cannot overflow. */
 #define MAX_REQUEST	BIT_ULL(62)
 
-#define PLACING_FLAGS	(BUDDY_ALLOC_NODE | BUDDY_ALLOC_BELOW | BUDDY_ALLOC_POOL)
+#define PLACING_FLAGS	(BUDDY_ALLOC_NODE | BUDDY_ALLOC_BELOW | BUDDY_ALLOC_POOL | BUDDY_ALLOC_KEEP)
 #define KNOWN_FLAGS	(BUDDY_ALLOC_EXACT | PLACING_FLAGS | BUDDY_CACHING_FLAGS)
 
 static unsigned long limit_of(const struct buddy_alloc *req)
@@ -39,6 +41,7 @@ struct buddy_scope buddy_request_scope(const struct buddy_alloc *req)
 		.node = flags & BUDDY_ALLOC_NODE ? min_t(u32, req->node, INT_MAX) : BUDDY_ANY,
 		.number = flags & BUDDY_ALLOC_POOL ? min_t(u64, req->pool, INT_MAX) : BUDDY_ANY,
 		.plain = !is_large(req),
+		.paged = !(flags & BUDDY_ALLOC_POOL),
 	};
 	const struct buddy_pool *pool;
 
@@ -49,6 +52,35 @@ struct buddy_scope buddy_request_scope(const struct buddy_alloc *req)
 	return scope;
 }
 
+static int check_keeping(const struct buddy_alloc *req, const struct buddy_pool *pool)
+{
+	u64 size = buddy_request_size(req, pool->frame_order), last = req->phys_addr + size - 1;
+	u64 start = buddy_frame_bytes(pool, pool->core.extents->base);
+
+	if (!capable(CAP_SYS_ADMIN))
+		return -EPERM;
+	if (!pool->keeps)
+		return -EOPNOTSUPP;
+	if (!IS_ALIGNED(req->phys_addr, buddy_request_align(req, pool->frame_order)))
+		return -EINVAL;
+	if (req->phys_addr < start || last < req->phys_addr ||
+	    last - start >= buddy_frame_bytes(pool, pool->core.frames) ||
+	    last >> PAGE_SHIFT >= limit_of(req))
+		return -ERANGE;
+	return 0;
+}
+
+static int check_pool(const struct buddy_alloc *req, const struct buddy_pool *pool)
+{
+	u32 caching = req->flags & BUDDY_CACHING_FLAGS;
+
+	if (!is_low_enough(req, pool))
+		return -ERANGE;
+	if (caching && !buddy_caching_offered(pool, caching))
+		return -EOPNOTSUPP;
+	return req->flags & BUDDY_ALLOC_KEEP ? check_keeping(req, pool) : 0;
+}
+
 static noinline int check_placing(const struct buddy_alloc *req)
 {
 	int err = -ENODEV, cookie = buddy_pools_lock();
@@ -57,7 +89,7 @@ static noinline int check_placing(const struct buddy_alloc *req)
 
 	buddy_for_each_pool(pool)
 		if (err && buddy_scope_has(&scope, pool))
-			err = is_low_enough(req, pool) ? 0 : -ERANGE;
+			err = check_pool(req, pool);
 	buddy_pools_unlock(cookie);
 	return err;
 }
@@ -70,7 +102,7 @@ int buddy_request_check(const struct buddy_alloc *req)
 
 	if (flags & ~KNOWN_FLAGS || (flags & BUDDY_CACHING_FLAGS) == BUDDY_CACHING_FLAGS)
 		return -EINVAL;
-	if ((req->pool && !(flags & BUDDY_ALLOC_POOL)) ||
+	if (((req->pool || flags & BUDDY_ALLOC_KEEP) && !(flags & BUDDY_ALLOC_POOL)) ||
 	    (req->below && !(flags & BUDDY_ALLOC_BELOW)) ||
 	    (req->node && !(flags & BUDDY_ALLOC_NODE)))
 		return -EINVAL;
@@ -79,7 +111,7 @@ int buddy_request_check(const struct buddy_alloc *req)
 	if (req->align & (req->align - 1) || req->align > MAX_REQUEST)
 		return -EINVAL;
 	err = flags & PLACING_FLAGS ? check_placing(req) : 0;
-	return err ?: flags & BUDDY_CACHING_FLAGS && !BUDDY_CAN_UNCACHE ? -EOPNOTSUPP : 0;
+	return err ?: flags & BUDDY_CACHING_FLAGS && !buddy_can_uncache() ? -EOPNOTSUPP : 0;
 }
 
 /* The bytes that a checked request is granted in a pool with such frames. */
@@ -164,7 +196,9 @@ void buddy_request_count_failure(const struct buddy_alloc *req)
 int buddy_request_try_pools(const struct buddy_alloc *req,
 			    int (*try)(struct buddy_pool *pool, void *arg), void *arg)
 {
-	struct round round = { .scope = { BUDDY_ANY, BUDDY_ANY }, .node = numa_node_id() };
+	struct round round = {
+		.scope = { BUDDY_ANY, BUDDY_ANY, .paged = true }, .node = numa_node_id(),
+	};
 	int err = -ENOMEM, cookie = buddy_pools_lock();
 	struct buddy_pool *pool;
 
@@ -195,6 +229,12 @@ static int place_in_pool(const struct buddy_alloc *req, u64 size, struct buddy_r
 	if (size > buddy_frame_bytes(pool, pool->core.frames) || !is_low_enough(req, pool))
 		return -ENOMEM;
 	run->pages = size >> PAGE_SHIFT;
+	if (unlikely(req->flags & BUDDY_ALLOC_KEEP)) {
+		run->pfn = req->phys_addr >> PAGE_SHIFT;
+		buddy_quarantine_reclaim();
+		/* The pool may have been replaced since the check. */
+		return check_keeping(req, pool) ?: (buddy_pool_claim_run(run) ? -EBUSY : 0);
+	}
 
 	err = buddy_pool_alloc_run(run, align, limit_of(req));
 	if (err == -ENOMEM) {
@@ -218,7 +258,8 @@ static int place_in_pool(const struct buddy_alloc *req, u64 size, struct buddy_r
  * Unlike the kernel API, this tries all means on one pool before the next: a buffer stays
  * long, so its place matters. The size, and with it the charge, depends on the pool.
  *
- * Return: 0, -ENOMEM, -EINTR, or -EDQUOT if the quota allows it in no pool.
+ * Return: 0, -ENOMEM, -EINTR, -EDQUOT if the quota allows it in no pool, or -EBUSY if what it
+ * is to keep is in use.
  */
 int buddy_request_place(const struct buddy_alloc *req, kuid_t uid, struct buddy_run *run)
 {

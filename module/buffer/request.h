@@ -14,18 +14,21 @@
  * @node: only those on this node, unless it is BUDDY_ANY
  * @number: only this one, likewise
  * @plain: only those that are not huge
+ * @paged: only those that have pages
  */
 struct buddy_scope {
 	int node;
 	int number;
 	bool plain;
+	bool paged;
 };
 
 static inline bool buddy_scope_has(const struct buddy_scope *scope, const struct buddy_pool *pool)
 {
 	return (scope->node == BUDDY_ANY || scope->node == pool->node) &&
 	       (scope->number == BUDDY_ANY || scope->number == pool->number) &&
-	       !(scope->plain && buddy_pool_is_huge(pool));
+	       !(scope->plain && buddy_pool_is_huge(pool)) &&
+	       (!scope->paged || buddy_pool_has_pages(pool));
 }
 
 int __must_check buddy_request_check(const struct buddy_alloc *req);

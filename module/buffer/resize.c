@@ -9,10 +9,12 @@
 #include "pool/percpu.h"
 #include "pool/poison.h"
 #include "pool/trace.h"
+#include "pool/window.h"
 #include "pool/zero.h"
 #include "quota.h"
 #include "request.h"
 #include "resize.h"
+#include "sync.h"
 
 struct growth {
 	struct buddy_buffer *buffer;
@@ -108,6 +110,7 @@ static int clear_piece(const struct growth *g, const struct buddy_run *piece)
 	unsigned long done = 0;
 	int err = buddy_poison_in_run(piece) ? -EAGAIN : buddy_zero_run(piece, &done);
 
+	err = err ?: buddy_sync_new_run(piece);
 	if (err)
 		buddy_buffer_shed(g->buffer, piece, false);
 	return err;
@@ -124,8 +127,12 @@ static void copy_run(const struct buddy_run *to, const struct buddy_run *from)
 	unsigned long i;
 
 	for (i = 0; i < from->pages; i++) {
-		copy_page(buddy_pool_address(to->pool, to->pfn + i),
-			  buddy_pool_address(from->pool, from->pfn + i));
+		void *target = buddy_window_open(to->pool, to->pfn + i);
+		void *source = buddy_window_open(from->pool, from->pfn + i);
+
+		copy_page(target, source);
+		buddy_window_close(from->pool, source);
+		buddy_window_close(to->pool, target);
 		cond_resched();
 	}
 }
@@ -161,10 +168,8 @@ static int slide(const struct growth *g, const struct buddy_run *new)
 	}
 	if (before.pages) {
 		copy_run(&before, &old);
-		for (pfn = max(old.pfn, new->pfn + old.pages); pfn < min(end, old_end); pfn++) {
-			clear_page(buddy_pool_address(old.pool, pfn));
-			cond_resched();
-		}
+		pfn = max(old.pfn, new->pfn + old.pages);
+		buddy_window_zero(old.pool, buddy_bytes(pfn), buddy_bytes(min(end, old_end) - pfn));
 		buddy_pool_join_runs(&before, &old);
 		*run = before;
 	}

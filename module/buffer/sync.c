@@ -5,12 +5,21 @@
  */
 
 #include <linux/dma-mapping.h>
+#include <linux/of.h>
+#include <linux/of_address.h>
+#include <linux/platform_device.h>
 #include <linux/sizes.h>
 
 #include "sync.h"
 
 /* Bytes synced between two chances to reschedule. */
 #define SYNC_SLICE	SZ_1M
+
+/* A module can reach the caches only through the DMA API, for a device that is not coherent. */
+static struct platform_device *stand_in;
+
+/* A device that was only told a physical address is probably not coherent. */
+static bool is_board;
 
 /* The DMA API wants the direction of the mapping here, not that of the CPU's access. */
 static void sync_segment(const struct buddy_peer *peer, dma_addr_t address, u64 offset, u64 end,
@@ -52,6 +61,81 @@ static void sync_peer(const struct buddy_peer *peer, u64 offset, u64 end, bool f
 	}
 }
 
+static bool __init has_noncoherent_devices(void)
+{
+	struct device_node *node = of_find_node_with_property(NULL, "dma-noncoherent");
+
+	of_node_put(node);
+	if (IS_ENABLED(CONFIG_RISCV))
+		return dma_get_cache_alignment() > 1;
+	return node || (IS_ENABLED(CONFIG_OF) && of_have_populated_dt() &&
+			!of_dma_is_coherent(of_root));
+}
+
+int __init buddy_sync_init(void)
+{
+	if (!BUDDY_HAS_CACHE_CALLS)
+		return 0;
+	stand_in = platform_device_alloc("buddy", PLATFORM_DEVID_NONE);
+	if (!stand_in) {
+		pr_err("no memory for a device to clean the caches for\n");
+		return -ENOMEM;
+	}
+	*stand_in->dev.dma_mask = (dma_addr_t)U64_MAX;
+#ifdef CONFIG_ARCH_HAS_SYNC_DMA_FOR_DEVICE
+	stand_in->dev.dma_coherent = false;
+#endif
+#ifdef CONFIG_SWIOTLB
+	stand_in->dev.dma_io_tlb_mem = NULL;
+#endif
+	is_board = has_noncoherent_devices();
+	return 0;
+}
+
+void buddy_sync_exit(void)
+{
+	platform_device_put(stand_in);
+}
+
+/**
+ * buddy_sync_caches() - sync a range of cached memory for any device that may be using it
+ * @run: the memory
+ * @offset: the first byte of the range
+ * @size: its length
+ * @for_cpu: also invalidate the caches. They are always cleaned, so nothing is lost.
+ *
+ * Return: 0; or -EOPNOTSUPP if there may be a need, but the memory has no pages to do it for.
+ */
+int buddy_sync_caches(const struct buddy_run *run, u64 offset, u64 size, bool for_cpu)
+{
+	const unsigned long attrs = DMA_ATTR_SKIP_CPU_SYNC | BUDDY_DMA_ATTR_SHARED;
+	struct buddy_peer peer = { .direction = DMA_BIDIRECTIONAL };
+	size_t all = buddy_bytes(run->pages);
+
+	if (!BUDDY_HAS_CACHE_CALLS)
+		return 0;
+	if (!buddy_pool_has_pages(run->pool))
+		return is_board ? -EOPNOTSUPP : 0;
+	peer.dev = &stand_in->dev;
+	peer.address = dma_map_page_attrs(peer.dev, pfn_to_page(run->pfn), 0, all, peer.direction,
+					  attrs);
+	if (dma_mapping_error(peer.dev, peer.address))
+		return -EOPNOTSUPP;
+	sync_segment(&peer, peer.address, offset, offset + size, false);
+	if (for_cpu)
+		sync_segment(&peer, peer.address, offset, offset + size, true);
+	dma_unmap_page_attrs(peer.dev, peer.address, all, peer.direction, attrs);
+	return 0;
+}
+
+/* Zeroes that stayed in the caches would later be written over what a device has put there. */
+int buddy_sync_new_run(const struct buddy_run *run)
+{
+	if (!is_board || !buddy_pool_has_pages(run->pool))
+		return 0;
+	return buddy_sync_caches(run, 0, buddy_bytes(run->pages), false);
+}
+
 /* A bounce buffer is copied back whole, over whatever another device has written. */
 static bool clash(const struct buddy_peer *a, const struct buddy_peer *b)
 {
@@ -81,6 +165,7 @@ int buddy_sync_join(struct buddy_buffer *buffer, struct buddy_peer *peer)
 		}
 	}
 	list_add(&peer->link, &buffer->peers);
+	WRITE_ONCE(buffer->lost_device, false);
 	if (peer->direction != DMA_TO_DEVICE)
 		buddy_buffer_count_writer(buffer, 1);
 	/* Two copies at once could leave the older data; two cleanings of the caches cannot. */
@@ -109,12 +194,15 @@ bool buddy_sync_leave(struct buddy_buffer *buffer, struct buddy_peer *peer)
 	return idle;
 }
 
-/* Sync a range inside @buffer with every device it is mapped for. Returns 0, or -ENXIO for none. */
+/*
+ * Sync a range inside @buffer with every device that it is mapped for, or if there is none,
+ * with any that was told its address. Returns as buddy_sync_caches().
+ */
 int buddy_sync(struct buddy_buffer *buffer, u64 offset, u64 size, enum buddy_sync_kind kind)
 {
 	bool for_cpu = kind == BUDDY_FOR_CPU || kind == BUDDY_FOR_CPU_WRITES;
 	const struct buddy_peer *peer;
-	int err = -ENXIO;
+	int err = 0;
 
 	mutex_lock(&buffer->dma_mutex);
 	list_for_each_entry(peer, &buffer->peers, link) {
@@ -122,8 +210,9 @@ int buddy_sync(struct buddy_buffer *buffer, u64 offset, u64 size, enum buddy_syn
 		if (for_cpu ? smp_load_acquire(&peer->ready) :
 			      kind == BUDDY_FOR_DEVICE || !peer->only_writes)
 			sync_peer(peer, offset, offset + size, for_cpu);
-		err = 0;
 	}
+	if (BUDDY_HAS_CACHE_CALLS && list_empty(&buffer->peers) && !buffer->caching)
+		err = buddy_sync_caches(&buffer->mem.run, offset, size, for_cpu);
 	if (kind == BUDDY_FOR_CPU_WRITES || (!for_cpu && size == buddy_buffer_size(buffer)))
 		buffer->cpu_writes = for_cpu;
 	mutex_unlock(&buffer->dma_mutex);

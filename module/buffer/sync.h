@@ -39,6 +39,14 @@ enum buddy_sync_kind {
 	BUDDY_FOR_CPU_WRITES,	/* the same, by a caller that will write and then sync again */
 };
 
+/* Whether the kernel can clean and invalidate the CPU's caches for a device. */
+#define BUDDY_HAS_CACHE_CALLS	IS_ENABLED(CONFIG_ARCH_HAS_SYNC_DMA_FOR_DEVICE)
+
+int __must_check buddy_sync_init(void);
+void buddy_sync_exit(void);
+int __must_check buddy_sync_caches(const struct buddy_run *run, u64 offset, u64 size, bool for_cpu);
+int __must_check buddy_sync_new_run(const struct buddy_run *run);
+
 int __must_check buddy_sync_join(struct buddy_buffer *buffer, struct buddy_peer *peer);
 bool buddy_sync_leave(struct buddy_buffer *buffer, struct buddy_peer *peer);
 int buddy_sync(struct buddy_buffer *buffer, u64 offset, u64 size, enum buddy_sync_kind kind);

@@ -93,6 +93,9 @@ static long ioctl_sync(struct file *file, const struct buddy_sync __user *arg)
 	    req.size <= buddy_buffer_size(buffer) - req.offset)
 		err = buddy_sync(buffer, req.offset, req.size, req.flags == BUDDY_SYNC_FOR_CPU ?
 							       BUDDY_FOR_CPU : BUDDY_FOR_DEVICE);
+	/* A driver may rely on this to learn that its device is gone. */
+	if (!err && READ_ONCE(buffer->lost_device))
+		err = -ENXIO;
 	buddy_buffer_put(buffer);
 	return err;
 }

@@ -17,11 +17,16 @@ struct dma_map {
 	struct sg_table table;
 };
 
+static bool has_pages(const struct buddy_buffer *buffer)
+{
+	return buddy_pool_has_pages(buffer->mem.run.pool);
+}
+
 /* Pages in the segment that starts at page @index, if one may have @most. */
 static unsigned long segment(const struct buddy_buffer *buffer, struct device *dev, pgoff_t index,
 			     unsigned long most)
 {
-	unsigned long pfn = page_to_pfn(buddy_buffer_page(buffer, index));
+	unsigned long pfn = buffer->mem.run.pfn + index;
 	unsigned long border = dma_get_seg_boundary(dev) >> PAGE_SHIFT;
 
 #if defined(CONFIG_SPARSEMEM) && !defined(CONFIG_SPARSEMEM_VMEMMAP)
@@ -50,7 +55,8 @@ static int fill_table(struct dma_map *map, const struct buddy_buffer *buffer, si
 	for_each_sgtable_sg(table, sg, i) {
 		unsigned long pages = segment(buffer, map->peer.dev, index, most);
 
-		sg_set_page(sg, buddy_buffer_page(buffer, index), pages << PAGE_SHIFT, 0);
+		sg_set_page(sg, has_pages(buffer) ? buddy_buffer_page(buffer, index) : NULL,
+			    pages << PAGE_SHIFT, 0);
 		index += pages;
 	}
 	return 0;
@@ -70,6 +76,29 @@ static int map_in_segments(struct dma_map *map, const struct buddy_buffer *buffe
 	return err;
 }
 
+/* The table gets only DMA addresses, which is all that an importer may use. */
+static int map_without_pages(struct dma_map *map, const struct buddy_buffer *buffer, size_t limit)
+{
+	int err = fill_table(map, buffer, limit);
+	struct scatterlist *sg;
+	dma_addr_t address;
+	unsigned int i;
+
+	if (err)
+		return err;
+	address = buddy_reach_map_whole(map->peer.dev, buffer, map->peer.direction);
+	if (dma_mapping_error(map->peer.dev, address)) {
+		sg_free_table(&map->table);
+		return -ENOSPC;
+	}
+	for_each_sgtable_sg(&map->table, sg, i) {
+		sg_dma_address(sg) = address;
+		sg_dma_len(sg) = sg->length;
+		address += sg->length;
+	}
+	return 0;
+}
+
 static int map_in_fewest_segments(struct dma_map *map, const struct buddy_buffer *buffer)
 {
 	struct device *dev = map->peer.dev;
@@ -78,6 +107,8 @@ static int map_in_fewest_segments(struct dma_map *map, const struct buddy_buffer
 	/* 64K is what a device has whose driver never named a limit. */
 	if (limit == SZ_64K)
 		limit = UINT_MAX;
+	if (!has_pages(buffer))
+		return map_without_pages(map, buffer, limit);
 	/* The limit for bounce buffers is the whole device's, but this buffer may need none. */
 	if (bounced < min_t(u64, limit, buddy_buffer_size(buffer)) && !map->peer.bounces &&
 	    !map_in_segments(map, buffer, limit, DMA_ATTR_NO_WARN))
@@ -85,10 +116,14 @@ static int map_in_fewest_segments(struct dma_map *map, const struct buddy_buffer
 	return map_in_segments(map, buffer, min(limit, bounced), 0);
 }
 
-static void unmap(struct dma_map *map, bool sync)
+static void unmap(struct dma_map *map, const struct buddy_buffer *buffer, bool sync)
 {
-	dma_unmap_sgtable(map->peer.dev, &map->table, map->peer.direction,
-			  sync ? 0 : DMA_ATTR_SKIP_CPU_SYNC);
+	if (has_pages(buffer))
+		dma_unmap_sgtable(map->peer.dev, &map->table, map->peer.direction,
+				  sync ? 0 : DMA_ATTR_SKIP_CPU_SYNC);
+	else
+		buddy_reach_unmap(map->peer.dev, buffer, map->peer.direction,
+				  sg_dma_address(map->table.sgl));
 	sg_free_table(&map->table);
 	kfree(map);
 }
@@ -101,8 +136,9 @@ static struct sg_table *dmabuf_map(struct dma_buf_attachment *attachment,
 	struct dma_map *map;
 	int err;
 
-	if (!buddy_reach_agrees(dev, buffer))
-		return ERR_PTR(-EOPNOTSUPP);
+	err = buddy_reach_check(dev, buffer);
+	if (err)
+		return ERR_PTR(err);
 	map = kzalloc(sizeof(*map), GFP_KERNEL_ACCOUNT);
 	if (!map)
 		return ERR_PTR(-ENOMEM);
@@ -111,7 +147,7 @@ static struct sg_table *dmabuf_map(struct dma_buf_attachment *attachment,
 	map->peer.table = &map->table;
 	map->peer.bounces = buddy_reach_bounces(dev, buffer);
 	map->peer.only_writes = direction == DMA_FROM_DEVICE;
-	map->peer.needs_sync = true;
+	map->peer.needs_sync = has_pages(buffer);
 
 	err = map_in_fewest_segments(map, buffer);
 	if (err) {
@@ -120,7 +156,7 @@ static struct sg_table *dmabuf_map(struct dma_buf_attachment *attachment,
 	}
 	err = buddy_sync_join(buffer, &map->peer);
 	if (err) {
-		unmap(map, false);
+		unmap(map, buffer, false);
 		return ERR_PTR(err);
 	}
 	return &map->table;
@@ -130,22 +166,21 @@ static void dmabuf_unmap(struct dma_buf_attachment *attachment, struct sg_table 
 			 enum dma_data_direction direction)
 {
 	struct dma_map *map = container_of(table, struct dma_map, table);
+	struct buddy_buffer *buffer = attachment->dmabuf->priv;
 
-	unmap(map, buddy_sync_leave(attachment->dmabuf->priv, &map->peer));
+	unmap(map, buffer, buddy_sync_leave(buffer, &map->peer));
 }
 
 static int dmabuf_begin_cpu_access(struct dma_buf *dmabuf, enum dma_data_direction direction)
 {
-	buddy_sync(dmabuf->priv, 0, dmabuf->size,
-		   direction == DMA_FROM_DEVICE ? BUDDY_FOR_CPU : BUDDY_FOR_CPU_WRITES);
-	return 0;
+	return buddy_sync(dmabuf->priv, 0, dmabuf->size,
+			  direction == DMA_FROM_DEVICE ? BUDDY_FOR_CPU : BUDDY_FOR_CPU_WRITES);
 }
 
 static int dmabuf_end_cpu_access(struct dma_buf *dmabuf, enum dma_data_direction direction)
 {
-	buddy_sync(dmabuf->priv, 0, dmabuf->size,
-		   direction == DMA_FROM_DEVICE ? BUDDY_FOR_READERS : BUDDY_FOR_DEVICE);
-	return 0;
+	return buddy_sync(dmabuf->priv, 0, dmabuf->size,
+			  direction == DMA_FROM_DEVICE ? BUDDY_FOR_READERS : BUDDY_FOR_DEVICE);
 }
 
 static int dmabuf_mmap(struct dma_buf *dmabuf, struct vm_area_struct *vma)
@@ -186,7 +221,8 @@ struct dma_buf *buddy_dmabuf_export(struct buddy_buffer *buffer, int access)
 	DEFINE_DMA_BUF_EXPORT_INFO(info);
 	struct dma_buf *dmabuf;
 
-	info.ops = buddy_caching_differs(buffer->caching) ? &ops_without_vmap : &ops_with_vmap;
+	info.ops = buffer->mem.run.pool->linear && !buddy_caching_differs(buffer) ?
+		   &ops_with_vmap : &ops_without_vmap;
 	info.size = buddy_buffer_size(buffer);
 	info.flags = access;
 	info.priv = buffer;

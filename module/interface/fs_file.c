@@ -64,8 +64,7 @@ static ssize_t file_write(struct kiocb *iocb, struct iov_iter *from)
 static int file_fsync(struct file *file, loff_t start, loff_t end, int datasync)
 {
 	buddy_entry_assume_stores(entry_of(file), true);
-	buddy_contents_sync(entry_of(file), start, end);
-	return 0;
+	return buddy_contents_sync(entry_of(file), start, end);
 }
 
 /* A seek to a place may be on its way anywhere, but one by a distance leaves a hole. */

@@ -6,12 +6,14 @@
 #include "ioctl.h"
 #include "pool/info.h"
 #include "pool/quarantine.h"
+#include "pool/source.h"
 #include "pool/zero.h"
 
 #define WALK_MAX	4096
 
 #define ADDING_FLAGS	(BUDDY_POOL_HUGE | BUDDY_POOL_AT | BUDDY_POOL_NODE | BUDDY_POOL_BELOW | \
-			 BUDDY_POOL_CONTIGUOUS)
+			 BUDDY_POOL_CONTIGUOUS | BUDDY_POOL_ASIDE)
+#define NAMING_FLAGS	(BUDDY_POOL_REGION | BUDDY_POOL_BAR)
 
 static_assert(BUDDY_BLOCK_FREE == BUDDY_FREE && BUDDY_BLOCK_USED == BUDDY_USED &&
 	      BUDDY_BLOCK_MORE == BUDDY_MORE && BUDDY_BLOCK_KERNEL == BUDDY_KERNEL &&
@@ -71,8 +73,13 @@ static long ioctl_walk(struct buddy_walk __user *arg)
 
 static bool is_well_formed(const struct buddy_pool_request *req, bool add)
 {
-	return !(req->flags & ~(add ? ADDING_FLAGS : 0)) &&
-	       !memchr_inv(req->reserved, 0, sizeof(req->reserved)) &&
+	u32 place = req->flags & (BUDDY_POOL_AT | NAMING_FLAGS);
+
+	return !(req->flags & ~(add ? ADDING_FLAGS : 0)) && hweight32(place) <= 1 &&
+	       (!(req->flags & BUDDY_POOL_RESERVED) || place == BUDDY_POOL_AT) &&
+	       !memchr_inv(req->reserved + 1, 0, sizeof(req->reserved) - sizeof(req->bar)) &&
+	       (req->flags & BUDDY_POOL_BAR || !req->bar) &&
+	       memchr(req->name, '\0', sizeof(req->name)) &&
 	       (req->flags & BUDDY_POOL_NODE || !req->node) &&
 	       (req->flags & BUDDY_POOL_BELOW || !req->below) &&
 	       (req->flags & BUDDY_POOL_AT || !req->at);
@@ -86,7 +93,8 @@ static long ioctl_change(struct file *file, struct buddy_pool_request __user *ar
 	if (copy_from_user(&req, arg, sizeof(req)))
 		return -EFAULT;
 	/* This also refuses a read-only argument before anything is changed for it. */
-	memset(req.reason, 0, sizeof(req.reason));
+	if (!(req.flags & NAMING_FLAGS))
+		memset(req.reason, 0, sizeof(req.reason));
 	if (clear_user(arg->reason, sizeof(arg->reason)))
 		return -EFAULT;
 	if (!is_well_formed(&req, add))
@@ -103,8 +111,10 @@ static long ioctl_change(struct file *file, struct buddy_pool_request __user *ar
 		buddy_quarantine_reclaim();
 		err = buddy_pools_remove(&req);
 	}
+	if (err == -EEXIST && put_user(req.pool, &arg->pool))
+		return -EFAULT;
 	if (err)
-		return copy_out(arg->reason, req.reason, sizeof(req.reason)) ?: err;
+		return copy_out(arg->reason, req.reason, strlen(req.reason)) ?: err;
 	if (!add || !put_user(req.pool, &arg->pool))
 		return 0;
 	/* Nobody was told the pool's number. It stays only if a request has found it already. */

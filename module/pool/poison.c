@@ -24,6 +24,8 @@ bool buddy_poison_in_run(const struct buddy_run *run)
 {
 	unsigned long pfn = run->pfn, end = pfn + run->pages;
 
+	if (!buddy_pool_has_pages(run->pool))
+		return false;
 	for (; end - pfn > SLICE_PAGES; pfn += SLICE_PAGES) {
 		if (buddy_next_poisoned(pfn, pfn + SLICE_PAGES) < pfn + SLICE_PAGES)
 			return true;
@@ -137,6 +139,8 @@ static unsigned long scan(struct buddy_pool *pool, unsigned long pfn, long budge
 {
 	const struct buddy_extent *ext = pool->core.extents;
 
+	if (!buddy_pool_has_pages(pool))
+		return 0;
 	for (; ext < pool->core.extents + pool->core.nr_extents; ext++) {
 		unsigned long stop, end = buddy_pages(pool, ext->base + ext->frames);
 

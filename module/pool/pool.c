@@ -16,8 +16,9 @@
 
 static void unreserve(const struct buddy_pool *pool, unsigned long frame, unsigned long frames)
 {
-	pool->source->give_back(buddy_pages(pool, frame), buddy_pages(pool, frames),
-				buddy_is_compound(pool->features));
+	if (!pool->aside)
+		pool->source->give_back(buddy_pages(pool, frame), buddy_pages(pool, frames),
+					buddy_is_compound(pool->features));
 }
 
 static bool alloc_metadata(struct buddy_pool *pool, struct buddy_extent *extents, unsigned int nr)
@@ -29,7 +30,7 @@ static bool alloc_metadata(struct buddy_pool *pool, struct buddy_extent *extents
 	if (!meta)
 		return false;
 	buddy_core_init(&pool->core, extents, nr, meta);
-	if (!buddy_params.prezero)
+	if (!buddy_params.prezero || pool->aside)
 		return true;
 
 	pool->nr_marks = buddy_pages(pool, extents[nr - 1].index + extents[nr - 1].frames -
@@ -55,20 +56,26 @@ int buddy_pool_init(struct buddy_pool *pool, struct buddy_pool_request *req)
 
 	if (nr < 0)
 		return nr;
-	pool->features = req->flags & (BUDDY_POOL_HUGE | BUDDY_POOL_AT | BUDDY_POOL_ADDED);
+	pool->features = src.features | (req->flags & (BUDDY_POOL_HUGE | BUDDY_POOL_AT |
+						       BUDDY_POOL_ADDED | BUDDY_POOL_ASIDE));
 	pool->frame_order = src.frame_order;
 	pool->node = src.node;
 	pool->source = src.ops;
-	for (i = 0; i < nr; i++) {
+	pool->aside = src.aside;
+	pool->keeps = src.aside && !src.forgets;
+	for (i = 0; i < nr && src.ops->reach; i++) {
 		unsigned long pfn = buddy_pages(pool, src.extents[i].base);
-		void *address = src.ops->reach(pfn, buddy_pages(pool, src.extents[i].frames));
+		void *address = src.ops->reach(&src, pfn, buddy_pages(pool, src.extents[i].frames));
 
+		pool->linear = address;
 		pool->origin = (unsigned long)address - (pfn << PAGE_SHIFT);
 	}
 
 	if (!alloc_metadata(pool, src.extents, nr)) {
 		while (nr--)
 			unreserve(pool, src.extents[nr].base, src.extents[nr].frames);
+		if (pool->aside)
+			pool->source->release(pool->aside);
 		kvfree(src.extents);
 		return buddy_refuse(req, -ENOMEM,
 				    "no memory for the pool's metadata; a larger min_block needs less");
@@ -114,6 +121,8 @@ void buddy_pool_exit(struct buddy_pool *pool)
 		pr_warn("%lluK from the kernel API were never freed and stay reserved\n",
 			buddy_frame_bytes(pool, leaked) / SZ_1K);
 
+	if (pool->aside)
+		pool->source->release(pool->aside);
 	vfree(pool->marks);
 	vfree(pool->core.tags);
 	kvfree(pool->core.extents);

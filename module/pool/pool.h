@@ -28,10 +28,13 @@
  * @nr_runs: runs that are not yet freed; each keeps the pool from being removed
  * @closed: it is being removed, and gives out nothing more
  * @frame_order: a frame is 2^@frame_order pages
- * @features: BUDDY_POOL_HUGE, BUDDY_POOL_AT and BUDDY_POOL_ADDED
+ * @features: as in &struct buddy_info
  * @node: the NUMA node
  * @number: what user space calls it
  * @source: where its memory is from
+ * @aside: that source's claim, or NULL
+ * @keeps: its free memory holds what firmware or its last buffer left there
+ * @linear: it has an @origin; any other is reached through window.h
  * @origin: the kernel's address of any of its bytes, less the physical one
  * @link: in the list of all pools
  */
@@ -56,6 +59,9 @@ struct buddy_pool {
 	int node;
 	u32 number;
 	const struct buddy_source_ops *source;
+	struct buddy_aside *aside;
+	bool keeps;
+	bool linear;
 	unsigned long origin;
 	struct list_head link;
 };
@@ -101,6 +107,12 @@ static inline void *buddy_pool_address(const struct buddy_pool *pool, unsigned l
 static inline bool buddy_pool_is_huge(const struct buddy_pool *pool)
 {
 	return pool->features & BUDDY_POOL_HUGE;
+}
+
+/* Whether its frames have page structs that can be mapped and held. */
+static inline bool buddy_pool_has_pages(const struct buddy_pool *pool)
+{
+	return !(pool->features & BUDDY_POOL_PAGELESS);
 }
 
 int __must_check buddy_pool_init(struct buddy_pool *pool, struct buddy_pool_request *req);

@@ -4,8 +4,8 @@
 #include <linux/slab.h>
 #include <linux/topology.h>
 
+#include "aside.h"
 #include "pools.h"
-#include "source.h"
 
 /* Each request looks at every pool. */
 #define MAX_ADDED	64
@@ -54,6 +54,19 @@ static int check_distance(const struct buddy_pool *pool, struct buddy_pool_reque
 	return 0;
 }
 
+/* To the search, a pool's pages look like any others of the kernel. Returns the error. */
+static int blame_neighbour(struct buddy_pool_request *req)
+{
+	const struct buddy_pool *pool;
+	int err = 0;
+
+	list_for_each_entry(pool, &buddy_pools, link)
+		if (!err)
+			err = req->flags & BUDDY_POOL_ASIDE ? buddy_aside_check(pool, req) :
+							      check_distance(pool, req);
+	return err ?: -EBUSY;
+}
+
 /* Reserve @pool and list it under the lowest free number. */
 static int start_pool(struct buddy_pool *pool, struct buddy_pool_request *req)
 {
@@ -69,13 +82,8 @@ static int start_pool(struct buddy_pool *pool, struct buddy_pool_request *req)
 		return buddy_refuse(req, -ENOSPC, "at most %u pools can be added", MAX_ADDED);
 
 	err = buddy_pool_init(pool, req);
-	/* To the search, a pool's pages look like any others of the kernel. */
-	if (err == -EBUSY)
-		list_for_each_entry(next, &buddy_pools, link)
-			if (check_distance(next, req))
-				break;
 	if (err)
-		return err;
+		return err == -EBUSY ? blame_neighbour(req) : err;
 	list_add_tail_rcu(&pool->link, &next->link);
 	req->pool = pool->number;
 	req->reason[0] = '\0';
@@ -160,6 +168,8 @@ int buddy_pools_add(struct buddy_pool_request *req)
 		if (!err)
 			announce(pool);
 		mutex_unlock(&pools_mutex);
+	} else {
+		req->reason[0] = '\0';
 	}
 	if (err)
 		kfree(pool);

@@ -79,10 +79,10 @@ static void give_back(const struct buddy_run *run)
  */
 void buddy_quarantine_retire(struct buddy_retired *retired)
 {
-	int err;
+	int err = 0;
 
 	retired->next_pfn = retired->run.pfn;
-	while ((err = check_slice(retired)) == -EAGAIN)
+	while (buddy_pool_has_pages(retired->run.pool) && (err = check_slice(retired)) == -EAGAIN)
 		cond_resched();
 	if (!err) {
 		give_back(&retired->run);

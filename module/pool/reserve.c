@@ -12,6 +12,14 @@ static int take(struct buddy_source *src, const struct buddy_source_ops *ops, bo
 
 static int take_best(struct buddy_source *src)
 {
+	if (src->req->flags & BUDDY_POOL_RESERVED)
+		return take(src, &buddy_reserved_range, false);
+	if (src->req->flags & BUDDY_POOL_REGION)
+		return IS_ENABLED(CONFIG_OF_RESERVED_MEM) ? take(src, &buddy_tree_region, false) :
+		       buddy_refuse(src->req, -ENOENT, "this kernel has no device tree");
+	if (src->req->flags & BUDDY_POOL_BAR)
+		return IS_ENABLED(CONFIG_PCI) ? take(src, &buddy_card_bar, false) :
+		       buddy_refuse(src->req, -ENODEV, "this kernel has no PCI");
 	if (src->req->flags & BUDDY_POOL_AT)
 		return IS_ENABLED(CONFIG_CONTIG_ALLOC) ? take(src, &buddy_cleared_range, false) :
 		       buddy_refuse(src->req, -EOPNOTSUPP,
@@ -29,6 +37,11 @@ int buddy_reserve(struct buddy_source *src)
 {
 	int nr = take_best(src);
 
+	if (nr < 0) {
+		kvfree(src->extents);
+		if (src->aside)
+			src->ops->release(src->aside);
+	}
 	if (nr < 0 && fatal_signal_pending(current))
 		return buddy_cannot_reserve(src, -EINTR, "the process was killed");
 	return nr;

@@ -16,7 +16,7 @@ void buddy_pool_find_room(struct buddy_run *room)
 	room->pages = buddy_pages(pool, count);
 }
 
-/* Allocate just the frames of @run, of which nothing is requested. Returns 0 or -ENOMEM. */
+/* Allocate just the frames of @run. Returns 0 or -ENOMEM. */
 int buddy_pool_claim_run(const struct buddy_run *run)
 {
 	struct buddy_pool *pool = run->pool;
@@ -28,6 +28,7 @@ int buddy_pool_claim_run(const struct buddy_run *run)
 	if (free) {
 		buddy_core_claim(&pool->core, frame, count);
 		pool->buffered += count;
+		pool->requested += run->requested;
 		pool->nr_runs++;
 	}
 	raw_spin_unlock_irq(&pool->lock);

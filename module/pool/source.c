@@ -49,12 +49,32 @@ void buddy_put_pages(unsigned long pfn, unsigned long pages, bool compound)
 }
 
 /* One pointer must serve a buffer that spans allocations, each with a KASAN tag of its own. */
-void *buddy_reach_pages(unsigned long pfn, unsigned long pages)
+void *buddy_reach_pages(const struct buddy_source *src, unsigned long pfn, unsigned long pages)
 {
 	while (pages--)
 		page_kasan_tag_reset(pfn_to_page(pfn + pages));
 	cond_resched();
 	return page_address(pfn_to_page(pfn));
+}
+
+/*
+ * x86 can change the kernel's own mapping. ARM and RISC-V allow a cached alias that has no
+ * dirty line, but RISC-V needs Svpbmt for the type, and some way to clean the caches.
+ */
+bool buddy_can_uncache(void)
+{
+	if (IS_ENABLED(CONFIG_RISCV))
+		return IS_ENABLED(CONFIG_ARCH_HAS_SYNC_DMA_FOR_DEVICE) &&
+		       dma_get_cache_alignment() > 1 &&
+		       pgprot_val(pgprot_writecombine(PAGE_KERNEL)) != pgprot_val(PAGE_KERNEL);
+	return IS_ENABLED(CONFIG_X86) || IS_ENABLED(CONFIG_ARM64) || IS_ENABLED(CONFIG_CPU_V7);
+}
+
+/* Whether a bound driver is ours or by its name a UIO driver, and so uses no memory itself. */
+bool buddy_driver_leaves_dma(const struct device_driver *driver)
+{
+	return driver->owner == THIS_MODULE || strstr(driver->name, "uio") ||
+	       strstr(module_name(driver->owner), "uio");
 }
 
 /* Pages that can go without starving the rest of the zone, which keeps a sixteenth. */
@@ -95,7 +115,11 @@ static int check_size(struct buddy_source *src)
 
 	if (src->compound && BUDDY_HUGE_ORDER > BUDDY_MAX_PAGE_ORDER)
 		return buddy_refuse(req, -EOPNOTSUPP, "this kernel cannot allocate huge pages");
-	if (!req->size || !IS_ALIGNED(req->size, frame))
+	if (req->flags & BUDDY_POOL_ASIDE && req->flags & (BUDDY_POOL_HUGE | BUDDY_POOL_NODE))
+		return buddy_refuse(req, -EINVAL,
+				    "memory that is set aside has no huge pages, nor a choice of node");
+	if ((!req->size && !(req->flags & (BUDDY_POOL_REGION | BUDDY_POOL_BAR))) ||
+	    !IS_ALIGNED(req->size, frame))
 		return buddy_refuse(req, -EINVAL, "the size must be a multiple of %s, %lluK",
 				    unit, frame / SZ_1K);
 	if (!IS_ALIGNED(req->at, frame))
@@ -117,7 +141,8 @@ static int choose_node(struct buddy_source *src)
 	if (req->flags & BUDDY_POOL_NODE &&
 	    (req->node >= nr_node_ids || !node_state(req->node, N_MEMORY)))
 		return buddy_refuse(req, -ENODEV, "there is no node %u with memory", req->node);
-	src->node = req->flags & BUDDY_POOL_NODE ? req->node : first_memory_node;
+	if (req->flags & BUDDY_POOL_NODE)
+		src->node = req->node;
 	if (!(req->flags & BUDDY_POOL_AT))
 		return 0;
 
@@ -191,10 +216,14 @@ int buddy_source_init(struct buddy_source *src, struct buddy_pool_request *req)
 		.limit = min_t(u64, below >> PAGE_SHIFT, ULONG_MAX),
 		.frame_order = buddy_frame_order(req->flags & BUDDY_POOL_HUGE),
 		.compound = buddy_is_compound(req->flags),
+		.node = first_memory_node,
 		.gfp = GFP_KERNEL | __GFP_THISNODE | __GFP_NOWARN |
 		       (below <= BIT_ULL(32) ? __GFP_DMA32 : 0),
 	};
-	err = check_size(src) ?: choose_node(src);
+	err = check_size(src);
+	if (err || req->flags & BUDDY_POOL_ASIDE)
+		return err;
+	err = choose_node(src);
 	if (err)
 		return err;
 

@@ -11,6 +11,10 @@
 /* Tries hard, but never wakes the OOM killer. */
 #define BUDDY_GFP_MAY_FAIL	(GFP_KERNEL | __GFP_RETRY_MAYFAIL | __GFP_NOWARN)
 
+#define BUDDY_POOL_ASIDE	(BUDDY_POOL_RESERVED | BUDDY_POOL_REGION | BUDDY_POOL_BAR)
+
+struct buddy_pool;
+
 /**
  * struct buddy_source - where a pool's memory is to come from
  * @req: the wishes, and the place for the reason of a refusal
@@ -24,6 +28,9 @@
  * @spare: the pages that those can give
  * @ops: the source that gave them
  * @extents: what it gave, to be freed with kvfree()
+ * @aside: its claim on memory that is set aside, or NULL
+ * @features: what it adds to the pool's
+ * @forgets: the memory is set aside, but the kernel has used it since boot
  */
 struct buddy_source {
 	struct buddy_pool_request *req;
@@ -37,22 +44,32 @@ struct buddy_source {
 	unsigned long spare;
 	const struct buddy_source_ops *ops;
 	struct buddy_extent *extents;
+	struct buddy_aside *aside;
+	u32 features;
+	bool forgets;
 };
 
 /**
  * struct buddy_source_ops - one source of memory
- * @take: set the extents and return their number, or refuse and keep nothing. With
+ * @take: set the extents and return their number, or refuse and keep only an aside. With
  *	more sources to come, settle only for one extent that starts with its largest block.
  * @give_back: return any part of an extent, which is whole huge pages if it is compound
+ * @release: instead of that, return all that belongs to an aside, and free it
  * @reach: the kernel's address of an extent. A pool's extents must keep their distances.
+ * @open: if that is NULL or gives NULL, the address of one page, or NULL if it is gone
+ * @close: what follows each success of that
  */
 struct buddy_source_ops {
 	int (*take)(struct buddy_source *src, bool more_to_come);
 	void (*give_back)(unsigned long pfn, unsigned long pages, bool compound);
-	void *(*reach)(unsigned long pfn, unsigned long pages);
+	void (*release)(struct buddy_aside *aside);
+	void *(*reach)(const struct buddy_source *src, unsigned long pfn, unsigned long pages);
+	void *(*open)(const struct buddy_pool *pool, unsigned long pfn);
+	void (*close)(const struct buddy_pool *pool, void *address);
 };
 
 extern const struct buddy_source_ops buddy_page_allocator, buddy_cleared_range;
+extern const struct buddy_source_ops buddy_reserved_range, buddy_tree_region, buddy_card_bar;
 
 /* Give the reason why @req is refused. Evaluates to @err. */
 #define buddy_refuse(req, err, ...) \
@@ -71,6 +88,9 @@ long buddy_zone_spare(struct zone *zone);
 
 /* For sources of ordinary pages, single or huge, each with one reference that is the pool's. */
 void buddy_put_pages(unsigned long pfn, unsigned long pages, bool compound);
-void *buddy_reach_pages(unsigned long pfn, unsigned long pages);
+void *buddy_reach_pages(const struct buddy_source *src, unsigned long pfn, unsigned long pages);
+
+bool buddy_can_uncache(void);
+bool buddy_driver_leaves_dma(const struct device_driver *driver);
 
 #endif /* BUDDY_SOURCE_H */

@@ -16,6 +16,7 @@
 
 #include "pools.h"
 #include "sound.h"
+#include "window.h"
 #include "zero.h"
 
 #define CLEAN		1
@@ -61,7 +62,7 @@ void buddy_zero_forget(const struct buddy_pool *pool, unsigned long pfn, unsigne
  * @run: the caller's
  * @done: counts the pages zeroed for a whole batch; zero at first
  *
- * Return: 0, or -EINTR.
+ * Return: 0, -EINTR, or -ENODEV if its card is gone.
  */
 int buddy_zero_run(const struct buddy_run *run, unsigned long *done)
 {
@@ -78,7 +79,11 @@ int buddy_zero_run(const struct buddy_run *run, unsigned long *done)
 		pages = min(run->pages - i, RUN_SLICE - *done % RUN_SLICE);
 		if (marks)
 			pages = span(marks + i, !CLEAN, pages);
-		clear_pages(address + (i << PAGE_SHIFT), pages);
+		if (likely(run->pool->linear))
+			clear_pages(address + (i << PAGE_SHIFT), pages);
+		else if (buddy_window_zero(run->pool, buddy_bytes(run->pfn + i),
+					   buddy_bytes(pages)))
+			return -ENODEV;
 
 		*done += pages;
 		if (*done % RUN_SLICE)

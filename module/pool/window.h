@@ -1,0 +1,28 @@
+/* SPDX-License-Identifier: GPL-2.0-only OR MIT */
+/* How the kernel reaches a pool's bytes. Not every pool has an address, nor one that lasts. */
+#ifndef BUDDY_WINDOW_H
+#define BUDDY_WINDOW_H
+
+#include <linux/uio.h>
+
+#include "pool.h"
+#include "source.h"
+
+/* The address of one page, or NULL if its card is gone. Close windows in reverse order. */
+static inline void *buddy_window_open(const struct buddy_pool *pool, unsigned long pfn)
+{
+	return likely(pool->linear) ? buddy_pool_address(pool, pfn) : pool->source->open(pool, pfn);
+}
+
+static inline void buddy_window_close(const struct buddy_pool *pool, void *address)
+{
+	if (unlikely(!pool->linear))
+		pool->source->close(pool, address);
+}
+
+/* These take physical addresses, and sleep. */
+int buddy_window_zero(const struct buddy_pool *pool, u64 address, u64 size);
+ssize_t buddy_window_copy(const struct buddy_pool *pool, u64 address, size_t size,
+			  struct iov_iter *iter);
+
+#endif /* BUDDY_WINDOW_H */
