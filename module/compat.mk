@@ -6,8 +6,11 @@ ifeq ($(shell [ $$(($(VERSION) * 1000 + $(PATCHLEVEL))) -lt 5015 ] && echo old),
 $(error buddy needs Linux 5.15 or later, and this is $(VERSION).$(PATCHLEVEL))
 endif
 
+# $(call buddy-has,WORD,FILE): not empty if that file of the kernel has the word.
+buddy-has = $(shell grep -lsw '$1' $(srctree)/$2)
+
 # $(call buddy-probe,FEATURE,WORD,HEADER): define BUDDY_NO_FEATURE unless the header has the word.
-buddy-probe = $(shell grep -qsw '$2' $(srctree)/include/linux/$3 || echo -DBUDDY_NO_$1)
+buddy-probe = $(if $(call buddy-has,$2,include/linux/$3),,-DBUDDY_NO_$1)
 
 buddy-compat := $(call buddy-probe,VM_FLAGS_SET,vm_flags_set,mm.h)
 buddy-compat += $(call buddy-probe,IOSYS_MAP,iosys_map,dma-buf.h)
@@ -31,5 +34,10 @@ buddy-compat += $(call buddy-probe,IOMMU_MAP_ATOMIC,iommu_map_atomic,iommu.h)
 buddy-compat += $(call buddy-probe,HK_TYPE,HK_TYPE_DOMAIN,sched/isolation.h)
 buddy-compat += $(call buddy-probe,MM_GET_AREA,mm_get_unmapped_area,sched/mm.h)
 buddy-compat += $(call buddy-probe,MM_IN_GET_AREA,mm_get_unmapped_area.struct mm_struct,sched/mm.h)
+buddy-compat += $(if $(call buddy-has,dma_coherent,arch/arm/include/asm/device.h),, \
+	-DBUDDY_NO_ARM_OWN_COHERENCE)
+# With this macro, e820__mapped_raw_any() is exported to KVM alone.
+buddy-compat += $(if $(call buddy-has,EXPORT_SYMBOL_FOR_KVM,include/linux/kvm_types.h), \
+	-DBUDDY_NO_RAW_E820)
 
 ccflags-y += $(buddy-compat)
