@@ -30,6 +30,16 @@ static int type_of(pte_t pte)
 		return TEST_WRITECOMBINE;
 	if ((pte_val(pte) & PTE_ATTRINDX_MASK) <= PTE_ATTRINDX(MT_NORMAL_TAGGED))
 		return TEST_CACHED;
+#elif defined(CONFIG_ARM)
+	if ((pte_val(pte) & L_PTE_MT_MASK) == L_PTE_MT_BUFFERABLE)
+		return TEST_WRITECOMBINE;
+	if ((pte_val(pte) & L_PTE_MT_MASK) == (pgprot_val(PAGE_KERNEL) & L_PTE_MT_MASK))
+		return TEST_CACHED;
+#elif defined(CONFIG_RISCV) && defined(CONFIG_64BIT)
+	if ((pte_val(pte) & _PAGE_MTMASK_SVPBMT) == _PAGE_NOCACHE_SVPBMT)
+		return TEST_WRITECOMBINE;
+	if (!(pte_val(pte) & _PAGE_MTMASK_SVPBMT))
+		return TEST_CACHED;
 #endif
 	return -EOPNOTSUPP;
 }
@@ -40,12 +50,23 @@ static int kernel_type(phys_addr_t address)
 }
 #endif
 
-/* The caller has one thread, and a page table at @address. */
+static int read_entry(pte_t *entry, unsigned long address, void *data)
+{
+	*(pte_t *)data = ptep_get(entry);
+	return 0;
+}
+
+/* The caller has a page table at @address, and no huge entry. */
 static int user_type(unsigned long address)
 {
-	p4d_t *p4d = p4d_offset(pgd_offset(current->mm, address), address);
-	pte_t pte = *pte_offset_kernel(pmd_offset(pud_offset(p4d, address), address), address);
+	pte_t pte;
+	int err;
 
+	mmap_read_lock(current->mm);
+	err = apply_to_page_range(current->mm, address & PAGE_MASK, PAGE_SIZE, read_entry, &pte);
+	mmap_read_unlock(current->mm);
+	if (err)
+		return err;
 	return pte_present(pte) ? type_of(pte) : -EFAULT;
 }
 

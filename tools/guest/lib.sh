@@ -93,13 +93,38 @@ has_option()
 	grep -q "^CONFIG_$2=y" "$1/kdir/.config"
 }
 
+# A row for each architecture: the kernel's option, Debian's name, the prefix of the cross compiler,
+# the console, the number of CPUs, the emulator's package, and its command.
+# An emulator without a package is in the kernel's folder.
+ARCHITECTURES='
+UML   amd64   -
+X86   amd64   -                    ttyS0   2 qemu-system-x86 qemu-system-x86_64
+ARM64 arm64   aarch64-linux-gnu-   ttyAMA0 2 qemu-system-arm qemu-system-aarch64 -M virt -cpu cortex-a76
+ARM   armhf   arm-linux-gnueabihf- ttyAMA0 1 qemu-system-arm qemu-system-arm -M virt,highmem=off -cpu cortex-a15
+RISCV riscv64 riscv64-linux-gnu-   ttyS0   2 -               qemu-system-riscv64 -M virt -cpu rv64,svpbmt=on
+'
+
+# architecture_of KERNEL-FOLDER: set a variable for each column of that kernel's row.
+# shellcheck disable=SC2034 # "run" uses them
+architecture_of()
+{
+	local option
+
+	while read -r option arch cross console cpus emulator_package emulator; do
+		cross=${cross#-} emulator_package=${emulator_package#-}
+		! has_option "$1" "$option" || return 0
+	done <<<"$ARCHITECTURES"
+	die "no guest has the architecture of $1"
+}
+
 # build_for KERNEL-FOLDER: set where programs for that kernel's guests go, and how make builds them.
 build_for()
 {
-	programs=$BUILD cross=
-	if has_option "$1" ARM64; then
-		need gcc-aarch64-linux-gnu:aarch64-linux-gnu-gcc libc6-dev-arm64-cross
-		programs=$BUILD/aarch64 cross=aarch64-linux-gnu-
+	architecture_of "$1"
+	programs=$BUILD
+	if [ -n "$cross" ]; then
+		need "gcc-${cross%-}:${cross}gcc" "libc6-dev-$arch-cross"
+		programs=$BUILD/${cross%%-*}
 	fi
 	make_for_guest=(make -s V=1 -j"$(nproc)" "BUILD=$programs" "CROSS_COMPILE=$cross" "CC=${cross}gcc")
 	mkdir -p "$BUILD"
