@@ -68,34 +68,46 @@ static loff_t capacity(const struct buddy_entry *entry)
 	return entry->buffer ? entry->given ?: buddy_buffer_size(entry->buffer) : 0;
 }
 
-/* Make room for @size bytes. With @give, a file that was never written to keeps that size. */
-static int reserve(struct buddy_entry *entry, struct buddy_writer writer, loff_t size, bool give)
+/* With @give, a file that was never written to keeps that size. */
+static int get_memory(struct buddy_entry *entry, struct buddy_budget *budget, loff_t size,
+		      bool give)
 {
 	struct buddy_buffer *buffer;
 
-	lockdep_assert_held(&entry->mutex);
-	if (size <= capacity(entry))
-		return 0;
-	if (entry->given)
-		return -EFBIG;
 	/* Otherwise chmod() could open the pools to those who may not make entries. */
 	if (!buddy_entry_is_mine(entry))
 		return -EPERM;
 	if (entry->buffer) {
-		int err = buddy_buffer_grow(entry->buffer, size, writer.budget);
+		int err = buddy_buffer_grow(entry->buffer, size, budget);
 
 		buddy_entry_describe_buffer(entry);
 		return err;
 	}
 
 	give &= !entry->grows;
-	buffer = buddy_buffer_start(size, writer.budget, !give);
+	buffer = buddy_buffer_start(size, budget, !give);
 	if (IS_ERR(buffer))
 		return PTR_ERR(buffer);
 	entry->given = give ? size : 0;
 	WRITE_ONCE(entry->grows, !give);
 	buddy_entry_set_buffer(entry, buffer);
 	return 0;
+}
+
+static int reserve(struct buddy_entry *entry, struct buddy_writer writer, loff_t size, bool give)
+{
+	const struct cred *cred;
+	int err;
+
+	lockdep_assert_held(&entry->mutex);
+	if (size <= capacity(entry))
+		return 0;
+	if (entry->given)
+		return -EFBIG;
+	cred = override_creds(writer.cred);
+	err = get_memory(entry, writer.budget, size, give);
+	revert_creds(cred);
+	return err;
 }
 
 /* Give back the memory past the length, unless somebody may be using it. */
@@ -294,16 +306,12 @@ static ssize_t write_alone(struct buddy_entry *entry, struct buddy_writer writer
 {
 	ssize_t ret = generic_write_checks(iocb, from);
 	loff_t start = iocb->ki_pos;
-	const struct cred *cred;
 
 	if (ret <= 0)
 		return ret;
-	/* A program that was handed a descriptor writes for whoever opened it. */
-	cred = override_creds(iocb->ki_filp->f_cred);
 	mutex_lock(&entry->mutex);
 	ret = begin_write(entry, writer, start, ret);
 	mutex_unlock(&entry->mutex);
-	revert_creds(cred);
 	if (ret < 0)
 		return ret;
 
@@ -342,9 +350,9 @@ static int lock_all(struct buddy_entry *entry)
 	return 0;
 }
 
-static int unlock_all(struct buddy_entry *entry, int err)
+static int unlock_all(struct buddy_entry *entry, int err, bool changed)
 {
-	if (!err)
+	if (!err && changed)
 		buddy_entry_touch(entry);
 	mutex_unlock(&entry->mutex);
 	up_write(&entry->io_rwsem);
@@ -363,15 +371,20 @@ int buddy_contents_restart(struct buddy_entry *entry)
 	entry->fresh_start = LLONG_MAX;
 	entry->fresh_end = 0;
 	if (!entry->grows)
-		return unlock_all(entry, 0);
+		return unlock_all(entry, 0, true);
 	set_length(entry, 0);
-	return unlock_all(entry, zero(entry, 0, length));
+	return unlock_all(entry, zero(entry, 0, length), true);
 }
 
 /* One who asked for O_TRUNC seeks forward. It may see no need to extend the file afterwards. */
 int buddy_contents_skip(struct buddy_entry *entry, loff_t to)
 {
-	return lock_all(entry) ?: unlock_all(entry, zero_stale(entry, to));
+	bool changes;
+
+	if (lock_all(entry))
+		return -EINTR;
+	changes = entry->stale < min(to, length_of(entry));
+	return unlock_all(entry, zero_stale(entry, to), changes);
 }
 
 int buddy_contents_truncate(struct buddy_entry *entry, struct buddy_writer writer, loff_t length)
@@ -390,7 +403,7 @@ int buddy_contents_truncate(struct buddy_entry *entry, struct buddy_writer write
 		trim_if_movable(entry);
 		err = zero(entry, length, old);
 	}
-	return unlock_all(entry, err);
+	return unlock_all(entry, err, true);
 }
 
 /* @mode is zero, or has one of the flags that zero the range. */
@@ -410,7 +423,7 @@ int buddy_contents_fallocate(struct buddy_entry *entry, struct buddy_writer writ
 	}
 	if (!err && mode)
 		err = zero(entry, start, min(end, length));
-	return unlock_all(entry, err);
+	return unlock_all(entry, err, true);
 }
 
 /* What the CPU wrote reaches the devices that the buffer is mapped for. */
@@ -454,14 +467,19 @@ void buddy_contents_show(struct buddy_entry *entry, struct seq_file *m)
 	mutex_unlock(&entry->mutex);
 }
 
-/* A reference to the buffer, which keeps its size too until that is put; or -ENODATA. */
-struct buddy_buffer *buddy_contents_hold(struct buddy_entry *entry)
+/*
+ * A reference to the buffer, which keeps its size too until that is put; or -ENODATA. A caller
+ * who has @truncated the file may now fill it unseen.
+ */
+struct buddy_buffer *buddy_contents_hold(struct buddy_entry *entry, bool truncated)
 {
 	struct buddy_buffer *buffer;
 
 	mutex_lock(&entry->mutex);
 	trim_if_movable(entry);
 	buffer = tell(entry) ? buddy_buffer_get(entry->buffer) : ERR_PTR(-ENODATA);
+	if (truncated)
+		keep_fresh(entry, 0, LLONG_MAX);
 	mutex_unlock(&entry->mutex);
 	return buffer;
 }
@@ -499,11 +517,11 @@ int buddy_contents_mmap(struct buddy_entry *entry, struct buddy_writer writer,
 		trim_if_movable(entry);
 		err = entry->buffer ? buddy_mmap_file(entry->buffer, vma, entry->grows) : -EINVAL;
 	}
-	if (!err) {
+	/* Even a mapping that failed may have let somebody take hold of a page. */
+	if (err != -EINVAL)
 		tell(entry);
-		if (vma->vm_flags & VM_SHARED)
-			keep_fresh(entry, start, end);
-	}
+	if (!err && vma->vm_flags & VM_WRITE)
+		keep_fresh(entry, start, end);
 	mutex_unlock(&entry->mutex);
 	return err;
 }

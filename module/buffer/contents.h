@@ -11,10 +11,12 @@
 
 /**
  * struct buddy_writer - who changes a file
- * @budget: what new memory is charged to, beside the caller's quota
+ * @cred: whose rights and quota count. One who was handed a descriptor acts for its opener.
+ * @budget: what new memory is charged to, beside that quota
  * @truncated: it asked for O_TRUNC, and takes the file to hold only what was written since
  */
 struct buddy_writer {
+	const struct cred *cred;
 	struct buddy_budget *budget;
 	bool truncated;
 };
@@ -37,7 +39,7 @@ void buddy_contents_trim(struct buddy_entry *entry, bool changed);
 /* After any of these, the buffer stays where it is. */
 void buddy_contents_locate(struct buddy_entry *entry, struct buddy_stat *stat);
 void buddy_contents_show(struct buddy_entry *entry, struct seq_file *m);
-struct buddy_buffer *__must_check buddy_contents_hold(struct buddy_entry *entry);
+struct buddy_buffer *__must_check buddy_contents_hold(struct buddy_entry *entry, bool truncated);
 int __must_check buddy_contents_mmap(struct buddy_entry *entry, struct buddy_writer writer,
 				     struct vm_area_struct *vma);
 

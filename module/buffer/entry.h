@@ -16,19 +16,20 @@
  * @number_node: in the tree by number
  * @empty_link: in the list of those that are listed and have no buffer
  * @creator: as the quota counts users
+ * @parting: its buffer, from its removal until a device that wrote to that has been reset
  * @inodes: by device number, those that copy its length
  * @io_rwsem: held across a copy from or to user memory. Its writer may move the buffer and
  *	change the length.
- * @mutex: guards @buffer and the next four. mmap() takes it inside the mmap lock, so nothing
+ * @mutex: guards @buffer and the next five. mmap() takes it inside the mmap lock, so nothing
  *	under it may touch user memory.
  * @given: the size that it was given, or zero
  * @grows: it was written to first, and can never be given a size
  * @filling: a write is under way past the length
  * @trim_due: its spare room could not yet go back
- * @lock: guards what follows
- * @buffer: or NULL. It changes under @mutex, names_mutex and @lock together.
  * @stale: since the last O_TRUNC, those who asked for it have dealt with all before this offset
- * @fresh_start: the first byte that others have written since then
+ * @lock: guards what follows, but holding both locks above is enough for the fresh range
+ * @buffer: or NULL. It changes under @mutex, names_mutex and @lock together.
+ * @fresh_start: the first byte that others have written since that O_TRUNC
  * @fresh_end: the byte after their last
  * @time_was_set: by utimes(), and nothing is known to have happened since
  * @given_away: by chown(), so that being charged no longer opens it
@@ -41,6 +42,7 @@ struct buddy_entry {
 	struct rb_node number_node;
 	struct list_head empty_link;
 	kuid_t creator;
+	struct buddy_buffer *parting;
 	struct xarray inodes;
 	struct rw_semaphore io_rwsem;
 	struct mutex mutex;	/* nests inside the last */
@@ -48,9 +50,9 @@ struct buddy_entry {
 	bool grows;
 	bool filling;
 	bool trim_due;
+	loff_t stale;
 	spinlock_t lock;	/* nests inside the last */
 	struct buddy_buffer *buffer;
-	loff_t stale;
 	loff_t fresh_start;
 	loff_t fresh_end;
 	bool time_was_set;

@@ -295,6 +295,9 @@ static void unlist(struct buddy_entry *entry)
 
 	if (entry->buffer) {
 		buddy_buffer_set_name(entry->buffer, NULL);
+		/* No device has one that may still move, and a reference would stop its growth. */
+		if (!READ_ONCE(entry->grows) || READ_ONCE(entry->buffer->told))
+			entry->parting = buddy_buffer_get(entry->buffer);
 		buddy_dma_release(&entry->buffer->kept, BUDDY_UNNAMED);
 	}
 	list_del_init(&entry->empty_link);
@@ -304,10 +307,10 @@ static void unlist(struct buddy_entry *entry)
 /* Drop what being listed held. The caller has its own reference to the module. */
 static void let_go(struct buddy_entry *entry)
 {
-	mutex_lock(&entry->mutex);
-	if (entry->buffer)
-		buddy_dma_settle(entry->buffer);
-	mutex_unlock(&entry->mutex);
+	if (entry->parting) {
+		buddy_dma_settle(entry->parting);
+		buddy_buffer_put(entry->parting);
+	}
 	buddy_entry_close(entry);
 	buddy_entry_put(entry);
 	module_put(THIS_MODULE);

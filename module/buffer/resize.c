@@ -27,6 +27,47 @@ static int file_error(int err)
 	return err == -ENOMEM ? -ENOSPC : err;
 }
 
+/* A limit may refuse only one pool's larger frames, so another is worth a try. */
+static bool lacks_room(int err)
+{
+	return err == -ENOMEM || err == -EDQUOT || err == -ENOSPC;
+}
+
+static unsigned long pages_in(const struct buddy_pool *pool, u64 size)
+{
+	return min_t(u64, ALIGN(size, buddy_frame_bytes(pool, 1)) >> PAGE_SHIFT, ULONG_MAX / 2);
+}
+
+static int create(struct growth *g)
+{
+	u32 failed;
+	int err = buddy_buffers_create(&g->req, 1, &g->buffer, &failed);
+
+	if (err)
+		return err;
+	err = buddy_budget_charge(g->budget, buddy_buffer_size(g->buffer));
+	if (err)
+		buddy_buffer_put(g->buffer);
+	else
+		g->buffer->budget = g->budget;
+	return err;
+}
+
+static int create_in(struct buddy_pool *pool, void *growth)
+{
+	struct growth *g = growth;
+	unsigned long pages = pages_in(pool, g->req.size);
+	int err;
+
+	if (pages > buddy_pages(pool, READ_ONCE(pool->core.free_frames)) ||
+	    buddy_bytes(pages) > buddy_budget_left(g->budget))
+		return -ENOMEM;
+	g->req.flags |= BUDDY_ALLOC_POOL;
+	g->req.pool = pool->number;
+	err = create(g);
+	return lacks_room(err) ? -ENOMEM : err;
+}
+
 /**
  * buddy_buffer_start() - allocate an exact, zeroed buffer for a file
  * @size: in bytes
@@ -37,28 +78,16 @@ static int file_error(int err)
  */
 struct buddy_buffer *buddy_buffer_start(u64 size, struct buddy_budget *budget, bool grows)
 {
-	struct buddy_alloc req = { .size = size, .flags = BUDDY_ALLOC_EXACT };
-	struct buddy_buffer *buffer;
-	u32 failed;
+	struct growth g = { .req = { .size = size, .flags = BUDDY_ALLOC_EXACT }, .budget = budget };
 	int err;
 
-	if (buddy_request_check(&req) || size > buddy_budget_left(budget))
+	if (buddy_request_check(&g.req) || size > buddy_budget_left(budget))
 		return ERR_PTR(-ENOSPC);
-	err = buddy_buffers_create(&req, 1, &buffer, &failed);
-	/* Only a large request is let into a huge pool while there are others. */
-	if (err == -ENOMEM && grows && size < PMD_SIZE) {
-		req.size = PMD_SIZE;
-		err = buddy_buffers_create(&req, 1, &buffer, &failed) ? err : 0;
-	}
-	if (err)
-		return ERR_PTR(file_error(err));
-	err = buddy_budget_charge(budget, buddy_buffer_size(buffer));
-	if (err) {
-		buddy_buffer_put(buffer);
-		return ERR_PTR(err);
-	}
-	buffer->budget = budget;
-	return buffer;
+	err = create(&g);
+	/* A huge pool rounded up past the budget, or may be the only one that has room. */
+	if (err == -ENOSPC || (err == -ENOMEM && grows && size < PMD_SIZE))
+		err = buddy_request_try_pools(&g.req, create_in, &g);
+	return err ? ERR_PTR(file_error(err)) : g.buffer;
 }
 
 /* Handles, dma-bufs and devices rely on the size that they have seen. */
@@ -71,22 +100,16 @@ static bool is_shared(const struct buddy_buffer *buffer)
 	return shared;
 }
 
-/* Whether nobody but the caller can reach its pages, not even a device that awaits its reset. */
+/* Whether nobody but the caller can reach its pages. */
 bool buddy_buffer_is_idle(const struct buddy_buffer *buffer)
 {
-	return !is_shared(buffer) && !atomic_read_acquire(&buffer->file_maps) &&
-	       !READ_ONCE(buffer->awaited_reset);
+	return !is_shared(buffer) && !atomic_read_acquire(&buffer->file_maps);
 }
 
 static void trace_change(const struct buddy_run *old, const struct buddy_run *new)
 {
 	trace_buddy_free(old->pfn, old->pages, false);
 	trace_buddy_alloc(new->pfn, new->pages, false);
-}
-
-static unsigned long pages_in(const struct buddy_pool *pool, u64 size)
-{
-	return min_t(u64, ALIGN(size, buddy_frame_bytes(pool, 1)) >> PAGE_SHIFT, ULONG_MAX / 2);
 }
 
 /* Give back all frames of an idle buffer past @size, which is not less than was requested. */
@@ -237,12 +260,6 @@ static unsigned long spare_pages(const struct growth *g, const struct buddy_run 
 	return ALIGN_DOWN(min(pages, (most - min(most, pages)) / 2), buddy_pages(room->pool, 1));
 }
 
-/* The limits allowed growth in place. If they refuse a move, another pool may round up less. */
-static bool lacks_room(int err)
-{
-	return err == -ENOMEM || err == -EDQUOT || err == -ENOSPC;
-}
-
 /* Sliding down leaves the other free ranges whole, so it wins if it gains enough. */
 static int move_into(struct buddy_pool *pool, void *growth)
 {
@@ -273,21 +290,32 @@ static int move_into(struct buddy_pool *pool, void *growth)
 	return lacks_room(err) ? -ENOMEM : err;
 }
 
-static int grow(struct growth *g)
+static int try_to_grow(struct growth *g)
 {
 	struct buddy_buffer *buffer = g->buffer;
 	struct buddy_run new = { buffer->mem.run.pool, buffer->mem.run.pfn };
-	int err;
+	int in_place, err;
 
 	new.pages = pages_in(new.pool, g->req.size);
-	err = charge_and_become(g, &new, false);
-	if (err != -ENOMEM)
-		return err;
+	in_place = charge_and_become(g, &new, false);
+	if (!lacks_room(in_place))
+		return in_place;
 	if (!buddy_buffer_hide(buffer))
-		return -EFBIG;
+		return in_place == -ENOMEM ? -EFBIG : in_place;
 	err = buddy_poison_in_run(&buffer->mem.run) ? -EIO :
 	      buddy_request_try_pools(&g->req, move_into, g);
 	buddy_buffer_reveal(buffer);
+	return err == -ENOMEM ? in_place : err;
+}
+
+/* Each try retires the bad frames that it meets. */
+static int grow(struct growth *g)
+{
+	int err;
+
+	do {
+		err = fatal_signal_pending(current) ? -EINTR : try_to_grow(g);
+	} while (err == -EAGAIN);
 	return err;
 }
 
@@ -315,18 +343,15 @@ static void gather_free_frames(void)
 int buddy_buffer_grow(struct buddy_buffer *buffer, u64 size, struct buddy_budget *budget)
 {
 	struct growth g = { buffer, { .size = size }, buddy_quota_user(), budget };
-	bool gathered = false;
-	int err = -EAGAIN;
+	int err;
 
 	if (is_shared(buffer))
 		return -EFBIG;
-	do {
-		if (err != -EAGAIN) {
-			gather_free_frames();
-			gathered = true;
-		}
-		err = fatal_signal_pending(current) ? -EINTR : grow(&g);
-	} while (err == -EAGAIN || (!gathered && (err == -ENOMEM || err == -EFBIG)));
+	err = grow(&g);
+	if (err == -ENOMEM || err == -EFBIG) {
+		gather_free_frames();
+		err = grow(&g);
+	}
 	if (err == -ENOMEM)
 		buddy_pool_count_failure(buffer->mem.run.pool);
 	if (err)

@@ -18,7 +18,11 @@ static struct buddy_writer writer_of(const struct inode *inode, const struct fil
 {
 	const struct buddy_mount *mount = inode->i_sb->s_fs_info;
 
-	return (struct buddy_writer){ mount->budget, file && file->private_data };
+	return (struct buddy_writer){
+		.cred = file ? file->f_cred : current_cred(),
+		.budget = mount->budget,
+		.truncated = file && file->private_data,
+	};
 }
 
 /* Copy what the VFS reads straight from the inode. */
@@ -119,7 +123,9 @@ static const struct file_operations file_fops = {
 /* As buddy_contents_hold(), or -EINVAL if @file is no file of buddyfs. */
 struct buddy_buffer *buddy_fs_hold(const struct file *file)
 {
-	return file->f_op == &file_fops ? buddy_contents_hold(entry_of(file)) : ERR_PTR(-EINVAL);
+	if (file->f_op != &file_fops)
+		return ERR_PTR(-EINVAL);
+	return buddy_contents_hold(entry_of(file), file->private_data);
 }
 
 static int file_check_permission(struct buddy_idmap *idmap, struct inode *inode, int mask)

@@ -55,7 +55,7 @@ static int open_name(struct file *file, const char *text, struct buddy_name __us
 	if (IS_ERR(entry))
 		return PTR_ERR(entry);
 	if (buddy_entry_may(entry, MAY_READ | (file->f_mode & FMODE_WRITE ? MAY_WRITE : 0)))
-		buffer = buddy_contents_hold(entry);
+		buffer = buddy_contents_hold(entry, false);
 	err = PTR_ERR_OR_ZERO(buffer);
 	if (!err) {
 		describe(entry, &out);

@@ -7,7 +7,8 @@
 void buddy_pool_find_room(struct buddy_run *room)
 {
 	struct buddy_pool *pool = room->pool;
-	unsigned long frame = buddy_frames(pool, room->pfn), count = buddy_frames(pool, room->pages);
+	unsigned long frame = buddy_frames(pool, room->pfn);
+	unsigned long count = buddy_frames(pool, room->pages);
 
 	raw_spin_lock_irq(&pool->lock);
 	buddy_core_widen(&pool->core, &frame, &count);

@@ -358,7 +358,8 @@ TEST_F(fs, a_quota_counts_a_moving_file_once_and_fails_the_write)
 
 	/* The opener pays, whoever writes, and takes over the whole file. */
 	file = open(MOUNT "a", O_RDWR);
-	ASSERT_EQ(IN_CHILD(become(1001); CHECK(!grow_to(file, 2 * MB, 64 * KB))), 0);
+	ASSERT_EQ(IN_CHILD(become(1001); CHECK(!grow_to(file, MB + 1, PAGE));
+			   CHECK(!ftruncate(file, 2 * MB))), 0);
 	ASSERT_EQ(IN_CHILD(become(1000); CHECK(!try_alloc(fd, 3 * MB, BUDDY_ALLOC_EXACT))), 0);
 	ASSERT_EQ(try_alloc(fd, MB + 1, BUDDY_ALLOC_EXACT), -EDQUOT);
 }
@@ -394,6 +395,22 @@ TEST_F(fs, a_mount_can_be_limited)
 	ASSERT_EQ(grow_to(file, 2 * MB, 64 * KB), 0);
 	ASSERT_EQ(mount(NULL, OTHER, NULL, MS_REMOUNT, "size=2M"), 0);
 	ASSERT_EQ(statfs(OTHER, &now) ?: now.f_bavail, 0);
+}
+
+TEST_F(fs, a_limit_that_a_huge_pool_would_pass_is_met_in_another)
+{
+	char options[32];
+	int file;
+
+	restart(sized(2 * HUGE_PAGE, ""));
+	sprintf(options, "size=%llu", (unsigned long long)(HUGE_PAGE + PAGE));
+	ASSERT_EQ(mount_at(OTHER, options) ?: add_pool(fd, 2 * HUGE_PAGE, BUDDY_POOL_HUGE), 1);
+	ASSERT_EQ(close(new_file(OTHER "a", HUGE_PAGE + PAGE)) ?: unlink(OTHER "a"), 0);
+	file = written_file(OTHER "b", 1);
+	ASSERT_EQ(ftruncate(file, 0) ?: ftruncate(file, HUGE_PAGE), 0);
+	ASSERT_EQ(pool_info(fd, 1).granted, HUGE_PAGE);
+	ASSERT_EQ(ftruncate(file, HUGE_PAGE + PAGE), 0);
+	ASSERT_EQ(result(ftruncate(file, HUGE_PAGE + PAGE + 1)), -ENOSPC);
 }
 
 TEST_F(fs, a_sized_file_is_like_a_partition)
@@ -434,7 +451,7 @@ TEST_F(fs, after_o_trunc_what_the_writer_leaves_out_is_zero)
 	ASSERT_TRUE(holds(file, data, SIZE));
 
 	/* Others neither zero anything, nor lose what they have written since. */
-	ASSERT_EQ(ftruncate(file, SIZE), 0);
+	ASSERT_EQ(ftruncate(file, SIZE) ?: try_map(file, 0, SIZE, PROT_READ, MAP_SHARED), 0);
 	ASSERT_EQ(pwrite(file, data + PAGE, 8, PAGE), 8);
 	ASSERT_TRUE(holds(file, data, SIZE));
 	ASSERT_EQ(ftruncate(writer, SIZE), 0);
@@ -448,6 +465,9 @@ TEST_F(fs, after_o_trunc_what_the_writer_leaves_out_is_zero)
 	ASSERT_EQ(ftruncate(writer, SIZE), 0);
 	fill(data, SIZE, 1);
 	ASSERT_TRUE(holds(file, data, SIZE));
+	writer = open(MOUNT "a", O_RDWR | O_TRUNC);
+	ASSERT_GT(import(fd, writer), 0);
+	ASSERT_TRUE(!ftruncate(writer, SIZE) && holds(file, data, SIZE));
 }
 
 TEST_F(fs, an_uncached_buffer_is_zeroed_too)
@@ -567,6 +587,10 @@ TEST_F(fs, whatever_may_change_a_file_changes_its_time)
 	backdate(MOUNT "a");
 	ASSERT_NE(mmap(NULL, SIZE, PROT_READ, MAP_SHARED, viewer, 0), MAP_FAILED);
 	ASSERT_TRUE(holds(file, data, SIZE) && !fsync(file) && !has_changed(MOUNT "a"));
+	ASSERT_EQ(close(new_file(MOUNT "b", 0)), 0);
+	viewer = open(MOUNT "b", O_WRONLY | O_TRUNC);
+	backdate(MOUNT "b");
+	EXPECT_TRUE(lseek(viewer, 1, SEEK_CUR) == 1 && !has_changed(MOUNT "b"));
 	EXPECT_TRUE(!truncate(MOUNT "a", SIZE - 1) && has_changed(MOUNT "a"));
 	EXPECT_TRUE(!fallocate(file, FALLOC_FL_ZERO_RANGE, 0, 1) && has_changed(MOUNT "a"));
 

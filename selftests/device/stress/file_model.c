@@ -79,7 +79,8 @@ static void ask_everybody(bool by_debugfs)
 		note_address(atoi(named.name), named.phys_addr);
 	text = by_debugfs ? read_file(DEBUGFS "buffers") : NULL;
 	for (line = text; line && (line = strchr(line, '\n')); line++)
-		if (sscanf(line, "%llx %*u %*u %*s %*u %*d %63s", &address, name) == 2 && atoi(name))
+		if (sscanf(line, "%llx %*u %*u %*s %*u %*d %63s", &address, name) == 2 &&
+		    atoi(name))
 			note_address(atoi(name), address);
 	free(text);
 	__sync_fetch_and_add(&shared->everybody_asked, 1);
