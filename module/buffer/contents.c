@@ -172,7 +172,7 @@ static int zero(const struct buddy_entry *entry, loff_t start, loff_t end)
 	return err ?: buddy_caching_flush(&buffer->mem.run, buffer->caching);
 }
 
-/* Others have written to a range, or may, so it is not stale. */
+/* Others are about to write to a range, or may, so it is not stale. */
 static void keep_fresh(struct buddy_entry *entry, loff_t start, loff_t end)
 {
 	spin_lock(&entry->lock);
@@ -184,14 +184,17 @@ static void keep_fresh(struct buddy_entry *entry, loff_t start, loff_t end)
 /* Zero the bytes before @end that outlived O_TRUNC. */
 static int zero_stale(struct buddy_entry *entry, loff_t end)
 {
-	loff_t stop = min(end, length_of(entry));
+	loff_t stop = min(end, length_of(entry)), fresh_start, fresh_end;
 	int err;
 
-	lockdep_assert_held_write(&entry->io_rwsem);
 	lockdep_assert_held(&entry->mutex);
-	err = zero(entry, entry->stale, min(stop, entry->fresh_start));
-	if (!err && entry->fresh_end)
-		err = zero(entry, max(entry->stale, entry->fresh_end), stop);
+	spin_lock(&entry->lock);
+	fresh_start = entry->fresh_start;
+	fresh_end = entry->fresh_end;
+	spin_unlock(&entry->lock);
+	err = zero(entry, entry->stale, min(stop, fresh_start));
+	if (!err && fresh_end)
+		err = zero(entry, max(entry->stale, fresh_end), stop);
 	if (!err)
 		entry->stale = max(entry->stale, end);
 	return err;
@@ -259,14 +262,15 @@ ssize_t buddy_contents_read(struct buddy_entry *entry, struct kiocb *iocb, struc
 static ssize_t overwrite(struct buddy_entry *entry, struct kiocb *iocb, struct iov_iter *from)
 {
 	ssize_t ret = down_read_killable(&entry->io_rwsem);
-	loff_t start = iocb->ki_pos;
+	size_t count = iov_iter_count(from);
+	loff_t end = iocb->ki_pos + count;
 
 	if (ret)
 		return ret;
-	if (start + (loff_t)iov_iter_count(from) <= length_of(entry))
-		ret = copy(entry, iocb, from, iov_iter_count(from));
-	if (ret > 0)
-		keep_fresh(entry, start, start + ret);
+	if (count && end <= length_of(entry)) {
+		keep_fresh(entry, iocb->ki_pos, end);
+		ret = copy(entry, iocb, from, count);
+	}
 	up_read(&entry->io_rwsem);
 	return ret;
 }
@@ -284,40 +288,34 @@ static ssize_t begin_write(struct buddy_entry *entry, struct buddy_writer writer
 		count = min_t(loff_t, count, capacity(entry) - start);
 		err = extend(entry, writer, start, start + count, false);
 	}
-	entry->filling = !err;
-	return err ?: (ssize_t)count;
-}
-
-static void end_write(struct buddy_entry *entry, struct buddy_writer writer, loff_t start,
-		      ssize_t written)
-{
-	loff_t end = written > 0 ? start + written : 0;
-
-	entry->filling = false;
-	set_length(entry, max(end, length_of(entry)));
+	if (err)
+		return err;
+	/* Before the copy, so that a mapping made meanwhile zeroes none of it. */
 	if (writer.truncated)
-		entry->stale = max(entry->stale, end);
-	else if (end)
-		keep_fresh(entry, start, end);
+		entry->stale = max_t(loff_t, entry->stale, start + count);
+	else
+		keep_fresh(entry, start, start + count);
+	entry->filling = true;
+	return count;
 }
 
 static ssize_t write_alone(struct buddy_entry *entry, struct buddy_writer writer,
 			   struct kiocb *iocb, struct iov_iter *from)
 {
 	ssize_t ret = generic_write_checks(iocb, from);
-	loff_t start = iocb->ki_pos;
 
 	if (ret <= 0)
 		return ret;
 	mutex_lock(&entry->mutex);
-	ret = begin_write(entry, writer, start, ret);
+	ret = begin_write(entry, writer, iocb->ki_pos, ret);
 	mutex_unlock(&entry->mutex);
 	if (ret < 0)
 		return ret;
 
 	ret = copy(entry, iocb, from, ret);
 	mutex_lock(&entry->mutex);
-	end_write(entry, writer, start, ret);
+	entry->filling = false;
+	set_length(entry, max(ret > 0 ? iocb->ki_pos : 0, length_of(entry)));
 	mutex_unlock(&entry->mutex);
 	return ret;
 }
@@ -368,8 +366,10 @@ int buddy_contents_restart(struct buddy_entry *entry)
 		return -EINTR;
 	length = length_of(entry);
 	entry->stale = entry->given ? 0 : LLONG_MAX;
+	spin_lock(&entry->lock);
 	entry->fresh_start = LLONG_MAX;
 	entry->fresh_end = 0;
+	spin_unlock(&entry->lock);
 	if (!entry->grows)
 		return unlock_all(entry, 0, true);
 	set_length(entry, 0);
@@ -484,23 +484,27 @@ struct buddy_buffer *buddy_contents_hold(struct buddy_entry *entry, bool truncat
 	return buffer;
 }
 
-/* io_rwsem is out of reach here, but nobody is copying bytes of an empty file. */
-static int size_for_mapping(struct buddy_entry *entry, struct buddy_writer writer,
-			    const struct vm_area_struct *vma, loff_t end)
+/* A mapping that can store extends the file, as its maker sees it. */
+static int prepare_for_stores(struct buddy_entry *entry, struct buddy_writer writer,
+			      struct vm_area_struct *vma)
 {
-	int err;
+	loff_t start = buddy_bytes(vma->vm_pgoff), end = start + buddy_bytes(vma_pages(vma));
+	int err = 0;
 
-	if (length_of(entry) || entry->filling || ~vma->vm_flags & (VM_SHARED | VM_WRITE))
-		return 0;
-	if (entry->given && end <= buddy_buffer_size(entry->buffer))
-		end = min(end, capacity(entry));
-	writer.truncated = false;
-	err = inode_newsize_ok(file_inode(vma->vm_file), end) ?:
-	      extend(entry, writer, end, end, true);
-	if (!err) {
-		set_length(entry, end);
-		buddy_entry_touch(entry);
+	/* Nothing is zeroed for one that will be refused. */
+	if (!(vma->vm_flags & VM_SHARED) || (entry->given && end > buddy_buffer_size(entry->buffer)))
+		return -EINVAL;
+	end = min_t(u64, end, entry->given ?: U64_MAX);
+	/* io_rwsem is out of reach here, but nobody is copying bytes of an empty file. */
+	if (!length_of(entry) && !entry->filling) {
+		err = inode_newsize_ok(file_inode(vma->vm_file), end) ?:
+		      extend(entry, writer, end, end, true);
+		if (!err)
+			set_length(entry, end);
 	}
+	if (!err && writer.truncated)
+		return zero_stale(entry, end);
+	keep_fresh(entry, start, end);
 	return err;
 }
 
@@ -508,11 +512,10 @@ static int size_for_mapping(struct buddy_entry *entry, struct buddy_writer write
 int buddy_contents_mmap(struct buddy_entry *entry, struct buddy_writer writer,
 			struct vm_area_struct *vma)
 {
-	loff_t start = buddy_bytes(vma->vm_pgoff), end = start + buddy_bytes(vma_pages(vma));
 	int err;
 
 	mutex_lock(&entry->mutex);
-	err = size_for_mapping(entry, writer, vma, end);
+	err = vma->vm_flags & VM_WRITE ? prepare_for_stores(entry, writer, vma) : 0;
 	if (!err) {
 		trim_if_movable(entry);
 		err = entry->buffer ? buddy_mmap_file(entry->buffer, vma, entry->grows) : -EINVAL;
@@ -520,8 +523,6 @@ int buddy_contents_mmap(struct buddy_entry *entry, struct buddy_writer writer,
 	/* Even a mapping that failed may have let somebody take hold of a page. */
 	if (err != -EINVAL)
 		tell(entry);
-	if (!err && vma->vm_flags & VM_WRITE)
-		keep_fresh(entry, start, end);
 	mutex_unlock(&entry->mutex);
 	return err;
 }

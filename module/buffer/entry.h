@@ -27,7 +27,7 @@
  * @filling: a write is under way past the length
  * @trim_due: its spare room could not yet go back
  * @stale: since the last O_TRUNC, those who asked for it have dealt with all before this offset
- * @lock: guards what follows, but holding both locks above is enough for the fresh range
+ * @lock: guards what follows
  * @buffer: or NULL. It changes under @mutex, names_mutex and @lock together.
  * @fresh_start: the first byte that others have written since that O_TRUNC
  * @fresh_end: the byte after their last

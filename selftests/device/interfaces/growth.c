@@ -442,6 +442,7 @@ TEST_F(fs, a_sized_file_is_like_a_partition)
 TEST_F(fs, after_o_trunc_what_the_writer_leaves_out_is_zero)
 {
 	int file = sized_file(MOUNT "a"), writer = open(MOUNT "a", O_RDWR | O_TRUNC);
+	char *memory;
 
 	ASSERT_EQ(pwrite(writer, data + 100, 8, 100), 8);
 	memset(data, 0, 100);
@@ -459,9 +460,14 @@ TEST_F(fs, after_o_trunc_what_the_writer_leaves_out_is_zero)
 	memset(data + PAGE + 8, 0, SIZE - PAGE - 8);
 	ASSERT_TRUE(holds(file, data, SIZE));
 
-	/* Nor does the writer lose what it has stored through a mapping. */
+	/* Its mapping for writing extends the file too, as numpy.memmap() expects. */
 	writer = open(MOUNT "a", O_RDWR | O_TRUNC);
-	fill(map_at(writer, 0, SIZE), SIZE, 1);
+	ASSERT_EQ(try_map(writer, 0, SIZE, PROT_READ, MAP_SHARED), 0);
+	ASSERT_EQ(try_map(writer, 0, 2 * SIZE, RW, MAP_SHARED), -EINVAL);
+	ASSERT_TRUE(holds(file, data, SIZE));
+	memory = map_at(writer, 0, SIZE);
+	ASSERT_TRUE(is_zero(memory, SIZE));
+	fill(memory, SIZE, 1);
 	ASSERT_EQ(ftruncate(writer, SIZE), 0);
 	fill(data, SIZE, 1);
 	ASSERT_TRUE(holds(file, data, SIZE));

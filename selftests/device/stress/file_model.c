@@ -207,7 +207,7 @@ static void do_map(struct file *file)
 	places[file->number].asked = true;
 	file->mapped = roundup(file->length, PAGE);
 	file->memory = map_at(file->fd, 0, file->mapped);
-	file->stale = MAX(file->stale, file->mapped);
+	leave_out(file, file->mapped);
 	ask(file->number);
 	CHECK(is_at(file->memory, file->mapped, places[file->number].address));
 }

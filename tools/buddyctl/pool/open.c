@@ -54,7 +54,7 @@ const char *name_failure(void)
 	case ENODATA:
 		return "it is an empty file; 'truncate -s' gives it a buffer";
 	case EINVAL:
-		return "a name is 1 to 63 of A-Z a-z 0-9 _ . - and does not start with -, nor is it . or ..";
+		return "a name is 1 to 63 of A-Z a-z 0-9 _ . - with no - first, and is not . or ..";
 	default:
 		return strerror(errno);
 	}
