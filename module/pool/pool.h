@@ -31,6 +31,7 @@
  * @features: as in &struct buddy_info
  * @node: the NUMA node
  * @number: what user space calls it
+ * @serial: tells it from every other pool that has had that number
  * @source: where its memory is from
  * @aside: that source's claim, or NULL
  * @keeps: its free memory holds what firmware or its last buffer left there
@@ -58,6 +59,7 @@ struct buddy_pool {
 	u32 features;
 	int node;
 	u32 number;
+	u64 serial;
 	const struct buddy_source_ops *source;
 	struct buddy_aside *aside;
 	bool keeps;

@@ -70,6 +70,7 @@ static int blame_neighbour(struct buddy_pool_request *req)
 /* Reserve @pool and list it under the lowest free number. */
 static int start_pool(struct buddy_pool *pool, struct buddy_pool_request *req)
 {
+	static u64 last_serial;
 	struct buddy_pool *next;
 	int err;
 
@@ -84,6 +85,7 @@ static int start_pool(struct buddy_pool *pool, struct buddy_pool_request *req)
 	err = buddy_pool_init(pool, req);
 	if (err)
 		return err == -EBUSY ? blame_neighbour(req) : err;
+	pool->serial = ++last_serial;
 	list_add_tail_rcu(&pool->link, &next->link);
 	req->pool = pool->number;
 	req->reason[0] = '\0';
