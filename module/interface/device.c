@@ -248,6 +248,10 @@ static long device_ioctl(struct file *file, unsigned int cmd, unsigned long addr
 	case BUDDY_IOC_NEXT_NAME:
 	case BUDDY_IOC_ACCESS:
 		return buddy_name_ioctl(file, cmd, arg);
+	case BUDDY_IOC_ADD_HEAP:
+	case BUDDY_IOC_REMOVE_HEAP:
+	case BUDDY_IOC_NEXT_HEAP:
+		return buddy_heap_ioctl(file, cmd, arg);
 	default:
 		return buddy_dma_ioctl(file, cmd, arg);
 	}

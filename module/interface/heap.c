@@ -1,33 +1,109 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /*
- * /dev/dma_heap/buddy, for programs that know dma-buf heaps. It is a misc device,
- * because a module cannot add a real heap on most kernels, nor ever remove one.
+ * /dev/dma_heap/buddy and the heaps that an administrator adds, for programs that know dma-buf
+ * heaps. Each is a misc device, because a module cannot add a real heap on most kernels, nor ever
+ * remove one.
  */
 
+#include <linux/capability.h>
+#include <linux/ctype.h>
 #include <linux/file.h>
 #include <linux/miscdevice.h>
 #include <linux/module.h>
+#include <linux/namei.h>
+#include <linux/slab.h>
 #include <uapi/linux/dma-heap.h>
 
+#include "buffer/caching.h"
 #include "buffer/request.h"
 #include "dmabuf.h"
 #include "heap.h"
 #include "ioctl.h"
 
 #define IOC_SIZE_FIELD	(_IOC_SIZEMASK << _IOC_SIZESHIFT)
+#define HEAP_FLAGS	(BUDDY_ALLOC_POOL | BUDDY_ALLOC_BELOW | BUDDY_CACHING_FLAGS)
 
-static struct dma_buf *allocate(const struct dma_heap_allocation_data *data)
+/* Older kernels have only 128 minor numbers for all misc devices that ask for one. */
+#define MAX_ADDED	32
+
+/* udev rules match the name in sysfs. An added heap's goes on with a dash and its own name. */
+#define SYSFS_NAME	"buddy_heap"
+#define FOLDER		"dma_heap/"
+
+/**
+ * struct heap - a device that makes every request with the same options
+ * @spec: its name and those options; constant
+ * @pool_serial: that of the pool that @spec names
+ * @removed: it is off the list, and files that still have it open get nothing more
+ * @ref: one for the list, and one for each open file. Buffers need none.
+ * @link: in the list of all heaps
+ * @misc: the device
+ * @sysfs_name: the name of @misc
+ * @node_name: its path in /dev
+ */
+struct heap {
+	struct buddy_dma_heap spec;
+	u64 pool_serial;
+	bool removed;
+	struct kref ref;
+	struct list_head link;
+	struct miscdevice misc;
+	char sysfs_name[sizeof(SYSFS_NAME "-") + BUDDY_NAME_MAX];
+	char node_name[sizeof(FOLDER) + BUDDY_NAME_MAX];
+};
+
+/* Guards the list, which is sorted by name. An open file never takes it. */
+static DEFINE_MUTEX(heaps_mutex);
+static LIST_HEAD(heaps);
+
+/* Zero if @spec names no pool, or none that exists. */
+static u64 pool_serial(const struct buddy_dma_heap *spec)
 {
-	const struct buddy_alloc req = { .size = data->len, .flags = BUDDY_ALLOC_EXACT };
+	const struct buddy_pool *pool;
+	u64 serial;
+	int cookie;
+
+	if (!(spec->flags & BUDDY_ALLOC_POOL))
+		return 0;
+	cookie = buddy_pools_lock();
+	pool = buddy_pool_numbered(spec->pool);
+	serial = pool ? pool->serial : 0;
+	buddy_pools_unlock(cookie);
+	return serial;
+}
+
+static bool is_orphan(const struct heap *heap)
+{
+	return pool_serial(&heap->spec) != heap->pool_serial;
+}
+
+static struct buddy_alloc request_for(const struct buddy_dma_heap *spec, u64 size)
+{
+	return (struct buddy_alloc){
+		.size = size,
+		.flags = spec->flags | BUDDY_ALLOC_EXACT,
+		.below = spec->below,
+		.pool = spec->pool,
+	};
+}
+
+static struct dma_buf *allocate(const struct heap *heap,
+				const struct dma_heap_allocation_data *data)
+{
+	const struct buddy_alloc req = request_for(&heap->spec, data->len);
 	struct buddy_buffer *buffer;
 	struct dma_buf *dmabuf;
 	u32 failed;
 	int err;
 
+	if (READ_ONCE(heap->removed) || is_orphan(heap))
+		return ERR_PTR(-ENODEV);
 	err = buddy_request_check(&req) ?: buddy_buffers_create(&req, 1, &buffer, &failed);
 	if (err)
 		return ERR_PTR(err);
-	dmabuf = buddy_dmabuf_export(buffer, data->fd_flags & O_ACCMODE);
+	/* Another pool may have taken the number meanwhile. None can now that a buffer holds it. */
+	dmabuf = is_orphan(heap) ? ERR_PTR(-ENODEV) :
+		 buddy_dmabuf_export(buffer, data->fd_flags & O_ACCMODE);
 	buddy_buffer_put(buffer);
 	return dmabuf;
 }
@@ -53,7 +129,7 @@ static long heap_ioctl(struct file *file, unsigned int cmd, unsigned long addres
 	fd = get_unused_fd_flags(data.fd_flags & O_CLOEXEC);
 	if (fd < 0)
 		return fd;
-	dmabuf = allocate(&data);
+	dmabuf = allocate(file->private_data, &data);
 	data.fd = fd;
 	err = IS_ERR(dmabuf) ? PTR_ERR(dmabuf) : copy_out(arg, &data, size);
 	if (!err) {
@@ -66,34 +142,215 @@ static long heap_ioctl(struct file *file, unsigned int cmd, unsigned long addres
 	return err;
 }
 
+static void free_heap(struct kref *ref)
+{
+	kfree(container_of(ref, struct heap, ref));
+}
+
+/* misc_deregister() waits for this, so the list still has its reference. */
+static int heap_open(struct inode *inode, struct file *file)
+{
+	struct heap *heap = container_of(file->private_data, struct heap, misc);
+
+	kref_get(&heap->ref);
+	file->private_data = heap;
+	return nonseekable_open(inode, file);
+}
+
+static int heap_release(struct inode *inode, struct file *file)
+{
+	struct heap *heap = file->private_data;
+
+	kref_put(&heap->ref, free_heap);
+	return 0;
+}
+
 static const struct file_operations heap_fops = {
 	.owner = THIS_MODULE,
-	.open = nonseekable_open,
+	.open = heap_open,
+	.release = heap_release,
 	.unlocked_ioctl = heap_ioctl,
 	.compat_ioctl = compat_ptr_ioctl,
 };
 
-static struct miscdevice heap_misc = {
-	.minor = MISC_DYNAMIC_MINOR,
-	.name = "buddy_heap",
-	.nodename = "dma_heap/buddy",
-	.fops = &heap_fops,
-	.mode = 0600,
-};
+/* List a heap and make its device. @serial is that of its pool. */
+static int start_heap(const struct buddy_dma_heap *spec, u64 serial)
+{
+	struct heap *heap = kzalloc(sizeof(*heap), GFP_KERNEL), *next;
+	int err;
 
-static bool registered;
+	if (!heap)
+		return -ENOMEM;
+	heap->spec = *spec;
+	heap->pool_serial = serial;
+	kref_init(&heap->ref);
+	snprintf(heap->sysfs_name, sizeof(heap->sysfs_name), SYSFS_NAME "-%s", spec->name);
+	snprintf(heap->node_name, sizeof(heap->node_name), FOLDER "%s", spec->name);
+	heap->misc = (struct miscdevice){
+		.minor = MISC_DYNAMIC_MINOR,
+		.name = spec->features & BUDDY_DMA_HEAP_ADDED ? heap->sysfs_name : SYSFS_NAME,
+		.nodename = heap->node_name,
+		.fops = &heap_fops,
+		.mode = 0600,
+	};
+	err = misc_register(&heap->misc);
+	if (err) {
+		kfree(heap);
+		/* The minor numbers are used up. */
+		return err == -EBUSY ? -ENOSPC : err;
+	}
+	list_for_each_entry(next, &heaps, link)
+		if (strcmp(next->spec.name, spec->name) > 0)
+			break;
+	list_add_tail(&heap->link, &next->link);
+	return 0;
+}
+
+static void stop_heap(struct heap *heap)
+{
+	WRITE_ONCE(heap->removed, true);
+	list_del(&heap->link);
+	misc_deregister(&heap->misc);
+	kref_put(&heap->ref, free_heap);
+}
+
+/*
+ * Registering a device succeeds even if its node cannot be made, and programs would then open
+ * whatever has the name: a heap of the kernel, or a link that udev has made.
+ */
+static int check_vacant(const char *folder, const char *name)
+{
+	char *text = kasprintf(GFP_KERNEL, "%s%s", folder, name);
+	struct path path;
+	int err;
+
+	if (!text)
+		return -ENOMEM;
+	err = kern_path(text, 0, &path);
+	kfree(text);
+	if (err)
+		return err == -ENOMEM ? err : 0;
+	path_put(&path);
+	return -EBUSY;
+}
+
+static int add_heap(struct buddy_dma_heap *spec)
+{
+	const struct buddy_alloc req = request_for(spec, 1);
+	u64 serial = pool_serial(spec);
+	const struct heap *heap;
+	unsigned int added = 0;
+	int err;
+
+	list_for_each_entry(heap, &heaps, link) {
+		if (!strcmp(heap->spec.name, spec->name))
+			return -EEXIST;
+		added += !!(heap->spec.features & BUDDY_DMA_HEAP_ADDED);
+	}
+	if (added == MAX_ADDED)
+		return -ENOSPC;
+	if (spec->flags & BUDDY_ALLOC_POOL && !serial)
+		return -ENODEV;
+	err = buddy_request_check(&req) ?: check_vacant("/sys/class/" FOLDER, spec->name) ?:
+	      check_vacant("/dev/" FOLDER, spec->name);
+	if (err)
+		return err;
+	spec->features = BUDDY_DMA_HEAP_ADDED;
+	return start_heap(spec, serial);
+}
+
+static int remove_heap(const char *name)
+{
+	struct heap *heap;
+
+	list_for_each_entry(heap, &heaps, link) {
+		if (strcmp(heap->spec.name, name))
+			continue;
+		if (!(heap->spec.features & BUDDY_DMA_HEAP_ADDED))
+			return -EPERM;
+		stop_heap(heap);
+		return 0;
+	}
+	return -ENOENT;
+}
+
+static int next_heap(struct buddy_dma_heap *spec)
+{
+	const struct heap *heap;
+
+	list_for_each_entry(heap, &heaps, link) {
+		if (strcmp(heap->spec.name, spec->name) <= 0)
+			continue;
+		*spec = heap->spec;
+		if (is_orphan(heap))
+			spec->features |= BUDDY_DMA_HEAP_ORPHAN;
+		return 0;
+	}
+	return -ENOENT;
+}
+
+/* The kernel names some heaps after nodes of the device tree, so all their signs are allowed. */
+static bool is_valid_name(const char *name)
+{
+	if (!*name || *name == '-' || *name == '.')
+		return false;
+	while (*name && isascii(*name) && (isalnum(*name) || strchr("_.,+@-", *name)))
+		name++;
+	return !*name;
+}
+
+static bool is_well_formed(const struct buddy_dma_heap *spec, unsigned int cmd)
+{
+	return memchr(spec->name, 0, sizeof(spec->name)) &&
+	       (cmd == BUDDY_IOC_NEXT_HEAP || is_valid_name(spec->name)) &&
+	       !(spec->flags & ~(cmd == BUDDY_IOC_ADD_HEAP ? HEAP_FLAGS : 0)) &&
+	       (spec->flags & BUDDY_ALLOC_BELOW || !spec->below) &&
+	       (spec->flags & BUDDY_ALLOC_POOL || !spec->pool) &&
+	       !spec->features && !memchr_inv(spec->reserved, 0, sizeof(spec->reserved));
+}
+
+long buddy_heap_ioctl(struct file *file, unsigned int cmd, void __user *arg)
+{
+	bool listing = cmd == BUDDY_IOC_NEXT_HEAP;
+	struct buddy_dma_heap spec;
+	int err;
+
+	if (copy_from_user(&spec, arg, sizeof(spec)))
+		return -EFAULT;
+	if (!is_well_formed(&spec, cmd))
+		return -EINVAL;
+	if (!listing && !(file->f_mode & FMODE_WRITE))
+		return -EBADF;
+	if (!listing && !capable(CAP_SYS_ADMIN))
+		return -EPERM;
+	/* Everyone may list the heaps, so what lay behind the name must not be kept. */
+	memset(spec.name + strlen(spec.name), 0, sizeof(spec.name) - strlen(spec.name));
+
+	mutex_lock(&heaps_mutex);
+	if (listing)
+		err = next_heap(&spec);
+	else
+		err = cmd == BUDDY_IOC_ADD_HEAP ? add_heap(&spec) : remove_heap(spec.name);
+	mutex_unlock(&heaps_mutex);
+	return !err && listing ? copy_out(arg, &spec, sizeof(spec)) : err;
+}
 
 void __init buddy_heap_register(void)
 {
-	int err = misc_register(&heap_misc);
+	int err;
 
+	mutex_lock(&heaps_mutex);
+	err = start_heap(&(struct buddy_dma_heap){ .name = "buddy" }, 0);
+	mutex_unlock(&heaps_mutex);
 	if (err)
 		pr_warn("going on without the heap: %pe\n", ERR_PTR(err));
-	registered = !err;
 }
 
+/* Every open file holds the module, so nothing else uses the list. */
 void buddy_heap_unregister(void)
 {
-	if (registered)
-		misc_deregister(&heap_misc);
+	struct heap *heap, *next;
+
+	list_for_each_entry_safe(heap, next, &heaps, link)
+		stop_heap(heap);
 }

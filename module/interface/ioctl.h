@@ -18,6 +18,7 @@ static __always_inline int copy_out(void __user *to, const void *from, size_t si
 
 long buddy_name_ioctl(struct file *file, unsigned int cmd, void __user *arg);
 long buddy_pool_ioctl(struct file *file, unsigned int cmd, void __user *arg);
+long buddy_heap_ioctl(struct file *file, unsigned int cmd, void __user *arg);
 long buddy_dma_ioctl(struct file *file, unsigned int cmd, void __user *arg);
 
 #endif /* BUDDY_INTERFACE_IOCTL_H */

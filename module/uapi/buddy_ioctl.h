@@ -431,6 +431,29 @@ struct buddy_sync {
 	__u32 reserved;
 };
 
+#define BUDDY_DMA_HEAP_ADDED	(1U << 0)	/* it can be removed */
+#define BUDDY_DMA_HEAP_ORPHAN	(1U << 1)	/* its pool was removed, so it serves nothing */
+
+/**
+ * struct buddy_dma_heap - argument of the calls on the heaps in /dev/dma_heap
+ * @name: letters, digits and "_.,+@-", not starting with '-' or '.', and ended by a NUL.
+ *	BUDDY_IOC_NEXT_HEAP replaces it with the name that sorts next; start with the empty string.
+ * @flags: in for ADD_HEAP and out from NEXT_HEAP, those of BUDDY_ALLOC_POOL, BELOW, UNCACHED
+ *	and WRITECOMBINE that every request to the heap gets
+ * @features: out from NEXT_HEAP, BUDDY_DMA_HEAP_* flags
+ * @below: with @flags, as in &struct buddy_alloc
+ * @pool: likewise
+ * @reserved: must be zero, like every field that is no input of the call
+ */
+struct buddy_dma_heap {
+	char name[BUDDY_NAME_MAX + 1];
+	__u32 flags;
+	__u32 features;
+	__aligned_u64 below;
+	__u32 pool;
+	__u32 reserved[11];
+};
+
 #define BUDDY_IOC_MAGIC		0xBD
 
 #define BUDDY_IOC_INFO		_IOWR(BUDDY_IOC_MAGIC, 0x00, struct buddy_info)
@@ -456,6 +479,9 @@ struct buddy_sync {
 #define BUDDY_IOC_ACCESS	_IOWR(BUDDY_IOC_MAGIC, 0x14, struct buddy_access)
 #define BUDDY_IOC_IMPORT	_IOWR(BUDDY_IOC_MAGIC, 0x15, struct buddy_import)
 #define BUDDY_IOC_DESCRIBE	_IOWR(BUDDY_IOC_MAGIC, 0x16, struct buddy_alloc)
+#define BUDDY_IOC_ADD_HEAP	_IOW(BUDDY_IOC_MAGIC, 0x17, struct buddy_dma_heap)
+#define BUDDY_IOC_REMOVE_HEAP	_IOW(BUDDY_IOC_MAGIC, 0x18, struct buddy_dma_heap)
+#define BUDDY_IOC_NEXT_HEAP	_IOWR(BUDDY_IOC_MAGIC, 0x19, struct buddy_dma_heap)
 
 /* What statfs() says of buddyfs. */
 #define BUDDY_FS_MAGIC		0x62756479

@@ -3,7 +3,7 @@
  * Linked into buddyctl in place of ioctl(): a device that never changes, with what a test
  * guest's lacks. It has two pools, a gap, blocks in every state, a different value in each
  * counter, and a name that must be escaped. The pool numbered in MOCK_COARSE_POOL claims
- * a larger min_block.
+ * a larger min_block. With MOCK_HEAPS, it has added heaps.
  */
 
 #include <errno.h>
@@ -40,6 +40,13 @@ static const struct buddy_name names[] = {
 	{ "<a&\"\xc3\xa9>", .uid = 7, .size = 192 * K, .requested = 130 * K,
 	  .phys_addr = 0x100000 },
 	{ "z", .uid = 8, .size = 64 * K, .requested = 10, .phys_addr = 0x20000000 },
+};
+
+static const struct buddy_dma_heap heaps[] = {
+	{ "a", BUDDY_ALLOC_BELOW | BUDDY_ALLOC_UNCACHED, BUDDY_DMA_HEAP_ADDED, .below = 0x1000 },
+	{ .name = "buddy" },
+	{ "linux,cma", BUDDY_ALLOC_POOL | BUDDY_ALLOC_WRITECOMBINE,
+	  BUDDY_DMA_HEAP_ADDED | BUDDY_DMA_HEAP_ORPHAN, .pool = 2 },
 };
 
 /* The second pool has one used block, and after it a free one of each order. */
@@ -105,6 +112,18 @@ static int next_name(struct buddy_name *entry)
 	return -1;
 }
 
+static int next_heap(struct buddy_dma_heap *entry)
+{
+	for (size_t i = 0; getenv("MOCK_HEAPS") && i < ARRAY_SIZE(heaps); i++) {
+		if (strcmp(heaps[i].name, entry->name) > 0) {
+			*entry = heaps[i];
+			return 0;
+		}
+	}
+	errno = ENOENT;
+	return -1;
+}
+
 int __wrap_ioctl(int fd, unsigned long request, void *arg)
 {
 	(void)fd;
@@ -117,6 +136,8 @@ int __wrap_ioctl(int fd, unsigned long request, void *arg)
 		return next_name(arg);
 	case BUDDY_IOC_ALLOC:
 		return alloc(arg);
+	case BUDDY_IOC_NEXT_HEAP:
+		return next_heap(arg);
 	default:
 		errno = ENOTTY;
 		return -1;

@@ -2,7 +2,7 @@
 # SPDX-License-Identifier: GPL-2.0-only OR MIT
 # shellcheck shell=dash
 #
-# buddyctl's add-pool, rm-pool and setup on the real device.
+# buddyctl's commands on pools and heaps, and setup, on the real device.
 
 # shellcheck source=selftests/lib/tap.sh
 . selftests/lib/tap.sh
@@ -92,6 +92,43 @@ prints 'runs again' '' run "$all"
 prints 'on the same pools' '0 1M 0 1 2M 0 2 2M 0' pools
 fails 'but not with a lower limit' 1 'without --below 512G' run 'create a 130K --exact --below 512G'
 buddyctl rm a b
+
+heaps() { buddyctl info | sed -n 's/^heap  *//p'; }
+before=$(buddyctl info; buddyctl info --json)
+prints 'add-heap' '' buddyctl add-heap vidbuf_cached --below 1T
+check 'makes the node' test -c /dev/dma_heap/vidbuf_cached
+fails 'only once' 1 'it exists already' buddyctl add-heap vidbuf_cached --below 1T
+fails 'for administrators only' 1 'use sudo' su user -c 'buddyctl add-heap a'
+fails 'a heap needs its pool' 1 'no such pool' buddyctl add-heap a --pool 9
+fails 'and memory below its limit' 1 'that pool has no memory below' \
+	buddyctl add-heap a --pool 1 --below 4K
+ln -s buddy /dev/dma_heap/link
+fails "a link's name" 1 'a link has that name' buddyctl add-heap link
+rm /dev/dma_heap/link
+prints 'rm-heap' '' buddyctl rm-heap vidbuf_cached
+fails 'of no heap' 1 'no added heap has that name' buddyctl rm-heap vidbuf_cached
+fails "of the module's own" 1 'until the module is unloaded' buddyctl rm-heap buddy
+is 'info shows no heap unless one was added' "$before" "$(buddyctl info; buddyctl info --json)"
+
+all='add-pool 1M\nadd-heap video,cma --pool last\nadd-heap low --below 1T'
+prints 'heaps in a file' '' run "$all"
+prints 'which runs again' '' run "$all"
+prints 'info lists them' 'low --below 0x10000000000
+video,cma --pool 3' heaps
+prints 'and Tab completes them' 'low
+video,cma' buddyctl --complete rm-heap ''
+while IFS='|' read -r line cause; do
+	fails "$line is not what exists" 1 "it exists and $cause" run "add-heap $line"
+done <<'END'
+video,cma --pool 1|has --pool 3, where this line has --pool 1
+low|has --below 0x10000000000, where this line has no --below
+low --below 1T --uncached|is cached, not --uncached
+END
+buddyctl rm-pool 3
+fails "nor is a heap that has lost its pool" 1 'has a pool that was removed' run "$all"
+holds 'which info and the doctor say' '
+	buddyctl info | grep "^heap *video,cma --pool 3 (its pool was removed)"
+	! buddyctl doctor >/tmp/report && grep "cure: sudo buddyctl rm-heap video,cma" /tmp/report'
 
 fails 'an absent card fails' 1 ":1: no PCI or platform device is named 'ff:1f.6'" \
 	run 'attach ff:1f.6\ncreate after 4K'

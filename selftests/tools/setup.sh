@@ -33,10 +33,10 @@ done
 while IFS='|' read -r line cause; do
 	fails "$line" 2 "conf:2: $cause" with "add-pool 1M\n$line"
 done <<'END'
-rm a|a line starts with add-pool, attach or create, not with 'rm'
-setup|a line starts with add-pool, attach or create, not with 'setup'
-sudo|a line starts with add-pool, attach or create, not with 'sudo'
-\e[2J 1|a line starts with add-pool, attach or create, not with '\x1b[2J'
+rm a|a line starts with add-pool, add-heap, attach or create, not with 'rm'
+setup|a line starts with add-pool, add-heap, attach or create, not with 'setup'
+sudo|a line starts with add-pool, add-heap, attach or create, not with 'sudo'
+\e[2J 1|a line starts with add-pool, add-heap, attach or create, not with '\x1b[2J'
 add-pool|add-pool needs SIZE
 add-pool 1M huge|unexpected argument 'huge'
 add-pool 1M --hugh|add-pool has no option '--hugh'
@@ -58,6 +58,11 @@ create a 1 --mode 888|--mode '888' must be octal
 create a 1 --mode 1640|--mode '1640' must be octal
 create a 1 --owner no.body|there is no user 'no.body'
 create a 1 --group no.body|there is no group 'no.body'
+add-heap a/b|'a/b' cannot name a heap
+add-heap .a|'.a' cannot name a heap
+add-heap buddy|/dev/dma_heap/buddy is the module's own heap
+add-heap a --uncached --write-combine|choose one of
+add-heap a --below 4|--below '4' must be at least 4K
 END
 
 while IFS='|' read -r lines cause; do
@@ -73,9 +78,16 @@ add-pool 1M --node 0\ncreate a 1 --pool last --node 1|2: the pool of line 1 is o
 add-pool 1M --at 4G\ncreate a 1 --pool last --below 4G|2: 1 from 0x100000000 cannot end below
 add-pool 2M --at 1G\nadd-pool 2M --at 1025M|2: the pool overlaps that of line 1
 create a \\\n1\n\ncreate b 4Q|4: size '4Q'
+add-heap a\nadd-heap a --pool 0|2: line 1 has added the heap 'a', which has no --pool, where this line has --pool 0
+add-heap --below 4096 k\nadd-heap k|2: line 1 has added the heap 'k', which has --below 0x1000, where this line has no
+add-heap a --uncached\nadd-heap a|2: line 1 has added the heap 'a', which is --uncached, not cached
+add-pool 1M\nadd-heap a --pool last\nadd-pool 1M\nadd-heap a --pool last|4: line 2 has added the heap 'a', which has another pool
+add-pool 1M --at 4G\nadd-heap a --pool last --below 4G|2: the pool of line 1 has no memory below 0x100000000
 END
 prints 'lines that just fit' '' with 'add-pool 96M --at 1G --below 1120M\nadd-pool 2M --at 1120M
 add-pool 96M\ncreate a 96M --exact --pool last\ncreate a 96M --exact --pool last --mode 660'
+prints 'the names of real heaps' '' with 'add-heap linux,cma\nadd-heap linux,cma\ncreate reserved 1
+add-heap reserved\nadd-heap vidbuf_cached\nadd-heap system-uncached-dma32 --uncached --below 4 G'
 prints 'a continued line' '' with 'create a 96M --exact \\ \r\n # why \\\n  --mode 660\n# c:\\\ncreate b 1'
 for line in '--mode 660 b 4K' '--mode=660 --align 4 K b 4 K' '--align 4096 k 1M' \
 	'--mode 660 m --below 4 G 1M' '--below 4 G --align 4096 k 1M'; do

@@ -43,6 +43,14 @@ has 'info --json' "$tmp/json" "$(printf '%s %s\n' abi_version 9 page_size 16384 
 	largest_free 196608 allocations 11 failures 12 splits 13 merges 14 \
 	free_blocks '[2,1,0,0]' pool 1 node 5)"
 
+is 'info with heaps' "$(cat "$tmp/info")
+
+heap          a --below 0x1000 --uncached
+heap          linux,cma --pool 2 --write-combine (its pool was removed)" "$(MOCK_HEAPS=1 mock info)"
+is 'and its JSON' '{"name":"a","pool":null,"below":4096,"uncached":1,"write_combine":0,"orphan":0}
+{"name":"linux,cma","pool":2,"below":null,"uncached":0,"write_combine":1,"orphan":1}' \
+	"$(MOCK_HEAPS=1 mock info --json | jq -c '.heaps[]')"
+
 is 'ls' 'name size requested address uid
 <a&"é> 192K 130K 0x100000 7
 z 64K 10 0x20000000 8' "$(mock ls | tr -s ' ')"

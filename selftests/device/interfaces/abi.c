@@ -161,12 +161,22 @@ TEST(struct_layouts)
 	FIELD(buddy_import, phys_addr, 32);
 	FIELD(buddy_import, mmap_offset, 40);
 	FIELD(buddy_import, reserved, 48);
+
+	START(buddy_dma_heap, 128);
+	FIELD(buddy_dma_heap, name, 0);
+	FIELD(buddy_dma_heap, flags, 64);
+	FIELD(buddy_dma_heap, features, 68);
+	FIELD(buddy_dma_heap, below, 72);
+	FIELD(buddy_dma_heap, pool, 80);
+	FIELD(buddy_dma_heap, reserved, 84);
 	ASSERT_EQ(next, end);
 
 	EXPECT_EQ(offsetof(struct buddy_alloc, pool), 56);
 	EXPECT_EQ(offsetof(struct buddy_info, features), 152);
 	EXPECT_EQ(offsetof(struct buddy_alloc, below), 48);
 	EXPECT_EQ(offsetof(struct buddy_info, retired), 144);
+	EXPECT_EQ(offsetof(struct buddy_pool_request, bar), 36);
+	EXPECT_EQ(offsetof(struct buddy_pool_request, name), 64);
 }
 
 TEST(numbers)
@@ -195,6 +205,9 @@ TEST(numbers)
 		{ BUDDY_IOC_ACCESS, 0xc080bd14 },
 		{ BUDDY_IOC_IMPORT, 0xc040bd15 },
 		{ BUDDY_IOC_DESCRIBE, 0xc040bd16 },
+		{ BUDDY_IOC_ADD_HEAP, 0x4080bd17 },
+		{ BUDDY_IOC_REMOVE_HEAP, 0x4080bd18 },
+		{ BUDDY_IOC_NEXT_HEAP, 0xc080bd19 },
 		{ BUDDY_FS_MAGIC, 0x62756479 },
 		{ BUDDY_ACCESS_SET_UID, 1 },
 		{ BUDDY_ACCESS_SET_GID, 2 },
@@ -205,12 +218,20 @@ TEST(numbers)
 		{ BUDDY_ALLOC_WRITECOMBINE, 8 },
 		{ BUDDY_ALLOC_UNCACHED, 16 },
 		{ BUDDY_ALLOC_POOL, 32 },
+		{ BUDDY_ALLOC_KEEP, 64 },
 		{ BUDDY_POOL_HUGE, 1 },
 		{ BUDDY_POOL_AT, 2 },
 		{ BUDDY_POOL_ADDED, 4 },
 		{ BUDDY_POOL_NODE, 8 },
 		{ BUDDY_POOL_BELOW, 16 },
 		{ BUDDY_POOL_CONTIGUOUS, 32 },
+		{ BUDDY_POOL_RESERVED, 64 },
+		{ BUDDY_POOL_REGION, 128 },
+		{ BUDDY_POOL_BAR, 256 },
+		{ BUDDY_POOL_PAGELESS, 512 },
+		{ BUDDY_POOL_WRITECOMBINE, 1024 },
+		{ BUDDY_DMA_HEAP_ADDED, 1 },
+		{ BUDDY_DMA_HEAP_ORPHAN, 2 },
 		{ BUDDY_DEVICE_IOMMU, 1 },
 		{ BUDDY_DEVICE_COHERENT, 2 },
 		{ BUDDY_DEVICE_RESET, 4 },

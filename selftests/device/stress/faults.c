@@ -205,6 +205,27 @@ static int do_heap(void)
 	return dmabuf < 0 ? dmabuf : close(dmabuf);
 }
 
+/*
+ * A heap that a failed call left behind would make the next give EEXIST. The kernel reports a minor
+ * number that finds no memory as one that is not free, and leaves a node that it fails to remove.
+ */
+static int do_add_heap(void)
+{
+	struct buddy_dma_heap heap = { "new", BUDDY_ALLOC_POOL }, name = { "new" };
+	int ret = call(fd, BUDDY_IOC_ADD_HEAP, &heap);
+
+	while (!ret && call(fd, BUDDY_IOC_REMOVE_HEAP, &name) == -EFAULT)
+		;
+	while (result(unlink("/dev/dma_heap/new")) != -ENOENT)
+		;
+	return ret == -ENOSPC ? -ENOMEM : ret;
+}
+
+static int do_next_heap(void)
+{
+	return call(fd, BUDDY_IOC_NEXT_HEAP, &(struct buddy_dma_heap){});
+}
+
 static int do_mount(void)
 {
 	int ret = result(mount("none", MOUNT, "buddyfs", 0, "mode=700"));
@@ -380,6 +401,8 @@ TEST_F_TIMEOUT(pool, every_call_fails_cleanly, 1200)
 	EXHAUST(do_debugfs, 3);
 	EXHAUST(do_access, 2);
 	EXHAUST(do_heap, 6);
+	EXHAUST(do_add_heap, 6);
+	EXHAUST(do_next_heap, 2);
 	ASSERT_EQ(mount_at(MOUNT, ""), 0);
 	EXHAUST(do_mount, 6);
 	EXHAUST(do_new_file, 6);

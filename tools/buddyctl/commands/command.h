@@ -53,10 +53,11 @@ struct option_list {
 	int count;
 };
 
-extern const struct command add_pool_command, attach_command, compare_command, create_command,
-	detach_command, devices_command, doctor_command, heap_command, holders_command,
-	info_command, ls_command, map_command, read_command, record_command, replay_command,
-	rm_command, rm_pool_command, setup_command, tree_command, write_command;
+extern const struct command add_heap_command, add_pool_command, attach_command, compare_command,
+	create_command, detach_command, devices_command, doctor_command, heap_command,
+	holders_command, info_command, ls_command, map_command, read_command, record_command,
+	replay_command, rm_command, rm_heap_command, rm_pool_command, setup_command, tree_command,
+	write_command;
 
 /* options.c */
 struct option_list list_options(const struct command *command, struct args *args);
@@ -67,6 +68,8 @@ void check_operands(const struct command *command, const struct args *args);
 u64 size_arg(const char *what, const char *text, u64 least, u64 most);
 u64 number_arg(const char *what, const char *text, u64 least, u64 most);
 u64 power_of_two_arg(const char *what, const char *text);
+u32 caching_arg(bool uncached, bool write_combine);
+const char *caching_text(u32 flags);
 
 /* help.c */
 void print_overview(const struct command *const *commands);
@@ -76,6 +79,7 @@ void print_help(const struct command *command, bool in_full);
 void complete(const struct command *command, int argc, char **argv);
 void offer_attached(void);
 void offer_devices(void);
+void offer_heaps(void);
 void offer_names(void);
 void offer_pools(void);
 

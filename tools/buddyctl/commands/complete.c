@@ -27,6 +27,15 @@ void offer_devices(void)
 	globfree(&found);
 }
 
+void offer_heaps(void)
+{
+	struct buddy_dev *dev = open_device(typed.device, BUDDY_DEV_READ_ONLY);
+
+	for_each_added_heap(heap, dev)
+		puts(heap.name);
+	buddy_dev_close(dev);
+}
+
 void offer_names(void)
 {
 	struct buddy_dev *dev = open_device(typed.device, BUDDY_DEV_READ_ONLY);

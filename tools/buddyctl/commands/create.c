@@ -3,7 +3,6 @@
 
 #include <grp.h>
 #include <pwd.h>
-#include <stdarg.h>
 
 #include "plan.h"
 
@@ -14,20 +13,10 @@ static struct config {
 	bool exact, uncached, write_combine;
 } config;
 
-/* The add-pool line that "--pool last" names, or NULL. */
-static struct pool_line *last_pool(const struct args *args)
-{
-	if (!args->setup || strcmp(config.pool ?: "", "last"))
-		return NULL;
-	if (!args->setup->nr_pools)
-		die(EXIT_USAGE, "--pool last needs an add-pool line before it");
-	return &args->setup->pools[args->setup->nr_pools - 1];
-}
-
 static struct buddy_buf_options read_options(const struct args *args)
 {
 	struct buddy_buf_options options = { .flags = BUDDY_BUF_UNMAPPED };
-	const struct pool_line *last = last_pool(args);
+	const struct pool_line *last = last_pool(args, config.pool);
 
 	if (config.exact)
 		options.flags |= BUDDY_BUF_EXACT;
@@ -44,12 +33,7 @@ static struct buddy_buf_options read_options(const struct args *args)
 	}
 	if (config.below)
 		options.below = size_arg("--below", config.below, 1, UINT64_MAX);
-	if (config.uncached && config.write_combine)
-		die(EXIT_USAGE, "choose one of --uncached and --write-combine");
-	if (config.uncached)
-		options.flags |= BUDDY_BUF_UNCACHED;
-	if (config.write_combine)
-		options.flags |= BUDDY_BUF_WRITECOMBINE;
+	options.flags |= caching_arg(config.uncached, config.write_combine);
 	return options;
 }
 
@@ -99,18 +83,6 @@ static bool is_valid_name(const char *name)
 	       strcmp(name, "..");
 }
 
-__attribute__((__format__(__printf__, 1, 2)))
-static const char *phrase(const char *format, ...)
-{
-	static char text[128];
-	va_list args;
-
-	va_start(args, format);
-	vsnprintf(text, sizeof(text), format, args);
-	va_end(args);
-	return text;
-}
-
 /* For a message that there is no room. */
 static const char *rounding(u64 size, const struct buddy_buf_options *options)
 {
@@ -119,13 +91,6 @@ static const char *rounding(u64 size, const struct buddy_buf_options *options)
 	if (granted == granted_size(size, SMALLEST_PAGE, true))
 		return "";
 	return phrase("; without --exact it is rounded up to %s", SIZE_TEXT(granted));
-}
-
-static const char *caching(u32 flags)
-{
-	if (flags & BUDDY_BUF_WRITECOMBINE)
-		return "--write-combine";
-	return flags & BUDDY_BUF_UNCACHED ? "--uncached" : "cached";
 }
 
 /*
@@ -139,7 +104,7 @@ static const char *shortfall(const struct wish *has, const struct wish *wants)
 	if (has->size != wants->size)
 		return phrase("has %s, not %s", SIZE_TEXT(has->size), SIZE_TEXT(wants->size));
 	if ((a->flags ^ b->flags) & CACHING_FLAGS)
-		return phrase("is %s, not %s", caching(a->flags), caching(b->flags));
+		return phrase("is %s, not %s", caching_text(a->flags), caching_text(b->flags));
 	if (a->flags & b->flags & BUDDY_BUF_POOL && a->pool != b->pool)
 		return phrase("is in pool %" PRIu64 ", not --pool %" PRIu64, a->pool, b->pool);
 	if (a->flags & b->flags & BUDDY_BUF_NODE && a->node != b->node)
@@ -204,7 +169,7 @@ static void check_place(const struct wish *wish, struct pool_line *pool)
 /* A later line may repeat a buffer, as to give it a mode. */
 static void check_line(const struct args *args, const char *name, struct wish wish)
 {
-	struct pool_line *pool = last_pool(args);
+	struct pool_line *pool = last_pool(args, config.pool);
 	const struct wish *first;
 	const char *fault;
 

@@ -88,6 +88,17 @@ static void examine_pools(const struct buddy_dev *dev)
 	report(CURE, "sudo buddyctl add-pool %s", SIZE_TEXT(pool_info(dev, 0).total));
 }
 
+static void examine_heaps(const struct buddy_dev *dev)
+{
+	for_each_added_heap(heap, dev) {
+		if (!(heap.features & BUDDY_DMA_HEAP_ORPHAN))
+			continue;
+		report(PROBLEM, "the heap %s serves nothing, because its pool was removed",
+		       heap.name);
+		report(CURE, "sudo buddyctl rm-heap %s    # then add it again", heap.name);
+	}
+}
+
 static int cmd_doctor(const struct args *args)
 {
 	const char *name = args->operand[0];
@@ -95,8 +106,10 @@ static int cmd_doctor(const struct args *args)
 	struct buddy_dev *dev;
 
 	dev = examine_module(args->device ?: BUDDY_DEV_PATH);
-	if (dev)
+	if (dev) {
 		examine_pools(dev);
+		examine_heaps(dev);
+	}
 	if (name)
 		examine_device(&device, dev);
 	else

@@ -58,9 +58,35 @@ static void print_pool(const struct buddy_info *info, bool json)
 	fputs("]}", stdout);
 }
 
+/* With the options that add-heap was given. */
+static void print_heap(const struct buddy_dma_heap *heap)
+{
+	printf("%-13s %s", "heap", heap->name);
+	if (heap->flags & BUDDY_ALLOC_POOL)
+		printf(" --pool %u", heap->pool);
+	if (heap->flags & BUDDY_ALLOC_BELOW)
+		printf(" --below %#" PRIx64, (u64)heap->below);
+	if (heap->flags & (BUDDY_ALLOC_UNCACHED | BUDDY_ALLOC_WRITECOMBINE))
+		printf(" %s", caching_text(heap->flags));
+	puts(heap->features & BUDDY_DMA_HEAP_ORPHAN ? " (its pool was removed)" : "");
+}
+
+static void print_heap_json(const struct buddy_dma_heap *heap)
+{
+	fputs("\n  {\"name\": ", stdout);
+	put_json_string(heap->name);
+	printf(", \"pool\": %s", heap->flags & BUDDY_ALLOC_POOL ? phrase("%u", heap->pool) : "null");
+	printf(", \"below\": %s",
+	       heap->flags & BUDDY_ALLOC_BELOW ? phrase("%" PRIu64, (u64)heap->below) : "null");
+	printf(", \"uncached\": %d, \"write_combine\": %d, \"orphan\": %d}",
+	       !!(heap->flags & BUDDY_ALLOC_UNCACHED), !!(heap->flags & BUDDY_ALLOC_WRITECOMBINE),
+	       !!(heap->features & BUDDY_DMA_HEAP_ORPHAN));
+}
+
 static void show_info(struct buddy_dev *dev)
 {
 	const struct buddy_info first = pool_info(dev, 0);
+	size_t nr_heaps = 0;
 
 	if (config.json)
 		printf("{\"abi_version\": %u, \"page_size\": %u, \"user_quota\": %" PRIu64 ", %s",
@@ -71,13 +97,20 @@ static void show_info(struct buddy_dev *dev)
 		       first.user_quota ? SIZE_TEXT(first.user_quota) : "none");
 	for_each_pool(info, dev)
 		print_pool(&info, config.json);
+	for_each_added_heap(heap, dev) {
+		if (config.json)
+			fputs(nr_heaps++ ? "," : "\n], \"heaps\": [", stdout);
+		else if (!nr_heaps++)
+			putchar('\n');
+		(config.json ? print_heap_json : print_heap)(&heap);
+	}
 	if (config.json)
 		puts("\n]}");
 }
 
 const struct command info_command = {
 	.name = "info", .show = show_info,
-	.summary = "show each pool's sizes and counters",
+	.summary = "show each pool's sizes and counters, and the added heaps",
 	.options = {
 		FLAG("json", config.json, "print JSON"),
 	},

@@ -137,3 +137,18 @@ u64 power_of_two_arg(const char *what, const char *text)
 		die(EXIT_USAGE, "%s '%s' must be a power of two", what, text);
 	return size;
 }
+
+/* The flag for these two options, which is the same for the library and for the module. */
+u32 caching_arg(bool uncached, bool write_combine)
+{
+	if (uncached && write_combine)
+		die(EXIT_USAGE, "choose one of --uncached and --write-combine");
+	return uncached ? BUDDY_BUF_UNCACHED : write_combine ? BUDDY_BUF_WRITECOMBINE : 0;
+}
+
+const char *caching_text(u32 flags)
+{
+	if (flags & BUDDY_BUF_WRITECOMBINE)
+		return "--write-combine";
+	return flags & BUDDY_BUF_UNCACHED ? "--uncached" : "cached";
+}

@@ -17,3 +17,13 @@ const struct wish *earlier_wish(struct setup *setup, const char *subject, struct
 	setup->wishes[id] = wish;
 	return NULL;
 }
+
+/* The add-pool line that @pool, the value of --pool, names by "last"; or NULL. */
+struct pool_line *last_pool(const struct args *args, const char *pool)
+{
+	if (!args->setup || strcmp(pool ?: "", "last"))
+		return NULL;
+	if (!args->setup->nr_pools)
+		die(EXIT_USAGE, "--pool last needs an add-pool line before it");
+	return &args->setup->pools[args->setup->nr_pools - 1];
+}

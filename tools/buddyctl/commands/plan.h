@@ -19,19 +19,20 @@ struct pool_line {
 	char buffer[BUDDY_NAME_MAX + 1];	/* the name of one of those, or "" */
 };
 
-/* What the first line about a buffer or a device asks for. */
+/* What the first line about a buffer, a device or a heap asks for. */
 struct wish {
 	size_t line;
+	const struct pool_line *in_pool;	/* with "--pool last" */
 	union {
 		struct {
 			u64 size;
 			struct buddy_buf_options options;
-			const struct pool_line *in_pool;
 		};
 		struct {
 			unsigned int dma_bits;
 			bool reset;
 		};
+		struct buddy_dma_heap heap;
 	};
 };
 
@@ -43,7 +44,7 @@ struct setup {
 	/* Its add-pool lines; in the second pass all of them, and then one of no bytes. */
 	struct pool_line pools[MAX_ADDED_POOLS + 1];
 	size_t nr_pools;		/* how many this pass has seen */
-	struct symbols subjects;	/* the buffers and devices that it names */
+	struct symbols subjects;	/* the buffers, devices and heaps that it names */
 	struct wish *wishes;		/* for each of those */
 };
 
@@ -53,5 +54,6 @@ static inline bool is_checking(const struct args *args)
 }
 
 const struct wish *earlier_wish(struct setup *setup, const char *subject, struct wish wish);
+struct pool_line *last_pool(const struct args *args, const char *pool);
 
 #endif /* BUDDYCTL_PLAN_H */

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
-/* The setup command: a file of add-pool, attach and create commands, checked whole and then run. */
+/* The setup command: a file of other commands, checked whole and then run. */
 
 #include "plan.h"
 #include "util/lines.h"
@@ -59,11 +59,11 @@ static bool takes_size(const struct option_spec *option)
 
 /*
  * A number and a unit have become one word, as in "--mode 660 b 4K". Where that leaves
- * create without a name, the unit was the name: after an option that takes no size, if any.
+ * a command without its name, the unit was the name: after an option that takes no size, if any.
  */
-static void take_back_name(struct args *args)
+static void take_back_name(const struct option_spec *options, struct args *args)
 {
-	const struct option_spec *options = create_command.options;
+	const char *size = args->operand[0];
 	char *space = NULL;
 
 	for (int sizes = 0; sizes < 2 && !space; sizes++) {
@@ -71,7 +71,7 @@ static void take_back_name(struct args *args)
 			const char *value = options[i].text ? *options[i].text : NULL;
 			char *found = value ? (char *)strchr(value, ' ') : NULL;
 
-			if (found && takes_size(&options[i]) == sizes && found < args->operand[0] &&
+			if (found && takes_size(&options[i]) == sizes && (!size || found < size) &&
 			    (!space || found > space))
 				space = found;
 		}
@@ -87,7 +87,9 @@ static void take_back_name(struct args *args)
 /* Returns the command of a line, and fills in @args for it. */
 static const struct command *parse_line(int count, char **words, struct args *args)
 {
-	const struct command *allowed[] = { &add_pool_command, &attach_command, &create_command };
+	const struct command *allowed[] = {
+		&add_pool_command, &add_heap_command, &attach_command, &create_command
+	};
 
 	for (size_t i = 0; i < ARRAY_SIZE(allowed); i++) {
 		if (strcasecmp(words[0], allowed[i]->name))
@@ -95,12 +97,14 @@ static const struct command *parse_line(int count, char **words, struct args *ar
 		parse_options(allowed[i], count, words, args);
 		if (args->help)
 			die(EXIT_USAGE, "--help has no meaning in a file");
-		if (allowed[i] == &create_command && args->nr_operands == 1)
-			take_back_name(args);
+		if ((allowed[i] == &create_command && args->nr_operands == 1) ||
+		    (allowed[i] == &add_heap_command && !args->nr_operands))
+			take_back_name(allowed[i]->options, args);
 		check_operands(allowed[i], args);
 		return allowed[i];
 	}
-	die(EXIT_USAGE, "a line starts with add-pool, attach or create, not with '%s'", words[0]);
+	die(EXIT_USAGE, "a line starts with add-pool, add-heap, attach or create, not with '%s'",
+	    words[0]);
 }
 
 /* A command that was pasted from a terminal may keep its start, and "64 MiB" is one word. */
@@ -210,15 +214,15 @@ static int cmd_setup(const struct args *args)
 
 const struct command setup_command = {
 	.name = "setup", .operands = "[FILE]", .run = cmd_setup,
-	.summary = "make the pools, attachments and buffers of /etc/buddy.conf",
+	.summary = "make the pools, heaps, attachments and buffers of /etc/buddy.conf",
 	.options = {
 		FLAG("check", config.check, "only check the file; needs no device"),
 	},
-	.details = "Each line is an add-pool, attach or create command, in which '--pool last'\n"
-		   "means the pool of the last add-pool line. A backslash continues a line. All\n"
-		   "lines are checked before any is run. A pool or buffer that exists as\n"
-		   "described is kept, and a buffer that differs is an error. If a device cannot\n"
-		   "be attached, the other lines still run, and the exit status is 1.\n",
+	.details = "Each line is an add-pool, add-heap, attach or create command, in which\n"
+		   "'--pool last' means the pool of the last add-pool line. A backslash continues\n"
+		   "a line. All lines are checked before any is run. What exists as described is\n"
+		   "kept, and a buffer or heap that differs is an error. If a device cannot be\n"
+		   "attached, the other lines still run, and the exit status is 1.\n",
 	.examples = "buddyctl setup --check my.conf\n"
 		    "sudo buddyctl setup\n",
 };

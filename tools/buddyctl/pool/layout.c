@@ -76,6 +76,23 @@ struct buddy_name *list_names(const struct buddy_dev *dev, size_t *count)
 	return names;
 }
 
+/* Replaces @heap with the next by name, if there is one. An older module has none. */
+bool next_added_heap(const struct buddy_dev *dev, struct buddy_dma_heap *heap)
+{
+	do {
+		struct buddy_dma_heap next = {};
+
+		memcpy(next.name, heap->name, sizeof(next.name));
+		if (ioctl(buddy_dev_fd(dev), BUDDY_IOC_NEXT_HEAP, &next)) {
+			if (errno != ENOENT && errno != ENOTTY)
+				die(EXIT_FAILURE, "cannot list the heaps: %m");
+			return false;
+		}
+		*heap = next;
+	} while (!(heap->features & BUDDY_DMA_HEAP_ADDED));
+	return true;
+}
+
 void layout_append(struct layout *layout, struct span span)
 {
 	layout->spans = extend(layout->spans, layout->count, sizeof(span));

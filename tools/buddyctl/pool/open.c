@@ -41,6 +41,24 @@ const char *alloc_failure(void)
 	}
 }
 
+/* The same for a request that names @pool. */
+const char *pool_failure(const struct buddy_dev *dev, u32 pool)
+{
+	struct buddy_info info;
+	int error = errno;
+
+	if (buddy_dev_info(dev, pool, &info))
+		info.features = 0;
+	errno = error;
+	if (errno == ERANGE)
+		return "that pool has no memory below that address";
+	if (errno == ENODEV && info.features & BUDDY_POOL_BAR)
+		return "the card of that pool was removed, or is on another node";
+	if (errno == EOPNOTSUPP && info.features & SET_ASIDE_FLAGS)
+		return "that pool cannot be mapped with that memory type";
+	return alloc_failure();
+}
+
 /* What errno means after a failed call on a name. */
 const char *name_failure(void)
 {

@@ -8,6 +8,9 @@
 
 #define NR_STATES	(BUDDY_BLOCK_RETIRED + 1)
 
+/* The kinds of pool whose memory is not taken from the system. */
+#define SET_ASIDE_FLAGS	(BUDDY_POOL_RESERVED | BUDDY_POOL_REGION | BUDDY_POOL_BAR)
+
 struct state_style {
 	const char *name;
 	char letter;
@@ -30,6 +33,7 @@ struct layout {
 
 struct buddy_dev *open_device(const char *path, unsigned int flags);
 const char *alloc_failure(void);
+const char *pool_failure(const struct buddy_dev *dev, u32 pool);
 const char *name_failure(void);
 
 const struct state_style *state_style(u32 state);
@@ -39,6 +43,10 @@ const struct state_style *state_style(u32 state);
 	for (struct buddy_info info = pool_from(dev, 0); info.total; \
 	     info = pool_from(dev, info.pool + 1))
 
+#define for_each_added_heap(heap, dev) \
+	for (struct buddy_dma_heap heap = {}; next_added_heap(dev, &heap);)
+
+bool next_added_heap(const struct buddy_dev *dev, struct buddy_dma_heap *heap);
 struct buddy_info pool_from(const struct buddy_dev *dev, unsigned int pool);
 struct buddy_info pool_info(const struct buddy_dev *dev, unsigned int pool);
 void pool_walk(const struct buddy_dev *dev, unsigned int pool,

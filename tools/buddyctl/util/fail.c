@@ -35,6 +35,18 @@ void complain(const char *format, ...)
 	fputc('\n', stderr);
 }
 
+/* A part of a message. It lasts until the next call. */
+const char *phrase(const char *format, ...)
+{
+	static char text[128];
+	va_list args;
+
+	va_start(args, format);
+	vsnprintf(text, sizeof(text), format, args);
+	va_end(args);
+	return text;
+}
+
 void *must(void *allocated)
 {
 	if (!allocated)

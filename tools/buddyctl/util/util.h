@@ -19,6 +19,8 @@
 __attribute__((__format__(__printf__, 1, 2)))
 void complain(const char *format, ...);
 void complain_at(const char *file, size_t line);
+__attribute__((__format__(__printf__, 1, 2)))
+const char *phrase(const char *format, ...);
 void *must(void *allocated);
 void *extend(void *array, size_t count, size_t size);
 
