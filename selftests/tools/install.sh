@@ -107,7 +107,7 @@ PATH=$usr/bin:$PATH
 mapfile -t commands < <(buddyctl --help | awk '/^  [a-z]/ { print $1 }')
 mapfile -t options < <(for command in "${commands[@]}"; do buddyctl "$command" --help; done |
 	awk '/^  --/ { print $1 }' | sort -u)
-is 'help lists every command and option' '20 36' "${#commands[@]} ${#options[@]}"
+is 'help lists every command and option' '22 40' "${#commands[@]} ${#options[@]}"
 for manual in "$usr/share/man/man1/buddyctl.1" Documentation/buddyctl.rst; do
 	prints "so does ${manual##*/}" '' lacks "$manual" "${commands[@]}" "${options[@]}"
 done
@@ -147,7 +147,7 @@ while IFS='|' read -r line choices; do
 	prints "completes '$line'" "$choices" completes "$line"
 done <<'END'
 re|replay record read
-help rm|rm-pool rm
+help rm|rm-pool rm-heap rm
 replay --ma|--map
 heap --policy b|buddy best-fit
 compare --work=|random equal churn

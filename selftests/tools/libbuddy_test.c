@@ -79,11 +79,15 @@ TEST(a_large_buffer_is_mapped_on_a_two_mebibyte_border)
 TEST(failures_set_errno)
 {
 	const struct buddy_buf_options node = { .flags = BUDDY_BUF_NODE, .node = 1 };
+	const struct buddy_buf_options keep = { .flags = BUDDY_BUF_KEEP | BUDDY_BUF_POOL };
+	const struct buddy_buf_options address_alone = { .phys_addr = PAGE };
 	struct buddy_dev *dev = open_device(0);
 	struct buddy_heap *heap = buddy_heap_create(dev, NULL);
 
 	EXPECT_ERROR(EINVAL, !buddy_buf_alloc(dev, 0, NULL));
-	EXPECT_ERROR(EINVAL, !buddy_buf_alloc(dev, 1, &(struct buddy_buf_options){ .flags = 64 }));
+	EXPECT_ERROR(EINVAL, !buddy_buf_alloc(dev, 1, &(struct buddy_buf_options){ .flags = 128 }));
+	EXPECT_ERROR(EINVAL, !buddy_buf_alloc(dev, 1, &address_alone));
+	EXPECT_ERROR(EOPNOTSUPP, !buddy_buf_alloc(dev, 1, &keep));
 	EXPECT_ERROR(ENODEV, !buddy_buf_alloc(dev, 1, &node));
 	EXPECT_ERROR(ENOMEM, !buddy_buf_alloc(dev, 2 * POOL, NULL));
 	EXPECT_ERROR(ENOMEM, !buddy_heap_alloc(heap, 2 * POOL));

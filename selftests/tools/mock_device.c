@@ -3,11 +3,13 @@
  * Linked into buddyctl in place of ioctl(): a device that never changes, with what a test
  * guest's lacks. It has two pools, a gap, blocks in every state, a different value in each
  * counter, and a name that must be escaped. The pool numbered in MOCK_COARSE_POOL claims
- * a larger min_block. With MOCK_HEAPS, it has added heaps.
+ * a larger min_block. With MOCK_HEAPS, it has added heaps. The second pool has the features in
+ * MOCK_FEATURES. A request for a pool or for kept memory is printed, and fails with MOCK_ERRNO.
  */
 
 #include <errno.h>
 #include <linux/kernel.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -64,9 +66,15 @@ static struct buddy_block block_of(u32 pool, u32 i)
 	return block;
 }
 
+static int setting(const char *name)
+{
+	return strtol(getenv(name) ?: "0", NULL, 0);
+}
+
 static int describe(struct buddy_info *info)
 {
 	*info = pools[info->pool];
+	info->features = info->pool ? setting("MOCK_FEATURES") : 0;
 	if (getenv("MOCK_COARSE_POOL") && atoi(getenv("MOCK_COARSE_POOL")) == (int)info->pool)
 		info->min_block *= 4;
 	info->abi_version = 9;
@@ -92,9 +100,30 @@ static int walk(struct buddy_walk *walk)
 	return 0;
 }
 
+static int add_pool(struct buddy_pool_request *request)
+{
+	if (!setting("MOCK_ERRNO"))
+		printf("flags %#x size %#llx at %#llx name '%s' bar %u\n", request->flags,
+		       request->size, request->at, request->name, request->bar);
+	errno = setting("MOCK_ERRNO");
+	strcpy(request->reason, errno ? "the module's reason" : "");
+	request->pool = 1;
+	return errno ? -1 : 0;
+}
+
+static int keep(const struct buddy_alloc *request)
+{
+	if (!setting("MOCK_ERRNO"))
+		printf("flags %#x pool %llu\n", request->flags, request->pool);
+	errno = setting("MOCK_ERRNO");
+	return errno ? -1 : 0;
+}
+
 /* A request for two bytes finds the kernel itself short of memory, so no pool counts it. */
 static int alloc(struct buddy_alloc *request)
 {
+	if (request->flags & BUDDY_ALLOC_KEEP)
+		return keep(request);
 	request->phys_addr = 0x220000;
 	errno = ENOMEM;
 	return request->size == 2 ? -1 : 0;
@@ -138,6 +167,13 @@ int __wrap_ioctl(int fd, unsigned long request, void *arg)
 		return alloc(arg);
 	case BUDDY_IOC_NEXT_HEAP:
 		return next_heap(arg);
+	case BUDDY_IOC_ADD_POOL:
+		return add_pool(arg);
+	case BUDDY_IOC_NAME:
+		return 0;
+	case BUDDY_IOC_OPEN:
+		errno = ENOENT;
+		return -1;
 	default:
 		errno = ENOTTY;
 		return -1;

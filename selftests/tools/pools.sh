@@ -21,6 +21,8 @@ fails 'a refusal gives its cause' 1 'can be spared' buddyctl add-pool 1T
 fails 'so does a fixed address' 1 '0x10000000000 is not memory' buddyctl add-pool 1M --at 1T
 fails 'and a node' 1 'there is no node 7' buddyctl add-pool 1M --node 7
 fails 'for administrators only' 1 'use sudo' su user -c 'buddyctl add-pool 1M'
+fails 'a region must exist' 1 'cannot make a pool of absent: ' buddyctl add-pool --region absent
+fails 'an ordinary pool keeps nothing' 1 'keeps its contents' buddyctl create a 4K --pool 1 --keep
 
 buddyctl create a 4K --pool 1 >/dev/null
 fails 'a pool in use stays' 1 'pool 1 is in use: 1 buffer' buddyctl rm-pool 1

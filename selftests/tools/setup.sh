@@ -58,6 +58,16 @@ create a 1 --mode 888|--mode '888' must be octal
 create a 1 --mode 1640|--mode '1640' must be octal
 create a 1 --owner no.body|there is no user 'no.body'
 create a 1 --group no.body|there is no group 'no.body'
+add-pool 1M --reserved|--reserved needs --at
+add-pool --at 1G --reserved|add-pool needs SIZE
+add-pool --region a --at 1G|choose one of --at, --bar and --region
+add-pool --region=|--region needs a name
+add-pool --bar 0000:03:00.0|--bar '0000:03:00.0' must be DEVICE:NUMBER
+add-pool --bar 03:00.0:6|the BAR '6' must be a whole number from 0 to 5
+create a 1 --keep|--keep needs --pool
+create a 1 --pool 1 --at 1G|--at needs --keep
+create a 1 --pool 1 --keep --at 5|--at '5' must be a multiple of a page
+create a 1 --pool last --keep|the pool of line 1 has nothing to keep
 add-heap a/b|'a/b' cannot name a heap
 add-heap .a|'.a' cannot name a heap
 add-heap buddy|/dev/dma_heap/buddy is the module's own heap
@@ -78,6 +88,11 @@ add-pool 1M --node 0\ncreate a 1 --pool last --node 1|2: the pool of line 1 is o
 add-pool 1M --at 4G\ncreate a 1 --pool last --below 4G|2: 1 from 0x100000000 cannot end below
 add-pool 2M --at 1G\nadd-pool 2M --at 1025M|2: the pool overlaps that of line 1
 create a \\\n1\n\ncreate b 4Q|4: size '4Q'
+add-pool --region a 1M\ncreate a 2M --pool last|2: 2M does not fit in the 1M
+add-pool 2M --at 1G --reserved\ncreate a 2M --pool last --keep --at 1025M|2: 2M at 0x40100000 is not inside the pool of line 1
+add-pool 2M --at 1G --reserved\ncreate a 1 --pool last --keep --at 1023M|2: 1 at 0x3ff00000 is not inside
+create a 1 --pool 1\ncreate a 1 --pool 1 --keep|2: line 1 has created 'a', which is made without --keep
+create a 1 --pool 1 --keep --at 1G\ncreate a 1 --pool 1 --keep --at 2G|2: line 1 has created 'a', which does not start at 0x80000000
 add-heap a\nadd-heap a --pool 0|2: line 1 has added the heap 'a', which has no --pool, where this line has --pool 0
 add-heap --below 4096 k\nadd-heap k|2: line 1 has added the heap 'k', which has --below 0x1000, where this line has no
 add-heap a --uncached\nadd-heap a|2: line 1 has added the heap 'a', which is --uncached, not cached
@@ -96,6 +111,8 @@ for line in '--mode 660 b 4K' '--mode=660 --align 4 K b 4 K' '--align 4096 k 1M'
 done
 absent="buddyctl: $tmp/conf:1: warning: no PCI or platform device is named 'ff:1f.6'; 'lspci -D' lists names"
 prints 'an absent card is a warning' "$absent" with 'attach ff:1f.6 --reset'
+prints 'also for a pool' "$absent" with 'add-pool --bar ff:1f.6:2'
+prints 'a whole region may have any size' '' with 'add-pool --region a@1\ncreate a 3T --pool last --keep'
 for again in '--dma-bits 32|with --dma-bits 64' '--dma-bits 64 --reset|without --reset'; do
 	with "attach ff:1f.6 --dma-bits 64\nattach 0000:ff:1f.6 ${again%|*}" 2>"$tmp/errors"
 	is "attached again with ${again%|*}" '2 1' \

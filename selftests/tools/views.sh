@@ -51,6 +51,103 @@ is 'and its JSON' '{"name":"a","pool":null,"below":4096,"uncached":1,"write_comb
 {"name":"linux,cma","pool":2,"below":null,"uncached":0,"write_combine":1,"orphan":1}' \
 	"$(MOCK_HEAPS=1 mock info --json | jq -c '.heaps[]')"
 
+kind() { MOCK_FEATURES=$1 mock info | awk '/^(kind|pageless|write_combine) / { print $2 }' | xargs; }
+is 'info on pools of memory that is set aside' '|reserved 1 0|region 0 0|bar 1 1' \
+	"$(kind 4)|$(kind 0x246)|$(kind 0x84)|$(kind 0x704)"
+is 'and its JSON' '[null,null,null] ["bar",1,1]' "$(MOCK_FEATURES=0x704 mock info --json |
+	jq -c '.pools[] | [.kind, .pageless, .write_combine]' | paste -sd ' ')"
+
+added='pool 1 on node 5: 512M at 0x20000000, 256M free'
+MOCK_FEATURES=0x284 prints 'add-pool --region' "flags 0x80 size 0 at 0 name 'a,b@1' bar 0
+$added, only for requests that name it" mock add-pool --region a,b@1
+MOCK_ERRNO=17 fails 'a region that is a pool' 1 "the module's reason" mock add-pool --region a
+MOCK_ERRNO=17 prints 'is no error in a file' "$added" mock setup - <<<'add-pool --region a 16M'
+MOCK_ERRNO=16 fails 'but a region in use is' 1 "input:1: cannot make a pool of a: the module's reason" \
+	mock setup - <<<$'add-pool --region a\ncreate b 4K'
+is 'an absent card stops only the lines that need it' \
+	"1: no PCI or platform device is named 'ff:1f.6'; 'lspci -D' lists names
+2: leaving out 'a', because line 1 has made no pool
+3: leaving out 'b', because line 1 has made no pool
+c
+status 1" "$({ printf '%s\n' 'add-pool --bar ff:1f.6:2' 'create a 1 --pool last' \
+	'add-heap b --pool last' 'create c 4K' | mock setup - 2>&1; echo "status $?"; } |
+	sed 's/.*input://; s/: 4K at.*//')"
+prints 'create --keep' 'flags 0x61 pool 1
+a: 128K at 0x20000000' mock create a 128K --pool 1 --keep
+prints 'and --at' 'flags 0x61 pool 1
+a: 64K at 0x20010000' mock create a 64K --pool 1 --keep --at 0x20010000
+for cause in '1 use sudo' '16 is in use' '19 card of that pool was removed' '22 a multiple of' \
+	'34 not inside the pool' '95 keeps its contents'; do
+	MOCK_FEATURES=0x704 MOCK_ERRNO=${cause%% *} fails "--keep: ${cause#* }" 1 "${cause#* }" \
+		mock create a 4K --pool 1 --keep
+done
+
+# on_board COMMAND...: run the mock with $tmp/sys in the place of /sys.
+on_board()
+{
+	# shellcheck disable=SC2016 # the inner shell expands them
+	unshare -rm sh -c 'mount --bind "$0" /sys && exec "$@" --device /dev/null' "$tmp/sys" \
+		build/selftests/tools/helpers/buddyctl-mock "$@"
+}
+
+# put FOLDER [FILE=TEXT]...: make that folder of the board's /sys. Escapes count in the texts.
+put()
+{
+	local folder=$tmp/sys/$1 file
+
+	mkdir -p "$folder"
+	for file in "${@:2}"; do
+		printf '%b' "${file#*=}" >"$folder/${file%%=*}"
+	done
+}
+
+put bus/pci/devices/0000:03:00.0 vendor=0x1234
+prints 'add-pool --bar' "flags 0x100 size 0x100000 at 0 name '0000:03:00.0' bar 2
+$added" on_board add-pool --bar 03:00.0:2 1M
+reserved="flags 0x42 size 0x40000000 at 0x40000000 name '' bar 0
+$added"
+prints "--reserved without a firmware's map" "$reserved" on_board add-pool 1G --at 1G --reserved
+put firmware/memmap/0 start=0x60000000 end=0x7fffffff 'type=System RAM\n'
+put firmware/memmap/1 start=0x100000 end=0x5fffffff 'type=System RAM\n'
+put firmware/memmap/2 start=0x80000000 end=0x80000fff 'type=ACPI Tables\n'
+prints 'over two ranges of RAM' "$reserved" on_board add-pool 1G --at 1G --reserved
+fails 'a page further' 1 'has ACPI Tables at 0x80000000, not System RAM' \
+	on_board add-pool 1G --at 0x40001000 --reserved
+fails 'in a hole' 1 'has nothing at 0x0, not System RAM' on_board add-pool 2M --at 0 --reserved
+
+regions=firmware/devicetree/base/reserved-memory soc=firmware/devicetree/base/soc
+one='\x00\x00\x00\x01' two='\x00\x00\x00\x02'
+reg='reg=\x00\x00\x00\x01\x00\x00\x00\x00\x01\x00\x00\x00'
+put $regions "#address-cells=$two" "#size-cells=$one" ranges=
+put $regions/plain@100000000 "$reg" "phandle=$one"
+put $regions/placed 'size=\x00\x20\x00\x00' 'compatible=shared-dma-pool\0' 'status=okay\0'
+put $regions/pool@20000000 'reg=\x00\x00\x00\x00\x20\x00\x00\x00\x20\x00\x00\x00'
+put $regions/driven "$reg" "phandle=$two"
+put $regions/ramoops "$reg" 'compatible=ramoops\0'
+put $regions/default "$reg" 'compatible=shared-dma-pool\0' linux,dma-default=
+put $regions/off "$reg" 'status=disabled\0'
+put $regions/firmware "$reg" 'phandle=\x00\x00\x00\x03'
+put $soc/core 'memory-region=\x00\x00\x00\x03'
+put $soc/codec "memory-region=\x00\x00\x00\x07$two"
+put $soc/fpga "memory-region=$one"
+put $soc/idle "memory-region=$one"
+put $soc/unused "memory-region=$one" 'status=disabled\0'
+for folder in codec/driver fpga/driver fpga/uio idle legacy; do
+	put bus/platform/devices/$folder
+done
+for name in codec fpga idle; do
+	ln -s /sys/$soc/$name "$tmp/sys/bus/platform/devices/$name/of_node"
+done
+is 'the doctor lists the regions that could be pools' \
+	'note:    the device tree reserves 2M as placed, which could be a pool
+   cure: sudo buddyctl add-pool --region placed
+note:    the device tree reserves 16M as plain@100000000, which could be a pool
+   cure: sudo buddyctl add-pool --region plain@100000000' \
+	"$(MOCK_FEATURES=0x84 on_board doctor | grep 'reserves\|--region')"
+cures() { on_board doctor "$1" | grep -o 'modprobe uio.*\|attach [a-z]*' | paste -sd ,; }
+is 'only a device from the device tree needs no driver' \
+	'attach idle|modprobe uio_pdrv_genirq,attach legacy' "$(cures idle)|$(cures legacy)"
+
 is 'ls' 'name size requested address uid
 <a&"é> 192K 130K 0x100000 7
 z 64K 10 0x20000000 8' "$(mock ls | tr -s ' ')"

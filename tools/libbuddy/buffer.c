@@ -10,7 +10,7 @@
 #define LARGE	(2 << 20)
 
 #define KERNEL_FLAGS	(BUDDY_BUF_EXACT | BUDDY_BUF_NODE | BUDDY_BUF_WRITECOMBINE | \
-			 BUDDY_BUF_UNCACHED | BUDDY_BUF_POOL)
+			 BUDDY_BUF_UNCACHED | BUDDY_BUF_POOL | BUDDY_BUF_KEEP)
 
 #define SAME_AS_KERNELS(flag)	_Static_assert(BUDDY_BUF_##flag == BUDDY_ALLOC_##flag, #flag)
 
@@ -19,6 +19,7 @@ SAME_AS_KERNELS(NODE);
 SAME_AS_KERNELS(WRITECOMBINE);
 SAME_AS_KERNELS(UNCACHED);
 SAME_AS_KERNELS(POOL);
+SAME_AS_KERNELS(KEEP);
 
 /* @size is in whole pages. Map more than that and trim both ends. */
 void *map_anonymous(size_t size, size_t align, size_t skew, int prot)
@@ -94,13 +95,15 @@ struct buddy_buf *buf_alloc(struct buddy_dev *dev, u64 size,
 		.size = size,
 		.flags = (opt.flags & ~BUDDY_BUF_UNMAPPED) | (opt.below ? BUDDY_ALLOC_BELOW : 0),
 		.node = opt.node,
+		.phys_addr = opt.phys_addr,
 		.align = opt.align,
 		.below = opt.below,
 		.pool = opt.pool,
 	};
 
 	if (!dev || opt.flags & ~(KERNEL_FLAGS | BUDDY_BUF_UNMAPPED) ||
-	    !all_zero(opt.reserved + 2, ARRAY_SIZE(opt.reserved) - 2))
+	    (opt.phys_addr && !(opt.flags & BUDDY_BUF_KEEP)) ||
+	    !all_zero(opt.reserved + 3, ARRAY_SIZE(opt.reserved) - 3))
 		return fail_null(EINVAL);
 	if (ioctl(dev->fd, BUDDY_IOC_ALLOC, &arg))
 		return NULL;
@@ -177,6 +180,7 @@ int buddy_buf_describe(const struct buddy_buf *buf, struct buddy_buf_options *op
 		.align = arg.align,
 		.below = arg.below,
 		.pool = arg.pool,
+		.phys_addr = arg.flags & BUDDY_ALLOC_KEEP ? arg.phys_addr : 0,
 	};
 	return 0;
 }

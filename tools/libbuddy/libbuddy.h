@@ -133,7 +133,8 @@ int buddy_dev_remove_pool(const struct buddy_dev *dev, struct buddy_pool_request
 /**
  * buddy_dev_attach() - let buffers be mapped for a device; for administrators
  * @dev: the buddy device
- * @device: a PCI or platform device that is bound to a UIO driver, by its name in sysfs
+ * @device: a PCI or platform device that is bound to a UIO driver, by its name in sysfs; or a
+ *	platform device from the device tree that has no driver, which the module then binds
  * @dma_bits: its address bits, from 20 to 64, or zero for those that the kernel assumes
  *
  * Return: 0, or -1 with an error of BUDDY_IOC_ATTACH.
@@ -198,6 +199,7 @@ int buddy_dev_next_mapping(const struct buddy_dev *dev, const char *device,
 #define BUDDY_BUF_WRITECOMBINE	0x8U
 #define BUDDY_BUF_UNCACHED	0x10U
 #define BUDDY_BUF_POOL		0x20U
+#define BUDDY_BUF_KEEP		0x40U
 
 /**
  * struct buddy_buf_options - how to allocate a buffer
@@ -205,11 +207,13 @@ int buddy_dev_next_mapping(const struct buddy_dev *dev, const char *device,
  *	two. BUDDY_BUF_NODE takes memory from @node or fails. BUDDY_BUF_UNMAPPED
  *	leaves the mapping out. BUDDY_BUF_WRITECOMBINE or BUDDY_BUF_UNCACHED maps
  *	it past the CPU's caches. BUDDY_BUF_POOL takes memory from @pool or fails.
+ *	With that, BUDDY_BUF_KEEP takes the memory at @phys_addr as firmware left it.
  * @node: the NUMA node, with BUDDY_BUF_NODE
  * @align: a power of two that divides the physical, the virtual and every DMA address
  * @below: the lowest physical or DMA address that is too high, or zero for none
  * @pool: the pool's number, with BUDDY_BUF_POOL
- * @reserved: must be zero, but for @below and @pool
+ * @phys_addr: the physical address of the first byte, with BUDDY_BUF_KEEP
+ * @reserved: must be zero, but for @below, @pool and @phys_addr
  */
 struct buddy_buf_options {
 	uint32_t flags;
@@ -220,6 +224,7 @@ struct buddy_buf_options {
 		struct {
 			uint64_t below;
 			uint64_t pool;
+			uint64_t phys_addr;
 		};
 	};
 };
@@ -244,9 +249,13 @@ struct buddy_buf {
  * @size: bytes, at least one
  * @options: the options, or NULL
  *
+ * A pool with the feature BUDDY_POOL_PAGELESS serves only requests that name it.
+ *
  * Return: the buffer, or NULL with ENOMEM (no room), EDQUOT (over the quota),
- * ENODEV (no such pool or node), ERANGE (none below that address), EBADF (read-only
- * device), EOPNOTSUPP (no uncached memory on this machine) or EINVAL.
+ * ENODEV (no such pool or node, or the pool's card was removed), ERANGE (none below that
+ * address), EBADF (read-only device), EOPNOTSUPP (the machine or the pool lacks that memory
+ * type) or EINVAL. BUDDY_BUF_KEEP also gives EPERM (for administrators only), EOPNOTSUPP (the
+ * pool keeps nothing), ERANGE (outside the pool) and EBUSY (in use).
  */
 struct buddy_buf *buddy_buf_alloc(struct buddy_dev *dev, uint64_t size,
 				  const struct buddy_buf_options *options);
@@ -285,7 +294,7 @@ void buddy_buf_free(struct buddy_buf *buf);
  * buddy_buf_describe() - learn how a buffer was allocated
  * @buf: the buffer
  * @options: receives the flags, alignment and limit that it was asked for with,
- *	and the node and pool that it lies in
+ *	the node and pool that it lies in, and with BUDDY_BUF_KEEP its address
  *
  * Return: 0, or -1 with ENOTTY if the loaded module is too old.
  */
@@ -339,7 +348,9 @@ int buddy_buf_unmap(const struct buddy_buf *buf, const char *device, unsigned in
  * @size: how many
  * @flags: BUDDY_SYNC_FOR_DEVICE or BUDDY_SYNC_FOR_CPU
  *
- * Return: 0, or -1 with ENXIO (mapped for no device) or EINVAL.
+ * The buffer need not be mapped for a device: the CPU's caches are maintained anyway.
+ *
+ * Return: 0, or -1 with ENXIO (the device that it was mapped for has been detached) or EINVAL.
  */
 int buddy_buf_sync(const struct buddy_buf *buf, uint64_t offset, uint64_t size, unsigned int flags);
 

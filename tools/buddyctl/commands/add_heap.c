@@ -172,6 +172,8 @@ static int cmd_add_heap(const struct args *args)
 		check_line(args->setup, heap, last);
 		return 0;
 	}
+	if (lacks_pool(last, heap.name))
+		return EXIT_FAILURE;
 	dev = open_device(args->device, 0);
 	/* A file may be run again. */
 	if (!(args->setup && is_there(dev, &heap)) &&

@@ -1,32 +1,73 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /* The commands add-pool and rm-pool. */
 
+#include <glob.h>
+
 #include "plan.h"
 
+#define MEMMAP		"/sys/firmware/memmap"
+#define LAST_BAR	5
+
 static struct config {
-	const char *at, *below, *node;
-	bool contiguous, huge;
+	const char *at, *bar, *below, *node, *region;
+	bool contiguous, huge, reserved;
 } config;
 
 static const char *refusal(const struct buddy_pool_request *req)
 {
-	if (*req->reason)
+	/* A module that knows the call replaces the name with a reason, which may be empty. */
+	if (*req->reason && errno != ENOTTY)
 		return req->reason;
 	if (errno == EPERM)
 		return "only an administrator may change the pools; use sudo";
+	if (errno == EINVAL && req->flags & SET_ASIDE_FLAGS)
+		return "the loaded module is too old for such a pool; reload it";
 	return errno == ENOTTY ? "the loaded module is too old; reload it" : strerror(errno);
+}
+
+static void set_name(struct buddy_pool_request *req, const char *option, const char *name,
+		     size_t length)
+{
+	if (!length || length >= sizeof(req->name))
+		die(EXIT_USAGE, "%s needs a name of 1 to %zu bytes", option, sizeof(req->name) - 1);
+	memcpy(req->name, name, length);
+}
+
+static void read_bar(struct buddy_pool_request *req)
+{
+	const char *colon = strrchr(config.bar, ':');
+
+	if (!colon || strchr(colon, '.'))
+		die(EXIT_USAGE, "--bar '%s' must be DEVICE:NUMBER, as in 0000:03:00.0:2",
+		    config.bar);
+	req->bar = number_arg("the BAR", colon + 1, 0, LAST_BAR);
+	set_name(req, "--bar", config.bar, colon - config.bar);
 }
 
 static struct buddy_pool_request read_request(const struct args *args)
 {
 	struct buddy_pool_request req = {};
 
-	req.size = size_arg("size", args->operand[0], 1, UINT64_MAX);
+	if (config.reserved && !config.at)
+		die(EXIT_USAGE, "--reserved needs --at");
+	if (!!config.at + !!config.bar + !!config.region > 1)
+		die(EXIT_USAGE, "choose one of --at, --bar and --region");
+	if (args->operand[0])
+		req.size = size_arg("size", args->operand[0], 1, UINT64_MAX);
+	else if (!config.bar && !config.region)
+		die(EXIT_USAGE, "add-pool needs SIZE");
 	req.flags = (config.huge ? BUDDY_POOL_HUGE : 0) |
 		    (config.at ? BUDDY_POOL_AT : 0) |
 		    (config.node ? BUDDY_POOL_NODE : 0) |
 		    (config.below ? BUDDY_POOL_BELOW : 0) |
-		    (config.contiguous ? BUDDY_POOL_CONTIGUOUS : 0);
+		    (config.contiguous ? BUDDY_POOL_CONTIGUOUS : 0) |
+		    (config.reserved ? BUDDY_POOL_RESERVED : 0) |
+		    (config.region ? BUDDY_POOL_REGION : 0) |
+		    (config.bar ? BUDDY_POOL_BAR : 0);
+	if (config.region)
+		set_name(&req, "--region", config.region, strlen(config.region));
+	if (config.bar)
+		read_bar(&req);
 	if (config.at)
 		req.at = size_arg("--at", config.at, 0, UINT64_MAX);
 	if (config.node)
@@ -63,11 +104,70 @@ static void check_line(struct setup *setup, const struct buddy_pool_request *req
 	new->req.pool = NO_POOL;
 }
 
+/* The entry of the firmware's map that has @address; or NULL, and then @last is unchanged. */
+static const char *entry_at(const glob_t *map, u64 address, u64 *last)
+{
+	for (char **entry = map->gl_pathv; *entry; entry++) {
+		u64 start, end;
+
+		if (sscanf(first_line("%s/start", *entry), "%" SCNx64, &start) != 1 ||
+		    sscanf(first_line("%s/end", *entry), "%" SCNx64, &end) != 1)
+			die(EXIT_FAILURE, "cannot read the firmware's memory map in %s", *entry);
+		if (start <= address && address <= end) {
+			*last = end;
+			return *entry;
+		}
+	}
+	return NULL;
+}
+
+/*
+ * To the module, a range that memmap= has reserved looks like one that firmware uses for itself.
+ * Only the map as the firmware gave it tells them apart, and newer kernels keep that from modules.
+ */
+static void check_firmware_map(const struct buddy_pool_request *req)
+{
+	u64 address = req->at, last;
+	glob_t map;
+	int err;
+
+	err = glob(MEMMAP "/*", 0, NULL, &map);
+	if (err == GLOB_NOMATCH)
+		return;
+	if (err)
+		die(EXIT_FAILURE, NO_MEMORY);
+	do {
+		const char *entry = entry_at(&map, address, &last);
+		const char *type = entry ? first_line("%s/type", entry) : "nothing";
+
+		if (strcmp(type, "System RAM"))
+			die(EXIT_FAILURE, MEMMAP " has %s at 0x%" PRIx64 ", not System RAM; %s",
+			    type, address, "only memory that memmap= has set aside can be taken");
+		address = last + 1;
+	} while (address && address - req->at < req->size);
+	globfree(&map);
+}
+
+/* Gives the card of @req its full name. Returns false if there is none, as may be at one boot. */
+static bool find_card(const struct args *args, struct buddy_pool_request *req)
+{
+	const struct device card = args->setup ? look_up_device(req->name) : find_device(req->name);
+
+	if (*card.name)
+		set_name(req, "--bar", card.name, strlen(card.name));
+	else if (!is_checking(args) || args->setup->check_only)
+		complain("%s" NO_DEVICE, is_checking(args) ? "warning: " : "", req->name);
+	return *card.name;
+}
+
 static bool is_like(const struct buddy_dev *dev, const struct buddy_info *info,
 		    const struct buddy_pool_request *req)
 {
 	u32 kind = BUDDY_POOL_ADDED | (req->flags & (BUDDY_POOL_HUGE | BUDDY_POOL_AT));
 
+	/* Only the module knows which pool is a certain region or BAR. */
+	if (req->flags & SET_ASIDE_FLAGS)
+		return false;
 	return info->features == kind && info->total == req->size &&
 	       (!(req->flags & BUDDY_POOL_AT) || info->base == req->at) &&
 	       (!(req->flags & BUDDY_POOL_NODE) || info->node == req->node) &&
@@ -79,7 +179,7 @@ static bool is_like(const struct buddy_dev *dev, const struct buddy_info *info,
 static void offer(const struct buddy_dev *dev, const struct setup *setup, struct pool_line *line,
 		  struct buddy_info info)
 {
-	for (const struct pool_line *other = setup->pools; other->req.size; other++)
+	for (const struct pool_line *other = setup->pools; other->line; other++)
 		if (other->req.pool == info.pool)
 			return;
 	if (line->req.pool == NO_POOL && is_like(dev, &info, &line->req))
@@ -89,7 +189,7 @@ static void offer(const struct buddy_dev *dev, const struct setup *setup, struct
 /* Several lines may fit the same pools. Each then gets the one that has its buffers. */
 static void match_by_buffers(struct buddy_dev *dev, struct setup *setup)
 {
-	for (struct pool_line *line = setup->pools; line->req.size; line++) {
+	for (struct pool_line *line = setup->pools; line->line; line++) {
 		struct buddy_buf *buf = buddy_buf_open(dev, line->buffer, BUDDY_BUF_UNMAPPED);
 
 		if (buf)
@@ -98,9 +198,14 @@ static void match_by_buffers(struct buddy_dev *dev, struct setup *setup)
 	}
 }
 
-/* A file may be run again, so its line makes a pool only if it finds none. */
-static u32 find_or_add(struct buddy_dev *dev, struct setup *setup, struct buddy_pool_request *req)
+/*
+ * A file may be run again, so its line makes a pool only if it finds none. Returns NO_POOL for a
+ * BAR that cannot be had, since the rest of a file may not need the card.
+ */
+static u32 find_or_add(struct buddy_dev *dev, const struct args *args,
+		       struct buddy_pool_request *req)
 {
+	struct setup *setup = args->setup;
 	struct pool_line *line = setup ? &setup->pools[setup->nr_pools++] : NULL;
 
 	if (line) {
@@ -111,46 +216,76 @@ static u32 find_or_add(struct buddy_dev *dev, struct setup *setup, struct buddy_
 		if (line->req.pool != NO_POOL)
 			return line->req.pool;
 	}
-	if (buddy_dev_add_pool(dev, req))
-		die(EXIT_FAILURE, "%s", refusal(req));
+	if (config.bar && !find_card(args, req))
+		return NO_POOL;
+	if (config.reserved)
+		check_firmware_map(req);
+	if (buddy_dev_add_pool(dev, req) && !(line && errno == EEXIST)) {
+		const char *name = config.region ?: config.bar;
+
+		if (name || config.reserved)
+			complain("cannot make a pool of %s: %s", name ?: "that range",
+				 refusal(req));
+		else
+			complain("%s", refusal(req));
+		if (!config.bar)
+			exit(EXIT_FAILURE);
+		return NO_POOL;
+	}
 	if (line)
 		line->req.pool = req->pool;
 	return req->pool;
 }
 
-static int cmd_add_pool(const struct args *args)
+static void print_added(struct buddy_info info)
 {
-	struct buddy_pool_request req = read_request(args);
-	struct buddy_info info;
-	struct buddy_dev *dev;
-
-	if (is_checking(args)) {
-		check_line(args->setup, &req);
-		return 0;
-	}
-	dev = open_device(args->device, 0);
-	info = pool_info(dev, find_or_add(dev, args->setup, &req));
 	pool_title(&info);
 	if (info.nr_extents > 1)
 		printf(", in %u pieces", info.nr_extents);
-	putchar('\n');
+	puts(info.features & BUDDY_POOL_PAGELESS ? ", only for requests that name it" : "");
+}
+
+static int cmd_add_pool(const struct args *args)
+{
+	struct buddy_pool_request req = read_request(args);
+	struct buddy_dev *dev;
+	u32 pool;
+
+	if (is_checking(args)) {
+		check_line(args->setup, &req);
+		if (config.bar)
+			find_card(args, &req);
+		return 0;
+	}
+	dev = open_device(args->device, 0);
+	pool = find_or_add(dev, args, &req);
+	if (pool != NO_POOL)
+		print_added(pool_info(dev, pool));
 	buddy_dev_close(dev);
-	return 0;
+	return pool == NO_POOL ? EXIT_FAILURE : 0;
 }
 
 const struct command add_pool_command = {
-	.name = "add-pool", .operands = "SIZE", .run = cmd_add_pool,
+	.name = "add-pool", .operands = "[SIZE]", .run = cmd_add_pool,
 	.summary = "reserve another pool",
 	.options = {
 		VALUE("at", "ADDRESS", config.at, "start at this physical address"),
+		VALUE("bar", "DEVICE:N", config.bar, "use the memory of a PCI card's BAR"),
 		VALUE("below", "ADDRESS", config.below, "end at or below this address, such as 4G"),
 		FLAG("contiguous", config.contiguous, "fail rather than accept it in pieces"),
 		FLAG("huge", config.huge, "let its buffers be mapped with huge pages"),
 		VALUE("node", "N", config.node, "take memory from this NUMA node or fail"),
+		VALUE("region", "NAME", config.region, "use this child of /reserved-memory"),
+		FLAG("reserved", config.reserved, "with --at: use what memmap= has set aside"),
 	},
-	.details = "Only an administrator may add a pool. Its number is printed.\n",
+	.details = "Only an administrator may add a pool. Its number is printed. With --region or\n"
+		   "--bar, SIZE may be left out to take all of it. 'buddyctl doctor' lists the\n"
+		   "regions of the device tree that could be pools.\n",
 	.examples = "sudo buddyctl add-pool 512M --huge --below 4G\n"
-		    "sudo buddyctl add-pool 16M --at 0x20000000\n",
+		    "sudo buddyctl add-pool 16M --at 0x20000000\n"
+		    "sudo buddyctl add-pool --region frames@38000000\n"
+		    "sudo buddyctl add-pool 1G --at 4G --reserved\n"
+		    "sudo buddyctl add-pool --bar 0000:03:00.0:2\n",
 };
 
 static int cmd_rm_pool(const struct args *args)

@@ -5,44 +5,65 @@
 
 #include "plan.h"
 
-#define NO_DEVICE	"no PCI or platform device is named '%s'; 'lspci -D' lists names"
-
 static struct config {
 	const char *dma_bits;
 	bool json, reset;
 } config;
 
-/* Its name is "" if there is none. lspci leaves out a domain of zero, so that is allowed too. */
-static struct device look_up(const char *name)
+/* The device that @path in sysfs leads to. Its name is "" if there is none. */
+struct device device_at(const char *path)
+{
+	char link[PATH_MAX + sizeof("/driver")], driver[PATH_MAX];
+	struct device device = {};
+
+	if (!realpath(path, device.folder))
+		return (struct device){};
+	snprintf(device.name, sizeof(device.name), "%s", basename(device.folder));
+	snprintf(link, sizeof(link), "%s/driver", device.folder);
+	if (realpath(link, driver))
+		snprintf(device.driver, sizeof(device.driver), "%s", basename(driver));
+	return device;
+}
+
+/* The same by name. lspci leaves out a domain of zero, so that is allowed too. */
+struct device look_up_device(const char *name)
 {
 	static const char * const prefixes[] = {
 		"pci/devices/", "pci/devices/0000:", "platform/devices/"
 	};
-	char path[PATH_MAX + sizeof("/driver")], driver[PATH_MAX];
 	struct device device = {};
+	char path[PATH_MAX];
 
 	if (!*name || *name == '.' || strchr(name, '/') || strlen(name) > NAME_MAX)
 		die(EXIT_USAGE, NO_DEVICE, name);
-	for (size_t i = 0; i < ARRAY_SIZE(prefixes); i++) {
+	for (size_t i = 0; i < ARRAY_SIZE(prefixes) && !*device.name; i++) {
 		snprintf(path, sizeof(path), "/sys/bus/%s%s", prefixes[i], name);
-		if (!realpath(path, device.folder))
-			continue;
-		snprintf(device.name, sizeof(device.name), "%s", basename(device.folder));
-		snprintf(path, sizeof(path), "%s/driver", device.folder);
-		if (realpath(path, driver))
-			snprintf(device.driver, sizeof(device.driver), "%s", basename(driver));
-		break;
+		device = device_at(path);
 	}
 	return device;
 }
 
 struct device find_device(const char *name)
 {
-	const struct device device = look_up(name);
+	const struct device device = look_up_device(name);
 
 	if (!*device.name)
 		die(EXIT_USAGE, NO_DEVICE, name);
 	return device;
+}
+
+bool device_has(const struct device *device, const char *entry)
+{
+	char path[PATH_MAX + NAME_MAX + 1];
+
+	snprintf(path, sizeof(path), "%s/%s", device->folder, entry);
+	return !access(path, F_OK);
+}
+
+/* The module itself binds a platform device from the device tree. Only PCI ones have a vendor. */
+bool needs_no_driver(const struct device *device)
+{
+	return device_has(device, "of_node") && !device_has(device, "vendor");
 }
 
 static const char *attach_failure(void)
@@ -93,7 +114,7 @@ static int cmd_attach(const struct args *args)
 {
 	const char *name = args->operand[0], *text = config.dma_bits;
 	unsigned int bits = text ? number_arg("--dma-bits", text, 20, 64) : 0;
-	const struct device device = args->setup ? look_up(name) : find_device(name);
+	const struct device device = args->setup ? look_up_device(name) : find_device(name);
 	bool reset = config.reset, failed;
 	struct buddy_dev *dev;
 
@@ -115,6 +136,9 @@ static int cmd_attach(const struct args *args)
 	if (failed && errno == EBUSY)
 		complain("cannot attach %s: its driver, %s, is not a UIO driver", device.name,
 			 device.driver);
+	else if (failed && errno == ENXIO && needs_no_driver(&device))
+		complain("cannot attach %s: %s", device.name,
+			 "it waits for a supplier such as its IOMMU, or the module is too old");
 	else if (failed)
 		complain("cannot attach %s: %s", device.name, attach_failure());
 	buddy_dev_close(dev);
@@ -123,15 +147,17 @@ static int cmd_attach(const struct args *args)
 
 const struct command attach_command = {
 	.name = "attach", .operands = "DEVICE", .run = cmd_attach, .offer = offer_devices,
-	.summary = "let buffers be mapped for a device that has a UIO driver",
+	.summary = "let buffers be mapped for a device that a program drives",
 	.options = {
 		VALUE("dma-bits", "N", config.dma_bits,
 		      "the address bits of the device (usually 32)"),
 		FLAG("reset", config.reset, "reset the device when its driver dies"),
 	},
 	.details = "Only an administrator may attach a device. It is a PCI or platform device,\n"
-		   "named as in sysfs. With --reset, a device that cannot be reset is refused.\n"
-		   "To change an option, detach the device first.\n",
+		   "named as in sysfs, that has a UIO driver. A platform device from the device\n"
+		   "tree may also have no driver; it then gets buddy_dma until it is detached.\n"
+		   "With --reset, a device that cannot be reset is refused. To change an option,\n"
+		   "detach the device first.\n",
 	.examples = "sudo buddyctl attach 0000:03:00.0 --dma-bits 64 --reset\n",
 };
 

@@ -84,12 +84,18 @@ void offer_names(void);
 void offer_pools(void);
 
 /* attach.c */
+#define NO_DEVICE	"no PCI or platform device is named '%s'; 'lspci -D' lists names"
+
 struct device {
 	char folder[PATH_MAX];		/* in sysfs */
 	char name[NAME_MAX + 1];
 	char driver[NAME_MAX + 1];	/* or "" */
 };
 
+struct device device_at(const char *path);
+struct device look_up_device(const char *name);
 struct device find_device(const char *name);
+bool device_has(const struct device *device, const char *entry);
+bool needs_no_driver(const struct device *device);
 
 #endif /* BUDDYCTL_COMMAND_H */

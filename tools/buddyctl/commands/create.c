@@ -8,9 +8,12 @@
 
 #define CACHING_FLAGS	(BUDDY_BUF_UNCACHED | BUDDY_BUF_WRITECOMBINE)
 
+/* Stands for the address of --keep without --at, until the pool can be asked. */
+#define POOL_BASE	UINT64_MAX
+
 static struct config {
-	const char *align, *below, *group, *mode, *node, *owner, *pool;
-	bool exact, uncached, write_combine;
+	const char *align, *at, *below, *group, *mode, *node, *owner, *pool;
+	bool exact, keep, uncached, write_combine;
 } config;
 
 static struct buddy_buf_options read_options(const struct args *args)
@@ -18,7 +21,18 @@ static struct buddy_buf_options read_options(const struct args *args)
 	struct buddy_buf_options options = { .flags = BUDDY_BUF_UNMAPPED };
 	const struct pool_line *last = last_pool(args, config.pool);
 
-	if (config.exact)
+	if (config.keep && !config.pool)
+		die(EXIT_USAGE, "--keep needs --pool");
+	if (config.at && !config.keep)
+		die(EXIT_USAGE, "--at needs --keep");
+	if (config.keep) {
+		options.flags |= BUDDY_BUF_KEEP;
+		options.phys_addr = config.at ? size_arg("--at", config.at, 0, POOL_BASE - 1) :
+				    POOL_BASE;
+	}
+	if (config.at && options.phys_addr % SMALLEST_PAGE)
+		die(EXIT_USAGE, "--at '%s' must be a multiple of a page", config.at);
+	if (config.exact || config.keep)
 		options.flags |= BUDDY_BUF_EXACT;
 	if (config.align)
 		options.align = power_of_two_arg("--align", config.align);
@@ -113,6 +127,11 @@ static const char *shortfall(const struct wish *has, const struct wish *wants)
 		return phrase("is made without --align %s", SIZE_TEXT(b->align));
 	if (b->below && (!a->below || a->below > b->below))
 		return phrase("is made without --below %s", SIZE_TEXT(b->below));
+	if (b->flags & ~a->flags & BUDDY_BUF_KEEP)
+		return "is made without --keep";
+	if (b->flags & BUDDY_BUF_KEEP && a->phys_addr != b->phys_addr &&
+	    a->phys_addr != POOL_BASE && b->phys_addr != POOL_BASE)
+		return phrase("does not start at 0x%" PRIx64, b->phys_addr);
 	return NULL;
 }
 
@@ -132,7 +151,7 @@ static const char *compare(const struct buddy_dev *dev, const struct buddy_buf *
 		has.options = (struct buddy_buf_options){
 			.flags = wants->options.flags, .node = pool.node, .pool = pool.pool,
 			.align = buf->phys_addr & -buf->phys_addr,
-			.below = buf->phys_addr + buf->size,
+			.below = buf->phys_addr + buf->size, .phys_addr = buf->phys_addr,
 		};
 	}
 	has.options.flags |= BUDDY_BUF_POOL | BUDDY_BUF_NODE;
@@ -141,6 +160,20 @@ static const char *compare(const struct buddy_dev *dev, const struct buddy_buf *
 		       (!exact && buf->phys_addr % buf->size)))
 		return exact ? "is made without --exact" : "is made with --exact";
 	return fault;
+}
+
+static void check_kept(const struct wish *wish, const struct pool_line *pool)
+{
+	const struct buddy_pool_request *req = &pool->req;
+	u64 at = wish->options.phys_addr;
+
+	if (!(req->flags & SET_ASIDE_FLAGS))
+		die(EXIT_USAGE, "the pool of line %zu has nothing to keep: %s", pool->line,
+		    "it has none of --region, --reserved and --bar");
+	if (req->flags & BUDDY_POOL_AT && at != POOL_BASE &&
+	    (at - req->at >= req->size || wish->size > req->size - (at - req->at)))
+		die(EXIT_USAGE, "%s at 0x%" PRIx64 " is not inside the pool of line %zu",
+		    SIZE_TEXT(wish->size), at, pool->line);
 }
 
 static void check_place(const struct wish *wish, struct pool_line *pool)
@@ -159,7 +192,10 @@ static void check_place(const struct wish *wish, struct pool_line *pool)
 	if (options->flags & BUDDY_BUF_NODE && req->flags & BUDDY_POOL_NODE &&
 	    options->node != req->node)
 		die(EXIT_USAGE, "the pool of line %zu is on node %u", pool->line, req->node);
-	if (granted > req->size - pool->taken)
+	if (options->flags & BUDDY_BUF_KEEP)
+		check_kept(wish, pool);
+	/* Only the machine knows the size of a whole region or BAR. */
+	if (req->size && granted > req->size - pool->taken)
 		die(EXIT_USAGE, "%s does not fit in the %s that the pool of line %zu has left%s",
 		    SIZE_TEXT(wish->size), SIZE_TEXT(req->size - pool->taken), pool->line,
 		    rounding(wish->size, options));
@@ -194,6 +230,37 @@ static void check_line(const struct args *args, const char *name, struct wish wi
 		die(EXIT_USAGE, "line %zu has created '%s', which %s", first->line, name, fault);
 }
 
+/* What errno means after a failed allocation with these @options. */
+static const char *refusal(const struct buddy_dev *dev, const struct buddy_buf_options *options)
+{
+	switch (options->flags & BUDDY_BUF_KEEP ? errno : 0) {
+	case EPERM:
+		return "only an administrator may use --keep; use sudo";
+	case EOPNOTSUPP:
+		return phrase("only a reserved range, a plain or no-map region or a BAR keeps %s%s",
+			      "its contents", options->flags & CACHING_FLAGS ?
+			      ", and it must have that memory type" : "");
+	case EINVAL:
+		return "the address must be a multiple of the pool's min_block, and of --align";
+	case ERANGE:
+		return options->below ? "that range is not inside the pool and the limit" :
+		       "that range is not inside the pool, which 'buddyctl info' shows";
+	case EBUSY:
+		return "a part of that range is in use; 'buddyctl holders' shows by whom";
+	default:
+		return options->flags & BUDDY_BUF_POOL ? pool_failure(dev, options->pool) :
+		       alloc_failure();
+	}
+}
+
+/* If there is no such pool, the allocation will say so. */
+static u64 pool_base(const struct buddy_dev *dev, u32 pool)
+{
+	struct buddy_info info;
+
+	return buddy_dev_info(dev, pool, &info) ? 0 : info.base;
+}
+
 static struct buddy_buf *new_named(struct buddy_dev *dev, const char *name, u64 size,
 				   const struct buddy_buf_options *options)
 {
@@ -201,8 +268,8 @@ static struct buddy_buf *new_named(struct buddy_dev *dev, const char *name, u64 
 	bool full = !buf && errno == ENOMEM;
 
 	if (!buf)
-		die(EXIT_FAILURE, "cannot allocate %s: %s%s", SIZE_TEXT(size), alloc_failure(),
-		    full ? rounding(size, options) : "");
+		die(EXIT_FAILURE, "cannot allocate %s: %s%s", SIZE_TEXT(size),
+		    refusal(dev, options), full ? rounding(size, options) : "");
 	if (buddy_buf_name(buf, name))
 		die(EXIT_FAILURE, "cannot create '%s': %s", name, name_failure());
 	return buf;
@@ -212,8 +279,7 @@ static int cmd_create(const struct args *args)
 {
 	const char *name = args->operand[0];
 	u64 size = size_arg("size", args->operand[1], 1, UINT64_MAX);
-	const struct buddy_buf_options options = read_options(args);
-	const struct wish wish = { .size = size, .options = options };
+	struct wish wish = { .size = size, .options = read_options(args) };
 	struct buddy_access access = read_access();
 	struct buddy_buf *old, *buf;
 	struct buddy_dev *dev;
@@ -223,7 +289,11 @@ static int cmd_create(const struct args *args)
 		check_line(args, name, wish);
 		return 0;
 	}
+	if (lacks_pool(last_pool(args, config.pool), name))
+		return EXIT_FAILURE;
 	dev = open_device(args->device, 0);
+	if (wish.options.phys_addr == POOL_BASE)
+		wish.options.phys_addr = pool_base(dev, wish.options.pool);
 
 	/* Look first, so that a full pool cannot hide a name that is bad or taken. */
 	old = buddy_buf_open(dev, name, BUDDY_BUF_UNMAPPED);
@@ -238,7 +308,7 @@ static int cmd_create(const struct args *args)
 		    "the name is taken by a buffer", old->phys_addr, fault,
 		    "'buddyctl rm' removes it");
 
-	buf = old ?: new_named(dev, name, size, &options);
+	buf = old ?: new_named(dev, name, size, &wish.options);
 	if (access.flags && buddy_dev_access(dev, name, &access)) {
 		const char *why = errno == EPERM ? "only an administrator may" : strerror(errno);
 
@@ -257,9 +327,11 @@ const struct command create_command = {
 	.summary = "allocate a named buffer",
 	.options = {
 		VALUE("align", "SIZE", config.align, "align its addresses to this power of two"),
+		VALUE("at", "ADDRESS", config.at, "with --keep: its address (the pool's base)"),
 		VALUE("below", "ADDRESS", config.below, "end at or below this address, such as 4G"),
 		FLAG("exact", config.exact, "round up to min_block, not to a power of two"),
 		VALUE("group", "GROUP", config.group, "the group of the name"),
+		FLAG("keep", config.keep, "with --pool: keep what firmware left in the memory"),
 		VALUE("mode", "OCTAL", config.mode, "who may open it, as for chmod (600)"),
 		VALUE("node", "N", config.node, "take memory from this NUMA node or fail"),
 		VALUE("owner", "USER", config.owner, "the owner of the name"),
@@ -270,7 +342,9 @@ const struct command create_command = {
 	},
 	.details = "The buffer lasts until it is removed. --align and --below apply to its\n"
 		   "physical address and to every DMA address that it gets. A name is 1 to 63 of\n"
-		   "A-Z a-z 0-9 _ . - and does not start with -.\n",
+		   "A-Z a-z 0-9 _ . - and does not start with -. Only an administrator may use\n"
+		   "--keep, which implies --exact and needs a pool of memory that is set aside.\n",
 	.examples = "buddyctl create frame 3M --exact\n"
-		    "sudo buddyctl create ring 64K --below 4G --group video --mode 660\n",
+		    "sudo buddyctl create ring 64K --below 4G --group video --mode 660\n"
+		    "sudo buddyctl create splash 8M --pool 1 --keep\n",
 };

@@ -64,6 +64,9 @@ static void examine_pool(const struct buddy_dev *dev, u32 pool)
 		report(FINE, "pool %u is %s in one piece, with %s free", pool,
 		       SIZE_TEXT(info->total), SIZE_TEXT(info->free + info->cached));
 	}
+	if (info->features & BUDDY_POOL_PAGELESS)
+		report(NOTE, "pool %u serves only requests that name it, as with --pool %u", pool,
+		       pool);
 	if (info->retired)
 		report(NOTE, "pool %u has retired %s of bad memory, which no buffer can span", pool,
 		       SIZE_TEXT(info->retired));
@@ -79,7 +82,7 @@ static void examine_pools(const struct buddy_dev *dev)
 
 	for_each_pool(info, dev) {
 		examine_pool(dev, info.pool);
-		room |= info.free || info.cached;
+		room |= !(info.features & BUDDY_POOL_PAGELESS) && (info.free || info.cached);
 	}
 	if (room)
 		return;
@@ -110,10 +113,12 @@ static int cmd_doctor(const struct args *args)
 		examine_pools(dev);
 		examine_heaps(dev);
 	}
-	if (name)
+	if (name) {
 		examine_device(&device, dev);
-	else
+	} else {
+		examine_regions(dev);
 		examine_iommu();
+	}
 	buddy_dev_close(dev);
 	return problems ? EXIT_FAILURE : 0;
 }
@@ -123,6 +128,7 @@ const struct command doctor_command = {
 	.summary = "find what keeps buffers from working",
 	.details = "Each problem comes with the command that cures it, and makes the exit status\n"
 		   "1. The doctor itself changes nothing. With a DEVICE, it also checks that\n"
-		   "device's driver, IOMMU and attachment, and which pools it can reach.\n",
+		   "device's driver, IOMMU and attachment, and which pools it can reach. Without\n"
+		   "one, it lists the device tree's reserved regions that could be pools.\n",
 	.examples = "buddyctl doctor 0000:03:00.0\n",
 };

@@ -17,7 +17,11 @@ const char *module_name(void);
 /* doctor_module.c */
 struct buddy_dev *examine_module(const char *path);
 
+/* doctor_regions.c */
+void examine_regions(const struct buddy_dev *dev);
+
 /* doctor_dma.c */
+bool has_kernel_driver(const struct device *device);
 void examine_iommu(void);
 void examine_device(const struct device *device, const struct buddy_dev *dev);
 

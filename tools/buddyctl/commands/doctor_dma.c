@@ -2,7 +2,6 @@
 /* Whether a device can do DMA to the pools. */
 
 #include <glob.h>
-#include <unistd.h>
 
 #include "doctor.h"
 
@@ -34,12 +33,10 @@ static bool is_pci(const struct device *device)
 	return *first_line("%s/vendor", device->folder);
 }
 
-static bool has_uio_node(const struct device *device)
+/* One other than a UIO driver and the module's own, which leave the device to a program. */
+bool has_kernel_driver(const struct device *device)
 {
-	char path[PATH_MAX + sizeof("/uio")];
-
-	snprintf(path, sizeof(path), "%s/uio", device->folder);
-	return !access(path, F_OK);
+	return *device->driver && strcmp(device->driver, "buddy_dma") && !device_has(device, "uio");
 }
 
 static void examine_reach(const struct buddy_dev *dev, const struct buddy_device *device)
@@ -96,7 +93,7 @@ static void examine_unattached(const struct device *device)
 {
 	const char *driver = is_pci(device) ? "uio_pci_generic" : "uio_pdrv_genirq";
 
-	if (*device->driver && !has_uio_node(device)) {
+	if (has_kernel_driver(device)) {
 		report(NOTE, "%s has the driver %s, so it cannot be attached: %s", device->name,
 		       device->driver, "give a kernel driver a dma-buf, and VFIO a mapping");
 		return;
@@ -104,7 +101,7 @@ static void examine_unattached(const struct device *device)
 	if (translates(first_line("%s/iommu_group/type", device->folder)))
 		report(PROBLEM, "an IOMMU translates for %s, so it cannot use physical addresses",
 		       device->name);
-	if (!*device->driver) {
+	if (!*device->driver && !needs_no_driver(device)) {
 		report(PROBLEM, "%s has no UIO driver", device->name);
 		report(CURE, "sudo modprobe %s", driver);
 		report(CURE, "echo %s | sudo tee %s/driver_override", driver, device->folder);

@@ -8,6 +8,17 @@ static struct config {
 	bool json, svg;
 } config;
 
+/* Only a pool of memory that was set aside has these fields. */
+static void print_kind(u64 features, bool json)
+{
+	const char *kind = features & BUDDY_POOL_BAR ? "bar" :
+			   features & BUDDY_POOL_REGION ? "region" : "reserved";
+
+	printf(json ? "\"kind\": \"%s\", \"pageless\": %d, \"write_combine\": %d, " :
+	       "kind          %s\npageless      %d\nwrite_combine %d\n", kind,
+	       !!(features & BUDDY_POOL_PAGELESS), !!(features & BUDDY_POOL_WRITECOMBINE));
+}
+
 static void print_pool(const struct buddy_info *info, bool json)
 {
 	const struct {
@@ -47,6 +58,8 @@ static void print_pool(const struct buddy_info *info, bool json)
 			printf(fields[i].kind == COUNT ? "%-13s %" PRIu64 "\n" :
 			       "%-13s 0x%" PRIx64 "\n", fields[i].name, fields[i].value);
 	}
+	if (info->features & SET_ASIDE_FLAGS)
+		print_kind(info->features, json);
 	if (!json) {
 		printf("%-13s ", "free_blocks");
 		print_free_blocks(info);
@@ -75,7 +88,8 @@ static void print_heap_json(const struct buddy_dma_heap *heap)
 {
 	fputs("\n  {\"name\": ", stdout);
 	put_json_string(heap->name);
-	printf(", \"pool\": %s", heap->flags & BUDDY_ALLOC_POOL ? phrase("%u", heap->pool) : "null");
+	printf(", \"pool\": %s",
+	       heap->flags & BUDDY_ALLOC_POOL ? phrase("%u", heap->pool) : "null");
 	printf(", \"below\": %s",
 	       heap->flags & BUDDY_ALLOC_BELOW ? phrase("%" PRIu64, (u64)heap->below) : "null");
 	printf(", \"uncached\": %d, \"write_combine\": %d, \"orphan\": %d}",

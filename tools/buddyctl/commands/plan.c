@@ -27,3 +27,12 @@ struct pool_line *last_pool(const struct args *args, const char *pool)
 		die(EXIT_USAGE, "--pool last needs an add-pool line before it");
 	return &args->setup->pools[args->setup->nr_pools - 1];
 }
+
+/* In the second pass: whether the line about @name must be left out, as its card is absent. */
+bool lacks_pool(const struct pool_line *last, const char *name)
+{
+	if (!last || last->req.pool != NO_POOL)
+		return false;
+	complain("leaving out '%s', because line %zu has made no pool", name, last->line);
+	return true;
+}

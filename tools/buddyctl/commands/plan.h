@@ -41,7 +41,7 @@ struct setup {
 	bool checking;			/* this is the first pass */
 	bool check_only;		/* there will be no second */
 	size_t line;			/* the number of the current one */
-	/* Its add-pool lines; in the second pass all of them, and then one of no bytes. */
+	/* Its add-pool lines; in the second pass all of them, and then one numbered zero. */
 	struct pool_line pools[MAX_ADDED_POOLS + 1];
 	size_t nr_pools;		/* how many this pass has seen */
 	struct symbols subjects;	/* the buffers, devices and heaps that it names */
@@ -55,5 +55,6 @@ static inline bool is_checking(const struct args *args)
 
 const struct wish *earlier_wish(struct setup *setup, const char *subject, struct wish wish);
 struct pool_line *last_pool(const struct args *args, const char *pool);
+bool lacks_pool(const struct pool_line *last, const char *name);
 
 #endif /* BUDDYCTL_PLAN_H */

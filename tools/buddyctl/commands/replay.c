@@ -34,7 +34,7 @@ static void rebase(struct buddy_info *info, u64 min_block)
 	}
 }
 
-/* A request may be served from any pool, so the counts are those of all together. */
+/* A request may be served from any pool that has pages, so the counts are those of all such. */
 static struct buddy_info sum_pools(const struct buddy_dev *dev)
 {
 	struct buddy_info sum = pool_info(dev, 0);
@@ -42,6 +42,8 @@ static struct buddy_info sum_pools(const struct buddy_dev *dev)
 	for (u32 pool = 1; pool < sum.nr_pools; pool++) {
 		struct buddy_info info = pool_info(dev, pool);
 
+		if (info.features & BUDDY_POOL_PAGELESS)
+			continue;
 		rebase(&sum, info.min_block);
 		rebase(&info, sum.min_block);
 		sum.failures += info.failures;

@@ -187,7 +187,7 @@ static struct script check_file(const char *path, const struct args *args)
 	return script;
 }
 
-/* A line that fails ends the run, unless it returns: no other line depends on such a one. */
+/* A line that fails ends the run, unless it returns: then only lines that need it fail too. */
 static int cmd_setup(const struct args *args)
 {
 	struct setup setup = { .checking = true, .check_only = config.check };
@@ -222,7 +222,8 @@ const struct command setup_command = {
 		   "'--pool last' means the pool of the last add-pool line. A backslash continues\n"
 		   "a line. All lines are checked before any is run. What exists as described is\n"
 		   "kept, and a buffer or heap that differs is an error. If a device cannot be\n"
-		   "attached, the other lines still run, and the exit status is 1.\n",
+		   "attached or its BAR cannot be a pool, the lines that do not need it still\n"
+		   "run, and the exit status is 1.\n",
 	.examples = "buddyctl setup --check my.conf\n"
 		    "sudo buddyctl setup\n",
 };
