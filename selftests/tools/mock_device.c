@@ -141,6 +141,15 @@ static int next_name(struct buddy_name *entry)
 	return -1;
 }
 
+static int open_name(struct buddy_name *entry)
+{
+	errno = ENOENT;
+	if (strcmp(entry->name, names[1].name))
+		return -1;
+	*entry = names[1];
+	return 0;
+}
+
 static int next_heap(struct buddy_dma_heap *entry)
 {
 	for (size_t i = 0; getenv("MOCK_HEAPS") && i < ARRAY_SIZE(heaps); i++) {
@@ -172,8 +181,7 @@ int __wrap_ioctl(int fd, unsigned long request, void *arg)
 	case BUDDY_IOC_NAME:
 		return 0;
 	case BUDDY_IOC_OPEN:
-		errno = ENOENT;
-		return -1;
+		return open_name(arg);
 	default:
 		errno = ENOTTY;
 		return -1;

@@ -82,6 +82,11 @@ for cause in '1 use sudo' '16 is in use' '19 card of that pool was removed' '22 
 		mock create a 4K --pool 1 --keep
 done
 
+# A mapping of an empty file faults as that of a removed card does.
+: >"$tmp/empty"
+fails 'reading from a card that is gone' 1 'its card was removed' \
+	build/selftests/tools/helpers/buddyctl-mock read z --device "$tmp/empty"
+
 # on_board COMMAND...: run the mock with $tmp/sys in the place of /sys.
 on_board()
 {

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /* The commands on named buffers: ls, read, write and rm. */
 
+#include <signal.h>
 #include <unistd.h>
 
 #include "command.h"
@@ -61,6 +62,15 @@ const struct command ls_command = {
 	.examples = "buddyctl ls --json | jq .buffers[0].phys_addr\n",
 };
 
+static void memory_gone(int number)
+{
+	static const char text[] = "buddyctl: the memory is bad, or its card was removed\n";
+
+	(void)number;
+	(void)!write(STDERR_FILENO, text, sizeof(text) - 1);
+	_exit(EXIT_FAILURE);
+}
+
 /* The buffer's bytes are those that were asked for, like a file's. */
 static struct buddy_buf *open_at_offset(const struct args *args, unsigned int flags, u64 *offset)
 {
@@ -71,6 +81,10 @@ static struct buddy_buf *open_at_offset(const struct args *args, unsigned int fl
 		die(EXIT_FAILURE, "cannot open '%s': %s", args->operand[0], name_failure());
 	buddy_dev_close(dev);
 	*offset = size_arg("--offset", config.offset ?: "0", 0, buf->requested);
+	/* Only an access shows that a card is gone, and write() would blame the output for it. */
+	signal(SIGBUS, memory_gone);
+	if (*offset < buf->requested)
+		(void)((volatile const u8 *)buf->data)[*offset];
 	return buf;
 }
 

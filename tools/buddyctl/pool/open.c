@@ -69,8 +69,6 @@ const char *name_failure(void)
 		return "the name is taken; 'buddyctl rm' removes it";
 	case EACCES:
 		return "it belongs to another user";
-	case ENODEV:
-		return "its memory was on a card that has been removed";
 	case ENODATA:
 		return "it is an empty file; 'truncate -s' gives it a buffer";
 	case EINVAL:
