@@ -33,10 +33,10 @@ done
 while IFS='|' read -r line cause; do
 	fails "$line" 2 "conf:2: $cause" with "add-pool 1M\n$line"
 done <<'END'
-rm a|a line starts with add-pool, attach or create, not with 'rm'
-setup|a line starts with add-pool, attach or create, not with 'setup'
-sudo|a line starts with add-pool, attach or create, not with 'sudo'
-\e[2J 1|a line starts with add-pool, attach or create, not with '\x1b[2J'
+rm a|a line starts with add-pool, add-heap, attach or create, not with 'rm'
+setup|a line starts with add-pool, add-heap, attach or create, not with 'setup'
+sudo|a line starts with add-pool, add-heap, attach or create, not with 'sudo'
+\e[2J 1|a line starts with add-pool, add-heap, attach or create, not with '\x1b[2J'
 add-pool|add-pool needs SIZE
 add-pool 1M huge|unexpected argument 'huge'
 add-pool 1M --hugh|add-pool has no option '--hugh'
@@ -58,6 +58,21 @@ create a 1 --mode 888|--mode '888' must be octal
 create a 1 --mode 1640|--mode '1640' must be octal
 create a 1 --owner no.body|there is no user 'no.body'
 create a 1 --group no.body|there is no group 'no.body'
+add-pool 1M --reserved|--reserved needs --at
+add-pool --at 1G --reserved|add-pool needs SIZE
+add-pool --region a --at 1G|choose one of --at, --bar and --region
+add-pool --region=|--region needs a name
+add-pool --bar 0000:03:00.0|--bar '0000:03:00.0' must be DEVICE:NUMBER
+add-pool --bar 03:00.0:6|the BAR '6' must be a whole number from 0 to 5
+create a 1 --keep|--keep needs --pool
+create a 1 --pool 1 --at 1G|--at needs --keep
+create a 1 --pool 1 --keep --at 5|--at '5' must be a multiple of a page
+create a 1 --pool last --keep|the pool of line 1 has nothing to keep
+add-heap a/b|'a/b' cannot name a heap
+add-heap .a|'.a' cannot name a heap
+add-heap buddy|/dev/dma_heap/buddy is the module's own heap
+add-heap a --uncached --write-combine|choose one of
+add-heap a --below 4|--below '4' must be at least 4K
 END
 
 while IFS='|' read -r lines cause; do
@@ -73,9 +88,21 @@ add-pool 1M --node 0\ncreate a 1 --pool last --node 1|2: the pool of line 1 is o
 add-pool 1M --at 4G\ncreate a 1 --pool last --below 4G|2: 1 from 0x100000000 cannot end below
 add-pool 2M --at 1G\nadd-pool 2M --at 1025M|2: the pool overlaps that of line 1
 create a \\\n1\n\ncreate b 4Q|4: size '4Q'
+add-pool --region a 1M\ncreate a 2M --pool last|2: 2M does not fit in the 1M
+add-pool 2M --at 1G --reserved\ncreate a 2M --pool last --keep --at 1025M|2: 2M at 0x40100000 is not inside the pool of line 1
+add-pool 2M --at 1G --reserved\ncreate a 1 --pool last --keep --at 1023M|2: 1 at 0x3ff00000 is not inside
+create a 1 --pool 1\ncreate a 1 --pool 1 --keep|2: line 1 has created 'a', which is made without --keep
+create a 1 --pool 1 --keep --at 1G\ncreate a 1 --pool 1 --keep --at 2G|2: line 1 has created 'a', which does not start at 0x80000000
+add-heap a\nadd-heap a --pool 0|2: line 1 has added the heap 'a', which has no --pool, where this line has --pool 0
+add-heap --below 4096 k\nadd-heap k|2: line 1 has added the heap 'k', which has --below 0x1000, where this line has no
+add-heap a --uncached\nadd-heap a|2: line 1 has added the heap 'a', which is --uncached, not cached
+add-pool 1M\nadd-heap a --pool last\nadd-pool 1M\nadd-heap a --pool last|4: line 2 has added the heap 'a', which has another pool
+add-pool 1M --at 4G\nadd-heap a --pool last --below 4G|2: the pool of line 1 has no memory below 0x100000000
 END
 prints 'lines that just fit' '' with 'add-pool 96M --at 1G --below 1120M\nadd-pool 2M --at 1120M
 add-pool 96M\ncreate a 96M --exact --pool last\ncreate a 96M --exact --pool last --mode 660'
+prints 'the names of real heaps' '' with 'add-heap linux,cma\nadd-heap linux,cma\ncreate reserved 1
+add-heap reserved\nadd-heap vidbuf_cached\nadd-heap system-uncached-dma32 --uncached --below 4 G'
 prints 'a continued line' '' with 'create a 96M --exact \\ \r\n # why \\\n  --mode 660\n# c:\\\ncreate b 1'
 for line in '--mode 660 b 4K' '--mode=660 --align 4 K b 4 K' '--align 4096 k 1M' \
 	'--mode 660 m --below 4 G 1M' '--below 4 G --align 4096 k 1M'; do
@@ -84,6 +111,8 @@ for line in '--mode 660 b 4K' '--mode=660 --align 4 K b 4 K' '--align 4096 k 1M'
 done
 absent="buddyctl: $tmp/conf:1: warning: no PCI or platform device is named 'ff:1f.6'; 'lspci -D' lists names"
 prints 'an absent card is a warning' "$absent" with 'attach ff:1f.6 --reset'
+prints 'also for a pool' "$absent" with 'add-pool --bar ff:1f.6:2'
+prints 'a whole region may have any size' '' with 'add-pool --region a@1\ncreate a 3T --pool last --keep'
 for again in '--dma-bits 32|with --dma-bits 64' '--dma-bits 64 --reset|without --reset'; do
 	with "attach ff:1f.6 --dma-bits 64\nattach 0000:ff:1f.6 ${again%|*}" 2>"$tmp/errors"
 	is "attached again with ${again%|*}" '2 1' \
