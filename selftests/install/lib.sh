@@ -8,6 +8,9 @@ exec </dev/null > >(sed -u 's/WARNING:/Warning:/') 2>&1
 export HOME=/root PATH=/usr/local/bin:/usr/sbin:/usr/bin
 . selftests/lib/guest.sh
 
+# QEMU translates a program anew for each address that it is loaded at.
+echo 0 >/proc/sys/kernel/randomize_va_space
+
 # Every file but logs and bookkeeping, and what the shared lists say of the project.
 inventory()
 {
