@@ -13,6 +13,12 @@
 #define MOUNT		"/tmp/buddyfs/"
 #define DEBUGFS		"/sys/kernel/debug/buddy/"
 
+#if defined(__x86_64__) || defined(__i386__)
+#define IS_X86		true
+#else
+#define IS_X86		false
+#endif
+
 const char *sized(uint64_t bytes, const char *more);
 int load(const char *params);
 int unload(void);

@@ -25,6 +25,8 @@
 #define GB		(1024 * MB)
 #define PAGE		((uint64_t)getpagesize())
 #define HUGE_PAGE	(PAGE / sizeof(uint64_t) * PAGE)
+/* A 32-bit kernel numbers a file's pages with 32 bits, and answers EFBIG beyond them. */
+#define LARGEST_FILE	(sizeof(long) == 8 ? INT64_MAX : UINT32_MAX * PAGE)
 #define HEAP		"/dev/dma_heap/buddy"
 #define RW		(PROT_READ | PROT_WRITE)
 

@@ -101,7 +101,7 @@ UML   amd64   -
 X86   amd64   -                    ttyS0   2 qemu-system-x86 qemu-system-x86_64
 ARM64 arm64   aarch64-linux-gnu-   ttyAMA0 2 qemu-system-arm qemu-system-aarch64 -M virt -cpu cortex-a76
 ARM   armhf   arm-linux-gnueabihf- ttyAMA0 1 qemu-system-arm qemu-system-arm -M virt,highmem=off -cpu cortex-a15
-RISCV riscv64 riscv64-linux-gnu-   ttyS0   2 -               qemu-system-riscv64 -M virt -cpu rv64,svpbmt=on
+RISCV riscv64 riscv64-linux-gnu-   ttyS0   1 -               qemu-system-riscv64 -M virt -cpu rv64,svpbmt=on
 '
 
 # architecture_of KERNEL-FOLDER: set a variable for each column of that kernel's row.

@@ -48,5 +48,6 @@ TEST_F(pool, bookkeeping_is_charged_to_the_cgroup)
 	before = atoll(read_file(CGROUP "buddy/memory.current"));
 	for (int i = 0; i < handles; i++)
 		open_name(self->fd, "a");
-	ASSERT_GT(atoll(read_file(CGROUP "buddy/memory.current")), before + handles * 64);
+	ASSERT_GT(atoll(read_file(CGROUP "buddy/memory.current")),
+		  before + handles * 8 * sizeof(long));
 }

@@ -104,12 +104,12 @@ TEST_F(pool, the_user_who_is_charged_can_remove_a_name_that_another_gave)
 	ASSERT_EQ(IN_CHILD(become(1000); CHECK(!name_call(fd, BUDDY_IOC_REMOVE, "a", 0))), 0);
 }
 
-/* Opening one large buffer again and again uses up a file's 2^44 bytes of offsets. */
+/* Opening one large buffer again and again uses up a file's 2^44 or 2^32 bytes of offsets. */
 TEST_F(large, offsets_wrap_around_those_in_use)
 {
 	struct buddy_alloc buffer = alloc(self->fd, info(self->fd).largest_free);
 	struct buddy_name middle, again;
-	uint64_t opens = 1;
+	uint64_t opens = 1, offsets = 1ULL << (sizeof(long) == 8 ? 44 : 32);
 	int ret;
 
 	ASSERT_EQ(name_call(self->fd, BUDDY_IOC_NAME, "a", buffer.handle), 0);
@@ -117,7 +117,7 @@ TEST_F(large, offsets_wrap_around_those_in_use)
 	while (!(ret = name_call(self->fd, BUDDY_IOC_OPEN, "a", 0)))
 		opens++;
 	ASSERT_EQ(ret, -ENOSPC);
-	ASSERT_EQ(opens + 1, ((1ULL << 44) - 2 * PAGE) / (buffer.size + PAGE));
+	ASSERT_EQ(opens + 1, (offsets - 2 * PAGE) / (buffer.size + PAGE));
 
 	ASSERT_EQ(release(self->fd, middle.handle), 0);
 	again = open_name(self->fd, "a");

@@ -1,17 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
-/* Write-combined and uncached buffers, on x86 and arm64. */
+/* Write-combined and uncached buffers. */
 
 #include <sys/uio.h>
 
 #include "guest_test.h"
 
 #define SIZE	(16 * PAGE)
-
-#ifdef __aarch64__
-#define IS_X86	false
-#else
-#define IS_X86	true
-#endif
 
 FIXTURE(buffer) {
 	int fd;

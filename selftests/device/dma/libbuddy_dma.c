@@ -97,12 +97,10 @@ TEST_F(heap, may_be_uncached_or_lie_below_an_address)
 	self->options.below = info(buddy_dev_fd(self->dev)).base + 64 * KB;
 	heap = buddy_heap_create(self->dev, &self->options);
 	entry.address = (uintptr_t)buddy_heap_alloc(heap, 64 * KB);
-#ifdef __aarch64__
-	if (edu_now(self->dev).features & BUDDY_DEVICE_COHERENT) {
+	if (!IS_X86 && edu_now(self->dev).features & BUDDY_DEVICE_COHERENT) {
 		ASSERT_EQ(entry.address ? 0 : errno, EOPNOTSUPP);
 		return;
 	}
-#endif
 	ASSERT_EQ(driver(TEST_USER_TYPE, &entry), 0);
 	ASSERT_EQ(entry.value, TEST_WRITECOMBINE);
 	ASSERT_EQ(buddy_heap_alloc(heap, 1) ? 0 : errno, ENOMEM);

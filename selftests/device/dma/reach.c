@@ -82,9 +82,5 @@ TEST_F(both, an_uncached_buffer_is_not_bounced_through_the_caches)
 	int dmabuf = export(self->fd, alloc_as(self->fd, high).handle);
 
 	load_driver();
-#ifdef __aarch64__
-	ASSERT_EQ(import_as(dmabuf, TEST_READS), -EOPNOTSUPP);
-#else
-	ASSERT_EQ(import_as(dmabuf, TEST_READS), 0);
-#endif
+	ASSERT_EQ(import_as(dmabuf, TEST_READS), IS_X86 ? 0 : -EOPNOTSUPP);
 }

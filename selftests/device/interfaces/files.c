@@ -83,7 +83,7 @@ TEST_F(fs, truncate_and_fallocate_make_an_exact_zeroed_buffer)
 	ASSERT_EQ(name_call(self->fd, BUDDY_IOC_OPEN, "b", 0), -ENODATA);
 	ASSERT_EQ(listxattr(MOUNT "b", names, sizeof(names)), 0);
 	ASSERT_EQ(result(ftruncate(file, 5 * MB)), -ENOSPC);
-	ASSERT_EQ(result(ftruncate(file, INT64_MAX)), -ENOSPC);
+	ASSERT_EQ(result(ftruncate(file, LARGEST_FILE)), -ENOSPC);
 	ASSERT_EQ(result(fallocate(file, FALLOC_FL_KEEP_SIZE, 0, 1)), -EOPNOTSUPP);
 	ASSERT_EQ(info(self->fd).granted, 0);
 
@@ -125,7 +125,7 @@ TEST_F(fs, read_write_seek_and_sync)
 	ASSERT_EQ(read(file, two, 2), 0);
 	ASSERT_EQ(pread(file, two, 2, GB), 0);
 	ASSERT_EQ(lseek(file, 0, SEEK_HOLE), SIZE);
-	ASSERT_EQ(result(pread(file, (void *)PAGE, 1, 0)), -EFAULT);
+	ASSERT_EQ(result(pread(file, (void *)(uintptr_t)PAGE, 1, 0)), -EFAULT);
 	ASSERT_EQ(msync(memory, SIZE, MS_SYNC), 0);
 	ASSERT_EQ(fsync(file), 0);
 	ASSERT_EQ(fsync(open(MOUNT, O_RDONLY)), 0);
