@@ -2,12 +2,13 @@
 #
 # Probes for compat.h. Distributions backport features, so the version does not tell.
 
-ifeq ($(shell [ $$(($(VERSION) * 1000 + $(PATCHLEVEL))) -lt 5015 ] && echo old),old)
-$(error buddy needs Linux 5.15 or later, and this is $(VERSION).$(PATCHLEVEL))
-endif
-
 # $(call buddy-has,WORD,FILE): not empty if that file of the kernel has the word.
 buddy-has = $(shell grep -lsw '$1' $(srctree)/$2)
+
+# A kernel from before ID-mapped mounts lacks more than compat.h makes up for.
+ifneq ($(call buddy-has,generic_permission.struct inode,include/linux/fs.h),)
+$(error this kernel is too old for buddy, which needs Linux 5.15 or later, or RHEL 9's 5.14)
+endif
 
 # $(call buddy-probe,FEATURE,WORD,HEADER): define BUDDY_NO_FEATURE unless the header has the word.
 buddy-probe = $(if $(call buddy-has,$2,include/linux/$3),,-DBUDDY_NO_$1)
