@@ -1,17 +1,48 @@
 # SPDX-License-Identifier: GPL-2.0-only OR MIT
 
+# With KERNEL_SRC, O and the toolchain on the command line mean what they mean to the kernel.
+# Otherwise they are for the tools alone. KDIR outranks a KERNEL_SRC in the environment.
+ifneq ($(if $(KDIR),$(filter command,$(origin KERNEL_SRC)),$(KERNEL_SRC)),)
+KDIR := $(or $(O),$(KBUILD_OUTPUT),$(KERNEL_SRC))
+KERNEL_TREE := $(KERNEL_SRC)
+FOR_KBUILD := CC LD AR NM OBJCOPY STRIP
+else
 KDIR ?= /lib/modules/$(shell uname -r)/build
+TOOLS_BUILD := $(O)
+endif
+TOOLS_BUILD := $(or $(TOOLS_BUILD),$(CURDIR)/build/tools)
 MODULE_BUILD ?= $(CURDIR)/build/host
 export KDIR MODULE_BUILD
 
-all: module tools	## the module and the tools
+# buddy.ko keeps its name for insmod, so any other name to install it under is a second build.
+NAME = $(shell tools/packaging/module-name '$(KDIR)')
+TO_INSTALL = $(MODULE_BUILD)$(addprefix -,$(filter-out buddy,$(NAME)))
 
-module:			## build/host/module/buddy.ko, against KDIR
-	@tools/guest/kbuild '$(KDIR)' '$(MODULE_BUILD)'
-	@$(MAKE) -sC tools/packaging renamed KDIR='$(abspath $(KDIR))'
+# $(call kbuild,FOLDER). The kernel's Makefile would ignore these variables in the environment.
+kbuild = tools/guest/kbuild '$(or $(KERNEL_TREE),$(KDIR))' '$1' \
+	$(if $(KERNEL_TREE),O='$(abspath $(KDIR))') \
+	$(foreach v,$(FOR_KBUILD) MODLIB DEPMOD, \
+		$(if $(filter command,$(origin $v)),'$v=$(subst ','\'',$($v))'))
+
+# Yocto's module class names no target, and the compiler that it passes has no C library.
+ifeq ($(origin KERNEL_PATH),command line)
+.DEFAULT_GOAL := module
+endif
+
+all: module tools	## the module and the tools; for a board: KERNEL_SRC, ARCH, CROSS_COMPILE
+	@cd tools && packaging/same-machine '$(abspath $(MODULE_BUILD))/module/buddy.ko' \
+		'$(TOOLS_BUILD)/buddyctl'
+
+module:			## build/host/module/buddy.ko, against KDIR or KERNEL_SRC
+	@$(call kbuild,$(MODULE_BUILD))
+	@[ $(NAME) = buddy ] || $(call kbuild,$(TO_INSTALL)) BUDDY_NAME=$(NAME)
+ifdef KERNEL_TREE
+	@# Yocto looks for it here.
+	@cp '$(TO_INSTALL)/Module.symvers' .
+endif
 
 tools:			## libbuddy and buddyctl, in build/tools
-	@$(MAKE) -C tools
+	@$(MAKE) -C tools O='$(TOOLS_BUILD)'
 
 demo:			## watch a pool split and merge in a guest; TRACE=file, PARAMS=..., KERNEL=6.1
 	@tools/guest/demo $(if $(TRACE),'$(TRACE)')
@@ -44,17 +75,24 @@ docs:			## the manual, in build/docs
 deb:			## Debian packages, in build/deb
 	@tools/packaging/deb
 
+rpm:			## RPM packages, in build/rpm
+	@tools/packaging/rpm
+
 install: all		## module, tools and udev rule, under PREFIX and DESTDIR
 uninstall:		## remove them again
 install uninstall:
-	@$(MAKE) -C tools $@
+	@$(MAKE) -C tools $@ O='$(TOOLS_BUILD)'
 	@$(MAKE) -C tools/packaging $@ KDIR='$(abspath $(KDIR))'
 
+modules_install: module	## the module alone, by the kernel's rules, under INSTALL_MOD_PATH
+	@$(call kbuild,$(TO_INSTALL)) BUDDY_NAME=$(NAME) $@ \
+		INSTALL_MOD_PATH='$(or $(INSTALL_MOD_PATH),$(DESTDIR))'
+
 clean:			## remove build/; guest kernels stay in ~/.cache/buddy
-	rm -rf build
+	rm -rf build Module.symvers
 
 help:			## this list
-	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 14
+	@sed -n 's/^\([a-z_-]*\):.*## /\1\t/p' Makefile | expand -t 17
 
 .PHONY: all module tools demo shell test verify soak kunit test-install lint bench docs deb
-.PHONY: list-jobs install uninstall clean help
+.PHONY: rpm list-jobs install uninstall modules_install clean help

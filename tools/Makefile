@@ -6,6 +6,10 @@ TOP := ..
 # Absolute, as the guests' builds give it: dependencies are recorded under this spelling.
 O ?= $(abspath $(TOP)/build/tools)
 CFLAGS ?= -O2 -g
+ifneq ($(CROSS_COMPILE),)
+CC := $(if $(filter default undefined,$(origin CC)),$(CROSS_COMPILE)gcc,$(CC))
+AR := $(if $(filter default undefined,$(origin AR)),$(CROSS_COMPILE)ar,$(AR))
+endif
 OBJCOPY ?= $(shell $(CC) -print-prog-name=objcopy)
 
 PREFIX ?= /usr/local
@@ -42,7 +46,18 @@ all: $(addprefix $(O)/,buddyctl buddyctl.1 libbuddy.a $(SONAME) libbuddy.so)
 $(LIB_OBJECTS): BUDDY_CFLAGS += -fPIC -fvisibility=hidden
 $(CTL_OBJECTS): BUDDY_CFLAGS += -iquote buddyctl
 
-$(O)/obj/%.o: $(TOP)/%.c Makefile libbuddy/flags.mk
+# This changes with the machine that the compiler builds for, and then all is built again.
+$(O)/obj/machine:
+	@mkdir -p $(@D)
+	@machine=$$($(CC) -dumpmachine) && \
+		{ grep -qsxF "$$machine" $@ || echo "$$machine" >$@; }
+
+# A bare "make install" names no compiler, and installs what is there.
+ifneq ($(MAKECMDGOALS) $(origin CC),install default)
+$(O)/obj/machine: FORCE
+endif
+
+$(O)/obj/%.o: $(TOP)/%.c Makefile libbuddy/flags.mk $(O)/obj/machine
 	@mkdir -p $(@D)
 	$(CC) $(BUDDY_CFLAGS) $(CPPFLAGS) $(CFLAGS) -MMD -MP -c -o $@ $<
 
@@ -100,7 +115,7 @@ uninstall:
 clean:
 	rm -rf $(O)/obj $(O)/buddyctl $(O)/buddyctl.1 $(O)/heap-cost $(O)/libbuddy.a $(O)/libbuddy.so*
 
-.PHONY: all bench version install uninstall clean
+.PHONY: all bench version install uninstall clean FORCE
 .DELETE_ON_ERROR:
 
 -include $(patsubst %.o,%.d,$(LIB_OBJECTS) $(CTL_OBJECTS) $(BENCH_OBJECTS))
