@@ -22,12 +22,16 @@ static struct platform_driver own_driver = { .driver.name = "buddy_dma" };
 /* Makes binding to that and attaching one step, and likewise their undoing. */
 static DEFINE_MUTEX(binding_mutex);
 
-static int bus_event(struct notifier_block *notifier, unsigned long event, void *dev)
+static int bus_event(struct notifier_block *notifier, unsigned long event, void *data)
 {
+	struct device *dev = data;
+
 	if (event == BUS_NOTIFY_UNBIND_DRIVER) {
 		buddy_dma_remove_device(dev);
 		buddy_dma_forget_device(dev);
 	}
+	if (dev_is_pci(dev) && (event == BUS_NOTIFY_DEL_DEVICE || event == BUS_NOTIFY_BOUND_DRIVER))
+		buddy_dma_revoke_lost();
 	return NOTIFY_DONE;
 }
 
@@ -41,16 +45,10 @@ static struct watch {
 	{ &platform_bus_type, { .notifier_call = bus_event } },
 };
 
-static int is_uio_node(struct device *child, void *unused)
-{
-	return child->class && !strcmp(child->class->name, "uio");
-}
-
 /* A node is not enough: some drivers that do DMA themselves offer one on the side. */
 static bool has_uio_driver(struct device *dev)
 {
-	return buddy_driver_leaves_dma(dev->driver) &&
-	       device_for_each_child(dev, NULL, is_uio_node);
+	return buddy_driver_leaves_dma(dev->driver) && buddy_reach_has_node(dev, "uio");
 }
 
 /* The cells of a multi-function device, for one, point at their parent's. */

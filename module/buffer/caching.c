@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 
 #include "caching.h"
-#include "pool/source.h"
+#include "pool/window.h"
 #include "sync.h"
 
 #ifdef CONFIG_X86
@@ -50,8 +50,8 @@ bool buddy_caching_offered(const struct buddy_pool *pool, u32 caching)
 }
 
 /*
- * Give a new buffer its type, and let devices see what it holds. Returns 0, -ENOMEM or
- * -EOPNOTSUPP. Even a failure needs buddy_caching_end() if the buffer's caching is set.
+ * Give a new buffer its type, and let devices see what it holds. Returns 0, -ENODEV, -ENOMEM
+ * or -EOPNOTSUPP. Even a failure needs buddy_caching_end() if the buffer's caching is set.
  */
 int buddy_caching_begin(struct buddy_buffer *buffer)
 {
@@ -62,7 +62,7 @@ int buddy_caching_begin(struct buddy_buffer *buffer)
 		buffer->caching = BUDDY_ALLOC_WRITECOMBINE;
 		/* Its zeroes may still be waiting to be combined. */
 		wmb();
-		return 0;
+		return buddy_window_check(run->pool);
 	}
 	if (!caching)
 		return buddy_sync_new_run(run);

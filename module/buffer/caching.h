@@ -12,7 +12,7 @@ int __must_check buddy_caching_begin(struct buddy_buffer *buffer);
 void buddy_caching_end(const struct buddy_buffer *buffer);
 pgprot_t buddy_caching_prot(u32 caching, pgprot_t prot);
 
-/* Whether the kernel's mapping, and a coherent device, would miss what user space does. */
+/* Whether the kernel's mapping would miss what user space does. */
 static inline bool buddy_caching_differs(const struct buddy_buffer *buffer)
 {
 	return !IS_ENABLED(CONFIG_X86) && buffer->caching &&

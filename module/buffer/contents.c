@@ -251,7 +251,10 @@ static ssize_t overwrite(struct buddy_entry *entry, struct kiocb *iocb, struct i
 	if (ret)
 		return ret;
 	if (count && end <= length_of(entry)) {
+		/* This waits for a new mapping that is zeroing what it took to be stale. */
+		mutex_lock(&entry->mutex);
 		keep_fresh(entry, iocb->ki_pos, end);
+		mutex_unlock(&entry->mutex);
 		ret = copy(entry, iocb, from, count);
 	}
 	up_read(&entry->io_rwsem);
@@ -286,17 +289,23 @@ static ssize_t write_alone(struct buddy_entry *entry, struct buddy_writer writer
 			   struct kiocb *iocb, struct iov_iter *from)
 {
 	ssize_t ret = generic_write_checks(iocb, from);
+	loff_t stale, end;
 
 	if (ret <= 0)
 		return ret;
 	mutex_lock(&entry->mutex);
+	stale = entry->stale;
 	ret = begin_write(entry, writer, iocb->ki_pos, ret);
 	mutex_unlock(&entry->mutex);
 	if (ret < 0)
 		return ret;
 
+	end = iocb->ki_pos + ret;
 	ret = copy(entry, iocb, from, ret);
 	mutex_lock(&entry->mutex);
+	/* What a short write has not reached is as stale as before. */
+	if (entry->stale == end)
+		entry->stale = max(stale, iocb->ki_pos);
 	entry->filling = false;
 	set_length(entry, max(ret > 0 ? iocb->ki_pos : 0, length_of(entry)));
 	mutex_unlock(&entry->mutex);

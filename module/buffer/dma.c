@@ -5,6 +5,7 @@
 
 #include "dma.h"
 #include "iova.h"
+#include "pool/window.h"
 #include "reach.h"
 #include "sync.h"
 
@@ -28,7 +29,7 @@ struct mapping {
 	struct hlist_head claims;
 	struct buddy_peer peer;
 	struct buddy_iova *iova;	/* NULL if the DMA API made it */
-	bool detached;			/* it ends because its attachment does */
+	bool detached;			/* it ends because its attachment or its memory does */
 	bool abandoned;			/* a claim was, and nobody has made one since */
 };
 
@@ -110,7 +111,7 @@ static void unmap_device(const struct mapping *mapping)
 	const struct buddy_peer *peer = &mapping->peer;
 
 	if (IS_ENABLED(CONFIG_IOMMU_DMA) && mapping->iova)
-		buddy_iova_unmap(mapping->iova, mapping->abandoned);
+		buddy_iova_unmap(mapping->iova, mapping->abandoned || mapping->detached);
 	else
 		buddy_reach_unmap(peer->dev, mapping->buffer, peer->direction, peer->address);
 }
@@ -378,17 +379,45 @@ int buddy_dma_add_device(struct device *dev, unsigned int bits, bool resets)
 	return err;
 }
 
+/* End a mapping whose owners have not asked for that. */
+static void revoke(struct mapping *mapping, enum buddy_parting parting)
+{
+	struct hlist_node *next;
+	struct claim *claim;
+
+	mapping->detached = true;
+	hlist_for_each_entry_safe(claim, next, &mapping->claims, mapping_link)
+		drop_claim(claim, parting);
+}
+
+/* End the mappings of memory whose card is gone, since another card may get its addresses. */
+void buddy_dma_revoke_lost(void)
+{
+	struct attachment *attachment;
+	struct rb_node *node, *next;
+
+	mutex_lock(&attach_mutex);
+	list_for_each_entry(attachment, &attachments, link) {
+		for (node = rb_first(&attachment->mappings); node; node = next) {
+			struct mapping *mapping = to_mapping(node);
+
+			next = rb_next(node);
+			if (!buddy_window_check(mapping->buffer->mem.run.pool))
+				continue;
+			/* No reset may become due, as no owner would see to it. */
+			mapping->abandoned = false;
+			revoke(mapping, BUDDY_DONE);
+		}
+	}
+	mutex_unlock(&attach_mutex);
+}
+
 static void remove_attachment(struct attachment *attachment)
 {
 	struct rb_node *node;
 
-	while ((node = rb_first(&attachment->mappings))) {
-		struct mapping *mapping = to_mapping(node);
-
-		mapping->detached = true;
-		drop_claim(hlist_entry(mapping->claims.first, struct claim, mapping_link),
-			   BUDDY_ABANDONED);
-	}
+	while ((node = rb_first(&attachment->mappings)))
+		revoke(to_mapping(node), BUDDY_ABANDONED);
 	reset_if_due(attachment);
 	/* Not dma_set_mask(), which may refuse a default that no driver ever set. */
 	*attachment->dev->dma_mask = attachment->old_mask;

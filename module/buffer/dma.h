@@ -24,6 +24,7 @@ enum buddy_parting {
 int __must_check buddy_dma_add_device(struct device *dev, unsigned int bits, bool resets);
 int buddy_dma_remove_device(struct device *dev);
 void buddy_dma_forget_device(const struct device *dev);
+void buddy_dma_revoke_lost(void);
 int __must_check buddy_dma_next_device(struct buddy_device *req);
 int __must_check buddy_dma_next_mapping(struct buddy_mapping *req);
 

@@ -17,7 +17,6 @@
 #include "caching.h"
 #include "compat.h"
 #include "mmap.h"
-#include "pool/card.h"
 #include "pool/window.h"
 
 #define INSERT_BATCH	64
@@ -218,6 +217,8 @@ static int back(struct buddy_buffer *buffer, struct vm_area_struct *vma,
 		return -EINVAL;
 
 	if (buffer->caching || !buddy_pool_has_pages(buffer->mem.run.pool)) {
+		if (buddy_window_check(buffer->mem.run.pool))
+			return -ENODEV;
 		vm_flags_set(vma, VM_PFNMAP | VM_IO | VM_DONTEXPAND | VM_DONTDUMP);
 		vma->vm_page_prot = buddy_caching_prot(buffer->caching, vma->vm_page_prot);
 		/* A card's removal would miss the entries of a mapping that is not yet listed. */
@@ -246,7 +247,7 @@ static int back(struct buddy_buffer *buffer, struct vm_area_struct *vma,
  * @buffer: the buffer
  * @vma: the mapping, with vm_pgoff counted from the start of the buffer
  *
- * Return: 0; -EINVAL if @vma is private or passes the end; -ENOMEM or -EINTR.
+ * Return: 0; -EINVAL if @vma is private or passes the end; -ENODEV, -ENOMEM or -EINTR.
  */
 int buddy_mmap(struct buddy_buffer *buffer, struct vm_area_struct *vma)
 {

@@ -11,9 +11,7 @@
 #include <linux/pci.h>
 #include <linux/swiotlb.h>
 
-#include "caching.h"
 #include "compat.h"
-#include "pool/card.h"
 #include "pool/window.h"
 #include "reach.h"
 
@@ -102,19 +100,27 @@ bool buddy_reach_bounces(struct device *dev, const struct buddy_buffer *buffer)
  */
 int buddy_reach_check(struct device *dev, const struct buddy_buffer *buffer)
 {
-	const struct buddy_run *run = &buffer->mem.run;
-	bool coherent = dev_is_dma_coherent(dev);
-	void *page;
+	const struct buddy_pool *pool = buffer->mem.run.pool;
+	bool coherent = dev_is_dma_coherent(dev), bounces = buddy_reach_bounces(dev, buffer);
 
-	if (buddy_caching_differs(buffer) && (coherent || buddy_reach_bounces(dev, buffer)))
+	/* A card's memory is in no cache, whoever reaches it. */
+	if (!IS_ENABLED(CONFIG_X86) && buffer->caching && !buddy_pool_is_card(pool) &&
+	    (coherent || bounces))
 		return -EOPNOTSUPP;
-	if (buddy_pool_has_pages(run->pool))
-		return 0;
-	page = buddy_window_open(run->pool, run->pfn);
-	if (!page)
-		return -ENODEV;
-	buddy_window_close(run->pool, page);
-	return (coherent || buffer->caching) && !buddy_reach_bounces(dev, buffer) ? 0 : -EOPNOTSUPP;
+	if (!buddy_pool_has_pages(pool) && (bounces || (!coherent && !buffer->caching)))
+		return -EOPNOTSUPP;
+	return buddy_window_check(pool);
+}
+
+static int is_of_class(struct device *child, void *name)
+{
+	return child->class && !strcmp(child->class->name, name);
+}
+
+/* Whether the driver of @dev has made a node of that class. */
+bool buddy_reach_has_node(struct device *dev, const char *class)
+{
+	return device_for_each_child(dev, (void *)class, is_of_class);
 }
 
 /*

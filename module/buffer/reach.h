@@ -11,6 +11,7 @@
 void buddy_reach_describe(struct device *dev, struct buddy_device *out);
 bool buddy_reach_bounces(struct device *dev, const struct buddy_buffer *buffer);
 int __must_check buddy_reach_check(struct device *dev, const struct buddy_buffer *buffer);
+bool buddy_reach_has_node(struct device *dev, const char *class);
 enum dma_data_direction buddy_reach_direction(struct device *dev, const struct buddy_buffer *buffer,
 					      enum dma_data_direction wanted);
 dma_addr_t buddy_reach_map_whole(struct device *dev, const struct buddy_buffer *buffer,

@@ -226,7 +226,9 @@ static int place_in_pool(const struct buddy_alloc *req, u64 size, struct buddy_r
 	u64 align = buddy_request_align(req, pool->frame_order);
 	int err;
 
-	if (size > buddy_frame_bytes(pool, pool->core.frames) || !is_low_enough(req, pool))
+	/* High memory can hold more than a dma-buf or the DMA API can count. */
+	if (size > buddy_frame_bytes(pool, pool->core.frames) || size != (size_t)size ||
+	    !is_low_enough(req, pool))
 		return -ENOMEM;
 	run->pages = size >> PAGE_SHIFT;
 	if (unlikely(req->flags & BUDDY_ALLOC_KEEP)) {

@@ -203,7 +203,7 @@ static int slide(const struct growth *g, const struct buddy_run *new)
 	trace_change(&old, run);
 	if (rest.pages)
 		buddy_buffer_shed(g->buffer, &rest, false);
-	return 0;
+	return before.pages ? buddy_sync_new_run(run) : 0;
 }
 
 /* Become @new; or with @anywhere, any run of its length in its pool. */

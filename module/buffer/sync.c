@@ -10,6 +10,7 @@
 #include <linux/platform_device.h>
 #include <linux/sizes.h>
 
+#include "pool/window.h"
 #include "sync.h"
 
 /* Bytes synced between two chances to reschedule. */
@@ -102,7 +103,7 @@ void buddy_sync_exit(void)
  * @run: the memory
  * @offset: the first byte of the range
  * @size: its length
- * @for_cpu: also invalidate the caches. They are always cleaned, so nothing is lost.
+ * @for_cpu: also invalidate the caches. They are cleaned first, so no earlier store is lost.
  *
  * Return: 0; or -EOPNOTSUPP if there may be a need, but the memory has no pages to do it for.
  */
@@ -111,6 +112,7 @@ int buddy_sync_caches(const struct buddy_run *run, u64 offset, u64 size, bool fo
 	const unsigned long attrs = DMA_ATTR_SKIP_CPU_SYNC | BUDDY_DMA_ATTR_SHARED;
 	struct buddy_peer peer = { .direction = DMA_BIDIRECTIONAL };
 	size_t all = buddy_bytes(run->pages);
+	u64 end = offset + size, next;
 
 	if (!BUDDY_HAS_CACHE_CALLS)
 		return 0;
@@ -121,9 +123,13 @@ int buddy_sync_caches(const struct buddy_run *run, u64 offset, u64 size, bool fo
 					  attrs);
 	if (dma_mapping_error(peer.dev, peer.address))
 		return -EOPNOTSUPP;
-	sync_segment(&peer, peer.address, offset, offset + size, false);
-	if (for_cpu)
-		sync_segment(&peer, peer.address, offset, offset + size, true);
+	/* A store between the two steps may be lost, so they follow each other closely. */
+	for (; offset < end; offset = next) {
+		next = for_cpu ? min(end, round_up(offset + 1, SZ_64K)) : end;
+		sync_segment(&peer, peer.address, offset, next, false);
+		if (for_cpu)
+			sync_segment(&peer, peer.address, offset, next, true);
+	}
 	dma_unmap_page_attrs(peer.dev, peer.address, all, peer.direction, attrs);
 	return 0;
 }
@@ -196,7 +202,7 @@ bool buddy_sync_leave(struct buddy_buffer *buffer, struct buddy_peer *peer)
 
 /*
  * Sync a range inside @buffer with every device that it is mapped for, or if there is none,
- * with any that was told its address. Returns as buddy_sync_caches().
+ * with any that was told its address. Returns -ENODEV, or as buddy_sync_caches().
  */
 int buddy_sync(struct buddy_buffer *buffer, u64 offset, u64 size, enum buddy_sync_kind kind)
 {
@@ -211,7 +217,9 @@ int buddy_sync(struct buddy_buffer *buffer, u64 offset, u64 size, enum buddy_syn
 			      kind == BUDDY_FOR_DEVICE || !peer->only_writes)
 			sync_peer(peer, offset, offset + size, for_cpu);
 	}
-	if (BUDDY_HAS_CACHE_CALLS && list_empty(&buffer->peers) && !buffer->caching)
+	if (buffer->caching)
+		err = buddy_window_check(buffer->mem.run.pool);
+	else if (BUDDY_HAS_CACHE_CALLS && list_empty(&buffer->peers) && (is_board || !for_cpu))
 		err = buddy_sync_caches(&buffer->mem.run, offset, size, for_cpu);
 	if (kind == BUDDY_FOR_CPU_WRITES || (!for_cpu && size == buddy_buffer_size(buffer)))
 		buffer->cpu_writes = for_cpu;

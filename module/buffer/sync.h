@@ -39,8 +39,9 @@ enum buddy_sync_kind {
 	BUDDY_FOR_CPU_WRITES,	/* the same, by a caller that will write and then sync again */
 };
 
-/* Whether the kernel can clean and invalidate the CPU's caches for a device. */
-#define BUDDY_HAS_CACHE_CALLS	IS_ENABLED(CONFIG_ARCH_HAS_SYNC_DMA_FOR_DEVICE)
+/* Whether the kernel can clean and invalidate caches for a device. Older ARM kernels do not say. */
+#define BUDDY_HAS_CACHE_CALLS	(IS_ENABLED(CONFIG_ARCH_HAS_SYNC_DMA_FOR_DEVICE) || \
+				 IS_ENABLED(CONFIG_ARM))
 
 int __must_check buddy_sync_init(void);
 void buddy_sync_exit(void);

@@ -139,6 +139,9 @@ static struct sg_table *dmabuf_map(struct dma_buf_attachment *attachment,
 	err = buddy_reach_check(dev, buffer);
 	if (err)
 		return ERR_PTR(err);
+	/* Many graphics drivers take the pages out of the table, though they should not. */
+	if (!has_pages(buffer) && !attachment->peer2peer && buddy_reach_has_node(dev, "drm"))
+		return ERR_PTR(-EOPNOTSUPP);
 	map = kzalloc(sizeof(*map), GFP_KERNEL_ACCOUNT);
 	if (!map)
 		return ERR_PTR(-ENOMEM);

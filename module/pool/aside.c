@@ -20,7 +20,7 @@ static struct resource claims = {
  *
  * The request receives the pool's address and size.
  *
- * Return: 0, or an error with its reason.
+ * Return: 0, or an error with its reason. It is -EADDRINUSE if another pool is there.
  */
 int buddy_aside_claim(struct buddy_source *src, u64 start, u64 size, size_t bytes)
 {
@@ -53,7 +53,7 @@ int buddy_aside_claim(struct buddy_source *src, u64 start, u64 size, size_t byte
 		.flags = IORESOURCE_MEM,
 	};
 	return request_resource(&claims, &aside->range) ?
-	       buddy_refuse(req, -EBUSY, "it is in another pool") : 0;
+	       buddy_refuse(req, -EADDRINUSE, "it is in another pool") : 0;
 }
 
 /* The claimed memory has no usable pages. Unless it is reached @in_windows, map all of it. */

@@ -1,10 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /*
  * Takes a pool's memory from a PCI BAR. When the card is removed, another may get its addresses,
- * so every way to them ends first. The pool stays, unusable, until it is removed too.
+ * so every way to them ends first. The same goes for a card that a kernel driver takes over.
+ * The pool stays, unusable, until it is removed too.
  */
 
 #include <linux/pci.h>
+#include <linux/pm_runtime.h>
 #include <linux/slab.h>
 
 #include "aside.h"
@@ -12,10 +14,11 @@
 
 struct card {
 	struct buddy_aside aside;
-	struct pci_dev *pdev;		/* enabled; NULL once it is gone */
+	struct pci_dev *pdev;		/* enabled and awake; NULL once it is gone */
+	struct resource *bar;
 	u64 bus_offset;
 	struct notifier_block notifier;
-	struct rw_semaphore rwsem;	/* each window reads it; guards the aside's address */
+	struct rw_semaphore rwsem;	/* each window reads it; guards the aside and @pdev */
 	struct mutex maps_mutex;	/* guards the next */
 	struct list_head maps;
 };
@@ -63,7 +66,8 @@ static void *open_page(const struct buddy_pool *pool, unsigned long pfn)
 	struct card *card = to_card(pool->aside);
 
 	down_read(&card->rwsem);
-	if (card->aside.address)
+	/* The kernel tells nobody when it resizes a BAR, and so moves it. */
+	if (card->pdev && resource_contains(card->bar, &card->aside.range))
 		return card->aside.address + (buddy_bytes(pfn) - card->aside.range.start);
 	up_read(&card->rwsem);
 	return NULL;
@@ -76,13 +80,24 @@ static void close_page(const struct buddy_pool *pool, void *address)
 	up_read(&to_card(pool->aside)->rwsem);
 }
 
-/* Under the kernel's lock for adding and removing cards. */
+bool buddy_card_is_there(const struct buddy_pool *pool)
+{
+	void *page = open_page(pool, buddy_pages(pool, pool->core.extents->base));
+
+	if (page)
+		close_page(pool, page);
+	return page;
+}
+
 static void let_go(struct card *card)
 {
 	const struct map *map;
+	struct pci_dev *pdev;
 
 	down_write(&card->rwsem);
 	buddy_aside_let_go(&card->aside);
+	pdev = card->pdev;
+	WRITE_ONCE(card->pdev, NULL);
 	up_write(&card->rwsem);
 
 	/* Other buffers of the same files lose their entries too, and fault them in again. */
@@ -90,18 +105,24 @@ static void let_go(struct card *card)
 	list_for_each_entry(map, &card->maps, link)
 		unmap_mapping_range(map->mapping, 0, 0, true);
 	mutex_unlock(&card->maps_mutex);
-	if (card->pdev)
-		pci_disable_device(card->pdev);
-	pci_dev_put(card->pdev);
-	card->pdev = NULL;
+	if (!pdev)
+		return;
+	pci_disable_device(pdev);
+	pm_runtime_put(&pdev->dev);
+	pci_dev_put(pdev);
 }
 
-static int bus_event(struct notifier_block *notifier, unsigned long event, void *dev)
+static int bus_event(struct notifier_block *notifier, unsigned long event, void *data)
 {
 	struct card *card = container_of(notifier, struct card, notifier);
+	struct device *dev = data;
 
-	if (event == BUS_NOTIFY_DEL_DEVICE && to_pci_dev(dev) == card->pdev) {
-		dev_warn(dev, "removed while its memory is a pool\n");
+	if (to_pci_dev(dev) != READ_ONCE(card->pdev))
+		return NOTIFY_DONE;
+	if (event == BUS_NOTIFY_DEL_DEVICE ||
+	    (event == BUS_NOTIFY_BOUND_DRIVER && !buddy_driver_leaves_dma(dev->driver))) {
+		dev_warn(dev, "%s while its memory is a pool\n",
+			 event == BUS_NOTIFY_DEL_DEVICE ? "removed" : "given to a driver");
 		let_go(card);
 	}
 	return NOTIFY_DONE;
@@ -145,14 +166,20 @@ static int take_locked(struct buddy_source *src, struct pci_dev *pdev)
 	err = err ?: buddy_aside_map(src, true, false);
 	if (err)
 		return err;
+	/* Asleep, it would forget what it holds. */
+	pm_runtime_get_sync(&pdev->dev);
 	err = pci_enable_device_mem(pdev);
-	if (err)
+	if (err) {
+		pm_runtime_put(&pdev->dev);
 		return buddy_refuse(req, err, "the card cannot be enabled");
+	}
 
 	card->pdev = pci_dev_get(pdev);
+	card->bar = &pdev->resource[req->bar];
 	card->bus_offset = pci_bus_address(pdev, req->bar) -
 			   (u64)pci_resource_start(pdev, req->bar);
-	card->notifier.notifier_call = bus_event;
+	/* Before those who ask whether the card is there. */
+	card->notifier = (struct notifier_block){ .notifier_call = bus_event, .priority = 1 };
 	if (dev_to_node(&pdev->dev) != NUMA_NO_NODE)
 		src->node = dev_to_node(&pdev->dev);
 	return bus_register_notifier(&pci_bus_type, &card->notifier) ?: 1;

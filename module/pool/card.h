@@ -5,6 +5,7 @@
 
 #include "pool.h"
 
+bool buddy_card_is_there(const struct buddy_pool *pool);
 void buddy_card_count_map(const struct buddy_pool *pool, struct address_space *mapping, int change);
 u64 buddy_card_bus_address(const struct buddy_pool *pool, u64 address);
 

@@ -83,8 +83,10 @@ static int start_pool(struct buddy_pool *pool, struct buddy_pool_request *req)
 		return buddy_refuse(req, -ENOSPC, "at most %u pools can be added", MAX_ADDED);
 
 	err = buddy_pool_init(pool, req);
+	if (err == (req->flags & BUDDY_POOL_ASIDE ? -EADDRINUSE : -EBUSY))
+		return blame_neighbour(req);
 	if (err)
-		return err == -EBUSY ? blame_neighbour(req) : err;
+		return err;
 	pool->serial = ++last_serial;
 	list_add_tail_rcu(&pool->link, &next->link);
 	req->pool = pool->number;

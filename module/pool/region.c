@@ -99,8 +99,9 @@ static int check_users(struct device_node *node, struct buddy_pool_request *req)
 static unsigned long first_in_use(unsigned long pfn, unsigned long end, bool reserved)
 {
 	for (; pfn < end; pfn++) {
+		/* A hole in memory can have reserved pages too. */
 		if (!pfn_valid(pfn) || page_ref_count(pfn_to_page(pfn)) != 1 ||
-		    (reserved && !PageReserved(pfn_to_page(pfn))))
+		    (reserved && !(PageReserved(pfn_to_page(pfn)) && page_is_ram(pfn))))
 			break;
 		if (IS_ALIGNED(pfn, MAX_ORDER_NR_PAGES))
 			cond_resched();
@@ -114,7 +115,8 @@ static int check_pages(struct buddy_source *src)
 
 	pfn = first_in_use(pfn, end, true);
 	if (pfn < end)
-		return buddy_refuse(src->req, -EBUSY, "0x%llx is in use, or was not set aside",
+		return buddy_refuse(src->req, -EBUSY,
+				    "0x%llx is in use, or is no RAM that was set aside",
 				    buddy_bytes(pfn));
 	return 0;
 }

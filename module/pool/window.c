@@ -72,7 +72,7 @@ static ssize_t copy_part(const struct buddy_pool *pool, u64 address, size_t size
 {
 	void *page;
 
-	if (unlikely(pool->features & BUDDY_POOL_BAR))
+	if (unlikely(buddy_pool_is_card(pool)))
 		return copy_for_card(pool, address, size, iter);
 	if (is_bad(pool, address))
 		return -EIO;

@@ -5,7 +5,7 @@
 
 #include <linux/uio.h>
 
-#include "pool.h"
+#include "card.h"
 #include "source.h"
 
 /* The address of one page, or NULL if its card is gone. Close windows in reverse order. */
@@ -18,6 +18,12 @@ static inline void buddy_window_close(const struct buddy_pool *pool, void *addre
 {
 	if (unlikely(!pool->linear))
 		pool->source->close(pool, address);
+}
+
+/* Returns 0, or -ENODEV if the pool's card is gone. */
+static inline int __must_check buddy_window_check(const struct buddy_pool *pool)
+{
+	return unlikely(buddy_pool_is_card(pool)) && !buddy_card_is_there(pool) ? -ENODEV : 0;
 }
 
 /* These take physical addresses, and sleep. */

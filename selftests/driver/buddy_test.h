@@ -30,8 +30,9 @@ struct test_arg {
 #define TEST_STORM_OFF	TEST_IOC(5)	/* : count, failures */
 /*
  * In, value is the longest segment and order that of a border which none may cross, or zero.
- * Out, count bytes are mapped in value segments.
+ * Out, count bytes are mapped in value segments. With this node, it poses as a graphics driver.
  */
+#define TEST_GRAPHICS	1
 #define TEST_IMPORT	TEST_IOC(6)	/* fd, order, value: address, count, value */
 #define TEST_DMA_READ	TEST_IOC(7)	/* address, an offset: value, as the device sees it */
 #define TEST_DMA_WRITE	TEST_IOC(8)	/* address, value */

@@ -40,6 +40,25 @@ static int unimport(void)
 	return 0;
 }
 
+/* The guests load no DRM of their own. */
+static struct sg_table *map_as_graphics_driver(void)
+{
+	static struct class drm = { .name = "drm" };
+	struct sg_table *result;
+	struct device *node;
+
+	if (class_register(&drm))
+		return ERR_PTR(-EEXIST);
+	node = device_create(&drm, test_dma_device, 0, NULL, "card");
+	result = ERR_CAST(node);
+	if (!IS_ERR(node)) {
+		locked(result = dma_buf_map_attachment(attachment, direction));
+		device_unregister(node);
+	}
+	class_unregister(&drm);
+	return result;
+}
+
 static int import(struct test_arg *arg)
 {
 	struct scatterlist *sg;
@@ -55,7 +74,10 @@ static int import(struct test_arg *arg)
 	if (IS_ERR(attachment))
 		return PTR_ERR(attachment);
 	direction = arg->direction;
-	locked(table = dma_buf_map_attachment(attachment, direction));
+	if (arg->node == TEST_GRAPHICS)
+		table = map_as_graphics_driver();
+	else
+		locked(table = dma_buf_map_attachment(attachment, direction));
 	if (IS_ERR(table))
 		return PTR_ERR(table);
 

@@ -174,7 +174,7 @@ TEST_F(dma, a_sync_takes_any_range_inside_the_buffer)
 	uint64_t handle = self->buffer.handle;
 	int fd = self->fd;
 
-	ASSERT_EQ(dma_sync(fd, handle, 0, 1, BUDDY_SYNC_FOR_CPU), -ENXIO);
+	ASSERT_EQ(dma_sync(fd, handle, 0, 1, BUDDY_SYNC_FOR_CPU), 0);
 	ASSERT_GE(dma_map(fd, handle, UIO_0, 0), 0);
 	EXPECT_EQ(dma_sync(fd, handle, 3, 64 * KB - 3, BUDDY_SYNC_FOR_CPU), 0);
 	EXPECT_EQ(dma_sync(fd, handle, 64 * KB, 0, BUDDY_SYNC_FOR_DEVICE), 0);

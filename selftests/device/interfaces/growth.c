@@ -476,6 +476,17 @@ TEST_F(fs, after_o_trunc_what_the_writer_leaves_out_is_zero)
 	ASSERT_TRUE(!ftruncate(writer, SIZE) && holds(file, data, SIZE));
 }
 
+TEST_F(fs, a_write_that_faults_does_not_save_old_bytes)
+{
+	int file = sized_file(MOUNT "a"), writer = open(MOUNT "a", O_RDWR | O_TRUNC);
+	char *source = mmap(NULL, 2 * PAGE, RW, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+
+	ASSERT_EQ(mprotect(source + PAGE, PAGE, PROT_NONE), 0);
+	ASSERT_EQ(write(writer, source, 2 * PAGE), PAGE);
+	ASSERT_EQ(ftruncate(writer, SIZE), 0);
+	ASSERT_TRUE(holds(file, memset(data, 0, SIZE), SIZE));
+}
+
 TEST_F(fs, an_uncached_buffer_is_zeroed_too)
 {
 	struct buddy_alloc buffer = { .size = SIZE, .flags = BUDDY_ALLOC_UNCACHED };

@@ -154,16 +154,21 @@ TEST_F(aside, only_an_administrator_who_asks_sees_old_bytes)
 	ASSERT_TRUE(is_zero(map(self->fd, &buffer), SIZE));
 }
 
+static void attach_edu(int fd)
+{
+	load_stock("uio", "");
+	load_stock("uio_pci_generic", "");
+	write_file(PCI "devices/" EDU "/driver_override", "uio_pci_generic");
+	write_file(PCI "drivers_probe", EDU);
+	CHECK(!attach(fd, EDU, 64));
+}
+
 TEST_F(aside, a_device_and_an_importer_reach_it)
 {
 	struct buddy_alloc buffer = alloc_as(self->fd, from_pool(0, 0));
 	struct test_arg import = { .fd = export(self->fd, buffer.handle), .value = 8 * PAGE };
 
-	load_stock("uio", "");
-	load_stock("uio_pci_generic", "");
-	write_file(PCI "devices/" EDU "/driver_override", "uio_pci_generic");
-	write_file(PCI "drivers_probe", EDU);
-	ASSERT_EQ(attach(self->fd, EDU, 64), 0);
+	attach_edu(self->fd);
 	ASSERT_EQ(name_call(self->fd, BUDDY_IOC_NAME, "a", buffer.handle), 0);
 	ASSERT_EQ(system("./edu " EDU " a >/dev/null"), 0);
 
@@ -171,6 +176,9 @@ TEST_F(aside, a_device_and_an_importer_reach_it)
 	ASSERT_EQ(driver(TEST_IMPORT, &import), 0);
 	EXPECT_EQ(import.count, SIZE);
 	EXPECT_EQ(import.value, SIZE / (8 * PAGE));
+	import = (struct test_arg){ .fd = import.fd, .node = TEST_GRAPHICS };
+	EXPECT_EQ(driver(TEST_IMPORT, &import),
+		  variant->features & BUDDY_POOL_PAGELESS ? -EOPNOTSUPP : 0);
 	ASSERT_EQ(driver(TEST_UNIMPORT, &import), 0);
 }
 
@@ -220,6 +228,13 @@ TEST_F(pool, what_is_not_free_memory_is_refused_with_the_reason)
 	EXPECT_EQ(add(self->fd, req, "compatible"), -EBUSY);
 	sprintf(req.name, "taken@%llx", (unsigned long long)(first + 4 * TOTAL));
 	EXPECT_EQ(add(self->fd, req, "/coprocessor"), -EBUSY);
+	EXPECT_EQ(ADD("no RAM", REGION("cut-off")), -EBUSY);
+
+	/* It could leave in the caches what the CPU looks for in memory. */
+	ASSERT_EQ(ADD("no error", REGION("no-map")), 2);
+	ASSERT_EQ(attach(self->fd, "fabric:snooping", 0), 0);
+	EXPECT_EQ(dma_map(self->fd, alloc_from(self->fd, 2, PAGE).handle, "fabric:snooping", 0),
+		  -EOPNOTSUPP);
 #endif
 }
 
@@ -239,6 +254,9 @@ TEST_F(pool, a_card_can_be_removed_under_its_buffers)
 	maps[2] = map_at(export(self->fd, buffer.handle), 0, SIZE);
 	for (int i = 0; i < 3; i++)
 		maps[i][i] = 1;
+	attach_edu(self->fd);
+	ASSERT_GT(dma_map(self->fd, buffer.handle, EDU, BUDDY_MAP_KEEP), 0);
+	ASSERT_GT(dma_map(self->fd, other.handle, EDU, 0), 0);
 
 	write_file(PCI "devices/" CARD "/remove", "1");
 	write_file(PCI "rescan", "1");
@@ -248,9 +266,34 @@ TEST_F(pool, a_card_can_be_removed_under_its_buffers)
 	EXPECT_EQ(result(read(file, data, 1)), -ENODEV);
 	EXPECT_EQ(result(write(file, data, 1)), -ENODEV);
 	EXPECT_EQ(call(self->fd, BUDDY_IOC_ALLOC, &req), -ENODEV);
+	EXPECT_EQ(try_keep(self->fd, buffer.phys_addr ^ TOTAL / 2), -ENODEV);
+	EXPECT_EQ(try_map(file, 0, SIZE, RW, MAP_SHARED), -ENODEV);
+	EXPECT_EQ(dma_sync(self->fd, buffer.handle, 0, 1, BUDDY_SYNC_FOR_CPU), -ENODEV);
+	EXPECT_EQ(dma_map(self->fd, buffer.handle, EDU, 0), -ENODEV);
+	EXPECT_EQ(describe(self->fd, EDU).mappings, 1);
 	load_driver();
 	EXPECT_EQ(driver(TEST_IMPORT, &(struct test_arg){ .fd = export(self->fd, buffer.handle) }),
 		  -ENODEV);
 	ASSERT_EQ(driver(TEST_UNIMPORT, &(struct test_arg){}), 0);
 	ASSERT_EQ(ADD("no error", BAR(2)), 2);
 }
+
+/* Debian's kernel for RISC-V has no pci-stub. */
+#ifndef __riscv
+TEST_F(pool, a_kernel_driver_ends_the_pool_of_its_card)
+{
+	struct buddy_alloc buffer;
+	char *memory;
+
+	ASSERT_EQ(ADD("no error", BAR(2)), 1);
+	buffer = alloc_as(self->fd, from_pool(0, 0));
+	memory = map(self->fd, &buffer);
+	*memory = 1;
+	load_stock("pci-stub", "");
+	write_file(PCI "devices/" CARD "/driver_override", "pci-stub");
+	write_file(PCI "drivers_probe", CARD);
+	EXPECT_EQ(IN_CHILD(*memory = 2), -SIGBUS);
+	EXPECT_EQ(ADD("pci-stub", BAR(2)), -EBUSY);
+	write_file(PCI "drivers/pci-stub/unbind", CARD);
+}
+#endif

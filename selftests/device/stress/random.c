@@ -195,7 +195,7 @@ static void do_sync(const struct buddy_alloc *slot)
 		slot->handle, mostly(random() % PAGE, 4), mostly(slot->size / 2, 4),
 		mostly(1 + random() % 2, 8), mostly(0, 16)
 	};
-	int expected = mapped[slot - slots] ? 0 : -ENXIO;
+	int expected = 0;
 
 	if (req.offset > slot->size || req.size > slot->size - req.offset)
 		expected = -EINVAL;
