@@ -52,6 +52,10 @@ static int __init test_init(void)
 	if (IS_ERR(device))
 		return PTR_ERR(device);
 	test_dma_device = &device->dev;
+#ifdef CONFIG_ARCH_HAS_SYNC_DMA_FOR_DEVICE
+	/* That is the default on ARM, but not on RISC-V. */
+	test_dma_device->dma_coherent = false;
+#endif
 
 	err = misc_register(&test_device);
 	if (err)

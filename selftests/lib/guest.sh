@@ -25,3 +25,19 @@ bind_uio()
 	echo uio_pci_generic >"/sys/bus/pci/devices/$1/driver_override"
 	echo "$1" >/sys/bus/pci/drivers_probe
 }
+
+# watch_caches ADDRESS SIZE: choose the memory that "syncs" tells of.
+watch_caches()
+{
+	load_stock buddy_test_caches
+	echo "$1" >/sys/module/buddy_test_caches/parameters/base
+	echo "$2" >/sys/module/buddy_test_caches/parameters/size
+}
+
+# syncs COMMAND...: each call that it makes to sync the caches for a device or the CPU, with the
+# offset into that memory and the size.
+syncs()
+{
+	printf '\0' >/sys/module/buddy_test_caches/parameters/calls
+	"$@" >/dev/null && cat /sys/module/buddy_test_caches/parameters/calls
+}

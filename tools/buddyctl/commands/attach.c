@@ -115,7 +115,7 @@ static int cmd_attach(const struct args *args)
 	const char *name = args->operand[0], *text = config.dma_bits;
 	unsigned int bits = text ? number_arg("--dma-bits", text, 20, 64) : 0;
 	const struct device device = args->setup ? look_up_device(name) : find_device(name);
-	bool reset = config.reset, failed;
+	bool reset = config.reset, in_tree = needs_no_driver(&device), failed;
 	struct buddy_dev *dev;
 
 	if (is_checking(args)) {
@@ -136,7 +136,7 @@ static int cmd_attach(const struct args *args)
 	if (failed && errno == EBUSY)
 		complain("cannot attach %s: its driver, %s, is not a UIO driver", device.name,
 			 device.driver);
-	else if (failed && errno == ENXIO && needs_no_driver(&device))
+	else if (failed && errno == ENXIO && in_tree)
 		complain("cannot attach %s: %s", device.name,
 			 "it waits for a supplier such as its IOMMU, or the module is too old");
 	else if (failed)
