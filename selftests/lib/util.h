@@ -26,7 +26,11 @@
 #define PAGE		((uint64_t)getpagesize())
 #define HUGE_PAGE	(PAGE / sizeof(uint64_t) * PAGE)
 /* A 32-bit kernel numbers a file's pages with 32 bits, and answers EFBIG beyond them. */
-#define LARGEST_FILE	(sizeof(long) == 8 ? INT64_MAX : UINT32_MAX * PAGE)
+#ifdef __arm__
+#define LARGEST_FILE	(UINT32_MAX * PAGE)
+#else
+#define LARGEST_FILE	INT64_MAX
+#endif
 #define HEAP		"/dev/dma_heap/buddy"
 #define RW		(PROT_READ | PROT_WRITE)
 

@@ -173,6 +173,11 @@ TEST_F(aside, a_device_and_an_importer_reach_it)
 	ASSERT_EQ(system("./edu " EDU " a >/dev/null"), 0);
 
 	load_driver();
+	/* The importer has 32 bits, and some machines put the card higher. */
+	if (self->base >= 4 * GB) {
+		ASSERT_EQ(driver(TEST_IMPORT, &import), -EOPNOTSUPP);
+		return;
+	}
 	ASSERT_EQ(driver(TEST_IMPORT, &import), 0);
 	EXPECT_EQ(import.count, SIZE);
 	EXPECT_EQ(import.value, SIZE / (8 * PAGE));

@@ -276,7 +276,7 @@ static void do_file(void)
 	char zeroes[64] = "";
 
 	if (size < 0 || !fits_exactly(size)) {
-		CHECK(file == (size < 0 ? -EINVAL : -ENOSPC));
+		CHECK(file == (size < 0 ? -EINVAL : size > LARGEST_FILE ? -EFBIG : -ENOSPC));
 		return;
 	}
 	CHECK(pread(file, zeroes, count, at) == (at > size ? 0 : MIN(size - at, (int64_t)count)));
