@@ -486,7 +486,8 @@ static int prepare_for_stores(struct buddy_entry *entry, struct buddy_writer wri
 	int err = 0;
 
 	/* Nothing is zeroed for one that will be refused. */
-	if (!(vma->vm_flags & VM_SHARED) || (entry->given && end > buddy_buffer_size(entry->buffer)))
+	if (!(vma->vm_flags & VM_SHARED) ||
+	    (entry->given && end > buddy_buffer_size(entry->buffer)))
 		return -EINVAL;
 	end = min_t(u64, end, entry->given ?: U64_MAX);
 	/* io_rwsem is out of reach here, but nobody is copying bytes of an empty file. */

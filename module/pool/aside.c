@@ -145,7 +145,10 @@ static bool is_from_memmap(u64 start, u64 size)
 	return true;
 }
 #else
-#define is_from_memmap(start, size)	false
+static bool is_from_memmap(u64 start, u64 size)
+{
+	return false;
+}
 #endif
 
 static int take_reserved(struct buddy_source *src, bool more_to_come)

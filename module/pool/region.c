@@ -132,7 +132,7 @@ static int borrow(struct buddy_source *src, struct reserved_mem *rmem)
 
 	region->borrower = platform_device_alloc("buddy", PLATFORM_DEVID_NONE);
 	if (!region->borrower)
-		return buddy_refuse(req, -ENOMEM, "no memory for a device to borrow it");
+		return buddy_refuse(req, -ENOMEM, "no memory for a device to lend it to");
 	dev = &region->borrower->dev;
 	dev->coherent_dma_mask = (dma_addr_t)U64_MAX;
 	loan = rmem->ops->device_init(rmem, dev) ? NULL :

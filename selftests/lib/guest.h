@@ -13,10 +13,10 @@
 #define MOUNT		"/tmp/buddyfs/"
 #define DEBUGFS		"/sys/kernel/debug/buddy/"
 
-#if defined(__x86_64__) || defined(__i386__)
-#define IS_X86		true
-#else
+#if defined(__aarch64__) || defined(__arm__) || defined(__riscv)
 #define IS_X86		false
+#else
+#define IS_X86		true
 #endif
 
 const char *sized(uint64_t bytes, const char *more);

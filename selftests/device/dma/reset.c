@@ -66,7 +66,7 @@ static bool writes_to_the_next_buffer(int fd)
 
 	CHECK(next.phys_addr == info(fd).base && dma_map(fd, next.handle, EDU, 0) > 0);
 	edu_wait();
-	/* A 32-bit CPU reads a register in halves, and the device answers only for the lower one. */
+	/* A 32-bit CPU reads a register in halves, and the device answers only for the lower. */
 	edu_copy((unsigned long)edu[EDU_DESTINATION], true);
 	return !is_zero(map(fd, &next), PAGE);
 }
