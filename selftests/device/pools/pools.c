@@ -203,6 +203,22 @@ TEST_F(pool, a_refusal_names_the_cause)
 	EXPECT_TRUE(NOT_ADDED(ENOSPC, "at most 64", PAGE));
 }
 
+TEST_F(pool, memory_that_nobody_has_set_aside_is_refused)
+{
+	const struct buddy_pool_request card = { .flags = BUDDY_POOL_BAR, .name = "absent" };
+	struct buddy_pool_request req = card;
+
+	EXPECT_EQ(call(self->fd, BUDDY_IOC_ADD_POOL, &req), -ENODEV);
+	EXPECT_STREQ(req.reason, "there is no such PCI device");
+	req = card;
+	req.flags = BUDDY_POOL_REGION;
+	EXPECT_EQ(call(self->fd, BUDDY_IOC_ADD_POOL, &req), -ENOENT);
+	EXPECT_TRUE(NOT_ADDED(IS_X86 && !is_uml() ? ENXIO : EOPNOTSUPP, "memmap=", MB,
+			      .at = info(self->fd).base,
+			      .flags = BUDDY_POOL_AT | BUDDY_POOL_RESERVED));
+	EXPECT_EQ(info(self->fd).nr_pools, 1);
+}
+
 TEST_F(pool, is_for_administrators)
 {
 	int fd = self->fd;
