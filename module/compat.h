@@ -90,6 +90,17 @@
 /* MODULE_IMPORT_NS() takes a token before 6.13 and a string since. */
 #define BUDDY_IMPORT_NS(ns)	MODULE_INFO(import_ns, ns)
 
+#ifdef BUDDY_NO_NS_STRING
+#define BUDDY_EXPORT_PRIVATE(symbol)	EXPORT_SYMBOL_NS_GPL(symbol, BUDDY_PRIVATE)
+#else
+#define BUDDY_EXPORT_PRIVATE(symbol)	EXPORT_SYMBOL_NS_GPL(symbol, "BUDDY_PRIVATE")
+#endif
+
+#ifndef BUDDY_NO_COMPAT_DEVICE_LINK
+#define class_compat_create_link(class, dev)	class_compat_create_link(class, dev, NULL)
+#define class_compat_remove_link(class, dev)	class_compat_remove_link(class, dev, NULL)
+#endif
+
 #ifdef BUDDY_NO_VM_FLAGS_SET
 static inline void vm_flags_set(struct vm_area_struct *vma, vm_flags_t flags)
 {

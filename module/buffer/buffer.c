@@ -37,9 +37,12 @@ static void destroy(struct buddy_retired *mem)
 		buddy_quota_uncharge(buffer->owner.uid, buddy_buffer_size(buffer));
 	if (buffer->budget)
 		buddy_budget_uncharge(buffer->budget, buddy_buffer_size(buffer));
+	if (unlikely(buffer->transient))
+		buddy_pools_reap();
 	mutex_destroy(&buffer->dma_mutex);
 	kfree(buffer);
-	buddy_zeroer_wake();
+	if (buddy_params.prezero)
+		buddy_zeroer_wake();
 }
 
 /* Put it into the tree, for the first time or after buddy_buffer_hide(). */
@@ -67,6 +70,7 @@ static void publish(struct buddy_buffer *buffer, kuid_t uid)
 {
 	kref_init(&buffer->ref);
 	buffer->mem.done = destroy;
+	buffer->transient = buffer->mem.run.pool->features & BUDDY_POOL_TRANSIENT;
 	buffer->owner.uid = uid;
 	buffer->owner.pid = task_tgid_nr(current);
 	memcpy(buffer->owner.comm, current->comm, TASK_COMM_LEN - 1);
@@ -89,7 +93,7 @@ static struct buddy_buffer *take(const struct buddy_alloc *req)
 	}
 	trace_buddy_alloc(buffer->mem.run.pfn, buffer->mem.run.pages, false);
 	buffer->flags = req->flags;
-	buffer->align = req->align;
+	buffer->align_bits = fls64(req->align);
 	buffer->below = req->below;
 	publish(buffer, uid);
 	return buffer;

@@ -27,13 +27,11 @@ struct buddy_owner {
 /**
  * struct buddy_buffer - one allocation through the device
  * @flags: the request's
- * @align: likewise
- * @below: likewise
+ * @align_bits: fls64() of the request's alignment
  * @caching: its memory type, as one of the BUDDY_CACHING_FLAGS, once that is in effect
  * @ref: one for each handle, dma-buf and name, and each mapping but those of a file
+ * @below: the request's
  * @mem: the frames. Only those of a file change, and by the rules of resize.h.
- * @told: a file's buffer may no longer move, since somebody may know its address
- * @unpaid: it is on its way back, and nobody is charged for it
  * @file_maps: the mappings of a file, which holds the buffer for them
  * @writers: the mappings through which a program or a device may be writing
  * @written: when one of those last began or ended, in ns; zero once its name has taken note
@@ -46,18 +44,22 @@ struct buddy_owner {
  * @cpu_writes: the CPU has begun to write, and has not yet synced all of it for the devices
  * @awaited_reset: one of its mappings was abandoned, and the device had to be reset
  * @lost_device: it was mapped for a device that was detached, and for none since
+ * @bypassed: it is cached, but has been linked to a device that is not coherent; see dma.h
+ * @told: a file's buffer may no longer move, since somebody may know its address
+ * @unpaid: it is on its way back, and nobody is charged for it
+ * @transient: its pool has BUDDY_POOL_TRANSIENT
  * @mappings: those for attached devices; see dma.h
  * @kept: the claims of its name on those
+ *
+ * It just fits 256 bytes on x86-64, and the next size of slab makes every allocation slower.
  */
 struct buddy_buffer {
-	u32 flags;
-	u64 align;
-	u64 below;
-	u32 caching;
+	u16 flags;
+	u8 align_bits;
+	u8 caching;
 	struct kref ref;
+	u64 below;
 	struct buddy_retired mem;
-	bool told;
-	bool unpaid;
 	atomic_t file_maps;
 	atomic_t writers;
 	atomic64_t written;
@@ -70,8 +72,27 @@ struct buddy_buffer {
 	bool cpu_writes;
 	bool awaited_reset;
 	bool lost_device;
+	bool bypassed;
+	bool told;
+	bool unpaid;
+	bool transient;
 	struct hlist_head mappings;
 	struct hlist_head kept;
+};
+
+/**
+ * struct buddy_part - a range of a buffer, as an interface shows it
+ * @buffer: the buffer
+ * @first: the range's first page
+ * @pages: its length
+ * @caching: zero, or for a buffer that is linked to a device that is not coherent, one of the
+ *	BUDDY_CACHING_FLAGS for its mappings. Uncached ones are then also strongly ordered.
+ */
+struct buddy_part {
+	struct buddy_buffer *buffer;
+	pgoff_t first;
+	unsigned long pages;
+	u32 caching;
 };
 
 /* A copy of what debugfs shows, which outlives the buffer. */
@@ -104,6 +125,12 @@ static inline void buddy_buffer_count_writer(struct buddy_buffer *buffer, int ch
 	if (READ_ONCE(buffer->name))
 		atomic64_set(&buffer->written, ktime_get_coarse_real_ns());
 	atomic_add(change, &buffer->writers);
+}
+
+/* What was asked for, which may be zero. */
+static inline u64 buddy_buffer_align(const struct buddy_buffer *buffer)
+{
+	return buffer->align_bits ? BIT_ULL(buffer->align_bits - 1) : 0;
 }
 
 static inline phys_addr_t buddy_buffer_phys(const struct buddy_buffer *buffer)

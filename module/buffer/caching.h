@@ -3,7 +3,7 @@
 #ifndef BUDDY_CACHING_H
 #define BUDDY_CACHING_H
 
-#include "buffer.h"
+#include "sync.h"
 
 #define BUDDY_CACHING_FLAGS	(BUDDY_ALLOC_WRITECOMBINE | BUDDY_ALLOC_UNCACHED)
 
@@ -17,6 +17,13 @@ static inline bool buddy_caching_differs(const struct buddy_buffer *buffer)
 {
 	return !IS_ENABLED(CONFIG_X86) && buffer->caching &&
 	       buddy_pool_has_pages(buffer->mem.run.pool);
+}
+
+/* The same, or whether it may. */
+static inline bool buddy_caching_may_differ(const struct buddy_buffer *buffer)
+{
+	return BUDDY_HAS_CACHE_CALLS &&
+	       (buddy_caching_differs(buffer) || READ_ONCE(buffer->bypassed));
 }
 
 #endif /* BUDDY_CACHING_H */

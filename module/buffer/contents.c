@@ -152,7 +152,7 @@ void buddy_contents_trim(struct buddy_entry *entry, bool changed)
 /* Goes before and after the kernel writes to a buffer, so that user space sees just that. */
 static int flush_alias(const struct buddy_buffer *buffer, loff_t start, loff_t end)
 {
-	return buddy_caching_differs(buffer) ?
+	return buddy_caching_may_differ(buffer) ?
 	       buddy_sync_caches(&buffer->mem.run, start, end - start, true) : 0;
 }
 
@@ -208,24 +208,10 @@ static int extend(struct buddy_entry *entry, struct buddy_writer writer, loff_t 
 	return !err && writer.truncated ? zero_stale(entry, hole_end) : err;
 }
 
-static bool can_copy(const struct buddy_entry *entry)
-{
-	return !entry->buffer || !buddy_caching_differs(entry->buffer);
-}
-
 static ssize_t copy(const struct buddy_entry *entry, struct kiocb *iocb, struct iov_iter *iter,
 		    size_t count)
 {
-	ssize_t ret;
-
-	if (!count)
-		return 0;
-	if (!can_copy(entry))
-		return -EOPNOTSUPP;
-	ret = buddy_window_copy(entry->buffer->mem.run.pool,
-				buddy_buffer_phys(entry->buffer) + iocb->ki_pos, count, iter);
-	iocb->ki_pos += max_t(ssize_t, ret, 0);
-	return ret;
+	return count ? buddy_sync_copy(entry->buffer, iocb, iter, count) : 0;
 }
 
 ssize_t buddy_contents_read(struct buddy_entry *entry, struct kiocb *iocb, struct iov_iter *to)
@@ -265,11 +251,8 @@ static ssize_t overwrite(struct buddy_entry *entry, struct kiocb *iocb, struct i
 static ssize_t begin_write(struct buddy_entry *entry, struct buddy_writer writer, loff_t start,
 			   size_t count)
 {
-	int err;
+	int err = extend(entry, writer, start, start + count, false);
 
-	if (!can_copy(entry))
-		return -EOPNOTSUPP;
-	err = extend(entry, writer, start, start + count, false);
 	if (err && start < capacity(entry)) {
 		count = min_t(loff_t, count, capacity(entry) - start);
 		err = extend(entry, writer, start, start + count, false);

@@ -133,6 +133,7 @@ static struct mapping *start_mapping(struct attachment *attachment, struct buddy
 	mapping->buffer = buffer;
 	mapping->peer.dev = dev;
 	mapping->peer.direction = direction;
+	mapping->peer.linked = list_empty(&attachment->link);
 	mapping->peer.needs_sync = !buffer->caching && !dev_is_dma_coherent(dev);
 
 	err = map_device(mapping);
@@ -171,7 +172,7 @@ static void end_mapping(struct mapping *mapping)
 	}
 
 	buddy_sync_leave(mapping->buffer, &mapping->peer);
-	if (mapping->detached && list_empty(&mapping->buffer->peers))
+	if (mapping->detached && !buddy_sync_has_device(mapping->buffer))
 		WRITE_ONCE(mapping->buffer->lost_device, true);
 	unmap_device(mapping);
 	buddy_buffer_put(mapping->buffer);
@@ -339,6 +340,46 @@ void buddy_dma_release(struct hlist_head *claims, enum buddy_parting parting)
 	while (!hlist_empty(claims))
 		drop_claim(hlist_entry(claims->first, struct claim, owner_link), parting);
 	mutex_unlock(&attach_mutex);
+}
+
+/**
+ * buddy_dma_link() - map a buffer for a device that need not be attached
+ * @dev: the device. The link must end before it is removed, or its DMA is set up anew.
+ * @buffer: the buffer, which the link holds
+ *
+ * Return: the link, or an error as from buddy_dma_map().
+ */
+const struct buddy_peer *buddy_dma_link(struct device *dev, struct buddy_buffer *buffer)
+{
+	struct attachment *unlisted = kzalloc(sizeof(*unlisted), GFP_KERNEL);
+	struct mapping *mapping;
+
+	if (!unlisted)
+		return ERR_PTR(-ENOMEM);
+	unlisted->dev = dev;
+	INIT_LIST_HEAD(&unlisted->link);
+	mutex_lock(&attach_mutex);
+	mapping = start_mapping(unlisted, buffer, DMA_BIDIRECTIONAL);
+	mutex_unlock(&attach_mutex);
+	if (IS_ERR(mapping)) {
+		kfree(unlisted);
+		return ERR_CAST(mapping);
+	}
+	if (mapping->peer.needs_sync)
+		WRITE_ONCE(buffer->bypassed, true);
+	return &mapping->peer;
+}
+
+/* The caller holds the buffer too. */
+void buddy_dma_unlink(const struct buddy_peer *link)
+{
+	struct mapping *mapping = container_of(link, struct mapping, peer);
+	struct attachment *unlisted = mapping->attachment;
+
+	mutex_lock(&attach_mutex);
+	end_mapping(mapping);
+	mutex_unlock(&attach_mutex);
+	kfree(unlisted);
 }
 
 /**

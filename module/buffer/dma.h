@@ -9,7 +9,7 @@
 
 #include <linux/device.h>
 
-#include "buffer.h"
+#include "sync.h"
 
 /*
  * How a claim ends. If the device may still be at work when its mapping ends, the address
@@ -34,5 +34,10 @@ int __must_check buddy_dma_unmap(struct buddy_buffer *buffer, struct hlist_head 
 				 const struct buddy_map *req);
 void buddy_dma_release(struct hlist_head *claims, enum buddy_parting parting);
 void buddy_dma_settle(const struct buddy_buffer *buffer);
+
+/* A program may map a linked buffer past the caches, and sync it with buddy_sync_peer(). */
+const struct buddy_peer *__must_check buddy_dma_link(struct device *dev,
+						     struct buddy_buffer *buffer);
+void buddy_dma_unlink(const struct buddy_peer *link);
 
 #endif /* BUDDY_DMA_H */

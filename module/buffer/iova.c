@@ -117,7 +117,7 @@ static bool take(struct buddy_iova *range, phys_addr_t phys, u64 modulus, u64 la
 
 static u64 least_alignment(const struct buddy_buffer *buffer)
 {
-	return max_t(u64, buffer->align,
+	return max_t(u64, buddy_buffer_align(buffer),
 		     buffer->flags & BUDDY_ALLOC_EXACT ? PAGE_SIZE : buddy_buffer_size(buffer));
 }
 
@@ -127,7 +127,7 @@ static u64 least_alignment(const struct buddy_buffer *buffer)
  */
 static bool place(struct buddy_iova *range, const struct buddy_buffer *buffer, u64 last)
 {
-	u64 best = max_t(u64, buffer->align, rounddown_pow_of_two(range->size));
+	u64 best = max_t(u64, buddy_buffer_align(buffer), rounddown_pow_of_two(range->size));
 	phys_addr_t phys = buddy_buffer_phys(buffer);
 
 	/* Like the DMA API, prefer 32 bits: some hardware has fewer than its driver claims. */

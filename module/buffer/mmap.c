@@ -18,6 +18,7 @@
 #include "compat.h"
 #include "mmap.h"
 #include "pool/window.h"
+#include "sync.h"
 
 #define INSERT_BATCH	64
 
@@ -208,7 +209,7 @@ unsigned long buddy_mmap_place(struct file *file, unsigned long hint, unsigned l
  * reference counts keep them from being reused.
  */
 static int back(struct buddy_buffer *buffer, struct vm_area_struct *vma,
-		const struct vm_operations_struct *ops)
+		const struct vm_operations_struct *ops, u32 caching)
 {
 	int err;
 
@@ -216,11 +217,15 @@ static int back(struct buddy_buffer *buffer, struct vm_area_struct *vma,
 	if (!arch_validate_flags(vma->vm_flags))
 		return -EINVAL;
 
-	if (buffer->caching || !buddy_pool_has_pages(buffer->mem.run.pool)) {
+	if (caching || buffer->caching || !buddy_pool_has_pages(buffer->mem.run.pool)) {
 		if (buddy_window_check(buffer->mem.run.pool))
 			return -ENODEV;
 		vm_flags_set(vma, VM_PFNMAP | VM_IO | VM_DONTEXPAND | VM_DONTDUMP);
-		vma->vm_page_prot = buddy_caching_prot(buffer->caching, vma->vm_page_prot);
+		if (caching == BUDDY_ALLOC_UNCACHED)
+			vma->vm_page_prot = pgprot_noncached(vma->vm_page_prot);
+		else
+			vma->vm_page_prot = buddy_caching_prot(caching ?: buffer->caching,
+							       vma->vm_page_prot);
 		/* A card's removal would miss the entries of a mapping that is not yet listed. */
 		if (buddy_pool_is_card(buffer->mem.run.pool))
 			vma->vm_page_prot = pgprot_decrypted(vma->vm_page_prot);
@@ -254,25 +259,52 @@ int buddy_mmap(struct buddy_buffer *buffer, struct vm_area_struct *vma)
 	/* Not VM_SHARED, which a shared mapping of a read-only file lacks. */
 	if (!(vma->vm_flags & VM_MAYSHARE) || pages_behind(buffer, vma) < vma_pages(vma))
 		return -EINVAL;
-	return back(buffer, vma, &buddy_vm_ops);
+	return back(buffer, vma, &buddy_vm_ops, 0);
+}
+
+/* A mapping may be private if it is read-only, and then stays so. */
+static bool forbid_copies(struct vm_area_struct *vma)
+{
+	if (vma->vm_flags & VM_MAYSHARE)
+		return true;
+	vm_flags_clear(vma, VM_MAYWRITE);
+	return !(vma->vm_flags & VM_WRITE);
+}
+
+/**
+ * buddy_mmap_part() - the same for a part of a buffer
+ * @part: the part
+ * @vma: the mapping, with vm_pgoff counted from there. It may be private if it is read-only.
+ *
+ * Return: as buddy_mmap(), or -EOPNOTSUPP if the part's memory type cannot be had.
+ */
+int buddy_mmap_part(const struct buddy_part *part, struct vm_area_struct *vma)
+{
+	struct buddy_buffer *buffer = part->buffer;
+
+	if (!forbid_copies(vma) || vma->vm_pgoff > part->pages ||
+	    vma_pages(vma) > part->pages - vma->vm_pgoff)
+		return -EINVAL;
+	vma->vm_pgoff += part->first;
+	/* A dirty line would later be written over what goes through this mapping. */
+	if (part->caching && !buffer->caching &&
+	    (!buddy_can_uncache() || buddy_sync_caches(&buffer->mem.run, buddy_bytes(vma->vm_pgoff),
+						       buddy_bytes(vma_pages(vma)), false)))
+		return -EOPNOTSUPP;
+	return back(buffer, vma, &buddy_vm_ops, part->caching);
 }
 
 /**
  * buddy_mmap_file() - the same for a file that holds the buffer, and keeps it from moving
  * @buffer: the buffer
- * @vma: the mapping. It may be private if it is read-only, and then stays so.
+ * @vma: the mapping. It may be private if it is read-only.
  * @grows: the buffer may grow, so @vma may pass its end
  *
  * Return: as buddy_mmap().
  */
 int buddy_mmap_file(struct buddy_buffer *buffer, struct vm_area_struct *vma, bool grows)
 {
-	if (!(vma->vm_flags & VM_MAYSHARE)) {
-		if (vma->vm_flags & VM_WRITE)
-			return -EINVAL;
-		vm_flags_clear(vma, VM_MAYWRITE);
-	}
-	if (!grows && pages_behind(buffer, vma) < vma_pages(vma))
+	if (!forbid_copies(vma) || (!grows && pages_behind(buffer, vma) < vma_pages(vma)))
 		return -EINVAL;
-	return back(buffer, vma, &file_vm_ops);
+	return back(buffer, vma, &file_vm_ops, 0);
 }

@@ -7,6 +7,7 @@
 unsigned long buddy_mmap_place(struct file *file, unsigned long hint, unsigned long length,
 			       pgoff_t pgoff, unsigned long flags);
 int __must_check buddy_mmap(struct buddy_buffer *buffer, struct vm_area_struct *vma);
+int __must_check buddy_mmap_part(const struct buddy_part *part, struct vm_area_struct *vma);
 int __must_check buddy_mmap_file(struct buddy_buffer *buffer, struct vm_area_struct *vma,
 				 bool grows);
 

@@ -10,7 +10,6 @@
 #include <linux/spinlock.h>
 #include <linux/user_namespace.h>
 
-#include "pool/params.h"
 #include "quota.h"
 
 struct account {
@@ -70,13 +69,11 @@ u64 buddy_quota_left(kuid_t uid)
 }
 
 /* Returns 0, -EDQUOT or -ENOMEM. Sleeps. */
-int buddy_quota_charge(kuid_t uid, u64 bytes)
+int __buddy_quota_charge(kuid_t uid, u64 bytes)
 {
 	struct account *account, *spare;
 	int err = 0;
 
-	if (!buddy_params.user_quota)
-		return 0;
 	if (bytes > buddy_params.user_quota)
 		return -EDQUOT;
 
@@ -103,12 +100,9 @@ int buddy_quota_charge(kuid_t uid, u64 bytes)
 }
 
 /* Undo one successful charge. */
-void buddy_quota_uncharge(kuid_t uid, u64 bytes)
+void __buddy_quota_uncharge(kuid_t uid, u64 bytes)
 {
 	struct account *account;
-
-	if (!buddy_params.user_quota)
-		return;
 
 	spin_lock(&accounts_lock);
 	account = find_account(uid);

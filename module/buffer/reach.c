@@ -138,7 +138,7 @@ enum dma_data_direction buddy_reach_direction(struct device *dev, const struct b
 /* A limit that is the device's own is a physical one, whatever offset its bus adds. */
 static bool suits(struct device *dev, const struct buddy_buffer *buffer, u64 address)
 {
-	return IS_ALIGNED(address, buffer->align ?: 1) &&
+	return IS_ALIGNED(address, buddy_buffer_align(buffer) ?: 1) &&
 	       (!(buffer->flags & BUDDY_ALLOC_BELOW) ||
 		(!translating_domain(dev) && buffer->below == direct_limit(dev)) ||
 		address + buddy_buffer_size(buffer) <= buffer->below);

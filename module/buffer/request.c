@@ -16,6 +16,8 @@
 #define PLACING_FLAGS	(BUDDY_ALLOC_NODE | BUDDY_ALLOC_BELOW | BUDDY_ALLOC_POOL | BUDDY_ALLOC_KEEP)
 #define KNOWN_FLAGS	(BUDDY_ALLOC_EXACT | PLACING_FLAGS | BUDDY_CACHING_FLAGS)
 
+static_assert(KNOWN_FLAGS <= U16_MAX && BUDDY_CACHING_FLAGS <= U8_MAX, "see struct buddy_buffer");
+
 static unsigned long limit_of(const struct buddy_alloc *req)
 {
 	if (!(req->flags & BUDDY_ALLOC_BELOW))
@@ -41,7 +43,7 @@ struct buddy_scope buddy_request_scope(const struct buddy_alloc *req)
 		.node = flags & BUDDY_ALLOC_NODE ? min_t(u32, req->node, INT_MAX) : BUDDY_ANY,
 		.number = flags & BUDDY_ALLOC_POOL ? min_t(u64, req->pool, INT_MAX) : BUDDY_ANY,
 		.plain = !is_large(req),
-		.paged = !(flags & BUDDY_ALLOC_POOL),
+		.common = !(flags & BUDDY_ALLOC_POOL),
 	};
 	const struct buddy_pool *pool;
 
@@ -197,7 +199,7 @@ int buddy_request_try_pools(const struct buddy_alloc *req,
 			    int (*try)(struct buddy_pool *pool, void *arg), void *arg)
 {
 	struct round round = {
-		.scope = { BUDDY_ANY, BUDDY_ANY, .paged = true }, .node = numa_node_id(),
+		.scope = { BUDDY_ANY, BUDDY_ANY, .common = true }, .node = numa_node_id(),
 	};
 	int err = -ENOMEM, cookie = buddy_pools_lock();
 	struct buddy_pool *pool;
@@ -273,7 +275,7 @@ int buddy_request_place(const struct buddy_alloc *req, kuid_t uid, struct buddy_
 	for (run->pool = first_pool(req, &round); run->pool; run->pool = next_pool(req, &round)) {
 		u64 size = buddy_request_size(req, run->pool->frame_order);
 
-		err = buddy_request_charge(uid, size);
+		err = buddy_params.user_quota ? buddy_request_charge(uid, size) : 0;
 		if (err)
 			continue;
 		allowed = true;

@@ -14,13 +14,13 @@
  * @node: only those on this node, unless it is BUDDY_ANY
  * @number: only this one, likewise
  * @plain: only those that are not huge
- * @paged: only those that have pages
+ * @common: only those that need not be named
  */
 struct buddy_scope {
 	int node;
 	int number;
 	bool plain;
-	bool paged;
+	bool common;
 };
 
 static inline bool buddy_scope_has(const struct buddy_scope *scope, const struct buddy_pool *pool)
@@ -28,7 +28,7 @@ static inline bool buddy_scope_has(const struct buddy_scope *scope, const struct
 	return (scope->node == BUDDY_ANY || scope->node == pool->node) &&
 	       (scope->number == BUDDY_ANY || scope->number == pool->number) &&
 	       !(scope->plain && buddy_pool_is_huge(pool)) &&
-	       (!scope->paged || buddy_pool_has_pages(pool));
+	       !(scope->common && pool->features & BUDDY_POOL_BY_NAME);
 }
 
 int __must_check buddy_request_check(const struct buddy_alloc *req);

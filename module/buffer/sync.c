@@ -10,6 +10,7 @@
 #include <linux/platform_device.h>
 #include <linux/sizes.h>
 
+#include "caching.h"
 #include "pool/window.h"
 #include "sync.h"
 
@@ -53,6 +54,8 @@ static void sync_peer(const struct buddy_peer *peer, u64 offset, u64 end, bool f
 		sync_segment(peer, peer->address, offset, end, for_cpu);
 		return;
 	}
+	offset -= min(offset, peer->start);
+	end -= min(end, peer->start);
 	for_each_sgtable_dma_sg(peer->table, sg, i) {
 		u64 length = sg_dma_len(sg);
 
@@ -60,6 +63,19 @@ static void sync_peer(const struct buddy_peer *peer, u64 offset, u64 end, bool f
 		offset -= min(offset, length);
 		end -= min(end, length);
 	}
+}
+
+/* For a caller who keeps @peer, which goes both ways, and knows which way a transfer does. */
+void buddy_sync_peer(const struct buddy_peer *peer, u64 offset, u64 size,
+		     enum dma_data_direction direction, bool for_cpu)
+{
+	if (peer->needs_sync) {
+		const struct buddy_peer one_way = { .dev = peer->dev, .direction = direction };
+
+		sync_segment(&one_way, peer->address, offset, offset + size, for_cpu);
+	}
+	/* As in buddy_sync(). */
+	mb();
 }
 
 static bool __init has_noncoherent_devices(void)
@@ -142,6 +158,39 @@ int buddy_sync_new_run(const struct buddy_run *run)
 	return buddy_sync_caches(run, 0, buddy_bytes(run->pages), false);
 }
 
+/**
+ * buddy_sync_copy() - read or write a range inside a buffer, as its mappings of any type see it
+ * @buffer: the buffer
+ * @iocb: has the offset, which is advanced
+ * @iter: the other side
+ * @count: the bytes, not zero
+ *
+ * A read must not invalidate the caches, which could drop a program's store. It goes past them.
+ *
+ * Return: as buddy_window_copy().
+ */
+ssize_t buddy_sync_copy(const struct buddy_buffer *buffer, struct kiocb *iocb,
+			struct iov_iter *iter, size_t count)
+{
+	const struct buddy_run *run = &buffer->mem.run;
+	bool past = buddy_caching_may_differ(buffer), cached_too = past && !buffer->caching;
+	ssize_t ret;
+
+	if (cached_too) {
+		ret = buddy_sync_caches(run, iocb->ki_pos, count, !buddy_can_uncache());
+		if (ret)
+			return ret;
+	}
+	ret = buddy_window_copy(run->pool, buddy_buffer_phys(buffer) + iocb->ki_pos, count, iter,
+				past);
+	if (ret <= 0)
+		return ret;
+	iocb->ki_pos += ret;
+	if (cached_too && iov_iter_rw(iter) == WRITE)
+		return buddy_sync_caches(run, iocb->ki_pos - ret, ret, true) ?: ret;
+	return ret;
+}
+
 /* A bounce buffer is copied back whole, over whatever another device has written. */
 static bool clash(const struct buddy_peer *a, const struct buddy_peer *b)
 {
@@ -171,7 +220,8 @@ int buddy_sync_join(struct buddy_buffer *buffer, struct buddy_peer *peer)
 		}
 	}
 	list_add(&peer->link, &buffer->peers);
-	WRITE_ONCE(buffer->lost_device, false);
+	if (!peer->linked)
+		WRITE_ONCE(buffer->lost_device, false);
 	if (peer->direction != DMA_TO_DEVICE)
 		buddy_buffer_count_writer(buffer, 1);
 	/* Two copies at once could leave the older data; two cleanings of the caches cannot. */
@@ -184,6 +234,19 @@ int buddy_sync_join(struct buddy_buffer *buffer, struct buddy_peer *peer)
 	/* Pairs with the load in buddy_sync(). */
 	smp_store_release(&peer->ready, true);
 	return 0;
+}
+
+/* Whether it is mapped for an attached device or an importer. */
+bool buddy_sync_has_device(struct buddy_buffer *buffer)
+{
+	const struct buddy_peer *peer;
+	bool found = false;
+
+	mutex_lock(&buffer->dma_mutex);
+	list_for_each_entry(peer, &buffer->peers, link)
+		found |= !peer->linked;
+	mutex_unlock(&buffer->dma_mutex);
+	return found;
 }
 
 /* Returns false if the CPU is writing, so that one more sync for it would destroy its data. */
@@ -208,10 +271,16 @@ int buddy_sync(struct buddy_buffer *buffer, u64 offset, u64 size, enum buddy_syn
 {
 	bool for_cpu = kind == BUDDY_FOR_CPU || kind == BUDDY_FOR_CPU_WRITES;
 	const struct buddy_peer *peer;
+	bool for_any;
 	int err = 0;
 
 	mutex_lock(&buffer->dma_mutex);
+	for_any = list_empty(&buffer->peers) && (is_board || !for_cpu);
 	list_for_each_entry(peer, &buffer->peers, link) {
+		if (BUDDY_HAS_CACHE_CALLS && peer->linked) {
+			for_any |= peer->needs_sync;
+			continue;
+		}
 		/* Before its first sync, one for the CPU would discard what the CPU wrote. */
 		if (for_cpu ? smp_load_acquire(&peer->ready) :
 			      kind == BUDDY_FOR_DEVICE || !peer->only_writes)
@@ -219,7 +288,7 @@ int buddy_sync(struct buddy_buffer *buffer, u64 offset, u64 size, enum buddy_syn
 	}
 	if (buffer->caching)
 		err = buddy_window_check(buffer->mem.run.pool);
-	else if (BUDDY_HAS_CACHE_CALLS && list_empty(&buffer->peers) && (is_board || !for_cpu))
+	else if (BUDDY_HAS_CACHE_CALLS && for_any)
 		err = buddy_sync_caches(&buffer->mem.run, offset, size, for_cpu);
 	if (kind == BUDDY_FOR_CPU_WRITES || (!for_cpu && size == buddy_buffer_size(buffer)))
 		buffer->cpu_writes = for_cpu;

@@ -9,12 +9,14 @@
 #include "buffer.h"
 
 /**
- * struct buddy_peer - one mapping of a whole buffer for one device
+ * struct buddy_peer - one mapping of a buffer for one device
  * @dev: the device
  * @direction: the mapping's
  * @table: an importer's segments, or NULL if the mapping is one range
  * @address: the start of that range
+ * @start: where in the buffer the segments begin
  * @bounces: the device works on a copy
+ * @linked: the device is not attached, and may stand for any; see buddy_dma_link()
  * @only_writes: the device never reads, whatever @direction says
  * @needs_sync: it may miss what the CPU does, or the CPU what it does
  */
@@ -23,7 +25,9 @@ struct buddy_peer {
 	enum dma_data_direction direction;
 	const struct sg_table *table;
 	dma_addr_t address;
+	u64 start;
 	bool bounces;
+	bool linked;
 	bool only_writes;
 	bool needs_sync;
 
@@ -47,8 +51,13 @@ int __must_check buddy_sync_init(void);
 void buddy_sync_exit(void);
 int __must_check buddy_sync_caches(const struct buddy_run *run, u64 offset, u64 size, bool for_cpu);
 int __must_check buddy_sync_new_run(const struct buddy_run *run);
+ssize_t buddy_sync_copy(const struct buddy_buffer *buffer, struct kiocb *iocb,
+			struct iov_iter *iter, size_t count);
 
+void buddy_sync_peer(const struct buddy_peer *peer, u64 offset, u64 size,
+		     enum dma_data_direction direction, bool for_cpu);
 int __must_check buddy_sync_join(struct buddy_buffer *buffer, struct buddy_peer *peer);
+bool buddy_sync_has_device(struct buddy_buffer *buffer);
 bool buddy_sync_leave(struct buddy_buffer *buffer, struct buddy_peer *peer);
 int buddy_sync(struct buddy_buffer *buffer, u64 offset, u64 size, enum buddy_sync_kind kind);
 

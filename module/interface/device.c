@@ -6,6 +6,7 @@
 #include <linux/miscdevice.h>
 #include <linux/module.h>
 #include <linux/mount.h>
+#include <linux/namei.h>
 #include <linux/pseudo_fs.h>
 #include <linux/slab.h>
 #include <linux/uaccess.h>
@@ -172,7 +173,7 @@ static long ioctl_describe(struct file *file, struct buddy_alloc __user *arg)
 
 	out.size = buffer->mem.run.requested;
 	out.flags = buffer->flags;
-	out.align = buffer->align;
+	out.align = buddy_buffer_align(buffer);
 	out.below = buffer->below;
 	out.phys_addr = buddy_buffer_phys(buffer);
 	out.node = buffer->mem.run.pool->node;
@@ -322,6 +323,32 @@ static struct miscdevice buddy_misc = {
 	.fops = &buddy_fops,
 	.mode = 0600,
 };
+
+/* What a file that maps buffers needs as its f_mapping. */
+struct address_space *buddy_device_mapping(void)
+{
+	return anchor->i_mapping;
+}
+
+/*
+ * Registering a device succeeds even if its node cannot be made, and programs would then open
+ * whatever has the name, such as a link that udev has made. Returns 0, -EBUSY or -ENOMEM.
+ */
+int buddy_device_check_vacant(const char *folder, const char *name)
+{
+	char *text = kasprintf(GFP_KERNEL, "%s%s", folder, name);
+	struct path path;
+	int err;
+
+	if (!text)
+		return -ENOMEM;
+	err = kern_path(text, 0, &path);
+	kfree(text);
+	if (err)
+		return err == -ENOMEM ? err : 0;
+	path_put(&path);
+	return -EBUSY;
+}
 
 static int anchor_init_context(struct fs_context *fc)
 {

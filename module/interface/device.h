@@ -7,4 +7,7 @@
 int __must_check buddy_device_register(void);
 void buddy_device_unregister(void);
 
+struct address_space *buddy_device_mapping(void);
+int __must_check buddy_device_check_vacant(const char *folder, const char *name);
+
 #endif /* BUDDY_DEVICE_H */

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
-/* A buffer as a dma-buf, for other drivers and other processes. */
+/* A buffer, or a part of one, as a dma-buf for other drivers and other processes. */
 
 #include <linux/dma-mapping.h>
 #include <linux/sizes.h>
@@ -13,6 +13,7 @@
 #include "dmabuf.h"
 
 struct dma_map {
+	const struct buddy_part *part;
 	struct buddy_peer peer;
 	struct sg_table table;
 };
@@ -23,17 +24,16 @@ static bool has_pages(const struct buddy_buffer *buffer)
 }
 
 /* Pages in the segment that starts at page @index, if one may have @most. */
-static unsigned long segment(const struct buddy_buffer *buffer, struct device *dev, pgoff_t index,
-			     unsigned long most)
+static unsigned long segment(const struct dma_map *map, pgoff_t index, unsigned long most)
 {
-	unsigned long pfn = buffer->mem.run.pfn + index;
-	unsigned long border = dma_get_seg_boundary(dev) >> PAGE_SHIFT;
+	unsigned long pfn = map->part->buffer->mem.run.pfn + map->part->first + index;
+	unsigned long border = dma_get_seg_boundary(map->peer.dev) >> PAGE_SHIFT;
 
 #if defined(CONFIG_SPARSEMEM) && !defined(CONFIG_SPARSEMEM_VMEMMAP)
 	/* A segment needs consecutive page structs, which here end with each section. */
 	border &= PAGES_PER_SECTION - 1;
 #endif
-	return min3(most, border - (pfn & border) + 1, buddy_buffer_pages(buffer) - index);
+	return min3(most, border - (pfn & border) + 1, map->part->pages - index);
 }
 
 static int fill_table(struct dma_map *map, const struct buddy_buffer *buffer, size_t limit)
@@ -45,18 +45,19 @@ static int fill_table(struct dma_map *map, const struct buddy_buffer *buffer, si
 	pgoff_t index;
 	int err;
 
-	for (index = 0; index < buddy_buffer_pages(buffer); nr++)
-		index += segment(buffer, map->peer.dev, index, most);
+	for (index = 0; index < map->part->pages; nr++)
+		index += segment(map, index, most);
 
 	err = sg_alloc_table(table, nr, GFP_KERNEL);
 	if (err)
 		return err;
 	index = 0;
 	for_each_sgtable_sg(table, sg, i) {
-		unsigned long pages = segment(buffer, map->peer.dev, index, most);
+		unsigned long pages = segment(map, index, most);
+		struct page *page = has_pages(buffer) ?
+				    buddy_buffer_page(buffer, map->part->first + index) : NULL;
 
-		sg_set_page(sg, has_pages(buffer) ? buddy_buffer_page(buffer, index) : NULL,
-			    pages << PAGE_SHIFT, 0);
+		sg_set_page(sg, page, pages << PAGE_SHIFT, 0);
 		index += pages;
 	}
 	return 0;
@@ -91,6 +92,7 @@ static int map_without_pages(struct dma_map *map, const struct buddy_buffer *buf
 		sg_free_table(&map->table);
 		return -ENOSPC;
 	}
+	address += map->peer.start;
 	for_each_sgtable_sg(&map->table, sg, i) {
 		sg_dma_address(sg) = address;
 		sg_dma_len(sg) = sg->length;
@@ -123,7 +125,7 @@ static void unmap(struct dma_map *map, const struct buddy_buffer *buffer, bool s
 				  sync ? 0 : DMA_ATTR_SKIP_CPU_SYNC);
 	else
 		buddy_reach_unmap(map->peer.dev, buffer, map->peer.direction,
-				  sg_dma_address(map->table.sgl));
+				  sg_dma_address(map->table.sgl) - map->peer.start);
 	sg_free_table(&map->table);
 	kfree(map);
 }
@@ -131,7 +133,8 @@ static void unmap(struct dma_map *map, const struct buddy_buffer *buffer, bool s
 static struct sg_table *dmabuf_map(struct dma_buf_attachment *attachment,
 				   enum dma_data_direction direction)
 {
-	struct buddy_buffer *buffer = attachment->dmabuf->priv;
+	const struct buddy_part *part = attachment->dmabuf->priv;
+	struct buddy_buffer *buffer = part->buffer;
 	struct device *dev = attachment->dev;
 	struct dma_map *map;
 	int err;
@@ -145,6 +148,8 @@ static struct sg_table *dmabuf_map(struct dma_buf_attachment *attachment,
 	map = kzalloc(sizeof(*map), GFP_KERNEL_ACCOUNT);
 	if (!map)
 		return ERR_PTR(-ENOMEM);
+	map->part = part;
+	map->peer.start = buddy_bytes(part->first);
 	map->peer.dev = dev;
 	map->peer.direction = buddy_reach_direction(dev, buffer, direction);
 	map->peer.table = &map->table;
@@ -169,41 +174,54 @@ static void dmabuf_unmap(struct dma_buf_attachment *attachment, struct sg_table 
 			 enum dma_data_direction direction)
 {
 	struct dma_map *map = container_of(table, struct dma_map, table);
-	struct buddy_buffer *buffer = attachment->dmabuf->priv;
+	struct buddy_buffer *buffer = map->part->buffer;
 
 	unmap(map, buffer, buddy_sync_leave(buffer, &map->peer));
 }
 
+static int sync_part(const struct buddy_part *part, enum buddy_sync_kind kind)
+{
+	return buddy_sync(part->buffer, buddy_bytes(part->first), buddy_bytes(part->pages), kind);
+}
+
 static int dmabuf_begin_cpu_access(struct dma_buf *dmabuf, enum dma_data_direction direction)
 {
-	return buddy_sync(dmabuf->priv, 0, dmabuf->size,
-			  direction == DMA_FROM_DEVICE ? BUDDY_FOR_CPU : BUDDY_FOR_CPU_WRITES);
+	return sync_part(dmabuf->priv,
+			 direction == DMA_FROM_DEVICE ? BUDDY_FOR_CPU : BUDDY_FOR_CPU_WRITES);
 }
 
 static int dmabuf_end_cpu_access(struct dma_buf *dmabuf, enum dma_data_direction direction)
 {
-	return buddy_sync(dmabuf->priv, 0, dmabuf->size,
-			  direction == DMA_FROM_DEVICE ? BUDDY_FOR_READERS : BUDDY_FOR_DEVICE);
+	const struct buddy_part *part = dmabuf->priv;
+	int err;
+
+	err = sync_part(part, direction == DMA_FROM_DEVICE ? BUDDY_FOR_READERS : BUDDY_FOR_DEVICE);
+	if (part->pages < buddy_buffer_pages(part->buffer))
+		WRITE_ONCE(part->buffer->cpu_writes, false);
+	return err;
 }
 
 static int dmabuf_mmap(struct dma_buf *dmabuf, struct vm_area_struct *vma)
 {
-	return buddy_mmap(dmabuf->priv, vma);
+	return vma->vm_flags & VM_MAYSHARE ? buddy_mmap_part(dmabuf->priv, vma) : -EINVAL;
 }
 
 static int dmabuf_vmap(struct dma_buf *dmabuf, struct iosys_map *map)
 {
-	iosys_map_set_vaddr(map, buddy_buffer_address(dmabuf->priv));
+	const struct buddy_part *part = dmabuf->priv;
+
+	iosys_map_set_vaddr(map, buddy_buffer_address(part->buffer) + (part->first << PAGE_SHIFT));
 	return 0;
 }
 
 static void dmabuf_release(struct dma_buf *dmabuf)
 {
-	struct buddy_buffer *buffer = dmabuf->priv;
+	struct buddy_part *part = dmabuf->priv;
 
 	/* A program that died while it wrote must not hide the next importer's data. */
-	WRITE_ONCE(buffer->cpu_writes, false);
-	buddy_buffer_put(buffer);
+	WRITE_ONCE(part->buffer->cpu_writes, false);
+	buddy_buffer_put(part->buffer);
+	kfree(part);
 }
 
 #define COMMON_OPS					\
@@ -218,24 +236,30 @@ static void dmabuf_release(struct dma_buf *dmabuf)
 static const struct dma_buf_ops ops_with_vmap = { COMMON_OPS, .vmap = dmabuf_vmap };
 static const struct dma_buf_ops ops_without_vmap = { COMMON_OPS };
 
-/* A new dma-buf that holds @buffer, or an error. @access is O_RDWR or the like. */
-struct dma_buf *buddy_dmabuf_export(struct buddy_buffer *buffer, int access)
+/* A new dma-buf that holds the buffer of @part, or an error. @access is O_RDWR or the like. */
+struct dma_buf *buddy_dmabuf_export_part(const struct buddy_part *part, int access)
 {
+	struct buddy_buffer *buffer = part->buffer;
 	DEFINE_DMA_BUF_EXPORT_INFO(info);
 	struct dma_buf *dmabuf;
 
-	info.ops = buffer->mem.run.pool->linear && !buddy_caching_differs(buffer) ?
-		   &ops_with_vmap : &ops_without_vmap;
-	info.size = buddy_buffer_size(buffer);
+	info.ops = buffer->mem.run.pool->linear && !buddy_caching_differs(buffer) &&
+		   !part->caching ? &ops_with_vmap : &ops_without_vmap;
+	info.size = buddy_bytes(part->pages);
 	info.flags = access;
-	info.priv = buffer;
-	dmabuf = dma_buf_export(&info);
-	if (!IS_ERR(dmabuf))
+	info.priv = kmemdup(part, sizeof(*part), GFP_KERNEL_ACCOUNT);
+	dmabuf = info.priv ? dma_buf_export(&info) : ERR_PTR(-ENOMEM);
+	if (IS_ERR(dmabuf))
+		kfree(info.priv);
+	else
 		buddy_buffer_get(buffer);
 	return dmabuf;
 }
 
-/* The buffer behind @file, which is open as @fd; or NULL if that is no dma-buf of this module. */
+/*
+ * The buffer behind @file, which is open as @fd; -EINVAL if that shows only a part of it;
+ * or NULL if it is no dma-buf of this module.
+ */
 struct buddy_buffer *buddy_dmabuf_buffer(const struct file *file, int fd)
 {
 	struct dma_buf *dmabuf = dma_buf_get(fd);
@@ -244,8 +268,13 @@ struct buddy_buffer *buddy_dmabuf_buffer(const struct file *file, int fd)
 	if (IS_ERR(dmabuf))
 		return NULL;
 	/* The descriptor may have been given to another file meanwhile. */
-	if (dmabuf->file == file && dmabuf->ops->release == dmabuf_release)
-		buffer = dmabuf->priv;
+	if (dmabuf->file == file && dmabuf->ops->release == dmabuf_release) {
+		const struct buddy_part *part = dmabuf->priv;
+
+		buffer = part->buffer;
+		if (part->first || dmabuf->size < buffer->mem.run.requested)
+			buffer = ERR_PTR(-EINVAL);
+	}
 	dma_buf_put(dmabuf);
 	return buffer;
 }

@@ -10,12 +10,12 @@
 #include <linux/file.h>
 #include <linux/miscdevice.h>
 #include <linux/module.h>
-#include <linux/namei.h>
 #include <linux/slab.h>
 #include <uapi/linux/dma-heap.h>
 
 #include "buffer/caching.h"
 #include "buffer/request.h"
+#include "device.h"
 #include "dmabuf.h"
 #include "heap.h"
 #include "ioctl.h"
@@ -214,26 +214,6 @@ static void stop_heap(struct heap *heap)
 	kref_put(&heap->ref, free_heap);
 }
 
-/*
- * Registering a device succeeds even if its node cannot be made, and programs would then open
- * whatever has the name: a heap of the kernel, or a link that udev has made.
- */
-static int check_vacant(const char *folder, const char *name)
-{
-	char *text = kasprintf(GFP_KERNEL, "%s%s", folder, name);
-	struct path path;
-	int err;
-
-	if (!text)
-		return -ENOMEM;
-	err = kern_path(text, 0, &path);
-	kfree(text);
-	if (err)
-		return err == -ENOMEM ? err : 0;
-	path_put(&path);
-	return -EBUSY;
-}
-
 static int add_heap(struct buddy_dma_heap *spec)
 {
 	const struct buddy_alloc req = request_for(spec, 1);
@@ -251,8 +231,9 @@ static int add_heap(struct buddy_dma_heap *spec)
 		return -ENOSPC;
 	if (spec->flags & BUDDY_ALLOC_POOL && !serial)
 		return -ENODEV;
-	err = buddy_request_check(&req) ?: check_vacant("/sys/class/" FOLDER, spec->name) ?:
-	      check_vacant("/dev/" FOLDER, spec->name);
+	err = buddy_request_check(&req) ?:
+	      buddy_device_check_vacant("/sys/class/" FOLDER, spec->name) ?:
+	      buddy_device_check_vacant("/dev/" FOLDER, spec->name);
 	if (err)
 		return err;
 	spec->features = BUDDY_DMA_HEAP_ADDED;

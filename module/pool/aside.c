@@ -110,6 +110,9 @@ int buddy_aside_check(const struct buddy_pool *pool, struct buddy_pool_request *
 	if (!range || !READ_ONCE(range->parent) || range->end < req->at ||
 	    range->start >= req->at + req->size)
 		return 0;
+	if (pool->features & ~req->flags & BUDDY_POOL_TRANSIENT)
+		return buddy_refuse(req, -EBUSY, "a node of u-dma-buf has it (pool %u)",
+				    pool->number);
 	req->pool = pool->number;
 	if (range->start == req->at && resource_size(range) == req->size)
 		return buddy_refuse(req, -EEXIST, "it is pool %u already", pool->number);

@@ -179,7 +179,7 @@ static int take_locked(struct buddy_source *src, struct pci_dev *pdev)
 	card->bus_offset = pci_bus_address(pdev, req->bar) -
 			   (u64)pci_resource_start(pdev, req->bar);
 	/* Before those who ask whether the card is there. */
-	card->notifier = (struct notifier_block){ .notifier_call = bus_event, .priority = 1 };
+	card->notifier = (struct notifier_block){ .notifier_call = bus_event, .priority = 2 };
 	if (dev_to_node(&pdev->dev) != NUMA_NO_NODE)
 		src->node = dev_to_node(&pdev->dev);
 	return bus_register_notifier(&pci_bus_type, &card->notifier) ?: 1;

@@ -14,6 +14,9 @@
 
 #define SEARCH_TRIES	3
 
+#define LASTING_FLAGS	(BUDDY_POOL_HUGE | BUDDY_POOL_AT | BUDDY_POOL_ADDED | BUDDY_POOL_ASIDE | \
+			 BUDDY_POOL_TRANSIENT)
+
 static void unreserve(const struct buddy_pool *pool, unsigned long frame, unsigned long frames)
 {
 	if (!pool->aside)
@@ -56,8 +59,7 @@ int buddy_pool_init(struct buddy_pool *pool, struct buddy_pool_request *req)
 
 	if (nr < 0)
 		return nr;
-	pool->features = src.features | (req->flags & (BUDDY_POOL_HUGE | BUDDY_POOL_AT |
-						       BUDDY_POOL_ADDED | BUDDY_POOL_ASIDE));
+	pool->features = src.features | (req->flags & LASTING_FLAGS);
 	pool->frame_order = src.frame_order;
 	pool->node = src.node;
 	pool->source = src.ops;
@@ -165,7 +167,10 @@ struct search {
 	bool disturbed;		/* the pool changed between slices */
 };
 
-/* The lists know nothing of addresses, so only a limit inside the pool costs a search. */
+/*
+ * The lists know nothing of addresses, so a limit inside the pool costs a search. So does a
+ * transient pool, which fills from its start: hardware may expect its buffer there.
+ */
 static int search_slice(struct buddy_pool *pool, struct search *s)
 {
 	struct buddy_core *core = &pool->core;
@@ -173,7 +178,7 @@ static int search_slice(struct buddy_pool *pool, struct search *s)
 
 	if (pool->closed)
 		return -ENOMEM;
-	if (s->limit < last->base + last->frames)
+	if (s->limit < last->base + last->frames || pool->features & BUDDY_POOL_TRANSIENT)
 		return buddy_core_alloc_below(core, s->count, s->align_order, s->limit, &s->cursor,
 					      SEARCH_SLICE);
 	return buddy_core_alloc_run(core, s->count, s->align_order, &s->cursor, SEARCH_SLICE);

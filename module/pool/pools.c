@@ -3,11 +3,12 @@
 #include <linux/mutex.h>
 #include <linux/slab.h>
 #include <linux/topology.h>
+#include <linux/workqueue.h>
 
 #include "aside.h"
 #include "pools.h"
 
-/* Each request looks at every pool. */
+/* Each request looks at every pool. There can be as many transient ones, numbered after these. */
 #define MAX_ADDED	64
 
 struct buddy_pool *buddy_permanent __read_mostly;
@@ -71,15 +72,20 @@ static int blame_neighbour(struct buddy_pool_request *req)
 static int start_pool(struct buddy_pool *pool, struct buddy_pool_request *req)
 {
 	static u64 last_serial;
+	u32 end = nodes_weight(buddy_params.nodes) + MAX_ADDED;
 	struct buddy_pool *next;
 	int err;
 
-	list_for_each_entry(next, &buddy_pools, link) {
-		if (next->number != pool->number)
-			break;
-		pool->number++;
+	if (req->flags & BUDDY_POOL_TRANSIENT) {
+		pool->number = end;
+		end += MAX_ADDED;
 	}
-	if (pool->number >= nodes_weight(buddy_params.nodes) + MAX_ADDED)
+	list_for_each_entry(next, &buddy_pools, link) {
+		if (next->number > pool->number)
+			break;
+		pool->number += next->number == pool->number;
+	}
+	if (pool->number >= end)
 		return buddy_refuse(req, -ENOSPC, "at most %u pools can be added", MAX_ADDED);
 
 	err = buddy_pool_init(pool, req);
@@ -144,39 +150,34 @@ void __init buddy_pools_announce(void)
 		announce(&buddy_permanent[i]);
 }
 
-void buddy_pools_destroy(void)
-{
-	struct buddy_pool *pool, *next;
-
-	list_for_each_entry_safe(pool, next, &buddy_pools, link) {
-		buddy_pool_exit(pool);
-		if (pool->features & BUDDY_POOL_ADDED)
-			kfree(pool);
-	}
-	kfree(buddy_permanent);
-}
-
-/* Sets @req->pool. Returns 0, or an error with nothing kept; all but -EINTR give a reason. */
-int buddy_pools_add(struct buddy_pool_request *req)
+static int add_locked(struct buddy_pool_request *req, u32 features)
 {
 	struct buddy_pool *pool = kzalloc(sizeof(*pool), GFP_KERNEL);
 	int err;
 
 	if (!pool)
 		return buddy_refuse(req, -ENOMEM, "no memory for the list of pools");
-	err = mutex_lock_killable(&pools_mutex);
-	if (!err) {
-		req->flags |= BUDDY_POOL_ADDED;
-		err = start_pool(pool, req);
-		req->flags &= ~BUDDY_POOL_ADDED;
-		if (!err)
-			announce(pool);
-		mutex_unlock(&pools_mutex);
-	} else {
-		req->reason[0] = '\0';
-	}
+	req->flags |= features;
+	err = start_pool(pool, req);
+	req->flags &= ~features;
 	if (err)
 		kfree(pool);
+	else
+		announce(pool);
+	return err;
+}
+
+/* Sets @req->pool. Returns 0, or an error with nothing kept; all but -EINTR give a reason. */
+int buddy_pools_add(struct buddy_pool_request *req)
+{
+	int err = mutex_lock_killable(&pools_mutex);
+
+	if (err) {
+		req->reason[0] = '\0';
+		return err;
+	}
+	err = add_locked(req, BUDDY_POOL_ADDED);
+	mutex_unlock(&pools_mutex);
 	return err;
 }
 
@@ -215,6 +216,75 @@ int buddy_pools_remove(struct buddy_pool_request *req)
 	err = remove_locked(req);
 	mutex_unlock(&pools_mutex);
 	return err;
+}
+
+static void reap_locked(void)
+{
+	struct buddy_pool_request req = {};
+	struct buddy_pool *pool, *next;
+
+	list_for_each_entry_safe(pool, next, &buddy_pools, link) {
+		req.pool = pool->number;
+		if (pool->features & BUDDY_POOL_TRANSIENT)
+			remove_locked(&req);
+	}
+}
+
+static void reap(struct work_struct *work)
+{
+	mutex_lock(&pools_mutex);
+	reap_locked();
+	mutex_unlock(&pools_mutex);
+}
+
+static DECLARE_WORK(reap_work, reap);
+
+/* Have the transient pools that are empty removed. */
+void buddy_pools_reap(void)
+{
+	queue_work(buddy_unbound_wq, &reap_work);
+}
+
+void buddy_pools_await_reaping(void)
+{
+	flush_work(&reap_work);
+}
+
+/**
+ * buddy_pools_add_for() - add a transient pool, or find the region that is a pool already
+ * @req: as for buddy_pools_add()
+ * @use: allocates from the pool that @req then names, which cannot go meanwhile
+ * @arg: for @use
+ *
+ * Return: what @use did; or an error with its reason.
+ */
+int buddy_pools_add_for(struct buddy_pool_request *req,
+			int (*use)(struct buddy_pool_request *req, void *arg), void *arg)
+{
+	int err;
+
+	mutex_lock(&pools_mutex);
+	/* The last buffer of a device that is bound again may have had the same memory. */
+	reap_locked();
+	err = add_locked(req, BUDDY_POOL_ADDED | BUDDY_POOL_TRANSIENT);
+	if (!err || err == -EEXIST)
+		err = use(req, arg);
+	reap_locked();
+	mutex_unlock(&pools_mutex);
+	return err;
+}
+
+void buddy_pools_destroy(void)
+{
+	struct buddy_pool *pool, *next;
+
+	cancel_work_sync(&reap_work);
+	list_for_each_entry_safe(pool, next, &buddy_pools, link) {
+		buddy_pool_exit(pool);
+		if (pool->features & BUDDY_POOL_ADDED)
+			kfree(pool);
+	}
+	kfree(buddy_permanent);
 }
 
 /* NULL if there is none. */

@@ -45,6 +45,11 @@ void buddy_pools_announce(void);
 void buddy_pools_destroy(void);
 int __must_check buddy_pools_add(struct buddy_pool_request *req);
 int __must_check buddy_pools_remove(struct buddy_pool_request *req);
+int __must_check buddy_pools_add_for(struct buddy_pool_request *req,
+				     int (*use)(struct buddy_pool_request *req, void *arg),
+				     void *arg);
+void buddy_pools_reap(void);
+void buddy_pools_await_reaping(void);
 
 /* Under buddy_pools_lock(). */
 struct buddy_pool *buddy_pool_numbered(u32 number);

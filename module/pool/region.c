@@ -14,10 +14,17 @@
 /* A board's vmalloc area is often smaller than its region. */
 #define NO_MAP_IN_WINDOWS	(IS_ENABLED(CONFIG_ARM) && IS_ENABLED(CONFIG_HIGHMEM))
 
+/* A part of a reusable region, which the kernel lends only to a device. */
+struct loan {
+	struct platform_device *borrower;	/* or NULL */
+	void *cookie;
+	dma_addr_t address;
+	size_t size;
+};
+
 struct region {
 	struct buddy_aside aside;
-	struct platform_device *borrower;	/* of a reusable region, or NULL */
-	void *loan;
+	struct loan loan;
 };
 
 /* Returns a reference, or an error with its reason. */
@@ -58,7 +65,10 @@ static bool refers_to(struct device_node *user, const struct device_node *region
 	return false;
 }
 
-/* A node that has no device of its own is read by somebody else's driver, or by the kernel. */
+/*
+ * A node that has no device of its own is read by somebody else's driver, or by the kernel.
+ * Those of u-dma-buf are about to get one, as an overlay's nodes do in turn.
+ */
 static bool may_use_memory(struct device_node *user)
 {
 	struct platform_device *pdev = of_find_device_by_node(user);
@@ -66,11 +76,13 @@ static bool may_use_memory(struct device_node *user)
 	bool uses;
 
 	if (!pdev)
-		return true;
-	device_lock(&pdev->dev);
-	driver = pdev->dev.driver;
+		return !of_device_is_compatible(user, BUDDY_UDMABUF_COMPATIBLE) &&
+		       !of_device_is_compatible(user, BUDDY_UDMABUF_OLD_COMPATIBLE);
+	/* The caller may be probing it. A driver's module is freed only after a grace period. */
+	rcu_read_lock();
+	driver = READ_ONCE(pdev->dev.driver);
 	uses = driver && !buddy_driver_leaves_dma(driver);
-	device_unlock(&pdev->dev);
+	rcu_read_unlock();
 	platform_device_put(pdev);
 	return uses;
 }
@@ -121,51 +133,96 @@ static int check_pages(struct buddy_source *src)
 	return 0;
 }
 
-/* The kernel lends a reusable region only to a device. Without a mapping, high memory will do. */
+/* Without a mapping, high memory will do. */
+static bool take_loan(struct loan *loan, struct reserved_mem *rmem, u64 size)
+{
+	struct device *dev;
+
+	loan->size = size;
+	loan->borrower = size <= min_t(u64, rmem->size, SIZE_MAX) ?
+			 platform_device_alloc("buddy", PLATFORM_DEVID_NONE) : NULL;
+	if (!loan->borrower)
+		return false;
+	dev = &loan->borrower->dev;
+	dev->coherent_dma_mask = (dma_addr_t)U64_MAX;
+	if (!rmem->ops->device_init(rmem, dev))
+		loan->cookie = dma_alloc_attrs(dev, size, &loan->address,
+					       GFP_KERNEL | __GFP_NORETRY, LOAN_ATTRS);
+	/* When a region has no room, the kernel offers other memory. */
+	return loan->cookie && loan->address - rmem->base < rmem->size;
+}
+
+static void return_loan(struct loan *loan)
+{
+	if (loan->cookie)
+		dma_free_attrs(&loan->borrower->dev, loan->size, loan->cookie, loan->address,
+			       LOAN_ATTRS);
+	platform_device_put(loan->borrower);
+	*loan = (struct loan){};
+}
+
 static int borrow(struct buddy_source *src, struct reserved_mem *rmem)
 {
-	struct region *region = container_of(src->aside, struct region, aside);
+	struct loan *loan = &container_of(src->aside, struct region, aside)->loan;
 	struct buddy_pool_request *req = src->req;
-	struct device *dev;
-	dma_addr_t address;
-	void *loan;
 
-	region->borrower = platform_device_alloc("buddy", PLATFORM_DEVID_NONE);
-	if (!region->borrower)
-		return buddy_refuse(req, -ENOMEM, "no memory for a device to lend it to");
-	dev = &region->borrower->dev;
-	dev->coherent_dma_mask = (dma_addr_t)U64_MAX;
-	loan = rmem->ops->device_init(rmem, dev) ? NULL :
-	       dma_alloc_attrs(dev, req->size, &address, GFP_KERNEL | __GFP_NORETRY, LOAN_ATTRS);
-	if (loan && address == req->at) {
-		region->loan = loan;
-		src->forgets = true;
+	src->forgets = true;
+	if (take_loan(loan, rmem, req->size) && loan->address == req->at)
 		return 0;
-	}
-	if (loan)
-		dma_free_attrs(dev, req->size, loan, address, LOAN_ATTRS);
 	return buddy_refuse(req, -EBUSY, "the kernel has lent out a part that it cannot get back");
+}
+
+/* One buffer needs only a part, anywhere. The kernel keeps that apart from other users. */
+static bool borrow_part(struct buddy_source *src, struct reserved_mem *rmem)
+{
+	struct loan loan = {};
+
+	if (take_loan(&loan, rmem, src->req->size) &&
+	    !buddy_aside_claim(src, loan.address, loan.size, sizeof(struct region))) {
+		container_of(src->aside, struct region, aside)->loan = loan;
+		src->forgets = true;
+		return true;
+	}
+	return_loan(&loan);
+	return false;
+}
+
+static int take_node(struct buddy_source *src, struct device_node *node)
+{
+	struct reserved_mem *rmem = of_reserved_mem_lookup(node);
+	struct buddy_pool_request *req = src->req;
+	bool reusable;
+	int err;
+
+	if (!rmem || !rmem->size)
+		return buddy_refuse(req, -ENXIO, "the kernel did not reserve it at boot");
+	reusable = of_property_read_bool(node, "reusable") && rmem->ops;
+	if (req->flags & BUDDY_POOL_TRANSIENT) {
+		if (reusable && borrow_part(src, rmem))
+			return 0;
+		if (src->aside || src->extents)
+			return -ENOMEM;
+		/* Other buffers may come to share it, or it may be a pool already. */
+		req->size = 0;
+	}
+	err = check_users(node, req) ?:
+	      buddy_aside_claim(src, rmem->base, rmem->size, sizeof(struct region));
+	if (err)
+		return err;
+	if (!of_property_read_bool(node, "no-map"))
+		return reusable ? borrow(src, rmem) : check_pages(src);
+	return buddy_aside_map(src, !IS_ENABLED(CONFIG_X86) && buddy_can_uncache() &&
+				    !(req->flags & BUDDY_POOL_CACHED), NO_MAP_IN_WINDOWS);
 }
 
 static int take_region(struct buddy_source *src, bool more_to_come)
 {
 	struct device_node *node = find_node(src->req);
-	struct reserved_mem *rmem;
 	int err;
 
 	if (IS_ERR(node))
 		return PTR_ERR(node);
-	rmem = of_reserved_mem_lookup(node);
-	err = rmem && rmem->size ? check_users(node, src->req) :
-	      buddy_refuse(src->req, -ENXIO, "the kernel did not reserve it at boot");
-	err = err ?: buddy_aside_claim(src, rmem->base, rmem->size, sizeof(struct region));
-	if (!err && of_property_read_bool(node, "no-map"))
-		err = buddy_aside_map(src, !IS_ENABLED(CONFIG_X86) && buddy_can_uncache(),
-				      NO_MAP_IN_WINDOWS);
-	else if (!err && of_property_read_bool(node, "reusable") && rmem->ops)
-		err = borrow(src, rmem);
-	else if (!err)
-		err = check_pages(src);
+	err = take_node(src, node);
 	of_node_put(node);
 	if (!err && !(src->features & BUDDY_POOL_PAGELESS))
 		src->node = page_to_nid(pfn_to_page(PHYS_PFN(src->req->at)));
@@ -198,16 +255,16 @@ static void close_page(const struct buddy_pool *pool, void *address)
 
 static void return_region(struct buddy_aside *aside)
 {
-	struct region *region = container_of(aside, struct region, aside);
-	unsigned long end = PHYS_PFN(aside->range.end) + 1;
+	struct loan *loan = &container_of(aside, struct region, aside)->loan;
+	unsigned long pfn = PHYS_PFN(loan->address), end = pfn + PHYS_PFN(loan->size);
 
 	/* The kernel takes a loan back only whole, and warns of a page that is still held. */
-	if (region->loan && first_in_use(PHYS_PFN(aside->range.start), end, false) < end)
+	if (loan->cookie && loan->address == aside->range.start &&
+	    first_in_use(pfn, end, false) < end) {
 		pr_warn("%pR is still in use, and stays reserved\n", &aside->range);
-	else if (region->loan)
-		dma_free_attrs(&region->borrower->dev, resource_size(&aside->range), region->loan,
-			       aside->range.start, LOAN_ATTRS);
-	platform_device_put(region->borrower);
+		loan->cookie = NULL;
+	}
+	return_loan(loan);
 	buddy_aside_release(aside);
 }
 

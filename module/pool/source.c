@@ -70,10 +70,10 @@ bool buddy_can_uncache(void)
 	return IS_ENABLED(CONFIG_X86) || IS_ENABLED(CONFIG_ARM64) || IS_ENABLED(CONFIG_CPU_V7);
 }
 
-/* Whether a bound driver is ours or by its name a UIO driver, and so uses no memory itself. */
+/* Whether a bound driver is by its name ours or a UIO driver, and so takes no memory itself. */
 bool buddy_driver_leaves_dma(const struct device_driver *driver)
 {
-	return driver->owner == THIS_MODULE || strstr(driver->name, "uio") ||
+	return strstarts(driver->name, "buddy_") || strstr(driver->name, "uio") ||
 	       strstr(module_name(driver->owner), "uio");
 }
 
@@ -183,14 +183,14 @@ static int say_too_large(const struct buddy_source *src)
 	for_each_node_state(node, N_MEMORY)
 		if (!node_isset(node, src->nodes))
 			elsewhere += buddy_node_spare(src, node);
-	if (elsewhere)
+	if (elsewhere && !(req->flags & BUDDY_POOL_TRANSIENT))
 		snprintf(hint, sizeof(hint), "; other nodes have %lluK, so %s",
 			 buddy_bytes(elsewhere) / SZ_1K,
 			 req->flags & BUDDY_POOL_ADDED ? "name another node or ask for less" :
 							 "change nodes= or lower pool_size");
 	if (req->below == BIT_ULL(32))
 		strscpy(limit, " below 4 GiB", sizeof(limit));
-	else if (req->flags & BUDDY_POOL_BELOW)
+	else if (req->flags & BUDDY_POOL_BELOW && req->below != U64_MAX)
 		snprintf(limit, sizeof(limit), " below 0x%llx", req->below);
 	return buddy_cannot_reserve(src, -ENOMEM, "only %lluK can be spared%s%s%s",
 				    buddy_bytes(src->spare) / SZ_1K, limit,

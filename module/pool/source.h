@@ -13,6 +13,12 @@
 
 #define BUDDY_POOL_ASIDE	(BUDDY_POOL_RESERVED | BUDDY_POOL_REGION | BUDDY_POOL_BAR)
 
+/* In a request of the module's own: a no-map region is for a coherent device. */
+#define BUDDY_POOL_CACHED	BIT(31)
+
+#define BUDDY_UDMABUF_COMPATIBLE	"ikwzm,u-dma-buf"
+#define BUDDY_UDMABUF_OLD_COMPATIBLE	"ikwzm,udmabuf-0.10.a"
+
 struct buddy_pool;
 
 /**

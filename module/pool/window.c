@@ -1,19 +1,25 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
-/* A page at a time, also since the kernel's checks let no copy leave an allocation. */
 
 #include <linux/sched/signal.h>
 #include <linux/slab.h>
+#include <linux/vmalloc.h>
 
+#include "sound.h"
 #include "window.h"
+
+/* The kernel's checks let no copy leave a huge page, and with this option no small one. */
+#define COPY_STEP	(IS_ENABLED(CONFIG_HARDENED_USERCOPY_PAGESPAN) ? PAGE_SIZE : SZ_2M)
+#define UNCACHED_PAGES	64
 
 static bool is_bad(const struct buddy_pool *pool, u64 address)
 {
 	return buddy_pool_has_pages(pool) && PageHWPoison(pfn_to_page(PHYS_PFN(address)));
 }
 
-static size_t part_in_page(u64 address, u64 size)
+/* How much of a range lies before the next multiple of @step. */
+static size_t part_of(u64 address, u64 size, size_t step)
 {
-	return min_t(u64, size, PAGE_SIZE - offset_in_page(address));
+	return min_t(u64, size, step - (address & (step - 1)));
 }
 
 /* Bad pages are left out; nobody can read them. Returns 0 or -ENODEV. */
@@ -21,7 +27,7 @@ int buddy_window_zero(const struct buddy_pool *pool, u64 address, u64 size)
 {
 	while (size) {
 		void *page = buddy_window_open(pool, PHYS_PFN(address));
-		size_t part = part_in_page(address, size);
+		size_t part = part_of(address, size, PAGE_SIZE);
 
 		if (!page)
 			return -ENODEV;
@@ -67,30 +73,63 @@ static ssize_t copy_for_card(const struct buddy_pool *pool, u64 address, size_t 
 	return page ? (ssize_t)size : -ENODEV;
 }
 
+static ssize_t copy_uncached(u64 address, size_t size, struct iov_iter *iter)
+{
+	unsigned int i, nr = PFN_UP(offset_in_page(address) + size);
+	struct page *pages[UNCACHED_PAGES];
+	void *view;
+
+	for (i = 0; i < nr; i++)
+		pages[i] = pfn_to_page(PHYS_PFN(address) + i);
+	view = vmap(pages, nr, VM_MAP, pgprot_writecombine(PAGE_KERNEL));
+	if (!view)
+		return -ENOMEM;
+	size = copy_iter(view + offset_in_page(address), size, iter);
+	/* Writes may be combined, and then no lock orders them. */
+	wmb();
+	vunmap(view);
+	return size;
+}
+
 static ssize_t copy_part(const struct buddy_pool *pool, u64 address, size_t size,
-			 struct iov_iter *iter)
+			 struct iov_iter *iter, bool uncached)
 {
 	void *page;
 
 	if (unlikely(buddy_pool_is_card(pool)))
 		return copy_for_card(pool, address, size, iter);
-	if (is_bad(pool, address))
-		return -EIO;
+	if (uncached)
+		return copy_uncached(address, size, iter);
 	page = buddy_window_open(pool, PHYS_PFN(address));
 	size = copy_iter(page + offset_in_page(address), size, iter);
 	buddy_window_close(pool, page);
 	return size;
 }
 
-/* Returns the bytes copied; or if there are none, -EFAULT, -EIO, -ENODEV or -ENOMEM. */
-ssize_t buddy_window_copy(const struct buddy_pool *pool, u64 address, size_t size,
-			  struct iov_iter *iter)
+/* How much of a range lies before its first bad page. */
+static size_t sound_part(const struct buddy_pool *pool, u64 address, size_t size)
 {
-	size_t done = 0;
+	unsigned long bad, end = PFN_UP(address + size);
 
+	bad = buddy_pool_has_pages(pool) ? buddy_next_poisoned(PHYS_PFN(address), end) : end;
+	return bad == end ? size : max(buddy_bytes(bad), address) - address;
+}
+
+/*
+ * With @uncached, memory that has pages is reached past the caches.
+ * Returns the bytes copied; or if there are none, -EFAULT, -EIO, -ENODEV or -ENOMEM.
+ */
+ssize_t buddy_window_copy(const struct buddy_pool *pool, u64 address, size_t size,
+			  struct iov_iter *iter, bool uncached)
+{
+	size_t done = 0, step = pool->linear ? COPY_STEP : PAGE_SIZE;
+
+	if (uncached)
+		step = UNCACHED_PAGES * PAGE_SIZE;
 	while (done < size) {
-		size_t part = part_in_page(address + done, size - done);
-		ssize_t copied = copy_part(pool, address + done, part, iter);
+		u64 at = address + done;
+		size_t part = sound_part(pool, at, part_of(at, size - done, step));
+		ssize_t copied = part ? copy_part(pool, at, part, iter, uncached) : -EIO;
 
 		if (copied <= 0)
 			return done ?: copied ?: -EFAULT;

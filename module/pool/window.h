@@ -29,6 +29,6 @@ static inline int __must_check buddy_window_check(const struct buddy_pool *pool)
 /* These take physical addresses, and sleep. */
 int buddy_window_zero(const struct buddy_pool *pool, u64 address, u64 size);
 ssize_t buddy_window_copy(const struct buddy_pool *pool, u64 address, size_t size,
-			  struct iov_iter *iter);
+			  struct iov_iter *iter, bool uncached);
 
 #endif /* BUDDY_WINDOW_H */

@@ -189,8 +189,11 @@ struct buddy_import {
 #define BUDDY_POOL_RESERVED	(1U << 6)	/* a range that memmap= has set aside */
 #define BUDDY_POOL_REGION	(1U << 7)	/* a child of the device tree's /reserved-memory */
 #define BUDDY_POOL_BAR		(1U << 8)	/* memory on a PCI card */
-#define BUDDY_POOL_PAGELESS	(1U << 9)	/* it serves only requests that name it */
+#define BUDDY_POOL_PAGELESS	(1U << 9)	/* the kernel does not manage its memory */
 #define BUDDY_POOL_WRITECOMBINE	(1U << 10)	/* all its buffers are mapped past the caches */
+#define BUDDY_POOL_TRANSIENT	(1U << 11)	/* made for a buffer, and removed once empty */
+/* A pool with any of these serves only requests that name it. */
+#define BUDDY_POOL_BY_NAME	(BUDDY_POOL_PAGELESS | BUDDY_POOL_TRANSIENT)
 
 /**
  * struct buddy_info - argument of BUDDY_IOC_INFO; sizes are in bytes
@@ -264,8 +267,8 @@ struct buddy_info {
  * @size: in for ADD_POOL, a multiple of the pool's min_block; zero for all of a region or BAR
  * @below: in, with BUDDY_POOL_BELOW, the lowest physical address that is too high
  * @at: in, with BUDDY_POOL_AT, the physical address of the first byte
- * @flags: in for ADD_POOL, BUDDY_POOL_* flags other than ADDED, PAGELESS and WRITECOMBINE.
- *	RESERVED needs AT. REGION and BAR exclude AT, each other and RESERVED.
+ * @flags: in for ADD_POOL, BUDDY_POOL_* flags other than ADDED, PAGELESS, WRITECOMBINE and
+ *	TRANSIENT. RESERVED needs AT. REGION and BAR exclude AT, each other and RESERVED.
  * @node: in, with BUDDY_POOL_NODE, the NUMA node
  * @pool: the pool's number: out from ADD_POOL, in for REMOVE_POOL
  * @reserved: must be zero, but for @bar

@@ -120,7 +120,7 @@ static int stall(int fd)
 
 	if (IS_ERR(stalled))
 		return PTR_ERR(stalled);
-	buffer = stalled->priv;
+	buffer = ((struct buddy_part *)stalled->priv)->buffer;
 	mutex_lock(&buffer->dma_mutex);
 	schedule_timeout_interruptible(MAX_SCHEDULE_TIMEOUT);
 	mutex_unlock(&buffer->dma_mutex);

@@ -254,9 +254,13 @@ TEST(numbers)
 		EXPECT_EQ(pairs[i][0], pairs[i][1]);
 }
 
+/* Beside those that only buddy_udmabuf.ko may use, and does. */
 TEST(exported_symbols)
 {
-	FILE *list = popen("strings buddy.ko | sed -n s/^__ksymtab_buddy/buddy/p | sort -u", "r");
+	const char *command = "strings buddy_udmabuf.ko >/tmp/private\n"
+		"strings buddy.ko | sed -n s/^__ksymtab_buddy/buddy/p | grep -vxFf /tmp/private |\n"
+		"sort -u";
+	FILE *list = popen(command, "r");
 	char names[256] = "";
 
 	ASSERT_GT(fread(names, 1, sizeof(names) - 1, list), 0);

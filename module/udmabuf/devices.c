@@ -1,0 +1,402 @@
+// SPDX-License-Identifier: GPL-2.0-only OR MIT
+/*
+ * The life of a device. Its buffer is found and named before any lock is taken, and loses the
+ * name after the last is dropped, since both may wait for the lock of another device.
+ */
+
+#include <linux/cdev.h>
+#include <linux/ctype.h>
+#include <linux/pci.h>
+#include <linux/platform_device.h>
+#include <linux/slab.h>
+
+#include "buffer/contents.h"
+#include "buffer/provide.h"
+#include "buffer/reach.h"
+#include "interface/device.h"
+#include "pool/window.h"
+#include "udmabuf.h"
+
+#define refuse(spec, err, why, ...) \
+	(pr_err("%s: " why "\n", (spec)->name, ##__VA_ARGS__), (err))
+
+/* Guards the list, and nests inside the lock of any device that does DMA. */
+static DEFINE_MUTEX(list_mutex);
+static struct udmabuf *by_minor[UDMABUF_MINORS];
+
+#define for_each_slot(slot)	for (slot = by_minor; slot < by_minor + UDMABUF_MINORS; slot++)
+
+static struct class udmabuf_class = { .name = "u-dma-buf", .dev_groups = udmabuf_groups };
+static struct class_compat *old_class;
+static dev_t first_number;
+static struct cdev cdev;
+
+/* A reference, or NULL. */
+struct udmabuf *udmabuf_get(unsigned int minor)
+{
+	struct udmabuf *u;
+
+	mutex_lock(&list_mutex);
+	u = minor < UDMABUF_MINORS ? by_minor[minor] : NULL;
+	if (u)
+		get_device(&u->dev);
+	mutex_unlock(&list_mutex);
+	return u;
+}
+
+static struct udmabuf **slot_named(const char *name)
+{
+	struct udmabuf **slot;
+
+	for_each_slot(slot)
+		if (*slot && !strcmp(dev_name(&(*slot)->dev), name))
+			return slot;
+	return NULL;
+}
+
+static void release(struct device *dev)
+{
+	struct udmabuf *u = to_udmabuf(dev);
+
+	if (u->buffer)
+		buddy_buffer_put(u->buffer);
+	put_device(u->target);
+	kfree(u);
+}
+
+/* An open file must not keep the target, whose node may be an overlay's. */
+static void unlink(struct udmabuf *u)
+{
+	mutex_lock(&u->mutex);
+	if (u->link)
+		buddy_dma_unlink(u->link);
+	u->link = NULL;
+	mutex_unlock(&u->mutex);
+	put_device(u->target);
+	u->target = NULL;
+}
+
+/* Take back the name that it gave, which may have been changed, and drop the first reference. */
+static void discard(struct udmabuf *u)
+{
+	struct buddy_stat stat;
+
+	if (u->entry) {
+		do
+			buddy_entry_stat(u->entry, &stat);
+		while (stat.listed && buddy_name_remove(stat.text, u->entry) == -ENOENT);
+		buddy_entry_put(u->entry);
+	}
+	put_device(&u->dev);
+}
+
+static int make_buffer(struct udmabuf *u, const struct udmabuf_spec *spec,
+		       const struct buddy_device *reach)
+{
+	struct buddy_pool_request req = { .size = spec->size };
+	char text[BUDDY_NAME_MAX + 1], *c;
+	struct buddy_buffer *buffer;
+	struct buddy_entry *entry;
+
+	if (spec->region) {
+		req.flags = BUDDY_POOL_REGION | (u->coherent ? BUDDY_POOL_CACHED : 0);
+		strscpy(req.name, spec->region, sizeof(req.name));
+	} else {
+		req.below = reach->below;
+		if (spec->dma_bits < reach->dma_bits)
+			req.below = min(req.below, BIT_ULL(spec->dma_bits));
+	}
+	buffer = buddy_buffer_provide(&req);
+	if (IS_ERR(buffer))
+		return refuse(spec, PTR_ERR(buffer), "%s%s%s", spec->region ?: "",
+			      spec->region ? ": " : "", req.reason);
+	u->buffer = buffer;
+	u->size = spec->size;
+
+	/* A node's name has signs that a buffer's cannot. */
+	strscpy(text, spec->name, sizeof(text));
+	for (c = text; *c; c++)
+		if (!isalnum(*c) && *c != '.' && (*c != '-' || c == text))
+			*c = '_';
+	entry = buddy_entry_add(text, buffer, GLOBAL_ROOT_UID, GLOBAL_ROOT_GID);
+	if (entry == ERR_PTR(-EEXIST))
+		return refuse(spec, -EEXIST, "another buffer is named %s", text);
+	if (IS_ERR(entry))
+		return refuse(spec, PTR_ERR(entry), "cannot name its buffer: %pe", entry);
+	u->entry = entry;
+	return 0;
+}
+
+static int find_buffer(struct udmabuf *u, const struct udmabuf_spec *spec)
+{
+	struct buddy_entry *entry = buddy_entry_find_and_open(spec->name);
+	struct buddy_buffer *buffer;
+	struct buddy_stat stat;
+
+	if (IS_ERR(entry))
+		return refuse(spec, -ENOENT, "no buffer has that name");
+	buffer = buddy_contents_hold(entry, false);
+	buddy_entry_stat(entry, &stat);
+	buddy_entry_close(entry);
+	buddy_entry_put(entry);
+	u->buffer = IS_ERR(buffer) ? NULL : buffer;
+	u->size = u->buffer ? min_t(u64, stat.requested, buddy_buffer_size(buffer)) : 0;
+	return u->size ? 0 : refuse(spec, -ENODATA, "the file is empty");
+}
+
+static bool is_on_its_bus(struct device *dev)
+{
+	struct device *found = bus_find_device_by_name(dev->bus, NULL, dev_name(dev));
+
+	put_device(found);
+	return found == dev;
+}
+
+/* Only a driver keeps an IOMMU's domain in place, and outside x86 also coherence and offset. */
+static bool needs_driver(struct device *dev)
+{
+	struct buddy_device reach;
+
+	buddy_reach_describe(dev, &reach);
+	return !IS_ENABLED(CONFIG_X86) || reach.features & BUDDY_DEVICE_IOMMU;
+}
+
+static int link(struct udmabuf *u, const struct udmabuf_spec *spec)
+{
+	const char *target = dev_name(u->target);
+	const struct buddy_peer *link;
+
+	/* Only the stand-in has no bus. */
+	if (u->target->bus && !is_on_its_bus(u->target))
+		return refuse(spec, -ENODEV, "%s was removed", target);
+	if (u->target->bus && needs_driver(u->target) && !u->target->driver)
+		return refuse(spec, -ENXIO, "%s has no driver; bind a UIO driver, or attach it",
+			      target);
+	if (!u->target->dma_mask || !*u->target->dma_mask)
+		return refuse(spec, -ENODEV, "%s cannot do DMA", target);
+	link = buddy_dma_link(u->target, u->buffer);
+	if (!IS_ERR(link) && fls64(link->address + u->size - 1) > u->dma_bits) {
+		buddy_dma_unlink(link);
+		link = ERR_PTR(-ERANGE);
+	}
+	if (link == ERR_PTR(-ERANGE))
+		return refuse(spec, -ERANGE, "%s, with %u bits, cannot reach its memory at 0x%llx",
+			      target, u->dma_bits, (u64)buddy_buffer_phys(u->buffer));
+	if (link == ERR_PTR(-EOPNOTSUPP))
+		return refuse(spec, -EOPNOTSUPP, "its memory is %scached, which does not suit %s",
+			      u->buffer->caching ? "not " : "", target);
+	if (IS_ERR(link))
+		return refuse(spec, PTR_ERR(link), "cannot map it for %s: %pe", target, link);
+	u->link = link;
+	/* Some caches answer an uncached access from a line that they still have. */
+	if (u->entry)
+		buddy_sync_peer(link, 0, u->size, DMA_BIDIRECTIONAL, true);
+	return 0;
+}
+
+/* Returns 1 if the same buffer is offered for the same device already. */
+static int publish(struct udmabuf *u, const struct udmabuf_spec *spec)
+{
+	struct udmabuf **other = slot_named(spec->name);
+	int err, minor = max(spec->minor, 0);
+
+	if (other && (*other)->buffer == u->buffer && (*other)->target == u->target)
+		return 1;
+	if (other)
+		return refuse(spec, -EEXIST,
+			      "another device has that name, or one that has lost its address");
+	if (buddy_device_check_vacant("/dev/", spec->name))
+		return refuse(spec, -EBUSY, "/dev has another file of that name");
+	while (spec->minor == UDMABUF_ANY_MINOR && minor < UDMABUF_MINORS - 1 && by_minor[minor])
+		minor++;
+	if (by_minor[minor])
+		return refuse(spec, -ENOSPC, "the minor number %d is taken", minor);
+	err = link(u, spec);
+	if (err)
+		return err;
+
+	u->settings.size = u->settings.size ?: u->size;
+	u->dev.devt = first_number + minor;
+	err = dev_set_name(&u->dev, "%s", spec->name) ?: device_add(&u->dev);
+	if (!err) {
+		err = class_compat_create_link(old_class, &u->dev);
+		if (err)
+			device_del(&u->dev);
+	}
+	if (err) {
+		unlink(u);
+		return refuse(spec, err, "cannot make the device: %pe", ERR_PTR(err));
+	}
+	by_minor[minor] = u;
+	if (spec->announce)
+		pr_info("%s: %llu bytes, minor %d, for DMA by %s\n", spec->name, u->size, minor,
+			dev_name(u->target));
+	return 0;
+}
+
+static bool is_valid_name(const char *name)
+{
+	const char *c = name;
+
+	while (isascii(*c) && isgraph(*c) && *c != '/' && *c != '!')
+		c++;
+	return !*c && c > name && c - name <= BUDDY_NAME_MAX && strspn(name, ".") < c - name;
+}
+
+int udmabuf_add(const struct udmabuf_spec *spec)
+{
+	struct buddy_device reach;
+	struct udmabuf *u;
+	int ret;
+
+	if (!is_valid_name(spec->name)) {
+		pr_err("\"%*pEhp\" cannot name a device\n", (int)strnlen(spec->name, 80),
+		       spec->name);
+		return -EINVAL;
+	}
+	u = kzalloc(sizeof(*u), GFP_KERNEL);
+	if (!u)
+		return refuse(spec, -ENOMEM, "no memory for the device");
+	device_initialize(&u->dev);
+	u->dev.class = &udmabuf_class;
+	u->dev.parent = spec->is_node ? spec->target : NULL;
+	u->dev.release = release;
+	mutex_init(&u->mutex);
+	u->target = get_device(spec->target);
+	u->quirk = spec->quirk;
+	u->settings = spec->settings;
+
+	if (!spec->is_node)
+		device_lock(u->target);
+	buddy_reach_describe(u->target, &reach);
+	if (!spec->is_node)
+		device_unlock(u->target);
+	u->coherent = reach.features & BUDDY_DEVICE_COHERENT;
+	u->dma_bits = min(reach.dma_bits, spec->dma_bits);
+
+	ret = spec->size ? make_buffer(u, spec, &reach) : find_buffer(u, spec);
+	if (!ret) {
+		if (!spec->is_node)
+			device_lock(u->target);
+		mutex_lock(&list_mutex);
+		ret = publish(u, spec);
+		mutex_unlock(&list_mutex);
+		if (!spec->is_node)
+			device_unlock(spec->target);
+	}
+	if (ret)
+		discard(u);
+	return min(ret, 0);
+}
+
+/* Remove the first device that @matches accepts. Returns whether there was one. */
+static bool remove_one(bool (*matches)(const struct udmabuf *u, const void *arg), const void *arg)
+{
+	struct udmabuf **slot, *u = NULL;
+
+	mutex_lock(&list_mutex);
+	for_each_slot(slot) {
+		if (!*slot || !matches(*slot, arg))
+			continue;
+		u = *slot;
+		*slot = NULL;
+		class_compat_remove_link(old_class, &u->dev);
+		device_del(&u->dev);
+		unlink(u);
+		break;
+	}
+	mutex_unlock(&list_mutex);
+	if (u)
+		discard(u);
+	return u;
+}
+
+static bool is_offered_as(const struct udmabuf *u, const void *name)
+{
+	return !u->entry && !strcmp(dev_name(&u->dev), name);
+}
+
+/* Returns 0, or -ENOENT if no buffer is offered under that name. */
+int udmabuf_withdraw(const char *name)
+{
+	return remove_one(is_offered_as, name) ? 0 : -ENOENT;
+}
+
+static bool is_child_of(const struct udmabuf *u, const void *parent)
+{
+	return u->dev.parent == parent;
+}
+
+void udmabuf_remove_node(void *target)
+{
+	remove_one(is_child_of, target);
+}
+
+static bool loses_address(const struct udmabuf *u, unsigned long event, struct device *dev)
+{
+	if (event == BUS_NOTIFY_DEL_DEVICE || event == BUS_NOTIFY_BOUND_DRIVER)
+		return buddy_window_check(u->buffer->mem.run.pool);
+	return u->target == dev && (event == BUS_NOTIFY_REMOVED_DEVICE ||
+				    (event == BUS_NOTIFY_UNBIND_DRIVER && needs_driver(dev)));
+}
+
+/* A device whose target or card goes stays listed, and answers ENODEV. */
+static int bus_event(struct notifier_block *notifier, unsigned long event, void *dev)
+{
+	struct udmabuf **slot;
+
+	mutex_lock(&list_mutex);
+	for_each_slot(slot)
+		if (*slot && loses_address(*slot, event, dev))
+			unlink(*slot);
+	mutex_unlock(&list_mutex);
+	return NOTIFY_DONE;
+}
+
+/* They come after a card's, and before the IOMMU's, which takes a removed device's domain away. */
+static struct notifier_block platform_notifier = { .notifier_call = bus_event, .priority = 1 };
+static struct notifier_block pci_notifier = { .notifier_call = bus_event, .priority = 1 };
+
+int __init udmabuf_devices_init(void)
+{
+	int err = class_register(&udmabuf_class);
+
+	if (err)
+		return err;
+	old_class = class_compat_register("udmabuf");
+	err = old_class ? alloc_chrdev_region(&first_number, 0, UDMABUF_MINORS, "u-dma-buf") :
+			  -ENOMEM;
+	if (err) {
+		if (old_class)
+			class_compat_unregister(old_class);
+		class_unregister(&udmabuf_class);
+		return err;
+	}
+	cdev_init(&cdev, &udmabuf_fops);
+	cdev.owner = THIS_MODULE;
+	/* These fail only for a bus that is not there. */
+	bus_register_notifier(&platform_bus_type, &platform_notifier);
+	if (IS_ENABLED(CONFIG_PCI))
+		bus_register_notifier(&pci_bus_type, &pci_notifier);
+	return 0;
+}
+
+/* Let files be opened. They cannot hold a module whose loading fails, so this comes last. */
+int __init udmabuf_devices_start(void)
+{
+	return cdev_add(&cdev, first_number, UDMABUF_MINORS);
+}
+
+/* The nodes' devices are gone already. */
+void udmabuf_devices_exit(void)
+{
+	while (remove_one(is_child_of, NULL))
+		;
+	if (IS_ENABLED(CONFIG_PCI))
+		bus_unregister_notifier(&pci_bus_type, &pci_notifier);
+	bus_unregister_notifier(&platform_bus_type, &platform_notifier);
+	cdev_del(&cdev);
+	unregister_chrdev_region(first_number, UDMABUF_MINORS);
+	class_compat_unregister(old_class);
+	class_unregister(&udmabuf_class);
+}
