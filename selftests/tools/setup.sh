@@ -33,10 +33,10 @@ done
 while IFS='|' read -r line cause; do
 	fails "$line" 2 "conf:2: $cause" with "add-pool 1M\n$line"
 done <<'END'
-rm a|a line starts with add-pool, add-heap, attach or create, not with 'rm'
-setup|a line starts with add-pool, add-heap, attach or create, not with 'setup'
-sudo|a line starts with add-pool, add-heap, attach or create, not with 'sudo'
-\e[2J 1|a line starts with add-pool, add-heap, attach or create, not with '\x1b[2J'
+rm a|a line starts with add-pool, add-heap, attach, create or offer, not with 'rm'
+setup|a line starts with add-pool, add-heap, attach, create or offer, not with 'setup'
+sudo|a line starts with add-pool, add-heap, attach, create or offer, not with 'sudo'
+\e[2J 1|a line starts with add-pool, add-heap, attach, create or offer, not with '\x1b[2J'
 add-pool|add-pool needs SIZE
 add-pool 1M huge|unexpected argument 'huge'
 add-pool 1M --hugh|add-pool has no option '--hugh'

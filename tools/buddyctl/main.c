@@ -19,7 +19,7 @@ static const struct command * const commands[] = {
 	&add_pool_command, &rm_pool_command, &add_heap_command, &rm_heap_command, &setup_command,
 	&replay_command, &record_command,
 	&create_command, &ls_command, &read_command, &write_command, &rm_command, &holders_command,
-	&attach_command, &detach_command, &devices_command,
+	&attach_command, &detach_command, &devices_command, &offer_command, &withdraw_command,
 	&heap_command, &compare_command,
 	NULL
 };

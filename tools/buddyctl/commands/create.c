@@ -86,7 +86,7 @@ static struct buddy_access read_access(void)
 }
 
 /* The module judges too, but a file is checked before any of it reaches the module. */
-static bool is_valid_name(const char *name)
+bool is_valid_name(const char *name)
 {
 	size_t length = 0;
 

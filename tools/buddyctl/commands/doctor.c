@@ -82,7 +82,7 @@ static void examine_pools(const struct buddy_dev *dev)
 
 	for_each_pool(info, dev) {
 		examine_pool(dev, info.pool);
-		room |= !(info.features & BUDDY_POOL_PAGELESS) && (info.free || info.cached);
+		room |= !(info.features & BUDDY_POOL_BY_NAME) && (info.free || info.cached);
 	}
 	if (room)
 		return;

@@ -6,6 +6,7 @@
 #include <sys/stat.h>
 #include <sys/statfs.h>
 #include <sys/syscall.h>
+#include <sys/sysmacros.h>
 #include <unistd.h>
 
 #include "command.h"
@@ -146,6 +147,13 @@ static u64 physical_address(int pagemap, u64 address)
 	return entry & PAGEMAP_PRESENT ? (entry & PAGEMAP_PFN) * page : 0;
 }
 
+static bool is_udmabuf(const struct stat *node)
+{
+	return S_ISCHR(node->st_mode) && !access("/sys/module/buddy_udmabuf", F_OK) &&
+	       *first_line("/sys/dev/char/%u:%u/sync_owner", major(node->st_rdev),
+			   minor(node->st_rdev));
+}
+
 static bool maps_our_file(const struct search *s, int process, u64 start, u64 end)
 {
 	struct stat node, ours;
@@ -157,7 +165,7 @@ static bool maps_our_file(const struct search *s, int process, u64 start, u64 en
 	sprintf(name, "map_files/%" PRIx64 "-%" PRIx64, start, end);
 	fd = openat(process, name, O_PATH);
 	result = !fstatfs(fd, &fs) && !fstat(fd, &node) && !fstat(buddy_dev_fd(s->dev), &ours) &&
-		 (fs.f_type == BUDDY_FS_MAGIC || node.st_rdev == ours.st_rdev);
+		 (fs.f_type == BUDDY_FS_MAGIC || node.st_rdev == ours.st_rdev || is_udmabuf(&node));
 	close(fd);
 	return result;
 }

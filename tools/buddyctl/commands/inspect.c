@@ -60,6 +60,8 @@ static void print_pool(const struct buddy_info *info, bool json)
 	}
 	if (info->features & SET_ASIDE_FLAGS)
 		print_kind(info->features, json);
+	if (info->features & BUDDY_POOL_TRANSIENT)
+		fputs(json ? "\"transient\": 1, " : "transient     1\n", stdout);
 	if (!json) {
 		printf("%-13s ", "free_blocks");
 		print_free_blocks(info);

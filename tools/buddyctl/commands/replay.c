@@ -42,7 +42,7 @@ static struct buddy_info sum_pools(const struct buddy_dev *dev)
 	for (u32 pool = 1; pool < sum.nr_pools; pool++) {
 		struct buddy_info info = pool_info(dev, pool);
 
-		if (info.features & BUDDY_POOL_PAGELESS)
+		if (info.features & BUDDY_POOL_BY_NAME)
 			continue;
 		rebase(&sum, info.min_block);
 		rebase(&info, sum.min_block);

@@ -88,7 +88,8 @@ static void take_back_name(const struct option_spec *options, struct args *args)
 static const struct command *parse_line(int count, char **words, struct args *args)
 {
 	const struct command *allowed[] = {
-		&add_pool_command, &add_heap_command, &attach_command, &create_command
+		&add_pool_command, &add_heap_command, &attach_command, &create_command,
+		&offer_command
 	};
 
 	for (size_t i = 0; i < ARRAY_SIZE(allowed); i++) {
@@ -103,7 +104,8 @@ static const struct command *parse_line(int count, char **words, struct args *ar
 		check_operands(allowed[i], args);
 		return allowed[i];
 	}
-	die(EXIT_USAGE, "a line starts with add-pool, add-heap, attach or create, not with '%s'",
+	die(EXIT_USAGE,
+	    "a line starts with add-pool, add-heap, attach, create or offer, not with '%s'",
 	    words[0]);
 }
 
@@ -218,11 +220,11 @@ const struct command setup_command = {
 	.options = {
 		FLAG("check", config.check, "only check the file; needs no device"),
 	},
-	.details = "Each line is an add-pool, add-heap, attach or create command, in which\n"
+	.details = "Each line is an add-pool, add-heap, attach, create or offer command, in which\n"
 		   "'--pool last' means the pool of the last add-pool line. A backslash continues\n"
 		   "a line. All lines are checked before any is run. What exists as described is\n"
-		   "kept, and a buffer or heap that differs is an error. If a device cannot be\n"
-		   "attached or its BAR cannot be a pool, the lines that do not need it still\n"
+		   "kept, and a buffer or heap that differs is an error. If an attachment or an\n"
+		   "offer fails or a BAR cannot be a pool, the lines that do not need it still\n"
 		   "run, and the exit status is 1.\n",
 	.examples = "buddyctl setup --check my.conf\n"
 		    "sudo buddyctl setup\n",
