@@ -39,6 +39,11 @@ use()
 		head -n 1 /tmp/replay | grep -x "0:64K 1:128K 1:256K 1:512K 0:1024K"
 		tail -n 1 /tmp/replay | grep -x "0:64K 0:128K 0:256K 0:512K 1:1024K"'
 	holds "modprobe -r removes it" 'modprobe -r buddy; [ ! -e /dev/buddy ]'
+	holds "buddy_udmabuf is there too, and brings it along" '
+		modprobe buddy_udmabuf udmabuf0=4096
+		grep -x 4096 /sys/class/u-dma-buf/udmabuf0/size
+		modprobe -r buddy_udmabuf
+		[ ! -e /dev/buddy ]'
 	holds "a program builds with pkg-config and runs" '
 		git -C buddy.git show HEAD:README.md | sed -n "/^\`\`\`c$/,/^\`\`\`$/{/^\`/!p}" >/tmp/a.c
 		cc -o /tmp/a /tmp/a.c $(pkg-config --cflags --libs libbuddy)

@@ -18,14 +18,11 @@ BINDIR ?= $(PREFIX)/bin
 # Only an installation into the running system touches its groups, caches and udev.
 SYSTEM := $(if $(DESTDIR)$(ROOT),,yes)
 
-# buddy.ko keeps its name for insmod, so any other name is a second build.
-renamed:
-	[ $(NAME) = buddy ] || ../guest/kbuild '$(KDIR)' '$(BUILT)' BUDDY_NAME=$(NAME)
-
 # A copy under the other name would be found first.
 install: install-data
 	rm -f '$(MODULES)/$(RELEASE)'/extra/buddy.ko '$(MODULES)/$(RELEASE)'/extra/buddy_pool.ko
-	install -Dm644 -t '$(MODULES)/$(RELEASE)/extra' '$(BUILT)/module/$(NAME).ko'
+	install -Dm644 -t '$(MODULES)/$(RELEASE)/extra' '$(BUILT)/module/$(NAME).ko' \
+		'$(BUILT)/module/buddy_udmabuf.ko'
 	install -m644 '$(BUILT)/Module.symvers' '$(SHARE)/$(RELEASE).symvers'
 	install -m644 modprobe.conf '$(SHARE)'
 ifdef SYSTEM
@@ -48,7 +45,8 @@ endif
 	rm -rf '$(SHARE)' '$(RULES)/70-buddy.rules' '$(UNITS)/buddy.service'
 	for module in '$(MODULES)'/*/extra/buddy.ko '$(MODULES)'/*/extra/buddy_pool.ko; do \
 		[ -e "$$module" ] || continue; \
-		rm "$$module" && rmdir --ignore-fail-on-non-empty "$${module%/*}" || exit; \
+		rm -f "$$module" "$${module%/*}/buddy_udmabuf.ko" && \
+			rmdir --ignore-fail-on-non-empty "$${module%/*}" || exit; \
 		$(if $(SYSTEM),depmod "$$(basename "$${module%/extra/*}")";) \
 	done
 ifdef SYSTEM
@@ -56,4 +54,4 @@ ifdef SYSTEM
 	ldconfig
 endif
 
-.PHONY: renamed install install-data uninstall
+.PHONY: install install-data uninstall
