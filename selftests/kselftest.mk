@@ -17,7 +17,7 @@ $(shell mkdir -p $(OUTPUT))
 CFLAGS += -O1 -Wall -Wno-sign-compare -pthread -D_GNU_SOURCE= -D_FILE_OFFSET_BITS=64
 # lib/kselftest_harness.h wraps the kernel's, so it must be found first.
 CFLAGS += -I$(TOP)/selftests/lib -isystem $(KSELFTEST)
-LOCAL_HDRS += $(wildcard *.h ../lib/*.h ../driver/*.h $(TOP)/module/uapi/*.h)
+LOCAL_HDRS += $(wildcard *.h ../lib/*.h ../driver/*.h $(TOP)/module/uapi/*.h $(TOP)/module/*/abi.h)
 
 include $(KSELFTEST)/lib.mk
 

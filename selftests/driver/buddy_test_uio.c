@@ -26,8 +26,12 @@ static const struct of_device_id matches[] = { { .compatible = "buddy-test" }, {
 
 static struct platform_driver driver = {
 	.probe = probe,
-	.driver = { .name = "test_uio", .of_match_table = matches },
+	.driver = { .of_match_table = matches },
 };
+
+/* To stand for another driver. */
+static char *name = "test_uio";
+module_param(name, charp, 0);
 
 static void remove_all(void)
 {
@@ -40,9 +44,11 @@ static void remove_all(void)
 
 static int __init test_uio_init(void)
 {
-	int err = platform_driver_register(&driver);
 	unsigned int i;
+	int err;
 
+	driver.driver.name = name;
+	err = platform_driver_register(&driver);
 	for (i = 0; i < ARRAY_SIZE(devices) && !err; i++) {
 		devices[i] = platform_device_register_simple("test_uio", i, NULL, 0);
 		err = PTR_ERR_OR_ZERO(devices[i]);

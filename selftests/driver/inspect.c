@@ -30,7 +30,11 @@ static int type_of(pte_t pte)
 		return TEST_WRITECOMBINE;
 	if ((pte_val(pte) & PTE_ATTRINDX_MASK) <= PTE_ATTRINDX(MT_NORMAL_TAGGED))
 		return TEST_CACHED;
+	if (!((pte_val(pte) ^ pgprot_val(pgprot_noncached(PAGE_KERNEL))) & PTE_ATTRINDX_MASK))
+		return TEST_UNCACHED;
 #elif defined(CONFIG_ARM)
+	if ((pte_val(pte) & L_PTE_MT_MASK) == L_PTE_MT_UNCACHED)
+		return TEST_UNCACHED;
 	if ((pte_val(pte) & L_PTE_MT_MASK) == L_PTE_MT_BUFFERABLE)
 		return TEST_WRITECOMBINE;
 	if ((pte_val(pte) & L_PTE_MT_MASK) == (pgprot_val(PAGE_KERNEL) & L_PTE_MT_MASK))
@@ -38,8 +42,7 @@ static int type_of(pte_t pte)
 #elif defined(CONFIG_RISCV) && defined(CONFIG_64BIT)
 	if ((pte_val(pte) & _PAGE_MTMASK_SVPBMT) == _PAGE_NOCACHE_SVPBMT)
 		return TEST_WRITECOMBINE;
-	if (!(pte_val(pte) & _PAGE_MTMASK_SVPBMT))
-		return TEST_CACHED;
+	return pte_val(pte) & _PAGE_MTMASK_SVPBMT ? TEST_UNCACHED : TEST_CACHED;
 #endif
 	return -EOPNOTSUPP;
 }

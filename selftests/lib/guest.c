@@ -13,7 +13,7 @@
 
 static int driver_fd = -1;
 
-static int insert_module(const char *path, const char *params)
+int insert_module(const char *path, const char *params)
 {
 	char *cmdline = read_file("/proc/cmdline");
 	int fd, ret;

@@ -19,6 +19,7 @@
 #define IS_X86		true
 #endif
 
+int insert_module(const char *path, const char *params);
 const char *sized(uint64_t bytes, const char *more);
 int load(const char *params);
 int unload(void);

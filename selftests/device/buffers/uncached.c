@@ -117,6 +117,22 @@ TEST_F(buffer, the_kernel_gets_no_cached_view_of_it)
 	ASSERT_EQ(driver(TEST_VMAP_READ, &word), IS_X86 ? 0 : -EINVAL);
 }
 
+TEST_F(buffer, its_file_can_be_read_and_written)
+{
+	char *data = malloc(SIZE);
+	int file;
+
+	ASSERT_EQ(name_call(self->fd, BUDDY_IOC_NAME, "a", self->buffer.handle), 0);
+	ASSERT_EQ(mount_at(MOUNT, ""), 0);
+	file = open(MOUNT "a", O_RDWR);
+	fill(self->memory, SIZE, 1);
+	ASSERT_EQ(read(file, data, 5) + read(file, data + 5, SIZE), SIZE);
+	ASSERT_TRUE(is_filled(data, SIZE, 1));
+	fill(data, SIZE, 2);
+	ASSERT_EQ(pwrite(file, data, SIZE, 0), SIZE);
+	ASSERT_TRUE(is_filled(self->memory, SIZE, 2));
+}
+
 TEST_F(buffer, buddyctl_makes_one_too)
 {
 	struct buddy_name named;

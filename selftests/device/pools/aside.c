@@ -6,7 +6,7 @@
 
 #include <sys/stat.h>
 
-#include "guest_test.h"
+#include "udmabuf.h"
 
 #define EDU	"0000:00:10.0"
 #define CARD	"0000:00:11.0"
@@ -262,6 +262,7 @@ TEST_F(pool, a_card_can_be_removed_under_its_buffers)
 	attach_edu(self->fd);
 	ASSERT_GT(dma_map(self->fd, buffer.handle, EDU, BUDDY_MAP_KEEP), 0);
 	ASSERT_GT(dma_map(self->fd, other.handle, EDU, 0), 0);
+	ASSERT_EQ(load_udmabuf("dma_mask_bit=64") ?: system("buddyctl offer a --for " EDU), 0);
 
 	write_file(PCI "devices/" CARD "/remove", "1");
 	write_file(PCI "rescan", "1");
@@ -276,6 +277,8 @@ TEST_F(pool, a_card_can_be_removed_under_its_buffers)
 	EXPECT_EQ(dma_sync(self->fd, buffer.handle, 0, 1, BUDDY_SYNC_FOR_CPU), -ENODEV);
 	EXPECT_EQ(dma_map(self->fd, buffer.handle, EDU, 0), -ENODEV);
 	EXPECT_EQ(describe(self->fd, EDU).mappings, 1);
+	EXPECT_EQ(store("a", "sync_for_cpu", "1"), -ENODEV);
+	ASSERT_EQ(unload_udmabuf(), 0);
 	load_driver();
 	EXPECT_EQ(driver(TEST_IMPORT, &(struct test_arg){ .fd = export(self->fd, buffer.handle) }),
 		  -ENODEV);

@@ -3,7 +3,7 @@
 
 #include <sys/mount.h>
 
-#include "guest_test.h"
+#include "udmabuf.h"
 
 #define KNOBS	"/sys/kernel/debug/"
 #define PARAMS	"pool_size=9M user_quota=9M prezero=Y"
@@ -151,6 +151,24 @@ static int do_next_name(void)
 static int do_remove(void)
 {
 	return name_call(fd, BUDDY_IOC_REMOVE, "old", 0);
+}
+
+static int offer_file, withdraw_file, udmabuf;
+
+static int do_offer(void)
+{
+	int ret = error_of(result(write(offer_file, "old", 3)));
+
+	while (!ret && write(withdraw_file, "old", 3) != 3)
+		;
+	return ret;
+}
+
+static int do_export_part(void)
+{
+	int dmabuf = export_part(udmabuf, PAGE, PAGE, O_RDWR);
+
+	return dmabuf < 0 ? dmabuf : close(dmabuf);
 }
 
 static int do_attach(void)
@@ -413,6 +431,21 @@ TEST_F_TIMEOUT(pool, every_call_fails_cleanly, 1200)
 
 	/* No charge was left behind: the whole quota can still be had. */
 	ASSERT_EQ(try_alloc(self->fd, 9 * MB, BUDDY_ALLOC_EXACT), 0);
+}
+
+TEST_F_TIMEOUT(pool, udmabuf_fails_cleanly, 1200)
+{
+	prepare();
+	load_driver();
+	load_uio();
+	ASSERT_EQ(load_udmabuf("udmabuf0=0x1000000 dma_mask_bit=64"), 0);
+	offer_file = open(UDMABUF_DRIVER "offer", O_WRONLY);
+	withdraw_file = open(UDMABUF_DRIVER "withdraw", O_WRONLY);
+	udmabuf = open_udmabuf("udmabuf0", O_RDWR);
+	EXHAUST(do_offer, 10);
+	EXHAUST(do_export_part, 4);
+	ASSERT_EQ(close(udmabuf) ?: close(offer_file) ?: close(withdraw_file), 0);
+	ASSERT_EQ(unload_udmabuf(), 0);
 }
 
 /* A failure in gathering the pool is not among them, since migration then gets it. */
