@@ -30,6 +30,7 @@ TABLES: dict[str, tuple[str, list[tuple[str, list[str], str]]]] = {
                [("vs fastest", ["system heap", "hugetlb", "THP"], "buddy")]),
     "prezero": ("Zeroing ahead, in a huge pool: the same unit",
                 [("vs hugetlb", ["hugetlb"], "buddy")]),
+    "udmabuf": ("Devices of u-dma-buf: the same unit", [("vs peer", ["peer"], "buddy")]),
     "zeroing": ("Zeroing natively: ns for 4K",
                 [("speed-up of 256K", ["page, stosb", "page, stosq"], "256K")]),
     "largest": ("The most in one piece, and in hugetlb's 1 GiB pages: MiB in each boot", []),
