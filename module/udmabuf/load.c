@@ -208,7 +208,8 @@ static int __init udmabuf_init(void)
 	}
 	if (err)
 		remove_devices();
-	return err;
+	/* modprobe would take that error to mean that the module is loaded. */
+	return err == -EEXIST ? -EBUSY : err;
 }
 module_init(udmabuf_init);
 

@@ -159,7 +159,7 @@ TEST_F(pool, a_bad_parameter_is_named_and_leaves_nothing)
 	EXPECT_EQ(refusal(fd, NAME "=1 udmabuf1=1", "/dev has another file"), -EBUSY);
 	ASSERT_EQ(unlink("/dev/udmabuf1"), 0);
 	named_buffer(fd, NAME, 1);
-	EXPECT_EQ(load_udmabuf(NAME "=1"), -EEXIST);
+	EXPECT_EQ(load_udmabuf(NAME "=1"), -EBUSY);
 	EXPECT_TRUE(strstr(new_log_lines(), "another buffer is named udmabuf0"));
 }
 
