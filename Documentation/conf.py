@@ -39,7 +39,7 @@ def for_html(app: Any, page: str, source: list[str]) -> None:
         text = (TOP / "Documentation" / path).read_text() if anchor else ""
         titles = re.findall(r"^(.+)\n[=-]+$", text.lower(), re.M)
         if not (TOP / "Documentation" / path).exists() or (
-                anchor and anchor[1:].replace("-", " ") not in titles):
+                anchor and anchor[1:] not in [title.replace(" ", "-") for title in titles]):
             sys.exit(f"{page}.rst: {path}{anchor} does not exist")
         return f"<{re.sub(r'rst$', 'html', path).replace('../', '../../', 1)}{anchor}>`__"
 
