@@ -107,7 +107,7 @@ PATH=$usr/bin:$PATH
 mapfile -t commands < <(buddyctl --help | awk '/^  [a-z]/ { print $1 }')
 mapfile -t options < <(for command in "${commands[@]}"; do buddyctl "$command" --help; done |
 	awk '/^  --/ { print $1 }' | sort -u)
-is 'help lists every command and option' '22 40' "${#commands[@]} ${#options[@]}"
+is 'help lists every command and option' '24 41' "${#commands[@]} ${#options[@]}"
 for manual in "$usr/share/man/man1/buddyctl.1" Documentation/buddyctl.rst; do
 	prints "so does ${manual##*/}" '' lacks "$manual" "${commands[@]}" "${options[@]}"
 done
