@@ -205,8 +205,10 @@ static int publish(struct udmabuf *u, const struct udmabuf_spec *spec)
 	if (other)
 		return refuse(spec, -EEXIST,
 			      "another device has that name, or one that has lost its address");
-	if (buddy_device_check_vacant("/dev/", spec->name))
-		return refuse(spec, -EBUSY, "/dev has another file of that name");
+	err = buddy_device_check_vacant("/dev/", spec->name);
+	if (err)
+		return refuse(spec, err, "%s",
+			      err == -EBUSY ? "/dev has another file of that name" : "no memory");
 	while (spec->minor == UDMABUF_ANY_MINOR && minor < UDMABUF_MINORS - 1 && by_minor[minor])
 		minor++;
 	if (by_minor[minor])

@@ -153,22 +153,21 @@ static int do_remove(void)
 	return name_call(fd, BUDDY_IOC_REMOVE, "old", 0);
 }
 
-static int offer_file, withdraw_file, udmabuf;
+static int offer_file, withdraw_file;
 
-static int do_offer(void)
+static int do_offer_and_export(void)
 {
-	int ret = error_of(result(write(offer_file, "old", 3)));
+	int ret = result(write(offer_file, "old", 3)), device;
 
-	while (!ret && write(withdraw_file, "old", 3) != 3)
-		;
-	return ret;
-}
-
-static int do_export_part(void)
-{
-	int dmabuf = export_part(udmabuf, PAGE, PAGE, O_RDWR);
-
-	return dmabuf < 0 ? dmabuf : close(dmabuf);
+	if (ret < 0)
+		return ret;
+	device = result(open("/dev/old", O_RDWR));
+	ret = device < 0 ? device : export_part(device, PAGE, PAGE, O_RDWR);
+	close(ret);
+	close(device);
+	while (write(withdraw_file, "old", 3) < 0)
+		CHECK(errno == ENOMEM || errno == EFAULT);
+	return error_of(ret);
 }
 
 static int do_attach(void)
@@ -438,13 +437,11 @@ TEST_F_TIMEOUT(pool, udmabuf_fails_cleanly, 1200)
 	prepare();
 	load_driver();
 	load_uio();
-	ASSERT_EQ(load_udmabuf("udmabuf0=0x1000000 dma_mask_bit=64"), 0);
+	ASSERT_EQ(load_udmabuf(""), 0);
 	offer_file = open(UDMABUF_DRIVER "offer", O_WRONLY);
 	withdraw_file = open(UDMABUF_DRIVER "withdraw", O_WRONLY);
-	udmabuf = open_udmabuf("udmabuf0", O_RDWR);
-	EXHAUST(do_offer, 10);
-	EXHAUST(do_export_part, 4);
-	ASSERT_EQ(close(udmabuf) ?: close(offer_file) ?: close(withdraw_file), 0);
+	EXHAUST(do_offer_and_export, 14);
+	ASSERT_EQ(close(offer_file) ?: close(withdraw_file), 0);
 	ASSERT_EQ(unload_udmabuf(), 0);
 }
 
