@@ -103,13 +103,15 @@ int buddy_reach_check(struct device *dev, const struct buddy_buffer *buffer)
 	const struct buddy_pool *pool = buffer->mem.run.pool;
 	bool coherent = dev_is_dma_coherent(dev), bounces = buddy_reach_bounces(dev, buffer);
 
+	if (buddy_window_check(pool))
+		return -ENODEV;
 	/* A card's memory is in no cache, whoever reaches it. */
 	if (!IS_ENABLED(CONFIG_X86) && buffer->caching && !buddy_pool_is_card(pool) &&
 	    (coherent || bounces))
 		return -EOPNOTSUPP;
 	if (!buddy_pool_has_pages(pool) && (bounces || (!coherent && !buffer->caching)))
 		return -EOPNOTSUPP;
-	return buddy_window_check(pool);
+	return 0;
 }
 
 static int is_of_class(struct device *child, void *name)
