@@ -100,6 +100,7 @@ TEST_F(board, regions_are_filled_from_their_start_and_can_be_shared)
 	EXPECT_TRUE((a == plain && b == a + 3 * MB) || (b == plain && a == b + 28 * MB));
 	EXPECT_EQ(try_alloc(self->fd, MB, 0), -ENOMEM);
 	EXPECT_TRUE(says("echo add-pool --region high-plain | buddyctl setup -", "a node of"));
+	EXPECT_EQ(number_in("odd", "phys_addr"), region_at("odd"));
 	EXPECT_EQ(number_in("no-map", "phys_addr"), region_at("high-no-map"));
 	a = number_in("reusable-0", "phys_addr") - reusable;
 	b = number_in("reusable-1", "phys_addr") - reusable;
