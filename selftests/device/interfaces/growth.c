@@ -482,7 +482,8 @@ TEST_F(fs, a_write_that_faults_does_not_save_old_bytes)
 	char *source = mmap(NULL, 2 * PAGE, RW, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
 
 	ASSERT_EQ(mprotect(source + PAGE, PAGE, PROT_NONE), 0);
-	ASSERT_EQ(write(writer, source, 2 * PAGE), PAGE);
+	/* Some CPUs stop a few bytes before the fault. */
+	ASSERT_EQ((write(writer, source, 2 * PAGE) + 255) / 256 * 256, PAGE);
 	ASSERT_EQ(ftruncate(writer, SIZE), 0);
 	ASSERT_TRUE(holds(file, memset(data, 0, SIZE), SIZE));
 }
