@@ -196,7 +196,11 @@ static int take_node(struct buddy_source *src, struct device_node *node)
 
 	if (!rmem || !rmem->size)
 		return buddy_refuse(req, -ENXIO, "the kernel did not reserve it at boot");
-	reusable = of_property_read_bool(node, "reusable") && rmem->ops;
+	reusable = of_property_read_bool(node, "reusable") &&
+		   of_device_is_compatible(node, "shared-dma-pool");
+	if (reusable && !rmem->ops)
+		return buddy_refuse(req, -ENXIO,
+				    "it is reusable, but unaligned or the kernel lacks CMA");
 	if (req->flags & BUDDY_POOL_TRANSIENT) {
 		if (reusable && borrow_part(src, rmem))
 			return 0;

@@ -19,6 +19,13 @@
 #define IS_X86		true
 #endif
 
+/* Of Debian's kernels for boards. */
+#ifdef __riscv
+#define HAS_CMA		0
+#else
+#define HAS_CMA		1
+#endif
+
 int insert_module(const char *path, const char *params);
 const char *sized(uint64_t bytes, const char *more);
 int load(const char *params);

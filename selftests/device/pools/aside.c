@@ -32,10 +32,12 @@ FIXTURE_VARIANT_ADD(aside, memmap) {
 #else
 FIXTURE_VARIANT_ADD(aside, plain) { REGION("plain"), PLAIN };
 FIXTURE_VARIANT_ADD(aside, no_map) { REGION("no-map"), NO_MAP };
-FIXTURE_VARIANT_ADD(aside, reusable) { REGION("reusable"), PLAIN, true };
 FIXTURE_VARIANT_ADD(aside, high_plain) { REGION("high-plain"), PLAIN };
 FIXTURE_VARIANT_ADD(aside, high_no_map) { REGION("high-no-map"), NO_MAP };
+#if HAS_CMA
+FIXTURE_VARIANT_ADD(aside, reusable) { REGION("reusable"), PLAIN, true };
 FIXTURE_VARIANT_ADD(aside, high_reusable) { REGION("high-reusable"), PLAIN, true };
+#endif
 #endif
 
 static char data[80 * 64 * KB];
@@ -234,6 +236,8 @@ TEST_F(pool, what_is_not_free_memory_is_refused_with_the_reason)
 	sprintf(req.name, "taken@%llx", (unsigned long long)(first + 4 * TOTAL));
 	EXPECT_EQ(add(self->fd, req, "/coprocessor"), -EBUSY);
 	EXPECT_EQ(ADD("no RAM", REGION("cut-off")), -EBUSY);
+	if (!HAS_CMA)
+		EXPECT_EQ(ADD("lacks CMA", REGION("reusable")), -ENXIO);
 
 	/* It could leave in the caches what the CPU looks for in memory. */
 	ASSERT_EQ(ADD("no error", REGION("no-map")), 2);

@@ -88,7 +88,7 @@ TEST_F(board, a_bad_node_is_named_and_gets_nothing)
 		EXPECT_STREQ(strstr(log, reasons[i]) ? reasons[i] : log, reasons[i]);
 	EXPECT_FALSE(says("(buddyctl ls; ls /dev " CLASS ")", "bad-"));
 	/* Nor is its region kept. */
-	EXPECT_EQ(system("buddyctl add-pool --region reusable >/dev/null"), 0);
+	EXPECT_EQ(system("buddyctl add-pool --region small >/dev/null"), 0);
 }
 
 TEST_F(board, regions_are_filled_from_their_start_and_can_be_shared)
@@ -102,13 +102,15 @@ TEST_F(board, regions_are_filled_from_their_start_and_can_be_shared)
 	EXPECT_TRUE(says("echo add-pool --region high-plain | buddyctl setup -", "a node of"));
 	EXPECT_EQ(number_in("odd", "phys_addr"), region_at("odd"));
 	EXPECT_EQ(number_in("no-map", "phys_addr"), region_at("high-no-map"));
-	a = number_in("reusable-0", "phys_addr") - reusable;
-	b = number_in("reusable-1", "phys_addr") - reusable;
-	EXPECT_TRUE(a < 32 * MB && b < 32 * MB && a != b);
+	if (HAS_CMA) {
+		a = number_in("reusable-0", "phys_addr") - reusable;
+		b = number_in("reusable-1", "phys_addr") - reusable;
+		EXPECT_TRUE(a < 32 * MB && b < 32 * MB && a != b);
+	}
 	EXPECT_EQ(type_with("no-map", 0), TEST_WRITECOMBINE);
 	EXPECT_EQ(type_with("coherent-no-map", O_SYNC), TEST_CACHED);
 
-	for (size_t i = 0; i < ARRAY_SIZE(names); i++) {
+	for (size_t i = 0; i < ARRAY_SIZE(names) - !HAS_CMA; i++) {
 		int fd = open_udmabuf(names[i], O_RDWR);
 		char *memory = map_at(fd, 0, MB), *copy = malloc(MB);
 
@@ -172,7 +174,7 @@ TEST_F(board, a_node_can_be_unbound_under_its_mappings)
 {
 	static const char * const names[] = { "plain-0", "no-map", "reusable-0" };
 
-	for (size_t i = 0; i < ARRAY_SIZE(names); i++) {
+	for (size_t i = 0; i < ARRAY_SIZE(names) - !HAS_CMA; i++) {
 		int fd = open_udmabuf(names[i], O_RDWR);
 		char *memory = map_at(fd, 0, MB);
 
@@ -190,11 +192,12 @@ TEST_F(board, a_bound_device_needs_a_driver_and_a_pool_of_its_region_is_used)
 {
 	ASSERT_EQ(unload_udmabuf(), 0);
 	EXPECT_EQ(load_udmabuf("udmabuf0=1 bind=fabric:bare"), -ENXIO);
-	ASSERT_EQ(system("buddyctl add-pool --region high-reusable >/dev/null"), 0);
+	ASSERT_EQ(system(HAS_CMA ? "buddyctl add-pool --region high-reusable >/dev/null" :
+				   "buddyctl add-pool --region high-plain >/dev/null"), 0);
 	ASSERT_EQ(attach(self->fd, "fabric:bare", 0), 0);
 	ASSERT_EQ(load_udmabuf("udmabuf0=1 bind=fabric:bare"), 0);
 	EXPECT_GE(number_in("udmabuf0", "phys_addr"), 0xc0000000);
-	EXPECT_EQ(pool_info(self->fd, 1).granted, 8 * MB);
+	EXPECT_EQ(pool_info(self->fd, 1).granted, HAS_CMA ? 8 * MB : 31 * MB);
 	ASSERT_EQ(detach(self->fd, "fabric:bare"), 0);
 	EXPECT_EQ(store("udmabuf0", "sync_for_cpu", "1"), -ENODEV);
 }
