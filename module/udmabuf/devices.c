@@ -6,7 +6,6 @@
 
 #include <linux/cdev.h>
 #include <linux/ctype.h>
-#include <linux/pci.h>
 #include <linux/platform_device.h>
 #include <linux/slab.h>
 
@@ -379,7 +378,7 @@ int __init udmabuf_devices_init(void)
 	/* These fail only for a bus that is not there. */
 	bus_register_notifier(&platform_bus_type, &platform_notifier);
 	if (IS_ENABLED(CONFIG_PCI))
-		bus_register_notifier(&pci_bus_type, &pci_notifier);
+		bus_register_notifier(UDMABUF_PCI_BUS, &pci_notifier);
 	return 0;
 }
 
@@ -395,7 +394,7 @@ void udmabuf_devices_exit(void)
 	while (remove_one(is_child_of, NULL))
 		;
 	if (IS_ENABLED(CONFIG_PCI))
-		bus_unregister_notifier(&pci_bus_type, &pci_notifier);
+		bus_unregister_notifier(UDMABUF_PCI_BUS, &pci_notifier);
 	bus_unregister_notifier(&platform_bus_type, &platform_notifier);
 	cdev_del(&cdev);
 	unregister_chrdev_region(first_number, UDMABUF_MINORS);

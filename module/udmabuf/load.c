@@ -4,7 +4,6 @@
 #include <linux/dma-mapping.h>
 #include <linux/module.h>
 #include <linux/of.h>
-#include <linux/pci.h>
 #include <linux/platform_device.h>
 
 #include "pool/pools.h"
@@ -72,7 +71,7 @@ static int add_for(struct udmabuf_spec *spec, const char *target)
 	if (!*target)
 		spec->target = get_device(&stand_in->dev);
 	else if (IS_ENABLED(CONFIG_PCI) && pci)
-		spec->target = bus_find_device_by_name(&pci_bus_type, NULL, target + pci);
+		spec->target = bus_find_device_by_name(UDMABUF_PCI_BUS, NULL, target + pci);
 	else
 		spec->target = bus_find_device_by_name(&platform_bus_type, NULL, target + platform);
 	if (!spec->target) {

@@ -8,9 +8,16 @@
 
 #include <linux/bitfield.h>
 #include <linux/device.h>
+#include <linux/pci.h>
 
 #include "abi.h"
 #include "buffer/dma.h"
+
+#ifdef CONFIG_PCI
+#define UDMABUF_PCI_BUS		(&pci_bus_type)
+#else
+#define UDMABUF_PCI_BUS		NULL
+#endif
 
 #define UDMABUF_LEAST_BITS	12
 #define UDMABUF_MINORS		256
