@@ -28,6 +28,7 @@ struct kunit_suite {
 #define kunit_kmalloc(test, size, gfp)	malloc(size)
 
 #define KUNIT_ASSERT_TRUE(test, x)	CHECK(x)
+#define KUNIT_ASSERT_FALSE(test, x)	CHECK(!(x))
 #define KUNIT_ASSERT_EQ(test, a, b)	KUNIT_ASSERT_TRUE(test, (a) == (b))
 #define KUNIT_ASSERT_LE(test, a, b)	KUNIT_ASSERT_TRUE(test, (a) <= (b))
 #define KUNIT_ASSERT_STREQ(test, a, b)	KUNIT_ASSERT_TRUE(test, !strcmp(a, b))
