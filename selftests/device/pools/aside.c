@@ -207,7 +207,7 @@ TEST_F(aside, never_gives_another_memory_type_than_was_asked_for)
 	ASSERT_EQ(type.value, always_cached ? TEST_CACHED : TEST_WRITECOMBINE);
 }
 
-POOL_FIXTURE(pool, "pool_size=1M")
+POOL_FIXTURE(pool, "pool_size=4M")
 
 TEST_F(pool, what_is_not_free_memory_is_refused_with_the_reason)
 {
