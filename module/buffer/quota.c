@@ -69,11 +69,13 @@ u64 buddy_quota_left(kuid_t uid)
 }
 
 /* Returns 0, -EDQUOT or -ENOMEM. Sleeps. */
-int __buddy_quota_charge(kuid_t uid, u64 bytes)
+int buddy_quota_charge(kuid_t uid, u64 bytes)
 {
 	struct account *account, *spare;
 	int err = 0;
 
+	if (!buddy_params.user_quota)
+		return 0;
 	if (bytes > buddy_params.user_quota)
 		return -EDQUOT;
 

@@ -8,15 +8,10 @@
 
 kuid_t buddy_quota_user(void);
 u64 buddy_quota_left(kuid_t uid);
-int __must_check __buddy_quota_charge(kuid_t uid, u64 bytes);
+int __must_check buddy_quota_charge(kuid_t uid, u64 bytes);
 void __buddy_quota_uncharge(kuid_t uid, u64 bytes);
 
-/* Most machines have no quota, and spare the calls. */
-static inline int __must_check buddy_quota_charge(kuid_t uid, u64 bytes)
-{
-	return buddy_params.user_quota ? __buddy_quota_charge(uid, bytes) : 0;
-}
-
+/* Most machines have no quota, and spare the call. */
 static inline void buddy_quota_uncharge(kuid_t uid, u64 bytes)
 {
 	if (buddy_params.user_quota)

@@ -101,15 +101,16 @@ bool buddy_reach_bounces(struct device *dev, const struct buddy_buffer *buffer)
 int buddy_reach_check(struct device *dev, const struct buddy_buffer *buffer)
 {
 	const struct buddy_pool *pool = buffer->mem.run.pool;
-	bool coherent = dev_is_dma_coherent(dev), bounces = buddy_reach_bounces(dev, buffer);
+	bool coherent = dev_is_dma_coherent(dev);
 
 	if (buddy_window_check(pool))
 		return -ENODEV;
 	/* A card's memory is in no cache, whoever reaches it. */
 	if (!IS_ENABLED(CONFIG_X86) && buffer->caching && !buddy_pool_is_card(pool) &&
-	    (coherent || bounces))
+	    (coherent || buddy_reach_bounces(dev, buffer)))
 		return -EOPNOTSUPP;
-	if (!buddy_pool_has_pages(pool) && (bounces || (!coherent && !buffer->caching)))
+	if (!buddy_pool_has_pages(pool) &&
+	    (buddy_reach_bounces(dev, buffer) || (!coherent && !buffer->caching)))
 		return -EOPNOTSUPP;
 	return 0;
 }

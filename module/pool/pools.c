@@ -269,7 +269,8 @@ int buddy_pools_add_for(struct buddy_pool_request *req,
 	err = add_locked(req, BUDDY_POOL_ADDED | BUDDY_POOL_TRANSIENT);
 	if (!err || err == -EEXIST)
 		err = use(req, arg);
-	reap_locked();
+	if (err)
+		reap_locked();
 	mutex_unlock(&pools_mutex);
 	return err;
 }

@@ -3,6 +3,7 @@
 
 #include <linux/uaccess.h>
 
+#include "interface/ioctl.h"
 #include "udmabuf.h"
 
 /* Returns 0, or -ENODEV if the address has ceased to be valid. */
@@ -132,7 +133,7 @@ static noinline long get(struct udmabuf *u, unsigned int cmd, void __user *arg)
 	default:
 		return -ENOTTY;
 	}
-	return copy_to_user(arg, &out, min_t(size_t, _IOC_SIZE(cmd), sizeof(out))) ? -EFAULT : 0;
+	return copy_out(arg, &out, min_t(size_t, _IOC_SIZE(cmd), sizeof(out)));
 }
 
 /* Every ioctl but the export. */

@@ -13,7 +13,7 @@ vpath %.c $(wildcard */)
 HELPERS := $(OUTPUT)/util.o $(OUTPUT)/guest.o
 LIBBUDDY := $(BUILD)/tools/libbuddy.a
 
-$(TEST_GEN_FILES): $(HELPERS)
+$(TEST_GEN_FILES) $(OUTPUT)/sync_range: $(HELPERS)
 $(OUTPUT)/libbuddy_dma $(OUTPUT)/addresses: $(LIBBUDDY)
 
 $(OUTPUT)/%_huge: %.c $(HELPERS) $(LOCAL_HDRS)

@@ -12,40 +12,28 @@
 
 static void sync_file(const char *path, off_t offset, size_t size)
 {
-	char *memory = mmap(NULL, offset + size, RW, MAP_SHARED, open(path, O_RDWR), 0);
+	char *memory = map_at(open(path, O_RDWR), 0, offset + size);
 
-	CHECK(memory != MAP_FAILED);
 	CHECK(!msync(memory + offset, size, MS_SYNC));
 }
 
-static void sync_buffer(const char *name, const char *device, struct buddy_sync range)
+static void sync_buffer(const char *name, const char *device, uint64_t offset, uint64_t size,
+			uint32_t flags)
 {
-	int fd = open("/dev/buddy", O_RDWR);
-	struct buddy_name named = {};
+	int fd = open_buddy(O_RDWR);
+	uint64_t handle = open_name(fd, name).handle;
 
-	snprintf(named.name, sizeof(named.name), "%s", name);
-	CHECK(!ioctl(fd, BUDDY_IOC_OPEN, &named));
-	if (device) {
-		struct buddy_map mapping = { .handle = named.handle };
-
-		snprintf(mapping.device, sizeof(mapping.device), "%s", device);
-		CHECK(!ioctl(fd, BUDDY_IOC_MAP, &mapping));
-	}
-	range.handle = named.handle;
-	CHECK(!ioctl(fd, BUDDY_IOC_SYNC, &range));
+	CHECK(!device || dma_map(fd, handle, device, 0) >= 0);
+	CHECK(!dma_sync(fd, handle, offset, size, flags));
 }
 
 int main(int argc, char **argv)
 {
-	struct buddy_sync range = {};
-
 	CHECK(argc == 5 || argc == 6);
-	range.offset = atoll(argv[3]);
-	range.size = atoll(argv[4]);
-	range.flags = strcmp(argv[1], "cpu") ? BUDDY_SYNC_FOR_DEVICE : BUDDY_SYNC_FOR_CPU;
 	if (!strcmp(argv[1], "msync"))
-		sync_file(argv[2], range.offset, range.size);
+		sync_file(argv[2], atoll(argv[3]), atoll(argv[4]));
 	else
-		sync_buffer(argv[2], argv[5], range);
+		sync_buffer(argv[2], argv[5], atoll(argv[3]), atoll(argv[4]),
+			    strcmp(argv[1], "cpu") ? BUDDY_SYNC_FOR_DEVICE : BUDDY_SYNC_FOR_CPU);
 	return 0;
 }

@@ -10,7 +10,6 @@
 
 #define CLASS		"/sys/class/u-dma-buf/"
 #define UDMABUF_DRIVER	"/sys/bus/platform/drivers/buddy_udmabuf/"
-#define TO_DEVICE	1
 #define FROM_DEVICE	2
 
 /* It lasts as long as the test. */

@@ -28,17 +28,6 @@
 static int buddy, heap;
 static uint32_t huge_pool;
 
-static void touch(char *memory, size_t size)
-{
-	size_t page = getpagesize();
-
-	if (memory == MAP_FAILED)
-		err(1, "mmap");
-	for (size_t i = 0; i < size; i += page)
-		memory[i] = 1;
-	munmap(memory, size);
-}
-
 /* One page is not mapped. */
 static void use_request(struct buddy_alloc req)
 {

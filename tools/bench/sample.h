@@ -5,7 +5,9 @@
 
 #include <err.h>
 #include <stdio.h>
+#include <sys/mman.h>
 #include <time.h>
+#include <unistd.h>
 
 /* Round 0 only warms up. */
 #define ROUNDS	21
@@ -23,6 +25,18 @@ static inline double now_ns(void)
 
 	clock_gettime(CLOCK_MONOTONIC, &time);
 	return time.tv_sec * 1e9 + time.tv_nsec;
+}
+
+/* Write to each page of what mmap() has returned, and unmap it. */
+static inline void touch(char *memory, size_t size)
+{
+	size_t page = getpagesize();
+
+	if (memory == MAP_FAILED)
+		err(1, "mmap");
+	for (size_t i = 0; i < size; i += page)
+		memory[i] = 1;
+	munmap(memory, size);
 }
 
 #endif /* BUDDY_BENCH_SAMPLE_H */

@@ -21,14 +21,7 @@ static char data[SIZE];
 
 static void map_and_touch(void)
 {
-	char *memory = mmap(NULL, SIZE, PROT_READ | PROT_WRITE, MAP_SHARED, device, 0);
-	size_t page = getpagesize();
-
-	if (memory == MAP_FAILED)
-		err(1, "mmap");
-	for (size_t i = 0; i < SIZE; i += page)
-		memory[i] = 1;
-	munmap(memory, SIZE);
+	touch(mmap(NULL, SIZE, PROT_READ | PROT_WRITE, MAP_SHARED, device, 0), SIZE);
 }
 
 static void read_all(void)
