@@ -7,8 +7,8 @@
 #include "sound.h"
 #include "window.h"
 
-/* The kernel's checks let no copy leave a huge page, and with this option no small one. */
-#define COPY_STEP	(IS_ENABLED(CONFIG_HARDENED_USERCOPY_PAGESPAN) ? PAGE_SIZE : SZ_2M)
+/* Bytes copied between two chances to reschedule. */
+#define COPY_STEP	SZ_4M
 #define UNCACHED_PAGES	64
 
 static bool is_bad(const struct buddy_pool *pool, u64 address)
@@ -16,18 +16,12 @@ static bool is_bad(const struct buddy_pool *pool, u64 address)
 	return buddy_pool_has_pages(pool) && PageHWPoison(pfn_to_page(PHYS_PFN(address)));
 }
 
-/* How much of a range lies before the next multiple of @step. */
-static size_t part_of(u64 address, u64 size, size_t step)
-{
-	return min_t(u64, size, step - (address & (step - 1)));
-}
-
 /* Bad pages are left out; nobody can read them. Returns 0 or -ENODEV. */
 int buddy_window_zero(const struct buddy_pool *pool, u64 address, u64 size)
 {
 	while (size) {
 		void *page = buddy_window_open(pool, PHYS_PFN(address));
-		size_t part = part_of(address, size, PAGE_SIZE);
+		size_t part = min_t(u64, size, PAGE_SIZE - offset_in_page(address));
 
 		if (!page)
 			return -ENODEV;
@@ -43,10 +37,11 @@ int buddy_window_zero(const struct buddy_pool *pool, u64 address, u64 size)
 	return 0;
 }
 
+/* As for persistent memory, the checks for slab objects would only refuse a range of many pages. */
 static size_t copy_iter(void *bytes, size_t size, struct iov_iter *iter)
 {
-	return iov_iter_rw(iter) == READ ? copy_to_iter(bytes, size, iter) :
-					   copy_from_iter(bytes, size, iter);
+	return iov_iter_rw(iter) == READ ? _copy_to_iter(bytes, size, iter) :
+					   _copy_from_iter(bytes, size, iter);
 }
 
 /* A fault in user memory can take for ever, and must not hold up the card's removal. */
@@ -115,12 +110,8 @@ static size_t sound_part(const struct buddy_pool *pool, u64 address, size_t size
 	return bad == end ? size : max(buddy_bytes(bad), address) - address;
 }
 
-/*
- * With @uncached, memory that has pages is reached past the caches.
- * Returns the bytes copied; or if there are none, -EFAULT, -EIO, -ENODEV or -ENOMEM.
- */
-ssize_t buddy_window_copy(const struct buddy_pool *pool, u64 address, size_t size,
-			  struct iov_iter *iter, bool uncached)
+static noinline ssize_t copy_in_parts(const struct buddy_pool *pool, u64 address, size_t size,
+				      struct iov_iter *iter, bool uncached)
 {
 	size_t done = 0, step = pool->linear ? COPY_STEP : PAGE_SIZE;
 
@@ -128,7 +119,8 @@ ssize_t buddy_window_copy(const struct buddy_pool *pool, u64 address, size_t siz
 		step = UNCACHED_PAGES * PAGE_SIZE;
 	while (done < size) {
 		u64 at = address + done;
-		size_t part = sound_part(pool, at, part_of(at, size - done, step));
+		size_t part = sound_part(pool, at, min_t(size_t, size - done,
+							 step - offset_in_page(at)));
 		ssize_t copied = part ? copy_part(pool, at, part, iter, uncached) : -EIO;
 
 		if (copied <= 0)
@@ -139,4 +131,31 @@ ssize_t buddy_window_copy(const struct buddy_pool *pool, u64 address, size_t siz
 		cond_resched();
 	}
 	return done;
+}
+
+/* The kernel counts a page that fails a moment after it has marked it, whatever else it can do. */
+static bool node_is_sound(unsigned long pfn)
+{
+#if defined(CONFIG_MEMORY_FAILURE) && !defined(BUDDY_NO_MF_STATS)
+	return !READ_ONCE(page_pgdat(pfn_to_page(pfn))->mf_stats.total);
+#else
+	return !IS_ENABLED(CONFIG_MEMORY_FAILURE);
+#endif
+}
+
+/*
+ * With @uncached, memory that has pages is reached past the caches. @size is not zero.
+ * Returns the bytes copied; or if there are none, -EFAULT, -EIO, -ENODEV or -ENOMEM.
+ */
+ssize_t buddy_window_copy(const struct buddy_pool *pool, u64 address, size_t size,
+			  struct iov_iter *iter, bool uncached)
+{
+	unsigned long pfn = PHYS_PFN(address);
+
+	/* No node is small enough to lie inside one step. */
+	if (unlikely(uncached || size > COPY_STEP || !pool->linear || !buddy_pool_has_pages(pool) ||
+		     !node_is_sound(pfn) || !node_is_sound(PHYS_PFN(address + size - 1))))
+		return copy_in_parts(pool, address, size, iter, uncached);
+	return copy_iter(buddy_pool_address(pool, pfn) + offset_in_page(address), size, iter) ?:
+	       -EFAULT;
 }

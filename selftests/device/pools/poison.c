@@ -83,6 +83,18 @@ TEST_F(pool, a_file_grows_past_a_bad_page_by_moving_and_never_reads_one_of_its_o
 	ASSERT_EQ(info(self->fd).retired, 2 * PAGE);
 }
 
+TEST_F(pool, a_long_read_or_write_stops_at_a_bad_page)
+{
+	static char data[MB];
+	int file;
+
+	ASSERT_EQ(mount_at(MOUNT, ""), 0);
+	file = new_file(MOUNT "a", MB);
+	poison(info(self->fd).base + MB / 2);
+	ASSERT_EQ(pread(file, data, MB, 0), MB / 2);
+	ASSERT_EQ(pwrite(file, data, MB, 0), MB / 2);
+}
+
 TEST_F(coarse, takes_its_whole_frame_once)
 {
 	struct buddy_alloc buffer = alloc(self->fd, MB);
