@@ -48,6 +48,7 @@ struct buddy_owner {
  * @told: a file's buffer may no longer move, since somebody may know its address
  * @unpaid: it is on its way back, and nobody is charged for it
  * @transient: its pool has BUDDY_POOL_TRANSIENT
+ * @hint: what user space was told that a sync needs, or zero if that has been revoked
  * @mappings: those for attached devices; see dma.h
  * @kept: the claims of its name on those
  *
@@ -76,6 +77,7 @@ struct buddy_buffer {
 	bool told;
 	bool unpaid;
 	bool transient;
+	u8 hint;
 	struct hlist_head mappings;
 	struct hlist_head kept;
 };

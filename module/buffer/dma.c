@@ -29,7 +29,6 @@ struct mapping {
 	struct hlist_head claims;
 	struct buddy_peer peer;
 	struct buddy_iova *iova;	/* NULL if the DMA API made it */
-	bool detached;			/* it ends because its attachment or its memory does */
 	bool abandoned;			/* a claim was, and nobody has made one since */
 };
 
@@ -111,7 +110,7 @@ static void unmap_device(const struct mapping *mapping)
 	const struct buddy_peer *peer = &mapping->peer;
 
 	if (IS_ENABLED(CONFIG_IOMMU_DMA) && mapping->iova)
-		buddy_iova_unmap(mapping->iova, mapping->abandoned || mapping->detached);
+		buddy_iova_unmap(mapping->iova, mapping->abandoned || peer->detached);
 	else
 		buddy_reach_unmap(peer->dev, mapping->buffer, peer->direction, peer->address);
 }
@@ -172,8 +171,6 @@ static void end_mapping(struct mapping *mapping)
 	}
 
 	buddy_sync_leave(mapping->buffer, &mapping->peer);
-	if (mapping->detached && !buddy_sync_has_device(mapping->buffer))
-		WRITE_ONCE(mapping->buffer->lost_device, true);
 	unmap_device(mapping);
 	buddy_buffer_put(mapping->buffer);
 	kfree(mapping);
@@ -426,7 +423,7 @@ static void revoke(struct mapping *mapping, enum buddy_parting parting)
 	struct hlist_node *next;
 	struct claim *claim;
 
-	mapping->detached = true;
+	mapping->peer.detached = true;
 	hlist_for_each_entry_safe(claim, next, &mapping->claims, mapping_link)
 		drop_claim(claim, parting);
 }

@@ -11,6 +11,7 @@
 #include <linux/sizes.h>
 
 #include "caching.h"
+#include "epoch.h"
 #include "pool/window.h"
 #include "sync.h"
 
@@ -91,11 +92,14 @@ static bool __init has_noncoherent_devices(void)
 
 int __init buddy_sync_init(void)
 {
-	if (!BUDDY_HAS_CACHE_CALLS)
-		return 0;
+	int err = buddy_epoch_init();
+
+	if (err || !BUDDY_HAS_CACHE_CALLS)
+		return err;
 	stand_in = platform_device_alloc("buddy", PLATFORM_DEVID_NONE);
 	if (!stand_in) {
 		pr_err("no memory for a device to clean the caches for\n");
+		buddy_epoch_exit();
 		return -ENOMEM;
 	}
 	*stand_in->dev.dma_mask = (dma_addr_t)U64_MAX;
@@ -112,6 +116,7 @@ int __init buddy_sync_init(void)
 void buddy_sync_exit(void)
 {
 	platform_device_put(stand_in);
+	buddy_epoch_exit();
 }
 
 /**
@@ -191,6 +196,49 @@ ssize_t buddy_sync_copy(const struct buddy_buffer *buffer, struct kiocb *iocb,
 	return ret;
 }
 
+/* What buddy_sync() would do now, as a BUDDY_SYNC_NEEDS_* value. */
+static u32 need_of(const struct buddy_buffer *buffer)
+{
+	const struct buddy_pool *pool = buffer->mem.run.pool;
+	bool alone = BUDDY_HAS_CACHE_CALLS && !buffer->caching && list_empty(&buffer->peers);
+	const struct buddy_peer *peer;
+	bool caches = alone;
+
+	/* Some ARM boards have a write buffer that only the kernel can drain. */
+	if (buffer->lost_device || READ_ONCE(buffer->cpu_writes) || buddy_pool_is_card(pool) ||
+	    (IS_ENABLED(CONFIG_ARM_HEAVY_MB) && buffer->caching) || (alone && !is_board))
+		return BUDDY_SYNC_NEEDS_CALL;
+	list_for_each_entry(peer, &buffer->peers, link) {
+		if (peer->bounces)
+			return BUDDY_SYNC_NEEDS_CALL;
+		caches |= peer->needs_sync;
+	}
+	if (!caches)
+		return BUDDY_SYNC_NEEDS_BARRIER;
+	return IS_ENABLED(CONFIG_ARM64) && buddy_pool_has_pages(pool) ? BUDDY_SYNC_NEEDS_CACHES :
+									BUDDY_SYNC_NEEDS_CALL;
+}
+
+/* Follows every change to what need_of() reads, unless that can only lessen the need. */
+static void check_hint(struct buddy_buffer *buffer)
+{
+	if (unlikely(buffer->hint) && buffer->hint != need_of(buffer)) {
+		buffer->hint = 0;
+		buddy_epoch_advance();
+	}
+}
+
+/* Fill in the need and the epoch. */
+void buddy_sync_hint(struct buddy_buffer *buffer, struct buddy_sync_hint *hint)
+{
+	mutex_lock(&buffer->dma_mutex);
+	check_hint(buffer);
+	buffer->hint = need_of(buffer);
+	hint->need = buffer->hint;
+	hint->epoch = buddy_epoch();
+	mutex_unlock(&buffer->dma_mutex);
+}
+
 /* A bounce buffer is copied back whole, over whatever another device has written. */
 static bool clash(const struct buddy_peer *a, const struct buddy_peer *b)
 {
@@ -222,6 +270,7 @@ int buddy_sync_join(struct buddy_buffer *buffer, struct buddy_peer *peer)
 	list_add(&peer->link, &buffer->peers);
 	if (!peer->linked)
 		WRITE_ONCE(buffer->lost_device, false);
+	check_hint(buffer);
 	if (peer->direction != DMA_TO_DEVICE)
 		buddy_buffer_count_writer(buffer, 1);
 	/* Two copies at once could leave the older data; two cleanings of the caches cannot. */
@@ -237,16 +286,14 @@ int buddy_sync_join(struct buddy_buffer *buffer, struct buddy_peer *peer)
 }
 
 /* Whether it is mapped for an attached device or an importer. */
-bool buddy_sync_has_device(struct buddy_buffer *buffer)
+static bool has_device(const struct buddy_buffer *buffer)
 {
 	const struct buddy_peer *peer;
-	bool found = false;
 
-	mutex_lock(&buffer->dma_mutex);
 	list_for_each_entry(peer, &buffer->peers, link)
-		found |= !peer->linked;
-	mutex_unlock(&buffer->dma_mutex);
-	return found;
+		if (!peer->linked)
+			return true;
+	return false;
 }
 
 /* Returns false if the CPU is writing, so that one more sync for it would destroy its data. */
@@ -258,6 +305,9 @@ bool buddy_sync_leave(struct buddy_buffer *buffer, struct buddy_peer *peer)
 	list_del(&peer->link);
 	if (peer->direction != DMA_TO_DEVICE)
 		buddy_buffer_count_writer(buffer, -1);
+	if (peer->detached && !has_device(buffer))
+		WRITE_ONCE(buffer->lost_device, true);
+	check_hint(buffer);
 	idle = !buffer->cpu_writes;
 	mutex_unlock(&buffer->dma_mutex);
 	return idle;
@@ -290,8 +340,10 @@ int buddy_sync(struct buddy_buffer *buffer, u64 offset, u64 size, enum buddy_syn
 		err = buddy_window_check(buffer->mem.run.pool);
 	else if (BUDDY_HAS_CACHE_CALLS && for_any)
 		err = buddy_sync_caches(&buffer->mem.run, offset, size, for_cpu);
-	if (kind == BUDDY_FOR_CPU_WRITES || (!for_cpu && size == buddy_buffer_size(buffer)))
+	if (kind == BUDDY_FOR_CPU_WRITES || (!for_cpu && size == buddy_buffer_size(buffer))) {
 		buffer->cpu_writes = for_cpu;
+		check_hint(buffer);
+	}
 	mutex_unlock(&buffer->dma_mutex);
 	/* Orders the caller's accesses to the buffer against those to the device's registers. */
 	mb();

@@ -19,6 +19,7 @@
  * @linked: the device is not attached, and may stand for any; see buddy_dma_link()
  * @only_writes: the device never reads, whatever @direction says
  * @needs_sync: it may miss what the CPU does, or the CPU what it does
+ * @detached: it ends because its attachment or its memory does
  */
 struct buddy_peer {
 	struct device *dev;
@@ -30,6 +31,7 @@ struct buddy_peer {
 	bool linked;
 	bool only_writes;
 	bool needs_sync;
+	bool detached;
 
 	/* private: */
 	struct list_head link;
@@ -57,8 +59,8 @@ ssize_t buddy_sync_copy(const struct buddy_buffer *buffer, struct kiocb *iocb,
 void buddy_sync_peer(const struct buddy_peer *peer, u64 offset, u64 size,
 		     enum dma_data_direction direction, bool for_cpu);
 int __must_check buddy_sync_join(struct buddy_buffer *buffer, struct buddy_peer *peer);
-bool buddy_sync_has_device(struct buddy_buffer *buffer);
 bool buddy_sync_leave(struct buddy_buffer *buffer, struct buddy_peer *peer);
 int buddy_sync(struct buddy_buffer *buffer, u64 offset, u64 size, enum buddy_sync_kind kind);
+void buddy_sync_hint(struct buddy_buffer *buffer, struct buddy_sync_hint *hint);
 
 #endif /* BUDDY_SYNC_H */

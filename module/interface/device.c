@@ -11,6 +11,7 @@
 #include <linux/slab.h>
 #include <linux/uaccess.h>
 
+#include "buffer/epoch.h"
 #include "buffer/mmap.h"
 #include "buffer/request.h"
 #include "device.h"
@@ -272,9 +273,12 @@ static unsigned long device_get_unmapped_area(struct file *file, unsigned long h
 
 static int device_mmap(struct file *file, struct vm_area_struct *vma)
 {
-	struct buddy_buffer *buffer = buddy_handle_get_at(file->private_data, &vma->vm_pgoff);
+	struct buddy_buffer *buffer;
 	int err;
 
+	if (vma->vm_pgoff == BUDDY_EPOCH_OFFSET)
+		return buddy_epoch_mmap(vma);
+	buffer = buddy_handle_get_at(file->private_data, &vma->vm_pgoff);
 	if (!buffer)
 		return -EINVAL;
 	err = buddy_mmap(buffer, vma);

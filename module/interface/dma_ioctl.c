@@ -100,6 +100,25 @@ static long ioctl_sync(struct file *file, const struct buddy_sync __user *arg)
 	return err;
 }
 
+static long ioctl_sync_hint(struct file *file, struct buddy_sync_hint __user *arg)
+{
+	struct buddy_buffer *buffer;
+	struct buddy_sync_hint req;
+
+	if (copy_from_user(&req, arg, sizeof(req)))
+		return -EFAULT;
+	if (req.reserved)
+		return -EINVAL;
+	buffer = buddy_handle_get(file->private_data, req.handle);
+	if (!buffer)
+		return -ENOENT;
+
+	buddy_sync_hint(buffer, &req);
+	buddy_buffer_put(buffer);
+	req.mmap_offset = buddy_bytes(BUDDY_EPOCH_OFFSET);
+	return copy_out(arg, &req, sizeof(req));
+}
+
 long buddy_dma_ioctl(struct file *file, unsigned int cmd, void __user *arg)
 {
 	switch (cmd) {
@@ -114,6 +133,8 @@ long buddy_dma_ioctl(struct file *file, unsigned int cmd, void __user *arg)
 		return ioctl_next_mapping(arg);
 	case BUDDY_IOC_SYNC:
 		return ioctl_sync(file, arg);
+	case BUDDY_IOC_SYNC_HINT:
+		return ioctl_sync_hint(file, arg);
 	default:
 		return -ENOTTY;
 	}

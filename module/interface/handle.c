@@ -6,9 +6,6 @@
 #include "buffer/dma.h"
 #include "handle.h"
 
-/* In pages: what mmap2() lets a 32-bit caller name, and what this kernel lets a device map. */
-#define OFFSET_LIMIT	(min_t(u64, BIT_ULL(44) - 1, ULONG_MAX) >> PAGE_SHIFT)
-
 /* Offset zero is never valid, so that a forgotten offset is an error. */
 #define FIRST_OFFSET	1
 
@@ -73,7 +70,7 @@ static u64 find_offset(const struct buddy_handles *table, u64 offset, u64 pages)
 
 	for (; node && offset_handle(node)->offset < offset + pages; node = rb_next(node))
 		offset = offset_handle(node)->end;
-	return offset + pages <= OFFSET_LIMIT ? offset : 0;
+	return offset + pages <= BUDDY_OFFSET_LIMIT ? offset : 0;
 }
 
 static struct handle *new_handle(struct buddy_handles *table)

@@ -11,6 +11,12 @@
 
 #include "buffer/buffer.h"
 
+/* In pages: what mmap2() lets a 32-bit caller name, and what this kernel lets a device map. */
+#define BUDDY_OFFSET_LIMIT	(min_t(u64, BIT_ULL(44) - 1, ULONG_MAX) >> PAGE_SHIFT)
+
+/* No buffer has the last page, since an unused one follows each. */
+#define BUDDY_EPOCH_OFFSET	(BUDDY_OFFSET_LIMIT - 1)
+
 /**
  * struct buddy_handles - a file's table
  * @map_mutex: keeps a handle that has claimed from being dropped. Its holder

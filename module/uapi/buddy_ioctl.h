@@ -15,7 +15,7 @@
 #pragma GCC diagnostic push
 #pragma GCC diagnostic ignored "-Wpedantic"
 
-#define BUDDY_VERSION		"1.2.0"	/* the release: of the module, the tools and the packages */
+#define BUDDY_VERSION		"1.3.0"	/* the release: of the module, the tools and the packages */
 #define BUDDY_ABI_VERSION	1
 
 #define BUDDY_NR_ORDERS		32	/* entries in buddy_info.free_blocks */
@@ -434,6 +434,28 @@ struct buddy_sync {
 	__u32 reserved;
 };
 
+#define BUDDY_SYNC_NEEDS_BARRIER 1	/* only a barrier that orders accesses to devices too */
+#define BUDDY_SYNC_NEEDS_CACHES	2	/* that, and on arm64 DC CVAC, or for the CPU DC CIVAC */
+#define BUDDY_SYNC_NEEDS_CALL	3	/* BUDDY_IOC_SYNC */
+
+/**
+ * struct buddy_sync_hint - argument of BUDDY_IOC_SYNC_HINT, which tells how to sync without a call
+ * @handle: in, the buffer
+ * @mmap_offset: out, of a page to map shared and read-only. Its first __u32 is the current epoch.
+ * @epoch: out, a multiple of four. @need holds while this is the current one.
+ * @need: out, a BUDDY_SYNC_NEEDS_* value
+ * @reserved: must be zero
+ *
+ * For each sync, pass the barrier first, and then read the current epoch.
+ */
+struct buddy_sync_hint {
+	__aligned_u64 handle;
+	__aligned_u64 mmap_offset;
+	__u32 epoch;
+	__u32 need;
+	__aligned_u64 reserved;
+};
+
 #define BUDDY_DMA_HEAP_ADDED	(1U << 0)	/* it can be removed */
 #define BUDDY_DMA_HEAP_ORPHAN	(1U << 1)	/* its pool was removed, so it serves nothing */
 
@@ -485,6 +507,7 @@ struct buddy_dma_heap {
 #define BUDDY_IOC_ADD_HEAP	_IOW(BUDDY_IOC_MAGIC, 0x17, struct buddy_dma_heap)
 #define BUDDY_IOC_REMOVE_HEAP	_IOW(BUDDY_IOC_MAGIC, 0x18, struct buddy_dma_heap)
 #define BUDDY_IOC_NEXT_HEAP	_IOWR(BUDDY_IOC_MAGIC, 0x19, struct buddy_dma_heap)
+#define BUDDY_IOC_SYNC_HINT	_IOWR(BUDDY_IOC_MAGIC, 0x1a, struct buddy_sync_hint)
 
 /* What statfs() says of buddyfs. */
 #define BUDDY_FS_MAGIC		0x62756479

@@ -162,6 +162,13 @@ TEST(struct_layouts)
 	FIELD(buddy_import, mmap_offset, 40);
 	FIELD(buddy_import, reserved, 48);
 
+	START(buddy_sync_hint, 32);
+	FIELD(buddy_sync_hint, handle, 0);
+	FIELD(buddy_sync_hint, mmap_offset, 8);
+	FIELD(buddy_sync_hint, epoch, 16);
+	FIELD(buddy_sync_hint, need, 20);
+	FIELD(buddy_sync_hint, reserved, 24);
+
 	START(buddy_dma_heap, 128);
 	FIELD(buddy_dma_heap, name, 0);
 	FIELD(buddy_dma_heap, flags, 64);
@@ -208,6 +215,7 @@ TEST(numbers)
 		{ BUDDY_IOC_ADD_HEAP, 0x4080bd17 },
 		{ BUDDY_IOC_REMOVE_HEAP, 0x4080bd18 },
 		{ BUDDY_IOC_NEXT_HEAP, 0xc080bd19 },
+		{ BUDDY_IOC_SYNC_HINT, 0xc020bd1a },
 		{ BUDDY_FS_MAGIC, 0x62756479 },
 		{ BUDDY_ACCESS_SET_UID, 1 },
 		{ BUDDY_ACCESS_SET_GID, 2 },
@@ -240,6 +248,9 @@ TEST(numbers)
 		{ BUDDY_MAP_KEEP, 2 },
 		{ BUDDY_SYNC_FOR_CPU, 1 },
 		{ BUDDY_SYNC_FOR_DEVICE, 2 },
+		{ BUDDY_SYNC_NEEDS_BARRIER, 1 },
+		{ BUDDY_SYNC_NEEDS_CACHES, 2 },
+		{ BUDDY_SYNC_NEEDS_CALL, 3 },
 		{ BUDDY_BLOCK_FREE, 1 },
 		{ BUDDY_BLOCK_USED, 2 },
 		{ BUDDY_BLOCK_MORE, 3 },
