@@ -4,9 +4,8 @@
  * calls. An interrupt makes one more, between any two of the owner's steps. CPU 1
  * makes a request that closes the cache, or frees a block that CPU 0 may free too.
  *
- * Stores wait in a buffer, and leave it in any order that their addresses and
- * barriers allow. The lock is only an acquire and a release. -DNO_... takes one
- * safeguard out; where that lets the compiler or a load move, the model moves it.
+ * The lock is only an acquire and a release. -DNO_... takes one safeguard out;
+ * where that lets the compiler or a load move, the model moves it.
  *
  * Left out: moving room between stacks, which is done under the lock of an open cache.
  */
@@ -16,7 +15,6 @@
 #endif
 #define BLOCKS	3
 #define DEPTH	2
-#define PENDING	4
 #define NONE	BLOCKS
 
 /* Addresses */
@@ -26,83 +24,17 @@
 #define HIGH	3
 #define SLOT	4
 
-typedef Buffer {
-	byte count;
-	byte address[PENDING];
-	byte value[PENDING];
-	bool release[PENDING];
-};
+#define ADDRESSES (SLOT + DEPTH)
+#include "machine.pml"
 
-byte memory[SLOT + DEPTH];
-Buffer buffer[2];
 bool live[BLOCKS];			/* the tag says BUDDY_KERNEL */
 bool listed[BLOCKS];			/* free in the core */
 byte floor, closed, drains;		/* used only under the lock */
 bool busy, irqs_off, in_irq;		/* used only by CPU 0 */
 bool popping;				/* for the check: a pop is past its first test */
 byte done;
-hidden byte i, j;
 
-/* The machine */
-
-inline load(address_, result)
-{
-	d_step {
-		result = memory[address_];
-		for (i : 0 .. buffer[cpu].count - 1) {
-			result = (buffer[cpu].address[i] == address_ -> buffer[cpu].value[i] : result)
-		}
-	}
-}
-
-inline store(address_, value_, release_)
-{
-	d_step {
-		buffer[cpu].count < PENDING;
-		i = buffer[cpu].count;
-		buffer[cpu].address[i] = address_;
-		buffer[cpu].value[i] = value_;
-		buffer[cpu].release[i] = release_;
-		buffer[cpu].count++
-	}
-}
-
-#define barrier()	(buffer[cpu].count == 0)
-
-inline drop(entry)
-{
-	for (j : entry .. PENDING - 2) {
-		buffer[cpu].address[j] = buffer[cpu].address[j + 1];
-		buffer[cpu].value[j] = buffer[cpu].value[j + 1];
-		buffer[cpu].release[j] = buffer[cpu].release[j + 1]
-	}
-	buffer[cpu].address[PENDING - 1] = 0;
-	buffer[cpu].value[PENDING - 1] = 0;
-	buffer[cpu].release[PENDING - 1] = false;
-	buffer[cpu].count--
-}
-
-#define differs(n, m)	(n <= m || buffer[cpu].address[n] != buffer[cpu].address[m])
-
-inline commit(n)
-{
-	d_step {
-		n < buffer[cpu].count && (n == 0 || !buffer[cpu].release[n]) &&
-			differs(n, 0) && differs(n, 1) && differs(n, 2);
-		memory[buffer[cpu].address[n]] = buffer[cpu].value[n];
-		drop(n)
-	}
-}
-
-proctype store_buffer(bit cpu)
-{
-end:	do
-	:: commit(0)
-	:: commit(1)
-	:: commit(2)
-	:: commit(3)
-	od
-}
+/* The lock */
 
 /*
  * CPU 1 can take the lock again before anybody has seen it let go. It reads CPU 0's

@@ -21,8 +21,9 @@ HARNESS = -I../lib -isystem $(or $(KSRC),$(error set KSRC))/tools/testing/selfte
 	-Wno-sign-compare -Wno-unused-parameter
 ASAN_LIB := $(LIB_SOURCES:$(TOP)/%.c=$(O)/asan/%.o)
 
-all: guest $(addprefix $(O)/,host/heap_test host/heap_race) \
-	$(addprefix $(O)/helpers/,buddyctl buddyctl-mock heap_work shim.so)
+all: guest $(addprefix $(O)/,host/heap_test host/heap_race host/heap_threads \
+		host/heap_threads-tsan) \
+	$(addprefix $(O)/helpers/,buddyctl buddyctl-mock heap_work shim.so thread_ends)
 guest: $(O)/guest/libbuddy_test
 
 $(O)/host $(O)/guest $(O)/helpers:
@@ -47,11 +48,20 @@ $(O)/helpers/shim.so: shim.c $(ARCHIVE)
 $(O)/helpers/heap_work: heap_work.c $(ARCHIVE)
 	$(COMPILE) -o $@ $^
 
+$(O)/helpers/thread_ends: thread_ends.c $(HEADERS) | $(O)/helpers
+	$(COMPILE) -o $@ $<
+
 $(O)/host/heap_test: heap_test.c model.c $(ASAN_LIB) $(HEADERS) | $(O)/host
 	$(COMPILE) $(ASAN) $(HARNESS) -Wl,--wrap=calloc,--wrap=munmap -o $@ $(filter-out $(HEADERS),$^)
 
 $(O)/host/heap_race: heap_race.c $(LIB_SOURCES) $(HEADERS) | $(O)/host
 	$(COMPILE) -fsanitize=thread $(HARNESS) -o $@ $(filter %.c,$^)
+
+$(O)/host/heap_threads: heap_threads.c $(ASAN_LIB) $(HEADERS) | $(O)/host
+	$(COMPILE) $(ASAN) $(HARNESS) -Wl,--wrap=syscall -o $@ $(filter-out $(HEADERS),$^)
+
+$(O)/host/heap_threads-tsan: heap_threads.c $(LIB_SOURCES) $(HEADERS) | $(O)/host
+	$(COMPILE) -fsanitize=thread $(HARNESS) -Wl,--wrap=syscall -o $@ $(filter %.c,$^)
 
 $(O)/guest/libbuddy_test: libbuddy_test.c model.c $(ARCHIVE) $(HEADERS) | $(O)/guest
 	$(COMPILE) $(HARNESS) -o $@ $(filter %.c %.a,$^)

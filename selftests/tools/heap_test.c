@@ -196,6 +196,7 @@ TEST(bad_options_are_refused)
 		{ .chunk_size = SIZE_MAX },
 		{ .classes = &over_slab, .nr_classes = 1 },
 		{ .policy = BUDDY_POLICY_BEST_FIT, .flags = BUDDY_HEAP_BY_ADDRESS },
+		{ .flags = BUDDY_HEAP_THREAD_CACHES },
 		{ .policy = BUDDY_POLICY_SLAB, .nr_classes = 1 },
 		{ .policy = BUDDY_POLICY_SLAB, .classes = &empty, .nr_classes = 1 },
 		{ .policy = BUDDY_POLICY_SLAB, .classes = &empty, .nr_classes = 256 },

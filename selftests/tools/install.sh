@@ -27,12 +27,13 @@ since_1_0=$(printf '%s\n' buddy_buf_{alloc,export,free,name,open} \
 since_1_1=$(printf '%s\n' buddy_buf_{import,map,sync,unmap} buddy_heap_{dma_addr,dma_to_ptr,sync} \
 	buddy_dev_{access,add_pool,attach,describe,detach,next_device,next_mapping,remove_pool})
 since_1_2=$(printf '%s\n' buddy_buf_describe buddy_dev_attach_with)
-symbols=$(printf '%s\n' "$since_1_0" "$since_1_1" "$since_1_2" | LC_ALL=C sort)
+since_1_3=$(printf '%s\n' buddy_heap_{alloc,free}_burst)
+symbols=$(printf '%s\n' "$since_1_0" "$since_1_1" "$since_1_2" "$since_1_3" | LC_ALL=C sort)
 versioned() { awk -v version="$1" '{ print $0 "@@LIBBUDDY_" version }' <<<"$2"; }
 exported() { LC_ALL=C nm --defined-only "$@" | awk 'NF == 3 && $2 != "A" { print $3 }'; }
 prints 'versioned symbols' \
-	"$({ versioned 1.0 "$since_1_0"; versioned 1.1 "$since_1_1"; versioned 1.2 "$since_1_2"; } |
-		LC_ALL=C sort)" \
+	"$({ versioned 1.0 "$since_1_0"; versioned 1.1 "$since_1_1"; versioned 1.2 "$since_1_2"
+	      versioned 1.3 "$since_1_3"; } | LC_ALL=C sort)" \
 	exported -D "$lib/libbuddy.so"
 prints 'the archive has no other global' "$symbols" exported -g "$lib/libbuddy.a"
 
@@ -57,8 +58,10 @@ for compiler in gcc clang; do
 	prints "nor has it with $compiler -flto" "$symbols" with_lto "$compiler"
 done
 is 'soname' libbuddy.so.1 "$(objdump -p "$lib/libbuddy.so" | awk '/SONAME/ { print $2 }')"
-is 'no printing and no writable data' '' "$(nm -u "$lib/libbuddy.a" | grep -E 'print|puts|write'
-	size -A "$lib/libbuddy.a" | awk '/^\.(t?data|t?bss|data\.rel|data\.rel\.local) / && $2')"
+is 'no printing' '' "$(nm -u "$lib/libbuddy.a" | grep -E 'print|puts|write')"
+is 'no writable data but for the ends of threads' 'ending has_ended has_key key' \
+	"$(objdump -t "$lib/libbuddy.a" | grep -E ' \.(t?data|t?bss|data\.rel|data\.rel\.local)\s' |
+		awk '$NF !~ /^\./ { print $NF }' | LC_ALL=C sort | xargs)"
 
 read -ra flags < <(PKG_CONFIG_SYSROOT_DIR=$tmp/link PKG_CONFIG_LIBDIR=$lib/pkgconfig \
 	pkg-config --cflags --libs "libbuddy = $version")

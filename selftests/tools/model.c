@@ -38,6 +38,8 @@ struct buddy_heap_options model_options(uint32_t policy, struct input *input)
 	struct buddy_heap_options options = { .policy = policy };
 
 	options.flags = choose(input, policy == BUDDY_POLICY_BUDDY ? 8 : 4);
+	if (policy == BUDDY_POLICY_SLAB && choose(input, 2))
+		options.flags |= BUDDY_HEAP_THREAD_CACHES;
 	options.chunk_size = (1 + choose(input, 12)) * sysconf(_SC_PAGESIZE);
 	options.min_block = 1 << choose(input, 11);
 	options.spare_chunks = choose(input, 3);
@@ -256,10 +258,14 @@ size_t model_run(struct buddy_dev *dev, const struct buddy_heap_options *options
 				step_free(&model, slot);
 		check_all(&model, 1);
 		buddy_heap_get_stats(model.heap, &after);
-		if (options->flags & BUDDY_HEAP_FIXED || !options->spare_chunks)
-			CHECK(after.held == before.held && after.metadata == before.metadata);
-		else
+		if (options->flags & BUDDY_HEAP_FIXED || !options->spare_chunks) {
+			CHECK(after.held == before.held);
+			/* A thread's seat lasts as long as the thread. */
+			CHECK(after.metadata == before.metadata ||
+			      options->flags & BUDDY_HEAP_THREAD_CACHES);
+		} else {
 			CHECK(after.chunks <= options->spare_chunks);
+		}
 	}
 	buddy_heap_destroy(model.heap);
 	return model.served;

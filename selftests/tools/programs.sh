@@ -32,5 +32,6 @@ compare()
 
 compare 20000 sqlite3 :memory: "$query"
 compare 5 sort -n --parallel=2 "$tmp/numbers"
+compare 200 build/selftests/tools/helpers/thread_ends
 
 finish

@@ -10,6 +10,7 @@ struct buffer {
 	u64 handle;
 	u64 mmap_offset;
 	u64 generation;		/* of the process that got the handle */
+	u32 hint;		/* see sync.h */
 };
 
 /* A child shares the open file, so an inherited handle is still its parent's. */
@@ -27,5 +28,8 @@ int buf_map(struct buddy_buf *buf, u64 align, size_t skew);
 /* As buddy_buf_alloc(), and set @granted if the pool had room, whatever fails after that. */
 struct buddy_buf *buf_alloc(struct buddy_dev *dev, u64 size,
 			    const struct buddy_buf_options *options, bool *granted);
+
+/* As buddy_buf_free(), but the caller frees the struct. */
+void buf_release(struct buddy_buf *buf);
 
 #endif /* LIBBUDDY_BUFFER_H */

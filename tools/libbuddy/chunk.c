@@ -1,31 +1,52 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 
-#include <search.h>
 #include <string.h>
 #include <sys/mman.h>
 
-#include "buffer.h"
 #include "chunk.h"
+#include "sync.h"
 
 /* Also rounds the arena's chunk size up to what the source grants. */
-void chunks_init(struct chunks *chunks, struct buddy_dev *dev, struct arena *arena)
+void chunks_init(struct chunks *chunks, struct buddy_dev *dev, struct arena *arena,
+		 const struct target *target)
 {
-	size_t unit = dev ? dev->min_block : page_size();
+	size_t unit = max(dev ? dev->min_block : page_size(), arena->min_block);
 
-	*chunks = (struct chunks){ .dev = dev, .unit = max(unit, arena->min_block) };
-	arena->chunk_size = ALIGN(arena->chunk_size, chunks->unit);
-	chunks->span_shift = ceil_log2(arena->chunk_size);
+	*chunks = (struct chunks){ .sequence = 1, .dev = dev, .target = *target, .unit = unit };
+	arena->chunk_size = ALIGN(arena->chunk_size, unit);
+	spans_init(&chunks->by_ptr, arena->chunk_size);
+	spans_init(&chunks->by_dma, arena->chunk_size);
 	TAILQ_INIT(&chunks->by_age);
 }
 
-static bool starts_span(const struct chunk *chunk)
+void chunks_exit(struct chunks *chunks, struct arena *arena)
 {
-	return chunk->policy != &policy_whole && !chunk->start;
+	spans_exit(&chunks->by_ptr, &arena->meta);
+	spans_exit(&chunks->by_dma, &arena->meta);
 }
 
+/* An ordinary chunk that lies at its origin starts a span, and so needs only one. */
 static size_t map_align(const struct chunks *chunks, const struct chunk *chunk, size_t align)
 {
-	return starts_span(chunk) ? BIT(chunks->span_shift) : align;
+	return chunk->policy != &policy_whole && !chunk->start ? BIT(chunks->by_ptr.usual) : align;
+}
+
+/* On success the chunk owns @buf, whose handle holds the mapping. */
+static int map_for_device(struct chunks *chunks, struct chunk *chunk, struct buddy_buf *buf)
+{
+	const struct chunk *oldest = TAILQ_FIRST(&chunks->by_age), *other;
+
+	if (buddy_buf_map(buf, chunks->target.device, 0, &chunk->dma_addr))
+		return -1;
+	/* A detachment or a parent may have ended older mappings, and their addresses be reused. */
+	if (oldest && (buf_is_inherited(oldest->buf) ||
+		       sync_by_call((const struct buffer *)oldest->buf, 0, 0, BUDDY_SYNC_FOR_CPU)))
+		TAILQ_FOREACH(other, &chunks->by_age, link)
+			if (other->dma_addr - chunk->dma_addr < chunk->size ||
+			    chunk->dma_addr - other->dma_addr < other->size)
+				return fail(ENXIO);
+	chunk->buf = buf;
+	return 0;
 }
 
 /*
@@ -49,7 +70,7 @@ static bool map_device(struct chunks *chunks, struct chunk *chunk, size_t align,
 	buf->size = chunk->size;
 	chunk->start = buf->phys_addr & (align - 1);
 	chunk->phys_origin = buf->phys_addr - chunk->start;
-	if ((!chunks->target.device || !target_map(&chunks->target, chunk, buf)) &&
+	if ((!chunks->target.device || !map_for_device(chunks, chunk, buf)) &&
 	    !buf_map(buf, map_align(chunks, chunk, align), chunk->start))
 		chunk->data = buf->data;
 	buf->data = NULL;
@@ -76,39 +97,43 @@ static int get_memory(struct chunks *chunks, struct meta *meta, struct chunk *ch
 	return 0;
 }
 
-static void free_chunk(struct chunks *chunks, struct arena *arena, struct chunk *chunk)
+static void free_chunk(struct arena *arena, struct chunk *chunk)
 {
-	target_unmap(&chunks->target, chunk);
+	if (chunk->buf)
+		buf_release(chunk->buf);
+	meta_free(&arena->meta, chunk->buf, 0);
 	if (chunk->data)
 		munmap(chunk->data, chunk->size);
 	meta_free(&arena->meta, chunk, sizeof(*chunk));
 }
 
-/* Chunks that overlap are equal, so a chunk of one byte finds the one around it. */
-static int by_address(const void *a, const void *b)
+static void begin_change(struct chunks *chunks)
 {
-	const struct chunk *x = a, *y = b;
-
-	return compare_ranges((uintptr_t)x->data, x->size, (uintptr_t)y->data, y->size);
+	WRITE_ONCE(chunks->sequence, chunks->sequence + 2);
+	smp_wmb();
 }
 
-struct chunk *chunks_find_other(const struct chunks *chunks, const void *ptr)
+/* A parent may end an inherited mapping at any time, and its address be reused. */
+static void end_change(const struct chunks *chunks, struct arena *arena)
 {
-	const struct chunk key = { .data = (char *)ptr, .size = 1 };
-	struct chunk *const *found = tfind(&key, &chunks->others, by_address);
+	const struct chunk *oldest = TAILQ_FIRST(&chunks->by_age);
 
-	return found ? *found : NULL;
+	if (oldest && oldest->buf && !buf_is_inherited(oldest->buf))
+		smp_store_release(&arena->gate.page->stamp, chunks->sequence);
 }
 
 static int enter(struct chunks *chunks, struct arena *arena, struct chunk *chunk)
 {
-	if (starts_span(chunk))
-		return table_put(&chunks->by_span, &arena->meta,
-				 (uintptr_t)chunk->data >> chunks->span_shift, chunk);
-	if (tsearch(chunk, &chunks->others, by_address))
+	uintptr_t data = (uintptr_t)chunk->data;
+
+	if (spans_add(&chunks->by_ptr, &arena->meta,
+		      (struct span){ data, chunk->dma_addr, chunk->size, chunk, 0 }))
+		return -1;
+	if (!chunk->buf || !spans_add(&chunks->by_dma, &arena->meta,
+				      (struct span){ chunk->dma_addr, data, chunk->size, chunk, 0 }))
 		return 0;
-	arena->meta.shortages++;
-	return fail(ENOMEM);
+	spans_remove(&chunks->by_ptr, &arena->meta, data, chunk->size);
+	return -1;
 }
 
 /* The chunk's first byte is aligned to at least @align. */
@@ -122,36 +147,45 @@ struct chunk *chunks_add(struct chunks *chunks, struct arena *arena, const struc
 	chunk->size = ALIGN(size, chunks->unit);
 	chunk->policy = policy;
 	chunk->serial = ++chunks->serial;
-	if (get_memory(chunks, &arena->meta, chunk, align) || policy->add_chunk(arena, chunk))
+	if (get_memory(chunks, &arena->meta, chunk, align))
 		goto free;
+	gate_close(&arena->gate);
+	if (policy->add_chunk(arena, chunk))
+		goto free;
+	begin_change(chunks);
 	if (enter(chunks, arena, chunk))
 		goto drop;
 	__atomic_signal_fence(__ATOMIC_RELEASE);	/* for chunks_abandon() */
 	TAILQ_INSERT_TAIL(&chunks->by_age, chunk, link);
+	end_change(chunks, arena);
 	chunks->count++;
 	chunks->held += chunk->size;
 	chunks->peak_held = max(chunks->peak_held, chunks->held);
 	return chunk;
 
 drop:
+	end_change(chunks, arena);
 	policy->drop_chunk(arena, chunk);
 free:
-	free_chunk(chunks, arena, chunk);
+	free_chunk(arena, chunk);
 	return NULL;
 }
 
 void chunks_drop(struct chunks *chunks, struct arena *arena, struct chunk *chunk)
 {
+	gate_close(&arena->gate);
 	chunk->policy->drop_chunk(arena, chunk);
-	if (!starts_span(chunk))
-		tdelete(chunk, &chunks->others, by_address);
-	else
-		table_remove(&chunks->by_span, &arena->meta,
-			     (uintptr_t)chunk->data >> chunks->span_shift);
+	begin_change(chunks);
+	spans_remove(&chunks->by_ptr, &arena->meta, (uintptr_t)chunk->data, chunk->size);
+	if (chunk->buf)
+		spans_remove(&chunks->by_dma, &arena->meta, chunk->dma_addr, chunk->size);
+	if (chunk == TAILQ_FIRST(&chunks->by_age))
+		WRITE_ONCE(arena->gate.page->hint, 0);
 	TAILQ_REMOVE(&chunks->by_age, chunk, link);
+	end_change(chunks, arena);
 	chunks->count--;
 	chunks->held -= chunk->size;
-	free_chunk(chunks, arena, chunk);
+	free_chunk(arena, chunk);
 }
 
 /*

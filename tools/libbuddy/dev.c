@@ -9,6 +9,8 @@
 
 #include "dev.h"
 
+const u32 no_epoch;
+
 struct buddy_dev *buddy_dev_open(const char *path, unsigned int flags)
 {
 	bool read_only = flags & BUDDY_DEV_READ_ONLY;
@@ -21,6 +23,7 @@ struct buddy_dev *buddy_dev_open(const char *path, unsigned int flags)
 	if (!dev)
 		return NULL;
 	dev->users = 1;
+	dev->epoch = &no_epoch;
 	dev->prot = read_only ? PROT_READ : PROT_READ | PROT_WRITE;
 	dev->fd = open(path ?: BUDDY_DEV_PATH,
 		       (read_only ? O_RDONLY : O_RDWR) | O_CLOEXEC | O_NOCTTY | O_NONBLOCK);
@@ -64,6 +67,8 @@ void buddy_dev_close(struct buddy_dev *dev)
 		return;
 	if (dev->fd >= 0)
 		close(dev->fd);
+	if (dev->epoch != &no_epoch)
+		munmap((void *)dev->epoch, sizeof(*dev->epoch));
 	process_unmap(dev->process);
 	free(dev);
 	errno = error;

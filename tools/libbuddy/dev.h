@@ -12,7 +12,10 @@ struct buddy_dev {
 	size_t users;	/* the opener, each buffer and each heap */
 	struct process *process;
 	u64 generations;
+	const u32 *epoch;	/* the module's, once a sync has mapped it; see sync.h */
 };
+
+extern const u32 no_epoch;
 
 struct buddy_dev *dev_hold(struct buddy_dev *dev);
 u64 dev_generation(struct buddy_dev *dev);

@@ -86,13 +86,3 @@ int buddy_buf_unmap(const struct buddy_buf *buf, const char *device, unsigned in
 
 	return device_call(buffer->dev, BUDDY_IOC_UNMAP, device, &arg);
 }
-
-int buddy_buf_sync(const struct buddy_buf *buf, uint64_t offset, uint64_t size, unsigned int flags)
-{
-	const struct buffer *buffer = (const struct buffer *)buf;
-	struct buddy_sync arg = {
-		.handle = buffer->handle, .offset = offset, .size = size, .flags = flags
-	};
-
-	return ioctl(buffer->dev->fd, BUDDY_IOC_SYNC, &arg);
-}

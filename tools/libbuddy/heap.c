@@ -1,30 +1,17 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
-/* The heap calls: checking, locking and accounting around a policy. */
+/* A heap under its lock: checking and accounting around a policy. */
 
 #include <string.h>
 
 #include "buffer.h"
-#include "chunk.h"
-#include "lock.h"
-#include "wipe.h"
+#include "heap.h"
+#include "slab.h"
 
 #define DEFAULT_CHUNK_SIZE	(1024 * 1024)
 #define DEFAULT_MIN_BLOCK	16
 
-struct buddy_heap {
-	struct arena arena;
-	const struct policy *policy;
-	u32 flags;
-	size_t requested;
-	size_t spare_chunks;
-	size_t granted;
-	size_t empty_chunks;
-	size_t blocks;
-	u64 failures;
-	struct chunks chunks;
-	struct wiper wiper;
-	struct lock lock;
-};
+/* Enough to pay for closing the gate. */
+#define MAX_RETIRED		256
 
 static const struct {
 	const char *name;
@@ -48,11 +35,25 @@ static bool wipes(const struct buddy_heap *heap)
 	return unlikely(heap->flags & BUDDY_HEAP_WIPE);
 }
 
-static void inherit_shared(struct lock *lock)
+static bool inherit(struct lock *lock)
 {
 	struct buddy_heap *heap = (void *)lock - offsetof(struct buddy_heap, lock);
 
-	wipe_inherit(&heap->wiper, &heap->arena, heap->chunks.serial);
+	if (!gate_is_idle(&heap->arena.gate))
+		return false;
+	threads_dismiss(heap, true);
+	if (heap->chunks.dev && wipes(heap))
+		wipe_inherit(&heap->wiper, &heap->arena, heap->chunks.serial);
+	return true;
+}
+
+/* Free the retired records, which a thread inside the gate may still be reading. */
+void heap_tidy(struct buddy_heap *heap)
+{
+	if (heap->arena.meta.nr_retired > MAX_RETIRED)
+		gate_close(&heap->arena.gate);
+	if (!heap->arena.gate.page->seats)
+		meta_reap(&heap->arena.meta);
 }
 
 /*
@@ -92,6 +93,8 @@ static bool are_valid(const struct buddy_heap_options *opt)
 
 	if (opt->policy == BUDDY_POLICY_BUDDY)
 		flags |= BUDDY_HEAP_BY_ADDRESS;
+	if (opt->policy == BUDDY_POLICY_SLAB)
+		flags |= BUDDY_HEAP_THREAD_CACHES;
 	return opt->policy < ARRAY_SIZE(policies) && !(opt->flags & ~flags) &&
 	       (opt->policy == BUDDY_POLICY_SLAB || !opt->nr_classes) &&
 	       opt->chunk_size <= SIZE_LIMIT && is_power_of_two(opt->min_block) &&
@@ -122,19 +125,22 @@ struct buddy_heap *buddy_heap_create(struct buddy_dev *dev,
 		.arena.chunk_size = opt.chunk_size,
 		.arena.meta.bytes = sizeof(*heap),
 		.policy = policies[opt.policy].policy,
+		.is_quick = opt.policy == BUDDY_POLICY_SLAB && !(opt.flags & BUDDY_HEAP_WIPE),
 		.flags = opt.flags,
 		.spare_chunks = opt.flags & BUDDY_HEAP_FIXED ? 1 : opt.spare_chunks,
 	};
-	chunks_init(&heap->chunks, dev, &heap->arena);
-	heap->chunks.target = target;
+	chunks_init(&heap->chunks, dev, &heap->arena, &target);
 	heap->arena.largest = heap->arena.chunk_size;
-	if (lock_init(&heap->lock, dev && wipes(heap) ? inherit_shared : NULL) ||
+	if (lock_init(&heap->lock, inherit, dev && wipes(heap)) ||
 	    heap->policy->init(&heap->arena, &opt)) {
 		lock_exit(&heap->lock);
 		target_exit(&target);
 		free(heap);
 		return NULL;
 	}
+	heap->arena.gate.page = (struct heap_page *)heap->lock.process;
+	if (heap->is_quick)
+		heap->quick_limit = ((struct slabs *)heap->arena.state)->quick_limit;
 	dev_hold(dev);
 	if (opt.flags & BUDDY_HEAP_FIXED && !grow(heap)) {
 		buddy_heap_destroy(heap);
@@ -147,12 +153,15 @@ static void drop_all(struct buddy_heap *heap)
 {
 	struct chunk *chunk;
 
+	threads_dismiss(heap, false);
 	while ((chunk = TAILQ_FIRST(&heap->chunks.by_age))) {
-		if (wipes(heap) && chunk->granted)
+		if (wipes(heap) && chunk->users)
 			wipe_chunk(&heap->wiper, &heap->arena, chunk);
 		chunks_drop(&heap->chunks, &heap->arena, chunk);
 	}
 	heap->policy->exit(&heap->arena);
+	chunks_exit(&heap->chunks, &heap->arena);
+	meta_reap(&heap->arena.meta);
 }
 
 void buddy_heap_destroy(struct buddy_heap *heap)
@@ -169,6 +178,9 @@ void buddy_heap_destroy(struct buddy_heap *heap)
 	lock_leave(&heap->lock, access);
 	buddy_dev_close(heap->chunks.dev);
 	target_exit(&heap->chunks.target);
+	/* A thread's tie may still lead here, and must find the lock refused. */
+	if (!access && heap->arena.gate.seats)
+		return;
 	lock_exit(&heap->lock);
 	free(heap);
 }
@@ -180,7 +192,7 @@ static bool alloc_whole(struct buddy_heap *heap, size_t size, size_t align, stru
 	if (!chunk)
 		return false;
 	heap->empty_chunks++;
-	*block = (struct block){ chunk, 0, chunk->size, size };
+	*block = (struct block){ chunk, 0, chunk->size, size, false };
 	return policy_whole.resize(&heap->arena, block, size);
 }
 
@@ -210,21 +222,25 @@ static noinline bool alloc_in_new_chunk(struct buddy_heap *heap, size_t size, si
 	return true;
 }
 
-static void *alloc_locked(struct buddy_heap *heap, size_t size, size_t align)
+static __always_inline bool place(struct buddy_heap *heap, size_t size, size_t align,
+				  struct block *block)
+{
+	return likely(max(size, align) <= heap->arena.largest &&
+		      heap->policy->alloc(&heap->arena, size, align, block)) ||
+	       alloc_in_new_chunk(heap, size, align, block);
+}
+
+static __always_inline void *alloc_locked(struct buddy_heap *heap, size_t size, size_t align)
 {
 	struct block block;
 
-	if (unlikely(max(size, align) > heap->arena.largest ||
-		     !heap->policy->alloc(&heap->arena, size, align, &block)) &&
-	    !alloc_in_new_chunk(heap, size, align, &block)) {
-		heap->failures++;
-		return NULL;
+	while (!place(heap, size, align, &block)) {
+		if (!bins_drain(heap)) {
+			heap->failures++;
+			return NULL;
+		}
 	}
-	heap->empty_chunks -= !block.chunk->granted;
-	block.chunk->granted += block.size;
-	heap->granted += block.size;
-	heap->requested += size;
-	heap->blocks++;
+	heap_account_alloc(heap, &block);
 	return block.chunk->origin + block.offset;
 }
 
@@ -246,7 +262,19 @@ static int find(struct buddy_heap *heap, const void *ptr, struct block *block)
 	return block->chunk->policy->find(&heap->arena, block) ? 0 : fail(EINVAL);
 }
 
-static int free_locked(struct buddy_heap *heap, void *ptr)
+/* The policy has freed @block. */
+void heap_account_free(struct buddy_heap *heap, const struct block *block)
+{
+	heap->granted -= block->size;
+	heap->requested -= block->requested;
+	heap->blocks--;
+	if (!block->has_company && unlikely(!--block->chunk->users)) {
+		heap->empty_chunks++;
+		drop_unless_spare(heap, block->chunk);
+	}
+}
+
+int heap_free(struct buddy_heap *heap, void *ptr)
 {
 	struct block block;
 
@@ -256,34 +284,8 @@ static int free_locked(struct buddy_heap *heap, void *ptr)
 		return fail(EINVAL);
 	if (wipes(heap))
 		wipe_freed(&heap->wiper, &heap->arena, &block);
-	heap->granted -= block.size;
-	heap->requested -= block.requested;
-	heap->blocks--;
-	block.chunk->granted -= block.size;
-	if (unlikely(!block.chunk->granted)) {
-		heap->empty_chunks++;
-		drop_unless_spare(heap, block.chunk);
-	}
+	heap_account_free(heap, &block);
 	return 0;
-}
-
-static noinline flatten int free_shared(struct buddy_heap *heap, void *ptr)
-{
-	int result;
-
-	/* A heap that cannot be recovered keeps the block until it is destroyed. */
-	if (!lock_take(&heap->lock))
-		return 0;
-	result = free_locked(heap, ptr);
-	lock_give(&heap->lock);
-	return result;
-}
-
-int buddy_heap_free(struct buddy_heap *heap, void *ptr)
-{
-	if (!ptr)
-		return 0;
-	return lock_is_needless(&heap->lock) ? free_locked(heap, ptr) : free_shared(heap, ptr);
 }
 
 /* A wiping heap that was inherited must know which blocks are this process's. */
@@ -293,75 +295,44 @@ static noinline void *claim(struct buddy_heap *heap, void *ptr)
 
 	if (!find(heap, ptr, &block) && !wipe_allocated(&heap->wiper, &heap->arena, &block))
 		return ptr;
-	free_locked(heap, ptr);
+	heap_free(heap, ptr);
 	heap->failures++;
 	return fail_null(ENOMEM);
 }
 
-static __always_inline void *alloc_and_claim(struct buddy_heap *heap, size_t size, size_t align)
+void *heap_alloc(struct buddy_heap *heap, size_t size, size_t align)
 {
 	void *ptr = alloc_locked(heap, size, align);
 
 	return unlikely(heap->wiper.shared) && ptr ? claim(heap, ptr) : ptr;
 }
 
-/* Apart from alloc(), so that a lone thread's call is only a jump. */
-static noinline flatten void *alloc_shared(struct buddy_heap *heap, size_t size, size_t align)
+/* A seated thread could free the block meanwhile, so this claims it first. */
+static void *move_claimed(struct buddy_heap *heap, struct block *old, u32 *slot, size_t size)
 {
-	void *ptr;
+	u32 claimed = gate_claim(&heap->arena.gate, slot);
+	size_t requested = old->requested;
+	void *moved;
 
-	if (!lock_take(&heap->lock))
+	if (!claimed)
+		return fail_null(EINVAL);
+	moved = heap_alloc(heap, size, heap->arena.min_block);
+	if (!moved) {
+		WRITE_ONCE(*slot, claimed);
 		return NULL;
-	ptr = alloc_and_claim(heap, size, align);
-	lock_give(&heap->lock);
-	return ptr;
-}
-
-static __always_inline void *alloc(struct buddy_heap *heap, size_t size, size_t align)
-{
-	if (unlikely(!size))
-		return fail_null(EINVAL);
-	if (lock_is_needless(&heap->lock))
-		return alloc_locked(heap, size, align);
-	return alloc_shared(heap, size, align);
-}
-
-void *buddy_heap_alloc(struct buddy_heap *heap, size_t size)
-{
-	return alloc(heap, size, heap->arena.min_block);
-}
-
-void *buddy_heap_aligned_alloc(struct buddy_heap *heap, size_t align, size_t size)
-{
-	uint64_t dma_addr;
-	void *ptr;
-
-	if (!is_power_of_two(align))
-		return fail_null(EINVAL);
-	ptr = alloc(heap, size, max(align, heap->arena.min_block));
-	/* Short of addresses, an IOMMU keeps only the alignment that a chunk was asked for with. */
-	if (!ptr || !heap->chunks.target.device || align <= heap->chunks.unit ||
-	    buddy_heap_dma_addr(heap, ptr, &dma_addr) || !(dma_addr & (align - 1)))
-		return ptr;
-	buddy_heap_free(heap, ptr);
-	return fail_null(ERANGE);
-}
-
-void *buddy_heap_calloc(struct buddy_heap *heap, size_t count, size_t size)
-{
-	size_t bytes;
-	void *ptr;
-
-	if (__builtin_mul_overflow(count, size, &bytes))
-		bytes = SIZE_MAX;
-	ptr = buddy_heap_alloc(heap, bytes);
-	return ptr ? memset(ptr, 0, bytes) : NULL;
+	}
+	memcpy(moved, old->chunk->origin + old->offset, min(size, old->size));
+	slab_release(&heap->arena, old);
+	old->requested = requested;
+	heap_account_free(heap, old);
+	return moved;
 }
 
 static void *realloc_locked(struct buddy_heap *heap, char *ptr, size_t size)
 {
 	struct block old, block;
 	void *moved;
+	u32 *slot;
 
 	if (find(heap, ptr, &old))
 		return NULL;
@@ -369,16 +340,19 @@ static void *realloc_locked(struct buddy_heap *heap, char *ptr, size_t size)
 	if (size <= old.chunk->size && old.chunk->policy->resize(&heap->arena, &block, size)) {
 		if (wipes(heap))
 			wipe_resized(&heap->wiper, &block, old.size);
-		block.chunk->granted += block.size - old.size;
 		heap->granted += block.size - old.size;
 		heap->requested += size - old.requested;
 		return ptr;
 	}
-	moved = alloc_and_claim(heap, size, heap->arena.min_block);
+	slot = heap->arena.gate.seats && old.chunk->policy == &policy_slab ?
+	       slab_slot(&heap->arena, &old) : NULL;
+	if (slot)
+		return move_claimed(heap, &old, slot, size);
+	moved = heap_alloc(heap, size, heap->arena.min_block);
 	if (!moved)
 		return NULL;
 	memcpy(moved, ptr, min(size, old.size));
-	free_locked(heap, ptr);
+	heap_free(heap, ptr);
 	return moved;
 }
 
@@ -388,107 +362,55 @@ void *buddy_heap_realloc(struct buddy_heap *heap, void *ptr, size_t size)
 
 	if (!ptr || !size)
 		return buddy_heap_alloc(heap, size);
-	access = lock_enter(&heap->lock);
+	access = heap_enter(heap);
 	if (!access)
 		return NULL;
 	ptr = realloc_locked(heap, ptr, size);
-	lock_leave(&heap->lock, access);
+	heap_leave(heap, access);
 	return ptr;
 }
 
 size_t buddy_heap_usable_size(struct buddy_heap *heap, const void *ptr)
 {
-	enum access access = lock_enter(&heap->lock);
+	enum access access = heap_enter(heap);
 	struct block block;
 	size_t size;
 
 	if (!access)
 		return 0;
 	size = find(heap, ptr, &block) ? 0 : block.size;
-	lock_leave(&heap->lock, access);
+	heap_leave(heap, access);
 	return size;
 }
 
-/* Where a byte is. It is a copy, so that a sync needs no lock. */
-struct place {
-	u64 phys_addr;
-	u64 dma_addr;
-	u64 offset;		/* in the buffer */
-	struct buffer buffer;
-};
-
-static int place_of(struct buddy_heap *heap, const void *ptr, bool for_dma, struct place *place)
+/* Count what the sole thread has done in the quick paths. */
+void heap_catch_up(struct buddy_heap *heap)
 {
-	enum access access = lock_enter(&heap->lock);
-	struct block block;
-	int result;
+	struct slabs *slabs = heap->arena.state;
 
-	if (!access)
-		return -1;
-	result = locate(heap, ptr, &block);
-	if (!result && !heap->chunks.dev)
-		result = fail(ENODEV);
-	if (!result && for_dma)
-		result = target_check(block.chunk);
-	if (!result) {
-		place->phys_addr = block.chunk->phys_origin + block.offset;
-		place->offset = block.offset - block.chunk->start;
-		place->dma_addr = block.chunk->dma_addr + place->offset;
-		if (for_dma)
-			place->buffer = *(const struct buffer *)block.chunk->buf;
+	for (struct class *class = slabs->classes; class < slabs->classes + slabs->nr_classes; class++) {
+		heap->blocks += class->uncounted;
+		heap->granted += (size_t)class->uncounted * class->size;
+		class->uncounted = 0;
 	}
-	lock_leave(&heap->lock, access);
-	return result;
 }
 
-int buddy_heap_phys_addr(struct buddy_heap *heap, const void *ptr, uint64_t *phys_addr)
+/* Take the lock, with no block in a bin and no idle slab. */
+static enum access enter_settled(struct buddy_heap *heap)
 {
-	struct place place;
+	enum access access = heap_enter(heap);
 
-	if (place_of(heap, ptr, false, &place))
-		return -1;
-	*phys_addr = place.phys_addr;
-	return 0;
-}
-
-int buddy_heap_dma_addr(struct buddy_heap *heap, const void *ptr, uint64_t *dma_addr)
-{
-	struct place place;
-
-	if (place_of(heap, ptr, true, &place))
-		return -1;
-	*dma_addr = place.dma_addr;
-	return 0;
-}
-
-int buddy_heap_sync(struct buddy_heap *heap, const void *ptr, size_t size, unsigned int flags)
-{
-	struct place place;
-
-	return place_of(heap, ptr, true, &place) ?:
-	       buddy_buf_sync(&place.buffer.buf, place.offset, size, flags);
-}
-
-void *buddy_heap_dma_to_ptr(struct buddy_heap *heap, uint64_t dma_addr)
-{
-	const struct chunk *chunk;
-	enum access access;
-	void *ptr;
-
-	if (!heap->chunks.target.device)
-		return fail_null(ENODEV);
-	access = lock_enter(&heap->lock);
-	if (!access)
-		return NULL;
-	chunk = target_find(&heap->chunks.target, dma_addr);
-	ptr = chunk ? chunk->data + (dma_addr - chunk->dma_addr) : NULL;
-	lock_leave(&heap->lock, access);
-	return ptr;
+	if (access && heap->policy == &policy_slab) {
+		heap_catch_up(heap);
+		bins_drain(heap);
+		slab_give_back_idle(&heap->arena);
+	}
+	return access;
 }
 
 void buddy_heap_get_stats(struct buddy_heap *heap, struct buddy_heap_stats *stats)
 {
-	enum access access = lock_enter(&heap->lock);
+	enum access access = enter_settled(heap);
 
 	*stats = (struct buddy_heap_stats){
 		.held = heap->chunks.held,
@@ -502,7 +424,7 @@ void buddy_heap_get_stats(struct buddy_heap *heap, struct buddy_heap_stats *stat
 		.failures = heap->failures,
 		.shortages = heap->arena.meta.shortages,
 	};
-	lock_leave(&heap->lock, access);
+	heap_leave(heap, access);
 }
 
 struct snapshot {
@@ -546,7 +468,7 @@ static size_t take_snapshot(struct buddy_heap *heap, struct buddy_heap_block *bl
 int buddy_heap_walk(struct buddy_heap *heap,
 		    int (*visit)(const struct buddy_heap_block *block, void *arg), void *arg)
 {
-	enum access access = lock_enter(&heap->lock);
+	enum access access = enter_settled(heap);
 	struct buddy_heap_block *blocks;
 	size_t count;
 	int result;
@@ -558,7 +480,7 @@ int buddy_heap_walk(struct buddy_heap *heap,
 	result = blocks ? 0 : -1;
 	if (blocks)
 		take_snapshot(heap, blocks);
-	lock_leave(&heap->lock, access);
+	heap_leave(heap, access);
 	for (size_t i = 0; i < count && !result; i++)
 		result = visit(&blocks[i], arg);
 	free(blocks);

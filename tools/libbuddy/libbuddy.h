@@ -3,7 +3,7 @@
  * Physically contiguous buffers from /dev/buddy, and heaps that divide them.
  *
  * A call that fails returns NULL or -1 and sets errno. The library prints
- * nothing and has no global state. Zero each struct before filling it in: zero
+ * nothing and needs no setting up. Zero each struct before filling it in: zero
  * selects the default, and an unknown flag or a reserved field in use is EINVAL.
  *
  * A child of fork() may free or destroy what it inherited, and gives up only its
@@ -349,6 +349,7 @@ int buddy_buf_unmap(const struct buddy_buf *buf, const char *device, unsigned in
  * @flags: BUDDY_SYNC_FOR_DEVICE or BUDDY_SYNC_FOR_CPU
  *
  * The buffer need not be mapped for a device: the CPU's caches are maintained anyway.
+ * Where a barrier is enough, or on arm64 the caches are, only the first makes a system call.
  *
  * Return: 0, or -1 with ENXIO (the device that it was mapped for has been detached) or EINVAL.
  */
@@ -387,6 +388,7 @@ const char *buddy_heap_policy_name(unsigned int policy);
 #define BUDDY_HEAP_BY_ADDRESS	0x4U
 #define BUDDY_HEAP_WRITECOMBINE	0x8U
 #define BUDDY_HEAP_UNCACHED	0x10U
+#define BUDDY_HEAP_THREAD_CACHES 0x20U
 
 #define BUDDY_SLAB_CLASSES_MAX	255
 
@@ -409,6 +411,8 @@ struct buddy_slab_class {
  *	that was inherited through fork(). BUDDY_HEAP_BY_ADDRESS has the buddy
  *	policy split the first block that fits, not the smallest.
  *	BUDDY_HEAP_WRITECOMBINE and BUDDY_HEAP_UNCACHED are as for a buffer.
+ *	BUDDY_HEAP_THREAD_CACHES has a slab heap cache freed blocks from the start,
+ *	as it does once a second thread uses it. A heap that wipes never does.
  * @chunk_size: bytes in a chunk, 1 MiB by default; rounded up to the device's
  *	min_block, or to a page without a device
  * @min_block: a power of two, at most a chunk, that divides every block's size
@@ -506,6 +510,27 @@ void *buddy_heap_realloc(struct buddy_heap *heap, void *ptr, size_t size);
  * at @ptr or EFAULT if it lies in none of the heap's chunks.
  */
 int buddy_heap_free(struct buddy_heap *heap, void *ptr);
+
+/**
+ * buddy_heap_alloc_burst() - allocate blocks of one size, all or none
+ * @heap: the heap. A slab heap is from then on as with BUDDY_HEAP_THREAD_CACHES.
+ * @size: bytes in each, at least one
+ * @blocks: the result
+ * @count: how many
+ *
+ * Return: 0, or -1 with an error of buddy_heap_alloc().
+ */
+int buddy_heap_alloc_burst(struct buddy_heap *heap, size_t size, void **blocks, size_t count);
+
+/**
+ * buddy_heap_free_burst() - free blocks of any sizes, up to the first that is refused
+ * @heap: the heap, as for buddy_heap_alloc_burst()
+ * @blocks: each a block or NULL
+ * @count: how many
+ *
+ * Return: @count; or the index of the refused one, with an error of buddy_heap_free().
+ */
+size_t buddy_heap_free_burst(struct buddy_heap *heap, void *const *blocks, size_t count);
 
 /**
  * buddy_heap_usable_size() - get the bytes granted to a block

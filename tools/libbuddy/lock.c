@@ -2,21 +2,14 @@
 
 #include "lock.h"
 
-static const char never;
-
-/* No caller's code runs inside a call to start a second thread, and fork() does not reset this. */
-#if __GLIBC__ > 2 || __GLIBC_MINOR__ >= 32
-#include <sys/single_threaded.h>
-#define IS_ALONE	__libc_single_threaded
-#else
-#define IS_ALONE	never
-#endif
-
-/* @inherit, if any, runs under the lock before a child's first call, so no call may skip it. */
-int lock_init(struct lock *lock, void (*inherit)(struct lock *lock))
+/*
+ * @inherit runs under the lock in a child, and tells whether all is sound. Unless it is @needed,
+ * a child that has never had threads skips it.
+ */
+int lock_init(struct lock *lock, bool (*inherit)(struct lock *lock), bool needed)
 {
 	*lock = (struct lock){
-		.skip = inherit ? &never : &IS_ALONE,
+		.may_skip = !needed,
 		.process = process_map(),
 		.inherit = inherit,
 		.mutex = PTHREAD_MUTEX_INITIALIZER,
@@ -40,10 +33,9 @@ bool lock_recover(struct lock *lock)
 
 	pthread_mutex_lock(&process->lock);
 	if (!process_generation(process) && !pthread_mutex_trylock(&lock->mutex)) {
-		if (lock->inherit)
-			lock->inherit(lock);
+		sound = lock->inherit(lock);
 		pthread_mutex_unlock(&lock->mutex);
-		process_set_generation(process, 1);
+		process_set_generation(process, sound);
 	}
 	sound = process_generation(process);
 	pthread_mutex_unlock(&process->lock);

@@ -5,6 +5,7 @@
 
 #include <sys/queue.h>
 
+#include "gate.h"
 #include "libbuddy.h"
 #include "meta.h"
 #include "util.h"
@@ -21,7 +22,7 @@ struct chunk {
 	size_t size;
 	const struct policy *policy;
 	void *state;		/* the policy's own */
-	size_t granted;
+	size_t users;		/* allocated blocks, of which those of one slab count once */
 	u64 serial;		/* newer chunks have higher ones */
 	u64 phys_origin;	/* on a device */
 	struct buddy_buf *buf;	/* only if the heap belongs to a device, */
@@ -35,11 +36,13 @@ struct block {
 	size_t offset;
 	size_t size;
 	size_t requested;	/* zero if it is free */
+	bool has_company;	/* other blocks of its slab are allocated */
 };
 
 /* The part of a heap that its policy sees. */
 struct arena {
 	void *state;		/* the policy's own */
+	struct gate gate;
 	size_t min_block;
 	size_t chunk_size;
 	size_t largest;		/* an empty chunk at its origin serves any request up to this */

@@ -181,7 +181,7 @@ static void grant(const struct buddy *buddy, struct zone *zone, unsigned long fr
 
 	for (size_t i = 0; i < slack_bytes(buddy, order); i++)
 		zone->slack[frame * buddy->slack_width + i] = (granted - size) >> 8 * i;
-	*block = (struct block){ zone->chunk, frame << buddy->shift, granted, size };
+	*block = (struct block){ zone->chunk, frame << buddy->shift, granted, size, false };
 }
 
 static struct block describe(const struct buddy *buddy, const struct zone *zone,
@@ -195,7 +195,7 @@ static struct block describe(const struct buddy *buddy, const struct zone *zone,
 		for (size_t i = 0; i < slack_bytes(buddy, leaf->order); i++)
 			requested -= (size_t)slack[i] << 8 * i;
 	}
-	return (struct block){ zone->chunk, leaf->frame << buddy->shift, size, requested };
+	return (struct block){ zone->chunk, leaf->frame << buddy->shift, size, requested, false };
 }
 
 static unsigned int order_of(const struct buddy *buddy, size_t size)

@@ -5,57 +5,16 @@
  * takes a range of its own.
  */
 
-#include "range.h"
+#include "slab.h"
 
-#define SLOT_FREE	0x80000000U
-#define QUICK_UNITS	512	/* sizes up to this many min_blocks find their class by table */
 #define DEFAULT_LARGEST	8192
 #define DEFAULT_OBJECTS	8
 #define DEFAULT_SLABS	64
 #define DEFAULT_BYTES	16384
+#define MAX_NEAR	BIT(16)
 
-/*
- * The slabs that have a free object form a stack with room for one more than all.
- * Slabs fill and unfill at random, so pushing and popping them must not branch.
- */
-struct class {
-	struct slab **partial;
-	size_t nr_partial;
-	size_t nr_slabs;
-	size_t capacity;
-	u32 size;
-	u32 slab_size;
-};
-
-/* The slab of a request that fits no class has no class and no objects. */
-struct slab {
-	struct range *range;
-	struct class *class;
-	size_t place;		/* in the class's stack, unless the slab is full */
-	struct chunk *chunk;	/* these three are copies, to spare the quick paths a load */
-	size_t offset;
-	u32 size;
-	u32 inverse;		/* 2^31 / size, rounded up: exact for the start of an object */
-	u32 count;
-	u32 used;
-	u32 first_free;
-	u32 slots[];		/* bytes requested, or SLOT_FREE and the next free object */
-};
-
-struct zone {
-	struct range *first;
-	struct slab *owner[];	/* of each page; a slab without class owns only its first */
-};
-
-struct slabs {
-	struct ranges pages;
-	unsigned int page_shift;
-	unsigned int unit_shift;
-	unsigned int nr_classes;
-	size_t quick_limit;	/* @quick has the class of each size up to this */
-	u8 quick[QUICK_UNITS];
-	struct class classes[];	/* by rising size */
-};
+/* Stands in for a stack or a table that has no memory. It is never written. */
+static struct slab *no_slab[1];
 
 static size_t slabs_size(unsigned int nr_classes)
 {
@@ -77,7 +36,7 @@ static bool set_class(const struct arena *arena, struct class *class,
 		      const struct buddy_slab_class *wanted)
 {
 	u64 size = ALIGN((u64)wanted->size, arena->min_block);
-	u64 limit = min_t(u64, arena->chunk_size, SLOT_FREE - page_size());
+	u64 limit = min_t(u64, arena->chunk_size, SLOT_LIVE - page_size());
 	u64 bytes = (u64)wanted->pages * page_size();
 
 	/* Fewer slabs mean fewer cache lines of metadata, so large chunks get larger ones. */
@@ -85,9 +44,16 @@ static bool set_class(const struct arena *arena, struct class *class,
 		bytes = min_t(u64, arena->chunk_size / DEFAULT_SLABS, DEFAULT_BYTES);
 		bytes = min(ALIGN(max(bytes, size * DEFAULT_OBJECTS), page_size()), limit);
 	}
+	class->top = no_slab;
 	class->size = size;
 	class->slab_size = bytes;
-	return size && size <= bytes && bytes <= limit;
+	if (!size || size > bytes || bytes > limit)
+		return false;
+	/* Each of Newton's steps doubles the number of right bits, which starts at three. */
+	size >>= __ffs(size);
+	for (class->inverse = size; (size_t)(class->inverse * size) != 1;)
+		class->inverse *= 2 - class->inverse * size;
+	return true;
 }
 
 static int by_size(const void *a, const void *b)
@@ -122,6 +88,7 @@ static int slab_init(struct arena *arena, const struct buddy_heap_options *optio
 	slabs->page_shift = __ffs(page);
 	slabs->unit_shift = __ffs(arena->min_block);
 	slabs->nr_classes = nr;
+	slabs->near = no_slab;
 	for (unsigned int i = 0; i < nr; i++) {
 		if (!set_class(arena, &slabs->classes[i], &wanted[i])) {
 			slab_exit(arena);
@@ -146,37 +113,64 @@ static size_t zone_size(const struct slabs *slabs, const struct chunk *chunk)
 	return sizeof(struct zone) + pages * sizeof(struct slab *);
 }
 
-static struct slab **owner(const struct slabs *slabs, const struct chunk *chunk, size_t offset)
-{
-	struct zone *zone = chunk->state;
-
-	return &zone->owner[offset >> slabs->page_shift];
-}
-
 static size_t slab_meta_size(u32 count)
 {
 	return sizeof(struct slab) + count * sizeof(u32);
 }
 
+/* A bad free on another thread may be looking at both tables. */
 static void set_owner(const struct slabs *slabs, const struct slab *slab, struct slab *value)
 {
-	size_t pages = slab->class ? slab->range->node.size >> slabs->page_shift : 1;
+	struct slab **owner = slab_owner(slabs, slab->chunk, slab->data);
+	size_t size = slab->class ? slab->range->node.size : 0;
 
-	while (pages--)
-		owner(slabs, slab->chunk, slab->offset)[pages] = value;
+	for (size_t pages = size >> slabs->page_shift ?: 1; pages--;)
+		smp_store_release(&owner[pages], value);
+	for (size_t at = 0; at < size; at += BIT(NEAR_SHIFT))
+		smp_store_release(slab_near(slabs, slab->data + at), value);
+}
+
+/* Give the table of near slabs twice the entries that @held bytes have pages, or free it. */
+static bool resize_near(struct arena *arena, size_t held)
+{
+	struct slabs *slabs = arena->state;
+	size_t old_size = slabs->near_mask + 1, size = 0;
+	struct slab **old = slabs->near, **near = no_slab;
+
+	if (held) {
+		size = min(BIT(ceil_log2(held >> NEAR_SHIFT) + 1), MAX_NEAR);
+		if (size <= old_size)
+			return true;
+		near = meta_alloc(&arena->meta, size * sizeof(*near));
+		if (!near)
+			return false;
+	}
+	for (size_t i = 0; i < size; i++) {
+		struct slab *slab = old[i % old_size];
+
+		if (slab && ((i - ((uintptr_t)slab->data >> NEAR_SHIFT)) & (size - 1)) <
+			    slab->range->node.size >> NEAR_SHIFT)
+			near[i] = slab;
+	}
+	slabs->near = near;
+	slabs->near_mask = (size ?: 1) - 1;
+	if (old != no_slab)
+		meta_free(&arena->meta, old, old_size * sizeof(*old));
+	return true;
 }
 
 static bool resize_stack(struct meta *meta, struct class *class, size_t capacity)
 {
-	struct slab **partial = NULL;
+	struct slab **stack = NULL;
 
 	if (capacity) {
-		partial = meta_alloc(meta, capacity * sizeof(*partial));
-		if (!partial)
+		stack = meta_alloc(meta, capacity * sizeof(*stack));
+		if (!stack)
 			return false;
 	}
-	meta_free(meta, class->partial, class->capacity * sizeof(*partial));
-	class->partial = partial;
+	meta_free(meta, class->stack, class->capacity * sizeof(*stack));
+	class->stack = stack;
+	class->top = stack ?: no_slab;
 	class->capacity = capacity;
 	return true;
 }
@@ -191,8 +185,8 @@ static struct slab *new_slab(struct slabs *slabs, struct class *class, size_t si
 	if (!range)
 		return NULL;
 	slab = meta_alloc(slabs->pages.meta, slab_meta_size(count));
-	if (!slab || (class && class->nr_slabs + 1 >= class->capacity &&
-		      !resize_stack(slabs->pages.meta, class, 2 * class->capacity ?: 2))) {
+	if (!slab || (class && class->nr_slabs + 2 >= class->capacity &&
+		      !resize_stack(slabs->pages.meta, class, 2 * class->capacity ?: 4))) {
 		meta_free(slabs->pages.meta, slab, slab_meta_size(count));
 		ranges_give(&slabs->pages, range);
 		return NULL;
@@ -200,34 +194,59 @@ static struct slab *new_slab(struct slabs *slabs, struct class *class, size_t si
 	slab->class = class;
 	slab->range = range;
 	slab->chunk = range->chunk;
-	slab->offset = range->node.offset;
+	slab->data = range->chunk->origin + range->node.offset;
 	slab->count = count;
-	set_owner(slabs, slab, slab);
+	slab->gives = slabs->gives;
 	if (class) {
 		slab->size = class->size;
-		slab->inverse = (SLOT_FREE - 1) / class->size + 1;
-		for (u32 i = 0; i < count; i++)
-			slab->slots[i] = SLOT_FREE | (i + 1);
-		class->partial[class->nr_partial++] = slab;
+		slab->class_number = class - slabs->classes;
+		slab->inverse = class->inverse;
+		slab->zeros = __ffs(class->size);
+		slab->place = ++class->top;
+		*slab->place = slab;
 		class->nr_slabs++;
 	}
+	set_owner(slabs, slab, slab);
 	return slab;
 }
 
-static void forget_slab(struct slabs *slabs, struct slab *slab)
+/* @slab is in no stack. */
+static void forget_slab(struct arena *arena, struct slab *slab)
 {
-	struct class *class = slab->class;
+	if (slab->class && !--slab->class->nr_slabs)
+		resize_stack(&arena->meta, slab->class, 0);
+	set_owner(arena->state, slab, NULL);
+	if (arena->gate.page->seats)
+		meta_retire(&arena->meta, slab, slab_meta_size(slab->count));
+	else
+		meta_free(&arena->meta, slab, slab_meta_size(slab->count));
+}
 
-	if (slab->used < slab->count) {
-		struct slab *top = class->partial[--class->nr_partial];
+static noinline void free_slab(struct arena *arena, struct slab *slab)
+{
+	struct slabs *slabs = arena->state;
+	struct range *range = slab->range;
 
-		top->place = slab->place;
-		class->partial[top->place] = top;
-	}
-	if (class && !--class->nr_slabs)
-		resize_stack(slabs->pages.meta, class, 0);
-	set_owner(slabs, slab, NULL);
-	meta_free(slabs->pages.meta, slab, slab_meta_size(slab->count));
+	forget_slab(arena, slab);
+	ranges_give(&slabs->pages, range);
+	slabs->gives++;
+}
+
+void slab_give_back_idle(struct arena *arena)
+{
+	struct slabs *slabs = arena->state;
+
+	while (slabs->nr_idle)
+		free_slab(arena, slabs->idle[--slabs->nr_idle]);
+}
+
+/* Give a class whose stack is empty a slab, if a chunk has room. */
+bool slab_provide(struct arena *arena, struct class *class)
+{
+	if (slab_revive(arena->state, class))
+		return true;
+	slab_give_back_idle(arena);
+	return new_slab(arena->state, class, class->slab_size, 1);
 }
 
 static int slab_add_chunk(struct arena *arena, struct chunk *chunk)
@@ -238,12 +257,14 @@ static int slab_add_chunk(struct arena *arena, struct chunk *chunk)
 	if (!zone)
 		return -1;
 	zone->first = ranges_add_chunk(&slabs->pages, chunk);
-	if (!zone->first) {
-		meta_free(&arena->meta, zone, zone_size(slabs, chunk));
-		return -1;
+	if (zone->first && resize_near(arena, slabs->held + chunk->size)) {
+		slabs->held += chunk->size;
+		chunk->state = zone;
+		return 0;
 	}
-	chunk->state = zone;
-	return 0;
+	ranges_drop_chunk(&slabs->pages, zone->first);
+	meta_free(&arena->meta, zone, zone_size(slabs, chunk));
+	return -1;
 }
 
 static void slab_drop_chunk(struct arena *arena, struct chunk *chunk)
@@ -251,167 +272,183 @@ static void slab_drop_chunk(struct arena *arena, struct chunk *chunk)
 	struct slabs *slabs = arena->state;
 	struct zone *zone = chunk->state;
 
-	for (const struct range *range = zone->first; range; range = range->next)
-		if (range->requested)
-			forget_slab(slabs, *owner(slabs, chunk, range->node.offset));
+	slab_give_back_idle(arena);
+	for (const struct range *range = zone->first; range; range = range->next) {
+		struct slab *slab = *slab_owner(slabs, chunk, chunk->origin + range->node.offset);
+
+		if (!slab)
+			continue;
+		slab_unlist(slab);
+		forget_slab(arena, slab);
+	}
 	ranges_drop_chunk(&slabs->pages, zone->first);
 	meta_free(&arena->meta, zone, zone_size(slabs, chunk));
+	slabs->held -= chunk->size;
+	if (!slabs->held)
+		resize_near(arena, 0);
 }
 
-/* Slabs start on a page, so up to a page an object is aligned as its size is. */
-static struct class *class_for(struct slabs *slabs, size_t size, size_t align)
+/*
+ * The number of the class, or nr_classes if there is none. Slabs start on a page, so up to a page
+ * an object is aligned as its size is.
+ */
+unsigned int slab_class_for(const struct slabs *slabs, size_t size, size_t align)
 {
 	size_t units = min_t(size_t, (size - 1) >> slabs->unit_shift, QUICK_UNITS - 1);
+	unsigned int i = align > BIT(slabs->page_shift) ? slabs->nr_classes : slabs->quick[units];
 
-	if (align > slabs->pages.unit)
-		return NULL;
-	for (unsigned int i = slabs->quick[units]; i < slabs->nr_classes; i++)
-		if (slabs->classes[i].size >= size && IS_ALIGNED(slabs->classes[i].size, align))
-			return &slabs->classes[i];
-	return NULL;
+	while (i < slabs->nr_classes &&
+	       (slabs->classes[i].size < size || !IS_ALIGNED(slabs->classes[i].size, align)))
+		i++;
+	return i;
 }
 
-static __always_inline void take_object(struct class *class, size_t size, struct block *block)
+static struct block object_block(const struct slab *slab, u32 i, u32 slot)
 {
-	struct slab *slab = class->partial[class->nr_partial - 1];
-	u32 i = slab->first_free;
-
-	slab->first_free = slab->slots[i] & ~SLOT_FREE;
-	slab->slots[i] = size;
-	class->nr_partial -= ++slab->used == slab->count;
-	*block = (struct block){ slab->chunk, slab->offset + i * slab->size, slab->size, size };
-}
-
-static noinline bool alloc_slowly(struct slabs *slabs, size_t size, size_t align,
-				  struct block *block)
-{
-	struct class *class = class_for(slabs, size, align);
-	const struct slab *slab;
-
-	if (class) {
-		if (!class->nr_partial && !new_slab(slabs, class, class->slab_size, align))
-			return false;
-		take_object(class, size, block);
-		return true;
-	}
-	slab = new_slab(slabs, NULL, size, align);
-	if (slab)
-		*block = range_block(slab->range);
-	return slab;
+	return (struct block){
+		slab->chunk, slab->data - slab->chunk->origin + i * slab->size, slab->size,
+		slot & SLOT_LIVE ? slab_requested(slab, slot) : 0, slab->used > 1
+	};
 }
 
 static bool slab_alloc(struct arena *arena, size_t size, size_t align, struct block *block)
 {
 	struct slabs *slabs = arena->state;
+	unsigned int number = slab_class_for(slabs, size, align);
+	struct class *class = &slabs->classes[number];
+	struct slab *slab;
+	u32 i;
 
-	if (likely(size <= slabs->quick_limit && align == arena->min_block)) {
-		size_t units = (size - 1) >> slabs->unit_shift;
-		struct class *class = &slabs->classes[slabs->quick[units]];
-
-		if (likely(class->nr_partial)) {
-			take_object(class, size, block);
-			return true;
-		}
-	}
-	return alloc_slowly(slabs, size, align, block);
-}
-
-/* Complete @block, and give its slab and its number there. */
-static __always_inline struct slab *lookup(const struct slabs *slabs, struct block *block, u32 *i)
-{
-	struct slab *slab = *owner(slabs, block->chunk, block->offset);
-	u32 offset;
-
-	if (!slab)
-		return NULL;
-	offset = block->offset - slab->offset;
-	*i = (u64)offset * slab->inverse / SLOT_FREE;
-	if (unlikely(*i >= slab->count)) {
-		if (block->offset != slab->offset)
-			return NULL;
-		*block = range_block(slab->range);
+	if (number == slabs->nr_classes) {
+		slab_give_back_idle(arena);
+		slab = new_slab(slabs, NULL, size, align);
+		if (slab)
+			*block = range_block(slab->range);
 		return slab;
 	}
-	if (unlikely(*i * slab->size != offset || slab->slots[*i] & SLOT_FREE))
-		return NULL;
-	block->size = slab->size;
-	block->requested = slab->slots[*i];
-	return slab;
+	if (!*class->top && !slab_provide(arena, class))
+		return false;
+	slab = slab_take(class, &i);
+	WRITE_ONCE(slab->slots[i], SLOT_LIVE | size);
+	*block = object_block(slab, i, SLOT_LIVE | size);
+	return true;
+}
+
+/* The slab in which a block starts at @block's place, be it free or not; and its number there. */
+static __always_inline struct slab *lookup(const struct slabs *slabs, const struct block *block,
+					   u32 *i)
+{
+	const char *ptr = block->chunk->origin + block->offset;
+	struct slab *slab = *slab_owner(slabs, block->chunk, ptr);
+
+	return slab && (slab_has_object(slab, ptr, i) || ptr == slab->data) ? slab : NULL;
 }
 
 static bool slab_find(struct arena *arena, struct block *block)
 {
 	u32 i;
+	const struct slab *slab = lookup(arena->state, block, &i);
 
-	return lookup(arena->state, block, &i);
+	if (!slab)
+		return false;
+	*block = slab->class ? object_block(slab, i, READ_ONCE(slab->slots[i])) :
+			       range_block(slab->range);
+	return block->requested;
 }
 
-static noinline void free_slab(struct slabs *slabs, struct slab *slab)
+static void put_object(struct arena *arena, struct slab *slab, u32 i)
 {
-	struct range *range = slab->range;
+	struct slabs *slabs = arena->state;
 
-	forget_slab(slabs, slab);
-	ranges_give(&slabs->pages, range);
+	if (likely(slab->used > 1)) {
+		slab_put(slab, i);
+		return;
+	}
+	if (slabs->nr_idle == MAX_IDLE)
+		slab_give_back_idle(arena);
+	slab_put_last(slabs, slab, i);
+}
+
+/* The slot of a block that was found, or NULL if it has no class. */
+u32 *slab_slot(const struct arena *arena, const struct block *block)
+{
+	u32 i = 0;
+	struct slab *slab = lookup(arena->state, block, &i);
+
+	return slab && slab->class ? &slab->slots[i] : NULL;
+}
+
+/* Free an object whose slot is claimed, and describe it. */
+void slab_release(struct arena *arena, struct block *block)
+{
+	u32 i = 0;
+	struct slab *slab = lookup(arena->state, block, &i);
+
+	*block = object_block(slab, i, 0);
+	put_object(arena, slab, i);
 }
 
 static bool slab_free(struct arena *arena, struct block *block)
 {
 	u32 i;
 	struct slab *slab = lookup(arena->state, block, &i);
-	struct class *class;
-	bool was_full;
 
 	if (unlikely(!slab))
 		return false;
-	if (unlikely(slab->used <= 1)) {
-		free_slab(arena->state, slab);
+	if (!slab->class) {
+		*block = range_block(slab->range);
+		free_slab(arena, slab);
 		return true;
 	}
-	class = slab->class;
-	was_full = slab->used-- == slab->count;
-	slab->place += (class->nr_partial - slab->place) * was_full;
-	class->partial[class->nr_partial] = slab;
-	class->nr_partial += was_full;
-	slab->slots[i] = SLOT_FREE | slab->first_free;
-	slab->first_free = i;
-	return true;
+	*block = object_block(slab, i, gate_claim(&arena->gate, &slab->slots[i]));
+	if (block->requested)
+		put_object(arena, slab, i);
+	return block->requested;
 }
 
 static bool slab_resize(struct arena *arena, struct block *block, size_t size)
 {
 	struct slabs *slabs = arena->state;
-	u32 i = 0;
+	u32 i = 0, slot;
 	struct slab *slab = lookup(slabs, block, &i);
 
-	if (slab->class ? size > slab->size : !ranges_resize(&slabs->pages, slab->range, size))
+	if (!slab->class) {
+		slab_give_back_idle(arena);
+		slabs->gives++;
+		return ranges_resize(&slabs->pages, slab->range, size) && slab_find(arena, block);
+	}
+	slot = size <= slab->size ? gate_claim(&arena->gate, &slab->slots[i]) : 0;
+	if (!slot)
 		return false;
-	if (slab->class)
-		slab->slots[i] = size;
-	return slab_find(arena, block);
+	WRITE_ONCE(slab->slots[i], slot - slab_requested(slab, slot) + size);
+	block->requested = size;
+	return true;
 }
 
 /* The objects, and then any bytes too few for another as a free block. */
 static void walk_objects(const struct slab *slab, struct walk *walk)
 {
-	struct block block = { slab->chunk, slab->offset, slab->size, 0 };
+	struct block block;
 
-	for (u32 i = 0; i < slab->count; i++, block.offset += slab->size) {
-		block.requested = slab->slots[i] & SLOT_FREE ? 0 : slab->slots[i];
+	for (u32 i = 0; i < slab->count; i++) {
+		block = object_block(slab, i, slab->slots[i]);
 		walk->visit(walk, &block);
 	}
-	block.size = slab->offset + slab->range->node.size - block.offset;
-	block.requested = 0;
+	block = object_block(slab, slab->count, 0);
+	block.size = slab->range->node.size - slab->count * slab->size;
 	if (block.size)
 		walk->visit(walk, &block);
 }
 
+/* An idle slab shows as one whose objects are all free. */
 static void slab_walk(struct arena *arena, struct chunk *chunk, struct walk *walk)
 {
 	const struct zone *zone = chunk->state;
 
 	for (const struct range *range = zone->first; range; range = range->next) {
-		const struct slab *slab = *owner(arena->state, chunk, range->node.offset);
 		struct block block = range_block(range);
+		const struct slab *slab = *slab_owner(arena->state, chunk,
+						      chunk->origin + block.offset);
 		bool has_objects = slab && slab->class;
 
 		walk->group_offset = has_objects ? block.offset : 0;

@@ -11,6 +11,14 @@
 
 #include "util.h"
 
+/* No caller's code runs inside a call to start a second thread, and fork() does not reset this. */
+#if __GLIBC__ > 2 || __GLIBC_MINOR__ >= 32
+#include <sys/single_threaded.h>
+#define PROCESS_IS_ALONE	__libc_single_threaded
+#else
+#define PROCESS_IS_ALONE	false
+#endif
+
 /* A page that every child finds zeroed, which for a mutex means unlocked. */
 struct process {
 	u64 generation;		/* zero until this process has noticed that it is new */

@@ -26,7 +26,7 @@ struct ranges {
 static inline struct block range_block(const struct range *range)
 {
 	return (struct block){
-		range->chunk, range->node.offset, range->node.size, range->requested
+		range->chunk, range->node.offset, range->node.size, range->requested, false
 	};
 }
 

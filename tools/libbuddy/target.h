@@ -9,14 +9,9 @@ struct target {
 	u32 buf_flags;
 	u64 below;
 	char *device;	/* or NULL */
-	void *by_dma;	/* tsearch() tree of the chunks that are mapped for it */
 };
 
 int target_init(struct target *target, const struct buddy_dev *dev, struct buddy_heap_options *opt);
 void target_exit(struct target *target);
-int target_map(struct target *target, struct chunk *chunk, struct buddy_buf *buf);
-void target_unmap(struct target *target, struct chunk *chunk);
-int target_check(const struct chunk *chunk);
-struct chunk *target_find(const struct target *target, u64 dma_addr);
 
 #endif /* LIBBUDDY_TARGET_H */

@@ -3,14 +3,12 @@
 #define LIBBUDDY_UTIL_H
 
 #include <errno.h>
+#include <linux/atomic.h>
 #include <linux/kernel.h>
 #include <unistd.h>
 
 /* Keeps a rare path, and the registers that it needs, out of a quick one. */
 #define noinline	__attribute__((__noinline__))
-
-/* Inlines every call that is not to a noinline function. */
-#define flatten		__attribute__((__flatten__))
 
 /* No size or alignment is larger, so the sum of two cannot wrap. */
 #define SIZE_LIMIT	(SIZE_MAX / 4 + 1)
@@ -41,14 +39,6 @@ static inline bool is_power_of_two(u64 n)
 static inline unsigned int ceil_log2(size_t n)
 {
 	return __fls(2 * n - 1);
-}
-
-/* Ranges that overlap are equal. */
-static inline int compare_ranges(u64 a, u64 a_size, u64 b, u64 b_size)
-{
-	if (a < b)
-		return b - a < a_size ? 0 : -1;
-	return a - b < b_size ? 0 : 1;
 }
 
 static inline bool all_zero(const u64 *words, size_t nr)

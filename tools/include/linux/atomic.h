@@ -9,10 +9,21 @@
 #define cmpxchg(ptr, old, new)		__sync_val_compare_and_swap(ptr, old, new)
 #define xchg(ptr, new)			__atomic_exchange_n(ptr, new, __ATOMIC_SEQ_CST)
 
+/* A load whose result is thrown away if a store raced with it. */
+#ifdef __SANITIZE_THREAD__
+#define data_race(x)			READ_ONCE(x)
+#else
+#define data_race(x)			(x)
+#endif
+
 /* On x86 the kernel's own instruction, which the thread sanitizer takes, unlike a fence. */
 #ifdef __x86_64__
 #define smp_mb()			({ asm volatile("lock addl $0, -4(%%rsp)" ::: "memory"); })
+#define smp_rmb()			barrier()
+#define smp_wmb()			barrier()
 #else
+#define smp_rmb()			__atomic_thread_fence(__ATOMIC_ACQUIRE)
+#define smp_wmb()			__atomic_thread_fence(__ATOMIC_RELEASE)
 #define smp_mb()			__atomic_thread_fence(__ATOMIC_SEQ_CST)
 #endif
 

@@ -15,6 +15,7 @@ typedef uint32_t u32;
 typedef uint64_t u64;
 
 #define S32_MAX			INT32_MAX
+#define U32_MAX			UINT32_MAX
 
 #define __must_check		__attribute__((__warn_unused_result__))
 #define likely(x)		__builtin_expect(!!(x), 1)

@@ -1,0 +1,160 @@
+// SPDX-License-Identifier: GPL-2.0-only OR MIT
+/*
+ * A heap's addresses and syncs. These take the lock only to fail, to make a system call, or while a
+ * chunk comes or goes.
+ */
+
+#include "heap.h"
+#include "sync.h"
+
+static __always_inline u32 stamp_of(const struct buddy_heap *heap)
+{
+	return smp_load_acquire(&heap->arena.gate.page->stamp);
+}
+
+/* Whether what was read since stamp_of() holds, and is of this process's mappings for a device. */
+static __always_inline bool is_current(const struct buddy_heap *heap, u32 stamp)
+{
+	smp_rmb();
+	return data_race(heap->chunks.sequence) == stamp;
+}
+
+static __always_inline bool try_translate(const struct buddy_heap *heap, u32 stamp,
+					  const struct span *span, u64 address, u64 *other)
+{
+	u64 offset = address - data_race(span->start);
+
+	*other = offset + data_race(span->other);
+	return likely(offset < data_race(span->size) && is_current(heap, stamp));
+}
+
+/* Under the lock. */
+static const struct chunk *mapped_chunk(const struct spans *spans, u64 address)
+{
+	const struct chunk *chunk = spans_chunk(spans, address);
+
+	if (!chunk || !chunk->buf)
+		return fail_null(chunk ? ENODEV : EFAULT);
+	return buf_is_inherited(chunk->buf) ? fail_null(ENXIO) : chunk;
+}
+
+static noinline int translate(struct buddy_heap *heap, u64 address, u64 *result,
+			      const struct spans *spans)
+{
+	u32 stamp = stamp_of(heap);
+	const struct span *span = spans_search(spans, address);
+	enum access access;
+	u64 other = 0;
+
+	if (!span || !try_translate(heap, stamp, span, address, &other)) {
+		access = lock_enter(&heap->lock);
+		span = access && mapped_chunk(spans, address) ? spans_search(spans, address) : NULL;
+		if (span)
+			other = span->other + (address - span->start);
+		lock_leave(&heap->lock, access);
+	}
+	if (!span)
+		return -1;
+	*result = other;
+	return 0;
+}
+
+int buddy_heap_dma_addr(struct buddy_heap *heap, const void *ptr, uint64_t *dma_addr)
+{
+	u64 address = (uintptr_t)ptr, other;
+	u32 stamp = stamp_of(heap);
+
+	if (!try_translate(heap, stamp, spans_guess(&heap->chunks.by_ptr, address), address, &other))
+		return translate(heap, address, dma_addr, &heap->chunks.by_ptr);
+	*dma_addr = other;
+	return 0;
+}
+
+static noinline void *find_ptr(struct buddy_heap *heap, u64 dma_addr)
+{
+	u64 ptr;
+
+	if (!heap->chunks.target.device)
+		return fail_null(ENODEV);
+	if (translate(heap, dma_addr, &ptr, &heap->chunks.by_dma))
+		return NULL;
+	return (void *)(uintptr_t)ptr;
+}
+
+void *buddy_heap_dma_to_ptr(struct buddy_heap *heap, uint64_t dma_addr)
+{
+	u32 stamp = stamp_of(heap);
+	u64 ptr;
+
+	if (!try_translate(heap, stamp, spans_guess(&heap->chunks.by_dma, dma_addr), dma_addr, &ptr))
+		return find_ptr(heap, dma_addr);
+	return (void *)(uintptr_t)ptr;
+}
+
+int buddy_heap_phys_addr(struct buddy_heap *heap, const void *ptr, uint64_t *phys_addr)
+{
+	enum access access = lock_enter(&heap->lock);
+	const struct chunk *chunk;
+	int result = 0;
+
+	if (!access)
+		return -1;
+	chunk = chunks_find(&heap->chunks, ptr);
+	if (chunk && heap->chunks.dev)
+		*phys_addr = chunk->phys_origin + ((const char *)ptr - chunk->origin);
+	else
+		result = fail(chunk ? ENODEV : EFAULT);
+	lock_leave(&heap->lock, access);
+	return result;
+}
+
+static __always_inline bool try_sync(const struct buddy_heap *heap, u32 stamp,
+				     const struct span *span, const void *ptr, size_t size,
+				     unsigned int flags)
+{
+	size_t offset = (uintptr_t)ptr - data_race(span->start), room = data_race(span->size);
+
+	return likely(offset < room && size <= room - offset && is_current(heap, stamp) &&
+		      sync_here(heap->chunks.dev, &heap->arena.gate.page->hint, ptr, size, flags));
+}
+
+/*
+ * Nobody else can map a chunk, so all need the same until their device is detached. That includes
+ * the oldest, whose hint therefore serves for all.
+ */
+static noinline int sync_slowly(struct buddy_heap *heap, const void *ptr, size_t size,
+				unsigned int flags)
+{
+	u32 stamp = stamp_of(heap);
+	const struct span *span = spans_search(&heap->chunks.by_ptr, (uintptr_t)ptr);
+	struct heap_page *page = heap->arena.gate.page;
+	const struct chunk *chunk;
+	struct buffer buffer;
+	enum access access;
+	u64 offset;
+
+	if (span && try_sync(heap, stamp, span, ptr, size, flags))
+		return 0;
+	access = lock_enter(&heap->lock);
+	chunk = access ? mapped_chunk(&heap->chunks.by_ptr, (uintptr_t)ptr) : NULL;
+	if (chunk) {
+		const struct chunk *oldest = TAILQ_FIRST(&heap->chunks.by_age);
+
+		if (is_current(heap, page->stamp) && !sync_is_known(heap->chunks.dev, &page->hint))
+			WRITE_ONCE(page->hint, sync_ask((const struct buffer *)oldest->buf));
+		/* A copy, so that the call needs no lock. */
+		buffer = *(const struct buffer *)chunk->buf;
+		offset = (const char *)ptr - chunk->data;
+	}
+	lock_leave(&heap->lock, access);
+	return chunk ? sync_by_call(&buffer, offset, size, flags) : -1;
+}
+
+int buddy_heap_sync(struct buddy_heap *heap, const void *ptr, size_t size, unsigned int flags)
+{
+	u32 stamp = stamp_of(heap);
+
+	if (try_sync(heap, stamp, spans_guess(&heap->chunks.by_ptr, (uintptr_t)ptr), ptr, size, flags))
+		return 0;
+	return sync_slowly(heap, ptr, size, flags);
+}
