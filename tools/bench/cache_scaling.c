@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /* The core and cache in user space, with a thread for a CPU: one against two. */
 
-#include <sched.h>
 #include <stdlib.h>
 
 #include "cache.h"
@@ -59,20 +58,6 @@ static void *work(void *arg)
 	return NULL;
 }
 
-/* Give each worker a CPU of its own. */
-static void pin(const cpu_set_t *allowed)
-{
-	for (int cpu = 0, i = 0; i < 2; cpu++) {
-		cpu_set_t one = {};
-
-		if (!CPU_ISSET(cpu, allowed))
-			continue;
-		CPU_SET(cpu, &one);
-		pthread_attr_init(&workers[i].pinned);
-		pthread_attr_setaffinity_np(&workers[i++].pinned, sizeof(one), &one);
-	}
-}
-
 /* Nanoseconds of elapsed time for each block. */
 static double run(int threads)
 {
@@ -107,19 +92,18 @@ int main(void)
 		{ "bursts of 4096, freed by the other", 4096, true },
 	};
 	static struct buddy_extent extent = { .frames = FRAMES };
-	cpu_set_t cpus;
+	cpu_set_t cpus[2];
 
-	if (sched_getaffinity(0, sizeof(cpus), &cpus) || CPU_COUNT(&cpus) < 2) {
-		warnx("left out: it needs two CPUs");
+	if (!two_cpus(cpus))
 		return 0;
-	}
-	pin(&cpus);
 	raw_spin_lock_init(&pool.lock);
 	buddy_core_init(&pool.core, &extent, 1,
 			aligned_alloc(4096, ALIGN(buddy_core_meta_size(&extent, 1), 4096)));
 	for (int i = 0; i < 2; i++) {
 		workers[i].cache = aligned_alloc(4096, ALIGN(buddy_cache_size(BUDGET), 4096));
 		buddy_cache_init(workers[i].cache, &pool.core, &pool.lock, BUDGET);
+		pthread_attr_init(&workers[i].pinned);
+		pthread_attr_setaffinity_np(&workers[i].pinned, sizeof(cpus[i]), &cpus[i]);
 	}
 
 	for (int round = 0; round <= ROUNDS; round++) {

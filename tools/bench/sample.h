@@ -4,6 +4,8 @@
 #define BUDDY_BENCH_SAMPLE_H
 
 #include <err.h>
+#include <sched.h>
+#include <stdbool.h>
 #include <stdio.h>
 #include <sys/mman.h>
 #include <time.h>
@@ -25,6 +27,23 @@ static inline double now_ns(void)
 
 	clock_gettime(CLOCK_MONOTONIC, &time);
 	return time.tv_sec * 1e9 + time.tv_nsec;
+}
+
+/* Fill two sets, each with one of the CPUs that this process may use. */
+static inline bool two_cpus(cpu_set_t *sets)
+{
+	cpu_set_t allowed;
+
+	if (sched_getaffinity(0, sizeof(allowed), &allowed) || CPU_COUNT(&allowed) < 2) {
+		warnx("left out: it needs two CPUs");
+		return false;
+	}
+	for (int cpu = 0, i = 0; i < 2; cpu++) {
+		CPU_ZERO(&sets[i]);
+		CPU_SET(cpu, &sets[i]);
+		i += CPU_ISSET(cpu, &allowed);
+	}
+	return true;
 }
 
 /* Write to each page of what mmap() has returned, and unmap it. */
