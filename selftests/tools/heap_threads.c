@@ -39,7 +39,7 @@ __typeof__(syscall) __real_syscall;
 
 long __wrap_syscall(long number, long a, long b, long c)
 {
-	errno = ENOSYS;
+	errno = EPERM;
 	return lacks_membarrier ? -1 : __real_syscall(number, a, b, c);
 }
 
@@ -318,7 +318,8 @@ static void trade(void)
 			block[1] = ~block[0];
 			CHECK(buddy_heap_free(heap, block + 1) && errno == EINVAL);
 			CHECK(block[0] == (uintptr_t)random);
-			block = burst[i] = __atomic_exchange_n(slot, block, __ATOMIC_ACQ_REL);
+			block = __atomic_exchange_n(slot, block, __ATOMIC_ACQ_REL);
+			burst[i] = block;
 			CHECK(!block || block[1] == ~block[0]);
 		}
 		CHECK(buddy_heap_free_burst(heap, burst, n / 3) == n / 3);

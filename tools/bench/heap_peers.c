@@ -10,6 +10,7 @@
 #include <pthread.h>
 #include <rte_eal.h>
 #include <rte_mempool.h>
+#include <rte_string_fns.h>
 #include <stdlib.h>
 
 #include "sample.h"
@@ -40,7 +41,7 @@ static struct worker {
 	pthread_t thread;
 	struct rte_mempool_cache *cache;
 	void *blocks[LIVE];
-	unsigned long done __rte_aligned(128);
+	_Alignas(128) unsigned long done;
 } workers[2];
 
 static struct { uint16_t size, place; } steps[BLOCKS];
@@ -195,11 +196,10 @@ static void measure(const struct workload *each, const char *table, enum side fi
 /* This starts threads. */
 static void start_dpdk(void)
 {
-	char *words[] = {
-		"bench", "--no-huge", "--no-pci", "--no-shconf", "--no-telemetry", "--log-level=1"
-	};
+	char *line = strdup("bench --no-huge --no-pci --no-shconf --no-telemetry --log-level=1");
+	char *words[8];
 
-	if (rte_eal_init(RTE_DIM(words), words) >= 0)
+	if (rte_eal_init(rte_strsplit(line, strlen(line), words, RTE_DIM(words), ' '), words) >= 0)
 		mempool = rte_mempool_create("bench", 4095, PACKET, 0, 0, NULL, NULL, NULL, NULL,
 					     SOCKET_ID_ANY, 0);
 	if (!mempool)

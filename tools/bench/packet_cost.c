@@ -38,7 +38,9 @@ static bool live(struct buddy_heap *heap)
 
 static void count_packets(struct buddy_dev *dev, const char *device, int round)
 {
-	struct buddy_heap_options options = { BUDDY_POLICY_SLAB, BUDDY_HEAP_FIXED, .device = device };
+	struct buddy_heap_options options = {
+		BUDDY_POLICY_SLAB, BUDDY_HEAP_FIXED, .device = device
+	};
 	struct buddy_heap *heap = buddy_heap_create(dev, &options);
 	struct buddy_buf *buf = buddy_buf_alloc(dev, PACKET, NULL);
 	struct buddy_alloc raw = { .size = PACKET };

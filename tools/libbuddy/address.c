@@ -16,16 +16,16 @@ static __always_inline u32 stamp_of(const struct buddy_heap *heap)
 static __always_inline bool is_current(const struct buddy_heap *heap, u32 stamp)
 {
 	smp_rmb();
-	return data_race(heap->chunks.sequence) == stamp;
+	return peek(heap->chunks.sequence) == stamp;
 }
 
 static __always_inline bool try_translate(const struct buddy_heap *heap, u32 stamp,
 					  const struct span *span, u64 address, u64 *other)
 {
-	u64 offset = address - data_race(span->start);
+	u64 offset = address - peek(span->start);
 
-	*other = offset + data_race(span->other);
-	return likely(offset < data_race(span->size) && is_current(heap, stamp));
+	*other = offset + peek(span->other);
+	return likely(offset < peek(span->size) && is_current(heap, stamp));
 }
 
 /* Under the lock. */
@@ -61,11 +61,12 @@ static noinline int translate(struct buddy_heap *heap, u64 address, u64 *result,
 
 int buddy_heap_dma_addr(struct buddy_heap *heap, const void *ptr, uint64_t *dma_addr)
 {
+	const struct spans *spans = &heap->chunks.by_ptr;
 	u64 address = (uintptr_t)ptr, other;
 	u32 stamp = stamp_of(heap);
 
-	if (!try_translate(heap, stamp, spans_guess(&heap->chunks.by_ptr, address), address, &other))
-		return translate(heap, address, dma_addr, &heap->chunks.by_ptr);
+	if (!try_translate(heap, stamp, spans_guess(spans, address), address, &other))
+		return translate(heap, address, dma_addr, spans);
 	*dma_addr = other;
 	return 0;
 }
@@ -84,9 +85,10 @@ static noinline void *find_ptr(struct buddy_heap *heap, u64 dma_addr)
 void *buddy_heap_dma_to_ptr(struct buddy_heap *heap, uint64_t dma_addr)
 {
 	u32 stamp = stamp_of(heap);
+	const struct span *span = spans_guess(&heap->chunks.by_dma, dma_addr);
 	u64 ptr;
 
-	if (!try_translate(heap, stamp, spans_guess(&heap->chunks.by_dma, dma_addr), dma_addr, &ptr))
+	if (!try_translate(heap, stamp, span, dma_addr, &ptr))
 		return find_ptr(heap, dma_addr);
 	return (void *)(uintptr_t)ptr;
 }
@@ -112,7 +114,7 @@ static __always_inline bool try_sync(const struct buddy_heap *heap, u32 stamp,
 				     const struct span *span, const void *ptr, size_t size,
 				     unsigned int flags)
 {
-	size_t offset = (uintptr_t)ptr - data_race(span->start), room = data_race(span->size);
+	size_t offset = (uintptr_t)ptr - peek(span->start), room = peek(span->size);
 
 	return likely(offset < room && size <= room - offset && is_current(heap, stamp) &&
 		      sync_here(heap->chunks.dev, &heap->arena.gate.page->hint, ptr, size, flags));
@@ -153,8 +155,9 @@ static noinline int sync_slowly(struct buddy_heap *heap, const void *ptr, size_t
 int buddy_heap_sync(struct buddy_heap *heap, const void *ptr, size_t size, unsigned int flags)
 {
 	u32 stamp = stamp_of(heap);
+	const struct span *span = spans_guess(&heap->chunks.by_ptr, (uintptr_t)ptr);
 
-	if (try_sync(heap, stamp, spans_guess(&heap->chunks.by_ptr, (uintptr_t)ptr), ptr, size, flags))
+	if (try_sync(heap, stamp, span, ptr, size, flags))
 		return 0;
 	return sync_slowly(heap, ptr, size, flags);
 }

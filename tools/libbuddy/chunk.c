@@ -125,12 +125,12 @@ static void end_change(const struct chunks *chunks, struct arena *arena)
 static int enter(struct chunks *chunks, struct arena *arena, struct chunk *chunk)
 {
 	uintptr_t data = (uintptr_t)chunk->data;
+	const struct span by_ptr = { data, chunk->dma_addr, chunk->size, chunk, 0 };
+	const struct span by_dma = { chunk->dma_addr, data, chunk->size, chunk, 0 };
 
-	if (spans_add(&chunks->by_ptr, &arena->meta,
-		      (struct span){ data, chunk->dma_addr, chunk->size, chunk, 0 }))
+	if (spans_add(&chunks->by_ptr, &arena->meta, by_ptr))
 		return -1;
-	if (!chunk->buf || !spans_add(&chunks->by_dma, &arena->meta,
-				      (struct span){ chunk->dma_addr, data, chunk->size, chunk, 0 }))
+	if (!chunk->buf || !spans_add(&chunks->by_dma, &arena->meta, by_dma))
 		return 0;
 	spans_remove(&chunks->by_ptr, &arena->meta, data, chunk->size);
 	return -1;

@@ -10,7 +10,7 @@
 struct chunks {
 	struct spans by_ptr;
 	struct spans by_dma;	/* if the target has a device */
-	u32 sequence;		/* odd; it grows before either changes, and the page's stamp after */
+	u32 sequence;		/* odd; grows before either changes, the page's stamp after */
 	struct buddy_dev *dev;
 	struct target target;
 	size_t unit;		/* the source grants multiples of this */

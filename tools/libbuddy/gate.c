@@ -22,7 +22,7 @@ static void doze(long ns)
 	pthread_setcancelstate(state, NULL);
 }
 
-/* Let a thread finish that may have lost its CPU to the caller. Yielding would not, in real time. */
+/* Let a thread finish that has lost its CPU to the caller. In real time, yielding would not. */
 void gate_pause(void)
 {
 	doze(10000);
@@ -115,7 +115,8 @@ u32 gate_claim(struct gate *gate, u32 *slot)
 	while ((old = READ_ONCE(*slot)) & SLOT_LIVE) {
 		unsigned int i = seat_of(old);
 
-		if (!gate->page->seats || (seats->is_private[i] && seats->at[i].thread == this_thread())) {
+		if (!gate->page->seats ||
+		    (seats->is_private[i] && seats->at[i].thread == this_thread())) {
 			WRITE_ONCE(*slot, 0);
 			return old;
 		}

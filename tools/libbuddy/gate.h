@@ -38,7 +38,7 @@ struct bin {
 struct local {
 	bool busy;
 	u32 mark;		/* for the slots of its blocks */
-	u32 private;		/* the top byte of that while its seat is private, or no byte at all */
+	u32 private;		/* its top byte while the seat is private, or no byte at all */
 	size_t requested;	/* what the heap's count lacks; it may wrap */
 	void **tie;		/* see threads.c */
 	struct bin bins[];
@@ -58,7 +58,7 @@ struct heap_page {
 	struct process process;
 	uintptr_t sole;		/* copies of the gate's, one of them while it is open */
 	struct seats *seats;
-	u32 stamp;		/* the chunks' sequence, if they have a device and none is inherited */
+	u32 stamp;		/* the chunks' sequence, if all are mapped by this process */
 	u32 hint;		/* for a sync of any of its chunks; see sync.h */
 };
 

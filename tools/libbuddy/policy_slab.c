@@ -14,7 +14,8 @@
 #define MAX_NEAR	BIT(16)
 
 /* Stands in for a stack or a table that has no memory. It is never written. */
-static struct slab *no_slab[1];
+static struct slab *const nothing;
+#define no_slab		((struct slab **)&nothing)
 
 static size_t slabs_size(unsigned int nr_classes)
 {

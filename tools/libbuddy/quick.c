@@ -104,7 +104,8 @@ static noinline int free_slowly(struct buddy_heap *heap, void *ptr, bool wants_s
  * no register, and whatever is called inside the gate leaves it.
  */
 
-static noinline void *leave_and_alloc(struct buddy_heap *heap, size_t size, size_t align, bool *busy)
+static noinline void *leave_and_alloc(struct buddy_heap *heap, size_t size, size_t align,
+				      bool *busy)
 {
 	gate_leave(busy);
 	return alloc_slowly(heap, size, align, false);
@@ -316,10 +317,11 @@ static size_t push_burst(struct buddy_heap *heap, void *const *blocks, size_t co
 	if (!gate_enter_seat(&heap->arena.gate, &local))
 		return 0;
 	for (; done < count; done++) {
+		void *ptr = blocks[done];
 		u32 i;
-		struct slab *slab = near_slab(slabs, blocks[done], &i) ?: slab_of(heap, blocks[done], &i);
+		struct slab *slab = near_slab(slabs, ptr, &i) ?: slab_of(heap, ptr, &i);
 
-		if (unlikely(!slab || !put_in_bin(heap, local, slab, i, blocks[done])))
+		if (unlikely(!slab || !put_in_bin(heap, local, slab, i, ptr)))
 			break;
 	}
 	gate_leave(&local->busy);

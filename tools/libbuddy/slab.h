@@ -21,7 +21,7 @@
  */
 struct class {
 	struct slab **top;
-	long uncounted;		/* objects that the sole thread has taken, and the heap's counts lack */
+	long uncounted;		/* objects of the sole thread that the heap's counts lack */
 	struct slab **stack;
 	size_t nr_slabs;
 	size_t capacity;
@@ -56,7 +56,7 @@ struct zone {
 };
 
 struct slabs {
-	struct slab **near;	/* the owners again, by the low bits of an address; some may be missing */
+	struct slab **near;	/* most owners again, by the low bits of an address */
 	size_t near_mask;
 	unsigned int page_shift;
 	unsigned int unit_shift;

@@ -5,7 +5,7 @@
  * each. Most chunks have the usual level, and a search tries that first.
  *
  * Changes need the heap's lock. A search without it ends, and touches only tables, which stay
- * allocated for as long as there may be such a reader. Its result is void if a change got in between.
+ * allocated for as long as there may be such a reader. A change meanwhile voids its result.
  */
 #ifndef LIBBUDDY_SPANS_H
 #define LIBBUDDY_SPANS_H
@@ -44,7 +44,7 @@ static inline u32 spans_hash(u64 address, unsigned int level)
 
 static __always_inline bool span_has(const struct span *span, u64 address)
 {
-	return address - data_race(span->start) < data_race(span->size);
+	return address - peek(span->start) < peek(span->size);
 }
 
 /* The slot at which a search starts, and nearly always ends. */

@@ -34,7 +34,7 @@ u32 sync_ask(const struct buffer *buffer)
 }
 
 #ifdef __aarch64__
-/* User space cannot invalidate without cleaning, which differs only if the CPU wrote out of turn. */
+/* A program cannot invalidate without cleaning. That matters only if the CPU wrote out of turn. */
 void sync_caches(const char *data, size_t size, bool for_cpu)
 {
 	uintptr_t line, at = (uintptr_t)data, end = at + size;
@@ -72,8 +72,8 @@ int buddy_buf_sync(const struct buddy_buf *buf, uint64_t offset, uint64_t size, 
 	struct buffer *buffer = (struct buffer *)buf;
 
 	if (likely(offset <= buf->size && size <= buf->size - offset &&
-		   sync_here(buffer->dev, &buffer->hint, buf->data ? buf->data + offset : NULL, size,
-			     flags)))
+		   sync_here(buffer->dev, &buffer->hint, buf->data ? buf->data + offset : NULL,
+			     size, flags)))
 		return 0;
 	return sync_slowly(buffer, offset, size, flags);
 }

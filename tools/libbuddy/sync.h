@@ -9,7 +9,7 @@
 #include "buffer.h"
 
 /* Orders accesses to memory of any type against those to a device's registers. */
-#if defined(__x86_64__) || defined(__i386__)
+#if defined(__x86_64__) || defined(__i386)
 #define device_barrier()	smp_mb()
 #elif defined(__aarch64__) || __ARM_ARCH >= 7
 #define device_barrier()	({ asm volatile("dsb sy" ::: "memory"); })
@@ -40,7 +40,7 @@ static __always_inline bool sync_here(const struct buddy_dev *dev, const u32 *hi
 
 	if (unlikely(flags != BUDDY_SYNC_FOR_CPU && flags != BUDDY_SYNC_FOR_DEVICE))
 		return false;
-	/* Also, either this sees a new device's epoch, or its first sync sees the caller's stores. */
+	/* Also, this sees a new device's epoch, or its first sync sees the caller's stores. */
 	device_barrier();
 	need = sync_need(dev, hint);
 #ifdef __aarch64__

@@ -11,9 +11,9 @@
 
 /* A load whose result is thrown away if a store raced with it. */
 #ifdef __SANITIZE_THREAD__
-#define data_race(x)			READ_ONCE(x)
+#define peek(x)				READ_ONCE(x)
 #else
-#define data_race(x)			(x)
+#define peek(x)				(x)
 #endif
 
 /* On x86 the kernel's own instruction, which the thread sanitizer takes, unlike a fence. */
