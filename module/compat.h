@@ -8,6 +8,7 @@
 #include <linux/fs.h>
 #include <linux/mm.h>
 #include <linux/module.h>
+#include <linux/slab.h>
 
 #ifdef BUDDY_NO_BATCH_HEADER
 #include <linux/pagevec.h>
@@ -25,6 +26,7 @@
 
 /* The order of a huge page. PMD_ORDER is newer, and once had another meaning. */
 #define BUDDY_HUGE_ORDER	(PMD_SHIFT - PAGE_SHIFT)
+#define BUDDY_HAS_HUGE_BLOCKS	(BIT(BUDDY_HUGE_ORDER) <= MAX_ORDER_NR_PAGES)
 
 /* The third argument of alloc_contig_range(), for memory outside CMA. */
 #ifdef BUDDY_NO_ACR_FLAGS
@@ -187,6 +189,48 @@ static inline void clear_pages(void *address, unsigned int pages)
 	else
 		for (; pages; pages--, address += PAGE_SIZE)
 			clear_page(address);
+}
+#endif
+
+#ifdef BUDDY_NO_SHRINKER_NAME
+#define register_shrinker(shrinker, ...)	register_shrinker(shrinker)
+#endif
+
+typedef unsigned long buddy_shrink_fn(struct shrinker *shrinker, struct shrink_control *sc);
+
+/* A registered shrinker that is asked for each node, or NULL. End it with shrinker_free(). */
+static inline struct shrinker *buddy_shrinker_create(buddy_shrink_fn *count, buddy_shrink_fn *scan)
+{
+#ifdef BUDDY_NO_SHRINKER_ALLOC
+	struct shrinker *shrinker = kmalloc(sizeof(*shrinker), GFP_KERNEL);
+
+	if (!shrinker)
+		return NULL;
+	*shrinker = (struct shrinker){
+		.count_objects = count, .scan_objects = scan,
+		.seeks = DEFAULT_SEEKS, .flags = SHRINKER_NUMA_AWARE,
+	};
+	if (register_shrinker(shrinker, "buddy")) {
+		kfree(shrinker);
+		return NULL;
+	}
+#else
+	struct shrinker *shrinker = shrinker_alloc(SHRINKER_NUMA_AWARE, "buddy");
+
+	if (!shrinker)
+		return NULL;
+	shrinker->count_objects = count;
+	shrinker->scan_objects = scan;
+	shrinker_register(shrinker);
+#endif
+	return shrinker;
+}
+
+#ifdef BUDDY_NO_SHRINKER_ALLOC
+static inline void shrinker_free(struct shrinker *shrinker)
+{
+	unregister_shrinker(shrinker);
+	kfree(shrinker);
 }
 #endif
 

@@ -9,6 +9,7 @@
 #include "interface/device.h"
 #include "interface/fs.h"
 #include "interface/heap.h"
+#include "pool/elastic.h"
 #include "pool/params.h"
 #include "pool/percpu.h"
 #include "pool/poison.h"
@@ -39,9 +40,12 @@ static int __init buddy_init(void)
 	err = buddy_zeroer_start();
 	if (err)
 		goto err_caches;
-	err = buddy_attach_init();
+	err = buddy_idle_init();
 	if (err)
 		goto err_zeroer;
+	err = buddy_attach_init();
+	if (err)
+		goto err_idle;
 	err = buddy_device_register();
 	if (err)
 		goto err_attach;
@@ -56,6 +60,8 @@ static int __init buddy_init(void)
 
 err_attach:
 	buddy_attach_exit();
+err_idle:
+	buddy_idle_exit();
 err_zeroer:
 	buddy_zeroer_stop();
 err_caches:
@@ -78,6 +84,8 @@ static void __exit buddy_exit(void)
 	buddy_device_unregister();
 	buddy_attach_exit();
 	buddy_quarantine_exit();
+	buddy_idle_exit();
+	buddy_grow_exit();
 	buddy_zeroer_stop();
 	buddy_caches_destroy();
 	buddy_pools_destroy();

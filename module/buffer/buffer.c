@@ -92,7 +92,7 @@ static struct buddy_buffer *take(const struct buddy_alloc *req)
 		return ERR_PTR(err);
 	}
 	trace_buddy_alloc(buffer->mem.run.pfn, buffer->mem.run.pages, false);
-	buffer->flags = req->flags;
+	buffer->flags = req->flags & ~BUDDY_ALLOC_PLAIN;
 	buffer->align_bits = fls64(req->align);
 	buffer->below = req->below;
 	publish(buffer, uid);
@@ -162,7 +162,8 @@ int buddy_buffers_create(const struct buddy_alloc *reqs, u32 count, struct buddy
 	/* Newest first, which leaves the free lists as they were. */
 	while (taken--)
 		buddy_buffer_put(buffers[taken]);
-	trace_buddy_fail(reqs[*failed].size, err, false);
+	/* To a recording, which sizes pools, a limit is a lack of room too. */
+	trace_buddy_fail(reqs[*failed].size, err == -ENOSPC ? -ENOMEM : err, false);
 	return err;
 }
 

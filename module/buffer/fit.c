@@ -14,6 +14,8 @@ static unsigned int least_order(const struct buddy_scope *scope)
 {
 	const struct buddy_pool *pool;
 
+	if (buddy_pool_max() && scope->number == BUDDY_ANY)
+		return buddy_frame_order(false);
 	buddy_for_each_pool(pool)
 		if (buddy_scope_has(scope, pool) && !buddy_pool_is_huge(pool))
 			return buddy_frame_order(false);
@@ -66,11 +68,13 @@ static bool take_room(const struct buddy_alloc *req, unsigned int frame_order, u
 /* How many of @reqs may fit, judging only by those that must stay within @scope. */
 static u32 count_fitting(const struct buddy_alloc *reqs, u32 count, struct buddy_scope scope)
 {
-	u64 room[PAGE_ORDERS] = {};
+	u64 room[PAGE_ORDERS], growth = scope.number == BUDDY_ANY ? buddy_grow_room() : 0;
 	struct buddy_pool *pool;
 	u32 i;
 
 	cond_resched();
+	for (i = 0; i < PAGE_ORDERS; i++)
+		room[i] = growth >> PAGE_SHIFT >> i;
 	buddy_for_each_pool(pool)
 		if (buddy_scope_has(&scope, pool))
 			add_room(pool, room);
@@ -126,7 +130,7 @@ static u32 first_over_quota(const struct buddy_alloc *reqs, u32 count)
  * It counts blocks of each order, which for powers of two in one pool is exact.
  * Other sizes and alignments may pass and still not fit.
  *
- * Return: 0, -EDQUOT or -ENOMEM.
+ * Return: 0, -EDQUOT, -ENOMEM, or -ENOSPC if a higher pool_max could help.
  */
 int buddy_requests_fit(const struct buddy_alloc *reqs, u32 count, u32 *failed)
 {
@@ -157,5 +161,7 @@ int buddy_requests_fit(const struct buddy_alloc *reqs, u32 count, u32 *failed)
 	if (fitting == count)
 		return 0;
 	*failed = fitting;
-	return fitting == allowed ? -EDQUOT : -ENOMEM;
+	if (fitting == allowed)
+		return -EDQUOT;
+	return buddy_request_may_grow(&reqs[fitting]) ? -ENOSPC : -ENOMEM;
 }

@@ -35,7 +35,24 @@ static bool is_large(const struct buddy_alloc *req)
 	return req->size >= PMD_SIZE;
 }
 
-/* The pools that @req may use. A small one would waste a huge page, if there is another kind. */
+/* An uncached buffer is mapped with small entries anyway. */
+static bool wants_huge(const struct buddy_alloc *req)
+{
+	return is_large(req) && !(req->flags & (BUDDY_CACHING_FLAGS | BUDDY_ALLOC_PLAIN));
+}
+
+/* Whether a pool may be made for @req. */
+bool buddy_request_may_grow(const struct buddy_alloc *req)
+{
+	if (req->flags & BUDDY_ALLOC_NODE &&
+	    (req->node >= nr_node_ids || !node_state(req->node, N_MEMORY)))
+		return false;
+	return buddy_pool_max() && !(req->flags & BUDDY_ALLOC_POOL) &&
+	       limit_of(req) > NODE_DATA(req->flags & BUDDY_ALLOC_NODE ? req->node :
+					 first_memory_node)->node_start_pfn;
+}
+
+/* The pools that @req may use. A small one would waste a huge page, if another kind lasts. */
 struct buddy_scope buddy_request_scope(const struct buddy_alloc *req)
 {
 	u32 flags = req->flags;
@@ -48,7 +65,8 @@ struct buddy_scope buddy_request_scope(const struct buddy_alloc *req)
 	const struct buddy_pool *pool;
 
 	buddy_for_each_pool(pool)
-		if (buddy_scope_has(&scope, pool) && is_low_enough(req, pool))
+		if (buddy_scope_has(&scope, pool) && is_low_enough(req, pool) &&
+		    !buddy_pool_is_grown(pool))
 			return scope;
 	scope.plain = false;
 	return scope;
@@ -112,7 +130,7 @@ int buddy_request_check(const struct buddy_alloc *req)
 		return -EINVAL;
 	if (req->align & (req->align - 1) || req->align > MAX_REQUEST)
 		return -EINVAL;
-	err = flags & PLACING_FLAGS ? check_placing(req) : 0;
+	err = flags & PLACING_FLAGS && !buddy_request_may_grow(req) ? check_placing(req) : 0;
 	return err ?: flags & BUDDY_CACHING_FLAGS && !buddy_can_uncache() ? -EOPNOTSUPP : 0;
 }
 
@@ -139,11 +157,8 @@ u64 buddy_request_align(const struct buddy_alloc *req, unsigned int frame_order)
  */
 static u64 rank(const struct buddy_alloc *req, int node, const struct buddy_pool *pool)
 {
-	/* An uncached buffer is mapped with small entries anyway. */
-	bool wants_huge = is_large(req) && !(req->flags & BUDDY_CACHING_FLAGS);
-
 	return (u64)!!(pool->features & BUDDY_POOL_AT) << 49 |
-	       (u64)(buddy_pool_is_huge(pool) != wants_huge) << 48 |
+	       (u64)(buddy_pool_is_huge(pool) != wants_huge(req)) << 48 |
 	       (u64)node_distance(node, pool->node) << 32 | (pool->number + 1);
 }
 
@@ -240,6 +255,9 @@ static int place_in_pool(const struct buddy_alloc *req, u64 size, struct buddy_r
 		return check_keeping(req, pool) ?: (buddy_pool_claim_run(run) ? -EBUSY : 0);
 	}
 
+	/* A pool that buffers have filled is passed often, and its caches must not suffer. */
+	if (size > buddy_frame_bytes(pool, pool->core.frames - data_race(pool->buffered)))
+		return -ENOMEM;
 	err = buddy_pool_alloc_run(run, align, limit_of(req));
 	if (err == -ENOMEM) {
 		u64 mark = 0;
@@ -253,25 +271,16 @@ static int place_in_pool(const struct buddy_alloc *req, u64 size, struct buddy_r
 	return err;
 }
 
-/**
- * buddy_request_place() - find a run for a request, and charge for it
- * @req: checked
- * @uid: who is charged
- * @run: zeroed; the result
- *
+/*
  * Unlike the kernel API, this tries all means on one pool before the next: a buffer stays
  * long, so its place matters. The size, and with it the charge, depends on the pool.
- *
- * Return: 0, -ENOMEM, -EINTR, -EDQUOT if the quota allows it in no pool, or -EBUSY if what it
- * is to keep is in use.
  */
-int buddy_request_place(const struct buddy_alloc *req, kuid_t uid, struct buddy_run *run)
+static __always_inline int place(const struct buddy_alloc *req, kuid_t uid, struct buddy_run *run)
 {
 	int err = -ENOMEM, cookie = buddy_pools_lock();
 	bool allowed = false;
 	struct round round;
 
-	run->requested = req->size;
 	for (run->pool = first_pool(req, &round); run->pool; run->pool = next_pool(req, &round)) {
 		u64 size = buddy_request_size(req, run->pool->frame_order);
 
@@ -285,10 +294,72 @@ int buddy_request_place(const struct buddy_alloc *req, kuid_t uid, struct buddy_
 		if (err != -ENOMEM)
 			break;
 	}
-	if (!run->pool && allowed) {
-		buddy_request_count_failure(req);
-		err = -ENOMEM;
-	}
 	buddy_pools_unlock(cookie);
+	return !run->pool && allowed ? -ENOMEM : err;
+}
+
+/* Describe the pool to make for @req. It is huge only if that keeps to pool_max, and to @most. */
+void buddy_request_wish(const struct buddy_alloc *req, u64 most, struct buddy_wish *wish)
+{
+	u64 rounded = buddy_request_size(req, buddy_frame_order(true));
+
+	wish->huge = wants_huge(req) && buddy_is_compound(BUDDY_POOL_HUGE) &&
+		     BUDDY_HAS_HUGE_BLOCKS &&
+		     rounded <= min(most, buddy_grow_room());
+	wish->size = buddy_request_size(req, buddy_frame_order(wish->huge));
+	wish->align = buddy_request_align(req, buddy_frame_order(wish->huge));
+	wish->below = req->flags & BUDDY_ALLOC_BELOW ? req->below : U64_MAX;
+	wish->node = req->flags & BUDDY_ALLOC_NODE ? req->node : NUMA_NO_NODE;
+}
+
+static int place_in_new_pool(const struct buddy_alloc *req, struct buddy_wish *wish,
+			     struct buddy_run *run)
+{
+	int err;
+
+	buddy_request_wish(req, buddy_quota_left(wish->uid), wish);
+	err = buddy_request_charge(wish->uid, wish->size);
+	if (err)
+		return err;
+	err = buddy_grow(wish, run);
+	if (err)
+		buddy_quota_uncharge(wish->uid, wish->size);
 	return err;
+}
+
+static noinline int grow_or_fail(const struct buddy_alloc *req, kuid_t uid, struct buddy_run *run)
+{
+	struct buddy_wish wish = { .uid = uid };
+	int cookie, err = buddy_request_may_grow(req) ? -EAGAIN : -ENOMEM;
+
+	while (err == -EAGAIN) {
+		wish.seen = atomic_long_read_acquire(&buddy_growths);
+		err = place(req, uid, run);
+		if (err == -ENOMEM)
+			err = place_in_new_pool(req, &wish, run);
+	}
+	if (err == -ENOMEM || err == -ENOSPC) {
+		cookie = buddy_pools_lock();
+		buddy_request_count_failure(req);
+		buddy_pools_unlock(cookie);
+	}
+	return err;
+}
+
+/**
+ * buddy_request_place() - find a run for a request, in a new pool if need be, and charge for it
+ * @req: checked
+ * @uid: who is charged
+ * @run: zeroed; the result
+ *
+ * Return: 0, -ENOMEM, -EINTR, -EDQUOT if the quota allows it in no pool, -ENOSPC if pool_max
+ * allows no pool for it, or -EBUSY if what it is to keep is in use.
+ */
+int buddy_request_place(const struct buddy_alloc *req, kuid_t uid, struct buddy_run *run)
+{
+	int err;
+
+	run->requested = req->size;
+	err = place(req, uid, run);
+	return unlikely(err == -ENOMEM) ? grow_or_fail(req, uid, run) : err;
 }

@@ -5,9 +5,12 @@
 
 #include <linux/uidgid.h>
 
-#include "pool/pools.h"
+#include "pool/elastic.h"
 
 #define BUDDY_ANY	(-1)
+
+/* In a request of the module's own: prefer a pool that is not huge. No buffer keeps this flag. */
+#define BUDDY_ALLOC_PLAIN	BIT(31)
 
 /**
  * struct buddy_scope - a set of pools
@@ -38,6 +41,8 @@ int __must_check buddy_request_place(const struct buddy_alloc *req, kuid_t uid,
 				     struct buddy_run *run);
 int __must_check buddy_request_try_pools(const struct buddy_alloc *req,
 					 int (*try)(struct buddy_pool *pool, void *arg), void *arg);
+bool buddy_request_may_grow(const struct buddy_alloc *req);
+void buddy_request_wish(const struct buddy_alloc *req, u64 most, struct buddy_wish *wish);
 int __must_check buddy_request_charge(kuid_t uid, u64 bytes);
 
 /* Under buddy_pools_lock(). */

@@ -21,12 +21,13 @@ struct growth {
 	struct buddy_alloc req;
 	kuid_t uid;			/* who is to pay for all of it */
 	struct buddy_budget *budget;	/* likewise */
+	struct buddy_wish *wish;	/* for the new pool, if it moves to one */
 };
 
-/* A file system says "no space". */
+/* A file system says "no space", unless that has to tell pool_max from a lack of memory. */
 static int file_error(int err)
 {
-	return err == -ENOMEM ? -ENOSPC : err;
+	return err == -ENOMEM && !buddy_pool_max() ? -ENOSPC : err;
 }
 
 /* A limit may refuse only one pool's larger frames, so another is worth a try. */
@@ -76,7 +77,7 @@ static int create_in(struct buddy_pool *pool, void *growth)
  * @budget: what it is charged to, beside the caller's quota
  * @grows: it will probably not stay so small
  *
- * Return: the buffer; or -ENOSPC, -EDQUOT or -EINTR.
+ * Return: the buffer; or -ENOSPC, -ENOMEM, -EDQUOT or -EINTR.
  */
 struct buddy_buffer *buddy_buffer_start(u64 size, struct buddy_budget *budget, bool grows)
 {
@@ -85,10 +86,15 @@ struct buddy_buffer *buddy_buffer_start(u64 size, struct buddy_budget *budget, b
 
 	if (buddy_request_check(&g.req) || size > buddy_budget_left(budget))
 		return ERR_PTR(-ENOSPC);
+	if (buddy_request_size(&g.req, buddy_frame_order(true)) > buddy_budget_left(budget))
+		g.req.flags |= BUDDY_ALLOC_PLAIN;
 	err = create(&g);
 	/* A huge pool rounded up past the budget, or may be the only one that has room. */
-	if (err == -ENOSPC || (err == -ENOMEM && grows && size < PMD_SIZE))
-		err = buddy_request_try_pools(&g.req, create_in, &g);
+	if (err == -ENOSPC || (err == -ENOMEM && grows && size < PMD_SIZE)) {
+		int again = buddy_request_try_pools(&g.req, create_in, &g);
+
+		err = again == -ENOMEM ? err : again;
+	}
 	return err ? ERR_PTR(file_error(err)) : g.buffer;
 }
 
@@ -206,7 +212,7 @@ static int slide(const struct growth *g, const struct buddy_run *new)
 	return before.pages ? buddy_sync_new_run(run) : 0;
 }
 
-/* Become @new; or with @anywhere, any run of its length in its pool. */
+/* Become @new; or with @anywhere, any run of its length in its pool, or in a new one if none. */
 static int become(const struct growth *g, struct buddy_run *new, bool anywhere)
 {
 	const struct buddy_run *run = &g->buffer->mem.run;
@@ -214,7 +220,9 @@ static int become(const struct growth *g, struct buddy_run *new, bool anywhere)
 
 	if (!anywhere && new->pool == run->pool && run->pfn - new->pfn < new->pages)
 		return slide(g, new);
-	if (anywhere)
+	if (!new->pool)
+		err = buddy_grow(g->wish, new) ?: clear_piece(g, new);
+	else if (anywhere)
 		err = buddy_pool_alloc_run(new, buddy_frame_bytes(new->pool, 1), ULONG_MAX) ?:
 		      clear_piece(g, new);
 	else
@@ -295,12 +303,29 @@ static int move_into(struct buddy_pool *pool, void *growth)
 	return lacks_room(err) ? -ENOMEM : err;
 }
 
-static int try_to_grow(struct growth *g)
+/* Only the growth needs paying for if the payers stay. */
+static int move_to_new_pool(struct growth *g)
+{
+	const struct buddy_buffer *buffer = g->buffer;
+	u64 old = buddy_buffer_size(buffer);
+	u64 quota = min_t(u64, buddy_quota_left(g->uid), S64_MAX);
+	u64 budget = min_t(u64, buddy_budget_left(g->budget), S64_MAX);
+	struct buddy_run new = {};
+
+	quota += uid_eq(g->uid, buffer->owner.uid) ? old : 0;
+	budget += g->budget == buffer->budget ? old : 0;
+	buddy_request_wish(&g->req, min(quota, budget), g->wish);
+	new.pages = min_t(u64, g->wish->size >> PAGE_SHIFT, ULONG_MAX);
+	return charge_and_become(g, &new, true);
+}
+
+static int try_to_grow(struct growth *g, bool last)
 {
 	struct buddy_buffer *buffer = g->buffer;
 	struct buddy_run new = { buffer->mem.run.pool, buffer->mem.run.pfn };
 	int in_place, err;
 
+	g->wish->seen = atomic_long_read_acquire(&buddy_growths);
 	new.pages = pages_in(new.pool, g->req.size);
 	in_place = charge_and_become(g, &new, false);
 	if (!lacks_room(in_place))
@@ -309,17 +334,19 @@ static int try_to_grow(struct growth *g)
 		return in_place == -ENOMEM ? -EFBIG : in_place;
 	err = buddy_poison_in_run(&buffer->mem.run) ? -EIO :
 	      buddy_request_try_pools(&g->req, move_into, g);
+	if (err == -ENOMEM)
+		err = last && buddy_request_may_grow(&g->req) ? move_to_new_pool(g) : in_place;
 	buddy_buffer_reveal(buffer);
-	return err == -ENOMEM ? in_place : err;
+	return err;
 }
 
-/* Each try retires the bad frames that it meets. */
-static int grow(struct growth *g)
+/* Each try retires the bad frames that it meets, or finds a pool that another has just made. */
+static int grow(struct growth *g, bool last)
 {
 	int err;
 
 	do {
-		err = fatal_signal_pending(current) ? -EINTR : try_to_grow(g);
+		err = fatal_signal_pending(current) ? -EINTR : try_to_grow(g, last);
 	} while (err == -EAGAIN);
 	return err;
 }
@@ -343,19 +370,24 @@ static void gather_free_frames(void)
  * @budget: what all of it is charged to from now on, beside the caller's quota
  *
  * Return: 0; -EFBIG if it is shared, or could only move and its address was told; -EIO if it
- * could only move and has a bad page; -ENOSPC, -EDQUOT or -EINTR. Nothing changes on failure.
+ * could only move and has a bad page; -ENOSPC, -ENOMEM, -EDQUOT or -EINTR. Then nothing changes.
  */
 int buddy_buffer_grow(struct buddy_buffer *buffer, u64 size, struct buddy_budget *budget)
 {
-	struct growth g = { buffer, { .size = size }, buddy_quota_user(), budget };
+	struct buddy_wish wish = { .roomy = true, .uid = buddy_quota_user() };
+	struct growth g = {
+		buffer, { .size = size, .flags = BUDDY_ALLOC_EXACT }, wish.uid, budget, &wish
+	};
 	int err;
 
 	if (is_shared(buffer))
 		return -EFBIG;
-	err = grow(&g);
-	if (err == -ENOMEM || err == -EFBIG) {
+	if (buddy_request_check(&g.req))
+		return -ENOSPC;
+	err = grow(&g, false);
+	if (err == -ENOMEM || err == -EFBIG || (lacks_room(err) && buddy_pool_max())) {
 		gather_free_frames();
-		err = grow(&g);
+		err = grow(&g, true);
 	}
 	if (err == -ENOMEM)
 		buddy_pool_count_failure(buffer->mem.run.pool);

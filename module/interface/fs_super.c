@@ -184,7 +184,7 @@ static void super_evict_inode(struct inode *inode)
 static int super_statfs(struct dentry *dentry, struct kstatfs *stat)
 {
 	const struct buddy_mount *mount = dentry->d_sb->s_fs_info;
-	u64 size = READ_ONCE(mount->size) ?: U64_MAX;
+	u64 growth, size = READ_ONCE(mount->size) ?: U64_MAX;
 	struct buddy_info info;
 	u32 number;
 
@@ -195,6 +195,10 @@ static int super_statfs(struct dentry *dentry, struct kstatfs *stat)
 		stat->f_blocks += (info.total - info.retired) >> PAGE_SHIFT;
 		stat->f_bfree += (info.free + info.cached) >> PAGE_SHIFT;
 	}
+	/* What pool_max still allows counts too, or programs would not try. */
+	growth = (info.pool_max - min(info.grown, info.pool_max)) >> PAGE_SHIFT;
+	stat->f_blocks += growth;
+	stat->f_bfree += growth;
 	stat->f_blocks = min(stat->f_blocks, size >> PAGE_SHIFT);
 	stat->f_bfree = min(stat->f_bfree, buddy_budget_left(mount->budget) >> PAGE_SHIFT);
 	stat->f_bavail = min(stat->f_bfree, buddy_quota_left(buddy_quota_user()) >> PAGE_SHIFT);

@@ -18,6 +18,7 @@
 
 struct search {
 	const struct buddy_source *src;
+	bool gentle;			/* it takes only chunks that are free */
 	unsigned int order;		/* of a chunk */
 	unsigned int needed;		/* chunks that would hold the pool */
 	unsigned int limit;		/* length of both arrays */
@@ -48,12 +49,13 @@ static bool take_chunk(struct search *s)
 {
 	/* Neither flag can wake the OOM killer. Work hard only for what is needed. */
 	gfp_t effort = s->nr_chunks < s->needed ? __GFP_RETRY_MAYFAIL : __GFP_NORETRY;
+	gfp_t gfp = s->gentle ? s->src->gfp & ~__GFP_RECLAIM : s->src->gfp | effort;
 	struct page *page;
 
 	cond_resched();
 	if (fatal_signal_pending(current))
 		return false;
-	page = alloc_chunk(s, s->src->gfp | effort | (s->src->compound ? __GFP_COMP : 0));
+	page = alloc_chunk(s, gfp | (s->src->compound ? __GFP_COMP : 0));
 	if (page)
 		s->chunks[s->nr_chunks++] = page_to_pfn(page);
 	return page;
@@ -69,6 +71,7 @@ static int compare_pfns(const void *a, const void *b)
 /* Join the chunks into runs of whole frames below the limit, and choose the extents among them. */
 static void choose_extents(struct search *s, unsigned long frames)
 {
+	unsigned long align = s->src->align >> s->src->frame_order;
 	unsigned int i, first = 0, nr_runs = 0;
 
 	sort(s->chunks, s->nr_chunks, sizeof(*s->chunks), compare_pfns, NULL);
@@ -79,6 +82,11 @@ static void choose_extents(struct search *s, unsigned long frames)
 			continue;
 		base = DIV_ROUND_UP(s->chunks[first], BIT(s->src->frame_order));
 		end = min(end, s->src->limit) >> s->src->frame_order;
+		/* With a given alignment there is only one place in a run to consider. */
+		if (align) {
+			base = ALIGN(base, align);
+			end = base + frames <= end ? base + frames : 0;
+		}
 		if (base < end)
 			s->extents[nr_runs++] = (struct buddy_extent){ base, end - base };
 		first = i + 1;
@@ -88,7 +96,8 @@ static void choose_extents(struct search *s, unsigned long frames)
 
 static bool is_ideal(const struct search *s)
 {
-	return s->nr_extents == 1 && IS_ALIGNED(s->extents->base, BIT(__fls(s->extents->frames)));
+	return s->nr_extents == 1 &&
+	       (s->src->align || IS_ALIGNED(s->extents->base, BIT(__fls(s->extents->frames))));
 }
 
 static void run_search(struct search *s, unsigned long frames)
@@ -153,13 +162,16 @@ static int accept_extents(const struct search *s, struct buddy_source *src, bool
 static int gather(struct buddy_source *src, bool more_to_come)
 {
 	unsigned long most = min(src->spare, SEARCH_FACTOR * src->pages + SEARCH_EXTRA);
-	struct search s = { .src = src };
+	/* Compaction frees chunks here and there, so clearing a range serves a request better. */
+	struct search s = { .src = src, .gentle = src->align && more_to_come };
+	unsigned long span = max(src->pages, src->align);
 	int ret;
 
-	s.order = min_t(unsigned int, order_base_2(src->pages),
+	src->req->flags |= s.gentle ? 0 : BUDDY_POOL_STIRRED;
+	s.order = min_t(unsigned int, order_base_2(span),
 			src->compound ? BUDDY_HUGE_ORDER : BUDDY_MAX_PAGE_ORDER);
 	s.needed = DIV_ROUND_UP(src->pages, BIT(s.order));
-	s.limit = s.needed > 1 ? max_t(unsigned long, s.needed, most >> s.order) : 1;
+	s.limit = span > BIT(s.order) ? max_t(unsigned long, s.needed, most >> s.order) : 1;
 
 	s.chunks = kvmalloc_array(s.limit, sizeof(*s.chunks), BUDDY_GFP_MAY_FAIL);
 	s.extents = kvmalloc_array(s.limit, sizeof(*s.extents), BUDDY_GFP_MAY_FAIL);

@@ -3,6 +3,7 @@
 #include <linux/build_bug.h>
 #include <linux/string.h>
 
+#include "elastic.h"
 #include "info.h"
 #include "percpu.h"
 
@@ -19,6 +20,10 @@ static void fill_empty(u32 number, struct buddy_info *info)
 	info->page_size = PAGE_SIZE;
 	info->min_block = buddy_frame_bytes(buddy_permanent, 1);
 	info->user_quota = buddy_params.user_quota;
+	info->pool_max = buddy_pool_max();
+	info->grown = buddy_grown_bytes(false);
+	info->growths = atomic_long_read(&buddy_growths);
+	info->returns = atomic_long_read(&buddy_returns);
 }
 
 /* One consistent set of figures. Under buddy_pools_lock(). */

@@ -54,10 +54,19 @@ static const char *obstacle(const struct zone *zone, unsigned long pfn)
 	return NULL;
 }
 
+/* The pages of a free block that starts at @pfn, or one. That is a guess too. */
+static unsigned long stride_at(unsigned long pfn)
+{
+	struct page *page = pfn_to_page(pfn);
+	unsigned long order = PageBuddy(page) ? READ_ONCE(page_private(page)) : 0;
+
+	return order <= BUDDY_MAX_PAGE_ORDER && IS_ALIGNED(pfn, BIT(order)) ? BIT(order) : 1;
+}
+
 /* If there is one, @s->stuck becomes its place. */
 static const char *first_obstacle(struct search *s, unsigned long pfn, unsigned long end)
 {
-	for (; pfn < end; pfn++) {
+	for (; pfn < end; pfn += stride_at(pfn)) {
 		const char *why = obstacle(s->zone, pfn);
 
 		if (why) {
@@ -81,7 +90,9 @@ static void drain_lru_batches(void)
 {
 	unsigned int cpu;
 
-	cpus_read_lock();
+	/* A file can grow under the mmap lock, which holders of this one may be waiting for. */
+	if (!cpus_read_trylock())
+		return;
 	for_each_online_cpu(cpu)
 		work_on_cpu(cpu, drain_this_cpu, NULL);
 	cpus_read_unlock();
@@ -176,6 +187,7 @@ static const char *take_range(struct search *s, unsigned long pfn)
 	if (why)
 		return why;
 	s->ranges++;
+	s->src->req->flags |= BUDDY_POOL_STIRRED;
 	s->stuck = take_pages(pfn, end, huge);
 	taken = s->stuck - pfn;
 	if (s->stuck < end) {
@@ -256,8 +268,9 @@ static int take_fixed(const struct buddy_source *src, unsigned long pfn)
 /* A range that is aligned for the pool's largest block is looked for first. */
 static int clear_range(struct buddy_source *src, bool more_to_come)
 {
-	unsigned long least = max(CHUNK, BIT(src->frame_order));
-	unsigned long best = rounddown_pow_of_two(src->pages), pfn = src->req->at >> PAGE_SHIFT;
+	unsigned long least = max3(CHUNK, BIT(src->frame_order), src->align);
+	unsigned long best = src->align ?: rounddown_pow_of_two(src->pages);
+	unsigned long pfn = src->req->at >> PAGE_SHIFT;
 	struct buddy_extent *ext = kmalloc(sizeof(*ext), BUDDY_GFP_MAY_FAIL);
 	int err = 0;
 

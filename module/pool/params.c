@@ -14,7 +14,8 @@
 
 struct buddy_params buddy_params __read_mostly = { .cpu_cache = true };
 
-static char *pool_size = "64M";
+static char *const default_size = "64M";
+static char *pool_size = default_size;
 module_param(pool_size, charp, 0444);
 MODULE_PARM_DESC(pool_size, "Size of each pool, with K, M or G (default 64M)");
 
@@ -45,7 +46,7 @@ MODULE_PARM_DESC(prezero, "Zero free memory ahead of requests, in the background
 module_param_named(cpu_cache, buddy_params.cpu_cache, bool, 0444);
 MODULE_PARM_DESC(cpu_cache, "Give the kernel API per-CPU caches (default Y)");
 
-static int __init refuse(const char *name, const char *value, const char *why)
+static int refuse(const char *name, const char *value, const char *why)
 {
 	pr_err("%s=%*pEhp %s\n", name, (int)strnlen(value, 64), value, why);
 	return -EINVAL;
@@ -78,6 +79,72 @@ static int __init parse_size(const char *name, const char *value, u64 *bytes)
 	return why ? refuse(name, value, why) : 0;
 }
 
+static char *pool_max = "0";
+
+/* Set while the module is ready for a change. The lock of its parameters guards it. */
+static void (*on_change)(void);
+
+static int parse_max(const char *value, unsigned long *pages)
+{
+	unsigned int percent;
+	const char *why;
+	int length = 0;
+	u64 bytes;
+
+	/* Whoever has chosen a size may rely on it as a limit. */
+	if (!strcmp(value, "auto")) {
+		*pages = pool_size == default_size ? totalram_pages() / 2 : 0;
+		return 0;
+	}
+	if (sscanf(value, "%3u%n", &percent, &length) == 1 && !strcmp(value + length, "%")) {
+		if (percent > 100)
+			return refuse("pool_max", value, "is more than all memory");
+		*pages = div_u64((u64)totalram_pages() * percent, 100);
+		return 0;
+	}
+	why = buddy_parse_size(value, &bytes);
+	if (why)
+		return refuse("pool_max", value, why);
+	if (bytes && bytes < PAGE_SIZE)
+		return refuse("pool_max", value, "is less than a page; give it K, M, G or %");
+	*pages = min_t(u64, bytes >> PAGE_SHIFT, ULONG_MAX);
+	return 0;
+}
+
+static int set_max(const char *value, const struct kernel_param *kp)
+{
+	char *copy = kstrdup(value, GFP_KERNEL), *text;
+	unsigned long pages;
+	int err;
+
+	if (!copy)
+		return -ENOMEM;
+	text = strim(copy);
+	err = parse_max(text, &pages) ?: param_set_charp(text, kp);
+	kfree(copy);
+	if (err)
+		return err;
+	WRITE_ONCE(buddy_params.max_pages, pages);
+	if (on_change)
+		on_change();
+	return 0;
+}
+
+static const struct kernel_param_ops max_ops = {
+	.set = set_max, .get = param_get_charp, .free = param_free_charp,
+};
+module_param_cb(pool_max, &max_ops, &pool_max, 0644);
+__MODULE_PARM_TYPE(pool_max, "charp");
+MODULE_PARM_DESC(pool_max, "Most in pools made on demand, as 1G, 50% or auto (default 0)");
+
+/* Have @notify called after each change of pool_max. NULL ends that, and waits for a call. */
+void buddy_params_on_change(void (*notify)(void))
+{
+	kernel_param_lock(THIS_MODULE);
+	on_change = notify;
+	kernel_param_unlock(THIS_MODULE);
+}
+
 static int __init parse_nodes(nodemask_t *mask)
 {
 	if (!*nodes) {
@@ -99,6 +166,7 @@ int __init buddy_params_parse(void)
 {
 	struct buddy_params *params = &buddy_params;
 	u64 block = PAGE_SIZE;
+	int err;
 
 	if (parse_size("pool_size", pool_size, &params->pool_size) ||
 	    parse_size("user_quota", user_quota, &params->user_quota) ||
@@ -115,5 +183,9 @@ int __init buddy_params_parse(void)
 	params->frame_order = buddy_frame_order(params->huge);
 
 	params->any_node = !*nodes;
-	return parse_nodes(&params->nodes);
+	/* pool_size may have come after it. */
+	kernel_param_lock(THIS_MODULE);
+	err = parse_max(pool_max, &params->max_pages);
+	kernel_param_unlock(THIS_MODULE);
+	return err ?: parse_nodes(&params->nodes);
 }

@@ -9,10 +9,11 @@
 #include "uapi/buddy_ioctl.h"
 
 /**
- * struct buddy_params - the module's parameters, checked; constant after loading
+ * struct buddy_params - the module's parameters, checked; all but one constant after loading
  * @block_order: min_block is 2^@block_order pages
  * @frame_order: the same for the frames of the pools that loading makes, which may be huge
  * @pool_size: bytes in each of those pools, a multiple of their frames
+ * @max_pages: pool_max, which can change at any time
  * @user_quota: bytes that one user may hold, or zero for no limit
  * @contiguous: each of those pools must be one extent
  * @dma32: each must lie below 4 GiB
@@ -26,6 +27,7 @@ struct buddy_params {
 	unsigned int block_order;
 	unsigned int frame_order;
 	u64 pool_size;
+	unsigned long max_pages;
 	u64 user_quota;
 	bool contiguous;
 	bool dma32;
@@ -39,6 +41,7 @@ struct buddy_params {
 extern struct buddy_params buddy_params;
 
 int __must_check buddy_params_parse(void);
+void buddy_params_on_change(void (*notify)(void));
 const char *__must_check buddy_parse_size(const char *value, u64 *bytes);
 
 /* A frame of a pool of that kind is 2^order pages. */

@@ -110,7 +110,7 @@ static bool try_retire(struct buddy_pool *pool, unsigned long frame)
 	bool done = true;
 
 	raw_spin_lock_irq(&pool->lock);
-	if (buddy_core_leaf(&pool->core, frame, &leaf)) {
+	if (!pool->closed && buddy_core_leaf(&pool->core, frame, &leaf)) {
 		u8 live = buddy_tag(BUDDY_KERNEL, leaf.order);
 
 		if (leaf.state == BUDDY_FREE)

@@ -5,7 +5,7 @@
 #include <linux/slab.h>
 #include <linux/vmalloc.h>
 
-#include "pool.h"
+#include "elastic.h"
 #include "reserve.h"
 
 /* What one hold of the lock may do: places tried by a search, frames or links audited. */
@@ -15,7 +15,7 @@
 #define SEARCH_TRIES	3
 
 #define LASTING_FLAGS	(BUDDY_POOL_HUGE | BUDDY_POOL_AT | BUDDY_POOL_ADDED | BUDDY_POOL_ASIDE | \
-			 BUDDY_POOL_TRANSIENT)
+			 BUDDY_POOL_TRANSIENT | BUDDY_POOL_GROWN)
 
 static void unreserve(const struct buddy_pool *pool, unsigned long frame, unsigned long frames)
 {
@@ -49,13 +49,14 @@ static bool alloc_metadata(struct buddy_pool *pool, struct buddy_extent *extents
  * buddy_pool_init() - reserve the memory of a pool
  * @pool: zeroed
  * @req: as for buddy_source_init(). The caller sets BUDDY_POOL_ADDED.
+ * @align: as in &struct buddy_source
  *
  * Return: 0, or an error with its reason in @req and nothing kept.
  */
-int buddy_pool_init(struct buddy_pool *pool, struct buddy_pool_request *req)
+int buddy_pool_init(struct buddy_pool *pool, struct buddy_pool_request *req, unsigned long align)
 {
 	struct buddy_source src;
-	int i, nr = buddy_source_init(&src, req) ?: buddy_reserve(&src);
+	int i, nr = buddy_source_init(&src, req, align) ?: buddy_reserve(&src);
 
 	if (nr < 0)
 		return nr;
@@ -106,14 +107,14 @@ int buddy_pool_close(struct buddy_pool *pool, struct buddy_pool_request *req)
 			    buddy_frame_bytes(pool, held) / SZ_1K);
 }
 
-/* Give the memory back to the system. Nobody can reach @pool any more. */
-void buddy_pool_exit(struct buddy_pool *pool)
+/* Give the memory back to the system. Readers may still reach a closed pool without an aside. */
+void buddy_pool_unreserve(struct buddy_pool *pool)
 {
 	unsigned long frame, leaked = 0;
 	struct buddy_leaf leaf;
 
 	/* A block that a driver never freed may still be the target of its device. */
-	for (frame = 0; buddy_core_leaf(&pool->core, frame, &leaf); frame = buddy_leaf_end(&leaf)) {
+	for (frame = 0; buddy_pool_leaf(pool, frame, &leaf); frame = buddy_leaf_end(&leaf)) {
 		if (leaf.state == BUDDY_KERNEL || leaf.state == BUDDY_SUSPECT)
 			leaked += BIT(leaf.order);
 		else
@@ -122,9 +123,13 @@ void buddy_pool_exit(struct buddy_pool *pool)
 	if (leaked)
 		pr_warn("%lluK from the kernel API were never freed and stay reserved\n",
 			buddy_frame_bytes(pool, leaked) / SZ_1K);
-
 	if (pool->aside)
 		pool->source->release(pool->aside);
+}
+
+/* After that, once nobody can reach @pool any more. Any context but NMI. */
+void buddy_pool_exit(struct buddy_pool *pool)
+{
 	vfree(pool->marks);
 	vfree(pool->core.tags);
 	kvfree(pool->core.extents);
@@ -268,6 +273,7 @@ void buddy_pool_free_run(const struct buddy_run *run)
 {
 	struct buddy_pool *pool = run->pool;
 	unsigned long flags;
+	bool idle;
 
 	raw_spin_lock_irqsave(&pool->lock, flags);
 	uncount_run(run);
@@ -277,8 +283,12 @@ void buddy_pool_free_run(const struct buddy_run *run)
 		pool->dirty_start = min(pool->dirty_start, run->pfn);
 		pool->dirty_end = max(pool->dirty_end, run->pfn + run->pages);
 	}
-	pool->nr_runs--;
+	idle = !--pool->nr_runs && buddy_pool_is_grown(pool);
+	if (idle)
+		WRITE_ONCE(pool->emptied, jiffies);
 	raw_spin_unlock_irqrestore(&pool->lock, flags);
+	if (idle)
+		buddy_idle_watch();
 }
 
 /* Any context. */

@@ -26,6 +26,7 @@
  * @dirty_start: the first pfn at which the zeroer may find work
  * @dirty_end: the pfn after the last
  * @nr_runs: runs that are not yet freed; each keeps the pool from being removed
+ * @emptied: the time, in jiffies, at which the last of those was freed
  * @closed: it is being removed, and gives out nothing more
  * @frame_order: a frame is 2^@frame_order pages
  * @features: as in &struct buddy_info
@@ -38,6 +39,7 @@
  * @linear: it has an @origin; any other is reached through window.h
  * @origin: the kernel's address of any of its bytes, less the physical one
  * @link: in the list of all pools
+ * @rcu: frees a pool that was dissolved
  */
 struct buddy_pool {
 	raw_spinlock_t lock;
@@ -54,6 +56,7 @@ struct buddy_pool {
 	unsigned long dirty_start;
 	unsigned long dirty_end;
 	unsigned long nr_runs;
+	unsigned long emptied;
 	bool closed;
 	unsigned int frame_order;
 	u32 features;
@@ -66,6 +69,7 @@ struct buddy_pool {
 	bool linear;
 	unsigned long origin;
 	struct list_head link;
+	struct rcu_head rcu;
 };
 
 /**
@@ -111,14 +115,27 @@ static inline bool buddy_pool_is_huge(const struct buddy_pool *pool)
 	return pool->features & BUDDY_POOL_HUGE;
 }
 
+static inline bool buddy_pool_is_grown(const struct buddy_pool *pool)
+{
+	return pool->features & BUDDY_POOL_GROWN;
+}
+
+static inline bool buddy_pool_seems_empty(const struct buddy_pool *pool)
+{
+	/* Only buddy_pool_close() can be sure. */
+	return !data_race(pool->nr_runs);
+}
+
 /* Whether its frames have page structs that can be mapped and held. */
 static inline bool buddy_pool_has_pages(const struct buddy_pool *pool)
 {
 	return !(pool->features & BUDDY_POOL_PAGELESS);
 }
 
-int __must_check buddy_pool_init(struct buddy_pool *pool, struct buddy_pool_request *req);
+int __must_check buddy_pool_init(struct buddy_pool *pool, struct buddy_pool_request *req,
+				 unsigned long align);
 int __must_check buddy_pool_close(struct buddy_pool *pool, struct buddy_pool_request *req);
+void buddy_pool_unreserve(struct buddy_pool *pool);
 void buddy_pool_exit(struct buddy_pool *pool);
 
 int __must_check buddy_pool_alloc_block(struct buddy_pool *pool, unsigned int order,
@@ -137,6 +154,7 @@ int __must_check buddy_pool_audit(struct buddy_pool *pool, struct buddy_audit *a
 /* reshape.c */
 void buddy_pool_find_room(struct buddy_run *room);
 int __must_check buddy_pool_claim_run(const struct buddy_run *run);
+void buddy_pool_claim_first(const struct buddy_run *run);
 void buddy_pool_join_runs(struct buddy_run *run, const struct buddy_run *next);
 void buddy_pool_split_run(struct buddy_run *run, unsigned long pages, struct buddy_run *tail);
 void buddy_pool_set_requested(struct buddy_run *run, u64 bytes);

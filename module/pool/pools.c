@@ -7,15 +7,23 @@
 
 #include "aside.h"
 #include "pools.h"
+#include "trace.h"
 
-/* Each request looks at every pool. There can be as many transient ones, numbered after these. */
+/* Each request looks at every pool. As many transient and grown ones are numbered after these. */
 #define MAX_ADDED	64
 
 struct buddy_pool *buddy_permanent __read_mostly;
 unsigned int buddy_nr_permanent __read_mostly;
 
-/* Guards changes to the list, and lets only one search at a time judge what can be spared. */
+/* Guards the coming and going of all pools but the grown ones. */
 static DEFINE_MUTEX(pools_mutex);
+
+/* Taken inside that, and by growth. */
+DEFINE_MUTEX(buddy_search_mutex);
+
+/* Guards changes to the list. Reclaim takes it. */
+static DEFINE_SPINLOCK(list_lock);
+atomic_long_t buddy_returns;
 LIST_HEAD(buddy_pools);
 DEFINE_SRCU(buddy_pools_srcu);
 
@@ -58,46 +66,62 @@ static int check_distance(const struct buddy_pool *pool, struct buddy_pool_reque
 /* To the search, a pool's pages look like any others of the kernel. Returns the error. */
 static int blame_neighbour(struct buddy_pool_request *req)
 {
+	int err = 0, cookie = buddy_pools_lock();
 	const struct buddy_pool *pool;
-	int err = 0;
 
-	list_for_each_entry(pool, &buddy_pools, link)
+	buddy_for_each_pool(pool)
 		if (!err)
 			err = req->flags & BUDDY_POOL_ASIDE ? buddy_aside_check(pool, req) :
 							      check_distance(pool, req);
+	buddy_pools_unlock(cookie);
 	return err ?: -EBUSY;
 }
 
-/* Reserve @pool and list it under the lowest free number. */
-static int start_pool(struct buddy_pool *pool, struct buddy_pool_request *req)
+/* One more than the highest number that a pool with these flags can have. */
+static u32 end_of_numbers(u32 flags)
 {
-	static u64 last_serial;
-	u32 end = nodes_weight(buddy_params.nodes) + MAX_ADDED;
-	struct buddy_pool *next;
+	return nodes_weight(buddy_params.nodes) +
+	       MAX_ADDED * (flags & BUDDY_POOL_GROWN ? 3 : flags & BUDDY_POOL_TRANSIENT ? 2 : 1);
+}
+
+/* Reserve @pool under the lowest free number. The caller keeps others of its kind from coming. */
+static int start_pool(struct buddy_pool *pool, struct buddy_pool_request *req, unsigned long align)
+{
+	u32 end = end_of_numbers(req->flags);
+	const struct buddy_pool *other;
 	int err;
 
-	if (req->flags & BUDDY_POOL_TRANSIENT) {
-		pool->number = end;
-		end += MAX_ADDED;
-	}
-	list_for_each_entry(next, &buddy_pools, link) {
-		if (next->number > pool->number)
-			break;
-		pool->number += next->number == pool->number;
-	}
+	if (end > end_of_numbers(0))
+		pool->number = end - MAX_ADDED;
+	spin_lock(&list_lock);
+	list_for_each_entry(other, &buddy_pools, link)
+		pool->number += other->number == pool->number;
+	spin_unlock(&list_lock);
 	if (pool->number >= end)
 		return buddy_refuse(req, -ENOSPC, "at most %u pools can be added", MAX_ADDED);
 
-	err = buddy_pool_init(pool, req);
+	err = buddy_pool_init(pool, req, align);
 	if (err == (req->flags & BUDDY_POOL_ASIDE ? -EADDRINUSE : -EBUSY))
 		return blame_neighbour(req);
 	if (err)
 		return err;
-	pool->serial = ++last_serial;
-	list_add_tail_rcu(&pool->link, &next->link);
 	req->pool = pool->number;
 	req->reason[0] = '\0';
 	return 0;
+}
+
+void buddy_pools_enlist(struct buddy_pool *pool)
+{
+	static u64 last_serial;
+	struct buddy_pool *next;
+
+	spin_lock(&list_lock);
+	pool->serial = ++last_serial;
+	list_for_each_entry(next, &buddy_pools, link)
+		if (next->number > pool->number)
+			break;
+	list_add_tail_rcu(&pool->link, &next->link);
+	spin_unlock(&list_lock);
 }
 
 static int __init start_permanent(int node)
@@ -112,10 +136,10 @@ static int __init start_permanent(int node)
 			 (params->contiguous ? BUDDY_POOL_CONTIGUOUS : 0) |
 			 (params->huge ? BUDDY_POOL_HUGE : 0),
 	};
-	int err = start_pool(&buddy_permanent[buddy_nr_permanent], &req);
+	int err = start_pool(&buddy_permanent[buddy_nr_permanent], &req, 0);
 
 	if (!err) {
-		buddy_nr_permanent++;
+		buddy_pools_enlist(&buddy_permanent[buddy_nr_permanent++]);
 		return 0;
 	}
 	pr_err("%s\n", req.reason);
@@ -150,21 +174,39 @@ void __init buddy_pools_announce(void)
 		announce(&buddy_permanent[i]);
 }
 
-static int add_locked(struct buddy_pool_request *req, u32 features)
+/* A pool for buddy_pools_enlist(), or an error with its reason. @align is as for a source. */
+struct buddy_pool *buddy_pools_make(struct buddy_pool_request *req, unsigned long align)
 {
-	struct buddy_pool *pool = kzalloc(sizeof(*pool), GFP_KERNEL);
+	struct buddy_pool *pool = kzalloc(sizeof(*pool), BUDDY_GFP_MAY_FAIL);
 	int err;
 
 	if (!pool)
-		return buddy_refuse(req, -ENOMEM, "no memory for the list of pools");
+		return ERR_PTR(buddy_refuse(req, -ENOMEM, "no memory for the list of pools"));
+	err = start_pool(pool, req, align);
+	if (!err)
+		return pool;
+	kfree(pool);
+	return ERR_PTR(err);
+}
+
+static int add_locked(struct buddy_pool_request *req, u32 features)
+{
+	bool searches = !(req->flags & BUDDY_POOL_ASIDE);
+	u32 flags = req->flags;
+	struct buddy_pool *pool;
+
+	if (searches && mutex_lock_killable(&buddy_search_mutex))
+		return buddy_refuse(req, -EINTR, "the process was killed");
 	req->flags |= features;
-	err = start_pool(pool, req);
-	req->flags &= ~features;
-	if (err)
-		kfree(pool);
-	else
-		announce(pool);
-	return err;
+	pool = buddy_pools_make(req, 0);
+	req->flags = flags;
+	if (searches)
+		mutex_unlock(&buddy_search_mutex);
+	if (IS_ERR(pool))
+		return PTR_ERR(pool);
+	buddy_pools_enlist(pool);
+	announce(pool);
+	return 0;
 }
 
 /* Sets @req->pool. Returns 0, or an error with nothing kept; all but -EINTR give a reason. */
@@ -181,27 +223,65 @@ int buddy_pools_add(struct buddy_pool_request *req)
 	return err;
 }
 
-static int remove_locked(struct buddy_pool_request *req)
+/* Take an added pool off the list if it is empty. Of those who race for it, one succeeds. */
+static int unlist(struct buddy_pool *pool, struct buddy_pool_request *req)
 {
-	int err, cookie = buddy_pools_lock();
-	struct buddy_pool *pool = buddy_pool_numbered(req->pool);
+	int err;
 
-	/* The mutex keeps it from here on. */
-	buddy_pools_unlock(cookie);
-	if (!pool)
-		return buddy_refuse(req, -ENOENT, "there is no pool %u", req->pool);
-	if (!(pool->features & BUDDY_POOL_ADDED))
-		return buddy_refuse(req, -EPERM,
-				    "pool %u serves the kernel API, and stays until the module is unloaded",
-				    req->pool);
-	err = buddy_pool_close(pool, req);
-	if (err)
-		return err;
+	spin_lock(&list_lock);
+	err = pool->closed ? -ENOENT : buddy_pool_close(pool, req);
+	if (!err)
+		list_del_rcu(&pool->link);
+	spin_unlock(&list_lock);
+	return err;
+}
 
-	list_del_rcu(&pool->link);
-	synchronize_srcu_expedited(&buddy_pools_srcu);
+static void free_pool(struct rcu_head *rcu)
+{
+	struct buddy_pool *pool = container_of(rcu, struct buddy_pool, rcu);
+
 	buddy_pool_exit(pool);
 	kfree(pool);
+}
+
+/* Give a grown pool's memory back without waiting for readers. Returns 0, -EBUSY or -ENOENT. */
+int buddy_pools_dissolve(struct buddy_pool *pool, struct buddy_pool_request *req,
+			 enum buddy_return_cause cause)
+{
+	int err = unlist(pool, req);
+
+	if (err)
+		return err;
+	buddy_pool_unreserve(pool);
+	trace_buddy_return(pool, cause);
+	atomic_long_inc(&buddy_returns);
+	call_srcu(&buddy_pools_srcu, &pool->rcu, free_pool);
+	return 0;
+}
+
+static int remove_locked(struct buddy_pool_request *req)
+{
+	int err = -ENOENT, cookie = buddy_pools_lock();
+	struct buddy_pool *pool = buddy_pool_numbered(req->pool);
+	bool grown = pool && buddy_pool_is_grown(pool);
+
+	if (grown)
+		err = buddy_pools_dissolve(pool, req, BUDDY_FOR_ADMIN);
+	else if (pool)
+		err = pool->features & BUDDY_POOL_ADDED ? unlist(pool, req) : -EPERM;
+	buddy_pools_unlock(cookie);
+	if (err == -ENOENT)
+		return buddy_refuse(req, err, "there is no pool %u", req->pool);
+	if (err == -EPERM)
+		return buddy_refuse(req, err,
+				    "pool %u serves the kernel API, and stays until the module is unloaded",
+				    req->pool);
+	if (err || grown)
+		return err;
+
+	synchronize_srcu_expedited(&buddy_pools_srcu);
+	buddy_pool_unreserve(pool);
+	free_pool(&pool->rcu);
 	pr_info("removed pool %u\n", req->pool);
 	return 0;
 }
@@ -220,14 +300,10 @@ int buddy_pools_remove(struct buddy_pool_request *req)
 
 static void reap_locked(void)
 {
-	struct buddy_pool_request req = {};
-	struct buddy_pool *pool, *next;
+	struct buddy_pool_request req = { .pool = end_of_numbers(0) };
 
-	list_for_each_entry_safe(pool, next, &buddy_pools, link) {
-		req.pool = pool->number;
-		if (pool->features & BUDDY_POOL_TRANSIENT)
-			remove_locked(&req);
-	}
+	for (; req.pool < end_of_numbers(BUDDY_POOL_TRANSIENT); req.pool++)
+		remove_locked(&req);
 }
 
 static void reap(struct work_struct *work)
@@ -280,7 +356,9 @@ void buddy_pools_destroy(void)
 	struct buddy_pool *pool, *next;
 
 	cancel_work_sync(&reap_work);
+	srcu_barrier(&buddy_pools_srcu);
 	list_for_each_entry_safe(pool, next, &buddy_pools, link) {
+		buddy_pool_unreserve(pool);
 		buddy_pool_exit(pool);
 		if (pool->features & BUDDY_POOL_ADDED)
 			kfree(pool);

@@ -24,11 +24,16 @@ static int take_best(struct buddy_source *src)
 		return IS_ENABLED(CONFIG_CONTIG_ALLOC) ? take(src, &buddy_cleared_range, false) :
 		       buddy_refuse(src->req, -EOPNOTSUPP,
 				    "a fixed address needs a kernel with CONFIG_CONTIG_ALLOC");
+	if (src->req->flags & BUDDY_POOL_GENTLE)
+		return take(src, &buddy_page_allocator, true);
 	/* What is less than ideal is given back meanwhile: the pages that move need room. */
 	if (IS_ENABLED(CONFIG_CONTIG_ALLOC) &&
 	    (take(src, &buddy_page_allocator, true) > 0 ||
 	     take(src, &buddy_cleared_range, false) > 0))
 		return 1;
+	/* What is left is to settle for pieces, or to compact a single chunk. */
+	if (IS_ENABLED(CONFIG_CONTIG_ALLOC) && src->align && src->pages > MAX_ORDER_NR_PAGES)
+		return -ENOMEM;
 	return take(src, &buddy_page_allocator, false);
 }
 

@@ -17,25 +17,6 @@ void buddy_pool_find_room(struct buddy_run *room)
 	room->pages = buddy_pages(pool, count);
 }
 
-/* Allocate just the frames of @run. Returns 0 or -ENOMEM. */
-int buddy_pool_claim_run(const struct buddy_run *run)
-{
-	struct buddy_pool *pool = run->pool;
-	unsigned long frame = buddy_frames(pool, run->pfn), count = buddy_frames(pool, run->pages);
-	bool free;
-
-	raw_spin_lock_irq(&pool->lock);
-	free = !pool->closed && buddy_core_is_free(&pool->core, frame, count);
-	if (free) {
-		buddy_core_claim(&pool->core, frame, count);
-		pool->buffered += count;
-		pool->requested += run->requested;
-		pool->nr_runs++;
-	}
-	raw_spin_unlock_irq(&pool->lock);
-	return free ? 0 : -ENOMEM;
-}
-
 static void release(const struct buddy_run *run)
 {
 	buddy_core_free(&run->pool->core, buddy_frames(run->pool, run->pfn), BUDDY_USED);
@@ -47,6 +28,35 @@ static void claim(const struct buddy_run *run)
 	buddy_core_claim(&run->pool->core, buddy_frames(run->pool, run->pfn),
 			 buddy_frames(run->pool, run->pages));
 	run->pool->nr_runs++;
+}
+
+static void claim_and_count(const struct buddy_run *run)
+{
+	claim(run);
+	run->pool->buffered += buddy_frames(run->pool, run->pages);
+	run->pool->requested += run->requested;
+}
+
+/* Allocate just the frames of @run. Returns 0 or -ENOMEM. */
+int buddy_pool_claim_run(const struct buddy_run *run)
+{
+	struct buddy_pool *pool = run->pool;
+	bool free;
+
+	raw_spin_lock_irq(&pool->lock);
+	free = !pool->closed && buddy_core_is_free(&pool->core, buddy_frames(pool, run->pfn),
+						   buddy_frames(pool, run->pages));
+	if (free)
+		claim_and_count(run);
+	raw_spin_unlock_irq(&pool->lock);
+	return free ? 0 : -ENOMEM;
+}
+
+/* The same in a new pool that nobody else can reach yet. */
+void buddy_pool_claim_first(const struct buddy_run *run)
+{
+	claim_and_count(run);
+	run->pool->allocations++;
 }
 
 /* @run takes in @next, which starts at its end. */

@@ -113,7 +113,7 @@ static int check_size(struct buddy_source *src)
 	bool raised = src->frame_order > buddy_params.block_order;
 	const char *unit = raised ? "a huge page" : "min_block";
 
-	if (src->compound && BUDDY_HUGE_ORDER > BUDDY_MAX_PAGE_ORDER)
+	if (src->compound && !BUDDY_HAS_HUGE_BLOCKS)
 		return buddy_refuse(req, -EOPNOTSUPP, "this kernel cannot allocate huge pages");
 	if (req->flags & BUDDY_POOL_ASIDE && req->flags & (BUDDY_POOL_HUGE | BUDDY_POOL_NODE))
 		return buddy_refuse(req, -EINVAL,
@@ -202,10 +202,11 @@ static int say_too_large(const struct buddy_source *src)
  * buddy_source_init() - check the wishes for a pool, and see whether there is enough memory
  * @src: the result
  * @req: with no field set whose flag is not
+ * @align: for @src
  *
  * Return: 0, or an error with its reason in @req.
  */
-int buddy_source_init(struct buddy_source *src, struct buddy_pool_request *req)
+int buddy_source_init(struct buddy_source *src, struct buddy_pool_request *req, unsigned long align)
 {
 	u64 below = req->flags & BUDDY_POOL_BELOW ? req->below : U64_MAX;
 	int err;
@@ -214,6 +215,7 @@ int buddy_source_init(struct buddy_source *src, struct buddy_pool_request *req)
 		.req = req,
 		.pages = min_t(u64, req->size >> PAGE_SHIFT, ULONG_MAX),
 		.limit = min_t(u64, below >> PAGE_SHIFT, ULONG_MAX),
+		.align = align,
 		.frame_order = buddy_frame_order(req->flags & BUDDY_POOL_HUGE),
 		.compound = buddy_is_compound(req->flags),
 		.node = first_memory_node,

@@ -16,6 +16,12 @@
 /* In a request of the module's own: a no-map region is for a coherent device. */
 #define BUDDY_POOL_CACHED	BIT(31)
 
+/* Likewise: take only memory that is free, and have no page moved or reclaimed. */
+#define BUDDY_POOL_GENTLE	BIT(30)
+
+/* A source sets this in the request once it has asked for that. */
+#define BUDDY_POOL_STIRRED	BIT(29)
+
 #define BUDDY_UDMABUF_COMPATIBLE	"ikwzm,u-dma-buf"
 #define BUDDY_UDMABUF_OLD_COMPATIBLE	"ikwzm,udmabuf-0.10.a"
 
@@ -26,6 +32,7 @@ struct buddy_pool;
  * @req: the wishes, and the place for the reason of a refusal
  * @pages: the pool's size
  * @limit: the lowest pfn that is too high
+ * @align: zero to seek the best alignment; or that which is needed and enough, in pages
  * @frame_order: a frame is 2^@frame_order pages
  * @compound: the pages are to be compound ones, of BUDDY_HUGE_ORDER
  * @gfp: flags that keep to @nodes and, as far as zones can, to @limit
@@ -42,6 +49,7 @@ struct buddy_source {
 	struct buddy_pool_request *req;
 	unsigned long pages;
 	unsigned long limit;
+	unsigned long align;
 	unsigned int frame_order;
 	bool compound;
 	gfp_t gfp;
@@ -88,7 +96,8 @@ extern const struct buddy_source_ops buddy_reserved_range, buddy_tree_region, bu
 /* Ends the reason if the obstacle lies beside the range. */
 #define BUDDY_TOO_CLOSE	"; it is too close, as the kernel clears only whole blocks of %lluK"
 
-int __must_check buddy_source_init(struct buddy_source *src, struct buddy_pool_request *req);
+int __must_check buddy_source_init(struct buddy_source *src, struct buddy_pool_request *req,
+				   unsigned long align);
 unsigned long buddy_node_spare(const struct buddy_source *src, int node);
 long buddy_zone_spare(struct zone *zone);
 

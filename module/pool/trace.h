@@ -7,7 +7,7 @@
 
 #include <linux/tracepoint.h>
 
-#include "params.h"
+#include "pools.h"
 
 #define buddy_show_source(kernel)	((kernel) ? "kernel" : "device")
 
@@ -42,6 +42,54 @@ TRACE_EVENT(buddy_fail,
 			   __entry->kernel = kernel;),
 	    TP_printk("size=%llu error=%d source=%s", __entry->size, __entry->error,
 		      buddy_show_source(__entry->kernel)));
+
+TRACE_EVENT(buddy_grow,
+	    TP_PROTO(const struct buddy_pool *pool),
+	    TP_ARGS(pool),
+	    TP_STRUCT__entry(__field(u64, phys_addr)
+			     __field(u64, size)
+			     __field(u32, pool)
+			     __field(int, node)
+			     __field(bool, huge)),
+	    TP_fast_assign(__entry->phys_addr = buddy_frame_bytes(pool, pool->core.extents->base);
+			   __entry->size = buddy_frame_bytes(pool, pool->core.frames);
+			   __entry->pool = pool->number;
+			   __entry->node = pool->node;
+			   __entry->huge = buddy_pool_is_huge(pool);),
+	    TP_printk("pool=%u phys_addr=0x%llx size=%llu node=%d huge=%d", __entry->pool,
+		      __entry->phys_addr, __entry->size, __entry->node, __entry->huge));
+
+TRACE_EVENT(buddy_grow_fail,
+	    TP_PROTO(u64 size, int error, bool paused),
+	    TP_ARGS(size, error, paused),
+	    TP_STRUCT__entry(__field(u64, size)
+			     __field(int, error)
+			     __field(bool, paused)),
+	    TP_fast_assign(__entry->size = size;
+			   __entry->error = error;
+			   __entry->paused = paused;),
+	    TP_printk("size=%llu error=%d paused=%d", __entry->size, __entry->error,
+		      __entry->paused));
+
+TRACE_DEFINE_ENUM(BUDDY_FOR_IDLE);
+TRACE_DEFINE_ENUM(BUDDY_FOR_PRESSURE);
+TRACE_DEFINE_ENUM(BUDDY_FOR_GROWTH);
+TRACE_DEFINE_ENUM(BUDDY_FOR_ADMIN);
+
+TRACE_EVENT(buddy_return,
+	    TP_PROTO(const struct buddy_pool *pool, enum buddy_return_cause cause),
+	    TP_ARGS(pool, cause),
+	    TP_STRUCT__entry(__field(u64, size)
+			     __field(u32, pool)
+			     __field(u32, cause)),
+	    TP_fast_assign(__entry->size = buddy_frame_bytes(pool, pool->core.frames);
+			   __entry->pool = pool->number;
+			   __entry->cause = cause;),
+	    TP_printk("pool=%u size=%llu cause=%s", __entry->pool, __entry->size,
+		      __print_symbolic(__entry->cause, { BUDDY_FOR_IDLE, "idle" },
+				       { BUDDY_FOR_PRESSURE, "pressure" },
+				       { BUDDY_FOR_GROWTH, "growth" },
+				       { BUDDY_FOR_ADMIN, "removed" })));
 
 #endif /* BUDDY_TRACE_H */
 

@@ -135,7 +135,7 @@ static bool zero_slice(struct buddy_pool *pool)
 	bool more;
 
 	raw_spin_lock_irq(&pool->lock);
-	more = pool->dirty_start < pool->dirty_end &&
+	more = !pool->closed && pool->dirty_start < pool->dirty_end &&
 	       buddy_core_leaf(&pool->core, buddy_frames(pool, pool->dirty_start), &leaf);
 	if (more) {
 		unsigned long pfn = max(pool->dirty_start, buddy_pages(pool, leaf.frame));

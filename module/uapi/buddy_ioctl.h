@@ -192,6 +192,7 @@ struct buddy_import {
 #define BUDDY_POOL_PAGELESS	(1U << 9)	/* the kernel does not manage its memory */
 #define BUDDY_POOL_WRITECOMBINE	(1U << 10)	/* all its buffers are mapped past the caches */
 #define BUDDY_POOL_TRANSIENT	(1U << 11)	/* made for a buffer, and removed once empty */
+#define BUDDY_POOL_GROWN	(1U << 12)	/* made under pool_max; it goes back when idle */
 /* A pool with any of these serves only requests that name it. */
 #define BUDDY_POOL_BY_NAME	(BUDDY_POOL_PAGELESS | BUDDY_POOL_TRANSIENT)
 
@@ -220,9 +221,13 @@ struct buddy_import {
  * @failures: requests for which there was no room
  * @splits: blocks cut in two
  * @merges: pairs of buddies joined
- * @reserved: must be zero, but for @retired and @features
+ * @reserved: must be zero, but for the six fields after it
  * @retired: the part of @quarantined that the hardware has reported as bad
  * @features: those BUDDY_POOL_* flags that are defined above
+ * @pool_max: the most that all pools with BUDDY_POOL_GROWN may hold together
+ * @grown: what they hold
+ * @growths: how many such pools have been made
+ * @returns: how many of them have gone back
  * @free_blocks: number of free blocks of each order
  */
 struct buddy_info {
@@ -253,6 +258,10 @@ struct buddy_info {
 		struct {
 			__aligned_u64 retired;
 			__aligned_u64 features;
+			__aligned_u64 pool_max;
+			__aligned_u64 grown;
+			__aligned_u64 growths;
+			__aligned_u64 returns;
 		};
 	};
 	__aligned_u64 free_blocks[BUDDY_NR_ORDERS];
@@ -267,8 +276,8 @@ struct buddy_info {
  * @size: in for ADD_POOL, a multiple of the pool's min_block; zero for all of a region or BAR
  * @below: in, with BUDDY_POOL_BELOW, the lowest physical address that is too high
  * @at: in, with BUDDY_POOL_AT, the physical address of the first byte
- * @flags: in for ADD_POOL, BUDDY_POOL_* flags other than ADDED, PAGELESS, WRITECOMBINE and
- *	TRANSIENT. RESERVED needs AT. REGION and BAR exclude AT, each other and RESERVED.
+ * @flags: in for ADD_POOL, BUDDY_POOL_* flags other than ADDED, GROWN, PAGELESS, TRANSIENT and
+ *	WRITECOMBINE. RESERVED needs AT. REGION and BAR exclude AT, each other and RESERVED.
  * @node: in, with BUDDY_POOL_NODE, the NUMA node
  * @pool: the pool's number: out from ADD_POOL, in for REMOVE_POOL
  * @reserved: must be zero, but for @bar

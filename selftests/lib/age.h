@@ -8,6 +8,9 @@
 #define PIECE	(64 * KB)
 #define INODES	20000
 
+/* How much of the free memory is aged. */
+static unsigned int aged_percent = 88;
+
 static bool is_kept(size_t piece)
 {
 	return piece * 2654435761U % 1009 < 454;
@@ -19,7 +22,7 @@ static bool is_kept(size_t piece)
  */
 static void age(int pipe)
 {
-	size_t pieces = field("/proc/meminfo", "MemFree:") * KB / 100 * 88 / PIECE;
+	size_t pieces = field("/proc/meminfo", "MemFree:") * KB / 100 * aged_percent / PIECE;
 	char *memory = mmap(NULL, pieces * PIECE, RW, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0), name[32];
 	sigset_t signals;
 	bool sound = true;

@@ -66,7 +66,8 @@ static struct chunk *grow(struct buddy_heap *heap)
 	struct chunk *chunk;
 
 	while (!(chunk = chunks_add(&heap->chunks, &heap->arena, heap->policy, size, align))) {
-		if (errno != ENOMEM || !heap->chunks.dev || align == heap->chunks.unit)
+		if ((errno != ENOMEM && errno != ENOSPC) || !heap->chunks.dev ||
+		    align == heap->chunks.unit)
 			return NULL;
 		align = heap->flags & BUDDY_HEAP_FIXED ? align / 2 : heap->chunks.unit;
 	}
@@ -388,7 +389,9 @@ void heap_catch_up(struct buddy_heap *heap)
 {
 	struct slabs *slabs = heap->arena.state;
 
-	for (struct class *class = slabs->classes; class < slabs->classes + slabs->nr_classes; class++) {
+	for (unsigned int i = 0; i < slabs->nr_classes; i++) {
+		struct class *class = &slabs->classes[i];
+
 		heap->blocks += class->uncounted;
 		heap->granted += (size_t)class->uncounted * class->size;
 		class->uncounted = 0;

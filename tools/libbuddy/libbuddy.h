@@ -251,7 +251,7 @@ struct buddy_buf {
  *
  * A pool with the feature BUDDY_POOL_PAGELESS serves only requests that name it.
  *
- * Return: the buffer, or NULL with ENOMEM (no room), EDQUOT (over the quota),
+ * Return: the buffer, or NULL with ENOMEM (no room), ENOSPC (at pool_max), EDQUOT (over the quota),
  * ENODEV (no such pool or node, or the pool's card was removed), ERANGE (none below that
  * address), EBADF (read-only device), EOPNOTSUPP (the machine or the pool lacks that memory
  * type) or EINVAL. BUDDY_BUF_KEEP also gives EPERM (for administrators only), EOPNOTSUPP (the
@@ -466,7 +466,7 @@ void buddy_heap_destroy(struct buddy_heap *heap);
  * @size: bytes, at least one. More than a chunk can serve gets a chunk of its
  *	own, unless the heap is fixed.
  *
- * Return: the block, or NULL with ENOMEM, EDQUOT or EINVAL.
+ * Return: the block, or NULL with ENOMEM, ENOSPC, EDQUOT or EINVAL.
  */
 void *buddy_heap_alloc(struct buddy_heap *heap, size_t size);
 

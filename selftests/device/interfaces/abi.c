@@ -182,6 +182,10 @@ TEST(struct_layouts)
 	EXPECT_EQ(offsetof(struct buddy_info, features), 152);
 	EXPECT_EQ(offsetof(struct buddy_alloc, below), 48);
 	EXPECT_EQ(offsetof(struct buddy_info, retired), 144);
+	EXPECT_EQ(offsetof(struct buddy_info, pool_max), 160);
+	EXPECT_EQ(offsetof(struct buddy_info, grown), 168);
+	EXPECT_EQ(offsetof(struct buddy_info, growths), 176);
+	EXPECT_EQ(offsetof(struct buddy_info, returns), 184);
 	EXPECT_EQ(offsetof(struct buddy_pool_request, bar), 36);
 	EXPECT_EQ(offsetof(struct buddy_pool_request, name), 64);
 }
@@ -238,6 +242,7 @@ TEST(numbers)
 		{ BUDDY_POOL_BAR, 256 },
 		{ BUDDY_POOL_PAGELESS, 512 },
 		{ BUDDY_POOL_WRITECOMBINE, 1024 },
+		{ BUDDY_POOL_GROWN, 4096 },
 		{ BUDDY_DMA_HEAP_ADDED, 1 },
 		{ BUDDY_DMA_HEAP_ORPHAN, 2 },
 		{ BUDDY_DEVICE_IOMMU, 1 },
@@ -286,6 +291,7 @@ TEST_F(loaded, parameters)
 		{ "pool_size", "64M\n" }, { "min_block", "\n" }, { "user_quota", "0\n" },
 		{ "nodes", "\n" }, { "contiguous", "N\n" }, { "dma32", "N\n" },
 		{ "cpu_cache", "Y\n" }, { "huge", "N\n" }, { "prezero", "N\n" },
+		{ "pool_max", "0\n" },
 	};
 
 	ASSERT_EQ(chdir("/sys/module/buddy/parameters"), 0);

@@ -44,6 +44,29 @@ TEST_F(small, allocation_free_and_failure_are_traced)
 	}
 }
 
+POOL_FIXTURE(elastic, "pool_size=1M pool_max=2M")
+
+TEST_F(elastic, growth_and_return_are_traced)
+{
+	struct buddy_alloc buffer;
+	char line[128], *trace;
+
+	start_tracing();
+	alloc(self->fd, MB);
+	buffer = alloc(self->fd, PAGE);
+	ASSERT_EQ(try_alloc(self->fd, 2 * MB, 0), -ENOSPC);
+	ASSERT_EQ(release(self->fd, buffer.handle), 0);
+	write_file("/proc/sys/vm/drop_caches", "2");
+
+	trace = read_file(TRACING "trace");
+	sprintf(line, "buddy_grow: pool=129 phys_addr=%#llx size=2097152 node=0 huge=0\n",
+		buffer.phys_addr);
+	EXPECT_NE(strstr(trace, line), NULL);
+	EXPECT_NE(strstr(trace, "buddy_grow_fail: size=2097152 error=-28 paused=0\n"), NULL);
+	EXPECT_NE(strstr(trace, "buddy_return: pool=129 size=2097152 cause=pressure\n"), NULL);
+	EXPECT_EQ(system("buddyctl replay --check " TRACING "trace >/dev/null"), 0);
+}
+
 /* On one CPU, the event of taking the frames wakes the killer, who runs before the victim. */
 TEST_F(large, zeroing_can_be_killed)
 {

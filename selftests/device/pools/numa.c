@@ -64,6 +64,32 @@ TEST_F(second, a_pool_can_be_added_on_either_node)
 	}
 }
 
+POOL_FIXTURE(elastic, "pool_size=1M pool_max=64M")
+POOL_FIXTURE(confined, "pool_size=1M pool_max=64M dma32=1 nodes=0")
+
+TEST_F(elastic, a_pool_grows_on_the_node_that_is_named_or_else_near)
+{
+	for (uint32_t node = 0; node < 2; node++) {
+		struct buddy_alloc named = { 4 * MB, BUDDY_ALLOC_NODE, !node }, near;
+
+		pin_to(node);
+		near = alloc(self->fd, 4 * MB);
+		named = alloc_as(self->fd, named);
+		EXPECT_EQ(node_of(self->fd, &near), node);
+		EXPECT_EQ(node_of(self->fd, &named), !node);
+	}
+}
+
+TEST_F(confined, the_parameters_bind_grown_pools_too)
+{
+	struct buddy_alloc buffer;
+
+	pin_to(1);
+	buffer = alloc(self->fd, 4 * MB);
+	EXPECT_EQ(node_of(self->fd, &buffer), 0);
+	EXPECT_LE(buffer.phys_addr + buffer.size, 4 * GB);
+}
+
 TEST_F(both, the_device_prefers_the_local_node)
 {
 	struct buddy_alloc strict = { .size = 2 * MB, .flags = BUDDY_ALLOC_NODE }, buffer;

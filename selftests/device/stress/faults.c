@@ -432,6 +432,33 @@ TEST_F_TIMEOUT(pool, every_call_fails_cleanly, 1200)
 	ASSERT_EQ(try_alloc(self->fd, 9 * MB, BUDDY_ALLOC_EXACT), 0);
 }
 
+POOL_FIXTURE(elastic, "pool_size=1M pool_max=16M user_quota=8M prezero=Y")
+
+/* Reclaim takes the pool back, so that each request has to make one. */
+TEST_F_TIMEOUT(elastic, growth_fails_cleanly, 1200)
+{
+	int places = 0, left = 0;
+
+	prepare();
+	for (int n = 1; !left; n++) {
+		struct buddy_alloc large = { .size = 8 * MB };
+		int ret;
+
+		/* Another user each time, since one who fails must wait for another search. */
+		ASSERT_EQ(setresuid(-1, 1000 + n, 0), 0);
+		arm(n);
+		ret = call(self->fd, BUDDY_IOC_ALLOC, &large);
+		left = disarm();
+		ASSERT_TRUE(!ret || (!left && (ret == -ENOMEM || ret == -EFAULT)));
+		places += !!ret;
+		ASSERT_EQ(ret ? call(self->fd, BUDDY_IOC_ALLOC, &large) : 0, 0);
+		ASSERT_EQ(release(self->fd, large.handle) ?: seteuid(0), 0);
+		write_file("/proc/sys/vm/drop_caches", "2");
+		ASSERT_EQ(info(self->fd).grown, 0);
+	}
+	EXPECT_GE(places, 8);
+}
+
 TEST_F_TIMEOUT(pool, udmabuf_fails_cleanly, 1200)
 {
 	prepare();
@@ -448,7 +475,7 @@ TEST_F_TIMEOUT(pool, udmabuf_fails_cleanly, 1200)
 /* A failure in gathering the pool is not among them, since migration then gets it. */
 static const char * const reasons[] = {
 	"list of pools", "metadata", "per-CPU caches", "cannot start zeroing",
-	"cannot register the device",
+	"for a shrinker", "cannot register the device",
 };
 
 /* Load with the @n-th chance taken. Returns the mask of reasons given, and the chances left. */
@@ -479,7 +506,7 @@ static unsigned int load_once(int module, int n, int *left)
 TEST_F_TIMEOUT(pool, loading_fails_cleanly, 1200)
 {
 	const unsigned int all = (1U << ARRAY_SIZE(reasons)) - 1;
-	const int plenty = 1000000, most = 150;
+	const int plenty = 1000000, most = 200;
 	int module = open("buddy.ko", O_RDONLY), tried = 0, left;
 	unsigned int given = 0;
 	int64_t lost = 0;

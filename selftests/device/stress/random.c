@@ -299,7 +299,7 @@ static void do_info(void)
 	now.pool = mostly(0, 8);
 	now.flags = mostly(0, 8);
 	now.reserved[random() % ARRAY_SIZE(now.reserved)] = mostly(0, 8);
-	bad = now.pool || now.flags || !is_zero(now.reserved + 2, sizeof(now.reserved) - 16);
+	bad = now.pool || now.flags || !is_zero(now.reserved + 6, sizeof(now.reserved) - 48);
 	CHECK(call(fd, BUDDY_IOC_INFO, &now) == (bad ? -EINVAL : 0));
 	CHECK(bad || !memcmp(&now, &clean, sizeof(now)));
 

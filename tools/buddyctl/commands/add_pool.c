@@ -304,6 +304,6 @@ static int cmd_rm_pool(const struct args *args)
 const struct command rm_pool_command = {
 	.name = "rm-pool", .operands = "NUMBER", .run = cmd_rm_pool, .offer = offer_pools,
 	.summary = "give an empty pool back to the system",
-	.details = "Only a pool that add-pool has made can be removed.\n",
+	.details = "The pools that were made when the module was loaded cannot be removed.\n",
 	.examples = "sudo buddyctl rm-pool 1\n",
 };

@@ -247,10 +247,12 @@ static const char *refusal(const struct buddy_dev *dev, const struct buddy_buf_o
 		       "that range is not inside the pool, which 'buddyctl info' shows";
 	case EBUSY:
 		return "a part of that range is in use; 'buddyctl holders' shows by whom";
-	default:
-		return options->flags & BUDDY_BUF_POOL ? pool_failure(dev, options->pool) :
-		       alloc_failure();
 	}
+	if (options->flags & BUDDY_BUF_POOL)
+		return pool_failure(dev, options->pool);
+	if (errno == ENOMEM && pool_info(dev, 0).pool_max)
+		return "no pool has room, and the system cannot spare the memory in one piece";
+	return alloc_failure();
 }
 
 /* If there is no such pool, the allocation will say so. */
@@ -265,7 +267,7 @@ static struct buddy_buf *new_named(struct buddy_dev *dev, const char *name, u64 
 				   const struct buddy_buf_options *options)
 {
 	struct buddy_buf *buf = buddy_buf_alloc(dev, size, options);
-	bool full = !buf && errno == ENOMEM;
+	bool full = !buf && (errno == ENOMEM || errno == ENOSPC);
 
 	if (!buf)
 		die(EXIT_FAILURE, "cannot allocate %s: %s%s", SIZE_TEXT(size),

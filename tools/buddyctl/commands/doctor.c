@@ -53,6 +53,8 @@ static void examine_pool(const struct buddy_dev *dev, u32 pool)
 	struct layout layout = layout_read(dev, pool);
 	const struct buddy_info *info = &layout.info;
 
+	if (!layout.count)
+		return;
 	if (info->nr_extents > 1) {
 		report(PROBLEM, "pool %u is in %u pieces, so no buffer can be larger than %s; %s",
 		       pool, info->nr_extents, SIZE_TEXT(longest_extent(&layout)),
@@ -61,8 +63,9 @@ static void examine_pool(const struct buddy_dev *dev, u32 pool)
 		report(CURE, "echo %s | sudo tee -a /etc/initramfs-tools/modules && %s",
 		       module_name(), "sudo update-initramfs -u");
 	} else {
-		report(FINE, "pool %u is %s in one piece, with %s free", pool,
-		       SIZE_TEXT(info->total), SIZE_TEXT(info->free + info->cached));
+		report(FINE, "pool %u is %s in one piece, with %s free%s", pool,
+		       SIZE_TEXT(info->total), SIZE_TEXT(info->free + info->cached),
+		       info->features & BUDDY_POOL_GROWN ? "; it was made on demand" : "");
 	}
 	if (info->features & BUDDY_POOL_PAGELESS)
 		report(NOTE, "pool %u serves only requests that name it, as with --pool %u", pool,
@@ -78,17 +81,26 @@ static void examine_pool(const struct buddy_dev *dev, u32 pool)
 /* One pool may well be full, such as that for a firmware's window. */
 static void examine_pools(const struct buddy_dev *dev)
 {
-	bool room = false;
+	const struct buddy_info first = pool_info(dev, 0);
+	bool room = first.grown + first.min_block <= first.pool_max;
 
 	for_each_pool(info, dev) {
 		examine_pool(dev, info.pool);
 		room |= !(info.features & BUDDY_POOL_BY_NAME) && (info.free || info.cached);
 	}
+	if (first.pool_max || first.growths)
+		report(FINE, "pools made on demand hold %s, and pool_max is %s; %" PRIu64
+		       " were made, and %" PRIu64 " given back", SIZE_TEXT(first.grown),
+		       SIZE_TEXT(first.pool_max), (u64)first.growths, (u64)first.returns);
 	if (room)
 		return;
 	report(PROBLEM, "pool 0 is full, and no other has room; see who holds it, or add one");
 	report(CURE, "sudo buddyctl holders");
-	report(CURE, "sudo buddyctl add-pool %s", SIZE_TEXT(pool_info(dev, 0).total));
+	if (first.pool_max)
+		report(CURE, "echo %s | sudo tee /sys/module/%s/parameters/pool_max",
+		       SIZE_TEXT(2 * max(first.pool_max, first.grown)),
+		       access("/sys/module/buddy_pool", F_OK) ? "buddy" : "buddy_pool");
+	report(CURE, "sudo buddyctl add-pool %s", SIZE_TEXT(first.total));
 }
 
 static void examine_heaps(const struct buddy_dev *dev)

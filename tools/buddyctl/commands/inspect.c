@@ -62,6 +62,8 @@ static void print_pool(const struct buddy_info *info, bool json)
 		print_kind(info->features, json);
 	if (info->features & BUDDY_POOL_TRANSIENT)
 		fputs(json ? "\"transient\": 1, " : "transient     1\n", stdout);
+	if (info->features & BUDDY_POOL_GROWN)
+		fputs(json ? "\"on_demand\": 1, " : "on_demand     1\n", stdout);
 	if (!json) {
 		printf("%-13s ", "free_blocks");
 		print_free_blocks(info);
@@ -99,18 +101,34 @@ static void print_heap_json(const struct buddy_dma_heap *heap)
 	       !!(heap->features & BUDDY_DMA_HEAP_ORPHAN));
 }
 
+static void print_growth(const struct buddy_info *info)
+{
+	if (config.json)
+		printf("\"pool_max\": %" PRIu64 ", \"grown\": %" PRIu64 ", ", (u64)info->pool_max,
+		       (u64)info->grown);
+	else
+		printf("pool_max      %s\ngrown         %s\n", SIZE_TEXT(info->pool_max),
+		       SIZE_TEXT(info->grown));
+	printf(config.json ? "\"growths\": %" PRIu64 ", \"returns\": %" PRIu64 ", " :
+	       "growths       %" PRIu64 "\nreturns       %" PRIu64 "\n", (u64)info->growths,
+	       (u64)info->returns);
+}
+
 static void show_info(struct buddy_dev *dev)
 {
 	const struct buddy_info first = pool_info(dev, 0);
 	size_t nr_heaps = 0;
 
 	if (config.json)
-		printf("{\"abi_version\": %u, \"page_size\": %u, \"user_quota\": %" PRIu64 ", %s",
-		       first.abi_version, first.page_size, (u64)first.user_quota, "\"pools\": [");
+		printf("{\"abi_version\": %u, \"page_size\": %u, \"user_quota\": %" PRIu64 ", ",
+		       first.abi_version, first.page_size, (u64)first.user_quota);
 	else
 		printf("abi_version   %u\npage_size     %s\nuser_quota    %s\n", first.abi_version,
 		       SIZE_TEXT(first.page_size),
 		       first.user_quota ? SIZE_TEXT(first.user_quota) : "none");
+	if (first.pool_max || first.growths)
+		print_growth(&first);
+	fputs(config.json ? "\"pools\": [" : "", stdout);
 	for_each_pool(info, dev)
 		print_pool(&info, config.json);
 	for_each_added_heap(heap, dev) {
@@ -167,6 +185,9 @@ static void show_map(struct buddy_dev *dev)
 	for_each_pool(info, dev) {
 		struct layout layout = layout_read(dev, info.pool);
 
+		/* It has gone meanwhile. */
+		if (!layout.count)
+			continue;
 		for (size_t i = 0; i < nr_names; i++)
 			layout_label(&layout, names[i].phys_addr, names[i].name);
 		if (!config.svg)

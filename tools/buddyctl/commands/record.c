@@ -74,7 +74,9 @@ static void start_events(void)
 	if (!set("buffer_size_kb", BUFFER_KIB))
 		complain("warning: cannot enlarge the buffer of %s: %m", instance);
 	events = open_setting("trace_pipe", O_RDONLY | O_NONBLOCK);
-	if (events < 0 || !set("events/buddy/enable", "1"))
+	if (events < 0 || !set("events/buddy/buddy_free/enable", "1") ||
+	    !set("events/buddy/buddy_alloc/enable", "1") ||
+	    !set("events/buddy/buddy_fail/enable", "1"))
 		die(EXIT_FAILURE, "cannot start the module's events in %s: %m", instance);
 }
 

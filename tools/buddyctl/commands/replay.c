@@ -102,7 +102,7 @@ static struct buddy_buf *get_buf(const struct replay *replay, const struct step 
 	};
 	struct buddy_buf *buf = buddy_buf_alloc(replay->dev, step->size, &options);
 
-	if (!buf && errno != ENOMEM)
+	if (!buf && errno != ENOMEM && errno != ENOSPC)
 		die(EXIT_FAILURE, "%s:%u: cannot allocate %s: %s",
 		    input_name(replay->args->operand[0]), step->line, SIZE_TEXT(step->size),
 		    alloc_failure());

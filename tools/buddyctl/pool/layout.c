@@ -22,13 +22,21 @@ const struct state_style *state_style(u32 state)
 	return &styles[state && state < NR_STATES ? state : BUDDY_BLOCK_USED];
 }
 
+/* After a failed call. A pool that was made on demand can go at any time, and is then empty. */
+static bool has_gone(unsigned int pool)
+{
+	return pool && errno == EINVAL;
+}
+
 struct buddy_info pool_info(const struct buddy_dev *dev, unsigned int pool)
 {
 	struct buddy_info info;
 
-	if (buddy_dev_info(dev, pool, &info))
+	if (!buddy_dev_info(dev, pool, &info))
+		return info;
+	if (!has_gone(pool))
 		die(EXIT_FAILURE, "cannot query pool %u: %m", pool);
-	return info;
+	return (struct buddy_info){ .pool = pool, .min_block = pool_info(dev, 0).min_block };
 }
 
 /* The first pool whose number is at least @pool; or one of no bytes. */
@@ -45,7 +53,7 @@ struct buddy_info pool_from(const struct buddy_dev *dev, unsigned int pool)
 void pool_walk(const struct buddy_dev *dev, unsigned int pool,
 	       int (*visit)(const struct buddy_block *block, void *arg), void *arg)
 {
-	if (buddy_dev_walk(dev, pool, visit, arg))
+	if (buddy_dev_walk(dev, pool, visit, arg) && !has_gone(pool))
 		die(EXIT_FAILURE, "cannot list the blocks of pool %u: %m", pool);
 }
 
@@ -138,8 +146,11 @@ static u32 walk_from(const struct buddy_dev *dev, unsigned int pool, u64 *cursor
 		.blocks = (uintptr_t)blocks, .cursor = *cursor, .count = count, .pool = pool
 	};
 
-	if (ioctl(buddy_dev_fd(dev), BUDDY_IOC_WALK, &walk))
-		die(EXIT_FAILURE, "cannot list the blocks of pool %u: %m", pool);
+	if (ioctl(buddy_dev_fd(dev), BUDDY_IOC_WALK, &walk)) {
+		if (!has_gone(pool))
+			die(EXIT_FAILURE, "cannot list the blocks of pool %u: %m", pool);
+		return 0;
+	}
 	*cursor = walk.cursor;
 	return walk.count;
 }

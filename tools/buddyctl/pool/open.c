@@ -26,6 +26,8 @@ const char *alloc_failure(void)
 	switch (errno) {
 	case ENOMEM:
 		return "there is no room for it; 'buddyctl info' shows the largest free block";
+	case ENOSPC:
+		return "it needs a new pool, which pool_max does not allow; see 'buddyctl info'";
 	case EDQUOT:
 		return "it would exceed your quota, which 'buddyctl info' shows";
 	case ENODEV:
