@@ -12,6 +12,7 @@ ROOT := $(filter-out /usr /usr/local,$(PREFIX:%/=%))
 MODULES := $(DESTDIR)$(ROOT)/lib/modules
 SHARE := $(DESTDIR)$(PREFIX)/share/buddy
 RULES := $(DESTDIR)$(PREFIX)/lib/udev/rules.d
+OPTIONS := $(DESTDIR)$(PREFIX)/lib/modprobe.d
 UNITS := $(DESTDIR)$(PREFIX)/lib/systemd/system
 BINDIR ?= $(PREFIX)/bin
 
@@ -37,12 +38,14 @@ install-data:
 		../examples/80-buddy-attach.rules ../examples/81-buddy-heap.rules
 	sed 's|@BINDIR@|$(BINDIR)|' buddy.service.in | install -Dm644 /dev/stdin '$(UNITS)/buddy.service'
 	install -Dm644 -t '$(RULES)' 70-buddy.rules
+	install -Dm644 -t '$(OPTIONS)' 00-buddy.conf
 
 uninstall:
 ifdef SYSTEM
 	systemctl disable buddy.service 2>/dev/null || true
 endif
-	rm -rf '$(SHARE)' '$(RULES)/70-buddy.rules' '$(UNITS)/buddy.service'
+	rm -rf '$(SHARE)' '$(RULES)/70-buddy.rules' '$(UNITS)/buddy.service' \
+		'$(OPTIONS)/00-buddy.conf'
 	for module in '$(MODULES)'/*/extra/buddy.ko '$(MODULES)'/*/extra/buddy_pool.ko; do \
 		[ -e "$$module" ] || continue; \
 		rm -f "$$module" "$${module%/*}/buddy_udmabuf.ko" && \
