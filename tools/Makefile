@@ -68,8 +68,10 @@ $(O)/libbuddy.a: $(LIB_OBJECTS)
 		$(O)/obj/libbuddy.o
 	$(AR) rcs $@ $(O)/obj/libbuddy.o
 
+# A thread may be ending in the library while it is closed, so it stays mapped.
 $(O)/$(SHARED): $(LIB_OBJECTS) libbuddy/libbuddy.map
-	$(LINK) -shared -Wl,-soname,$(SONAME),--version-script,libbuddy/libbuddy.map $(LIB_OBJECTS)
+	$(LINK) -shared -Wl,-z,nodelete,-soname,$(SONAME),--version-script,libbuddy/libbuddy.map \
+		$(LIB_OBJECTS)
 
 $(O)/$(SONAME) $(O)/libbuddy.so: $(O)/$(SHARED)
 	ln -sf $(SHARED) $@

@@ -413,6 +413,31 @@ TEST(a_fork_may_come_while_a_thread_ends)
 	}
 }
 
+static struct helper *to_stop;
+
+static void stop_helper(void)
+{
+	if (to_stop)
+		have(to_stop, NULL);
+}
+
+/* Before the library's own, so that this handler runs after the library's. */
+static __attribute__((__constructor__(101))) void stop_helper_at_forks(void)
+{
+	pthread_atfork(stop_helper, NULL, NULL);
+}
+
+TEST(a_handler_of_fork_may_wait_for_a_thread_to_end)
+{
+	struct helper helper;
+
+	make(BUDDY_HEAP_THREAD_CACHES);
+	hire(&helper);
+	have(&helper, churn);
+	to_stop = &helper;
+	EXPECT_TRUE(CHILD_PASSES(CHECK(!stats_now().held && buddy_heap_alloc(heap, 1))));
+}
+
 static void ask_for_addresses(void)
 {
 	u64 address;

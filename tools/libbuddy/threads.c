@@ -7,6 +7,8 @@
  * A child of fork() has neither seats nor ties.
  */
 
+#include <time.h>
+
 #include "heap.h"
 #include "slab.h"
 
@@ -15,8 +17,12 @@
 static pthread_key_t key;
 static bool has_key;
 
-/* A program cannot know when a thread has ended, so a fork() must wait for that itself. */
+/*
+ * A program cannot know when a thread has ended, so a fork() must wait for that itself. Other
+ * handlers of fork() may be waiting for either side, so neither waits for more than a second.
+ */
 static pthread_mutex_t ending = PTHREAD_MUTEX_INITIALIZER;
+static __thread bool holds_ending;
 
 /* The C library frees some of a thread's memory after the last destructor. */
 static __thread bool has_ended;
@@ -61,12 +67,23 @@ static void leave(struct buddy_heap *heap)
 
 static void hold_ends(void)
 {
-	pthread_mutex_lock(&ending);
+	struct timespec end;
+
+	clock_gettime(CLOCK_REALTIME, &end);
+	end.tv_sec++;
+	holds_ending = !pthread_mutex_timedlock(&ending, &end);
 }
 
 static void allow_ends(void)
 {
-	pthread_mutex_unlock(&ending);
+	if (holds_ending)
+		pthread_mutex_unlock(&ending);
+}
+
+static void forget_ends(void)
+{
+	allow_ends();
+	pthread_mutex_init(&ending, NULL);
 }
 
 static void end_thread(void *page)
@@ -88,7 +105,7 @@ static void end_thread(void *page)
 /* Early, since glibc keeps the values of all but the first keys in memory from malloc(). */
 static __attribute__((__constructor__)) void make_key(void)
 {
-	has_key = !pthread_atfork(hold_ends, allow_ends, allow_ends) &&
+	has_key = !pthread_atfork(hold_ends, allow_ends, forget_ends) &&
 		  !pthread_key_create(&key, end_thread);
 }
 
@@ -97,6 +114,7 @@ static __attribute__((__destructor__)) void delete_key(void)
 {
 	if (has_key)
 		pthread_key_delete(key);
+	WRITE_ONCE(has_key, false);
 }
 
 static void **free_tie(void)
@@ -104,7 +122,7 @@ static void **free_tie(void)
 	const size_t size = NR_TIES * sizeof(void *);
 	void **ties;
 
-	if (!has_key || has_ended)
+	if (!READ_ONCE(has_key) || has_ended)
 		return NULL;
 	ties = pthread_getspecific(key);
 	if (!ties) {
