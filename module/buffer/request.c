@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 
 #include <linux/capability.h>
+#include <linux/sched/signal.h>
 #include <linux/topology.h>
 
 #include "caching.h"
@@ -45,7 +46,8 @@ static bool wants_huge(const struct buddy_alloc *req)
 bool buddy_request_may_grow(const struct buddy_alloc *req)
 {
 	if (req->flags & BUDDY_ALLOC_NODE &&
-	    (req->node >= nr_node_ids || !node_state(req->node, N_MEMORY)))
+	    (req->node >= nr_node_ids || !node_state(req->node, N_MEMORY) ||
+	     !(buddy_params.any_node || node_isset(req->node, buddy_params.nodes))))
 		return false;
 	return buddy_pool_max() && !(req->flags & BUDDY_ALLOC_POOL) &&
 	       limit_of(req) > NODE_DATA(req->flags & BUDDY_ALLOC_NODE ? req->node :
@@ -327,15 +329,19 @@ static int place_in_new_pool(const struct buddy_alloc *req, struct buddy_wish *w
 	return err;
 }
 
-static noinline int grow_or_fail(const struct buddy_alloc *req, kuid_t uid, struct buddy_run *run)
+/* The quota may have refused only a huge pool's rounding, so @err may be that too. */
+static noinline int grow_or_fail(const struct buddy_alloc *req, kuid_t uid, struct buddy_run *run,
+				 int err)
 {
 	struct buddy_wish wish = { .uid = uid };
-	int cookie, err = buddy_request_may_grow(req) ? -EAGAIN : -ENOMEM;
+	int cookie;
 
+	if (buddy_request_may_grow(req))
+		err = -EAGAIN;
 	while (err == -EAGAIN) {
 		wish.seen = atomic_long_read_acquire(&buddy_growths);
-		err = place(req, uid, run);
-		if (err == -ENOMEM)
+		err = fatal_signal_pending(current) ? -EINTR : place(req, uid, run);
+		if (err == -ENOMEM || err == -EDQUOT)
 			err = place_in_new_pool(req, &wish, run);
 	}
 	if (err == -ENOMEM || err == -ENOSPC) {
@@ -361,5 +367,5 @@ int buddy_request_place(const struct buddy_alloc *req, kuid_t uid, struct buddy_
 
 	run->requested = req->size;
 	err = place(req, uid, run);
-	return unlikely(err == -ENOMEM) ? grow_or_fail(req, uid, run) : err;
+	return unlikely(err == -ENOMEM || err == -EDQUOT) ? grow_or_fail(req, uid, run, err) : err;
 }

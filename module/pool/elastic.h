@@ -20,7 +20,6 @@
  * @huge: it is a huge pool
  * @uid: who asks
  * @seen: buddy_growths, from before the caller looked at the pools
- * @tries: how often the caller has been told to look again
  */
 struct buddy_wish {
 	u64 size;
@@ -31,7 +30,6 @@ struct buddy_wish {
 	bool huge;
 	kuid_t uid;
 	long seen;
-	unsigned int tries;
 };
 
 static inline u64 buddy_pool_max(void)
@@ -44,7 +42,7 @@ extern atomic_long_t buddy_growths;
 
 u64 buddy_grown_bytes(bool in_use);
 u64 buddy_grow_room(void);
-int __must_check buddy_grow(struct buddy_wish *wish, struct buddy_run *run);
+int __must_check buddy_grow(const struct buddy_wish *wish, struct buddy_run *run);
 void buddy_grow_exit(void);
 
 /* idle.c */

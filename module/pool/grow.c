@@ -17,9 +17,6 @@
 
 #define LEAST_POOL	SZ_2M
 
-/* A request that has found so many new pools of no use makes its own without another look. */
-#define MAX_TRIES	8
-
 /* A setback lasts this long, and so many times as long as its search took. */
 #define SETBACK_TIME	(5 * HZ)
 #define SETBACK_FACTOR	8
@@ -191,9 +188,13 @@ static struct buddy_pool *search(const struct buddy_wish *wish, bool gentle)
 		returned = buddy_idle_return_all(BUDDY_FOR_GROWTH);
 	pool = make_largest(wish, &req);
 	/* Empty pools that do not suit it may be what uses up the limit, or the memory. */
-	if (IS_ERR(pool) && pool != ERR_PTR(-EINTR) && buddy_idle_return_all(BUDDY_FOR_GROWTH)) {
-		returned = true;
-		pool = make_largest(wish, &req);
+	if (pool == ERR_PTR(-ENOSPC) || pool == ERR_PTR(-ENOMEM)) {
+		bool more = buddy_idle_return_all(BUDDY_FOR_GROWTH);
+
+		returned |= more;
+		/* Reclaim may have been quicker. */
+		if (more || pool == ERR_PTR(-ENOSPC))
+			pool = make_largest(wish, &req);
 	}
 	/* A search that was killed counts too, and so does one that has cost others their pools. */
 	if (IS_ERR(pool) && (returned || req.flags & BUDDY_POOL_STIRRED))
@@ -235,13 +236,13 @@ static int grow(const struct buddy_wish *wish, struct buddy_run *run)
  * Return: 0; -EAGAIN if there is a new pool to look at first; -ENOSPC if pool_max or the number
  * of pools forbids it; -ENOMEM or -EINTR.
  */
-int buddy_grow(struct buddy_wish *wish, struct buddy_run *run)
+int buddy_grow(const struct buddy_wish *wish, struct buddy_run *run)
 {
 	int err = mutex_lock_killable(&buddy_search_mutex);
 
 	if (err)
 		return err;
-	if (wish->seen != atomic_long_read(&buddy_growths) && wish->tries++ < MAX_TRIES)
+	if (wish->seen != atomic_long_read(&buddy_growths))
 		err = -EAGAIN;
 	else
 		err = grow(wish, run);

@@ -73,7 +73,7 @@ static void expire(struct work_struct *work)
 	}
 	buddy_pools_unlock(cookie);
 	if (next != ULONG_MAX)
-		queue_delayed_work(buddy_unbound_wq, &expire_work, next);
+		mod_delayed_work(buddy_unbound_wq, &expire_work, next);
 }
 
 /* A grown pool has become empty. Any context. */

@@ -26,6 +26,7 @@ POOL_FIXTURE(pool, limited(""))
 POOL_FIXTURE(prezero, limited("prezero=Y"))
 POOL_FIXTURE(quota, limited("user_quota=3M"))
 POOL_FIXTURE(huge, sized(HUGE_PAGE, "huge=Y pool_max=1M"))
+POOL_FIXTURE(huge_quota, sized(HUGE_PAGE, "huge=Y pool_max=2M user_quota=1M"))
 POOL_FIXTURE(unsized, "pool_max=auto")
 POOL_FIXTURE(boundless, "pool_size=1M pool_max=1T")
 
@@ -205,6 +206,25 @@ TEST_F(quota, comes_first_and_is_not_spent_on_rounding)
 	EXPECT_EQ(info(self->fd).growths, 0);
 	EXPECT_EQ(alloc_exact(self->fd, 3 * MB).size, 3 * MB);
 	EXPECT_EQ(try_alloc(self->fd, PAGE, 0), -EDQUOT);
+}
+
+TEST_F(huge_quota, makes_a_plain_pool_if_only_a_huge_page_is_too_much)
+{
+	EXPECT_EQ(alloc(self->fd, PAGE).size, PAGE);
+}
+
+TEST_F(pool, a_crowd_shares_the_pools_that_it_makes)
+{
+	pid_t pids[32];
+	int start[2];
+
+	ASSERT_EQ(pipe(start), 0);
+	for (size_t i = 0; i < ARRAY_SIZE(pids); i++)
+		pids[i] = SPAWN(close(start[1]); CHECK(!read(start[0], &(char){ 0 }, 1));
+				alloc(self->fd, LARGE / 2));
+	close(start[1]);
+	for (size_t i = 0; i < ARRAY_SIZE(pids); i++)
+		EXPECT_EQ(reap(pids[i]), 0);
 }
 
 TEST_F(pool, heaps_and_files_grow_too)

@@ -88,6 +88,8 @@ TEST_F(confined, the_parameters_bind_grown_pools_too)
 	buffer = alloc(self->fd, 4 * MB);
 	EXPECT_EQ(node_of(self->fd, &buffer), 0);
 	EXPECT_LE(buffer.phys_addr + buffer.size, 4 * GB);
+	buffer = (struct buddy_alloc){ PAGE, BUDDY_ALLOC_NODE, 1 };
+	EXPECT_EQ(call(self->fd, BUDDY_IOC_ALLOC, &buffer), -ENODEV);
 }
 
 TEST_F(both, the_device_prefers_the_local_node)
