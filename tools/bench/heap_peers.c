@@ -41,7 +41,9 @@ static struct worker {
 	pthread_t thread;
 	struct rte_mempool_cache *cache;
 	void *blocks[LIVE];
-	_Alignas(128) unsigned long done;
+	char before[128];	/* the other worker polls @done, so it has a cache line to itself */
+	unsigned long done;
+	char after[128];
 } workers[2];
 
 static struct { uint16_t size, place; } steps[BLOCKS];
