@@ -306,8 +306,7 @@ void buddy_request_wish(const struct buddy_alloc *req, u64 most, struct buddy_wi
 	u64 rounded = buddy_request_size(req, buddy_frame_order(true));
 
 	wish->huge = wants_huge(req) && buddy_is_compound(BUDDY_POOL_HUGE) &&
-		     BUDDY_HAS_HUGE_BLOCKS &&
-		     rounded <= min(most, buddy_grow_room());
+		     BUDDY_HAS_HUGE_BLOCKS && rounded <= min(most, buddy_grow_room());
 	wish->size = buddy_request_size(req, buddy_frame_order(wish->huge));
 	wish->align = buddy_request_align(req, buddy_frame_order(wish->huge));
 	wish->below = req->flags & BUDDY_ALLOC_BELOW ? req->below : U64_MAX;

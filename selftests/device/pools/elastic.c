@@ -129,19 +129,20 @@ TEST_F(pool, the_kernel_api_and_a_named_pool_never_grow)
 	EXPECT_EQ(kernel_alloc(ANY_NODE, 0), -ENOMEM);
 }
 
-TEST_F(pool, alignment_and_limit_hold_and_cost_no_memory)
+/* The test "numa" has an address limit that can be kept. */
+TEST_F(pool, alignment_costs_no_memory_and_a_limit_is_never_passed)
 {
-	struct buddy_alloc aligned = { .size = 2 * MB, .align = 2 * LIMIT };
-	struct buddy_alloc low = { .size = 2 * MB, .flags = BUDDY_ALLOC_BELOW };
+	uint64_t ram = atoll(strstr(read_file("/proc/zoneinfo"), "start_pfn:") + 10) * PAGE;
+	struct buddy_alloc low = { 2 * MB, BUDDY_ALLOC_BELOW, .below = ram + MB };
 
-	aligned = alloc_as(self->fd, aligned);
-	ASSERT_EQ(aligned.phys_addr % (2 * LIMIT), 0);
-	ASSERT_EQ(info(self->fd).grown, 2 * MB);
+	ASSERT_EQ(set_max("12M"), 0);
+	for (int i = 0; i < 3; i++) {
+		struct buddy_alloc aligned = { .size = 2 * MB, .align = 16 * MB };
 
-	/* Where pages cannot be moved, the limit must leave the allocator its own choice. */
-	low.below = can_migrate() ? aligned.phys_addr : UINT64_MAX;
-	low = alloc_as(self->fd, low);
-	ASSERT_LE(low.phys_addr + low.size, low.below);
+		ASSERT_EQ(alloc_as(self->fd, aligned).phys_addr % (16 * MB), 0);
+	}
+	EXPECT_EQ(info(self->fd).grown, 6 * MB);
+	EXPECT_EQ(call(self->fd, BUDDY_IOC_ALLOC, &low), -ENOMEM);
 	low = (struct buddy_alloc){ .size = PAGE, .flags = BUDDY_ALLOC_BELOW, .below = 1 };
 	EXPECT_EQ(call(self->fd, BUDDY_IOC_ALLOC, &low), -ERANGE);
 	low = (struct buddy_alloc){ .size = PAGE, .flags = BUDDY_ALLOC_NODE, .node = 4096 };

@@ -80,6 +80,14 @@ TEST_F(elastic, a_pool_grows_on_the_node_that_is_named_or_else_near)
 	}
 }
 
+TEST_F(elastic, an_address_limit_outranks_the_distance)
+{
+	struct buddy_alloc low = { 4 * MB, BUDDY_ALLOC_BELOW, .below = GB };
+
+	pin_to(1);
+	EXPECT_LE(alloc_as(self->fd, low).phys_addr + 4 * MB, GB);
+}
+
 TEST_F(confined, the_parameters_bind_grown_pools_too)
 {
 	struct buddy_alloc buffer;
