@@ -134,6 +134,9 @@ static struct buddy_pool *make(const struct buddy_wish *wish, struct buddy_pool_
 		    best == first_memory_node)
 			req->flags &= ~BUDDY_POOL_NODE;
 		pool = buddy_pools_make(req, wish->align >> PAGE_SHIFT);
+		/* The numbers run out only if memory has come in small pieces. */
+		if (pool == ERR_PTR(-ENOSPC))
+			return ERR_PTR(-ENOMEM);
 	}
 	return pool;
 }
@@ -233,8 +236,8 @@ static int grow(const struct buddy_wish *wish, struct buddy_run *run)
  * @wish: what is needed
  * @run: with its request; it receives the rest
  *
- * Return: 0; -EAGAIN if there is a new pool to look at first; -ENOSPC if pool_max or the number
- * of pools forbids it; -ENOMEM or -EINTR.
+ * Return: 0; -EAGAIN if there is a new pool to look at first; -ENOSPC if pool_max forbids it;
+ * -ENOMEM or -EINTR.
  */
 int buddy_grow(const struct buddy_wish *wish, struct buddy_run *run)
 {

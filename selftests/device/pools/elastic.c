@@ -327,11 +327,12 @@ static char *hog;
 
 TEST_F(boundless, a_program_gets_the_memory_of_empty_pools)
 {
-	uint64_t size = memory("MemFree:") / 10 * 6;
 	int fd = open_buddy(O_RDWR);
+	uint64_t size;
 
-	for (uint64_t held = 0; held < size; held += 4 * MB)
+	for (int i = 0; i < 32; i++)
 		alloc(fd, 4 * MB);
+	size = memory("MemAvailable:") + 32 * MB;
 	close(fd);
 	ASSERT_EQ(IN_CHILD(hog = mmap(NULL, size, RW, MAP_PRIVATE | MAP_ANONYMOUS | MAP_POPULATE,
 				      -1, 0); CHECK(hog != MAP_FAILED)), 0);
