@@ -59,8 +59,11 @@ int load_and_open(const char *params)
 
 static bool is_idle(int fd, unsigned int pool)
 {
-	struct buddy_info now = pool_info(fd, pool);
+	struct buddy_info now = { .pool = pool };
+	int ret = call(fd, BUDDY_IOC_INFO, &now);
 
+	/* A grown pool may just have gone back, which leaves the struct empty. */
+	CHECK(!ret || (pool && ret == -EINVAL));
 	return now.free + now.cached + now.retired == now.total &&
 	       (now.cached || now.retired || now.splits == now.merges);
 }
