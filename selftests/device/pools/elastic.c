@@ -289,7 +289,7 @@ TEST_F(pool, the_parameter_changes_while_loaded)
 	EXPECT_EQ(try_alloc(self->fd, LARGE, 0), 0);
 	EXPECT_TRUE(shows("info", "^growths  *3$"));
 	EXPECT_TRUE(shows("info --json", "\"returns\": 1, \"pools\""));
-	EXPECT_TRUE(shows("doctor", "3 were made, and 1 given back"));
+	EXPECT_TRUE(shows("doctor", "3 made and 1 given back"));
 	EXPECT_EQ(pool_of(self->fd, held.handle).granted, LARGE);
 }
 

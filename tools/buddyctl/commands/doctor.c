@@ -90,7 +90,7 @@ static void examine_pools(const struct buddy_dev *dev)
 	}
 	if (first.pool_max || first.growths)
 		report(FINE, "pools made on demand hold %s, and pool_max is %s; %" PRIu64
-		       " were made, and %" PRIu64 " given back", SIZE_TEXT(first.grown),
+		       " made and %" PRIu64 " given back so far", SIZE_TEXT(first.grown),
 		       SIZE_TEXT(first.pool_max), (u64)first.growths, (u64)first.returns);
 	if (room)
 		return;
