@@ -106,6 +106,26 @@ TEST_F(heap, may_be_uncached_or_lie_below_an_address)
 	ASSERT_EQ(buddy_heap_alloc(heap, 1) ? 0 : errno, ENOMEM);
 }
 
+/* On arm64, unless it is made a board, edu is coherent and the other device is not. */
+TEST_F(heap, a_second_device_ends_a_hint_if_it_needs_more)
+{
+	int fd = buddy_dev_fd(self->dev);
+	struct buddy_sync_hint first = { alloc(fd, PAGE).handle }, second = first;
+	bool coherent = edu_now(self->dev).features & BUDDY_DEVICE_COHERENT, both;
+
+	load_uio();
+	ASSERT_EQ(attach(fd, UIO_0, 64), 0);
+	both = coherent && describe(fd, UIO_0).features & BUDDY_DEVICE_COHERENT;
+	ASSERT_GT(dma_map(fd, first.handle, EDU, 0), 0);
+	ASSERT_EQ(call(fd, BUDDY_IOC_SYNC_HINT, &first), 0);
+	ASSERT_GT(dma_map(fd, first.handle, UIO_0, 0), 0);
+	ASSERT_EQ(call(fd, BUDDY_IOC_SYNC_HINT, &second), 0);
+	TH_LOG("the need was %u and is %u", first.need, second.need);
+	EXPECT_EQ(first.need == BUDDY_SYNC_NEEDS_BARRIER, coherent);
+	EXPECT_EQ(second.need == BUDDY_SYNC_NEEDS_BARRIER, both);
+	EXPECT_EQ(second.epoch != first.epoch, coherent != both);
+}
+
 TEST_F(heap, needs_an_attached_device)
 {
 	struct buddy_heap *plain = buddy_heap_create(self->dev, NULL);
