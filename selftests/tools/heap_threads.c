@@ -455,7 +455,10 @@ TEST_F(policy, chunks_come_and_go_beside_a_search_for_an_address)
 	self->options.chunk_size = PAGE;
 	hire(&helper);
 	for (int round = 0; round < 10; round++) {
+		size_t metadata;
+
 		heap = buddy_heap_create(NULL, &self->options);
+		metadata = stats_now().metadata;
 		blocks[0] = buddy_heap_alloc(heap, PAGE);
 		stop = false;
 		begin(&helper, ask_for_addresses);
@@ -463,6 +466,10 @@ TEST_F(policy, chunks_come_and_go_beside_a_search_for_an_address)
 		ASSERT_EQ(PACKETS - 1, buddy_heap_free_burst(heap, blocks + 1, PACKETS - 1));
 		__atomic_store_n(&stop, true, __ATOMIC_RELAXED);
 		await(&helper);
+		ASSERT_EQ(0, buddy_heap_free(heap, blocks[0]));
+		/* The bursts have given this thread a seat in a slab heap. */
+		if (variant->policy != BUDDY_POLICY_SLAB)
+			ASSERT_EQ(metadata, stats_now().metadata);
 		buddy_heap_destroy(heap);
 	}
 	have(&helper, NULL);

@@ -29,9 +29,11 @@ static __always_inline bool try_translate(const struct buddy_heap *heap, u32 sta
 }
 
 /* Under the lock. */
-static const struct chunk *mapped_chunk(const struct spans *spans, u64 address)
+static const struct chunk *mapped_chunk(const struct chunks *chunks, const struct spans *spans,
+					u64 address)
 {
-	const struct chunk *chunk = spans_chunk(spans, address);
+	const struct chunk *chunk = spans_chunk(chunks->target.device ? spans : chunks->index,
+						address);
 
 	if (!chunk || !chunk->buf)
 		return fail_null(chunk ? ENODEV : EFAULT);
@@ -48,7 +50,8 @@ static noinline int translate(struct buddy_heap *heap, u64 address, u64 *result,
 
 	if (!span || !try_translate(heap, stamp, span, address, &other)) {
 		access = lock_enter(&heap->lock);
-		span = access && mapped_chunk(spans, address) ? spans_search(spans, address) : NULL;
+		span = access && mapped_chunk(&heap->chunks, spans, address) ?
+		       spans_search(spans, address) : NULL;
 		if (span)
 			other = span->other + (address - span->start);
 		lock_leave(&heap->lock, access);
@@ -138,7 +141,8 @@ static noinline int sync_slowly(struct buddy_heap *heap, const void *ptr, size_t
 	if (span && try_sync(heap, stamp, span, ptr, size, flags))
 		return 0;
 	access = lock_enter(&heap->lock);
-	chunk = access ? mapped_chunk(&heap->chunks.by_ptr, (uintptr_t)ptr) : NULL;
+	chunk = access ? mapped_chunk(&heap->chunks, &heap->chunks.by_ptr, (uintptr_t)ptr) :
+			 NULL;
 	if (chunk) {
 		const struct chunk *oldest = TAILQ_FIRST(&heap->chunks.by_age);
 

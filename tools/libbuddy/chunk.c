@@ -14,14 +14,16 @@ void chunks_init(struct chunks *chunks, struct buddy_dev *dev, struct arena *are
 
 	*chunks = (struct chunks){ .sequence = 1, .dev = dev, .target = *target, .unit = unit };
 	arena->chunk_size = ALIGN(arena->chunk_size, unit);
-	spans_init(&chunks->by_ptr, arena->chunk_size);
-	spans_init(&chunks->by_dma, arena->chunk_size);
+	spans_init(&chunks->by_ptr, arena->chunk_size, true);
+	spans_init(&chunks->by_dma, arena->chunk_size, true);
+	spans_init(&chunks->unmapped, arena->chunk_size, false);
+	chunks->index = target->device ? &chunks->by_ptr : &chunks->unmapped;
 	TAILQ_INIT(&chunks->by_age);
 }
 
 void chunks_exit(struct chunks *chunks, struct arena *arena)
 {
-	spans_exit(&chunks->by_ptr, &arena->meta);
+	spans_exit(chunks->index, &arena->meta);
 	spans_exit(&chunks->by_dma, &arena->meta);
 }
 
@@ -128,11 +130,11 @@ static int enter(struct chunks *chunks, struct arena *arena, struct chunk *chunk
 	const struct span by_ptr = { data, chunk->dma_addr, chunk->size, chunk, 0 };
 	const struct span by_dma = { chunk->dma_addr, data, chunk->size, chunk, 0 };
 
-	if (spans_add(&chunks->by_ptr, &arena->meta, by_ptr))
+	if (spans_add(chunks->index, &arena->meta, by_ptr))
 		return -1;
 	if (!chunk->buf || !spans_add(&chunks->by_dma, &arena->meta, by_dma))
 		return 0;
-	spans_remove(&chunks->by_ptr, &arena->meta, data, chunk->size);
+	spans_remove(chunks->index, &arena->meta, data, chunk->size);
 	return -1;
 }
 
@@ -176,7 +178,7 @@ void chunks_drop(struct chunks *chunks, struct arena *arena, struct chunk *chunk
 	gate_close(&arena->gate);
 	chunk->policy->drop_chunk(arena, chunk);
 	begin_change(chunks);
-	spans_remove(&chunks->by_ptr, &arena->meta, (uintptr_t)chunk->data, chunk->size);
+	spans_remove(chunks->index, &arena->meta, (uintptr_t)chunk->data, chunk->size);
 	if (chunk->buf)
 		spans_remove(&chunks->by_dma, &arena->meta, chunk->dma_addr, chunk->size);
 	if (chunk == TAILQ_FIRST(&chunks->by_age))

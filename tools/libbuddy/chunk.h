@@ -8,9 +8,11 @@
 #include "target.h"
 
 struct chunks {
-	struct spans by_ptr;
-	struct spans by_dma;	/* if the target has a device */
+	struct spans by_ptr;	/* read without the lock, like the next; empty without a device */
+	struct spans by_dma;
 	u32 sequence;		/* odd; grows before either changes, the page's stamp after */
+	struct spans *index;	/* of all chunks by pointer: the first, or else @unmapped */
+	struct spans unmapped;
 	struct buddy_dev *dev;
 	struct target target;
 	size_t unit;		/* the source grants multiples of this */
@@ -32,7 +34,7 @@ void chunks_abandon(struct chunks *chunks, bool wipe);
 
 static inline struct chunk *chunks_find(const struct chunks *chunks, const void *ptr)
 {
-	return spans_chunk(&chunks->by_ptr, (uintptr_t)ptr);
+	return spans_chunk(chunks->index, (uintptr_t)ptr);
 }
 
 #endif /* LIBBUDDY_CHUNK_H */

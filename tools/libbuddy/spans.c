@@ -13,12 +13,13 @@ struct span_table {
 
 static const struct span empty[2];
 
-void spans_init(struct spans *spans, size_t usual_size)
+void spans_init(struct spans *spans, size_t usual_size, bool has_readers)
 {
 	*spans = (struct spans){
 		.slots = (struct span *)empty,
 		.shift = EMPTY_SHIFT,
 		.usual = ceil_log2(usual_size),
+		.has_readers = has_readers,
 	};
 }
 
@@ -60,11 +61,11 @@ static void insert(struct span *slots, u32 shift, const struct span *span)
 
 static void tidy(struct spans *spans, struct meta *meta)
 {
-	if (!PROCESS_IS_ALONE)
+	if (spans->has_readers && !PROCESS_IS_ALONE)
 		return;
 	free_tables(spans->count ? &spans->tables->older : &spans->tables, meta);
 	if (!spans->count)
-		spans_init(spans, BIT(spans->usual));
+		spans_init(spans, BIT(spans->usual), spans->has_readers);
 }
 
 /* A reader may use the new slots with the old shift, which is safe; the reverse would not be. */

@@ -26,12 +26,13 @@ struct spans {
 	struct span *slots;	/* at most half of them are used */
 	u32 shift;		/* leaves the bits of a hash that number a slot */
 	u32 usual;
+	bool has_readers;	/* who hold no lock */
 	u64 levels;		/* a bit for each that has been used */
 	size_t count;
 	struct span_table *tables;
 };
 
-void spans_init(struct spans *spans, size_t usual_size);
+void spans_init(struct spans *spans, size_t usual_size, bool has_readers);
 void spans_exit(struct spans *spans, struct meta *meta);
 int spans_add(struct spans *spans, struct meta *meta, struct span span);
 void spans_remove(struct spans *spans, struct meta *meta, u64 start, size_t size);
