@@ -66,6 +66,27 @@ static void finds_damaged_links(struct kunit *test)
 	EXPECT_FAULT(detach(core), "a free block is not on its list");
 }
 
+/* Bring the range tree up to date, and return the number of the group at frame 24. */
+static u32 fresh_group(struct buddy_core *core)
+{
+	longest_free(core);
+	return INDEX(core, 32) / (BUDDY_GROUP_FRAMES / 2);
+}
+
+static void finds_a_damaged_range_tree(struct kunit *test)
+{
+	const char *wrong = "a node of the range tree is wrong";
+	const char *missed = "a refill would miss a fragment";
+
+	EXPECT_FAULT(core->nodes[fresh_group(core)].prefix++, wrong);
+	EXPECT_FAULT(core->nodes[fresh_group(core)].suffix--, wrong);
+	EXPECT_FAULT(core->nodes[fresh_group(core) - 1].longest[0]++, wrong);
+	EXPECT_FAULT(core->node_flags[fresh_group(core)] |= BUDDY_NODE_STALE(0),
+		     "a stale node has a parent that is not stale");
+	EXPECT_FAULT(core->node_flags[fresh_group(core)] &= ~BUDDY_NODE_FRAGMENTS, missed);
+	EXPECT_FAULT(core->fragment_cursor = 24, missed);
+}
+
 static void finds_wrong_sums(struct kunit *test)
 {
 	EXPECT_FAULT(core->nr_free[2]++, "a list's count is wrong");
@@ -97,6 +118,7 @@ static void a_change_between_slices_is_no_fault(struct kunit *test)
 static struct kunit_case audit_cases[] = {
 	KUNIT_CASE(finds_damaged_tags),
 	KUNIT_CASE(finds_damaged_links),
+	KUNIT_CASE(finds_a_damaged_range_tree),
 	KUNIT_CASE(finds_wrong_sums),
 	KUNIT_CASE(a_change_between_slices_is_no_fault),
 	{}

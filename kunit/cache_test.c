@@ -168,6 +168,41 @@ static void stacks_stay_shallow_in_a_full_core(struct kunit *test)
 	KUNIT_ASSERT_EQ(test, buddy_cache_frames(cache), 256);
 }
 
+/* Free @nr of the frames in a cache's hands, every other one from @frame on, and allocate as many. */
+static void replace_some(struct kunit *test, struct buddy_cache *cache, unsigned long frame,
+			 unsigned int nr)
+{
+	unsigned int i;
+
+	for (i = 0; i < nr; i++)
+		KUNIT_ASSERT_EQ(test, buddy_cache_free(cache, frame + 2 * i), 0);
+	for (i = 0; i < nr; i++)
+		KUNIT_ASSERT_LE(test, 0, cache_alloc(cache, 0));
+}
+
+static void a_fragmented_core_gets_a_shallow_stack(struct kunit *test)
+{
+	struct buddy_core *core = NEW_CORE(test, { 0, 16384 });
+	struct buddy_cache *cache = new_cache(test, core, 2048);
+	unsigned long frame;
+
+	for (frame = 0; frame < 12288; frame++)
+		KUNIT_ASSERT_EQ(test, cache_alloc(cache, 0), frame);
+	burst(test, cache, 1, 64);
+
+	/* A burst of frees alone does not count. */
+	for (frame = 0; frame < 12288; frame += 2)
+		KUNIT_ASSERT_EQ(test, buddy_cache_free(cache, frame), 0);
+	KUNIT_ASSERT_LE(test, 1024, cache->bins[0].depth);
+
+	replace_some(test, cache, 12287, 1);
+	replace_some(test, cache, 10001, 1000);
+	KUNIT_ASSERT_LE(test, cache->bins[0].depth, cache->bins[0].step);
+	KUNIT_ASSERT_EQ(test, cache->bins[1].depth, 0);
+	KUNIT_ASSERT_EQ(test, buddy_tag_state(*buddy_core_tag(core, 0)), BUDDY_KERNEL);
+	KUNIT_ASSERT_STREQ(test, verdict(core), "sound");
+}
+
 static void an_idle_stack_gives_up_its_room(struct kunit *test)
 {
 	struct buddy_core *core = NEW_CORE(test, { 0, 2048 });
@@ -374,6 +409,7 @@ static struct kunit_case cache_cases[] = {
 	KUNIT_CASE(a_late_push_is_kept_after_the_open),
 	KUNIT_CASE(a_burst_fits_the_second_time),
 	KUNIT_CASE(stacks_stay_shallow_in_a_full_core),
+	KUNIT_CASE(a_fragmented_core_gets_a_shallow_stack),
 	KUNIT_CASE(an_idle_stack_gives_up_its_room),
 	KUNIT_CASE(a_busy_stack_shares_its_room),
 	KUNIT_CASE(flushes_reach_the_whole_stack),

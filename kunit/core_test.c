@@ -93,14 +93,6 @@ static void every_base_and_length_up_to_64(struct kunit *test)
 	}
 }
 
-static void zero_size_takes_no_frame(struct kunit *test)
-{
-	struct buddy_core *core = NEW_CORE(test, { 0, 8 });
-
-	KUNIT_ASSERT_EQ(test, alloc_run(core, 0, 0), -EINVAL);
-	assert_whole(test, core);
-}
-
 static void refuses_inner_foreign_and_double_frees(struct kunit *test)
 {
 	static const unsigned long bad[] = { 0, 15, 17, 19, 20, 22, 23, 24, 32, 63, 72, ULONG_MAX };
@@ -158,45 +150,6 @@ static void metadata_is_five_bytes_a_frame(struct kunit *test)
 	KUNIT_ASSERT_EQ(test, buddy_core_meta_size(far, 2), 10 * BIT(20) + 320);
 }
 
-static void exact_runs_pack(struct kunit *test)
-{
-	struct buddy_core *core = NEW_CORE(test, { 0, 65536 });
-	long i;
-
-	for (i = 0; i < 7; i++)
-		KUNIT_ASSERT_EQ(test, alloc_run(core, 8748, 0), i * 8748);
-	KUNIT_ASSERT_EQ(test, alloc_run(core, 4301, 0), -ENOMEM);
-	KUNIT_ASSERT_EQ(test, alloc_run(core, 4300, 0), 7 * 8748);
-	for (i = 0; i < 8; i++)
-		KUNIT_ASSERT_EQ(test, free_run(core, i * 8748), i < 7 ? 8748 : 4300);
-	assert_whole(test, core);
-}
-
-static void exact_run_spares_a_larger_block(struct kunit *test)
-{
-	struct buddy_core *core = NEW_CORE(test, { 0, 16 });
-
-	buddy_core_claim(core, 12, 4);
-	KUNIT_ASSERT_EQ(test, alloc_run(core, 3, 0), 8);
-	KUNIT_ASSERT_EQ(test, alloc_block(core, 3), 0);
-}
-
-static void search_resumes_after_a_change(struct kunit *test)
-{
-	struct buddy_core *core = NEW_CORE(test, { 0, 32 });
-	unsigned long frame;
-
-	for (frame = 0; frame < 32; frame += 4)
-		buddy_core_claim(core, frame, 1);
-	frame = 0;
-	KUNIT_ASSERT_EQ(test, buddy_core_alloc_run(core, 3, 0, &frame, 1), -EAGAIN);
-	KUNIT_ASSERT_EQ(test, frame, 1);
-	buddy_core_claim(core, 2, 1);
-	KUNIT_ASSERT_EQ(test, buddy_core_alloc_run(core, 3, 0, &frame, 8), 0);
-	KUNIT_ASSERT_EQ(test, frame, 5);
-	KUNIT_ASSERT_STREQ(test, verdict(core), "sound");
-}
-
 static void nothing_merges_across_a_retired_frame(struct kunit *test)
 {
 	struct buddy_core *core = NEW_CORE(test, { 0, 16 });
@@ -212,29 +165,6 @@ static void nothing_merges_across_a_retired_frame(struct kunit *test)
 	KUNIT_ASSERT_STREQ(test, verdict(core), "sound");
 }
 
-static long alloc_below(struct buddy_core *core, unsigned long count, unsigned int align_order,
-			unsigned long limit)
-{
-	unsigned long frame = 0;
-	int err = buddy_core_alloc_below(core, count, align_order, limit, &frame, UINT_MAX);
-
-	return err ? err : (long)frame;
-}
-
-static void a_limit_takes_the_lowest_place_and_none_past_it(struct kunit *test)
-{
-	struct buddy_core *core = NEW_CORE(test, { 8, 8 }, { 32, 9 });
-
-	KUNIT_ASSERT_EQ(test, alloc_below(core, 0, 0, 64), -EINVAL);
-	KUNIT_ASSERT_EQ(test, alloc_below(core, 1, 0, 8), -ENOMEM);
-	KUNIT_ASSERT_EQ(test, alloc_below(core, 1, 0, 9), 8);
-	KUNIT_ASSERT_EQ(test, alloc_below(core, 4, 2, 15), -ENOMEM);
-	KUNIT_ASSERT_EQ(test, alloc_below(core, 4, 2, 16), 12);
-	KUNIT_ASSERT_EQ(test, alloc_below(core, 5, 0, 36), -ENOMEM);
-	KUNIT_ASSERT_EQ(test, alloc_below(core, 5, 0, 37), 32);
-	KUNIT_ASSERT_STREQ(test, verdict(core), "sound");
-}
-
 static void assert_widens(struct kunit *test, const struct buddy_core *core, unsigned long frame,
 			  unsigned long count, unsigned long first, unsigned long frames)
 {
@@ -247,10 +177,10 @@ static void free_ranges_end_at_blocks_in_use_and_with_their_extent(struct kunit 
 {
 	struct buddy_core *core = NEW_CORE(test, { 3, 20 }, { 32, 4 });
 
-	assert_widens(test, core, 0, 0, 3, 20);
+	assert_widens(test, core, 8, 0, 3, 20);
 	buddy_core_claim(core, 5, 2);
 	buddy_core_claim(core, 21, 1);
-	assert_widens(test, core, 0, 0, 7, 14);
+	assert_widens(test, core, 8, 0, 7, 14);
 	assert_widens(test, core, 5, 2, 3, 18);
 	assert_widens(test, core, 21, 1, 7, 16);
 	KUNIT_ASSERT_TRUE(test, buddy_core_is_free(core, 7, 14) && buddy_core_is_free(core, 9, 1));
@@ -259,7 +189,7 @@ static void free_ranges_end_at_blocks_in_use_and_with_their_extent(struct kunit 
 
 	while (alloc_block(core, 0) >= 0)
 		;
-	assert_widens(test, core, 0, 0, 0, 0);
+	assert_widens(test, core, 8, 0, 8, 0);
 }
 
 static struct kunit_case core_cases[] = {
@@ -267,16 +197,11 @@ static struct kunit_case core_cases[] = {
 	KUNIT_CASE(stops_merging_at_the_top_order),
 	KUNIT_CASE(eight_frames_serve_order_three),
 	KUNIT_CASE(every_base_and_length_up_to_64),
-	KUNIT_CASE(zero_size_takes_no_frame),
 	KUNIT_CASE(refuses_inner_foreign_and_double_frees),
 	KUNIT_CASE(refuses_more_than_the_pool),
 	KUNIT_CASE(refuses_bad_extents),
 	KUNIT_CASE(metadata_is_five_bytes_a_frame),
-	KUNIT_CASE(exact_runs_pack),
-	KUNIT_CASE(exact_run_spares_a_larger_block),
-	KUNIT_CASE(search_resumes_after_a_change),
 	KUNIT_CASE(nothing_merges_across_a_retired_frame),
-	KUNIT_CASE(a_limit_takes_the_lowest_place_and_none_past_it),
 	KUNIT_CASE(free_ranges_end_at_blocks_in_use_and_with_their_extent),
 	{}
 };

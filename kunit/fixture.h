@@ -5,8 +5,9 @@
 #include <kunit/test.h>
 
 #include "../module/core/audit.h"
+#include "../module/core/ranges.h"
 
-/* A core on the given { base, frames } pairs, freed when the test ends. */
+/* A core with a range tree on the given { base, frames } pairs, freed when the test ends. */
 #define NEW_CORE(test, ...) ({						\
 	const struct buddy_extent list[] = { __VA_ARGS__ };		\
 	new_core(test, list, ARRAY_SIZE(list));				\
@@ -24,6 +25,11 @@ static inline struct buddy_core *new_core(struct kunit *test, const struct buddy
 	memcpy(extents, list, nr * sizeof(*list));
 	memset(meta, 0xa5, size);
 	buddy_core_init(core, extents, nr, meta);
+
+	meta = kunit_kmalloc(test, buddy_ranges_size(core), GFP_KERNEL);
+	KUNIT_ASSERT_TRUE(test, meta);
+	memset(meta, 0xa5, buddy_ranges_size(core));
+	buddy_ranges_init(core, meta);
 	return core;
 }
 
@@ -51,16 +57,38 @@ static inline long alloc_block(struct buddy_core *core, unsigned int order)
 	return err ? err : (long)frame;
 }
 
-/* The same for a run, searched for in the smallest possible steps. */
+static inline void yield_to_nobody(struct buddy_core *core)
+{
+}
+
+/* A search that yields as often as it can. */
+static inline struct buddy_search search_for(unsigned long count, unsigned int align_order)
+{
+	return (struct buddy_search){
+		.count = count, .align_order = align_order, .limit = ULONG_MAX,
+		.budget = 1, .yield = yield_to_nobody,
+	};
+}
+
+/* The first frame of a new run, or an error. */
+static inline long place_run(struct buddy_core *core, struct buddy_search search,
+			     enum buddy_placement placement)
+{
+	int err = buddy_core_alloc_run(core, &search, placement);
+
+	return err ? err : (long)search.frame;
+}
+
 static inline long alloc_run(struct buddy_core *core, unsigned long count, unsigned int align_order)
 {
-	unsigned long frame = 0;
-	int err;
+	return place_run(core, search_for(count, align_order), BUDDY_PLACE_EXACT);
+}
 
-	do {
-		err = buddy_core_alloc_run(core, count, align_order, &frame, 1);
-	} while (err == -EAGAIN);
-	return err ? err : (long)frame;
+static inline long longest_free(struct buddy_core *core)
+{
+	struct buddy_search search = search_for(0, 0);
+
+	return buddy_core_longest(core, &search);
 }
 
 static inline long free_run(struct buddy_core *core, unsigned long frame)

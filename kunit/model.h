@@ -43,14 +43,42 @@ static inline bool model_is_free(const struct model *model, unsigned int frame, 
 	return true;
 }
 
-static inline bool model_fits(const struct model *model, unsigned int count, unsigned int align)
+/* The lowest place from @frame on that ends by @limit, or -ENOMEM. */
+static inline long model_lowest(const struct model *model, unsigned int frame, unsigned int count,
+				unsigned int align, unsigned int limit)
 {
-	unsigned int frame;
-
-	for (frame = 0; frame < model->end; frame += align)
+	for (frame = ALIGN(frame, align); frame + count <= min(limit, model->end); frame += align)
 		if (model_is_free(model, frame, count))
-			return true;
-	return false;
+			return frame;
+	return -ENOMEM;
+}
+
+/* The place of an exact run: the lowest, but the next if no range above is as long as its own. */
+static inline long model_exact(const struct model *model, unsigned int count, unsigned int align,
+			       unsigned int limit)
+{
+	long next, lowest = model_lowest(model, 0, count, align, limit);
+	unsigned int start = lowest, end = lowest;
+
+	if (lowest < 0)
+		return lowest;
+	while (start && model->free[start - 1])
+		start--;
+	while (model_is_free(model, end, 1))
+		end++;
+	next = model_lowest(model, end, count, align, limit);
+	return next < 0 || model_lowest(model, end, end - start, 1, limit) >= 0 ? lowest : next;
+}
+
+static inline long model_longest(const struct model *model)
+{
+	unsigned int frame, length = 0, longest = 0;
+
+	for (frame = 0; frame < model->end; frame++) {
+		length = model->free[frame] ? length + 1 : 0;
+		longest = max(longest, length);
+	}
+	return longest;
 }
 
 /* Whether these frames are a free block that cannot merge any further. */

@@ -61,14 +61,50 @@ static void step_run(struct kunit *test, struct trial *t)
 {
 	unsigned int count = 1 + random_below(&t->seed, 1 + random_below(&t->seed, 60));
 	unsigned int align_order = random_below(&t->seed, 1 + random_below(&t->seed, 8));
-	long frame = alloc_run(t->core, count, align_order);
+	unsigned int limit = random_below(&t->seed, 4 * MODEL_FRAMES);
+	struct buddy_search search = search_for(count, align_order);
+	enum buddy_placement placement = BUDDY_PLACE_EXACT;
+	long frame = model_exact(&t->model, count, BIT(align_order), limit);
 
-	KUNIT_ASSERT_EQ(test, frame >= 0, model_fits(&t->model, count, BIT(align_order)));
-	if (frame < 0)
-		return;
-	KUNIT_ASSERT_EQ(test, frame % BIT(align_order), 0);
-	KUNIT_ASSERT_TRUE(test, model_is_free(&t->model, frame, count));
-	model_mark(&t->model, frame, count, false);
+	if (!random_below(&t->seed, 4)) {
+		placement = BUDDY_PLACE_LOWEST;
+		frame = model_lowest(&t->model, 0, count, BIT(align_order), limit);
+	}
+	search.limit = limit;
+	search.budget = 1 + random_below(&t->seed, 40);
+	KUNIT_ASSERT_EQ(test, place_run(t->core, search, placement), frame);
+	if (frame >= 0)
+		model_mark(&t->model, frame, count, false);
+}
+
+/* Runs, blocks and a cache's batches, each of which must keep the tree right for the others. */
+static void step_anything(struct kunit *test, struct trial *t)
+{
+	unsigned int i, nr, order = random_below(&t->seed, 1 + random_below(&t->seed, 6));
+	unsigned long frames[16];
+	long frame;
+
+	switch (random_below(&t->seed, 5)) {
+	case 0:
+		frame = alloc_block(t->core, order);
+		if (frame >= 0)
+			model_mark(&t->model, frame, BIT(order), false);
+		break;
+	case 1:
+		nr = buddy_core_alloc_bulk(t->core, order, frames, ARRAY_SIZE(frames));
+		for (i = 0; i < nr; i++)
+			model_mark(&t->model, frames[ARRAY_SIZE(frames) - 1 - i], BIT(order), false);
+		KUNIT_ASSERT_EQ(test, longest_free(t->core), model_longest(&t->model));
+		for (i = 0; i < nr; i++)
+			model_mark(&t->model, frames[ARRAY_SIZE(frames) - 1 - i], BIT(order), true);
+		buddy_core_free_bulk(t->core, order, frames + ARRAY_SIZE(frames) - nr, nr);
+		break;
+	case 2:
+		KUNIT_ASSERT_EQ(test, longest_free(t->core), model_longest(&t->model));
+		break;
+	default:
+		step_run(test, t);
+	}
 }
 
 /* Most of these frames start no allocation, and freeing them must do nothing. */
@@ -119,14 +155,20 @@ static void blocks_land_where_the_model_says(struct kunit *test)
 	run_trials(test, step_block);
 }
 
-static void runs_fail_only_without_a_fit(struct kunit *test)
+static void runs_land_where_the_model_says(struct kunit *test)
 {
 	run_trials(test, step_run);
 }
 
+static void the_range_tree_follows_every_change(struct kunit *test)
+{
+	run_trials(test, step_anything);
+}
+
 static struct kunit_case model_cases[] = {
 	KUNIT_CASE(blocks_land_where_the_model_says),
-	KUNIT_CASE(runs_fail_only_without_a_fit),
+	KUNIT_CASE(runs_land_where_the_model_says),
+	KUNIT_CASE(the_range_tree_follows_every_change),
 	{}
 };
 

@@ -9,6 +9,8 @@
 #include "../module/core/core.c"
 #include "../module/core/extent.c"
 #include "../module/core/layout.c"
+#include "../module/core/place.c"
+#include "../module/core/ranges.c"
 #include "../module/core/run.c"
 
 MODULE_DESCRIPTION("KUnit tests for the buddy module");

@@ -25,7 +25,7 @@ SONAME := libbuddy.so.1
 SHARED := libbuddy.so.$(VERSION)
 LIB_OBJECTS := $(LIB_SOURCES:$(TOP)/%.c=$(O)/obj/%.o)
 CTL_SOURCES := $(sort $(wildcard buddyctl/*.c buddyctl/*/*.c))
-CTL_OBJECTS := $(CTL_SOURCES:%.c=$(O)/obj/tools/%.o)
+CTL_OBJECTS := $(CTL_SOURCES:%.c=$(O)/obj/tools/%.o) $(PLACEMENT_SOURCES:$(TOP)/%.c=$(O)/obj/%.o)
 BENCH_OBJECTS := $(O)/obj/tools/bench/heap_cost.o
 LINK = $(CC) $(CFLAGS) $(LDFLAGS) -pthread -o $@
 

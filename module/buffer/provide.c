@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /* Buffers for which nobody has sized a pool. They get a transient one where that helps. */
 
+#include "pool/info.h"
 #include "pool/source.h"
 #include "provide.h"
 #include "request.h"
@@ -20,6 +21,17 @@ static int allocate(struct order *order, const struct buddy_alloc *req)
 	return buddy_request_check(req) ?: buddy_buffers_create(req, 1, &order->buffer, &failed);
 }
 
+static int refuse_no_room(struct buddy_pool_request *pool, int err, u64 size)
+{
+	struct buddy_info info;
+
+	if (buddy_info_get(pool->pool, &info))
+		return buddy_refuse(pool, err, "there is no room for %llu bytes", size);
+	return buddy_refuse(pool, err,
+			    "there is no room for %llu bytes; %lluK is free, and the longest free range is %lluK",
+			    size, info.free / SZ_1K, info.longest_free / SZ_1K);
+}
+
 static int allocate_in(struct buddy_pool_request *pool, void *arg)
 {
 	struct order *order = arg;
@@ -31,7 +43,7 @@ static int allocate_in(struct buddy_pool_request *pool, void *arg)
 	err = allocate(order, &req);
 	if (err == -EDQUOT)
 		return buddy_refuse(pool, err, "user_quota does not allow it");
-	return err ? buddy_refuse(pool, err, "there is no room for %llu bytes", req.size) : 0;
+	return err ? refuse_no_room(pool, err, req.size) : 0;
 }
 
 static int allocate_alone(struct order *order, struct buddy_pool_request *pool, bool huge)

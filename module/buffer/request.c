@@ -243,6 +243,7 @@ static int place_in_pool(const struct buddy_alloc *req, u64 size, struct buddy_r
 {
 	struct buddy_pool *pool = run->pool;
 	u64 align = buddy_request_align(req, pool->frame_order);
+	bool exact = req->flags & BUDDY_ALLOC_EXACT;
 	int err;
 
 	/* High memory can hold more than a dma-buf or the DMA API can count. */
@@ -260,14 +261,14 @@ static int place_in_pool(const struct buddy_alloc *req, u64 size, struct buddy_r
 	/* A pool that buffers have filled is passed often, and its caches must not suffer. */
 	if (size > buddy_frame_bytes(pool, pool->core.frames - data_race(pool->buffered)))
 		return -ENOMEM;
-	err = buddy_pool_alloc_run(run, align, limit_of(req));
+	err = buddy_pool_alloc_run(run, align, limit_of(req), exact);
 	if (err == -ENOMEM) {
 		u64 mark = 0;
 
 		buddy_quarantine_reclaim();
 		buddy_caches_close(pool);
 		while (err == -ENOMEM && buddy_caches_drain(pool, &mark))
-			err = buddy_pool_alloc_run(run, align, limit_of(req));
+			err = buddy_pool_alloc_run(run, align, limit_of(req), exact);
 		buddy_caches_open(pool);
 	}
 	return err;

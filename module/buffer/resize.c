@@ -223,7 +223,7 @@ static int become(const struct growth *g, struct buddy_run *new, bool anywhere)
 	if (!new->pool)
 		err = buddy_grow(g->wish, new) ?: clear_piece(g, new);
 	else if (anywhere)
-		err = buddy_pool_alloc_run(new, buddy_frame_bytes(new->pool, 1), ULONG_MAX) ?:
+		err = buddy_pool_alloc_run(new, buddy_frame_bytes(new->pool, 1), ULONG_MAX, true) ?:
 		      clear_piece(g, new);
 	else
 		err = take_piece(g, new);
@@ -284,11 +284,12 @@ static int move_into(struct buddy_pool *pool, void *growth)
 
 	if (pages > buddy_pages(pool, pool->core.frames))
 		return -ENOMEM;
+	room.pages = 2 * pages;
 	buddy_pool_find_room(&room);
 	if (pool == run->pool) {
 		own.pfn = run->pfn;
 		own.pages = run->pages;
-		buddy_pool_find_room(&own);
+		buddy_pool_widen_run(&own);
 	}
 	if (own.pages >= min(room.pages, pages + pages / 2))
 		room = own;

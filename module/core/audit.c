@@ -1,10 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
-/* Verifies the invariants in core.h, in slices, trusting no tag and no link. */
+/* Verifies the invariants in core.h and ranges.h, in slices, trusting no tag and no link. */
 
 #include <linux/errno.h>
 #include <linux/kernel.h>
 
 #include "audit.h"
+#include "internal.h"
+
+/* A node can take as long to check as this many frames. */
+#define NODE_COST	512U
 
 static bool is_on_list(const struct buddy_core *core, u32 index, unsigned int order)
 {
@@ -14,6 +18,15 @@ static bool is_on_list(const struct buddy_core *core, u32 index, unsigned int or
 		return true;
 	return index < last->index + last->frames &&
 	       READ_ONCE(core->tags[index]) == buddy_tag(BUDDY_FREE, order);
+}
+
+static bool is_hidden_fragment(const struct buddy_core *core, const struct buddy_extent *ext,
+			       const struct buddy_leaf *leaf)
+{
+	if (!core->nodes || leaf->order >= BUDDY_GROUP_ORDER || leaf->root_order < BUDDY_GROUP_ORDER)
+		return false;
+	return leaf->frame < core->fragment_cursor ||
+	       !(core->node_flags[node_at(ext, leaf->frame, BUDDY_GROUP_ORDER)] & BUDDY_NODE_FRAGMENTS);
 }
 
 static const char *check_free(const struct buddy_core *core, const struct buddy_leaf *leaf)
@@ -31,6 +44,8 @@ static const char *check_free(const struct buddy_core *core, const struct buddy_
 	if (buddy_link(core, link.next)->prev != index ||
 	    buddy_link(core, link.prev)->next != index)
 		return "a link is not returned";
+	if (is_hidden_fragment(core, ext, leaf))
+		return "a refill would miss a fragment";
 	return NULL;
 }
 
@@ -84,6 +99,23 @@ static bool step_frame(const struct buddy_core *core, struct buddy_audit *audit)
 	return true;
 }
 
+/* Check the node that has its middle at one more frame. Returns false when none is left. */
+static bool step_node(const struct buddy_core *core, struct buddy_audit *audit)
+{
+	const struct buddy_extent *ext = &core->extents[audit->extent];
+
+	if (!core->nodes || audit->extent == core->nr_extents)
+		return false;
+	audit->middle = ALIGN(max(audit->middle, ext->base) + 1, BUDDY_GROUP_FRAMES / 2);
+	if (buddy_extent_has(ext, audit->middle)) {
+		audit->fault = buddy_ranges_check(core, audit->middle);
+	} else {
+		audit->extent++;
+		audit->middle = 0;
+	}
+	return true;
+}
+
 /* Follow one more link, counting off the free blocks. Returns false when none is left. */
 static bool step_link(const struct buddy_core *core, struct buddy_audit *audit)
 {
@@ -132,7 +164,7 @@ static const char *check_sums(const struct buddy_core *core, const struct buddy_
  * buddy_audit() - check a slice of the core
  * @core: the allocator, which may change between calls
  * @audit: progress and result
- * @budget: how many frames or links to look at
+ * @budget: about how many frames or links to look at
  *
  * Return: 0 when all is checked and sound, -EAGAIN if there is more, or -EUCLEAN.
  */
@@ -145,14 +177,17 @@ int buddy_audit(const struct buddy_core *core, struct buddy_audit *audit, unsign
 	audit->changes = core->changes;
 
 	for (; budget; budget--) {
-		bool more = step_frame(core, audit) || step_link(core, audit);
-
-		if (!more)
+		if (step_frame(core, audit) || step_link(core, audit)) {
+			if (audit->fault)
+				return -EUCLEAN;
+		} else if (step_node(core, audit)) {
+			if (audit->fault)
+				return -EUCLEAN;
+			budget -= min(budget - 1, NODE_COST);
+		} else {
 			audit->fault = check_sums(core, audit);
-		if (audit->fault)
-			return -EUCLEAN;
-		if (!more)
-			return 0;
+			return audit->fault ? -EUCLEAN : 0;
+		}
 	}
 	return -EAGAIN;
 }

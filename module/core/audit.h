@@ -25,6 +25,8 @@ struct buddy_audit {
 	u32 nr_free[BUDDY_ORDERS];
 	unsigned int order;
 	u32 link;
+	unsigned int extent;
+	unsigned long middle;
 };
 
 int __must_check buddy_audit(const struct buddy_core *core, struct buddy_audit *audit,

@@ -6,43 +6,142 @@
 /* Up to this many blocks are freed faster one by one than by merge_level(). */
 #define FEW_BLOCKS	12
 
+/* One refill looks at so many groups for fragments, and reads the tags of a sixteenth of that. */
+#define FRAGMENT_BUDGET	256
+#define SCAN_COST	16
+
+/**
+ * struct batch - a stack that is being filled downwards, so that it pops by rising address
+ * @top: the newest entry
+ * @room: how many more are wanted
+ * @wanted: how many were wanted at first
+ */
+struct batch {
+	unsigned long *top;
+	unsigned long room;
+	unsigned long wanted;
+};
+
+/* Cut a block that is on no list into cached ones of @order, and add them to @batch. */
+static __always_inline void cut_block(struct buddy_core *core, struct batch *batch,
+				      unsigned long frame, u32 index, unsigned int whole,
+				      unsigned int order)
+{
+	u8 tag = buddy_tag(BUDDY_CACHED, order), *tags = core->tags;
+	unsigned long last = BIT(whole - order) - 1, i;
+
+	core->splits += last;
+	batch->room -= last + 1;
+	batch->top -= last + 1;
+	/* Set both ends first: most fragments have no more, and so cost no mispredicted branch. */
+	WRITE_ONCE(tags[index], tag);
+	WRITE_ONCE(tags[index + (last << order)], tag);
+	batch->top[last] = frame;
+	batch->top[0] = frame + (last << order);
+	for (i = 1; i < last; i++) {
+		WRITE_ONCE(tags[index + (i << order)], tag);
+		batch->top[last - i] = frame + (i << order);
+	}
+}
+
+/* Add a group's fragments to @batch as single frames, until they are gone or it is complete. */
+static void take_group(struct buddy_core *__restrict core, const struct buddy_extent ext,
+		       unsigned long group, struct batch *__restrict batch)
+{
+	struct free_scan scan = { .next = group, .end = group + BUDDY_GROUP_FRAMES };
+	unsigned long frame;
+
+	mark_changed(core, &ext, group);
+	core->changes++;
+	while (next_free_block(core, &ext, &scan, &frame)) {
+		unsigned int order = buddy_tag_order(tag_at(core, &ext, frame));
+		u32 index = buddy_index(&ext, frame);
+
+		if (order >= BUDDY_GROUP_ORDER)
+			break;
+		if (BIT(order) > batch->room) {
+			if (batch->room == batch->wanted) {
+				order = __fls(batch->room);
+				buddy_core_claim(core, frame, BIT(order));
+				cut_block(core, batch, frame, index, order, 0);
+			}
+			batch->room = 0;
+			return;
+		}
+		unlink_block(core, index, order);
+		core->free_frames -= BIT(order);
+		cut_block(core, batch, frame, index, order, 0);
+	}
+	core->node_flags[node_at(&ext, group, BUDDY_GROUP_ORDER)] &= ~BUDDY_NODE_FRAGMENTS;
+}
+
+/*
+ * Add the lowest fragments to @batch as single frames. The smallest free blocks would do as well
+ * for now, but they lie anywhere, so scattered frames would keep every group in use for good.
+ */
+static void take_fragments(struct buddy_core *__restrict core, struct batch *batch)
+{
+	const struct buddy_extent *ext = extent_near(core, core->fragment_cursor);
+	unsigned int cost;
+
+	for (cost = 0; cost < FRAGMENT_BUDGET && batch->room; cost++) {
+		unsigned long group = ALIGN(max(core->fragment_cursor, ext->base), BUDDY_GROUP_FRAMES);
+
+		if (!(core->free_mask & (BUDDY_GROUP_FRAMES - 1)))
+			break;
+		core->fragment_cursor = group;
+		if (!buddy_extent_has(ext, group + BUDDY_GROUP_FRAMES - 1)) {
+			if (++ext == core->extents + core->nr_extents)
+				break;
+		} else if (core->node_flags[node_at(ext, group, BUDDY_GROUP_ORDER)] &
+			   BUDDY_NODE_FRAGMENTS) {
+			take_group(core, *ext, group, batch);
+			cost += SCAN_COST;
+		} else {
+			core->fragment_cursor += BUDDY_GROUP_FRAMES;
+		}
+	}
+}
+
 /**
  * buddy_core_alloc_bulk() - allocate blocks for a cache, as BUDDY_CACHED
  * @core: the allocator
  * @order: their order
  * @frames: a stack to fill from its end, so that it pops by rising address
- * @nr: how many are wanted
+ * @nr: how many are wanted, at least one
  *
- * The smallest free blocks go first, as with single calls, but a larger one is
- * cut up at once, without passing through the lists.
+ * Single frames come from the lowest fragments, if there is a range tree and they are
+ * found soon. Otherwise the smallest free blocks go first, as with single calls. A
+ * larger block is cut up at once, without passing through the lists.
  *
- * Return: how many there were. They are the last entries of @frames.
+ * No block is split just to complete the batch, so later batches are whole blocks again.
+ *
+ * Return: how many it took, which is zero only if there are none. They are the last
+ * entries of @frames.
  */
 unsigned int buddy_core_alloc_bulk(struct buddy_core *__restrict core, unsigned int order,
 				   unsigned long *frames, unsigned int nr)
 {
-	u8 tag = buddy_tag(BUDDY_CACHED, order), *tags = core->tags;
-	unsigned int left = nr;
+	struct batch batch = { .top = frames + nr, .room = nr, .wanted = nr };
 
-	while (left) {
-		int from = smallest_fit(core, order);
-		unsigned long frame, end;
-		unsigned int whole;
+	if (!order && core->node_flags)
+		take_fragments(core, &batch);
+	while (batch.room) {
+		int whole, from = smallest_fit(core, order);
+		const struct buddy_extent *ext;
 		u32 index;
 
 		if (from < 0)
 			break;
-		whole = min_t(unsigned int, from, order + __fls(left));
+		whole = min_t(int, from, order + __fls(batch.room));
+		if (whole < from && batch.room < nr)
+			break;
 		index = buddy_split(core, from, whole);
-		core->splits += BIT(whole - order) - 1;
-		frame = frame_of(core, index);
-		for (end = frame + BIT(whole); frame < end; frame += BIT(order)) {
-			WRITE_ONCE(tags[index], tag);
-			index += BIT(order);
-			frames[--left] = frame;
-		}
+		ext = extent_of_index(core, index);
+		mark_changed(core, ext, frame_of(ext, index));
+		cut_block(core, &batch, frame_of(ext, index), index, whole, order);
 	}
-	return nr - left;
+	return frames + nr - batch.top;
 }
 
 /*
@@ -79,8 +178,10 @@ static unsigned int merge_level(struct buddy_core *__restrict core, unsigned int
 		merged += merges;
 	}
 
-	buddy_push_blocks(core, work, nr - merged, order);
-	buddy_unlink_blocks(core, work + ARRAY_SIZE(work) - merged, merged, order);
+	if (merged < nr)
+		buddy_push_blocks(core, work, nr - merged, order);
+	for (i = 0; i < merged; i++)
+		unlink_block(core, work[BUDDY_BULK_MAX - i], order);
 	core->free_frames += (nr - 2 * merged) << order;
 	core->merges += merged;
 	core->changes++;
@@ -106,12 +207,13 @@ void buddy_core_free_bulk(struct buddy_core *__restrict core, unsigned int order
 	for (nr = 0; frames < last;) {
 		unsigned long low = *frames++, high = low + size;
 
+		if (unlikely(!buddy_extent_has(&ext, low)))
+			ext = *extent_near(core, low);
 		if (frames == last || (*frames != high && *frames != low - size)) {
+			mark_changed(core, &ext, low);
 			singles[nr++] = low;
 			continue;
 		}
-		if (unlikely(!buddy_extent_has(&ext, low)))
-			ext = *extent_near(core, low);
 
 		/* Extents never touch, so a run stays inside one. */
 		for (; frames < last && *frames == high; frames++, high += size)

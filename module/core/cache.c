@@ -11,9 +11,14 @@
 #include <linux/string.h>
 
 #include "cache.h"
+#include "ranges.h"
 
 /* With less than this fraction free, deeper stacks would have the last large blocks split. */
 #define TIGHT_SHARE	4
+
+/* A core is fragmented once this fraction of what is free is fragments, and this one is in use. */
+#define FRAGMENT_SHARE	16
+#define IN_USE_SHARE	4
 
 static const u16 max_step[BUDDY_CACHE_ORDERS] = { 256, 128, 64, 64, 16, 8, 4, 2, 2, 8 };
 
@@ -181,6 +186,45 @@ static void widen(struct buddy_cache *cache, unsigned int order)
 	cache->spare -= more << order;
 }
 
+/* In a core that is nearly empty, the few frames in use do not justify a slower cache. */
+static bool is_fragmented(const struct buddy_core *core)
+{
+	unsigned long fragments = 0;
+	unsigned int order;
+
+	if (core->frames - core->free_frames < core->frames / IN_USE_SHARE)
+		return false;
+	for (order = 0; order < BUDDY_GROUP_ORDER; order++)
+		fragments += core->nr_free[order] << order;
+	return fragments > core->free_frames / FRAGMENT_SHARE;
+}
+
+/*
+ * A deep stack hands the same single frames out again and again, wherever they lie. Only those
+ * that pass through the core are replaced by lower ones. So the stack is kept shallow if the
+ * core is fragmented even while frames are being allocated, and not just during a burst of frees.
+ *
+ * The owner calls this at the end of a slow path of order 0, and holds the lock.
+ */
+static void watch_fragments(struct buddy_cache *cache, bool allocating)
+{
+	struct buddy_bin *bin = &cache->bins[0];
+
+	if (!is_fragmented(cache->core)) {
+		cache->gathering = false;
+		return;
+	}
+	if (allocating)
+		cache->gathering = true;
+	if (bin->depth <= bin->step)
+		return;
+	/* Send the next push to the slow path to narrow the stack, or the next pop to decide. */
+	if (cache->gathering)
+		bin->high = bin->slots;
+	else
+		bin->low = bin->slots + bin->length;
+}
+
 /* A pop has met the low mark. Try it under the lock, after a refill if the stack is empty. */
 static unsigned long refill(struct buddy_cache *cache, unsigned int order)
 {
@@ -189,6 +233,9 @@ static unsigned long refill(struct buddy_cache *cache, unsigned int order)
 
 	if (bin->depth < bin->step)
 		widen(cache, order);
+	/* The blocks in idle stacks fragment the core too. */
+	if (!order && cache->gathering)
+		reclaim_room(cache, order);
 	if (!bin->depth)
 		return frame;
 
@@ -204,6 +251,8 @@ static unsigned long refill(struct buddy_cache *cache, unsigned int order)
 		}
 		if (bin->top > bin->slots)
 			frame = *--bin->top;
+		if (!order)
+			watch_fragments(cache, true);
 	}
 	raw_spin_unlock_irqrestore(cache->core_lock, flags);
 	return frame;
@@ -261,20 +310,37 @@ static void flush(struct buddy_cache *cache, unsigned int order)
 	bin->top -= nr;
 }
 
+/* Before a push that has met the high mark. */
+static void adapt_depth(struct buddy_cache *cache, unsigned int order)
+{
+	struct buddy_bin *bin = &cache->bins[order];
+
+	if (bin->depth < bin->step) {
+		widen(cache, order);
+	} else if (!order && cache->gathering) {
+		if (bin->depth > bin->step)
+			narrow(cache, order);
+	} else if (is_full(bin) && !cache->tight) {
+		widen(cache, order);
+	}
+}
+
 /* A push has met the high mark. Do it under the lock, after a flush if need be, and leave. */
 int buddy_cache_overflow(struct buddy_cache *cache, unsigned int order, unsigned long frame)
 {
 	struct buddy_bin *bin = &cache->bins[order];
 	unsigned long flags;
 
-	if (bin->step && (bin->depth < bin->step || (is_full(bin) && !cache->tight)))
-		widen(cache, order);
+	if (bin->step)
+		adapt_depth(cache, order);
 
 	raw_spin_lock_irqsave(cache->core_lock, flags);
 	if (bin->depth && resume(cache, bin)) {
 		if (is_full(bin))
 			flush(cache, order);
 		buddy_bin_push(bin, frame);
+		if (!order)
+			watch_fragments(cache, false);
 	} else {
 		buddy_core_free(cache->core, frame, BUDDY_CACHED);
 	}

@@ -3,29 +3,26 @@
 
 #include "internal.h"
 
-/* Put a block at the head of its order's list, and tag it as free. */
-static __always_inline void push_block(struct buddy_core *core, u32 index, unsigned int order)
+/*
+ * Put a block at the head of its order's list, and tag it as free. With @by_address it goes to
+ * the tail instead if the head is lower. Runs of several blocks ask for that: they fill a pool
+ * from the bottom, and must not steer the next blocks into the long range above them.
+ */
+static __always_inline void insert_block(struct buddy_core *core, u32 index, unsigned int order,
+					 bool by_address)
 {
-	u32 head = BUDDY_HEAD(order), next = buddy_link(core, head)->next;
+	u32 prev = BUDDY_HEAD(order), next = buddy_link(core, prev)->next;
 
-	*buddy_link(core, index) = (struct buddy_link){ .next = next, .prev = head };
-	buddy_link(core, head)->next = index;
+	if (by_address && next < index) {
+		next = BUDDY_HEAD(order);
+		prev = buddy_link(core, next)->prev;
+	}
+	*buddy_link(core, index) = (struct buddy_link){ .next = next, .prev = prev };
+	buddy_link(core, prev)->next = index;
 	buddy_link(core, next)->prev = index;
 	core->nr_free[order]++;
 	core->free_mask |= 1U << order;
 	WRITE_ONCE(core->tags[index], buddy_tag(BUDDY_FREE, order));
-}
-
-/* Take a block off its list, wherever it is there, and clear its tag. */
-static __always_inline void unlink_block(struct buddy_core *core, u32 index, unsigned int order)
-{
-	struct buddy_link link = *buddy_link(core, index);
-
-	buddy_link(core, link.prev)->next = link.next;
-	buddy_link(core, link.next)->prev = link.prev;
-	if (!--core->nr_free[order])
-		core->free_mask ^= 1U << order;
-	WRITE_ONCE(core->tags[index], BUDDY_INNER);
 }
 
 /* Take the head of list @from, the smallest fit, and free right halves until @order is left. */
@@ -51,13 +48,14 @@ static __always_inline u32 split(struct buddy_core *core, unsigned long from, un
 	return index;
 }
 
-/* Join a block whose other tags are zero with its buddy while that is free, and push it. */
+/* Join a block whose other tags are zero with its buddy while that is free, and list it. */
 static __always_inline void merge(struct buddy_core *core, const struct buddy_extent *ext,
-				  unsigned long frame, unsigned int order)
+				  unsigned long frame, unsigned int order, bool by_address)
 {
 	unsigned int first = order, root = root_order(ext, frame);
 	unsigned long size = BIT(order);
 
+	mark_changed(core, ext, frame);
 	WRITE_ONCE(core->tags[buddy_index(ext, frame)], BUDDY_INNER);
 	for (; order < root; order++, size *= 2) {
 		u32 buddy = buddy_index(ext, frame ^ size);
@@ -67,7 +65,7 @@ static __always_inline void merge(struct buddy_core *core, const struct buddy_ex
 		unlink_block(core, buddy, order);
 		frame &= ~size;
 	}
-	push_block(core, buddy_index(ext, frame), order);
+	insert_block(core, buddy_index(ext, frame), order, by_address);
 	core->free_frames += BIT(first);
 	core->merges += order - first;
 	core->changes++;
@@ -86,14 +84,37 @@ int buddy_core_alloc(struct buddy_core *__restrict core, unsigned int order,
 		     enum buddy_state state, unsigned long *frame)
 {
 	int from = smallest_fit(core, order);
+	const struct buddy_extent *ext;
 	u32 index;
 
 	if (from < 0)
 		return from;
 	index = split(core, from, order);
 	WRITE_ONCE(core->tags[index], buddy_tag(state, order));
-	*frame = frame_of(core, index);
+	ext = extent_of_index(core, index);
+	*frame = frame_of(ext, index);
+	mark_changed(core, ext, *frame);
 	return 0;
+}
+
+static bool continues_run(const struct buddy_core *core, const struct buddy_extent *ext,
+			  unsigned long frame)
+{
+	return buddy_extent_has(ext, frame) && buddy_tag_state(tag_at(core, ext, frame)) == BUDDY_MORE;
+}
+
+static unsigned long free_whole_run(struct buddy_core *core, unsigned long first)
+{
+	const struct buddy_extent *ext = extent_near(core, first);
+	unsigned long frame = first;
+
+	do {
+		unsigned int order = buddy_tag_order(tag_at(core, ext, frame));
+
+		merge(core, ext, frame, order, true);
+		frame += BIT(order);
+	} while (continues_run(core, ext, frame));
+	return frame - first;
 }
 
 /**
@@ -108,28 +129,53 @@ unsigned long buddy_core_free(struct buddy_core *__restrict core, unsigned long 
 			      enum buddy_state state)
 {
 	const struct buddy_extent ext = *extent_near(core, frame);
-	unsigned long next = frame;
+	unsigned int order;
+	u8 tag;
 
-	for (; buddy_extent_has(&ext, next); state = BUDDY_MORE) {
-		u8 tag = READ_ONCE(core->tags[buddy_index(&ext, next)]);
-
-		if (buddy_tag_state(tag) != state)
-			break;
-		merge(core, &ext, next, buddy_tag_order(tag));
-		next += BIT(buddy_tag_order(tag));
-	}
-	return next - frame;
+	if (!buddy_extent_has(&ext, frame))
+		return 0;
+	tag = tag_at(core, &ext, frame);
+	if (buddy_tag_state(tag) != state)
+		return 0;
+	order = buddy_tag_order(tag);
+	if (state == BUDDY_USED && continues_run(core, &ext, frame + BIT(order)))
+		return free_whole_run(core, frame);
+	merge(core, &ext, frame, order, false);
+	return BIT(order);
 }
 
-/* The same steps, for the other files of the core. */
+/* The slow path of mark_changed(). The ancestors of a node that is marked are marked already. */
+void buddy_mark_nodes(struct buddy_core *core, unsigned long frame)
+{
+	const struct buddy_extent *ext = extent_near(core, frame);
+	unsigned int order, root = root_order(ext, frame);
 
+	core->fragment_cursor = min(core->fragment_cursor, frame & -BUDDY_GROUP_FRAMES);
+	for (order = BUDDY_GROUP_ORDER; order <= root; order++) {
+		u32 *flags = &core->node_flags[node_at(ext, frame, order)];
+
+		if (*flags == BUDDY_NODE_CHANGED)
+			break;
+		*flags = BUDDY_NODE_CHANGED;
+	}
+}
+
+/* The steps above, for the other files of the core. */
+
+void buddy_insert_block(struct buddy_core *__restrict core, u32 index, unsigned int order,
+			bool by_address)
+{
+	insert_block(core, index, order, by_address);
+}
+
+/* @nr is at least one. */
 void buddy_push_blocks(struct buddy_core *__restrict core, const u32 *indexes, unsigned int nr,
 		       unsigned int order)
 {
 	u32 head = BUDDY_HEAD(order), next = buddy_link(core, head)->next;
 
 	core->nr_free[order] += nr;
-	core->free_mask |= (u32)!!nr << order;
+	core->free_mask |= 1U << order;
 	while (nr--) {
 		u32 index = *indexes++;
 
@@ -141,13 +187,6 @@ void buddy_push_blocks(struct buddy_core *__restrict core, const u32 *indexes, u
 	buddy_link(core, head)->next = next;
 }
 
-void buddy_unlink_blocks(struct buddy_core *__restrict core, const u32 *indexes, unsigned int nr,
-			 unsigned int order)
-{
-	while (nr--)
-		unlink_block(core, indexes[nr], order);
-}
-
 u32 buddy_split(struct buddy_core *__restrict core, unsigned int from, unsigned int order)
 {
 	return split(core, from, order);
@@ -156,5 +195,5 @@ u32 buddy_split(struct buddy_core *__restrict core, unsigned int from, unsigned 
 void buddy_merge(struct buddy_core *__restrict core, const struct buddy_extent *ext,
 		 unsigned long frame, unsigned int order)
 {
-	merge(core, ext, frame, order);
+	merge(core, ext, frame, order, false);
 }

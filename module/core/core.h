@@ -20,6 +20,9 @@
  * halves; a freed block merges at once. Both take O(orders) steps. Tags and links
  * lie outside the frames, which users and devices can write.
  *
+ * The lists know nothing of addresses. ranges.h adds an index that does, for runs of
+ * any length and for single frames.
+ *
  * The caller serialises all calls. The one exception is that the holder of a
  * block may switch its tag between BUDDY_KERNEL and BUDDY_CACHED at any time.
  */
@@ -84,6 +87,9 @@ struct buddy_link {
  * @splits: blocks cut in two
  * @merges: pairs joined
  * @changes: grows with every call that changes a list
+ * @node_flags: BUDDY_NODE_* flags for each of @nodes; NULL if there is no range tree
+ * @nodes: the range tree
+ * @fragment_cursor: no group before this frame has the flag BUDDY_NODE_FRAGMENTS
  */
 struct buddy_core {
 	u8 *tags;
@@ -99,6 +105,9 @@ struct buddy_core {
 	u64 splits;
 	u64 merges;
 	u64 changes;
+	u32 *node_flags;
+	struct buddy_node *nodes;
+	unsigned long fragment_cursor;
 };
 
 /**
@@ -198,11 +207,5 @@ void buddy_core_retire(struct buddy_core *core, unsigned long frame);
 void buddy_core_widen(const struct buddy_core *core, unsigned long *frame, unsigned long *count);
 bool __must_check buddy_core_is_free(const struct buddy_core *core, unsigned long frame,
 				     unsigned long count);
-int __must_check buddy_core_alloc_run(struct buddy_core *core, unsigned long count,
-				      unsigned int align_order, unsigned long *cursor,
-				      unsigned int budget);
-int __must_check buddy_core_alloc_below(struct buddy_core *core, unsigned long count,
-					unsigned int align_order, unsigned long limit,
-					unsigned long *cursor, unsigned int budget);
 
 #endif /* BUDDY_CORE_H */

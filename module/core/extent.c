@@ -53,11 +53,9 @@ static void add_roots(struct buddy_core *core, const struct buddy_extent *ext)
 
 	for (; frame > ext->base; core->nr_roots++) {
 		unsigned int order = buddy_fit_order(frame, frame - ext->base);
-		u32 index;
 
 		frame -= BIT(order);
-		index = buddy_index(ext, frame);
-		buddy_push_blocks(core, &index, 1, order);
+		buddy_insert_block(core, buddy_index(ext, frame), order, false);
 	}
 }
 

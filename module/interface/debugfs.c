@@ -75,6 +75,7 @@ static void show_pool(struct seq_file *m, struct buddy_pool *pool)
 	seq_printf(m, "huge:         %d\n", !!(info.features & BUDDY_POOL_HUGE));
 	seq_printf(m, "added:        %d\n", !!(info.features & BUDDY_POOL_ADDED));
 	seq_printf(m, "zeroed:       %llu\n", buddy_bytes(buddy_zero_count(pool)));
+	seq_printf(m, "longest_free: %llu\n", info.longest_free);
 	show_orders(m, &info);
 }
 

@@ -26,8 +26,8 @@ static long ioctl_info(struct buddy_info __user *arg)
 	if (copy_from_user(&info, arg, sizeof(info)))
 		return -EFAULT;
 	/* A caller may pass back what it was given. */
-	memset(info.reserved, 0,
-	       offsetofend(struct buddy_info, returns) - offsetof(struct buddy_info, reserved));
+	memset(info.reserved, 0, offsetofend(struct buddy_info, longest_free) -
+				 offsetof(struct buddy_info, reserved));
 	if (info.flags || memchr_inv(info.reserved, 0, sizeof(info.reserved)))
 		return -EINVAL;
 	return buddy_info_get(info.pool, &info) ?: copy_out(arg, &info, sizeof(info));

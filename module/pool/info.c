@@ -26,11 +26,11 @@ static void fill_empty(u32 number, struct buddy_info *info)
 	info->returns = atomic_long_read(&buddy_returns);
 }
 
-/* One consistent set of figures. Under buddy_pools_lock(). */
+/* One consistent set of figures. Under buddy_pools_lock(). Sleeps. */
 void buddy_info_fill(struct buddy_pool *pool, struct buddy_info *info)
 {
 	const struct buddy_core *core = &pool->core;
-	unsigned long api, cached;
+	unsigned long api, cached, longest;
 	unsigned int order;
 
 	fill_empty(pool->number, info);
@@ -43,6 +43,7 @@ void buddy_info_fill(struct buddy_pool *pool, struct buddy_info *info)
 	info->total = buddy_frame_bytes(pool, core->frames);
 
 	raw_spin_lock_irq(&pool->lock);
+	longest = buddy_pool_longest_free(pool);
 	/*
 	 * The kernel API's share is fixed while the lock is held. Its blocks can
 	 * still move from one cache to another and be counted in both.
@@ -59,6 +60,8 @@ void buddy_info_fill(struct buddy_pool *pool, struct buddy_info *info)
 	info->retired = buddy_frame_bytes(pool, pool->retired);
 	if (core->free_mask)
 		info->largest_free = buddy_frame_bytes(pool, BIT(__fls(core->free_mask)));
+	/* The search may have let other calls in, so keep its result in line with the rest. */
+	info->longest_free = clamp(buddy_frame_bytes(pool, longest), info->largest_free, info->free);
 	info->failures = pool->failures;
 	info->splits = core->splits;
 	info->merges = core->merges;

@@ -5,14 +5,12 @@
 #include <linux/slab.h>
 #include <linux/vmalloc.h>
 
+#include "core/ranges.h"
 #include "elastic.h"
 #include "reserve.h"
 
-/* What one hold of the lock may do: places tried by a search, frames or links audited. */
-#define SEARCH_SLICE	64
+/* How many frames or links the audit looks at in one hold of the lock. */
 #define AUDIT_SLICE	1024
-
-#define SEARCH_TRIES	3
 
 #define LASTING_FLAGS	(BUDDY_POOL_HUGE | BUDDY_POOL_AT | BUDDY_POOL_ADDED | BUDDY_POOL_ASIDE | \
 			 BUDDY_POOL_TRANSIENT | BUDDY_POOL_GROWN)
@@ -24,25 +22,35 @@ static void unreserve(const struct buddy_pool *pool, unsigned long frame, unsign
 					buddy_is_compound(pool->features));
 }
 
-static bool alloc_metadata(struct buddy_pool *pool, struct buddy_extent *extents, unsigned int nr)
+static void free_metadata(struct buddy_pool *pool)
+{
+	vfree(pool->marks);
+	vfree(pool->core.node_flags);
+	vfree(pool->core.tags);
+}
+
+static int alloc_metadata(struct buddy_pool *pool, struct buddy_extent *extents, unsigned int nr)
 {
 	const gfp_t gfp = GFP_KERNEL | __GFP_NORETRY | __GFP_NOWARN;
 	size_t size = buddy_core_meta_size(extents, nr);
-	void *meta = size ? __vmalloc(size, gfp) : NULL;
+	void *memory = size ? __vmalloc(size, gfp) : NULL;
 
-	if (!meta)
-		return false;
-	buddy_core_init(&pool->core, extents, nr, meta);
+	if (!memory)
+		return -ENOMEM;
+	buddy_core_init(&pool->core, extents, nr, memory);
+
+	memory = __vmalloc(buddy_ranges_size(&pool->core), gfp);
+	if (!memory)
+		return -ENOMEM;
+	buddy_ranges_init(&pool->core, memory);
 	if (!buddy_params.prezero || pool->aside)
-		return true;
+		return 0;
 
 	pool->nr_marks = buddy_pages(pool, extents[nr - 1].index + extents[nr - 1].frames -
 					   BUDDY_FIRST_INDEX);
 	pool->marks = __vmalloc(pool->nr_marks, gfp | __GFP_ZERO);
 	pool->dirty_end = ULONG_MAX;
-	if (!pool->marks)
-		vfree(meta);
-	return pool->marks;
+	return pool->marks ? 0 : -ENOMEM;
 }
 
 /**
@@ -74,7 +82,8 @@ int buddy_pool_init(struct buddy_pool *pool, struct buddy_pool_request *req, uns
 		pool->origin = (unsigned long)address - (pfn << PAGE_SHIFT);
 	}
 
-	if (!alloc_metadata(pool, src.extents, nr)) {
+	if (alloc_metadata(pool, src.extents, nr)) {
+		free_metadata(pool);
 		while (nr--)
 			unreserve(pool, src.extents[nr].base, src.extents[nr].frames);
 		if (pool->aside)
@@ -130,8 +139,7 @@ void buddy_pool_unreserve(struct buddy_pool *pool)
 /* After that, once nobody can reach @pool any more. Any context but NMI. */
 void buddy_pool_exit(struct buddy_pool *pool)
 {
-	vfree(pool->marks);
-	vfree(pool->core.tags);
+	free_metadata(pool);
 	kvfree(pool->core.extents);
 }
 
@@ -161,85 +169,6 @@ int buddy_pool_free_block(struct buddy_pool *pool, unsigned long frame)
 	buddy_core_free(&pool->core, frame, BUDDY_CACHED);
 	raw_spin_unlock_irqrestore(&pool->lock, flags);
 	return order;
-}
-
-/* A search for a run, in frames. */
-struct search {
-	unsigned long count;
-	unsigned int align_order;
-	unsigned long limit;
-	unsigned long cursor;
-	bool disturbed;		/* the pool changed between slices */
-};
-
-/*
- * The lists know nothing of addresses, so a limit inside the pool costs a search. So does a
- * transient pool, which fills from its start: hardware may expect its buffer there.
- */
-static int search_slice(struct buddy_pool *pool, struct search *s)
-{
-	struct buddy_core *core = &pool->core;
-	const struct buddy_extent *last = &core->extents[core->nr_extents - 1];
-
-	if (pool->closed)
-		return -ENOMEM;
-	if (s->limit < last->base + last->frames || pool->features & BUDDY_POOL_TRANSIENT)
-		return buddy_core_alloc_below(core, s->count, s->align_order, s->limit, &s->cursor,
-					      SEARCH_SLICE);
-	return buddy_core_alloc_run(core, s->count, s->align_order, &s->cursor, SEARCH_SLICE);
-}
-
-static int search_once(struct buddy_run *run, struct search *s)
-{
-	struct buddy_pool *pool = run->pool;
-	u64 changes;
-	int err;
-
-	s->cursor = 0;
-	raw_spin_lock_irq(&pool->lock);
-	changes = pool->core.changes;
-	while ((err = search_slice(pool, s)) == -EAGAIN) {
-		raw_spin_unlock_irq(&pool->lock);
-		cond_resched();
-		if (fatal_signal_pending(current))
-			return -EINTR;
-		raw_spin_lock_irq(&pool->lock);
-	}
-
-	if (!err) {
-		run->pfn = buddy_pages(pool, s->cursor);
-		pool->buffered += s->count;
-		pool->requested += run->requested;
-		pool->allocations++;
-		pool->nr_runs++;
-	}
-	s->disturbed = changes != pool->core.changes;
-	raw_spin_unlock_irq(&pool->lock);
-	return err;
-}
-
-/**
- * buddy_pool_alloc_run() - find a place for a run
- * @run: with its pool, its length in whole frames and its request; it receives the first page
- * @align: in bytes, a power of two of at least one frame
- * @limit: the run ends at or before this pfn
- *
- * Return: 0, -ENOMEM or -EINTR.
- */
-int buddy_pool_alloc_run(struct buddy_run *run, u64 align, unsigned long limit)
-{
-	struct search s = {
-		.count = buddy_frames(run->pool, run->pages),
-		.align_order = __ffs64(align) - PAGE_SHIFT - run->pool->frame_order,
-		.limit = buddy_frames(run->pool, limit),
-	};
-	int err, tries = SEARCH_TRIES;
-
-	/* Nobody waits for a search, so room may appear behind it. */
-	do {
-		err = search_once(run, &s);
-	} while (err == -ENOMEM && s.disturbed && --tries);
-	return err;
 }
 
 static void uncount_run(const struct buddy_run *run)

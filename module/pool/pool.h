@@ -142,7 +142,6 @@ int __must_check buddy_pool_alloc_block(struct buddy_pool *pool, unsigned int or
 					unsigned long *frame);
 int __must_check buddy_pool_free_block(struct buddy_pool *pool, unsigned long frame);
 
-int __must_check buddy_pool_alloc_run(struct buddy_run *run, u64 align, unsigned long limit);
 void buddy_pool_quarantine_run(struct buddy_run *run);
 void buddy_pool_free_run(const struct buddy_run *run);
 
@@ -151,8 +150,14 @@ bool __must_check buddy_pool_leaf(struct buddy_pool *pool, unsigned long frame,
 				  struct buddy_leaf *leaf);
 int __must_check buddy_pool_audit(struct buddy_pool *pool, struct buddy_audit *audit);
 
-/* reshape.c */
+/* search.c */
+int __must_check buddy_pool_alloc_run(struct buddy_run *run, u64 align, unsigned long limit,
+				      bool exact);
+unsigned long buddy_pool_longest_free(struct buddy_pool *pool);
 void buddy_pool_find_room(struct buddy_run *room);
+
+/* reshape.c */
+void buddy_pool_widen_run(struct buddy_run *room);
 int __must_check buddy_pool_claim_run(const struct buddy_run *run);
 void buddy_pool_claim_first(const struct buddy_run *run);
 void buddy_pool_join_runs(struct buddy_run *run, const struct buddy_run *next);

@@ -3,8 +3,8 @@
 
 #include "pool.h"
 
-/* Widen @room over the free frames beside it. One of no pages starts as a largest free block. */
-void buddy_pool_find_room(struct buddy_run *room)
+/* Widen @room over the free frames beside it. */
+void buddy_pool_widen_run(struct buddy_run *room)
 {
 	struct buddy_pool *pool = room->pool;
 	unsigned long frame = buddy_frames(pool, room->pfn);

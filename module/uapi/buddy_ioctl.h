@@ -15,7 +15,7 @@
 #pragma GCC diagnostic push
 #pragma GCC diagnostic ignored "-Wpedantic"
 
-#define BUDDY_VERSION		"1.3.0"	/* the release: of the module, the tools and the packages */
+#define BUDDY_VERSION		"1.4.0"	/* the release: of the module, the tools and the packages */
 #define BUDDY_ABI_VERSION	1
 
 #define BUDDY_NR_ORDERS		32	/* entries in buddy_info.free_blocks */
@@ -221,13 +221,15 @@ struct buddy_import {
  * @failures: requests for which there was no room
  * @splits: blocks cut in two
  * @merges: pairs of buddies joined
- * @reserved: must be zero, but for the six fields after it
+ * @reserved: must be zero, but for the seven fields after it
  * @retired: the part of @quarantined that the hardware has reported as bad
  * @features: those BUDDY_POOL_* flags that are defined above
  * @pool_max: the most that all pools with BUDDY_POOL_GROWN may hold together
  * @grown: what they hold
  * @growths: how many such pools have been made
  * @returns: how many of them have gone back
+ * @longest_free: the longest free range, and so the largest exact buffer that fits now. Like
+ *	@largest_free it leaves out what is @cached. A module before 1.4 gives zero.
  * @free_blocks: number of free blocks of each order
  */
 struct buddy_info {
@@ -262,6 +264,7 @@ struct buddy_info {
 			__aligned_u64 grown;
 			__aligned_u64 growths;
 			__aligned_u64 returns;
+			__aligned_u64 longest_free;
 		};
 	};
 	__aligned_u64 free_blocks[BUDDY_NR_ORDERS];

@@ -11,7 +11,8 @@ FUZZERS := $(addprefix $(O)/,core heap trace)
 
 all: $(FUZZERS)
 
-$(O)/core: $(addprefix $(TOP)/module/core/,audit.c bulk.c core.c extent.c run.c)
+$(O)/core: $(addprefix $(TOP)/module/core/,audit.c bulk.c core.c extent.c place.c ranges.c run.c)
+$(O)/core: INCLUDES := -DBUDDY_GROUP_ORDER=3
 $(O)/heap: ../tools/model.c $(LIB_SOURCES)
 $(O)/trace: $(addprefix $(TOP)/tools/buddyctl/,util/lines.c util/progress.c util/size.c util/text.c \
 	$(patsubst %,trace/%.c,comments events markers names prose reader remarks statement steps symbols))

@@ -5,6 +5,7 @@
 
 #include "audit.h"
 #include "input.h"
+#include "ranges.h"
 
 #define MAX_EXTENTS	4
 #define MAX_FRAMES	96	/* in an extent */
@@ -70,22 +71,26 @@ static void step_alloc(struct model *model)
 		take(model, frame, BIT(order), BIT(order), state);
 }
 
+static void yield_to_nobody(struct buddy_core *core)
+{
+	(void)core;
+}
+
 static void step_alloc_run(struct model *model)
 {
-	unsigned long count = choose(&model->input, MAX_FRAMES + 2), cursor = 0;
-	unsigned int order = choose(&model->input, MAX_ORDER);
-	unsigned int budget = 1 + choose(&model->input, 4);
-	int err;
+	enum buddy_placement placement = choose(&model->input, BUDDY_PLACE_EXACT + 1);
+	struct buddy_search search = { .limit = ULONG_MAX, .yield = yield_to_nobody };
 
-	do {
-		err = buddy_core_alloc_run(&model->core, count, order, &cursor, budget);
-	} while (err == -EAGAIN);
-	if (!count)
-		CHECK(err == -EINVAL);
-	else if (err)
-		CHECK(err == -ENOMEM && !has_fit(model, count, BIT(order)));
+	search.align_order = choose(&model->input, MAX_ORDER);
+	search.budget = 1 + choose(&model->input, 32);
+	if (placement == BUDDY_PLACE_BLOCK)
+		search.count = BIT(choose(&model->input, search.align_order + 1));
 	else
-		take(model, cursor, count, BIT(order), BUDDY_USED);
+		search.count = 1 + choose(&model->input, MAX_FRAMES + 1);
+	if (buddy_core_alloc_run(&model->core, &search, placement))
+		CHECK(!has_fit(model, search.count, BIT(search.align_order)));
+	else
+		take(model, search.frame, search.count, BIT(search.align_order), BUDDY_USED);
 }
 
 static void step_claim(struct model *model)
@@ -122,7 +127,7 @@ static void step_alloc_bulk(struct model *model)
 	CHECK(got <= nr);
 	for (unsigned int i = nr - got; i < nr; i++)
 		take(model, frames[i], BIT(order), BIT(order), BUDDY_CACHED);
-	CHECK(got == nr || !has_fit(model, BIT(order), BIT(order)));
+	CHECK(got || !has_fit(model, BIT(order), BIT(order)));
 }
 
 /* Each block goes to any place in the array, so runs rise, fall and break. */
@@ -178,7 +183,7 @@ int LLVMFuzzerTestOneInput(const u8 *data, size_t size)
 	struct model model = { .input = { data, size } };
 	unsigned int nr = 1 + choose(&model.input, MAX_EXTENTS);
 	unsigned long at;
-	void *meta;
+	void *meta, *ranges;
 
 	/* At zero, or across a large power of two. */
 	at = BIT(choose(&model.input, __fls(ULONG_MAX) - 2));
@@ -194,10 +199,13 @@ int LLVMFuzzerTestOneInput(const u8 *data, size_t size)
 	}
 	meta = malloc(buddy_core_meta_size(model.extents, nr));
 	buddy_core_init(&model.core, model.extents, nr, meta);
+	ranges = malloc(buddy_ranges_size(&model.core));
+	buddy_ranges_init(&model.core, ranges);
 	do {
 		steps[choose(&model.input, ARRAY_SIZE(steps))](&model);
 		check_all(&model);
 	} while (model.input.size);
+	free(ranges);
 	free(meta);
 	return 0;
 }

@@ -3,14 +3,18 @@
 # The module's core as programs for this machine.
 
 O := ../../build/selftests
-CFLAGS := -O2 -Wall -Werror -pthread -I../../tools/include -I.
+CFLAGS = -O2 -Wall -Werror -pthread -I../../tools/include -I. -DBUDDY_GROUP_ORDER=$(GROUP_ORDER)
 
-CORE := $(addprefix ../../module/core/,audit.c bulk.c cache.c core.c extent.c run.c)
+# Small groups, so that small pools have a deep range tree.
+GROUP_ORDER := 3
+$(O)/host/exhaustive: GROUP_ORDER := 1
+
+CORE := $(addprefix ../../module/core/,audit.c bulk.c cache.c core.c extent.c place.c ranges.c run.c)
 HEADERS := $(wildcard kunit/*.h ../lib/check.h \
 	$(addprefix ../../,module/core/*.h kunit/*.h tools/include/linux/*.h))
 
 all: $(addprefix $(O)/host/,exhaustive cache_race cache_race-tsan)
-covered: $(addprefix $(O)/covered/,core model audit cache)
+covered: $(addprefix $(O)/covered/,core place model audit cache)
 
 $(O)/host/%: %.c $(CORE) $(HEADERS) | $(O)/host
 	$(CC) $(CFLAGS) -o $@ $(filter %.c,$^)

@@ -117,6 +117,16 @@ inline resume()
 	memory[HIGH] = DEPTH
 }
 
+/* watch_fragments() may send the owner's next pop or push to the slow path. */
+inline cross_a_mark()
+{
+	if
+	:: !closed -> memory[LOW] = DEPTH
+	:: !closed -> memory[HIGH] = 0
+	:: true
+	fi
+}
+
 inline refill()
 {
 	lock();
@@ -136,6 +146,7 @@ inline refill()
 		:: else
 		fi
 	}
+	cross_a_mark();
 	unlock()
 }
 
@@ -171,6 +182,7 @@ inline overflow()
 		:: else -> core_free(block)
 		fi
 	}
+	cross_a_mark();
 	unlock()
 }
 

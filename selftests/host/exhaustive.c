@@ -9,16 +9,29 @@
 
 #define MAX_END		32
 #define META_SIZE	(5 * (BUDDY_FIRST_INDEX + MAX_END))
+#define RANGES_SIZE	((BUDDY_FIRST_INDEX + MAX_END) * (sizeof(u32) + sizeof(struct buddy_node)))
 
-/* A core and its metadata: copying one over the original undoes an operation. */
 struct state {
 	struct buddy_core core;
-	u32 meta[META_SIZE / sizeof(u32)];
+	u64 meta[META_SIZE / sizeof(u64)];
 };
 
 static struct state now;
+static u32 range_tree[RANGES_SIZE / sizeof(u32)];
 static struct model model;
 static unsigned long layouts, operations;
+
+/*
+ * After an operation and its inverse, restore the order of the lists too. The range tree is left
+ * as it is, so later operations meet it with all kinds of stale nodes.
+ */
+static void undo(const struct state *before)
+{
+	unsigned long cursor = now.core.fragment_cursor;
+
+	now = *before;
+	now.core.fragment_cursor = cursor;
+}
 
 static u32 frame_mask(unsigned int frame, unsigned int count)
 {
@@ -62,7 +75,7 @@ static void check_alloc(const struct state *before, u32 free, long frame, unsign
 {
 	operations++;
 	if (frame < 0) {
-		CHECK(frame == -ENOMEM && !model_fits(&model, count, align));
+		CHECK(frame == -ENOMEM && model_lowest(&model, 0, count, align, MAX_END) < 0);
 		CHECK(now.core.changes == before->core.changes);
 		return;
 	}
@@ -72,7 +85,27 @@ static void check_alloc(const struct state *before, u32 free, long frame, unsign
 	/* Freeing it must give back the very tags that were there. */
 	CHECK(free_run(&now.core, frame) == count);
 	CHECK(!memcmp(now.meta, before->meta, (u8 *)now.core.links - now.core.tags));
-	now = *before;
+	undo(before);
+}
+
+/* A refill of one frame takes the lowest that is alone in its group, if there is one. */
+static void check_refill(const struct state *before, u32 free)
+{
+	u32 alone = 0;
+	unsigned long frame;
+
+	for (frame = 0; frame < model.end; frame++)
+		if (model.free[frame] && !model.free[frame ^ 1] &&
+		    buddy_core_extent(&now.core, frame ^ 1))
+			alone |= BIT(frame);
+	CHECK(buddy_core_alloc_bulk(&now.core, 0, &frame, 1) == !!free);
+	if (!free)
+		return;
+	CHECK(!alone || frame == __ffs(alone));
+	check_lists(free & ~BIT(frame));
+	buddy_core_free_bulk(&now.core, 0, &frame, 1);
+	CHECK(!strcmp(verdict(&now.core), "sound"));
+	undo(before);
 }
 
 static void try_everything(void)
@@ -88,10 +121,15 @@ static void try_everything(void)
 
 	for (order = 0; order <= now.core.top_order + 1; order++) {
 		check_alloc(&before, free, alloc_block(&now.core, order), BIT(order), BIT(order));
-		for (count = 1; count <= now.core.frames + 1; count++)
-			check_alloc(&before, free, alloc_run(&now.core, count, order), count,
-				    BIT(order));
+		for (count = 1; count <= now.core.frames + 1; count++) {
+			long place = alloc_run(&now.core, count, order);
+
+			CHECK(place < 0 || place == model_exact(&model, count, BIT(order), MAX_END));
+			check_alloc(&before, free, place, count, BIT(order));
+		}
 	}
+	check_refill(&before, free);
+	CHECK(longest_free(&now.core) == model_longest(&model));
 
 	for (frame = 0; frame <= model.end; frame++, operations++) {
 		CHECK(free_run(&now.core, frame) == model.length[frame]);
@@ -100,9 +138,14 @@ static void try_everything(void)
 			continue;
 		}
 		check_lists(free | frame_mask(frame, model.length[frame]));
-		now = before;
+		count = model.length[frame];
+		model_mark(&model, frame, count, true);
+		CHECK(longest_free(&now.core) == model_longest(&model));
+		model_mark(&model, frame, count, false);
+		buddy_core_claim(&now.core, frame, count);
+		undo(&before);
 	}
-	CHECK(!memcmp(&now, &before, sizeof(now)));
+	CHECK(!memcmp(now.meta, before.meta, sizeof(now.meta)));
 }
 
 /* Try the layout so far, and all that add runs to it from @first on. */
@@ -118,7 +161,8 @@ static void enumerate(unsigned int first)
 			model_mark(&model, frame, count, false);
 			enumerate(frame + count);
 			model_mark(&model, frame, count, true);
-			now = before;
+			CHECK(free_run(&now.core, frame) == count);
+			undo(&before);
 		}
 	}
 }
@@ -127,6 +171,8 @@ static void explore(struct buddy_extent *extents, unsigned int nr)
 {
 	CHECK(buddy_core_meta_size(extents, nr) <= sizeof(now.meta));
 	buddy_core_init(&now.core, extents, nr, now.meta);
+	CHECK(buddy_ranges_size(&now.core) <= sizeof(range_tree));
+	buddy_ranges_init(&now.core, range_tree);
 	model_init(&model, &now.core);
 	enumerate(0);
 }

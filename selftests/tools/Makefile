@@ -9,7 +9,7 @@ O := $(BUILD)/selftests/tools
 
 include $(TOP)/tools/libbuddy/flags.mk
 
-CTL_SOURCES := $(wildcard $(addprefix $(TOP)/tools/buddyctl/,*.c */*.c))
+CTL_SOURCES := $(wildcard $(addprefix $(TOP)/tools/buddyctl/,*.c */*.c)) $(PLACEMENT_SOURCES)
 HEADERS := $(wildcard *.h ../lib/check.h $(addprefix $(TOP)/,tools/*/*.h tools/*/*/*.h module/core/*.h \
 	module/uapi/*.h)) Makefile
 ARCHIVE := $(O)/helpers/tools/libbuddy.a

@@ -48,7 +48,12 @@ prints 'create' "frame: 192K at $(at 0)" buddyctl create frame 130K --exact
 prints 'create aligned' "a.b: 64K at $(at 512)" buddyctl create a.b 10 --align 512K --node 0
 fails 'a name that is taken' 1 'the name is taken' buddyctl create frame 1M
 fails 'a bad name' 1 'a name is 1 to 63' buddyctl create ../x 1
-fails 'no room' 1 'no room' buddyctl create big 1M
+fails 'no room' 1 'no room for it; 768K is free, and the longest free range is 448K' \
+	buddyctl create big 1M
+is 'which info reports too' 'longest_free 448K' "$(buddyctl info | grep ^longest_free | xargs)"
+is 'and so does the replay of an exact step' \
+	'no room for 449K; 768K is free, and the longest free range is 448K' \
+	"$(echo 'A=alloc(449K, exact)' | buddyctl replay 2>&1 | sed -n 's/.*:1: //p')"
 fails 'no pool that low' 1 'no pool has memory below' buddyctl create low 1 --below 4K
 fails 'no room that low' 1 'no room' buddyctl create low 1 --below $((base + 196608))
 fails 'two kinds of caching' 2 'choose one' buddyctl create odd 1 --uncached --write-combine

@@ -23,6 +23,7 @@ static const struct buddy_info pools[] = {
 		.total = 768 * K, .free = 256 * K, .cached = 64 * K, .granted = 320 * K,
 		.quarantined = 128 * K, .requested = 300000, .largest_free = 192 * K,
 		.allocations = 11, .failures = 12, .splits = 13, .merges = 14,
+		.longest_free = 256 * K,
 		.free_blocks = { 2, 1 },
 	}, {
 		.pool = 1, .node = 5, .nr_extents = 1, .min_block = 64 * K, .max_order = 13,

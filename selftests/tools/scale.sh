@@ -18,6 +18,8 @@ is 'holes make it larger than the peak' 24K "$(size 'A=4K\nB=4K\nC=4K\nD=4K\nfre
 is 'it is found though the next larger one fails' 36K "$(size 'A=8K\nB=4K\nC=16K\nfree A\nD=16K')"
 is 'sizes are rounded up, unless they are exact' '16K 12K 12K' \
 	"$(size 'A=9K') $(size 'A=9K' --exact) $(size 'A=alloc(9K, exact)')"
+is 'exact steps get the lowest fit, across the borders of blocks' 48K \
+	"$(size 'A=12K\nB=20K\nC=16K\nfree B\nD=8K\nE=12K' --exact)"
 is 'a realloc needs both blocks, unless it stays' '12K 8K' \
 	"$(size 'A=4K\nrealloc A 8K') $(size 'A=5K\nB=realloc(A, 8K)')"
 fails 'no pool is large enough' 1 'no pool with a min_block of 4K' pool 'A=4K\nB=1000T'

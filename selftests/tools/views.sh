@@ -33,6 +33,7 @@ allocations   11
 failures      12
 splits        13
 merges        14
+longest_free  256K
 free_blocks   2:64K 1:128K 0:256K 0:512K
 pool          1
 node          5'
@@ -40,9 +41,11 @@ mock info --json | jq -r 'del(.pools), .pools[] | to_entries[] | "\(.key) \(.val
 has 'info --json' "$tmp/json" "$(printf '%s %s\n' abi_version 9 page_size 16384 \
 	user_quota 5242880 pool 0 node 3 base 1048576 extents 2 min_block 65536 max_block 524288 \
 	total 786432 free 262144 cached 65536 granted 327680 quarantined 131072 requested 300000 \
-	largest_free 196608 allocations 11 failures 12 splits 13 merges 14 \
+	largest_free 196608 allocations 11 failures 12 splits 13 merges 14 longest_free 262144 \
 	free_blocks '[2,1,0,0]' pool 1 node 5)"
 
+is 'a module that does not report the longest range gets no such line' 1 \
+	"$(grep -c ^longest_free "$tmp/info")"
 is 'info with heaps' "$(cat "$tmp/info")
 
 heap          a --below 0x1000 --uncached

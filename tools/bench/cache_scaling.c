@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "cache.h"
+#include "ranges.h"
 #include "sample.h"
 
 #define FRAMES		65536
@@ -99,6 +100,7 @@ int main(void)
 	raw_spin_lock_init(&pool.lock);
 	buddy_core_init(&pool.core, &extent, 1,
 			aligned_alloc(4096, ALIGN(buddy_core_meta_size(&extent, 1), 4096)));
+	buddy_ranges_init(&pool.core, malloc(buddy_ranges_size(&pool.core)));
 	for (int i = 0; i < 2; i++) {
 		workers[i].cache = aligned_alloc(4096, ALIGN(buddy_cache_size(BUDGET), 4096));
 		buddy_cache_init(workers[i].cache, &pool.core, &pool.lock, BUDGET);

@@ -171,6 +171,24 @@ static void compare_caches(int round, struct script halves[2])
 	free(churn.steps);
 }
 
+static void measure_gathering(void)
+{
+	static const unsigned int rounds[] = { 0, 60, 100 };
+	unsigned int pages = (4ULL << 30) / getpagesize(), huge = (2 << 20) / getpagesize();
+
+	for (size_t i = 0; i < sizeof(rounds) / sizeof(*rounds); i++) {
+		struct script s = script_scatter(pages, rounds[i]);
+
+		s.run.probe_order = __builtin_ctz(huge);
+		load("pool_size=4G");
+		play(&s, BENCH_BUDDY);
+		sample(1, "gathering", s.name, "buddy",
+		       100.0 * s.run.probed / ((pages - pages / 20 * 9) / huge));
+		unload();
+		free(s.steps);
+	}
+}
+
 int main(int argc, char **argv)
 {
 	struct script pairs[] = { script_pair(0), script_pair(9) };
@@ -186,5 +204,7 @@ int main(int argc, char **argv)
 		compare_pool_sizes(round, pairs);
 		compare_caches(round, halves);
 	}
+	if (argc == 2)
+		measure_gathering();
 	return 0;
 }

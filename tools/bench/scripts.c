@@ -9,7 +9,7 @@
 #include "scripts.h"
 
 #define POOL_PAGES	(BENCH_POOL_SIZE / getpagesize())
-#define MAX_STEPS	(1 << 21)
+#define MAX_STEPS	(1 << 24)
 #define CHURN_STEPS	100000
 
 /* Short scripts repeat until they have this many allocations. */
@@ -119,6 +119,44 @@ struct script script_churn(unsigned int seed)
 	while (live--)
 		add(&s, blocks[live] | BENCH_FREE);
 	sprintf(s.name, "churn at 90%%");
+	return s;
+}
+
+/* Move @count random blocks to the end of the first @live, and free them. */
+static void free_at_random(struct script *s, __u32 *blocks, unsigned int live, unsigned int count)
+{
+	for (; count; count--) {
+		unsigned int victim = random() % live--;
+		__u32 block = blocks[victim];
+
+		blocks[victim] = blocks[live];
+		blocks[live] = block;
+		add(s, block | BENCH_FREE);
+	}
+}
+
+/*
+ * LLFree's experiment (Wrenger et al., USENIX ATC 2023): fill 90% of a pool with single pages
+ * and free a random half. Each round then frees a random tenth and allocates as many.
+ */
+struct script script_scatter(unsigned int pool_pages, unsigned int rounds)
+{
+	static __u32 blocks[BENCH_SLOTS];
+	unsigned int live = pool_pages / 20 * 9;
+	struct script s = begin();
+
+	srandom(1);
+	for (unsigned int i = 0; i < 2 * live; i++)
+		blocks[i] = add(&s, BENCH_STEP(i, 0));
+	free_at_random(&s, blocks, 2 * live, live);
+	for (unsigned int round = 0; round < rounds; round++) {
+		free_at_random(&s, blocks, live, live / 10);
+		for (unsigned int i = live - live / 10; i < live; i++)
+			add(&s, blocks[i]);
+	}
+	s.run.end = s.run.count;
+	free_at_random(&s, blocks, live, live);
+	sprintf(s.name, "after %u rounds", rounds);
 	return s;
 }
 

@@ -16,6 +16,7 @@ struct script {
 struct script script_pair(unsigned int order);
 struct script script_bulk(unsigned int order, bool shuffled);
 struct script script_churn(unsigned int seed);
+struct script script_scatter(unsigned int pool_pages, unsigned int rounds);
 struct script script_trace(const char *path);
 struct script script_halves(unsigned int pairs);
 

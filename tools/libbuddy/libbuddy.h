@@ -66,7 +66,7 @@ int buddy_dev_fd(const struct buddy_dev *dev);
  * buddy_dev_info() - describe a pool
  * @dev: the device
  * @pool: which one; pool 0 always exists and tells how many there are
- * @info: the result
+ * @info: the result. Its longest_free is the largest exact buffer that fits now.
  *
  * Return: 0, or -1 with EINVAL if there is no such pool.
  */

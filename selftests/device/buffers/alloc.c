@@ -69,6 +69,7 @@ TEST_F(small, info_describes_the_pool)
 	EXPECT_EQ(now.granted, 128 * KB);
 	EXPECT_EQ(now.requested, 80 * KB);
 	EXPECT_EQ(now.largest_free, 512 * KB);
+	EXPECT_EQ(now.longest_free, 896 * KB);
 	EXPECT_EQ(now.allocations, 1);
 	EXPECT_EQ(now.failures, 1);
 	EXPECT_EQ(now.splits, 3);

@@ -186,6 +186,7 @@ TEST(struct_layouts)
 	EXPECT_EQ(offsetof(struct buddy_info, grown), 168);
 	EXPECT_EQ(offsetof(struct buddy_info, growths), 176);
 	EXPECT_EQ(offsetof(struct buddy_info, returns), 184);
+	EXPECT_EQ(offsetof(struct buddy_info, longest_free), 192);
 	EXPECT_EQ(offsetof(struct buddy_pool_request, bar), 36);
 	EXPECT_EQ(offsetof(struct buddy_pool_request, name), 64);
 }

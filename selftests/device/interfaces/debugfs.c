@@ -36,6 +36,7 @@ TEST_F(small, state)
 		"huge:         0\n"
 		"added:        0\n"
 		"zeroed:       0\n"
+		"longest_free: 917504\n"
 		"order       size  free_blocks  fragmentation\n"
 		"    0        64K            0          0.000\n"
 		"    1       128K            1          0.000\n"

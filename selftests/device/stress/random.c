@@ -299,7 +299,7 @@ static void do_info(void)
 	now.pool = mostly(0, 8);
 	now.flags = mostly(0, 8);
 	now.reserved[random() % ARRAY_SIZE(now.reserved)] = mostly(0, 8);
-	bad = now.pool || now.flags || !is_zero(now.reserved + 6, sizeof(now.reserved) - 48);
+	bad = now.pool || now.flags || !is_zero(now.reserved + 7, sizeof(now.reserved) - 56);
 	CHECK(call(fd, BUDDY_IOC_INFO, &now) == (bad ? -EINVAL : 0));
 	CHECK(bad || !memcmp(&now, &clean, sizeof(now)));
 
@@ -308,6 +308,8 @@ static void do_info(void)
 		mapped_bytes += mapped[i] ? slots[i].size : 0;
 	}
 	CHECK(describe(fd, UIO_0).mapped == mapped_bytes);
+	CHECK(clean.largest_free <= clean.longest_free && clean.longest_free <= clean.free);
+	clean.longest_free = 0;
 	CHECK(clean.granted == granted && is_zero(clean.reserved, sizeof(clean.reserved)));
 }
 

@@ -80,7 +80,8 @@ TEST_F(board, a_bad_node_is_named_and_gets_nothing)
 	static const char * const reasons[] = {
 		"bad-no-size: it has no \"size\"", "bad-mode: \"sync-mode\" must be",
 		"bad-minor: \"minor-number\" must be", "\"a/b\" cannot name", "refers to no node",
-		": there is no room for 67108864 bytes", ": it belongs to /coprocessor",
+		"67108864 bytes; 3072K is free, and the longest free range is 3072K",
+		": it belongs to /coprocessor",
 	};
 	const char *log = new_log_lines();
 

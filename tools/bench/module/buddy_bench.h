@@ -8,13 +8,13 @@
 
 /* The size of the pools that the module makes for gen_pool and the GPU allocator. */
 #define BENCH_POOL_SIZE		(256 << 20)
-#define BENCH_SLOTS		65536
+#define BENCH_SLOTS		(1 << 20)
 #define BENCH_MAX_ORDER		10
 
 /* A step allocates a block into an empty slot, or frees the one that is there. */
 #define BENCH_FREE		0x80
-#define BENCH_STEP(slot, order)	((slot) << 16 | (order))
-#define BENCH_SLOT(step)	((step) >> 16)
+#define BENCH_STEP(slot, order)	((slot) << 8 | (order))
+#define BENCH_SLOT(step)	((step) >> 8)
 #define BENCH_ORDER(step)	((step) & 0x7f)
 
 enum bench_subject {
@@ -55,5 +55,8 @@ struct bench_run {
 };
 
 #define BENCH_RUN		_IOWR('b', 0, struct bench_run)
+
+/* On /dev/buddy_bench_cma: takes a size, gives the open file a buffer, and returns its address. */
+#define BENCH_CMA_ALLOC		_IOWR('b', 1, __u64)
 
 #endif /* BUDDY_BENCH_H */

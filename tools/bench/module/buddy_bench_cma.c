@@ -1,35 +1,82 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
-/* /dev/buddy_bench_cma: each mapping is a new buffer from dma_alloc_coherent(), and so from CMA. */
+/* Each open file of /dev/buddy_bench_cma can get one buffer from dma_alloc_coherent(), and so CMA. */
 
 #include <linux/dma-mapping.h>
 #include <linux/miscdevice.h>
 #include <linux/mm.h>
 #include <linux/module.h>
+#include <linux/slab.h>
+#include <linux/uaccess.h>
 
-/* The benchmark has one file open at a time, and maps it once. */
+#include "buddy_bench.h"
+
+struct cma_buffer {
+	void *vaddr;
+	dma_addr_t address;
+	size_t size;
+};
+
 static struct miscdevice misc;
-static dma_addr_t address;
-static size_t size;
+
+static int cma_open(struct inode *inode, struct file *file)
+{
+	file->private_data = kzalloc(sizeof(struct cma_buffer), GFP_KERNEL);
+	return file->private_data ? 0 : -ENOMEM;
+}
+
+static int cma_allocate(struct cma_buffer *buffer, size_t size)
+{
+	if (buffer->vaddr)
+		return -EBUSY;
+	buffer->size = size;
+	buffer->vaddr = dma_alloc_coherent(misc.this_device, size, &buffer->address,
+					   GFP_KERNEL | __GFP_NOWARN);
+	return buffer->vaddr ? 0 : -ENOMEM;
+}
 
 static int cma_mmap(struct file *file, struct vm_area_struct *vma)
 {
-	size = vma->vm_end - vma->vm_start;
-	file->private_data = dma_alloc_coherent(misc.this_device, size, &address, GFP_KERNEL);
-	if (!file->private_data)
-		return -ENOMEM;
-	return dma_mmap_coherent(misc.this_device, vma, file->private_data, address, size);
+	struct cma_buffer *buffer = file->private_data;
+	int err = cma_allocate(buffer, vma->vm_end - vma->vm_start);
+
+	if (err)
+		return err;
+	return dma_mmap_coherent(misc.this_device, vma, buffer->vaddr, buffer->address, buffer->size);
+}
+
+static long cma_ioctl(struct file *file, unsigned int cmd, unsigned long address)
+{
+	struct cma_buffer *buffer = file->private_data;
+	u64 __user *arg = (u64 __user *)address;
+	u64 value;
+	int err;
+
+	if (cmd != BENCH_CMA_ALLOC)
+		return -ENOTTY;
+	if (copy_from_user(&value, arg, sizeof(value)))
+		return -EFAULT;
+	err = cma_allocate(buffer, value);
+	if (err)
+		return err;
+	value = buffer->address;
+	return copy_to_user(arg, &value, sizeof(value)) ? -EFAULT : 0;
 }
 
 static int cma_close(struct inode *inode, struct file *file)
 {
-	if (file->private_data && file->private_data != &misc)
-		dma_free_coherent(misc.this_device, size, file->private_data, address);
+	struct cma_buffer *buffer = file->private_data;
+
+	if (buffer->vaddr)
+		dma_free_coherent(misc.this_device, buffer->size, buffer->vaddr, buffer->address);
+	kfree(buffer);
 	return 0;
 }
 
 static const struct file_operations fops = {
 	.owner = THIS_MODULE,
+	.open = cma_open,
 	.mmap = cma_mmap,
+	.unlocked_ioctl = cma_ioctl,
 	.release = cma_close,
 };
 

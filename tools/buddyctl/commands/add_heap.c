@@ -141,8 +141,10 @@ static const char *refusal(const struct buddy_dev *dev, const struct buddy_dma_h
 	case ENOMEM:
 		return strerror(errno);
 	default:
-		return heap->flags & BUDDY_ALLOC_POOL ? pool_failure(dev, heap->pool) :
-		       alloc_failure();
+		return alloc_failure(dev, &(struct buddy_buf_options){
+			.flags = heap->flags & BUDDY_ALLOC_POOL ? BUDDY_BUF_POOL : 0,
+			.pool = heap->pool,
+		});
 	}
 }
 

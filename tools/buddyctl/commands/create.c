@@ -248,11 +248,7 @@ static const char *refusal(const struct buddy_dev *dev, const struct buddy_buf_o
 	case EBUSY:
 		return "a part of that range is in use; 'buddyctl holders' shows by whom";
 	}
-	if (options->flags & BUDDY_BUF_POOL)
-		return pool_failure(dev, options->pool);
-	if (errno == ENOMEM && pool_info(dev, 0).pool_max)
-		return "no pool has room, and the system cannot spare the memory in one piece";
-	return alloc_failure();
+	return alloc_failure(dev, options);
 }
 
 /* If there is no such pool, the allocation will say so. */

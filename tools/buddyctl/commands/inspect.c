@@ -46,10 +46,12 @@ static void print_pool(const struct buddy_info *info, bool json)
 		{ "retired", info->retired, BYTES },
 		{ "huge", !!(info->features & BUDDY_POOL_HUGE), COUNT },
 		{ "added", !!(info->features & BUDDY_POOL_ADDED), COUNT },
+		{ "longest_free", info->longest_free, BYTES },
 	};
+	size_t nr_fields = ARRAY_SIZE(fields) - !knows_longest(info);
 
 	fputs(!json ? "\n" : info->pool ? ",\n  {" : "\n  {", stdout);
-	for (size_t i = 0; i < ARRAY_SIZE(fields); i++) {
+	for (size_t i = 0; i < nr_fields; i++) {
 		if (json)
 			printf("\"%s\": %" PRIu64 ", ", fields[i].name, fields[i].value);
 		else if (fields[i].kind == BYTES)
@@ -148,7 +150,9 @@ const struct command info_command = {
 	.options = {
 		FLAG("json", config.json, "print JSON"),
 	},
-	.examples = "buddyctl info --json | jq .pools[0].largest_free\n",
+	.details = "longest_free is the largest exact buffer that fits, and largest_free the largest\n"
+		   "power-of-two block.\n",
+	.examples = "buddyctl info --json | jq .pools[0].longest_free\n",
 };
 
 static int print_leaf(const struct buddy_block *block, void *arg)

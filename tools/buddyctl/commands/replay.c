@@ -105,7 +105,7 @@ static struct buddy_buf *get_buf(const struct replay *replay, const struct step 
 	if (!buf && errno != ENOMEM && errno != ENOSPC)
 		die(EXIT_FAILURE, "%s:%u: cannot allocate %s: %s",
 		    input_name(replay->args->operand[0]), step->line, SIZE_TEXT(step->size),
-		    alloc_failure());
+		    alloc_failure(replay->dev, &options));
 	/* A pool counts each request that it refuses. */
 	if (!buf && sum_pools(replay->dev).failures == replay->sum.failures)
 		must(NULL);
@@ -148,6 +148,11 @@ static bool run_steps(struct replay *replay)
 			print_map(replay, &step, served);
 		if (!served) {
 			puts("Out of memory");
+			/* The counts of free blocks do not tell why an exact step failed. */
+			if (step.exact || config.exact)
+				complain("%s:%u: no room for %s; %s",
+					 input_name(replay->args->operand[0]), step.line,
+					 SIZE_TEXT(step.size), free_space(replay->dev, NULL));
 			return false;
 		}
 		print_free_blocks(&replay->sum);

@@ -20,45 +20,77 @@ struct buddy_dev *open_device(const char *path, unsigned int flags)
 	die(EXIT_FAILURE, "cannot open %s: %m%s", node, advice);
 }
 
-/* What errno means after a failed allocation. */
-const char *alloc_failure(void)
+/* Whether a request with these @options, which may be NULL, could be served from that pool. */
+static bool may_serve(const struct buddy_info *info, const struct buddy_buf_options *options)
 {
-	switch (errno) {
+	if (options && options->flags & BUDDY_BUF_NODE && options->node != info->node)
+		return false;
+	if (options && options->flags & BUDDY_BUF_POOL)
+		return options->pool == info->pool;
+	return !(info->features & BUDDY_POOL_BY_NAME);
+}
+
+/* For a refusal: what is free in the pools that could have served the request. Keeps errno. */
+const char *free_space(const struct buddy_dev *dev, const struct buddy_buf_options *options)
+{
+	u64 free = 0, longest = 0;
+	int error = errno;
+	bool known = true;
+
+	for_each_pool(info, dev) {
+		if (!may_serve(&info, options))
+			continue;
+		free += info.free;
+		longest = max_t(u64, longest, info.longest_free);
+		known &= knows_longest(&info);
+	}
+	errno = error;
+	if (!free)
+		return "nothing is free";
+	if (!known)
+		return phrase("%s is free", SIZE_TEXT(free));
+	return phrase("%s is free, and the longest free range is %s", SIZE_TEXT(free),
+		      SIZE_TEXT(longest));
+}
+
+/* What errno means after a failed allocation with these @options, which may be NULL. */
+const char *alloc_failure(const struct buddy_dev *dev, const struct buddy_buf_options *options)
+{
+	struct buddy_info info = {};
+	bool named = options && options->flags & BUDDY_BUF_POOL;
+	int error = errno;
+
+	if (named && buddy_dev_info(dev, options->pool, &info))
+		info.features = 0;
+	errno = error;
+	switch (error) {
 	case ENOMEM:
-		return "there is no room for it; 'buddyctl info' shows the largest free block";
+		if (!named && pool_info(dev, 0).pool_max)
+			return phrase("no pool has room, and the system cannot spare %s; %s",
+				      "the memory in one piece", free_space(dev, options));
+		return phrase("there is no room for it; %s", free_space(dev, options));
 	case ENOSPC:
-		return "it needs a new pool, which pool_max does not allow; see 'buddyctl info'";
+		return phrase("it needs a new pool, which pool_max does not allow; %s",
+			      free_space(dev, options));
 	case EDQUOT:
 		return "it would exceed your quota, which 'buddyctl info' shows";
 	case ENODEV:
+		if (info.features & BUDDY_POOL_BAR)
+			return "the card of that pool was removed, or is on another node";
 		return "that node has no pool, or no such pool exists; 'buddyctl info' lists them";
 	case ERANGE:
+		if (named)
+			return "that pool has no memory below that address";
 		return "no pool has memory below that address; see 'buddyctl add-pool --below'";
 	case EOPNOTSUPP:
+		if (info.features & SET_ASIDE_FLAGS)
+			return "that pool cannot be mapped with that memory type";
 		return "this machine cannot map memory past its caches";
 	case EINVAL:
 		return "the size, the alignment or the node is out of range";
 	default:
 		return strerror(errno);
 	}
-}
-
-/* The same for a request that names @pool. */
-const char *pool_failure(const struct buddy_dev *dev, u32 pool)
-{
-	struct buddy_info info;
-	int error = errno;
-
-	if (buddy_dev_info(dev, pool, &info))
-		info.features = 0;
-	errno = error;
-	if (errno == ERANGE)
-		return "that pool has no memory below that address";
-	if (errno == ENODEV && info.features & BUDDY_POOL_BAR)
-		return "the card of that pool was removed, or is on another node";
-	if (errno == EOPNOTSUPP && info.features & SET_ASIDE_FLAGS)
-		return "that pool cannot be mapped with that memory type";
-	return alloc_failure();
 }
 
 /* What errno means after a failed call on a name. */

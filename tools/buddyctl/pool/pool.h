@@ -32,8 +32,8 @@ struct layout {
 };
 
 struct buddy_dev *open_device(const char *path, unsigned int flags);
-const char *alloc_failure(void);
-const char *pool_failure(const struct buddy_dev *dev, u32 pool);
+const char *free_space(const struct buddy_dev *dev, const struct buddy_buf_options *options);
+const char *alloc_failure(const struct buddy_dev *dev, const struct buddy_buf_options *options);
 const char *name_failure(void);
 
 const struct state_style *state_style(u32 state);
@@ -67,6 +67,12 @@ size_t layout_extent_end(const struct layout *layout, size_t first);
 static inline bool is_in_legend(u32 state, bool any_retired)
 {
 	return state != BUDDY_BLOCK_MORE && (state != BUDDY_BLOCK_RETIRED || any_retired);
+}
+
+/* A module before 1.4 does not report the longest free range. */
+static inline bool knows_longest(const struct buddy_info *info)
+{
+	return info->longest_free || !info->free;
 }
 
 static inline u64 span_end(const struct span *span)

@@ -5,7 +5,7 @@
  * so bisection will not do. This tries all sizes up from the peak, at ever finer strides.
  */
 
-#include "core.h"
+#include "ranges.h"
 #include "trace.h"
 
 #define MAX_FRAMES	(1UL << 30)
@@ -13,7 +13,7 @@
 /* The search ends after this much work, which is counted in steps, so that it repeats. */
 #define BUDGET		(1ULL << 27)
 #define FRAMES_PER_STEP	256	/* that take as long to set up as a step does to run */
-#define PLACES_PER_STEP	4	/* likewise, that a search for a run tries */
+#define STEPS_PER_SEARCH	8	/* that take as long as the search for an exact place */
 
 struct run {
 	u32 frame;
@@ -32,6 +32,7 @@ struct model {
 	u64 unit;
 	struct run *runs;	/* for each block */
 	void *meta;		/* room for the metadata of the largest pool so far */
+	void *ranges;		/* the range tree of the pool */
 	struct buddy_core core;	/* the pool */
 	u64 work;		/* done so far */
 };
@@ -82,17 +83,19 @@ static u64 find_peak(const struct model *model)
 
 static bool place(struct model *model, const struct step *step, struct run *run)
 {
-	unsigned int align_order = model->exact || step->exact ? 0 : __fls(run->frames);
-	unsigned long frame = 0;
-	int err;
+	struct buddy_search search = { .count = run->frames, .limit = ULONG_MAX };
+	enum buddy_placement placement = BUDDY_PLACE_EXACT;
 
-	do {
-		err = buddy_core_alloc_run(&model->core, run->frames, align_order, &frame,
-					   PLACES_PER_STEP);
-		model->work += err == -EAGAIN;
-	} while (err == -EAGAIN);
-	run->frame = frame;
-	return !err;
+	if (model->exact || step->exact) {
+		model->work += STEPS_PER_SEARCH;
+	} else {
+		placement = BUDDY_PLACE_BLOCK;
+		search.align_order = __fls(run->frames);
+	}
+	if (buddy_core_alloc_run(&model->core, &search, placement))
+		return false;
+	run->frame = search.frame;
+	return true;
 }
 
 /* The module aligns a pool to its size, rounded down to a power of two, as frame zero is. */
@@ -101,6 +104,8 @@ static bool fits(struct model *model, unsigned long frames)
 	struct buddy_extent extent = { .frames = frames };
 
 	buddy_core_init(&model->core, &extent, 1, model->meta);
+	model->ranges = must(realloc(model->ranges, buddy_ranges_size(&model->core)));
+	buddy_ranges_init(&model->core, model->ranges);
 	model->work += frames / FRAMES_PER_STEP;
 	for_each_step(step, &model->trace->steps) {
 		struct run old = step.kind == STEP_ALLOC ? (struct run){} : model->runs[step.old];
@@ -174,6 +179,7 @@ bool size_pool(const struct trace *trace, u64 min_block, bool exact, struct sizi
 		.stride = 2 * stride * model.unit,
 		.power_of_two = bound * model.unit,
 	};
+	free(model.ranges);
 	free(model.meta);
 	free(model.runs);
 	return bound;

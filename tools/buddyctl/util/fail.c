@@ -35,14 +35,16 @@ void complain(const char *format, ...)
 	fputc('\n', stderr);
 }
 
-/* A part of a message. It lasts until the next call. */
+/* A part of a message. The last four stay valid, so that one can quote another. */
 const char *phrase(const char *format, ...)
 {
-	static char text[128];
+	static char texts[4][256];
+	static unsigned int calls;
+	char *text = texts[calls++ % ARRAY_SIZE(texts)];
 	va_list args;
 
 	va_start(args, format);
-	vsnprintf(text, sizeof(text), format, args);
+	vsnprintf(text, sizeof(*texts), format, args);
 	va_end(args);
 	return text;
 }

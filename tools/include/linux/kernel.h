@@ -39,6 +39,11 @@ static inline unsigned long __ffs(unsigned long word)
 	return __builtin_ctzl(word);
 }
 
+static inline unsigned int __ffs64(u64 word)
+{
+	return __builtin_ctzll(word);
+}
+
 static inline unsigned long __fls(unsigned long word)
 {
 	return sizeof(word) * CHAR_BIT - 1 - __builtin_clzl(word);
