@@ -253,7 +253,7 @@ static bool step(struct walk *walk)
 }
 
 /* Offer the free range that reaches the walk's place from below, if any. Returns true on a fit. */
-static bool resume(struct walk *walk)
+static bool resume_walk(struct walk *walk)
 {
 	unsigned long start, block = walk->search->frame - 1;
 	u8 tag;
@@ -300,7 +300,7 @@ bool buddy_ranges_find(struct buddy_core *core, struct buddy_search *search, uns
 		} else if (search->yield && search->cost >= search->budget) {
 			search->cost = 0;
 			search->yield(core);
-			found = resume(&walk);
+			found = resume_walk(&walk);
 		} else {
 			found = step(&walk);
 		}
