@@ -180,7 +180,7 @@ static void free_ranges_end_at_blocks_in_use_and_with_their_extent(struct kunit 
 	assert_widens(test, core, 8, 0, 3, 20);
 	buddy_core_claim(core, 5, 2);
 	buddy_core_claim(core, 21, 1);
-	assert_widens(test, core, 8, 0, 7, 14);
+	assert_widens(test, core, 11, 0, 7, 14);
 	assert_widens(test, core, 5, 2, 3, 18);
 	assert_widens(test, core, 21, 1, 7, 16);
 	KUNIT_ASSERT_TRUE(test, buddy_core_is_free(core, 7, 14) && buddy_core_is_free(core, 9, 1));

@@ -33,7 +33,7 @@ LINK = $(CC) $(CFLAGS) $(LDFLAGS) -pthread -o $@
 # clang does so unasked. Other flags, such as a sanitizer's, would link their libraries in.
 PARTIAL_FLAGS = $(filter -m% --target=% -O% -flto% -fuse-ld=%,$(CFLAGS) $(LDFLAGS)) \
 	$(shell $(CC) -flinker-output=nolto-rel -E -xc /dev/null >/dev/null 2>&1 && \
-		echo -flinker-output=nolto-rel)
+		echo -flinker-output=nolto-rel -flto-partition=one)
 
 HASH := \#
 

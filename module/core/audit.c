@@ -99,7 +99,7 @@ static bool step_frame(const struct buddy_core *core, struct buddy_audit *audit)
 	return true;
 }
 
-/* Check the node that has its middle at one more frame. Returns false when none is left. */
+/* Check the next node of the range tree. Returns false when none is left. */
 static bool step_node(const struct buddy_core *core, struct buddy_audit *audit)
 {
 	const struct buddy_extent *ext = &core->extents[audit->extent];

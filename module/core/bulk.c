@@ -6,24 +6,24 @@
 /* Up to this many blocks are freed faster one by one than by merge_level(). */
 #define FEW_BLOCKS	12
 
-/* One refill looks at so many groups for fragments, and reads the tags of a sixteenth of that. */
+/* A refill tests the flags of at most 256 groups, and scans the tags of at most 16. */
 #define FRAGMENT_BUDGET	256
 #define SCAN_COST	16
 
 /**
  * struct batch - a stack that is being filled downwards, so that it pops by rising address
  * @top: the newest entry
- * @room: how many more are wanted
+ * @remaining: how many more are wanted
  * @wanted: how many were wanted at first
  */
 struct batch {
 	unsigned long *top;
-	unsigned long room;
+	unsigned long remaining;
 	unsigned long wanted;
 };
 
 /* Cut a block that is on no list into cached ones of @order, and add them to @batch. */
-static __always_inline void cut_block(struct buddy_core *core, struct batch *batch,
+static __always_inline void split_into_batch(struct buddy_core *core, struct batch *batch,
 				      unsigned long frame, u32 index, unsigned int whole,
 				      unsigned int order)
 {
@@ -31,9 +31,9 @@ static __always_inline void cut_block(struct buddy_core *core, struct batch *bat
 	unsigned long last = BIT(whole - order) - 1, i;
 
 	core->splits += last;
-	batch->room -= last + 1;
+	batch->remaining -= last + 1;
 	batch->top -= last + 1;
-	/* Set both ends first: most fragments have no more, and so cost no mispredicted branch. */
+	/* Set both ends first: most fragments are one or two frames, so the loop rarely runs. */
 	WRITE_ONCE(tags[index], tag);
 	WRITE_ONCE(tags[index + (last << order)], tag);
 	batch->top[last] = frame;
@@ -59,32 +59,32 @@ static void take_group(struct buddy_core *__restrict core, const struct buddy_ex
 
 		if (order >= BUDDY_GROUP_ORDER)
 			break;
-		if (BIT(order) > batch->room) {
-			if (batch->room == batch->wanted) {
-				order = __fls(batch->room);
+		if (BIT(order) > batch->remaining) {
+			if (batch->remaining == batch->wanted) {
+				order = __fls(batch->remaining);
 				buddy_core_claim(core, frame, BIT(order));
-				cut_block(core, batch, frame, index, order, 0);
+				split_into_batch(core, batch, frame, index, order, 0);
 			}
-			batch->room = 0;
+			batch->remaining = 0;
 			return;
 		}
 		unlink_block(core, index, order);
 		core->free_frames -= BIT(order);
-		cut_block(core, batch, frame, index, order, 0);
+		split_into_batch(core, batch, frame, index, order, 0);
 	}
 	core->node_flags[node_at(&ext, group, BUDDY_GROUP_ORDER)] &= ~BUDDY_NODE_FRAGMENTS;
 }
 
 /*
- * Add the lowest fragments to @batch as single frames. The smallest free blocks would do as well
- * for now, but they lie anywhere, so scattered frames would keep every group in use for good.
+ * Add the lowest fragments to @batch as single frames. Taking them in the order of their
+ * addresses lets the higher groups drain and merge.
  */
 static void take_fragments(struct buddy_core *__restrict core, struct batch *batch)
 {
 	const struct buddy_extent *ext = extent_near(core, core->fragment_cursor);
 	unsigned int cost;
 
-	for (cost = 0; cost < FRAGMENT_BUDGET && batch->room; cost++) {
+	for (cost = 0; cost < FRAGMENT_BUDGET && batch->remaining; cost++) {
 		unsigned long group = ALIGN(max(core->fragment_cursor, ext->base), BUDDY_GROUP_FRAMES);
 
 		if (!(core->free_mask & (BUDDY_GROUP_FRAMES - 1)))
@@ -122,24 +122,24 @@ static void take_fragments(struct buddy_core *__restrict core, struct batch *bat
 unsigned int buddy_core_alloc_bulk(struct buddy_core *__restrict core, unsigned int order,
 				   unsigned long *frames, unsigned int nr)
 {
-	struct batch batch = { .top = frames + nr, .room = nr, .wanted = nr };
+	struct batch batch = { .top = frames + nr, .remaining = nr, .wanted = nr };
 
 	if (!order && core->node_flags)
 		take_fragments(core, &batch);
-	while (batch.room) {
+	while (batch.remaining) {
 		int whole, from = smallest_fit(core, order);
 		const struct buddy_extent *ext;
 		u32 index;
 
 		if (from < 0)
 			break;
-		whole = min_t(int, from, order + __fls(batch.room));
-		if (whole < from && batch.room < nr)
+		whole = min_t(int, from, order + __fls(batch.remaining));
+		if (whole < from && batch.remaining < nr)
 			break;
 		index = buddy_split(core, from, whole);
 		ext = extent_of_index(core, index);
 		mark_changed(core, ext, frame_of(ext, index));
-		cut_block(core, &batch, frame_of(ext, index), index, whole, order);
+		split_into_batch(core, &batch, frame_of(ext, index), index, whole, order);
 	}
 	return frames + nr - batch.top;
 }

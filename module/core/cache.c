@@ -16,8 +16,10 @@
 /* With less than this fraction free, deeper stacks would have the last large blocks split. */
 #define TIGHT_SHARE	4
 
-/* A core is fragmented once this fraction of what is free is fragments, and this one is in use. */
+/* A core counts as fragmented if over this fraction of its free frames are in fragments... */
 #define FRAGMENT_SHARE	16
+
+/* ...and at least this fraction of its frames are allocated. */
 #define IN_USE_SHARE	4
 
 static const u16 max_step[BUDDY_CACHE_ORDERS] = { 256, 128, 64, 64, 16, 8, 4, 2, 2, 8 };
@@ -132,11 +134,11 @@ static bool resume(struct buddy_cache *cache, struct buddy_bin *bin)
 	return true;
 }
 
-/* The owner takes a batch of room from a stack, and frees the blocks in it. */
-static void narrow(struct buddy_cache *cache, unsigned int order)
+/* The owner takes up to a batch of room from a stack, but leaves @least, and frees the blocks. */
+static void narrow(struct buddy_cache *cache, unsigned int order, u32 least)
 {
 	struct buddy_bin *bin = &cache->bins[order];
-	u32 cut = batch_of(bin);
+	u32 cut = min(batch_of(bin), bin->depth - least);
 	unsigned long flags;
 
 	raw_spin_lock_irqsave(cache->core_lock, flags);
@@ -169,7 +171,7 @@ static void reclaim_room(struct buddy_cache *cache, unsigned int order)
 		bin->seen = bin->allocations;
 	}
 	if (most)
-		narrow(cache, victim);
+		narrow(cache, victim, 0);
 }
 
 /* The owner gives a stack up to a step more room. */
@@ -206,20 +208,20 @@ static bool is_fragmented(const struct buddy_core *core)
  *
  * The owner calls this at the end of a slow path of order 0, and holds the lock.
  */
-static void watch_fragments(struct buddy_cache *cache, bool allocating)
+static void check_fragmentation(struct buddy_cache *cache, bool allocating)
 {
 	struct buddy_bin *bin = &cache->bins[0];
 
 	if (!is_fragmented(cache->core)) {
-		cache->gathering = false;
+		cache->keep_shallow = false;
 		return;
 	}
 	if (allocating)
-		cache->gathering = true;
+		cache->keep_shallow = true;
 	if (bin->depth <= bin->step)
 		return;
-	/* Send the next push to the slow path to narrow the stack, or the next pop to decide. */
-	if (cache->gathering)
+	/* Force the next push into the slow path to narrow the stack, or the next pop to check again. */
+	if (cache->keep_shallow)
 		bin->high = bin->slots;
 	else
 		bin->low = bin->slots + bin->length;
@@ -234,7 +236,7 @@ static unsigned long refill(struct buddy_cache *cache, unsigned int order)
 	if (bin->depth < bin->step)
 		widen(cache, order);
 	/* The blocks in idle stacks fragment the core too. */
-	if (!order && cache->gathering)
+	if (!order && cache->keep_shallow)
 		reclaim_room(cache, order);
 	if (!bin->depth)
 		return frame;
@@ -252,7 +254,7 @@ static unsigned long refill(struct buddy_cache *cache, unsigned int order)
 		if (bin->top > bin->slots)
 			frame = *--bin->top;
 		if (!order)
-			watch_fragments(cache, true);
+			check_fragmentation(cache, true);
 	}
 	raw_spin_unlock_irqrestore(cache->core_lock, flags);
 	return frame;
@@ -317,9 +319,9 @@ static void adapt_depth(struct buddy_cache *cache, unsigned int order)
 
 	if (bin->depth < bin->step) {
 		widen(cache, order);
-	} else if (!order && cache->gathering) {
+	} else if (!order && cache->keep_shallow) {
 		if (bin->depth > bin->step)
-			narrow(cache, order);
+			narrow(cache, order, bin->step);
 	} else if (is_full(bin) && !cache->tight) {
 		widen(cache, order);
 	}
@@ -340,7 +342,7 @@ int buddy_cache_overflow(struct buddy_cache *cache, unsigned int order, unsigned
 			flush(cache, order);
 		buddy_bin_push(bin, frame);
 		if (!order)
-			watch_fragments(cache, false);
+			check_fragmentation(cache, false);
 	} else {
 		buddy_core_free(cache->core, frame, BUDDY_CACHED);
 	}

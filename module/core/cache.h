@@ -15,8 +15,8 @@
  *  - Only the owner moves top. Floor, low and high move under the core's lock.
  *  - The owner takes the lock rather than move top below low or above high. They
  *    are the ends of the stack, until a close crosses them. Only the owner sets
- *    them back, so it cannot miss a close that was soon undone. The owner also
- *    crosses one of them when it wants its next pop or push to take the lock.
+ *    them back, so it cannot miss a close that was soon undone. The owner may
+ *    also set low to the end, or high to the start, to force its own slow path.
  *  - A pop lowers top and then reads low. A close raises low and then reads top.
  *    So a block that both want is settled under the lock. Until then, top can be
  *    one below floor.
@@ -82,7 +82,7 @@ struct buddy_bin {
  * @drains: grows whenever a drain finds blocks
  * @spare: frames of the budget that no stack has claimed
  * @tight: the core was short of frames when the owner last looked
- * @gathering: the core is fragmented, so the stack of single frames is kept shallow
+ * @keep_shallow: the core is fragmented, so the stack of single frames is kept shallow
  * @slots: storage for @bins
  */
 struct buddy_cache {
@@ -97,7 +97,7 @@ struct buddy_cache {
 	unsigned long drains;
 	u32 spare;
 	bool tight;
-	bool gathering;
+	bool keep_shallow;
 	unsigned long slots[];
 };
 

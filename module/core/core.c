@@ -4,16 +4,16 @@
 #include "internal.h"
 
 /*
- * Put a block at the head of its order's list, and tag it as free. With @by_address it goes to
- * the tail instead if the head is lower. Runs of several blocks ask for that: they fill a pool
- * from the bottom, and must not steer the next blocks into the long range above them.
+ * Put a block at the head of its order's list, and tag it as free. With @tail_if_higher, a block
+ * above the head goes to the tail instead. Runs of several blocks ask for that, so that low blocks
+ * are allocated first and the long free range above the runs stays whole.
  */
 static __always_inline void insert_block(struct buddy_core *core, u32 index, unsigned int order,
-					 bool by_address)
+					 bool tail_if_higher)
 {
 	u32 prev = BUDDY_HEAD(order), next = buddy_link(core, prev)->next;
 
-	if (by_address && next < index) {
+	if (tail_if_higher && next < index) {
 		next = BUDDY_HEAD(order);
 		prev = buddy_link(core, next)->prev;
 	}
@@ -50,7 +50,7 @@ static __always_inline u32 split(struct buddy_core *core, unsigned long from, un
 
 /* Join a block whose other tags are zero with its buddy while that is free, and list it. */
 static __always_inline void merge(struct buddy_core *core, const struct buddy_extent *ext,
-				  unsigned long frame, unsigned int order, bool by_address)
+				  unsigned long frame, unsigned int order, bool tail_if_higher)
 {
 	unsigned int first = order, root = root_order(ext, frame);
 	unsigned long size = BIT(order);
@@ -65,7 +65,7 @@ static __always_inline void merge(struct buddy_core *core, const struct buddy_ex
 		unlink_block(core, buddy, order);
 		frame &= ~size;
 	}
-	insert_block(core, buddy_index(ext, frame), order, by_address);
+	insert_block(core, buddy_index(ext, frame), order, tail_if_higher);
 	core->free_frames += BIT(first);
 	core->merges += order - first;
 	core->changes++;
@@ -154,18 +154,18 @@ void buddy_mark_nodes(struct buddy_core *core, unsigned long frame)
 	for (order = BUDDY_GROUP_ORDER; order <= root; order++) {
 		u32 *flags = &core->node_flags[node_at(ext, frame, order)];
 
-		if (*flags == BUDDY_NODE_CHANGED)
+		if (*flags == BUDDY_NODE_ALL_FLAGS)
 			break;
-		*flags = BUDDY_NODE_CHANGED;
+		*flags = BUDDY_NODE_ALL_FLAGS;
 	}
 }
 
 /* The steps above, for the other files of the core. */
 
 void buddy_insert_block(struct buddy_core *__restrict core, u32 index, unsigned int order,
-			bool by_address)
+			bool tail_if_higher)
 {
-	insert_block(core, index, order, by_address);
+	insert_block(core, index, order, tail_if_higher);
 }
 
 /* @nr is at least one. */

@@ -137,7 +137,7 @@ static __always_inline bool next_free_block(const struct buddy_core *core,
 
 void buddy_mark_nodes(struct buddy_core *core, unsigned long frame);
 
-/* The node of @order that holds @frame. It is numbered by its middle, which no other node has. */
+/* The node of @order that holds @frame. Nodes are numbered in order, by their midpoints. */
 static __always_inline u32 node_at(const struct buddy_extent *ext, unsigned long frame,
 				   unsigned int order)
 {
@@ -147,14 +147,14 @@ static __always_inline u32 node_at(const struct buddy_extent *ext, unsigned long
 }
 
 /*
- * Tell the range tree that a block at @frame has joined or left a list. A group that sticks
- * out of its extent has no node, so whatever the test reads for it, nothing is marked.
+ * Tell the range tree that a block at @frame has joined or left a list. A partial group at the
+ * edge of an extent has no node. The test then reads padding or another node, which is harmless.
  */
 static __always_inline void mark_changed(struct buddy_core *core, const struct buddy_extent *ext,
 					 unsigned long frame)
 {
 	if (core->node_flags &&
-	    unlikely(core->node_flags[node_at(ext, frame, BUDDY_GROUP_ORDER)] != BUDDY_NODE_CHANGED))
+	    unlikely(core->node_flags[node_at(ext, frame, BUDDY_GROUP_ORDER)] != BUDDY_NODE_ALL_FLAGS))
 		buddy_mark_nodes(core, frame);
 }
 
@@ -179,7 +179,7 @@ static inline int smallest_fit(const struct buddy_core *core, unsigned int order
 }
 
 /* The steps of core.c, for the other files. */
-void buddy_insert_block(struct buddy_core *core, u32 index, unsigned int order, bool by_address);
+void buddy_insert_block(struct buddy_core *core, u32 index, unsigned int order, bool tail_if_higher);
 void buddy_push_blocks(struct buddy_core *core, const u32 *indexes, unsigned int nr,
 		       unsigned int order);
 u32 buddy_split(struct buddy_core *core, unsigned int from, unsigned int order);

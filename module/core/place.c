@@ -11,7 +11,7 @@
 
 #define SEARCH_TRIES	3
 
-/* Room can appear behind a search that yields, so look again if the core has changed. */
+/* Frames below the cursor may be freed while the lock is dropped, so retry if the core changed. */
 static bool find_lowest(struct buddy_core *core, struct buddy_search *search)
 {
 	unsigned int tries;
@@ -27,24 +27,23 @@ static bool find_lowest(struct buddy_core *core, struct buddy_search *search)
 	return false;
 }
 
-/* @search has the lowest place. Move it to the next, unless a range above is at least as long. */
-static void spare_longest(struct buddy_core *core, struct buddy_search *search)
+/* @search holds the lowest fit. If no range above is as long as that one, use the next fit, if any. */
+static void avoid_longest_range(struct buddy_core *core, struct buddy_search *search)
 {
 	unsigned long lowest = search->frame, start = lowest, length = 0;
-	struct buddy_search rival;
+	struct buddy_search longer;
 
-	find_start(core, extent_near(core, start), &start);
 	buddy_core_widen(core, &start, &length);
 	if (!buddy_ranges_find(core, search, start + length + 1)) {
 		search->frame = lowest;
 		return;
 	}
-	rival = *search;
-	rival.count = length;
-	rival.align_order = 0;
-	if (buddy_ranges_find(core, &rival, start + length + 1))
+	longer = *search;
+	longer.count = length;
+	longer.align_order = 0;
+	if (buddy_ranges_find(core, &longer, start + length + 1))
 		search->frame = lowest;
-	search->cost = rival.cost;
+	search->cost = longer.cost;
 }
 
 /**
@@ -68,10 +67,10 @@ int buddy_core_find_run(struct buddy_core *core, struct buddy_search *search,
 		return 0;
 
 	changes = core->changes;
-	spare_longest(core, search);
+	avoid_longest_range(core, search);
 	if (changes == core->changes || buddy_core_is_free(core, search->frame, search->count))
 		return 0;
-	/* Somebody took the place during a yield. */
+	/* Somebody took the place while the lock was dropped. */
 	return find_lowest(core, search) ? 0 : -ENOMEM;
 }
 

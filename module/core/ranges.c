@@ -26,11 +26,11 @@ struct walk {
 	const struct buddy_core *core;
 	const struct buddy_extent *ext;
 	unsigned int align_order;	/* the entry of each node that counts */
-	struct buddy_search *search;	/* its frame is the walk's place; NULL for the audit */
+	struct buddy_search *search;	/* its frame is the cursor; NULL for the audit */
 	struct free_range last;		/* the last free range, as far as it was seen */
 };
 
-/* See node_at(). There is a spare one at each end, for groups that stick out of an extent. */
+/* See node_at(). Each end has padding, which mark_changed() reads for a partial group. */
 static u32 count_nodes(const struct buddy_core *core)
 {
 	const struct buddy_extent *last = &core->extents[core->nr_extents - 1];
@@ -77,7 +77,7 @@ static void append(struct free_range *range, unsigned long frame, unsigned long 
 }
 
 /* Tell the search of the next free frames. Returns true once the last range is long enough. */
-static bool offer(struct walk *walk, unsigned long frame, unsigned long count)
+static bool add_free(struct walk *walk, unsigned long frame, unsigned long count)
 {
 	struct buddy_search *search = walk->search;
 	unsigned long length;
@@ -120,8 +120,8 @@ static void store_summary(const struct walk *walk, u32 node, struct summary summ
 }
 
 /*
- * Summarise a group, or a part of one, from its tags. If the walk has a search, offer
- * it each free block, and return true with @summary unfinished as soon as it has a fit.
+ * Summarise a group, or a part of one, from its tags. If the walk has a search, tell
+ * it of each free block, and return true with @summary unfinished as soon as it has a fit.
  */
 static bool scan_tags(struct walk *walk, unsigned long first, unsigned long end,
 		      struct summary *summary)
@@ -136,7 +136,7 @@ static bool scan_tags(struct walk *walk, unsigned long first, unsigned long end,
 
 		if (size >= BUDDY_GROUP_FRAMES)
 			break;
-		if (walk->search && offer(walk, frame, size))
+		if (walk->search && add_free(walk, frame, size))
 			return true;
 		append(&range, frame, size);
 		if (range.start == first)
@@ -196,17 +196,17 @@ static void update_ancestors(const struct walk *walk, unsigned long end, unsigne
 }
 
 /* Skip a node that holds no fit, though a fit may end or start in it. Returns true on a fit. */
-static bool offer_summary(struct walk *walk, unsigned long frame, unsigned int order,
+static bool skip_node(struct walk *walk, unsigned long frame, unsigned int order,
 			  struct summary summary)
 {
-	if (offer(walk, frame, summary.prefix))
+	if (add_free(walk, frame, summary.prefix))
 		return true;
 	walk->search->longest = max_t(unsigned long, walk->search->longest, summary.longest);
-	return offer(walk, frame + BIT(order) - summary.suffix, summary.suffix);
+	return add_free(walk, frame + BIT(order) - summary.suffix, summary.suffix);
 }
 
-/* Go down from the node of @order at the walk's place, and past one node. Returns true on a fit. */
-static bool pass_node(struct walk *walk, unsigned int order)
+/* Go down from the node of @order at the cursor, and past one node. Returns true on a fit. */
+static bool walk_node(struct walk *walk, unsigned int order)
 {
 	struct buddy_search *search = walk->search;
 	unsigned long frame = search->frame;
@@ -215,13 +215,13 @@ static bool pass_node(struct walk *walk, unsigned int order)
 	for (;; order--) {
 		u32 node;
 
-		if (is_free_block(walk, frame, order) && offer(walk, frame, BIT(order)))
+		if (is_free_block(walk, frame, order) && add_free(walk, frame, BIT(order)))
 			return true;
 		node = node_at(walk->ext, frame, order);
 		summary = stored_summary(walk, node);
 		if (!is_stale(walk, node) && summary.longest < search->count) {
 			search->cost++;
-			if (offer_summary(walk, frame, order, summary))
+			if (skip_node(walk, frame, order, summary))
 				return true;
 			break;
 		}
@@ -239,21 +239,21 @@ static bool pass_node(struct walk *walk, unsigned int order)
 }
 
 /* Go past the next node, or the part of a group that is left. Returns true on a fit. */
-static bool step(struct walk *walk)
+static bool walk_next(struct walk *walk)
 {
 	unsigned long frame = walk->search->frame, end = walk->ext->base + walk->ext->frames;
 	unsigned int order = buddy_fit_order(frame, end - frame);
 	struct summary unused;
 
 	if (order >= BUDDY_GROUP_ORDER)
-		return pass_node(walk, order);
+		return walk_node(walk, order);
 	walk->search->frame = min(ALIGN(frame + 1, BUDDY_GROUP_FRAMES), end);
 	walk->search->cost += GROUP_COST;
 	return scan_tags(walk, frame, walk->search->frame, &unused);
 }
 
-/* Offer the free range that reaches the walk's place from below, if any. Returns true on a fit. */
-static bool resume_walk(struct walk *walk)
+/* The core may have changed, so read again the free range that reaches the cursor. True on a fit. */
+static bool revalidate_walk(struct walk *walk)
 {
 	unsigned long start, block = walk->search->frame - 1;
 	u8 tag;
@@ -265,7 +265,7 @@ static bool resume_walk(struct walk *walk)
 	if (buddy_tag_state(tag) != BUDDY_FREE)
 		return false;
 	start = skip_free_back(walk->core, walk->ext, block, walk->ext->base);
-	return offer(walk, start, block + BIT(buddy_tag_order(tag)) - start);
+	return add_free(walk, start, block + BIT(buddy_tag_order(tag)) - start);
 }
 
 /**
@@ -300,9 +300,9 @@ bool buddy_ranges_find(struct buddy_core *core, struct buddy_search *search, uns
 		} else if (search->yield && search->cost >= search->budget) {
 			search->cost = 0;
 			search->yield(core);
-			found = resume_walk(&walk);
+			found = revalidate_walk(&walk);
 		} else {
-			found = step(&walk);
+			found = walk_next(&walk);
 		}
 	}
 	search->frame = ALIGN(walk.last.start, BIT(search->align_order));

@@ -24,17 +24,17 @@
 #endif
 #define BUDDY_GROUP_FRAMES	BIT(BUDDY_GROUP_ORDER)
 
-/* Larger alignments have so few places that they can share the last entry. */
+/* Alignments above order 18 use the entry of that order as an upper bound. */
 #define BUDDY_NODE_ALIGNS	19
 
 #define BUDDY_NODE_STALE(align_order)	(1U << (align_order))
-/* The group may have a fragment. Larger nodes keep this flag for good. */
+/* The group may have a fragment. The flag is never cleared in larger nodes. */
 #define BUDDY_NODE_FRAGMENTS		(1U << BUDDY_NODE_ALIGNS)
-#define BUDDY_NODE_CHANGED		(2 * BUDDY_NODE_FRAGMENTS - 1)
+#define BUDDY_NODE_ALL_FLAGS		(2 * BUDDY_NODE_FRAGMENTS - 1)
 
 /**
  * struct buddy_node - the free frames of a node
- * @prefix: those at its start; valid unless all entries of @longest are stale
+ * @prefix: those at its start; valid if any stale bit is clear
  * @suffix: those at its end; valid when @prefix is
  * @longest: for each order, the longest run that could start at a multiple of 2^order
  */
@@ -51,7 +51,7 @@ struct buddy_node {
  * @limit: they end at or before this frame
  * @budget: about how many nodes it may pass before it calls @yield; at least one
  * @yield: lets other callers of the core in, as by dropping its lock for a moment; or NULL
- * @frame: the result
+ * @frame: the cursor, and in the end the result
  * @longest: after a failure without alignment or limit, the length of the longest free range
  * @cost: zero at first; how much of @budget is spent
  */
@@ -68,7 +68,7 @@ struct buddy_search {
 
 /**
  * enum buddy_placement - which of the places that fit a run it gets
- * @BUDDY_PLACE_BLOCK: the textbook's, for a power of two that is aligned to at least its size
+ * @BUDDY_PLACE_BLOCK: from the free lists, for a power of two that is aligned to at least its size
  * @BUDDY_PLACE_LOWEST: the lowest (first fit)
  * @BUDDY_PLACE_EXACT: the lowest outside the longest free range, if there is one
  */

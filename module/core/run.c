@@ -24,14 +24,14 @@ static unsigned int tile_used(struct buddy_core *core, const struct buddy_extent
 
 /* Cover frames that belong to no block with the fewest free blocks. Returns their number. */
 static unsigned int tile_free(struct buddy_core *core, const struct buddy_extent *ext,
-			      unsigned long frame, unsigned long end, bool by_address)
+			      unsigned long frame, unsigned long end, bool tail_if_higher)
 {
 	unsigned int nr;
 
 	for (nr = 0; frame < end; nr++) {
 		unsigned int order = buddy_fit_order(frame, end - frame);
 
-		buddy_insert_block(core, buddy_index(ext, frame), order, by_address);
+		buddy_insert_block(core, buddy_index(ext, frame), order, tail_if_higher);
 		mark_changed(core, ext, frame);
 		frame += BIT(order);
 	}
@@ -83,8 +83,8 @@ void buddy_core_retire(struct buddy_core *core, unsigned long frame)
 /**
  * buddy_core_widen() - add to a range the free frames on both sides of it
  * @core: the allocator
- * @frame: its first frame, which starts a block
- * @count: its length, which ends with a block, or zero
+ * @frame: its first frame, which starts a block; or with no @count, any free frame
+ * @count: its length, which ends with a block
  *
  * Free blocks that adjoin are at most two of each order, so this takes few steps.
  */
@@ -93,6 +93,7 @@ void buddy_core_widen(const struct buddy_core *core, unsigned long *frame, unsig
 	const struct buddy_extent *ext = extent_near(core, *frame);
 	unsigned long end;
 
+	find_start(core, ext, frame);
 	for (end = *frame + *count; buddy_extent_has(ext, end); ) {
 		u8 tag = tag_at(core, ext, end);
 

@@ -53,7 +53,7 @@ static void show_pool(struct seq_file *m, struct buddy_pool *pool)
 	struct buddy_info info;
 
 	buddy_poison_scan(pool);
-	buddy_info_fill(pool, &info);
+	buddy_info_fill_all(pool, &info);
 	seq_printf(m, "pool:         %u\n", info.pool);
 	seq_printf(m, "node:         %u\n", info.node);
 	for (ext = pool->core.extents; ext < pool->core.extents + info.nr_extents; ext++)

@@ -26,11 +26,11 @@ static void fill_empty(u32 number, struct buddy_info *info)
 	info->returns = atomic_long_read(&buddy_returns);
 }
 
-/* One consistent set of figures. Under buddy_pools_lock(). Sleeps. */
+/* One consistent set of figures, without longest_free. Under buddy_pools_lock(). */
 void buddy_info_fill(struct buddy_pool *pool, struct buddy_info *info)
 {
 	const struct buddy_core *core = &pool->core;
-	unsigned long api, cached, longest;
+	unsigned long api, cached;
 	unsigned int order;
 
 	fill_empty(pool->number, info);
@@ -43,7 +43,6 @@ void buddy_info_fill(struct buddy_pool *pool, struct buddy_info *info)
 	info->total = buddy_frame_bytes(pool, core->frames);
 
 	raw_spin_lock_irq(&pool->lock);
-	longest = buddy_pool_longest_free(pool);
 	/*
 	 * The kernel API's share is fixed while the lock is held. Its blocks can
 	 * still move from one cache to another and be counted in both.
@@ -60,8 +59,6 @@ void buddy_info_fill(struct buddy_pool *pool, struct buddy_info *info)
 	info->retired = buddy_frame_bytes(pool, pool->retired);
 	if (core->free_mask)
 		info->largest_free = buddy_frame_bytes(pool, BIT(__fls(core->free_mask)));
-	/* The search may have let other calls in, so keep its result in line with the rest. */
-	info->longest_free = clamp(buddy_frame_bytes(pool, longest), info->largest_free, info->free);
 	info->failures = pool->failures;
 	info->splits = core->splits;
 	info->merges = core->merges;
@@ -70,14 +67,24 @@ void buddy_info_fill(struct buddy_pool *pool, struct buddy_info *info)
 	raw_spin_unlock_irq(&pool->lock);
 }
 
-/* The same by number. Returns 0, or -EINVAL if it is past the last pool's. */
+/* Every figure. Finding the longest free range may sleep. Under buddy_pools_lock(). */
+void buddy_info_fill_all(struct buddy_pool *pool, struct buddy_info *info)
+{
+	u64 longest = buddy_frame_bytes(pool, buddy_pool_longest_free(pool));
+
+	buddy_info_fill(pool, info);
+	/* The pool may have changed in between. */
+	info->longest_free = clamp(longest, info->largest_free, info->free);
+}
+
+/* Every figure of the pool with that number. Returns 0, or -EINVAL if it is past the last pool's. */
 int buddy_info_get(u32 number, struct buddy_info *info)
 {
 	int err = 0, cookie = buddy_pools_lock();
 	struct buddy_pool *pool = buddy_pool_numbered(number);
 
 	if (pool)
-		buddy_info_fill(pool, info);
+		buddy_info_fill_all(pool, info);
 	else if (number < buddy_nr_pools())
 		fill_empty(number, info);
 	else

@@ -20,6 +20,7 @@ struct buddy_place {
 };
 
 void buddy_info_fill(struct buddy_pool *pool, struct buddy_info *info);
+void buddy_info_fill_all(struct buddy_pool *pool, struct buddy_info *info);
 int __must_check buddy_info_get(u32 number, struct buddy_info *info);
 int __must_check buddy_info_place(u32 number, unsigned long pfn, struct buddy_place *place);
 

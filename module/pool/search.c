@@ -9,7 +9,7 @@
 /* The budget for one hold of the lock. */
 #define SEARCH_SLICE	64
 
-static void relax_pool_lock(struct buddy_core *core)
+static void pool_cond_resched_lock(struct buddy_core *core)
 {
 	struct buddy_pool *pool = container_of(core, struct buddy_pool, core);
 
@@ -24,7 +24,7 @@ static struct buddy_search new_search(unsigned long count)
 		.count = count,
 		.limit = ULONG_MAX,
 		.budget = SEARCH_SLICE,
-		.yield = relax_pool_lock,
+		.yield = pool_cond_resched_lock,
 	};
 }
 
@@ -68,27 +68,29 @@ int buddy_pool_alloc_run(struct buddy_run *run, u64 align, unsigned long limit, 
 	return err;
 }
 
-/* The frames in the longest free range. The caller holds the lock, which this may drop. */
+/* The frames in the longest free range. */
 unsigned long buddy_pool_longest_free(struct buddy_pool *pool)
 {
 	struct buddy_search search = new_search(0);
+	unsigned long longest;
 
-	return buddy_core_longest(&pool->core, &search);
+	raw_spin_lock_irq(&pool->lock);
+	longest = buddy_core_longest(&pool->core, &search);
+	raw_spin_unlock_irq(&pool->lock);
+	return longest;
 }
 
 /*
- * Set @room to all of the free range in which an exact run of its length would be placed, or
- * else of the longest. It gets no pages if nothing is free, or if others were quicker.
+ * Set @room to the whole free range that an exact run of its length would get, or to the longest
+ * if none fits. It gets no pages if nothing is free, or if it loses a race.
  */
 void buddy_pool_find_room(struct buddy_run *room)
 {
 	struct buddy_pool *pool = room->pool;
-	struct buddy_search search = new_search(buddy_frames(pool, room->pages));
-	unsigned long longest, count = 0;
+	unsigned long count = 0, longest = buddy_pool_longest_free(pool);
+	struct buddy_search search = new_search(min(buddy_frames(pool, room->pages), longest));
 
 	raw_spin_lock_irq(&pool->lock);
-	longest = buddy_pool_longest_free(pool);
-	search.count = min(search.count, longest);
 	if (search.count && !buddy_core_find_run(&pool->core, &search, BUDDY_PLACE_EXACT))
 		buddy_core_widen(&pool->core, &search.frame, &count);
 	raw_spin_unlock_irq(&pool->lock);

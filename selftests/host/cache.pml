@@ -117,7 +117,7 @@ inline resume()
 	memory[HIGH] = DEPTH
 }
 
-/* watch_fragments() may send the owner's next pop or push to the slow path. */
+/* check_fragmentation() may send the owner's next pop or push to the slow path. */
 inline cross_a_mark()
 {
 	if

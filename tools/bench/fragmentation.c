@@ -17,8 +17,8 @@
 
 #define AREA		(256 * MB)
 #define MAX_LIVE	4096
-#define STEPS		6000
-#define WARM_UP		2000
+#define STEPS		3000
+#define WARM_UP		1000
 #define SEEDS		3
 
 enum kind { EXACT, ALIGNED, BLOCK, GROWING };
@@ -64,7 +64,8 @@ static const char *path_of(const struct buffer *buffer)
 static bool pool_grow(struct buffer *buffer, uint64_t size)
 {
 	int file = open(path_of(buffer), O_RDWR | O_CREAT, 0600);
-	bool served = !ftruncate(file, size);
+	/* A file that is given a size before it is written to could never grow. */
+	bool served = pwrite(file, "", 1, size - 1) == 1;
 
 	CHECK((served || errno == ENOSPC) && !close(file));
 	return served;
@@ -203,9 +204,15 @@ static bool grow_file(const struct side *side, struct buffer *file, uint64_t siz
 	return file->served ? served : side->alloc(file);
 }
 
-static void run(const struct workload *work, const struct side *side, int seed)
+struct totals {
+	double asked;
+	double refused;
+	double longest;
+	double looks;
+};
+
+static void run(const struct workload *work, const struct side *side, int seed, struct totals *sum)
 {
-	double asked = 0, refused = 0, longest = 0;
 	uint64_t held = 0;
 
 	srand48(seed);
@@ -225,14 +232,25 @@ static void run(const struct workload *work, const struct side *side, int seed)
 		live[nr_live++] = buffer;
 		if (step < WARM_UP)
 			continue;
-		asked += buffer.size;
-		refused += buffer.served ? 0 : buffer.size;
-		longest += step % 10 ? 0 : 10 * side->longest();
+		sum->asked += buffer.size;
+		sum->refused += buffer.served ? 0 : buffer.size;
+		if (step % 10)
+			continue;
+		sum->longest += side->longest();
+		sum->looks++;
 	}
 	while (nr_live)
 		free_one(side, 0);
-	sample(seed, "refused", work->name, side->name, 100 * refused / asked);
-	sample(seed, "longest", work->name, side->name, longest / (STEPS - WARM_UP) / MB);
+}
+
+static void measure(const struct workload *work, const struct side *side)
+{
+	struct totals sum = {};
+
+	for (int seed = 1; seed <= SEEDS; seed++)
+		run(work, side, seed, &sum);
+	sample(1, "refused", work->name, side->name, 100 * sum.refused / sum.asked);
+	sample(1, "longest", work->name, side->name, sum.longest / sum.looks / MB);
 }
 
 int main(int argc, char **argv)
@@ -256,8 +274,7 @@ int main(int argc, char **argv)
 	cma_base = strtoull(argv[1], NULL, 0);
 	device = open_buddy(O_RDWR);
 	for (size_t i = 0; i < sizeof(workloads) / sizeof(*workloads); i++)
-		for (int seed = 1; seed <= SEEDS; seed++)
-			for (int side = 0; side < 2; side++)
-				run(&workloads[i], &sides[side], seed);
+		for (int side = 0; side < 2; side++)
+			measure(&workloads[i], &sides[side]);
 	return 0;
 }

@@ -25,7 +25,7 @@ TABLES: dict[str, tuple[str, list[tuple[str, list[str], str]]]] = {
     "metadata": ("Metadata: bytes", []),
     "contiguity": ("2 MiB blocks still to be had: count, a new seed each round", []),
     "gathering": ("2 MiB blocks to be had beside scattered pages: % of the most possible", []),
-    "refused": ("Bytes refused in 256 MiB after long use: %, a new seed each round", []),
+    "refused": ("Bytes refused in 256 MiB after long use: %", []),
     "longest": ("The longest free range meanwhile: MiB", [("vs CMA", ["buddy"], "CMA")]),
     "search": ("One of so many exact requests: instructions", [("growth", ["10,000"], "1,000")]),
     "threads": ("Core and cache in user space: elapsed ns for each block",

@@ -53,6 +53,18 @@ const char *free_space(const struct buddy_dev *dev, const struct buddy_buf_optio
 		      SIZE_TEXT(longest));
 }
 
+/* Why a request can fail although the longest free range seems long enough. */
+static const char *constraint(const struct buddy_buf_options *options)
+{
+	if (options && options->below)
+		return "; it must end below the limit";
+	if (options && options->align)
+		return "; it must be aligned";
+	if (options && !(options->flags & BUDDY_BUF_EXACT))
+		return "; it must be aligned to its size";
+	return "";
+}
+
 /* What errno means after a failed allocation with these @options, which may be NULL. */
 const char *alloc_failure(const struct buddy_dev *dev, const struct buddy_buf_options *options)
 {
@@ -68,7 +80,8 @@ const char *alloc_failure(const struct buddy_dev *dev, const struct buddy_buf_op
 		if (!named && pool_info(dev, 0).pool_max)
 			return phrase("no pool has room, and the system cannot spare %s; %s",
 				      "the memory in one piece", free_space(dev, options));
-		return phrase("there is no room for it; %s", free_space(dev, options));
+		return phrase("there is no room for it; %s%s", free_space(dev, options),
+			      constraint(options));
 	case ENOSPC:
 		return phrase("it needs a new pool, which pool_max does not allow; %s",
 			      free_space(dev, options));

@@ -13,7 +13,7 @@
 /* The search ends after this much work, which is counted in steps, so that it repeats. */
 #define BUDGET		(1ULL << 27)
 #define FRAMES_PER_STEP	256	/* that take as long to set up as a step does to run */
-#define STEPS_PER_SEARCH	8	/* that take as long as the search for an exact place */
+#define STEPS_PER_SEARCH	8	/* the cost of one search for an exact place */
 
 struct run {
 	u32 frame;
