@@ -142,6 +142,16 @@ static inline void vm_flags_clear(struct vm_area_struct *vma, vm_flags_t flags)
 #define dev_is_dma_coherent(dev)	((bool)(dev)->archdata.dma_coherent)
 #endif
 
+/* For a device of the module's own, which no firmware describes. */
+static inline void buddy_set_dma_coherent(struct device *dev, bool coherent)
+{
+#ifndef BUDDY_NO_DEVICE_FLAGS
+	dev_assign_dma_coherent(dev, coherent);
+#elif defined(CONFIG_ARCH_HAS_SYNC_DMA_FOR_DEVICE)
+	dev->dma_coherent = coherent;
+#endif
+}
+
 /* iommu_map() gained its flags when its atomic twin went. */
 #ifdef BUDDY_NO_IOMMU_MAP_ATOMIC
 #define buddy_iommu_map(...)	iommu_map(__VA_ARGS__, GFP_KERNEL)
@@ -162,9 +172,13 @@ static inline void vm_flags_clear(struct vm_area_struct *vma, vm_flags_t flags)
 #ifdef BUDDY_NO_INIT_TS
 static inline void simple_inode_init_ts(struct inode *inode)
 {
+#ifdef BUDDY_NO_SET_CTIME
 	inode->i_ctime = current_time(inode);
 	inode->i_mtime = inode->i_ctime;
-	inode->i_atime = inode->i_ctime;
+#else
+	inode->i_mtime = inode_set_ctime_current(inode);
+#endif
+	inode->i_atime = inode->i_mtime;
 }
 #endif
 

@@ -75,7 +75,6 @@ static void publish(struct buddy_buffer *buffer, kuid_t uid)
 	buffer->owner.pid = task_tgid_nr(current);
 	memcpy(buffer->owner.comm, current->comm, TASK_COMM_LEN - 1);
 	mutex_init(&buffer->dma_mutex);
-	INIT_LIST_HEAD(&buffer->peers);
 	buddy_buffer_reveal(buffer);
 }
 

@@ -39,9 +39,9 @@ struct buddy_owner {
  * @budget: what else is charged for it, or NULL
  * @node: in the tree of all buffers, until the frames are back in the pool
  * @name: set by buddy_buffer_set_name(), or NULL
- * @dma_mutex: held while @peers is changed or synced
+ * @dma_mutex: held while @peers or @cpu_writes is changed, and across a sync
  * @peers: its mappings for all devices; see sync.h
- * @cpu_writes: the CPU has begun to write, and has not yet synced all of it for the devices
+ * @cpu_writes: the dma-bufs through which the CPU is writing; see sync.h
  * @awaited_reset: one of its mappings was abandoned, and the device had to be reset
  * @lost_device: it was mapped for a device that was detached, and for none since
  * @bypassed: it is cached, but has been linked to a device that is not coherent; see dma.h
@@ -69,8 +69,8 @@ struct buddy_buffer {
 	struct rb_node node;
 	const char *name;
 	struct mutex dma_mutex;	/* guards the next two */
-	struct list_head peers;
-	bool cpu_writes;
+	struct hlist_head peers;
+	struct hlist_head cpu_writes;
 	bool awaited_reset;
 	bool lost_device;
 	bool bypassed;

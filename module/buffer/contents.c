@@ -160,13 +160,20 @@ static int flush_alias(const struct buddy_buffer *buffer, loff_t start, loff_t e
 static int zero(const struct buddy_entry *entry, loff_t start, loff_t end)
 {
 	const struct buddy_buffer *buffer = entry->buffer;
+	int err;
 
 	end = min(end, capacity(entry));
 	if (start >= end)
 		return 0;
-	return flush_alias(buffer, start, end) ?:
-	       buddy_window_zero(buffer->mem.run.pool, buddy_buffer_phys(buffer) + start,
-				 end - start) ?: flush_alias(buffer, start, end);
+	err = flush_alias(buffer, start, end);
+	if (err)
+		return err;
+	err = buddy_window_zero(buffer->mem.run.pool, buddy_buffer_phys(buffer) + start, end - start);
+	if (err)
+		return err;
+	if (buddy_caching_may_differ(buffer))
+		return flush_alias(buffer, start, end);
+	return buddy_sync_written(&buffer->mem.run, start, end - start);
 }
 
 /* Others are about to write to a range, or may, so it is not stale. */

@@ -330,13 +330,34 @@ int buddy_dma_unmap(struct buddy_buffer *buffer, struct hlist_head *claims,
 	return own || kept ? 0 : -ENXIO;
 }
 
+static void drop_claims(struct hlist_head *claims, enum buddy_parting parting)
+{
+	while (!hlist_empty(claims))
+		drop_claim(hlist_entry(claims->first, struct claim, owner_link), parting);
+}
+
 /* An owner calls this, and then buddy_dma_settle(), before it lets its buffer go. */
 void buddy_dma_release(struct hlist_head *claims, enum buddy_parting parting)
 {
 	mutex_lock(&attach_mutex);
-	while (!hlist_empty(claims))
-		drop_claim(hlist_entry(claims->first, struct claim, owner_link), parting);
+	drop_claims(claims, parting);
 	mutex_unlock(&attach_mutex);
+}
+
+/*
+ * End the claims of a buffer's name. If there were any, returns a reference to pass to
+ * buddy_dma_settle(), and otherwise NULL: a needless reference would stop a file's growth.
+ */
+struct buddy_buffer *buddy_dma_release_name(struct buddy_buffer *buffer)
+{
+	struct buddy_buffer *held = NULL;
+
+	mutex_lock(&attach_mutex);
+	if (!hlist_empty(&buffer->kept))
+		held = buddy_buffer_get(buffer);
+	drop_claims(&buffer->kept, BUDDY_UNNAMED);
+	mutex_unlock(&attach_mutex);
+	return held;
 }
 
 /**

@@ -33,6 +33,7 @@ int __must_check buddy_dma_map(struct buddy_buffer *buffer, struct hlist_head *c
 int __must_check buddy_dma_unmap(struct buddy_buffer *buffer, struct hlist_head *claims,
 				 const struct buddy_map *req);
 void buddy_dma_release(struct hlist_head *claims, enum buddy_parting parting);
+struct buddy_buffer *__must_check buddy_dma_release_name(struct buddy_buffer *buffer);
 void buddy_dma_settle(const struct buddy_buffer *buffer);
 
 /* A program may map a linked buffer past the caches, and sync it with buddy_sync_peer(). */

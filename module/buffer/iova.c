@@ -30,6 +30,9 @@
 /* Addresses below this are the last to be given to a buffer that could lie above 4 GiB. */
 #define SCARCE		SZ_1G
 
+/* How many ranges a search passes with interrupts off. */
+#define WALK_SLICE	64
+
 struct buddy_iova {
 	struct list_head link;		/* these three once it is retired */
 	struct hlist_node hash;
@@ -85,6 +88,103 @@ static void drop_hints(struct iova_domain *allocator)
 	spin_unlock_irq(&allocator->iova_rbtree_lock);
 }
 
+static bool is_retired(const struct iova *iova)
+{
+	const struct buddy_iova *range;
+
+	hash_for_each_possible(retired_by_iova, range, hash, (unsigned long)iova)
+		if (range->iova == iova)
+			return true;
+	return false;
+}
+
+/* A search for unused IOVA space, in granules. */
+struct hole_query {
+	unsigned long length;
+	unsigned long align;
+	bool retired_is_free;
+	struct rb_node **hint;	/* the allocator's, to be set to the range above the hole */
+};
+
+/* The lowest range that starts at or after @pfn. The anchor at the top is always one. */
+static struct rb_node *iova_at_or_above(struct iova_domain *allocator, unsigned long pfn)
+{
+	struct rb_node *node = allocator->rbroot.rb_node, *found = NULL;
+
+	while (node) {
+		if (rb_entry(node, struct iova, node)->pfn_lo >= pfn) {
+			found = node;
+			node = node->rb_left;
+		} else {
+			node = node->rb_right;
+		}
+	}
+	return found;
+}
+
+/*
+ * Look downwards from the pfn @end for a hole, as alloc_iova() does. That would pass every range
+ * with interrupts off, so this drops the lock between slices, and then points it at the hole.
+ */
+static bool find_hole(struct iova_domain *allocator, const struct hole_query *query,
+		      unsigned long end)
+{
+	unsigned long passed = end;
+	struct rb_node *above;
+	unsigned int steps;
+
+	spin_lock_irq(&allocator->iova_rbtree_lock);
+	above = iova_at_or_above(allocator, passed);
+	for (steps = 1; end >= query->length; steps++) {
+		const struct iova *below = rb_entry_safe(rb_prev(above), struct iova, node);
+		unsigned long start = round_down(end - query->length, query->align);
+
+		if (start < allocator->start_pfn)
+			break;
+		if (!below || start > below->pfn_hi) {
+			if (query->hint)
+				*query->hint = above;
+			spin_unlock_irq(&allocator->iova_rbtree_lock);
+			return true;
+		}
+		passed = below->pfn_lo;
+		if (!query->retired_is_free || !is_retired(below))
+			end = passed;
+		above = rb_prev(above);
+		if (steps % WALK_SLICE)
+			continue;
+		spin_unlock_irq(&allocator->iova_rbtree_lock);
+		cond_resched();
+		spin_lock_irq(&allocator->iova_rbtree_lock);
+		above = iova_at_or_above(allocator, passed);
+	}
+	spin_unlock_irq(&allocator->iova_rbtree_lock);
+	return false;
+}
+
+/* Like the allocator, go on below its last result first, so that a row of mappings is quick. */
+static struct iova *alloc_in_slices(struct iova_domain *allocator, unsigned long length,
+				    unsigned long last, bool aligned)
+{
+	const struct hole_query query = {
+		.length = length,
+		.align = aligned ? roundup_pow_of_two(length) : 1,
+		.hint = last <= allocator->dma_32bit_pfn ? &allocator->cached32_node :
+							   &allocator->cached_node,
+	};
+	unsigned long end;
+	bool found;
+
+	spin_lock_irq(&allocator->iova_rbtree_lock);
+	end = min(rb_entry(*query.hint, struct iova, node)->pfn_lo, last + 1);
+	spin_unlock_irq(&allocator->iova_rbtree_lock);
+
+	found = find_hole(allocator, &query, end);
+	if (!found && end <= last)
+		found = find_hole(allocator, &query, last + 1);
+	return found ? alloc_iova(allocator, length, last, aligned) : NULL;
+}
+
 /*
  * Find an address that equals @phys modulo @modulus, in a range that ends by @last. With
  * @aligned the allocator aligns the range to its length; without, the range has room to slide.
@@ -98,8 +198,8 @@ static bool take(struct buddy_iova *range, phys_addr_t phys, u64 modulus, u64 la
 
 	range->iova = NULL;
 	if (length <= last)
-		range->iova = alloc_iova(allocator, length >> shift,
-					 (last - (allocator->granule - 1)) >> shift, aligned);
+		range->iova = alloc_in_slices(allocator, length >> shift,
+					      (last - (allocator->granule - 1)) >> shift, aligned);
 	if (!range->iova) {
 		drop_hints(allocator);
 		return false;
@@ -161,36 +261,17 @@ static void release(struct buddy_iova *range)
 	cond_resched();
 }
 
-static bool is_retired(const struct iova *iova)
-{
-	const struct buddy_iova *range;
-
-	hash_for_each_possible(retired_by_iova, range, hash, (unsigned long)iova)
-		if (range->iova == iova)
-			return true;
-	return false;
-}
-
-/* Whether @range would have a place if no other were retired. The anchor ends the last hole. */
+/* Whether @range would have a place if no other were retired. */
 static bool could_fit(const struct buddy_iova *range, u64 align, u64 last)
 {
-	struct iova_domain *allocator = range->allocator;
-	u64 start = allocator->start_pfn, shift = iova_shift(allocator);
-	struct rb_node *node;
-	bool fits = false;
+	unsigned long shift = iova_shift(range->allocator);
+	const struct hole_query query = {
+		.length = range->size >> shift,
+		.align = min_t(u64, align >> shift, ULONG_MAX / 2 + 1),
+		.retired_is_free = true,
+	};
 
-	spin_lock_irq(&allocator->iova_rbtree_lock);
-	for (node = rb_first(&allocator->rbroot); node && !fits; node = rb_next(node)) {
-		const struct iova *iova = rb_entry(node, struct iova, node);
-
-		if (is_retired(iova))
-			continue;
-		fits = ALIGN(start, align >> shift) + (range->size >> shift) <=
-		       min_t(u64, iova->pfn_lo, (last >> shift) + 1);
-		start = max_t(u64, start, iova->pfn_hi + 1);
-	}
-	spin_unlock_irq(&allocator->iova_rbtree_lock);
-	return fits;
+	return find_hole(range->allocator, &query, (last >> shift) + 1);
 }
 
 /* Release up to @most of the oldest ranges that are in the way. Returns 0, -EAGAIN or -ENOSPC. */

@@ -295,10 +295,7 @@ static void unlist(struct buddy_entry *entry)
 
 	if (entry->buffer) {
 		buddy_buffer_set_name(entry->buffer, NULL);
-		/* No device has one that may still move, and a reference would stop its growth. */
-		if (!READ_ONCE(entry->grows) || READ_ONCE(entry->buffer->told))
-			entry->parting = buddy_buffer_get(entry->buffer);
-		buddy_dma_release(&entry->buffer->kept, BUDDY_UNNAMED);
+		entry->parting = buddy_dma_release_name(entry->buffer);
 	}
 	list_del_init(&entry->empty_link);
 	note_change();

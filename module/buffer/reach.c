@@ -58,23 +58,43 @@ static u64 direct_address(struct device *dev, const struct buddy_buffer *buffer)
 	return first;
 }
 
+/* The end of the highest of the bus's dma-ranges, or of those that hold RAM; zero if none. */
+static u64 end_of_dma_ranges(struct device *dev, bool with_ram)
+{
+	u64 highest = buddy_reach_highest(dev), limit = 0;
+	const struct bus_dma_region *range;
+
+	for (range = dev->dma_range_map; range->size; range++) {
+		u64 rest = min(range->size - 1, highest - range->dma_start);
+
+		if (range->dma_start > highest)
+			continue;
+		if (with_ram && region_intersects(range->cpu_start, min_t(u64, rest, SIZE_MAX - 1) + 1,
+						  IORESOURCE_SYSTEM_RAM,
+						  IORES_DESC_NONE) == REGION_DISJOINT)
+			continue;
+		limit = max(limit, range->cpu_start + rest + 1 ?: U64_MAX);
+	}
+	return limit;
+}
+
 /* Without an IOMMU: the end of the physical memory that @dev reaches, or U64_MAX. */
 static u64 direct_limit(struct device *dev)
 {
-	const struct bus_dma_region *range = dev->dma_range_map;
-	u64 highest = buddy_reach_highest(dev), limit = 0;
-
 	if (is_swiotlb_force_bounce(dev))
 		return 0;
-	if (!range)
-		return highest + 1 ?: U64_MAX;
-	for (; range->size; range++) {
-		u64 rest = min(range->size - 1, highest - range->dma_start);
+	if (!dev->dma_range_map)
+		return buddy_reach_highest(dev) + 1 ?: U64_MAX;
+	/* A range for other devices' registers often lies far above the one for memory. */
+	return end_of_dma_ranges(dev, true) ?: end_of_dma_ranges(dev, false);
+}
 
-		if (range->dma_start <= highest)
-			limit = max(limit, range->cpu_start + rest + 1 ?: U64_MAX);
-	}
-	return limit;
+/* RISC-V reports an alignment of one if a driver, and not the CPU, provides the cache operations. */
+static unsigned int dma_cache_line(void)
+{
+	unsigned int alignment = dma_get_cache_alignment();
+
+	return alignment > 1 ? alignment : L1_CACHE_BYTES;
 }
 
 /* Fills in what the kernel knows of @dev. */
@@ -84,7 +104,7 @@ void buddy_reach_describe(struct device *dev, struct buddy_device *out)
 
 	out->dma_bits = fls64(dma_get_mask(dev));
 	out->features = (iommu ? BUDDY_DEVICE_IOMMU : 0) | (coherent ? BUDDY_DEVICE_COHERENT : 0);
-	out->cache_line = coherent ? 1 : dma_get_cache_alignment();
+	out->cache_line = coherent ? 1 : dma_cache_line();
 	out->below = iommu ? U64_MAX : direct_limit(dev);
 }
 
@@ -163,8 +183,7 @@ dma_addr_t buddy_reach_map_whole(struct device *dev, const struct buddy_buffer *
 					  attrs);
 	if (translating_domain(dev))
 		return dma_map_resource(dev, buddy_buffer_phys(buffer), size, direction, attrs);
-	return buddy_pool_is_card(pool) ? direct_address(dev, buffer) :
-					  __sme_set(direct_address(dev, buffer));
+	return direct_address(dev, buffer);
 }
 
 /**

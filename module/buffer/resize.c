@@ -167,15 +167,22 @@ static void copy_run(const struct buddy_run *to, const struct buddy_run *from)
 }
 
 /* @new is taken and zeroed, and apart from the buffer. */
-static void jump(const struct growth *g, struct buddy_run *new)
+static int jump(const struct growth *g, struct buddy_run *new)
 {
 	struct buddy_run *run = &g->buffer->mem.run, old = *run;
+	int err;
 
 	copy_run(new, &old);
+	err = buddy_sync_written(new, 0, buddy_bytes(old.pages));
+	if (err) {
+		buddy_buffer_shed(g->buffer, new, false);
+		return err;
+	}
 	buddy_pool_set_requested(new, old.requested);
 	*run = *new;
 	trace_change(&old, run);
 	buddy_buffer_shed(g->buffer, &old, false);
+	return 0;
 }
 
 /* Become @new, which starts at or before the buffer and overlaps it. */
@@ -227,9 +234,13 @@ static int become(const struct growth *g, struct buddy_run *new, bool anywhere)
 		      clear_piece(g, new);
 	else
 		err = take_piece(g, new);
-	if (!err)
-		jump(g, new);
-	return err;
+	return err ?: jump(g, new);
+}
+
+/* The bytes of @buffer that @budget is charged for already. */
+static u64 paid(const struct buddy_buffer *buffer, const struct buddy_budget *budget)
+{
+	return budget == buffer->budget ? buddy_buffer_size(buffer) : 0;
 }
 
 /* Only the growth is new to those who pay already. A move is never charged twice. */
@@ -238,7 +249,7 @@ static int charge_and_become(const struct growth *g, struct buddy_run *new, bool
 	struct buddy_buffer *buffer = g->buffer;
 	u64 old = buddy_buffer_size(buffer), size = buddy_bytes(new->pages);
 	u64 quota = uid_eq(g->uid, buffer->owner.uid) ? size - old : size;
-	u64 budget = g->budget == buffer->budget ? size - old : size;
+	u64 budget = size - paid(buffer, g->budget);
 	int err = buddy_request_charge(g->uid, quota);
 
 	if (err)
@@ -314,7 +325,7 @@ static int move_to_new_pool(struct growth *g)
 	struct buddy_run new = {};
 
 	quota += uid_eq(g->uid, buffer->owner.uid) ? old : 0;
-	budget += g->budget == buffer->budget ? old : 0;
+	budget += paid(buffer, g->budget);
 	buddy_request_wish(&g->req, min(quota, budget), g->wish);
 	new.pages = min_t(u64, g->wish->size >> PAGE_SHIFT, ULONG_MAX);
 	return charge_and_become(g, &new, true);
@@ -390,9 +401,12 @@ int buddy_buffer_grow(struct buddy_buffer *buffer, u64 size, struct buddy_budget
 		gather_free_frames();
 		err = grow(&g, true);
 	}
-	if (err == -ENOMEM)
+	/* To a recording, pool_max is a lack of room too, and a mount's limit is none. */
+	if (err == -ENOSPC && size - paid(buffer, budget) > buddy_budget_left(budget))
+		return err;
+	if (err == -ENOMEM || err == -ENOSPC)
 		buddy_pool_count_failure(buffer->mem.run.pool);
 	if (err)
-		trace_buddy_fail(size, err, false);
+		trace_buddy_fail(size, err == -ENOSPC ? -ENOMEM : err, false);
 	return file_error(err);
 }

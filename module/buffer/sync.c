@@ -21,8 +21,7 @@
 /* A module can reach the caches only through the DMA API, for a device that is not coherent. */
 static struct platform_device *stand_in;
 
-/* A device that was only told a physical address is probably not coherent. */
-static bool is_board;
+static bool noncoherent_dma;
 
 /* The DMA API wants the direction of the mapping here, not that of the CPU's access. */
 static void sync_segment(const struct buddy_peer *peer, dma_addr_t address, u64 offset, u64 end,
@@ -79,15 +78,23 @@ void buddy_sync_peer(const struct buddy_peer *peer, u64 offset, u64 size,
 	mb();
 }
 
-static bool __init has_noncoherent_devices(void)
+static bool __init detect_noncoherent_dma(void)
 {
 	struct device_node *node = of_find_node_with_property(NULL, "dma-noncoherent");
 
 	of_node_put(node);
+	if (node)
+		return true;
+	/* The alignment misses cache operations that a driver registers, as on the JH7100. */
 	if (IS_ENABLED(CONFIG_RISCV))
 		return dma_get_cache_alignment() > 1;
-	return node || (IS_ENABLED(CONFIG_OF) && of_have_populated_dt() &&
-			!of_dma_is_coherent(of_root));
+	return IS_ENABLED(CONFIG_OF) && of_have_populated_dt() && !of_dma_is_coherent(of_root);
+}
+
+/* Whether a device that is only told a physical address is probably not coherent. */
+bool buddy_has_noncoherent_dma(void)
+{
+	return noncoherent_dma;
 }
 
 int __init buddy_sync_init(void)
@@ -103,13 +110,11 @@ int __init buddy_sync_init(void)
 		return -ENOMEM;
 	}
 	*stand_in->dev.dma_mask = (dma_addr_t)U64_MAX;
-#ifdef CONFIG_ARCH_HAS_SYNC_DMA_FOR_DEVICE
-	stand_in->dev.dma_coherent = false;
-#endif
+	buddy_set_dma_coherent(&stand_in->dev, false);
 #ifdef CONFIG_SWIOTLB
 	stand_in->dev.dma_io_tlb_mem = NULL;
 #endif
-	is_board = has_noncoherent_devices();
+	noncoherent_dma = detect_noncoherent_dma();
 	return 0;
 }
 
@@ -138,7 +143,7 @@ int buddy_sync_caches(const struct buddy_run *run, u64 offset, u64 size, bool fo
 	if (!BUDDY_HAS_CACHE_CALLS)
 		return 0;
 	if (!buddy_pool_has_pages(run->pool))
-		return is_board ? -EOPNOTSUPP : 0;
+		return noncoherent_dma ? -EOPNOTSUPP : 0;
 	peer.dev = &stand_in->dev;
 	peer.address = dma_map_page_attrs(peer.dev, pfn_to_page(run->pfn), 0, all, peer.direction,
 					  attrs);
@@ -155,12 +160,15 @@ int buddy_sync_caches(const struct buddy_run *run, u64 offset, u64 size, bool fo
 	return 0;
 }
 
-/* Zeroes that stayed in the caches would later be written over what a device has put there. */
-int buddy_sync_new_run(const struct buddy_run *run)
+/*
+ * Follows every write of the module's own to a buffer, such as zeroing or moving it. Nobody else
+ * knows to sync those, and dirty lines would hide them from a device or overwrite its data.
+ */
+int buddy_sync_written(const struct buddy_run *run, u64 offset, u64 size)
 {
-	if (!is_board || !buddy_pool_has_pages(run->pool))
+	if (!noncoherent_dma || !buddy_pool_has_pages(run->pool))
 		return 0;
-	return buddy_sync_caches(run, 0, buddy_bytes(run->pages), false);
+	return buddy_sync_caches(run, offset, size, false);
 }
 
 /**
@@ -200,15 +208,15 @@ ssize_t buddy_sync_copy(const struct buddy_buffer *buffer, struct kiocb *iocb,
 static u32 need_of(const struct buddy_buffer *buffer)
 {
 	const struct buddy_pool *pool = buffer->mem.run.pool;
-	bool alone = BUDDY_HAS_CACHE_CALLS && !buffer->caching && list_empty(&buffer->peers);
+	bool alone = BUDDY_HAS_CACHE_CALLS && !buffer->caching && hlist_empty(&buffer->peers);
 	const struct buddy_peer *peer;
 	bool caches = alone;
 
 	/* Some ARM boards have a write buffer that only the kernel can drain. */
-	if (buffer->lost_device || READ_ONCE(buffer->cpu_writes) || buddy_pool_is_card(pool) ||
-	    (IS_ENABLED(CONFIG_ARM_HEAVY_MB) && buffer->caching) || (alone && !is_board))
+	if (buffer->lost_device || !hlist_empty(&buffer->cpu_writes) || buddy_pool_is_card(pool) ||
+	    (IS_ENABLED(CONFIG_ARM_HEAVY_MB) && buffer->caching) || (alone && !noncoherent_dma))
 		return BUDDY_SYNC_NEEDS_CALL;
-	list_for_each_entry(peer, &buffer->peers, link) {
+	hlist_for_each_entry(peer, &buffer->peers, link) {
 		if (peer->bounces)
 			return BUDDY_SYNC_NEEDS_CALL;
 		caches |= peer->needs_sync;
@@ -258,7 +266,7 @@ int buddy_sync_join(struct buddy_buffer *buffer, struct buddy_peer *peer)
 	const struct buddy_peer *other;
 
 	mutex_lock(&buffer->dma_mutex);
-	list_for_each_entry(other, &buffer->peers, link) {
+	hlist_for_each_entry(other, &buffer->peers, link) {
 		if (clash(peer, other)) {
 			pr_warn_ratelimited("%s and %s cannot both write to the buffer at 0x%llx: one uses a bounce buffer\n",
 					    dev_name(peer->dev), dev_name(other->dev),
@@ -267,7 +275,7 @@ int buddy_sync_join(struct buddy_buffer *buffer, struct buddy_peer *peer)
 			return -EBUSY;
 		}
 	}
-	list_add(&peer->link, &buffer->peers);
+	hlist_add_head(&peer->link, &buffer->peers);
 	if (!peer->linked)
 		WRITE_ONCE(buffer->lost_device, false);
 	check_hint(buffer);
@@ -290,27 +298,77 @@ static bool has_device(const struct buddy_buffer *buffer)
 {
 	const struct buddy_peer *peer;
 
-	list_for_each_entry(peer, &buffer->peers, link)
+	hlist_for_each_entry(peer, &buffer->peers, link)
 		if (!peer->linked)
 			return true;
 	return false;
 }
 
-/* Returns false if the CPU is writing, so that one more sync for it would destroy its data. */
-bool buddy_sync_leave(struct buddy_buffer *buffer, struct buddy_peer *peer)
+/* Sync @peer for the CPU, except where the CPU is writing: that would destroy its data. */
+static void sync_around_cpu_writes(const struct buddy_buffer *buffer, const struct buddy_peer *peer)
 {
-	bool idle;
+	u64 offset = 0, size = buddy_buffer_size(buffer);
 
+	while (offset < size) {
+		const struct buddy_cpu_access *access;
+		u64 stop = size, next = size;
+
+		hlist_for_each_entry(access, &buffer->cpu_writes, link) {
+			if (access->end > offset && access->start < stop) {
+				stop = access->start;
+				next = access->end;
+			}
+		}
+		if (offset < stop)
+			sync_peer(peer, offset, stop, true);
+		offset = next;
+	}
+}
+
+/* End what buddy_sync_join() began. An importer's data reaches the CPU; unmap it without a sync. */
+void buddy_sync_leave(struct buddy_buffer *buffer, struct buddy_peer *peer)
+{
 	mutex_lock(&buffer->dma_mutex);
-	list_del(&peer->link);
+	if (peer->table)
+		sync_around_cpu_writes(buffer, peer);
+	hlist_del(&peer->link);
 	if (peer->direction != DMA_TO_DEVICE)
 		buddy_buffer_count_writer(buffer, -1);
 	if (peer->detached && !has_device(buffer))
 		WRITE_ONCE(buffer->lost_device, true);
 	check_hint(buffer);
-	idle = !buffer->cpu_writes;
 	mutex_unlock(&buffer->dma_mutex);
-	return idle;
+}
+
+static int sync_locked(struct buddy_buffer *buffer, u64 offset, u64 end, enum buddy_sync_kind kind)
+{
+	bool for_cpu = kind == BUDDY_FOR_CPU;
+	bool for_any = hlist_empty(&buffer->peers) && (noncoherent_dma || !for_cpu);
+	const struct buddy_peer *peer;
+
+	hlist_for_each_entry(peer, &buffer->peers, link) {
+		if (BUDDY_HAS_CACHE_CALLS && peer->linked) {
+			for_any |= peer->needs_sync;
+			continue;
+		}
+		/* Before its first sync, one for the CPU would discard what the CPU wrote. */
+		if (for_cpu ? smp_load_acquire(&peer->ready) :
+			      kind == BUDDY_FOR_DEVICE || !peer->only_writes)
+			sync_peer(peer, offset, end, for_cpu);
+	}
+	if (buffer->caching)
+		return buddy_window_check(buffer->mem.run.pool);
+	if (BUDDY_HAS_CACHE_CALLS && for_any)
+		return buddy_sync_caches(&buffer->mem.run, offset, end - offset, for_cpu);
+	return 0;
+}
+
+static void finish_sync(struct buddy_buffer *buffer)
+{
+	check_hint(buffer);
+	mutex_unlock(&buffer->dma_mutex);
+	/* Orders the caller's accesses to the buffer against those to the device's registers. */
+	mb();
 }
 
 /*
@@ -319,33 +377,49 @@ bool buddy_sync_leave(struct buddy_buffer *buffer, struct buddy_peer *peer)
  */
 int buddy_sync(struct buddy_buffer *buffer, u64 offset, u64 size, enum buddy_sync_kind kind)
 {
-	bool for_cpu = kind == BUDDY_FOR_CPU || kind == BUDDY_FOR_CPU_WRITES;
-	const struct buddy_peer *peer;
-	bool for_any;
-	int err = 0;
+	int err;
 
 	mutex_lock(&buffer->dma_mutex);
-	for_any = list_empty(&buffer->peers) && (is_board || !for_cpu);
-	list_for_each_entry(peer, &buffer->peers, link) {
-		if (BUDDY_HAS_CACHE_CALLS && peer->linked) {
-			for_any |= peer->needs_sync;
-			continue;
-		}
-		/* Before its first sync, one for the CPU would discard what the CPU wrote. */
-		if (for_cpu ? smp_load_acquire(&peer->ready) :
-			      kind == BUDDY_FOR_DEVICE || !peer->only_writes)
-			sync_peer(peer, offset, offset + size, for_cpu);
-	}
-	if (buffer->caching)
-		err = buddy_window_check(buffer->mem.run.pool);
-	else if (BUDDY_HAS_CACHE_CALLS && for_any)
-		err = buddy_sync_caches(&buffer->mem.run, offset, size, for_cpu);
-	if (kind == BUDDY_FOR_CPU_WRITES || (!for_cpu && size == buddy_buffer_size(buffer))) {
-		buffer->cpu_writes = for_cpu;
-		check_hint(buffer);
-	}
-	mutex_unlock(&buffer->dma_mutex);
-	/* Orders the caller's accesses to the buffer against those to the device's registers. */
-	mb();
+	err = sync_locked(buffer, offset, offset + size, kind);
+	/* Handing all of it to the devices ends every write access. */
+	if (kind == BUDDY_FOR_DEVICE && size == buddy_buffer_size(buffer))
+		while (!hlist_empty(&buffer->cpu_writes))
+			hlist_del_init(buffer->cpu_writes.first);
+	finish_sync(buffer);
 	return err;
+}
+
+/* Sync a dma-buf's range for the CPU, which may then go on to write it. Returns as buddy_sync(). */
+int buddy_sync_begin_cpu(struct buddy_buffer *buffer, struct buddy_cpu_access *access, bool writes)
+{
+	int err;
+
+	mutex_lock(&buffer->dma_mutex);
+	err = sync_locked(buffer, access->start, access->end, BUDDY_FOR_CPU);
+	if (writes && hlist_unhashed(&access->link))
+		hlist_add_head(&access->link, &buffer->cpu_writes);
+	finish_sync(buffer);
+	return err;
+}
+
+/* Sync it for the devices again. A reader does not end the access of a writer. */
+int buddy_sync_end_cpu(struct buddy_buffer *buffer, struct buddy_cpu_access *access, bool writes)
+{
+	int err;
+
+	mutex_lock(&buffer->dma_mutex);
+	err = sync_locked(buffer, access->start, access->end,
+			  writes ? BUDDY_FOR_DEVICE : BUDDY_FOR_READERS);
+	if (writes)
+		hlist_del_init(&access->link);
+	finish_sync(buffer);
+	return err;
+}
+
+/* The dma-buf is gone. A program that died while it wrote must not hide an importer's data. */
+void buddy_sync_abandon_cpu(struct buddy_buffer *buffer, struct buddy_cpu_access *access)
+{
+	mutex_lock(&buffer->dma_mutex);
+	hlist_del_init(&access->link);
+	mutex_unlock(&buffer->dma_mutex);
 }

@@ -34,33 +34,53 @@ struct buddy_peer {
 	bool detached;
 
 	/* private: */
-	struct list_head link;
+	struct hlist_node link;
 	bool ready;		/* it has had its first sync */
+};
+
+/**
+ * struct buddy_cpu_access - the range of a buffer that one dma-buf shows
+ * @start: its first byte
+ * @end: the byte after its last
+ * @link: in the buffer's cpu_writes, from the beginning of a write access to its end
+ */
+struct buddy_cpu_access {
+	u64 start;
+	u64 end;
+	struct hlist_node link;
 };
 
 enum buddy_sync_kind {
 	BUDDY_FOR_DEVICE,
-	BUDDY_FOR_READERS,	/* the same, but not for devices that only write */
+	BUDDY_FOR_READERS,	/* for the devices, except those that only write */
 	BUDDY_FOR_CPU,
-	BUDDY_FOR_CPU_WRITES,	/* the same, by a caller that will write and then sync again */
 };
 
 /* Whether the kernel can clean and invalidate caches for a device. Older ARM kernels do not say. */
 #define BUDDY_HAS_CACHE_CALLS	(IS_ENABLED(CONFIG_ARCH_HAS_SYNC_DMA_FOR_DEVICE) || \
 				 IS_ENABLED(CONFIG_ARM))
 
+bool buddy_has_noncoherent_dma(void);
 int __must_check buddy_sync_init(void);
 void buddy_sync_exit(void);
 int __must_check buddy_sync_caches(const struct buddy_run *run, u64 offset, u64 size, bool for_cpu);
-int __must_check buddy_sync_new_run(const struct buddy_run *run);
+int __must_check buddy_sync_written(const struct buddy_run *run, u64 offset, u64 size);
 ssize_t buddy_sync_copy(const struct buddy_buffer *buffer, struct kiocb *iocb,
 			struct iov_iter *iter, size_t count);
 
 void buddy_sync_peer(const struct buddy_peer *peer, u64 offset, u64 size,
 		     enum dma_data_direction direction, bool for_cpu);
 int __must_check buddy_sync_join(struct buddy_buffer *buffer, struct buddy_peer *peer);
-bool buddy_sync_leave(struct buddy_buffer *buffer, struct buddy_peer *peer);
+void buddy_sync_leave(struct buddy_buffer *buffer, struct buddy_peer *peer);
 int buddy_sync(struct buddy_buffer *buffer, u64 offset, u64 size, enum buddy_sync_kind kind);
+int buddy_sync_begin_cpu(struct buddy_buffer *buffer, struct buddy_cpu_access *access, bool writes);
+int buddy_sync_end_cpu(struct buddy_buffer *buffer, struct buddy_cpu_access *access, bool writes);
+void buddy_sync_abandon_cpu(struct buddy_buffer *buffer, struct buddy_cpu_access *access);
 void buddy_sync_hint(struct buddy_buffer *buffer, struct buddy_sync_hint *hint);
+
+static inline int __must_check buddy_sync_new_run(const struct buddy_run *run)
+{
+	return buddy_sync_written(run, 0, buddy_bytes(run->pages));
+}
 
 #endif /* BUDDY_SYNC_H */

@@ -139,6 +139,31 @@ static inline unsigned int buddy_tag_order(u8 tag)
 	return tag & (BUDDY_ORDERS - 1);
 }
 
+/* Change a tag from @old to @new atomically. Returns true, as a full barrier, if it was @old. */
+static __always_inline bool buddy_tag_swap(u8 *tag, u8 old, u8 new)
+{
+#if !defined(__KERNEL__) || defined(__x86_64__) || defined(__i386__) || defined(__aarch64__)
+	return cmpxchg(tag, old, new) == old;
+#else
+	/* ARMv6, and RISC-V before Linux 6.10, have no cmpxchg() of one byte. Use its word. */
+	u32 *word = (u32 *)((uintptr_t)tag & ~3UL);
+	unsigned int byte = (uintptr_t)tag & 3;
+	union {
+		u32 word;
+		u8 tags[4];
+	} was, now;
+
+	do {
+		was.word = READ_ONCE(*word);
+		if (was.tags[byte] != old)
+			return false;
+		now = was;
+		now.tags[byte] = new;
+	} while (cmpxchg(word, was.word, now.word) != was.word);
+	return true;
+#endif
+}
+
 /*
  * Turn a BUDDY_KERNEL block into a BUDDY_CACHED one that belongs to the caller.
  * Needs no lock, and of racing callers one wins. Returns its order, or -EINVAL.
@@ -148,7 +173,7 @@ static __always_inline int buddy_tag_take_back(u8 *tag)
 	unsigned int order = buddy_tag_order(READ_ONCE(*tag));
 	u8 live = buddy_tag(BUDDY_KERNEL, order);
 
-	if (unlikely(cmpxchg(tag, live, buddy_tag(BUDDY_CACHED, order)) != live))
+	if (unlikely(!buddy_tag_swap(tag, live, buddy_tag(BUDDY_CACHED, order))))
 		return -EINVAL;
 	return order;
 }

@@ -12,11 +12,24 @@
 #include "compat.h"
 #include "dmabuf.h"
 
+/* A dma-buf's private data. */
+struct export {
+	struct buddy_part part;
+	struct buddy_cpu_access access;
+};
+
 struct dma_map {
 	const struct buddy_part *part;
 	struct buddy_peer peer;
 	struct sg_table table;
 };
+
+static const struct buddy_part *part_of(const struct dma_buf *dmabuf)
+{
+	const struct export *export = dmabuf->priv;
+
+	return &export->part;
+}
 
 static bool has_pages(const struct buddy_buffer *buffer)
 {
@@ -118,11 +131,11 @@ static int map_in_fewest_segments(struct dma_map *map, const struct buddy_buffer
 	return map_in_segments(map, buffer, min(limit, bounced), 0);
 }
 
-static void unmap(struct dma_map *map, const struct buddy_buffer *buffer, bool sync)
+static void unmap(struct dma_map *map, const struct buddy_buffer *buffer)
 {
 	if (has_pages(buffer))
 		dma_unmap_sgtable(map->peer.dev, &map->table, map->peer.direction,
-				  sync ? 0 : DMA_ATTR_SKIP_CPU_SYNC);
+				  DMA_ATTR_SKIP_CPU_SYNC);
 	else
 		buddy_reach_unmap(map->peer.dev, buffer, map->peer.direction,
 				  sg_dma_address(map->table.sgl) - map->peer.start);
@@ -133,7 +146,7 @@ static void unmap(struct dma_map *map, const struct buddy_buffer *buffer, bool s
 static struct sg_table *dmabuf_map(struct dma_buf_attachment *attachment,
 				   enum dma_data_direction direction)
 {
-	const struct buddy_part *part = attachment->dmabuf->priv;
+	const struct buddy_part *part = part_of(attachment->dmabuf);
 	struct buddy_buffer *buffer = part->buffer;
 	struct device *dev = attachment->dev;
 	struct dma_map *map;
@@ -164,7 +177,7 @@ static struct sg_table *dmabuf_map(struct dma_buf_attachment *attachment,
 	}
 	err = buddy_sync_join(buffer, &map->peer);
 	if (err) {
-		unmap(map, buffer, false);
+		unmap(map, buffer);
 		return ERR_PTR(err);
 	}
 	return &map->table;
@@ -176,39 +189,34 @@ static void dmabuf_unmap(struct dma_buf_attachment *attachment, struct sg_table 
 	struct dma_map *map = container_of(table, struct dma_map, table);
 	struct buddy_buffer *buffer = map->part->buffer;
 
-	unmap(map, buffer, buddy_sync_leave(buffer, &map->peer));
-}
-
-static int sync_part(const struct buddy_part *part, enum buddy_sync_kind kind)
-{
-	return buddy_sync(part->buffer, buddy_bytes(part->first), buddy_bytes(part->pages), kind);
+	buddy_sync_leave(buffer, &map->peer);
+	unmap(map, buffer);
 }
 
 static int dmabuf_begin_cpu_access(struct dma_buf *dmabuf, enum dma_data_direction direction)
 {
-	return sync_part(dmabuf->priv,
-			 direction == DMA_FROM_DEVICE ? BUDDY_FOR_CPU : BUDDY_FOR_CPU_WRITES);
+	struct export *export = dmabuf->priv;
+
+	return buddy_sync_begin_cpu(export->part.buffer, &export->access,
+				    direction != DMA_FROM_DEVICE);
 }
 
 static int dmabuf_end_cpu_access(struct dma_buf *dmabuf, enum dma_data_direction direction)
 {
-	const struct buddy_part *part = dmabuf->priv;
-	int err;
+	struct export *export = dmabuf->priv;
 
-	err = sync_part(part, direction == DMA_FROM_DEVICE ? BUDDY_FOR_READERS : BUDDY_FOR_DEVICE);
-	if (part->pages < buddy_buffer_pages(part->buffer))
-		WRITE_ONCE(part->buffer->cpu_writes, false);
-	return err;
+	return buddy_sync_end_cpu(export->part.buffer, &export->access,
+				  direction != DMA_FROM_DEVICE);
 }
 
 static int dmabuf_mmap(struct dma_buf *dmabuf, struct vm_area_struct *vma)
 {
-	return vma->vm_flags & VM_MAYSHARE ? buddy_mmap_part(dmabuf->priv, vma) : -EINVAL;
+	return vma->vm_flags & VM_MAYSHARE ? buddy_mmap_part(part_of(dmabuf), vma) : -EINVAL;
 }
 
 static int dmabuf_vmap(struct dma_buf *dmabuf, struct iosys_map *map)
 {
-	const struct buddy_part *part = dmabuf->priv;
+	const struct buddy_part *part = part_of(dmabuf);
 
 	iosys_map_set_vaddr(map, buddy_buffer_address(part->buffer) + (part->first << PAGE_SHIFT));
 	return 0;
@@ -216,12 +224,11 @@ static int dmabuf_vmap(struct dma_buf *dmabuf, struct iosys_map *map)
 
 static void dmabuf_release(struct dma_buf *dmabuf)
 {
-	struct buddy_part *part = dmabuf->priv;
+	struct export *export = dmabuf->priv;
 
-	/* A program that died while it wrote must not hide the next importer's data. */
-	WRITE_ONCE(part->buffer->cpu_writes, false);
-	buddy_buffer_put(part->buffer);
-	kfree(part);
+	buddy_sync_abandon_cpu(export->part.buffer, &export->access);
+	buddy_buffer_put(export->part.buffer);
+	kfree(export);
 }
 
 #define COMMON_OPS					\
@@ -242,15 +249,23 @@ struct dma_buf *buddy_dmabuf_export_part(const struct buddy_part *part, int acce
 	struct buddy_buffer *buffer = part->buffer;
 	DEFINE_DMA_BUF_EXPORT_INFO(info);
 	struct dma_buf *dmabuf;
+	struct export *export;
+
+	export = kzalloc(sizeof(*export), GFP_KERNEL_ACCOUNT);
+	if (!export)
+		return ERR_PTR(-ENOMEM);
+	export->part = *part;
+	export->access.start = buddy_bytes(part->first);
+	export->access.end = buddy_bytes(part->first + part->pages);
 
 	info.ops = buffer->mem.run.pool->linear && !buddy_caching_differs(buffer) &&
 		   !part->caching ? &ops_with_vmap : &ops_without_vmap;
 	info.size = buddy_bytes(part->pages);
 	info.flags = access;
-	info.priv = kmemdup(part, sizeof(*part), GFP_KERNEL_ACCOUNT);
-	dmabuf = info.priv ? dma_buf_export(&info) : ERR_PTR(-ENOMEM);
+	info.priv = export;
+	dmabuf = dma_buf_export(&info);
 	if (IS_ERR(dmabuf))
-		kfree(info.priv);
+		kfree(export);
 	else
 		buddy_buffer_get(buffer);
 	return dmabuf;
@@ -269,7 +284,7 @@ struct buddy_buffer *buddy_dmabuf_buffer(const struct file *file, int fd)
 		return NULL;
 	/* The descriptor may have been given to another file meanwhile. */
 	if (dmabuf->file == file && dmabuf->ops->release == dmabuf_release) {
-		const struct buddy_part *part = dmabuf->priv;
+		const struct buddy_part *part = part_of(dmabuf);
 
 		buffer = part->buffer;
 		if (part->first || dmabuf->size < buffer->mem.run.requested)

@@ -27,6 +27,7 @@ BUDDY_EXPORT_PRIVATE(buddy_entry_close);
 BUDDY_EXPORT_PRIVATE(buddy_entry_find_and_open);
 BUDDY_EXPORT_PRIVATE(buddy_entry_put);
 BUDDY_EXPORT_PRIVATE(buddy_entry_stat);
+BUDDY_EXPORT_PRIVATE(buddy_has_noncoherent_dma);
 BUDDY_EXPORT_PRIVATE(buddy_mmap_part);
 BUDDY_EXPORT_PRIVATE(buddy_mmap_place);
 BUDDY_EXPORT_PRIVATE(buddy_name_remove);

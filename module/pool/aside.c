@@ -62,6 +62,13 @@ int buddy_aside_map(struct buddy_source *src, bool write_combine, bool in_window
 	struct buddy_pool_request *req = src->req;
 	struct buddy_aside *aside = src->aside;
 
+	if (!IS_ENABLED(CONFIG_HAS_IOMEM))
+		return buddy_refuse(req, -EOPNOTSUPP, "this kernel cannot map memory without pages");
+	/* The kernel would map such RAM decrypted, while programs and devices see it encrypted. */
+	if (!(req->flags & BUDDY_POOL_BAR) &&
+	    pgprot_val(pgprot_decrypted(PAGE_KERNEL)) != pgprot_val(PAGE_KERNEL))
+		return buddy_refuse(req, -EOPNOTSUPP,
+				    "memory is encrypted, so a pool must have pages; add an ordinary one");
 	src->features |= BUDDY_POOL_PAGELESS | (write_combine ? BUDDY_POOL_WRITECOMBINE : 0);
 	aside->iomem = request_mem_region(req->at, req->size, "buddy");
 	if (!aside->iomem)
@@ -86,7 +93,7 @@ void *buddy_aside_reach(const struct buddy_source *src, unsigned long pfn, unsig
 /* Undo as much of the claim as was made. A second call does nothing. */
 void buddy_aside_let_go(struct buddy_aside *aside)
 {
-	if (aside->address)
+	if (IS_ENABLED(CONFIG_HAS_IOMEM) && aside->address)
 		memunmap(aside->address);
 	if (aside->iomem)
 		release_mem_region(aside->range.start, resource_size(&aside->range));

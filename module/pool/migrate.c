@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /* Takes a pool's memory by moving other users' pages out of one range. */
 
-#include <linux/cpu.h>
 #include <linux/memory_hotplug.h>
 #include <linux/sched/signal.h>
 #include <linux/slab.h>
 
+#include "lru.h"
 #include "source.h"
 
 #define CHUNK		((unsigned long)MAX_ORDER_NR_PAGES)
@@ -79,25 +79,6 @@ static const char *first_obstacle(struct search *s, unsigned long pfn, unsigned 
 	return NULL;
 }
 
-static long drain_this_cpu(void *unused)
-{
-	buddy_lru_add_drain();
-	return 0;
-}
-
-/* The kernel drains the batches too, but only after it has refused a range for their pages. */
-static void drain_lru_batches(void)
-{
-	unsigned int cpu;
-
-	/* A file can grow under the mmap lock, which holders of this one may be waiting for. */
-	if (!cpus_read_trylock())
-		return;
-	for_each_online_cpu(cpu)
-		work_on_cpu(cpu, drain_this_cpu, NULL);
-	cpus_read_unlock();
-}
-
 /*
  * Take pages from @pfn on, until @end or a chunk that will not come. Returns where that
  * was. Each call is costly but does not say where it failed, so steps grow while all is well.
@@ -118,7 +99,7 @@ static unsigned long take_pages(unsigned long pfn, unsigned long end, bool huge)
 			step = huge ? least : min(8 * step, MAX_STEP);
 			tries = CHUNK_TRIES;
 		} else {
-			drain_lru_batches();
+			buddy_lru_drain_all();
 			tries -= step == least;
 			step = least;
 		}

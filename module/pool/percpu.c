@@ -5,6 +5,7 @@
  * cpu_cache=0 each has no room, which spares the fast path a test.
  */
 
+#include <linux/cpu.h>
 #include <linux/cpuhotplug.h>
 #include <linux/topology.h>
 #include <linux/vmalloc.h>
@@ -68,7 +69,13 @@ int __init buddy_caches_create(void)
 		per_cpu(buddy_caches, cpu) = cache;
 	}
 
-	ret = cpuhp_setup_state(CPUHP_AP_ONLINE_DYN, "buddy:online", cpu_up_open, cpu_down_close);
+	/* The calls for online CPUs would wait for each of them, also for an isolated one. */
+	cpus_read_lock();
+	ret = cpuhp_setup_state_nocalls_cpuslocked(CPUHP_AP_ONLINE_DYN, "buddy:online", cpu_up_open,
+						   cpu_down_close);
+	for_each_online_cpu(cpu)
+		cpu_up_open(cpu);
+	cpus_read_unlock();
 	if (ret < 0) {
 		pr_err("cannot follow CPU hotplug: %pe\n", ERR_PTR(ret));
 		free_caches();
@@ -80,7 +87,11 @@ int __init buddy_caches_create(void)
 
 void buddy_caches_destroy(void)
 {
-	cpuhp_remove_state(hotplug_state);
+	int cpu;
+
+	cpuhp_remove_state_nocalls(hotplug_state);
+	for_each_possible_cpu(cpu)
+		cpu_down_close(cpu);
 	free_caches();
 }
 

@@ -6,6 +6,7 @@
 #include <linux/workqueue.h>
 
 #include "aside.h"
+#include "lru.h"
 #include "pools.h"
 #include "trace.h"
 
@@ -156,6 +157,7 @@ int __init buddy_pools_create(void)
 		pr_err("no memory for the list of pools\n");
 		return -ENOMEM;
 	}
+	buddy_lru_init();
 	for_each_node_mask(node, buddy_params.nodes) {
 		err = start_permanent(node);
 		if (err) {
@@ -355,6 +357,7 @@ void buddy_pools_destroy(void)
 {
 	struct buddy_pool *pool, *next;
 
+	buddy_lru_exit();
 	cancel_work_sync(&reap_work);
 	srcu_barrier(&buddy_pools_srcu);
 	list_for_each_entry_safe(pool, next, &buddy_pools, link) {

@@ -95,7 +95,7 @@ void buddy_quarantine_retire(struct buddy_retired *retired)
 	raw_spin_lock_irq(&quarantine_lock);
 	list_add(&retired->link, &held);
 	raw_spin_unlock_irq(&quarantine_lock);
-	schedule_delayed_work(&poll_work, POLL_PERIOD);
+	queue_delayed_work(buddy_unbound_wq, &poll_work, POLL_PERIOD);
 }
 
 /*
@@ -197,7 +197,7 @@ static void poll_held(struct work_struct *work)
 	idle = list_empty(&held) && list_empty(&returned);
 	raw_spin_unlock_irq(&quarantine_lock);
 	if (!idle)
-		schedule_delayed_work(&poll_work, POLL_PERIOD);
+		queue_delayed_work(buddy_unbound_wq, &poll_work, POLL_PERIOD);
 }
 
 /* Forget every run. A held page outlives its pool, by its own reference count. */

@@ -58,9 +58,12 @@ static u32 caching_for(struct udmabuf *u, u64 open_flags)
 	mode = open_flags & O_SYNC || u->settings.mode & UDMABUF_MODE_ALWAYS ?
 	       u->settings.mode & UDMABUF_MODE_TYPE : 0;
 	mutex_unlock(&u->mutex);
+	/* u-dma-buf leaves these to dma_mmap_coherent(), which has one type for every mode. */
+	if (u->quirk == UDMABUF_QUIRK_OFF || !pfn_valid(u->buffer->mem.run.pfn))
+		return BUDDY_ALLOC_WRITECOMBINE;
 	if (mode == UDMABUF_MODE_ORDERED)
 		return BUDDY_ALLOC_UNCACHED;
-	return mode || u->quirk == UDMABUF_QUIRK_OFF ? BUDDY_ALLOC_WRITECOMBINE : 0;
+	return mode ? BUDDY_ALLOC_WRITECOMBINE : 0;
 }
 
 static int udmabuf_mmap(struct file *file, struct vm_area_struct *vma)

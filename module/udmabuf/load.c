@@ -171,9 +171,8 @@ static int __init make_stand_in(void)
 	if (!stand_in)
 		return -ENOMEM;
 	*stand_in->dev.dma_mask = (dma_addr_t)GENMASK_ULL(dma_mask_bit - 1, 0);
-#ifdef CONFIG_ARCH_HAS_SYNC_DMA_FOR_DEVICE
-	stand_in->dev.dma_coherent = dma_get_cache_alignment() == 1;
-#endif
+	buddy_set_dma_coherent(&stand_in->dev,
+			       dma_get_cache_alignment() == 1 && !buddy_has_noncoherent_dma());
 	return dev_set_name(&stand_in->dev, "any device");
 }
 

@@ -7,6 +7,7 @@
 #include <linux/uaccess.h>
 
 #include "buddy_test.h"
+#include "compat.h"
 
 struct device *test_dma_device;
 
@@ -25,8 +26,10 @@ static long test_ioctl(struct file *file, unsigned int cmd, unsigned long addres
 		err = test_storm(cmd, &arg);
 	else if (cmd < TEST_USER_TYPE)
 		err = test_importer(cmd, &arg);
-	else
+	else if (cmd < TEST_OVERLAY)
 		err = test_inspect(cmd, &arg);
+	else
+		err = test_overlay(&arg);
 
 	return copy_to_user(uarg, &arg, sizeof(arg)) ? -EFAULT : err;
 }
@@ -52,10 +55,8 @@ static int __init test_init(void)
 	if (IS_ERR(device))
 		return PTR_ERR(device);
 	test_dma_device = &device->dev;
-#ifdef CONFIG_ARCH_HAS_SYNC_DMA_FOR_DEVICE
 	/* That is the default on ARM, but not on RISC-V. */
-	test_dma_device->dma_coherent = false;
-#endif
+	buddy_set_dma_coherent(test_dma_device, false);
 
 	err = misc_register(&test_device);
 	if (err)
@@ -69,6 +70,7 @@ static void __exit test_exit(void)
 	struct test_arg arg = {};
 
 	misc_deregister(&test_device);
+	test_overlay(&arg);
 	test_storm(TEST_STORM_OFF, &arg);
 	test_importer(TEST_UNIMPORT, &arg);
 	platform_device_unregister(to_platform_device(test_dma_device));

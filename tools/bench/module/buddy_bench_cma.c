@@ -8,6 +8,7 @@
 #include <linux/slab.h>
 #include <linux/uaccess.h>
 
+#include "../../../module/compat.h"
 #include "buddy_bench.h"
 
 struct cma_buffer {
@@ -89,9 +90,7 @@ static int __init cma_init(void)
 	if (err)
 		return err;
 	misc.this_device->coherent_dma_mask = DMA_BIT_MASK(32);
-#ifdef CONFIG_ARCH_HAS_SYNC_DMA_FOR_DEVICE
-	misc.this_device->dma_coherent = true;
-#endif
+	buddy_set_dma_coherent(misc.this_device, true);
 	return 0;
 }
 module_init(cma_init);

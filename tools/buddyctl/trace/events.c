@@ -47,6 +47,12 @@ static bool has_source(const char *text, const char *name, const char *number)
 	       take_word(take_word(raw, "(") ?: raw, number);
 }
 
+/* Release 1.3 gives ENOSPC for a file that pool_max keeps from growing. */
+static bool is_lack_of_room(int error)
+{
+	return error == -ENOMEM || error == -ENOSPC;
+}
+
 static struct event parse_fields(const char *text, enum event_kind kind)
 {
 	struct event event = { .kind = kind };
@@ -63,7 +69,7 @@ static struct event parse_fields(const char *text, enum event_kind kind)
 
 	if (!event.kernel && !has_source(text, "device", "0"))
 		event.kind = EVENT_DAMAGED;
-	else if (kind == EVENT_REFUSAL && ((int)error != -ENOMEM || !sane))
+	else if (kind == EVENT_REFUSAL && (!is_lack_of_room(error) || !sane))
 		event.kind = EVENT_OTHER;	/* a larger pool would not have helped */
 	else if (!sane)
 		event.kind = EVENT_DAMAGED;

@@ -1,0 +1,72 @@
+// SPDX-License-Identifier: GPL-2.0-only OR MIT
+/*
+ * Drains the CPUs' LRU batches. alloc_contig_range() refuses a range that has a page in one, and
+ * lru_add_drain_all() is not exported. A module cannot tell which CPUs have such pages, and a CPU
+ * that runs a real-time thread may never get to the work, so this is only a best effort.
+ */
+
+#include <linux/cpu.h>
+#include <linux/sched/isolation.h>
+#include <linux/wait.h>
+#include <linux/workqueue.h>
+
+#include "compat.h"
+#include "lru.h"
+
+#define DRAIN_TIMEOUT	(HZ / 10)
+
+static DEFINE_PER_CPU(struct work_struct, drain_work);
+static DECLARE_WAIT_QUEUE_HEAD(drain_wait);
+
+/* The CPUs that the current call waits for. Only one search for memory runs at a time. */
+static cpumask_t awaited;
+
+static void drain_this_cpu(struct work_struct *work)
+{
+	buddy_lru_add_drain();
+	cpumask_clear_cpu(raw_smp_processor_id(), &awaited);
+	wake_up(&drain_wait);
+}
+
+static bool is_isolated(unsigned int cpu)
+{
+	return !housekeeping_test_cpu(cpu, HK_TYPE_DOMAIN) || !housekeeping_test_cpu(cpu, HK_TYPE_WQ);
+}
+
+/* Leaves isolated CPUs alone, and does not wait again for one that has not yet answered. */
+void buddy_lru_drain_all(void)
+{
+	unsigned int cpu;
+
+	buddy_lru_add_drain();
+	/* A file can grow under the mmap lock, which holders of this one may be waiting for. */
+	if (!cpus_read_trylock())
+		return;
+	cpumask_clear(&awaited);
+	for_each_online_cpu(cpu) {
+		struct work_struct *work = per_cpu_ptr(&drain_work, cpu);
+
+		if (is_isolated(cpu) || work_pending(work))
+			continue;
+		cpumask_set_cpu(cpu, &awaited);
+		queue_work_on(cpu, system_highpri_wq, work);
+	}
+	cpus_read_unlock();
+	wait_event_timeout(drain_wait, cpumask_empty(&awaited), DRAIN_TIMEOUT);
+}
+
+void __init buddy_lru_init(void)
+{
+	unsigned int cpu;
+
+	for_each_possible_cpu(cpu)
+		INIT_WORK(per_cpu_ptr(&drain_work, cpu), drain_this_cpu);
+}
+
+void buddy_lru_exit(void)
+{
+	unsigned int cpu;
+
+	for_each_possible_cpu(cpu)
+		cancel_work_sync(per_cpu_ptr(&drain_work, cpu));
+}
