@@ -14,7 +14,7 @@ HELPERS := $(OUTPUT)/util.o $(OUTPUT)/guest.o
 LIBBUDDY := $(BUILD)/tools/libbuddy.a
 
 $(TEST_GEN_FILES) $(OUTPUT)/sync_range: $(HELPERS)
-$(OUTPUT)/libbuddy_dma $(OUTPUT)/addresses $(OUTPUT)/hints: $(LIBBUDDY)
+$(OUTPUT)/libbuddy_dma $(OUTPUT)/addresses $(OUTPUT)/hints $(OUTPUT)/raspberry_pi: $(LIBBUDDY)
 
 $(OUTPUT)/%_huge: %.c $(HELPERS) $(LOCAL_HDRS)
 	$(LINK.c) -DHUGE_POOL -o $@ $(filter %.c %.o,$^)

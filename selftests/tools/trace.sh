@@ -181,6 +181,8 @@ accepts "the kernel API's late free" "$(for kind in alloc alloc free; do
 	event $kind 0x1000 4 kernel; done)" '0x1000 = alloc(4K)\nfree(0x1000)\n0x1000 = alloc(4K)'
 warns 'a refused request' "$(printf 'buddy_fail: size=%s error=%s source=device\n' 5 -12 6 -122)" \
 	'refused = alloc(5)\nfree(refused)' 'found no room'
+warns "and a file's growth, as release 1.3 traced it" 'buddy_fail: size=7 error=-28 source=device' \
+	'refused = alloc(7)\nfree(refused)' 'found no room'
 
 # Each line is as its tracer prints it, and may stand before, among or after the events.
 while IFS= read -r other; do

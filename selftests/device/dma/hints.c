@@ -108,7 +108,9 @@ TEST_F(hints, only_a_change_of_need_begins_an_epoch)
 
 	if (all_dma_bounces()) {
 		ASSERT_EQ(dma_map(self->fd, handle, UIO_0, 0), -ERANGE);
-		ASSERT_EQ(hint_of(self->fd, handle).need, BUDDY_SYNC_NEEDS_BARRIER);
+		/* It is mapped for nobody, and on a board any device may be told its address. */
+		ASSERT_EQ(hint_of(self->fd, handle).need,
+			  IS_X86 ? BUDDY_SYNC_NEEDS_BARRIER : NOT_COHERENT);
 		return;
 	}
 	ASSERT_GE(dma_map(self->fd, handle, UIO_0, 0), 0);

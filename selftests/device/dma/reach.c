@@ -1,7 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /* Memory out of a device's reach. Needs node 0 below 4 GiB, and node 1 above. */
 
-#include "guest_test.h"
+#include <linux/dma-buf.h>
+
+#include "udmabuf.h"
 
 POOL_FIXTURE(both, "pool_size=4M nodes=all")
 
@@ -73,6 +75,46 @@ TEST_F(both, a_bounce_buffer_is_never_copied_over_another_devices_data)
 	CHECK(!dma_unmap(fd, handle, UIO_0, 0) && !import_as(dmabuf, TEST_WRITES));
 	ASSERT_EQ(dma_map(fd, handle, UIO_0, 0), -EBUSY);
 	ASSERT_GT(dma_map(fd, handle, UIO_0, BUDDY_MAP_READ_ONLY), 0);
+}
+
+static void cpu_access(int dmabuf, uint64_t flags)
+{
+	CHECK(!call(dmabuf, DMA_BUF_IOCTL_SYNC, &(struct dma_buf_sync){ flags }));
+}
+
+TEST_F(both, the_cpus_access_to_one_dma_buf_is_not_ended_by_another)
+{
+	uint64_t handle = on_node(self->fd, 2 * PAGE, 1).handle;
+	struct test_arg in_b = { .address = PAGE, .value = 7 };
+	int whole = export(self->fd, handle), fd, a, b;
+	uint32_t *words = map_at(whole, 0, 2 * PAGE);
+
+	load_driver();
+	ASSERT_EQ(name_call(self->fd, BUDDY_IOC_NAME, "high", handle), 0);
+	ASSERT_EQ(load_udmabuf("dma_mask_bit=64") ?: system("buddyctl offer high >/dev/null"), 0);
+	fd = open_udmabuf("high", O_RDWR);
+	a = export_part(fd, 0, PAGE, O_RDWR);
+	b = export_part(fd, PAGE, PAGE, O_RDWR);
+	ASSERT_EQ(close(fd) ?: system("buddyctl withdraw high") ?: unload_udmabuf(), 0);
+
+	ASSERT_EQ(import_as(a, TEST_BOTH_WAYS), 0);
+	cpu_access(a, DMA_BUF_SYNC_START | DMA_BUF_SYNC_RW);
+	for (int other = 0; other < 2; other++) {
+		cpu_access(other ? whole : b, DMA_BUF_SYNC_START | DMA_BUF_SYNC_RW);
+		cpu_access(other ? whole : b, DMA_BUF_SYNC_END | DMA_BUF_SYNC_RW);
+	}
+	cpu_access(a, DMA_BUF_SYNC_END | DMA_BUF_SYNC_READ);
+	close(b);
+	words[0] = 42;
+	ASSERT_EQ(driver(TEST_UNIMPORT, &in_b), 0);
+	EXPECT_EQ(words[0], 42);
+
+	/* Nor does it hide what a device writes beside it. */
+	ASSERT_EQ(import_as(whole, TEST_BOTH_WAYS) ?: driver(TEST_DMA_WRITE, &in_b), 0);
+	words[0] = 43;
+	ASSERT_EQ(driver(TEST_UNIMPORT, &in_b), 0);
+	EXPECT_EQ(words[0], 43);
+	EXPECT_EQ(words[PAGE / sizeof(*words)], 7);
 }
 
 /* x86 changes the kernel's own mapping, through which the copy is made. */

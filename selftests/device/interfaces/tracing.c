@@ -67,6 +67,21 @@ TEST_F(elastic, growth_and_return_are_traced)
 	EXPECT_EQ(system("buddyctl replay --check " TRACING "trace >/dev/null"), 0);
 }
 
+TEST_F(elastic, a_file_that_pool_max_stops_is_a_lack_of_room_and_a_full_mount_is_not)
+{
+	int file;
+
+	ASSERT_EQ(mount_at(MOUNT, "size=4M"), 0);
+	file = new_file(MOUNT "a", 0);
+	ASSERT_EQ(write(file, "a", 1), 1);
+	start_tracing();
+	ASSERT_EQ(result(ftruncate(file, 3 * MB)), -ENOSPC);
+	ASSERT_EQ(result(ftruncate(file, 5 * MB)), -ENOSPC);
+	EXPECT_NE(strstr(read_file(TRACING "trace"), "buddy_fail: size=3145728 error=-12 "), NULL);
+	EXPECT_EQ(strstr(read_file(TRACING "trace"), "buddy_fail: size=5242880"), NULL);
+	EXPECT_EQ(info(self->fd).failures, 1);
+}
+
 /* On one CPU, the event of taking the frames wakes the killer, who runs before the victim. */
 TEST_F(large, zeroing_can_be_killed)
 {

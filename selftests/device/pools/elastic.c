@@ -332,7 +332,8 @@ TEST_F(boundless, a_program_gets_the_memory_of_empty_pools)
 
 	for (int i = 0; i < 32; i++)
 		alloc(fd, 4 * MB);
-	size = memory("MemAvailable:") + 32 * MB;
+	/* MemAvailable leaves out the free pages on the kernel's per-CPU lists. */
+	size = memory("MemAvailable:") + field("/proc/zoneinfo", "count:") * PAGE + 32 * MB;
 	close(fd);
 	ASSERT_EQ(IN_CHILD(hog = mmap(NULL, size, RW, MAP_PRIVATE | MAP_ANONYMOUS | MAP_POPULATE,
 				      -1, 0); CHECK(hog != MAP_FAILED)), 0);

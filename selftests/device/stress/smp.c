@@ -2,6 +2,7 @@
 /* What needs two CPUs to go wrong. */
 
 #include <pthread.h>
+#include <sys/stat.h>
 
 #include "guest_test.h"
 
@@ -101,4 +102,40 @@ TEST_F_TIMEOUT(pool, caches_cause_no_false_enomem, 3600)
 	ASSERT_EQ(reap(spinners[0]), 0);
 	ASSERT_EQ(reap(spinners[1]), 0);
 	ASSERT_EQ(info(self->fd).failures, 0);
+}
+
+/* Append a page at a time until the file has lost its name. Returns an error number. */
+static void *append_until_unlinked(void *file)
+{
+	struct stat now;
+
+	pin_to(1);
+	do {
+		CHECK(!fstat(*(int *)file, &now));
+		for (int i = 1; i <= 8; i++)
+			if (pwrite(*(int *)file, "", 1, now.st_size + i * PAGE) != 1)
+				return (void *)(long)errno;
+	} while (now.st_nlink && now.st_size < 8 * MB);
+	return NULL;
+}
+
+TEST_F(pool, a_file_grows_while_it_is_unlinked)
+{
+	pin_to(0);
+	ASSERT_EQ(mount_at(MOUNT, ""), 0);
+	for (unsigned long round = 0; round < 300 * scale(); round++) {
+		int file = new_file(MOUNT "a", 0);
+		pthread_t writer;
+		void *error;
+
+		/* Mapping it pins its address. */
+		ASSERT_EQ(write(file, "", 1), 1);
+		ASSERT_EQ(try_map(file, 0, PAGE, PROT_READ, MAP_SHARED), 0);
+		ASSERT_EQ(pthread_create(&writer, NULL, append_until_unlinked, &file), 0);
+		while (lseek(file, 0, SEEK_END) == 1)
+			;
+		ASSERT_EQ(unlink(MOUNT "a") ?: pthread_join(writer, &error), 0);
+		ASSERT_EQ((long)error, 0);
+		close(file);
+	}
 }

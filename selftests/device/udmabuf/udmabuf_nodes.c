@@ -75,6 +75,12 @@ TEST_F(board, nodes_give_names_numbers_and_settings)
 	EXPECT_EQ(device.flags & ~UDMABUF_INFO_QUIRK, 40 | UDMABUF_INFO_COHERENT);
 }
 
+TEST_F(board, a_range_for_registers_does_not_raise_a_devices_limit)
+{
+	ASSERT_EQ(attach(self->fd, "fabric:bare", 0), 0);
+	EXPECT_EQ(describe(self->fd, "fabric:bare").below, (info(self->fd).base & -GB) + GB);
+}
+
 TEST_F(board, a_bad_node_is_named_and_gets_nothing)
 {
 	static const char * const reasons[] = {
@@ -134,6 +140,9 @@ TEST_F(board, o_sync_and_sync_mode_choose_the_memory_type)
 		EXPECT_EQ(type_with("udmabuf0", 0), mode < 4 ? TEST_CACHED : types[mode % 4]);
 	}
 	EXPECT_EQ(type_with("quirkless", 0), TEST_WRITECOMBINE);
+	/* Not device memory, on which memset() would fault. */
+	EXPECT_EQ(type_with("quirkless", O_SYNC), TEST_WRITECOMBINE);
+	EXPECT_EQ(type_with("outside", O_SYNC), TEST_WRITECOMBINE);
 	EXPECT_EQ(type_with("snooping", O_SYNC), TEST_CACHED);
 	EXPECT_EQ(type_of(export_part(open_udmabuf(ON_BUS, O_RDWR), 0, PAGE, O_RDWR | O_SYNC)),
 		  TEST_UNCACHED);
