@@ -168,7 +168,7 @@ static void stacks_stay_shallow_in_a_full_core(struct kunit *test)
 	KUNIT_ASSERT_EQ(test, buddy_cache_frames(cache), 256);
 }
 
-/* Free @nr of the frames in a cache's hands, every other one from @frame on, and allocate as many. */
+/* Free @nr frames, every other one from @frame on, and allocate as many. */
 static void replace_some(struct kunit *test, struct buddy_cache *cache, unsigned long frame,
 			 unsigned int nr)
 {

@@ -81,7 +81,7 @@ static void step_run(struct kunit *test, struct trial *t)
 static void step_anything(struct kunit *test, struct trial *t)
 {
 	unsigned int i, nr, order = random_below(&t->seed, 1 + random_below(&t->seed, 6));
-	unsigned long frames[16];
+	unsigned long frames[16], *batch;
 	long frame;
 
 	switch (random_below(&t->seed, 5)) {
@@ -92,12 +92,13 @@ static void step_anything(struct kunit *test, struct trial *t)
 		break;
 	case 1:
 		nr = buddy_core_alloc_bulk(t->core, order, frames, ARRAY_SIZE(frames));
+		batch = frames + ARRAY_SIZE(frames) - nr;
 		for (i = 0; i < nr; i++)
-			model_mark(&t->model, frames[ARRAY_SIZE(frames) - 1 - i], BIT(order), false);
+			model_mark(&t->model, batch[i], BIT(order), false);
 		KUNIT_ASSERT_EQ(test, longest_free(t->core), model_longest(&t->model));
 		for (i = 0; i < nr; i++)
-			model_mark(&t->model, frames[ARRAY_SIZE(frames) - 1 - i], BIT(order), true);
-		buddy_core_free_bulk(t->core, order, frames + ARRAY_SIZE(frames) - nr, nr);
+			model_mark(&t->model, batch[i], BIT(order), true);
+		buddy_core_free_bulk(t->core, order, batch, nr);
 		break;
 	case 2:
 		KUNIT_ASSERT_EQ(test, longest_free(t->core), model_longest(&t->model));

@@ -159,7 +159,7 @@ static int flush_alias(const struct buddy_buffer *buffer, loff_t start, loff_t e
 /* Zero a range, as far as it is in the buffer. */
 static int zero(const struct buddy_entry *entry, loff_t start, loff_t end)
 {
-	const struct buddy_buffer *buffer = entry->buffer;
+	struct buddy_buffer *buffer = entry->buffer;
 	int err;
 
 	end = min(end, capacity(entry));
@@ -168,12 +168,13 @@ static int zero(const struct buddy_entry *entry, loff_t start, loff_t end)
 	err = flush_alias(buffer, start, end);
 	if (err)
 		return err;
-	err = buddy_window_zero(buffer->mem.run.pool, buddy_buffer_phys(buffer) + start, end - start);
+	err = buddy_window_zero(buffer->mem.run.pool, buddy_buffer_phys(buffer) + start,
+				end - start);
 	if (err)
 		return err;
 	if (buddy_caching_may_differ(buffer))
 		return flush_alias(buffer, start, end);
-	return buddy_sync_written(&buffer->mem.run, start, end - start);
+	return buddy_sync_zeroed(buffer, start, end - start);
 }
 
 /* Others are about to write to a range, or may, so it is not stale. */

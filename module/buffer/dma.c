@@ -345,7 +345,7 @@ void buddy_dma_release(struct hlist_head *claims, enum buddy_parting parting)
 }
 
 /*
- * End the claims of a buffer's name. If there were any, returns a reference to pass to
+ * Drop the BUDDY_MAP_KEEP claims on unlink. If there were any, returns a reference to pass to
  * buddy_dma_settle(), and otherwise NULL: a needless reference would stop a file's growth.
  */
 struct buddy_buffer *buddy_dma_release_name(struct buddy_buffer *buffer)

@@ -30,7 +30,7 @@
 /* Addresses below this are the last to be given to a buffer that could lie above 4 GiB. */
 #define SCARCE		SZ_1G
 
-/* How many ranges a search passes with interrupts off. */
+/* How many nodes of the allocator's tree a search visits in one hold of its lock. */
 #define WALK_SLICE	64
 
 struct buddy_iova {
@@ -123,18 +123,18 @@ static struct rb_node *iova_at_or_above(struct iova_domain *allocator, unsigned 
 }
 
 /*
- * Look downwards from the pfn @end for a hole, as alloc_iova() does. That would pass every range
- * with interrupts off, so this drops the lock between slices, and then points it at the hole.
+ * Look downwards from the pfn @end for a hole. alloc_iova() would walk the tree with interrupts
+ * off, so search in slices first, and set its cached node. A racing free can still move that.
  */
 static bool find_hole(struct iova_domain *allocator, const struct hole_query *query,
 		      unsigned long end)
 {
-	unsigned long passed = end;
+	unsigned long resume_pfn = end;
 	struct rb_node *above;
 	unsigned int steps;
 
 	spin_lock_irq(&allocator->iova_rbtree_lock);
-	above = iova_at_or_above(allocator, passed);
+	above = iova_at_or_above(allocator, resume_pfn);
 	for (steps = 1; end >= query->length; steps++) {
 		const struct iova *below = rb_entry_safe(rb_prev(above), struct iova, node);
 		unsigned long start = round_down(end - query->length, query->align);
@@ -147,30 +147,30 @@ static bool find_hole(struct iova_domain *allocator, const struct hole_query *qu
 			spin_unlock_irq(&allocator->iova_rbtree_lock);
 			return true;
 		}
-		passed = below->pfn_lo;
+		resume_pfn = below->pfn_lo;
 		if (!query->retired_is_free || !is_retired(below))
-			end = passed;
+			end = resume_pfn;
 		above = rb_prev(above);
 		if (steps % WALK_SLICE)
 			continue;
 		spin_unlock_irq(&allocator->iova_rbtree_lock);
 		cond_resched();
 		spin_lock_irq(&allocator->iova_rbtree_lock);
-		above = iova_at_or_above(allocator, passed);
+		above = iova_at_or_above(allocator, resume_pfn);
 	}
 	spin_unlock_irq(&allocator->iova_rbtree_lock);
 	return false;
 }
 
-/* Like the allocator, go on below its last result first, so that a row of mappings is quick. */
+/* As alloc_iova() does, start at the cached node, and then retry from the limit. */
 static struct iova *alloc_in_slices(struct iova_domain *allocator, unsigned long length,
 				    unsigned long last, bool aligned)
 {
 	const struct hole_query query = {
 		.length = length,
 		.align = aligned ? roundup_pow_of_two(length) : 1,
-		.hint = last <= allocator->dma_32bit_pfn ? &allocator->cached32_node :
-							   &allocator->cached_node,
+		.hint = last < allocator->dma_32bit_pfn ? &allocator->cached32_node :
+							  &allocator->cached_node,
 	};
 	unsigned long end;
 	bool found;

@@ -58,8 +58,14 @@ static u64 direct_address(struct device *dev, const struct buddy_buffer *buffer)
 	return first;
 }
 
+static bool has_ram(phys_addr_t start, u64 size)
+{
+	return region_intersects(start, min_t(u64, size, SIZE_MAX), IORESOURCE_SYSTEM_RAM,
+				 IORES_DESC_NONE) != REGION_DISJOINT;
+}
+
 /* The end of the highest of the bus's dma-ranges, or of those that hold RAM; zero if none. */
-static u64 end_of_dma_ranges(struct device *dev, bool with_ram)
+static u64 end_of_dma_ranges(struct device *dev, bool ram_only)
 {
 	u64 highest = buddy_reach_highest(dev), limit = 0;
 	const struct bus_dma_region *range;
@@ -69,9 +75,7 @@ static u64 end_of_dma_ranges(struct device *dev, bool with_ram)
 
 		if (range->dma_start > highest)
 			continue;
-		if (with_ram && region_intersects(range->cpu_start, min_t(u64, rest, SIZE_MAX - 1) + 1,
-						  IORESOURCE_SYSTEM_RAM,
-						  IORES_DESC_NONE) == REGION_DISJOINT)
+		if (ram_only && !has_ram(range->cpu_start, rest + 1))
 			continue;
 		limit = max(limit, range->cpu_start + rest + 1 ?: U64_MAX);
 	}
@@ -85,11 +89,11 @@ static u64 direct_limit(struct device *dev)
 		return 0;
 	if (!dev->dma_range_map)
 		return buddy_reach_highest(dev) + 1 ?: U64_MAX;
-	/* A range for other devices' registers often lies far above the one for memory. */
+	/* An MMIO window often lies far above the one for memory. */
 	return end_of_dma_ranges(dev, true) ?: end_of_dma_ranges(dev, false);
 }
 
-/* RISC-V reports an alignment of one if a driver, and not the CPU, provides the cache operations. */
+/* RISC-V reports an alignment of one if a driver provides the cache operations. */
 static unsigned int dma_cache_line(void)
 {
 	unsigned int alignment = dma_get_cache_alignment();

@@ -238,7 +238,7 @@ static int become(const struct growth *g, struct buddy_run *new, bool anywhere)
 }
 
 /* The bytes of @buffer that @budget is charged for already. */
-static u64 paid(const struct buddy_buffer *buffer, const struct buddy_budget *budget)
+static u64 already_charged(const struct buddy_buffer *buffer, const struct buddy_budget *budget)
 {
 	return budget == buffer->budget ? buddy_buffer_size(buffer) : 0;
 }
@@ -249,7 +249,7 @@ static int charge_and_become(const struct growth *g, struct buddy_run *new, bool
 	struct buddy_buffer *buffer = g->buffer;
 	u64 old = buddy_buffer_size(buffer), size = buddy_bytes(new->pages);
 	u64 quota = uid_eq(g->uid, buffer->owner.uid) ? size - old : size;
-	u64 budget = size - paid(buffer, g->budget);
+	u64 budget = size - already_charged(buffer, g->budget);
 	int err = buddy_request_charge(g->uid, quota);
 
 	if (err)
@@ -325,7 +325,7 @@ static int move_to_new_pool(struct growth *g)
 	struct buddy_run new = {};
 
 	quota += uid_eq(g->uid, buffer->owner.uid) ? old : 0;
-	budget += paid(buffer, g->budget);
+	budget += already_charged(buffer, g->budget);
 	buddy_request_wish(&g->req, min(quota, budget), g->wish);
 	new.pages = min_t(u64, g->wish->size >> PAGE_SHIFT, ULONG_MAX);
 	return charge_and_become(g, &new, true);
@@ -401,8 +401,8 @@ int buddy_buffer_grow(struct buddy_buffer *buffer, u64 size, struct buddy_budget
 		gather_free_frames();
 		err = grow(&g, true);
 	}
-	/* To a recording, pool_max is a lack of room too, and a mount's limit is none. */
-	if (err == -ENOSPC && size - paid(buffer, budget) > buddy_budget_left(budget))
+	/* Trace a refusal by pool_max as -ENOMEM, and one by the mount's size not at all. */
+	if (err == -ENOSPC && size - already_charged(buffer, budget) > buddy_budget_left(budget))
 		return err;
 	if (err == -ENOMEM || err == -ENOSPC)
 		buddy_pool_count_failure(buffer->mem.run.pool);

@@ -74,7 +74,7 @@ void buddy_sync_peer(const struct buddy_peer *peer, u64 offset, u64 size,
 
 		sync_segment(&one_way, peer->address, offset, offset + size, for_cpu);
 	}
-	/* As in buddy_sync(). */
+	/* As in sync_unlock(). */
 	mb();
 }
 
@@ -83,15 +83,15 @@ static bool __init detect_noncoherent_dma(void)
 	struct device_node *node = of_find_node_with_property(NULL, "dma-noncoherent");
 
 	of_node_put(node);
+	/* This also covers RISC-V boards whose cache operations come from a driver (JH7100). */
 	if (node)
 		return true;
-	/* The alignment misses cache operations that a driver registers, as on the JH7100. */
 	if (IS_ENABLED(CONFIG_RISCV))
 		return dma_get_cache_alignment() > 1;
 	return IS_ENABLED(CONFIG_OF) && of_have_populated_dt() && !of_dma_is_coherent(of_root);
 }
 
-/* Whether a device that is only told a physical address is probably not coherent. */
+/* Whether DMA on this platform is not coherent, unless a device says otherwise. */
 bool buddy_has_noncoherent_dma(void)
 {
 	return noncoherent_dma;
@@ -161,8 +161,8 @@ int buddy_sync_caches(const struct buddy_run *run, u64 offset, u64 size, bool fo
 }
 
 /*
- * Follows every write of the module's own to a buffer, such as zeroing or moving it. Nobody else
- * knows to sync those, and dirty lines would hide them from a device or overwrite its data.
+ * Clean the caches after the module has zeroed or copied a buffer's memory. No program knows to
+ * sync that, and dirty lines would hide it from a device or overwrite the device's data.
  */
 int buddy_sync_written(const struct buddy_run *run, u64 offset, u64 size)
 {
@@ -288,7 +288,7 @@ int buddy_sync_join(struct buddy_buffer *buffer, struct buddy_peer *peer)
 	if (!peer->bounces)
 		sync_peer(peer, 0, buddy_buffer_size(buffer), false);
 
-	/* Pairs with the load in buddy_sync(). */
+	/* Pairs with the load in sync_locked(). */
 	smp_store_release(&peer->ready, true);
 	return 0;
 }
@@ -304,33 +304,39 @@ static bool has_device(const struct buddy_buffer *buffer)
 	return false;
 }
 
-/* Sync @peer for the CPU, except where the CPU is writing: that would destroy its data. */
-static void sync_around_cpu_writes(const struct buddy_buffer *buffer, const struct buddy_peer *peer)
+/*
+ * Find the next part, from *@offset up to @end, that no dma-buf but @own has open for writing: a
+ * sync for the CPU would destroy what is being written. Returns false if there is none.
+ */
+static bool next_unwritten(const struct buddy_buffer *buffer, const struct buddy_cpu_access *own,
+			   u64 *offset, u64 *part_end, u64 end)
 {
-	u64 offset = 0, size = buddy_buffer_size(buffer);
+	const struct buddy_cpu_access *access;
+	u64 start;
 
-	while (offset < size) {
-		const struct buddy_cpu_access *access;
-		u64 stop = size, next = size;
-
+	do {
+		start = *offset;
+		*part_end = end;
 		hlist_for_each_entry(access, &buffer->cpu_writes, link) {
-			if (access->end > offset && access->start < stop) {
-				stop = access->start;
-				next = access->end;
-			}
+			if (access == own || access->end <= *offset)
+				continue;
+			if (access->start <= *offset)
+				*offset = access->end;
+			else
+				*part_end = min(*part_end, access->start);
 		}
-		if (offset < stop)
-			sync_peer(peer, offset, stop, true);
-		offset = next;
-	}
+	} while (*offset != start);
+	return *offset < end;
 }
 
-/* End what buddy_sync_join() began. An importer's data reaches the CPU; unmap it without a sync. */
+/* Undo buddy_sync_join(). An importer is synced for the CPU, so unmap it without a sync. */
 void buddy_sync_leave(struct buddy_buffer *buffer, struct buddy_peer *peer)
 {
+	u64 offset, stop, end = peer->table ? buddy_buffer_size(buffer) : 0;
+
 	mutex_lock(&buffer->dma_mutex);
-	if (peer->table)
-		sync_around_cpu_writes(buffer, peer);
+	for (offset = 0; next_unwritten(buffer, NULL, &offset, &stop, end); offset = stop)
+		sync_peer(peer, offset, stop, true);
 	hlist_del(&peer->link);
 	if (peer->direction != DMA_TO_DEVICE)
 		buddy_buffer_count_writer(buffer, -1);
@@ -363,7 +369,7 @@ static int sync_locked(struct buddy_buffer *buffer, u64 offset, u64 end, enum bu
 	return 0;
 }
 
-static void finish_sync(struct buddy_buffer *buffer)
+static void sync_unlock(struct buddy_buffer *buffer)
 {
 	check_hint(buffer);
 	mutex_unlock(&buffer->dma_mutex);
@@ -385,20 +391,34 @@ int buddy_sync(struct buddy_buffer *buffer, u64 offset, u64 size, enum buddy_syn
 	if (kind == BUDDY_FOR_DEVICE && size == buddy_buffer_size(buffer))
 		while (!hlist_empty(&buffer->cpu_writes))
 			hlist_del_init(buffer->cpu_writes.first);
-	finish_sync(buffer);
+	sync_unlock(buffer);
 	return err;
+}
+
+/* After the module has zeroed a range of a buffer that devices may have mapped. */
+int buddy_sync_zeroed(struct buddy_buffer *buffer, u64 offset, u64 size)
+{
+	const struct buddy_peer *peer;
+
+	mutex_lock(&buffer->dma_mutex);
+	hlist_for_each_entry(peer, &buffer->peers, link)
+		sync_peer(peer, offset, offset + size, false);
+	mutex_unlock(&buffer->dma_mutex);
+	return buddy_sync_written(&buffer->mem.run, offset, size);
 }
 
 /* Sync a dma-buf's range for the CPU, which may then go on to write it. Returns as buddy_sync(). */
 int buddy_sync_begin_cpu(struct buddy_buffer *buffer, struct buddy_cpu_access *access, bool writes)
 {
-	int err;
+	u64 offset = access->start, stop;
+	int err = 0;
 
 	mutex_lock(&buffer->dma_mutex);
-	err = sync_locked(buffer, access->start, access->end, BUDDY_FOR_CPU);
+	for (; !err && next_unwritten(buffer, access, &offset, &stop, access->end); offset = stop)
+		err = sync_locked(buffer, offset, stop, BUDDY_FOR_CPU);
 	if (writes && hlist_unhashed(&access->link))
 		hlist_add_head(&access->link, &buffer->cpu_writes);
-	finish_sync(buffer);
+	sync_unlock(buffer);
 	return err;
 }
 
@@ -412,12 +432,12 @@ int buddy_sync_end_cpu(struct buddy_buffer *buffer, struct buddy_cpu_access *acc
 			  writes ? BUDDY_FOR_DEVICE : BUDDY_FOR_READERS);
 	if (writes)
 		hlist_del_init(&access->link);
-	finish_sync(buffer);
+	sync_unlock(buffer);
 	return err;
 }
 
-/* The dma-buf is gone. A program that died while it wrote must not hide an importer's data. */
-void buddy_sync_abandon_cpu(struct buddy_buffer *buffer, struct buddy_cpu_access *access)
+/* On a dma-buf's release, drop an access that was begun and never ended. */
+void buddy_sync_cancel_cpu(struct buddy_buffer *buffer, struct buddy_cpu_access *access)
 {
 	mutex_lock(&buffer->dma_mutex);
 	hlist_del_init(&access->link);

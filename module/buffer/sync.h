@@ -39,7 +39,7 @@ struct buddy_peer {
 };
 
 /**
- * struct buddy_cpu_access - the range of a buffer that one dma-buf shows
+ * struct buddy_cpu_access - the range of a buffer that one dma-buf exports
  * @start: its first byte
  * @end: the byte after its last
  * @link: in the buffer's cpu_writes, from the beginning of a write access to its end
@@ -73,9 +73,10 @@ void buddy_sync_peer(const struct buddy_peer *peer, u64 offset, u64 size,
 int __must_check buddy_sync_join(struct buddy_buffer *buffer, struct buddy_peer *peer);
 void buddy_sync_leave(struct buddy_buffer *buffer, struct buddy_peer *peer);
 int buddy_sync(struct buddy_buffer *buffer, u64 offset, u64 size, enum buddy_sync_kind kind);
+int __must_check buddy_sync_zeroed(struct buddy_buffer *buffer, u64 offset, u64 size);
 int buddy_sync_begin_cpu(struct buddy_buffer *buffer, struct buddy_cpu_access *access, bool writes);
 int buddy_sync_end_cpu(struct buddy_buffer *buffer, struct buddy_cpu_access *access, bool writes);
-void buddy_sync_abandon_cpu(struct buddy_buffer *buffer, struct buddy_cpu_access *access);
+void buddy_sync_cancel_cpu(struct buddy_buffer *buffer, struct buddy_cpu_access *access);
 void buddy_sync_hint(struct buddy_buffer *buffer, struct buddy_sync_hint *hint);
 
 static inline int __must_check buddy_sync_new_run(const struct buddy_run *run)

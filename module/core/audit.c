@@ -23,10 +23,14 @@ static bool is_on_list(const struct buddy_core *core, u32 index, unsigned int or
 static bool is_hidden_fragment(const struct buddy_core *core, const struct buddy_extent *ext,
 			       const struct buddy_leaf *leaf)
 {
-	if (!core->nodes || leaf->order >= BUDDY_GROUP_ORDER || leaf->root_order < BUDDY_GROUP_ORDER)
+	u32 flags;
+
+	if (!core->nodes || leaf->order >= BUDDY_GROUP_ORDER)
 		return false;
-	return leaf->frame < core->fragment_cursor ||
-	       !(core->node_flags[node_at(ext, leaf->frame, BUDDY_GROUP_ORDER)] & BUDDY_NODE_FRAGMENTS);
+	if (leaf->root_order < BUDDY_GROUP_ORDER)
+		return false;
+	flags = core->node_flags[node_at(ext, leaf->frame, BUDDY_GROUP_ORDER)];
+	return leaf->frame < core->fragment_cursor || !(flags & BUDDY_NODE_FRAGMENTS);
 }
 
 static const char *check_free(const struct buddy_core *core, const struct buddy_leaf *leaf)

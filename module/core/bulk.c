@@ -24,8 +24,8 @@ struct batch {
 
 /* Cut a block that is on no list into cached ones of @order, and add them to @batch. */
 static __always_inline void split_into_batch(struct buddy_core *core, struct batch *batch,
-				      unsigned long frame, u32 index, unsigned int whole,
-				      unsigned int order)
+					     unsigned long frame, u32 index, unsigned int whole,
+					     unsigned int order)
 {
 	u8 tag = buddy_tag(BUDDY_CACHED, order), *tags = core->tags;
 	unsigned long last = BIT(whole - order) - 1, i;
@@ -85,10 +85,11 @@ static void take_fragments(struct buddy_core *__restrict core, struct batch *bat
 	unsigned int cost;
 
 	for (cost = 0; cost < FRAGMENT_BUDGET && batch->remaining; cost++) {
-		unsigned long group = ALIGN(max(core->fragment_cursor, ext->base), BUDDY_GROUP_FRAMES);
+		unsigned long group = max(core->fragment_cursor, ext->base);
 
 		if (!(core->free_mask & (BUDDY_GROUP_FRAMES - 1)))
 			break;
+		group = ALIGN(group, BUDDY_GROUP_FRAMES);
 		core->fragment_cursor = group;
 		if (!buddy_extent_has(ext, group + BUDDY_GROUP_FRAMES - 1)) {
 			if (++ext == core->extents + core->nr_extents)

@@ -220,7 +220,7 @@ static void check_fragmentation(struct buddy_cache *cache, bool allocating)
 		cache->keep_shallow = true;
 	if (bin->depth <= bin->step)
 		return;
-	/* Force the next push into the slow path to narrow the stack, or the next pop to check again. */
+	/* Force a slow path: the next push narrows the stack, or the next pop checks again. */
 	if (cache->keep_shallow)
 		bin->high = bin->slots;
 	else

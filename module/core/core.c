@@ -100,7 +100,8 @@ int buddy_core_alloc(struct buddy_core *__restrict core, unsigned int order,
 static bool continues_run(const struct buddy_core *core, const struct buddy_extent *ext,
 			  unsigned long frame)
 {
-	return buddy_extent_has(ext, frame) && buddy_tag_state(tag_at(core, ext, frame)) == BUDDY_MORE;
+	return buddy_extent_has(ext, frame) &&
+	       buddy_tag_state(tag_at(core, ext, frame)) == BUDDY_MORE;
 }
 
 static unsigned long free_whole_run(struct buddy_core *core, unsigned long first)

@@ -140,12 +140,12 @@ static inline unsigned int buddy_tag_order(u8 tag)
 }
 
 /* Change a tag from @old to @new atomically. Returns true, as a full barrier, if it was @old. */
-static __always_inline bool buddy_tag_swap(u8 *tag, u8 old, u8 new)
+static __always_inline bool buddy_tag_cmpxchg(u8 *tag, u8 old, u8 new)
 {
-#if !defined(__KERNEL__) || defined(__x86_64__) || defined(__i386__) || defined(__aarch64__)
+#if !defined(__KERNEL__) || defined(CONFIG_X86) || defined(CONFIG_UML) || defined(CONFIG_ARM64)
 	return cmpxchg(tag, old, new) == old;
 #else
-	/* ARMv6, and RISC-V before Linux 6.10, have no cmpxchg() of one byte. Use its word. */
+	/* ARMv6, and RISC-V before Linux 6.10, have no cmpxchg() of one byte, so use the aligned u32. */
 	u32 *word = (u32 *)((uintptr_t)tag & ~3UL);
 	unsigned int byte = (uintptr_t)tag & 3;
 	union {
@@ -173,7 +173,7 @@ static __always_inline int buddy_tag_take_back(u8 *tag)
 	unsigned int order = buddy_tag_order(READ_ONCE(*tag));
 	u8 live = buddy_tag(BUDDY_KERNEL, order);
 
-	if (unlikely(!buddy_tag_swap(tag, live, buddy_tag(BUDDY_CACHED, order))))
+	if (unlikely(!buddy_tag_cmpxchg(tag, live, buddy_tag(BUDDY_CACHED, order))))
 		return -EINVAL;
 	return order;
 }

@@ -92,7 +92,7 @@ static __always_inline u64 free_tags_in_word(const struct buddy_core *core, u32 
 	u64 tags = __le64_to_cpu(READ_ONCE(((const __le64 *)core->tags)[word]));
 	u64 state = tags >> BUDDY_ORDER_BITS;
 
-	/* BUDDY_FREE has only the lowest bit of a state. The product gathers one bit of each byte. */
+	/* Only BUDDY_FREE has just the lowest bit. The product collects one bit of each byte. */
 	state &= ~(state >> 1 | state >> 2) & 0x0101010101010101ULL;
 	return state * 0x0102040810204080ULL >> 56;
 }
@@ -153,8 +153,9 @@ static __always_inline u32 node_at(const struct buddy_extent *ext, unsigned long
 static __always_inline void mark_changed(struct buddy_core *core, const struct buddy_extent *ext,
 					 unsigned long frame)
 {
-	if (core->node_flags &&
-	    unlikely(core->node_flags[node_at(ext, frame, BUDDY_GROUP_ORDER)] != BUDDY_NODE_ALL_FLAGS))
+	u32 group = node_at(ext, frame, BUDDY_GROUP_ORDER);
+
+	if (core->node_flags && unlikely(core->node_flags[group] != BUDDY_NODE_ALL_FLAGS))
 		buddy_mark_nodes(core, frame);
 }
 
@@ -179,7 +180,8 @@ static inline int smallest_fit(const struct buddy_core *core, unsigned int order
 }
 
 /* The steps of core.c, for the other files. */
-void buddy_insert_block(struct buddy_core *core, u32 index, unsigned int order, bool tail_if_higher);
+void buddy_insert_block(struct buddy_core *core, u32 index, unsigned int order,
+			bool tail_if_higher);
 void buddy_push_blocks(struct buddy_core *core, const u32 *indexes, unsigned int nr,
 		       unsigned int order);
 u32 buddy_split(struct buddy_core *core, unsigned int from, unsigned int order);

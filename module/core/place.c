@@ -27,7 +27,7 @@ static bool find_lowest(struct buddy_core *core, struct buddy_search *search)
 	return false;
 }
 
-/* @search holds the lowest fit. If no range above is as long as that one, use the next fit, if any. */
+/* @search holds the lowest fit. Use the next fit, if any, unless a range above is as long. */
 static void avoid_longest_range(struct buddy_core *core, struct buddy_search *search)
 {
 	unsigned long lowest = search->frame, start = lowest, length = 0;

@@ -197,7 +197,7 @@ static void update_ancestors(const struct walk *walk, unsigned long end, unsigne
 
 /* Skip a node that holds no fit, though a fit may end or start in it. Returns true on a fit. */
 static bool skip_node(struct walk *walk, unsigned long frame, unsigned int order,
-			  struct summary summary)
+		      struct summary summary)
 {
 	if (add_free(walk, frame, summary.prefix))
 		return true;
@@ -252,7 +252,7 @@ static bool walk_next(struct walk *walk)
 	return scan_tags(walk, frame, walk->search->frame, &unused);
 }
 
-/* The core may have changed, so read again the free range that reaches the cursor. True on a fit. */
+/* The core may have changed, so read the free range at the cursor again. True on a fit. */
 static bool revalidate_walk(struct walk *walk)
 {
 	unsigned long start, block = walk->search->frame - 1;

@@ -12,8 +12,7 @@
 #include "compat.h"
 #include "dmabuf.h"
 
-/* A dma-buf's private data. */
-struct export {
+struct dmabuf_priv {
 	struct buddy_part part;
 	struct buddy_cpu_access access;
 };
@@ -26,9 +25,9 @@ struct dma_map {
 
 static const struct buddy_part *part_of(const struct dma_buf *dmabuf)
 {
-	const struct export *export = dmabuf->priv;
+	const struct dmabuf_priv *priv = dmabuf->priv;
 
-	return &export->part;
+	return &priv->part;
 }
 
 static bool has_pages(const struct buddy_buffer *buffer)
@@ -195,17 +194,17 @@ static void dmabuf_unmap(struct dma_buf_attachment *attachment, struct sg_table 
 
 static int dmabuf_begin_cpu_access(struct dma_buf *dmabuf, enum dma_data_direction direction)
 {
-	struct export *export = dmabuf->priv;
+	struct dmabuf_priv *priv = dmabuf->priv;
 
-	return buddy_sync_begin_cpu(export->part.buffer, &export->access,
+	return buddy_sync_begin_cpu(priv->part.buffer, &priv->access,
 				    direction != DMA_FROM_DEVICE);
 }
 
 static int dmabuf_end_cpu_access(struct dma_buf *dmabuf, enum dma_data_direction direction)
 {
-	struct export *export = dmabuf->priv;
+	struct dmabuf_priv *priv = dmabuf->priv;
 
-	return buddy_sync_end_cpu(export->part.buffer, &export->access,
+	return buddy_sync_end_cpu(priv->part.buffer, &priv->access,
 				  direction != DMA_FROM_DEVICE);
 }
 
@@ -224,11 +223,11 @@ static int dmabuf_vmap(struct dma_buf *dmabuf, struct iosys_map *map)
 
 static void dmabuf_release(struct dma_buf *dmabuf)
 {
-	struct export *export = dmabuf->priv;
+	struct dmabuf_priv *priv = dmabuf->priv;
 
-	buddy_sync_abandon_cpu(export->part.buffer, &export->access);
-	buddy_buffer_put(export->part.buffer);
-	kfree(export);
+	buddy_sync_cancel_cpu(priv->part.buffer, &priv->access);
+	buddy_buffer_put(priv->part.buffer);
+	kfree(priv);
 }
 
 #define COMMON_OPS					\
@@ -249,23 +248,23 @@ struct dma_buf *buddy_dmabuf_export_part(const struct buddy_part *part, int acce
 	struct buddy_buffer *buffer = part->buffer;
 	DEFINE_DMA_BUF_EXPORT_INFO(info);
 	struct dma_buf *dmabuf;
-	struct export *export;
+	struct dmabuf_priv *priv;
 
-	export = kzalloc(sizeof(*export), GFP_KERNEL_ACCOUNT);
-	if (!export)
+	priv = kzalloc(sizeof(*priv), GFP_KERNEL_ACCOUNT);
+	if (!priv)
 		return ERR_PTR(-ENOMEM);
-	export->part = *part;
-	export->access.start = buddy_bytes(part->first);
-	export->access.end = buddy_bytes(part->first + part->pages);
+	priv->part = *part;
+	priv->access.start = buddy_bytes(part->first);
+	priv->access.end = buddy_bytes(part->first + part->pages);
 
 	info.ops = buffer->mem.run.pool->linear && !buddy_caching_differs(buffer) &&
 		   !part->caching ? &ops_with_vmap : &ops_without_vmap;
 	info.size = buddy_bytes(part->pages);
 	info.flags = access;
-	info.priv = export;
+	info.priv = priv;
 	dmabuf = dma_buf_export(&info);
 	if (IS_ERR(dmabuf))
-		kfree(export);
+		kfree(priv);
 	else
 		buddy_buffer_get(buffer);
 	return dmabuf;

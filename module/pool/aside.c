@@ -63,7 +63,7 @@ int buddy_aside_map(struct buddy_source *src, bool write_combine, bool in_window
 	struct buddy_aside *aside = src->aside;
 
 	if (!IS_ENABLED(CONFIG_HAS_IOMEM))
-		return buddy_refuse(req, -EOPNOTSUPP, "this kernel cannot map memory without pages");
+		return buddy_refuse(req, -EOPNOTSUPP, "this kernel cannot map such memory");
 	/* The kernel would map such RAM decrypted, while programs and devices see it encrypted. */
 	if (!(req->flags & BUDDY_POOL_BAR) &&
 	    pgprot_val(pgprot_decrypted(PAGE_KERNEL)) != pgprot_val(PAGE_KERNEL))

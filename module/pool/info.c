@@ -77,7 +77,7 @@ void buddy_info_fill_all(struct buddy_pool *pool, struct buddy_info *info)
 	info->longest_free = clamp(longest, info->largest_free, info->free);
 }
 
-/* Every figure of the pool with that number. Returns 0, or -EINVAL if it is past the last pool's. */
+/* Every figure of the pool with @number. Returns 0, or -EINVAL if that is past the last. */
 int buddy_info_get(u32 number, struct buddy_info *info)
 {
 	int err = 0, cookie = buddy_pools_lock();

@@ -19,40 +19,47 @@ static DEFINE_PER_CPU(struct work_struct, drain_work);
 static DECLARE_WAIT_QUEUE_HEAD(drain_wait);
 
 /* The CPUs that the current call waits for. Only one search for memory runs at a time. */
-static cpumask_t awaited;
+static cpumask_t pending_cpus;
 
 static void drain_this_cpu(struct work_struct *work)
 {
 	buddy_lru_add_drain();
-	cpumask_clear_cpu(raw_smp_processor_id(), &awaited);
+	cpumask_clear_cpu(raw_smp_processor_id(), &pending_cpus);
 	wake_up(&drain_wait);
 }
 
 static bool is_isolated(unsigned int cpu)
 {
-	return !housekeeping_test_cpu(cpu, HK_TYPE_DOMAIN) || !housekeeping_test_cpu(cpu, HK_TYPE_WQ);
+	bool isolated;
+
+	/* Newer kernels change the masks at run time. */
+	rcu_read_lock();
+	isolated = !housekeeping_test_cpu(cpu, HK_TYPE_DOMAIN) ||
+		   !housekeeping_test_cpu(cpu, HK_TYPE_WQ);
+	rcu_read_unlock();
+	return isolated;
 }
 
-/* Leaves isolated CPUs alone, and does not wait again for one that has not yet answered. */
+/* Leaves isolated CPUs alone, and does not wait again for one whose work is still pending. */
 void buddy_lru_drain_all(void)
 {
 	unsigned int cpu;
 
 	buddy_lru_add_drain();
-	/* A file can grow under the mmap lock, which holders of this one may be waiting for. */
+	/* The hotplug lock nests outside the mmap lock, which a growing file may hold here. */
 	if (!cpus_read_trylock())
 		return;
-	cpumask_clear(&awaited);
+	cpumask_clear(&pending_cpus);
 	for_each_online_cpu(cpu) {
 		struct work_struct *work = per_cpu_ptr(&drain_work, cpu);
 
 		if (is_isolated(cpu) || work_pending(work))
 			continue;
-		cpumask_set_cpu(cpu, &awaited);
+		cpumask_set_cpu(cpu, &pending_cpus);
 		queue_work_on(cpu, system_highpri_wq, work);
 	}
 	cpus_read_unlock();
-	wait_event_timeout(drain_wait, cpumask_empty(&awaited), DRAIN_TIMEOUT);
+	wait_event_timeout(drain_wait, cpumask_empty(&pending_cpus), DRAIN_TIMEOUT);
 }
 
 void __init buddy_lru_init(void)

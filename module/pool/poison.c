@@ -116,8 +116,8 @@ static bool try_retire(struct buddy_pool *pool, unsigned long frame)
 		if (leaf.state == BUDDY_FREE)
 			retire(pool, frame);
 		else if (leaf.state == BUDDY_KERNEL || leaf.state == BUDDY_CACHED)
-			done = buddy_tag_swap(buddy_core_tag(&pool->core, leaf.frame), live,
-					      buddy_tag(BUDDY_SUSPECT, leaf.order));
+			done = buddy_tag_cmpxchg(buddy_core_tag(&pool->core, leaf.frame), live,
+						 buddy_tag(BUDDY_SUSPECT, leaf.order));
 	}
 	raw_spin_unlock_irq(&pool->lock);
 	return done;

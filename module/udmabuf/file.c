@@ -58,7 +58,7 @@ static u32 caching_for(struct udmabuf *u, u64 open_flags)
 	mode = open_flags & O_SYNC || u->settings.mode & UDMABUF_MODE_ALWAYS ?
 	       u->settings.mode & UDMABUF_MODE_TYPE : 0;
 	mutex_unlock(&u->mutex);
-	/* u-dma-buf leaves these to dma_mmap_coherent(), which has one type for every mode. */
+	/* u-dma-buf uses dma_mmap_coherent() for these, which ignores sync_mode. */
 	if (u->quirk == UDMABUF_QUIRK_OFF || !pfn_valid(u->buffer->mem.run.pfn))
 		return BUDDY_ALLOC_WRITECOMBINE;
 	if (mode == UDMABUF_MODE_ORDERED)

@@ -42,7 +42,7 @@ struct test_arg {
 #define TEST_USER_TYPE	TEST_IOC(12)	/* address, the caller's: value, a test_type */
 #define TEST_KERNEL_TYPE TEST_IOC(13)	/* address, a physical one: the same for the linear map */
 #define TEST_DMA_MASK	TEST_IOC(14)	/* : address, the mask of test_uio.0 */
-#define TEST_OVERLAY	TEST_IOC(15)	/* address, count: of a blob to apply, or zero to remove it */
+#define TEST_OVERLAY	TEST_IOC(15)	/* address, count: a blob to apply; zero removes it */
 
 enum test_direction { TEST_BOTH_WAYS, TEST_READS, TEST_WRITES };
 enum test_type { TEST_CACHED, TEST_WRITECOMBINE, TEST_UNCACHED };

@@ -124,7 +124,8 @@ static void try_everything(void)
 		for (count = 1; count <= now.core.frames + 1; count++) {
 			long place = alloc_run(&now.core, count, order);
 
-			CHECK(place < 0 || place == model_exact(&model, count, BIT(order), MAX_END));
+			CHECK(place < 0 ||
+			      place == model_exact(&model, count, BIT(order), MAX_END));
 			check_alloc(&before, free, place, count, BIT(order));
 		}
 	}

@@ -73,7 +73,10 @@ static bool pool_grow(struct buffer *buffer, uint64_t size)
 
 static void pool_free(const struct buffer *buffer)
 {
-	CHECK(!(buffer->kind == GROWING ? unlink(path_of(buffer)) : release(device, buffer->handle)));
+	if (buffer->kind == GROWING)
+		CHECK(!unlink(path_of(buffer)));
+	else
+		CHECK(!release(device, buffer->handle));
 }
 
 static bool pool_alloc(struct buffer *buffer)
@@ -227,7 +230,10 @@ static void run(const struct workload *work, const struct side *side, int seed, 
 			if (!live[victim].lasting || !(lrand48() % 20))
 				held -= free_one(side, victim);
 		}
-		buffer.served = grows ? grow_file(side, &buffer, 2 * buffer.size) : side->alloc(&buffer);
+		if (grows)
+			buffer.served = grow_file(side, &buffer, 2 * buffer.size);
+		else
+			buffer.served = side->alloc(&buffer);
 		CHECK(nr_live < MAX_LIVE);
 		live[nr_live++] = buffer;
 		if (step < WARM_UP)
@@ -270,7 +276,8 @@ int main(int argc, char **argv)
 		{ "CMA", cma_alloc, cma_grow, cma_free, cma_longest },
 	};
 
-	CHECK(argc == 2 && !setrlimit(RLIMIT_NOFILE, &(struct rlimit){ 2 * MAX_LIVE, 2 * MAX_LIVE }));
+	CHECK(argc == 2);
+	CHECK(!setrlimit(RLIMIT_NOFILE, &(struct rlimit){ 2 * MAX_LIVE, 2 * MAX_LIVE }));
 	cma_base = strtoull(argv[1], NULL, 0);
 	device = open_buddy(O_RDWR);
 	for (size_t i = 0; i < sizeof(workloads) / sizeof(*workloads); i++)

@@ -47,7 +47,7 @@ int main(void)
 	const struct buddy_alloc plain = { .size = 12 * KB, .flags = BUDDY_ALLOC_EXACT };
 	const struct workload workloads[] = {
 		{ "12K in a fresh pool", plain },
-		{ "aligned to 32K", { .size = 12 * KB, .flags = BUDDY_ALLOC_EXACT, .align = 32 * KB } },
+		{ "aligned to 32K", { 12 * KB, BUDDY_ALLOC_EXACT, .align = 32 * KB } },
 		{ "beside holes of 8K", plain, .holes = true },
 		{ "refused beside them", plain, .holes = true, .full = true },
 	};

@@ -36,10 +36,11 @@ FIXTURE_SETUP(board)
 {
 	fd = load_and_open(variant->params);
 	syscall(SYS_delete_module, "buddy_test_caches", O_NONBLOCK);
-	load_stock("buddy_test_caches", TEXT("ram_base=%llu ram_size=%llu", info(fd).base & -GB, GB));
+	load_stock("buddy_test_caches",
+		   TEXT("ram_base=%llu ram_size=%llu", info(fd).base & -GB, GB));
 	ASSERT_EQ(mount_at(MOUNT, ""), 0);
 	if (variant->region)
-		ASSERT_EQ(system(TEXT("buddyctl add-pool --region %s >/dev/null", variant->region)), 0);
+		CHECK(!system(TEXT("buddyctl add-pool --region %s >/dev/null", variant->region)));
 }
 
 FIXTURE_TEARDOWN_PARENT(board)

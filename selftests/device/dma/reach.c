@@ -99,6 +99,7 @@ TEST_F(both, the_cpus_access_to_one_dma_buf_is_not_ended_by_another)
 
 	ASSERT_EQ(import_as(a, TEST_BOTH_WAYS), 0);
 	cpu_access(a, DMA_BUF_SYNC_START | DMA_BUF_SYNC_RW);
+	words[1] = 41;
 	for (int other = 0; other < 2; other++) {
 		cpu_access(other ? whole : b, DMA_BUF_SYNC_START | DMA_BUF_SYNC_RW);
 		cpu_access(other ? whole : b, DMA_BUF_SYNC_END | DMA_BUF_SYNC_RW);
@@ -108,6 +109,7 @@ TEST_F(both, the_cpus_access_to_one_dma_buf_is_not_ended_by_another)
 	words[0] = 42;
 	ASSERT_EQ(driver(TEST_UNIMPORT, &in_b), 0);
 	EXPECT_EQ(words[0], 42);
+	EXPECT_EQ(words[1], 41);
 
 	/* Nor does it hide what a device writes beside it. */
 	ASSERT_EQ(import_as(whole, TEST_BOTH_WAYS) ?: driver(TEST_DMA_WRITE, &in_b), 0);

@@ -157,6 +157,21 @@ TEST_F(low, an_unmap_brings_the_devices_data_unless_the_cpu_is_writing)
 	ASSERT_EQ(words[LAST], 2);
 }
 
+TEST_F(low, a_hole_that_is_punched_reaches_an_importer)
+{
+	uint64_t handle = alloc_exact(self->fd, SIZE).handle;
+	struct test_arg import = { .fd = export(self->fd, handle) };
+	uint32_t *words = map_at(import.fd, 0, SIZE);
+
+	load_driver();
+	words[LAST] = 1;
+	ASSERT_EQ(name_call(self->fd, BUDDY_IOC_NAME, "a", handle) ?: mount_at(MOUNT, ""), 0);
+	ASSERT_EQ(driver(TEST_IMPORT, &import), 0);
+	ASSERT_EQ(last_word(TEST_DMA_READ, 0), 1);
+	ASSERT_EQ(fallocate(open(MOUNT "a", O_RDWR), FALLOC_FL_ZERO_RANGE, SIZE - 64, 64), 0);
+	ASSERT_EQ(last_word(TEST_DMA_READ, 0), 0);
+}
+
 /* The buffer is three segments if it bounces, and the device's word lies just before the CPU's. */
 TEST_F(low, a_sync_by_handle_reaches_an_importer_and_keeps_to_its_range)
 {

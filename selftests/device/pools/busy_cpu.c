@@ -26,15 +26,16 @@ static void poll_for_ever(volatile bool *polling)
 
 static uint64_t phys_addr_of(const void *page)
 {
+	int pagemap = open("/proc/self/pagemap", O_RDONLY);
 	uint64_t entry;
 
-	CHECK(pread(open("/proc/self/pagemap", O_RDONLY), &entry, 8, (uintptr_t)page / PAGE * 8) == 8);
+	CHECK(pread(pagemap, &entry, 8, (uintptr_t)page / PAGE * 8) == 8);
 	return (entry & ((1ULL << 55) - 1)) * PAGE;
 }
 
 TEST(loading_migration_and_unloading_go_on)
 {
-	volatile bool *polling = mmap(NULL, PAGE, RW, MAP_SHARED | MAP_ANONYMOUS | MAP_POPULATE, -1, 0);
+	volatile bool *polling = mmap(NULL, PAGE, RW, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
 	char *pages = mmap(NULL, 64 * MB, RW, MAP_PRIVATE | MAP_ANONYMOUS | MAP_POPULATE, -1, 0);
 	struct buddy_pool_request pinned = { PAGE, .flags = BUDDY_POOL_AT };
 	pid_t poller, softirqd;

@@ -11,12 +11,17 @@ POOL_FIXTURE(huge, sized(2 * HUGE_PAGE, "huge=Y"))
 
 static void poison(uint64_t address)
 {
+	int file = open("/sys/devices/system/memory/hard_offline_page", O_WRONLY);
 	char text[32];
 
+	/* A kernel without memory hotplug has only this way, which takes a frame number. */
+	if (file < 0) {
+		file = open("/sys/kernel/debug/hwpoison/corrupt-pfn", O_WRONLY);
+		address /= PAGE;
+	}
 	sprintf(text, "%#llx", (unsigned long long)address);
 	/* The kernel reports that it could not recover a page of ours, but it sets the flag. */
-	if (write(open("/sys/devices/system/memory/hard_offline_page", O_WRONLY), text,
-		  strlen(text)) < 0)
+	if (write(file, text, strlen(text)) < 0)
 		CHECK(errno == EBUSY || errno == EIO);
 }
 

@@ -23,7 +23,7 @@ static int apply(void)
 	ssize_t size = read(open("design.dtbo", O_RDONLY), blob, sizeof(blob));
 
 	CHECK(size > 0);
-	return driver(TEST_OVERLAY, &(struct test_arg){ .address = (uintptr_t)blob, .count = size });
+	return driver(TEST_OVERLAY, &(struct test_arg){ (uintptr_t)blob, size });
 }
 
 static int take_away(void)
@@ -64,7 +64,7 @@ TEST_F(overlay, its_removal_detaches_its_device)
 	ASSERT_EQ(attach(self->fd, DESIGN, 0), 0);
 	ASSERT_GE(dma_map(self->fd, handle, DESIGN, 0), 0xc0000000);
 	ASSERT_EQ(take_away(), 0);
-	EXPECT_EQ(dma_sync(self->fd, handle, 0, PAGE, BUDDY_SYNC_FOR_DEVICE), -ENODEV);
+	EXPECT_EQ(dma_sync(self->fd, handle, 0, PAGE, BUDDY_SYNC_FOR_DEVICE), -ENXIO);
 	EXPECT_EQ(dma_map(self->fd, handle, DESIGN, 0), -ENODEV);
 	EXPECT_EQ(strstr(new_log_lines(), "memory leak, expected refcount"), NULL);
 

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
-/* Each open file of /dev/buddy_bench_cma can get one buffer from dma_alloc_coherent(), and so CMA. */
+/* Each open file of /dev/buddy_bench_cma can get one buffer of CMA, by dma_alloc_coherent(). */
 
 #include <linux/dma-mapping.h>
 #include <linux/miscdevice.h>
@@ -21,8 +21,10 @@ static struct miscdevice misc;
 
 static int cma_open(struct inode *inode, struct file *file)
 {
-	file->private_data = kzalloc(sizeof(struct cma_buffer), GFP_KERNEL);
-	return file->private_data ? 0 : -ENOMEM;
+	struct cma_buffer *buffer = kzalloc(sizeof(*buffer), GFP_KERNEL);
+
+	file->private_data = buffer;
+	return buffer ? 0 : -ENOMEM;
 }
 
 static int cma_allocate(struct cma_buffer *buffer, size_t size)
@@ -42,7 +44,8 @@ static int cma_mmap(struct file *file, struct vm_area_struct *vma)
 
 	if (err)
 		return err;
-	return dma_mmap_coherent(misc.this_device, vma, buffer->vaddr, buffer->address, buffer->size);
+	return dma_mmap_coherent(misc.this_device, vma, buffer->vaddr, buffer->address,
+				 buffer->size);
 }
 
 static long cma_ioctl(struct file *file, unsigned int cmd, unsigned long address)

@@ -150,8 +150,8 @@ const struct command info_command = {
 	.options = {
 		FLAG("json", config.json, "print JSON"),
 	},
-	.details = "longest_free is the largest exact buffer that fits, and largest_free the largest\n"
-		   "power-of-two block.\n",
+	.details = "longest_free is the largest exact buffer that fits, and largest_free the\n"
+		   "largest power-of-two block.\n",
 	.examples = "buddyctl info --json | jq .pools[0].longest_free\n",
 };
 
