@@ -101,6 +101,7 @@ static int map_device(struct mapping *mapping)
 
 	if (!IS_ENABLED(CONFIG_IOMMU_DMA) || !buddy_iova_serves(peer->dev))
 		return buddy_reach_map(peer->dev, mapping->buffer, peer->direction, &peer->address);
+	peer->own_iova = true;
 	mapping->iova = buddy_iova_map(peer->dev, mapping->buffer, peer->direction, &peer->address);
 	return PTR_ERR_OR_ZERO(mapping->iova);
 }

@@ -33,10 +33,10 @@ static void sync_segment(const struct buddy_peer *peer, dma_addr_t address, u64 
 		/* Slices end on whole cache lines. */
 		size = min(end, round_up(offset + 1, SYNC_SLICE)) - offset;
 		if (for_cpu)
-			dma_sync_single_range_for_cpu(peer->dev, address, offset, size,
+			dma_sync_single_range_for_cpu(peer->sync_dev, address, offset, size,
 						      peer->direction);
 		else
-			dma_sync_single_range_for_device(peer->dev, address, offset, size,
+			dma_sync_single_range_for_device(peer->sync_dev, address, offset, size,
 							 peer->direction);
 		cond_resched();
 	}
@@ -51,7 +51,7 @@ static void sync_peer(const struct buddy_peer *peer, u64 offset, u64 end, bool f
 	if (!peer->needs_sync)
 		return;
 	if (!peer->table) {
-		sync_segment(peer, peer->address, offset, end, for_cpu);
+		sync_segment(peer, peer->sync_address, offset, end, for_cpu);
 		return;
 	}
 	offset -= min(offset, peer->start);
@@ -70,9 +70,11 @@ void buddy_sync_peer(const struct buddy_peer *peer, u64 offset, u64 size,
 		     enum dma_data_direction direction, bool for_cpu)
 {
 	if (peer->needs_sync) {
-		const struct buddy_peer one_way = { .dev = peer->dev, .direction = direction };
+		const struct buddy_peer one_way = {
+			.sync_dev = peer->sync_dev, .direction = direction,
+		};
 
-		sync_segment(&one_way, peer->address, offset, offset + size, for_cpu);
+		sync_segment(&one_way, peer->sync_address, offset, offset + size, for_cpu);
 	}
 	/* As in sync_unlock(). */
 	mb();
@@ -124,6 +126,29 @@ void buddy_sync_exit(void)
 	buddy_epoch_exit();
 }
 
+#define STAND_IN_ATTRS	(DMA_ATTR_SKIP_CPU_SYNC | BUDDY_DMA_ATTR_SHARED)
+
+/* Have the syncs of @peer go through the stand-in. Returns 0 or -EOPNOTSUPP. */
+static int map_for_stand_in(struct buddy_peer *peer, const struct buddy_run *run)
+{
+	peer->sync_dev = &stand_in->dev;
+	peer->sync_address = dma_map_page_attrs(peer->sync_dev, pfn_to_page(run->pfn), 0,
+						buddy_bytes(run->pages), peer->direction,
+						STAND_IN_ATTRS);
+	return dma_mapping_error(peer->sync_dev, peer->sync_address) ? -EOPNOTSUPP : 0;
+}
+
+static void unmap_for_stand_in(const struct buddy_peer *peer, const struct buddy_run *run)
+{
+	dma_unmap_page_attrs(peer->sync_dev, peer->sync_address, buddy_bytes(run->pages),
+			     peer->direction, STAND_IN_ATTRS);
+}
+
+static bool needs_stand_in(const struct buddy_peer *peer)
+{
+	return BUDDY_HAS_CACHE_CALLS && peer->own_iova && peer->needs_sync;
+}
+
 /**
  * buddy_sync_caches() - sync a range of cached memory for any device that may be using it
  * @run: the memory
@@ -135,28 +160,23 @@ void buddy_sync_exit(void)
  */
 int buddy_sync_caches(const struct buddy_run *run, u64 offset, u64 size, bool for_cpu)
 {
-	const unsigned long attrs = DMA_ATTR_SKIP_CPU_SYNC | BUDDY_DMA_ATTR_SHARED;
 	struct buddy_peer peer = { .direction = DMA_BIDIRECTIONAL };
-	size_t all = buddy_bytes(run->pages);
 	u64 end = offset + size, next;
 
 	if (!BUDDY_HAS_CACHE_CALLS)
 		return 0;
 	if (!buddy_pool_has_pages(run->pool))
 		return noncoherent_dma ? -EOPNOTSUPP : 0;
-	peer.dev = &stand_in->dev;
-	peer.address = dma_map_page_attrs(peer.dev, pfn_to_page(run->pfn), 0, all, peer.direction,
-					  attrs);
-	if (dma_mapping_error(peer.dev, peer.address))
+	if (map_for_stand_in(&peer, run))
 		return -EOPNOTSUPP;
 	/* A store between the two steps may be lost, so they follow each other closely. */
 	for (; offset < end; offset = next) {
 		next = for_cpu ? min(end, round_up(offset + 1, SZ_64K)) : end;
-		sync_segment(&peer, peer.address, offset, next, false);
+		sync_segment(&peer, peer.sync_address, offset, next, false);
 		if (for_cpu)
-			sync_segment(&peer, peer.address, offset, next, true);
+			sync_segment(&peer, peer.sync_address, offset, next, true);
 	}
-	dma_unmap_page_attrs(peer.dev, peer.address, all, peer.direction, attrs);
+	unmap_for_stand_in(&peer, run);
 	return 0;
 }
 
@@ -259,7 +279,8 @@ static bool clash(const struct buddy_peer *a, const struct buddy_peer *b)
  * @buffer: the buffer
  * @peer: zeroed but for its public fields, and mapped without a sync
  *
- * Return: 0, or -EBUSY if it and another mapping could destroy each other's data.
+ * Return: 0; -EBUSY if it and another mapping could destroy each other's data; or
+ * -EOPNOTSUPP if it cannot be synced.
  */
 int buddy_sync_join(struct buddy_buffer *buffer, struct buddy_peer *peer)
 {
@@ -274,6 +295,12 @@ int buddy_sync_join(struct buddy_buffer *buffer, struct buddy_peer *peer)
 			mutex_unlock(&buffer->dma_mutex);
 			return -EBUSY;
 		}
+	}
+	peer->sync_dev = peer->dev;
+	peer->sync_address = peer->address;
+	if (needs_stand_in(peer) && map_for_stand_in(peer, &buffer->mem.run)) {
+		mutex_unlock(&buffer->dma_mutex);
+		return -EOPNOTSUPP;
 	}
 	hlist_add_head(&peer->link, &buffer->peers);
 	if (!peer->linked)
@@ -338,6 +365,8 @@ void buddy_sync_leave(struct buddy_buffer *buffer, struct buddy_peer *peer)
 	for (offset = 0; next_unwritten(buffer, NULL, &offset, &stop, end); offset = stop)
 		sync_peer(peer, offset, stop, true);
 	hlist_del(&peer->link);
+	if (needs_stand_in(peer))
+		unmap_for_stand_in(peer, &buffer->mem.run);
 	if (peer->direction != DMA_TO_DEVICE)
 		buddy_buffer_count_writer(buffer, -1);
 	if (peer->detached && !has_device(buffer))

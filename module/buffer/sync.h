@@ -15,6 +15,7 @@
  * @table: an importer's segments, or NULL if the mapping is one range
  * @address: the start of that range
  * @start: where in the buffer the segments begin
+ * @own_iova: the DMA API does not know @address, so it cannot sync it
  * @bounces: the device works on a copy
  * @linked: the device is not attached, and may stand for any; see buddy_dma_link()
  * @only_writes: the device never reads, whatever @direction says
@@ -27,6 +28,7 @@ struct buddy_peer {
 	const struct sg_table *table;
 	dma_addr_t address;
 	u64 start;
+	bool own_iova;
 	bool bounces;
 	bool linked;
 	bool only_writes;
@@ -35,7 +37,9 @@ struct buddy_peer {
 
 	/* private: */
 	struct hlist_node link;
-	bool ready;		/* it has had its first sync */
+	struct device *sync_dev;	/* @dev, or a stand-in if it has its own IOVA */
+	dma_addr_t sync_address;
+	bool ready;			/* it has had its first sync */
 };
 
 /**

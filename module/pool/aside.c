@@ -56,6 +56,13 @@ int buddy_aside_claim(struct buddy_source *src, u64 start, u64 size, size_t byte
 	       buddy_refuse(req, -EADDRINUSE, "it is in another pool") : 0;
 }
 
+static bool is_memory_encrypted(void)
+{
+	pgprot_t decrypted = pgprot_decrypted(PAGE_KERNEL);
+
+	return pgprot_val(decrypted) != pgprot_val(PAGE_KERNEL);
+}
+
 /* The claimed memory has no usable pages. Unless it is reached @in_windows, map all of it. */
 int buddy_aside_map(struct buddy_source *src, bool write_combine, bool in_windows)
 {
@@ -65,8 +72,7 @@ int buddy_aside_map(struct buddy_source *src, bool write_combine, bool in_window
 	if (!IS_ENABLED(CONFIG_HAS_IOMEM))
 		return buddy_refuse(req, -EOPNOTSUPP, "this kernel cannot map such memory");
 	/* The kernel would map such RAM decrypted, while programs and devices see it encrypted. */
-	if (!(req->flags & BUDDY_POOL_BAR) &&
-	    pgprot_val(pgprot_decrypted(PAGE_KERNEL)) != pgprot_val(PAGE_KERNEL))
+	if (!(req->flags & BUDDY_POOL_BAR) && is_memory_encrypted())
 		return buddy_refuse(req, -EOPNOTSUPP,
 				    "memory is encrypted, so a pool must have pages; add an ordinary one");
 	src->features |= BUDDY_POOL_PAGELESS | (write_combine ? BUDDY_POOL_WRITECOMBINE : 0);
