@@ -145,7 +145,7 @@ static __always_inline bool buddy_tag_cmpxchg(u8 *tag, u8 old, u8 new)
 #if !defined(__KERNEL__) || defined(CONFIG_X86) || defined(CONFIG_UML) || defined(CONFIG_ARM64)
 	return cmpxchg(tag, old, new) == old;
 #else
-	/* ARMv6, and RISC-V before Linux 6.10, have no cmpxchg() of one byte, so use the aligned u32. */
+	/* ARMv6, and RISC-V before Linux 6.10, have no one-byte cmpxchg(). Use the aligned u32. */
 	u32 *word = (u32 *)((uintptr_t)tag & ~3UL);
 	unsigned int byte = (uintptr_t)tag & 3;
 	union {

@@ -69,7 +69,7 @@ int __init buddy_caches_create(void)
 		per_cpu(buddy_caches, cpu) = cache;
 	}
 
-	/* cpuhp_setup_state() would run the callback on each CPU and wait, also if it is isolated. */
+	/* cpuhp_setup_state() would wait for the callback on each CPU, even an isolated one. */
 	cpus_read_lock();
 	ret = cpuhp_setup_state_nocalls_cpuslocked(CPUHP_AP_ONLINE_DYN, "buddy:online", cpu_up_open,
 						   cpu_down_close);
