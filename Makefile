@@ -50,17 +50,17 @@ demo:			## watch a pool split and merge in a guest; TRACE=file, PARAMS=..., KERN
 shell:			## a shell in that guest
 	@tools/guest/demo --shell
 
-test:			## KUnit and the selftests, on UML with sanitizers, 6.1 and 6.12; or KERNEL=tree
+test:			## KUnit and the selftests, on UML with sanitizers, 6.1 and 6.12; or KERNEL=local|tree
 verify:			## arm64, PREEMPT_RT, client programs, fuzzers, coverage, other compilers
 soak:			## the long races and fuzzing
-test-install:		## both ways to install, in guests with a Debian root
+test-install:		## both ways to install, and the README's commands on new Debian systems
 test verify soak test-install:
 	@selftests/run $@ $(JOBS)
 
 list-jobs:		## the jobs of those targets and their programs; pick some with JOBS=, ONLY=
 	@selftests/run list
 
-kunit:			## the KUnit suite through the kernel's kunit.py
+kunit:			## the KUnit suite through the kernel's kunit.py; KSRC=source tree
 	@kunit/run
 
 lint:			## checkpatch, sparse, shellcheck, lintian and the like
@@ -83,6 +83,7 @@ uninstall:		## remove them again
 install uninstall:
 	@$(MAKE) -C tools $@ O='$(TOOLS_BUILD)'
 	@$(MAKE) -C tools/packaging $@ KDIR='$(abspath $(KDIR))'
+	@[ $@ = uninstall ] || $(MAKE) -s -C tools check-install
 
 modules_install: module	## the module alone, by the kernel's rules, under INSTALL_MOD_PATH
 	@$(call kbuild,$(TO_INSTALL)) BUDDY_NAME=$(NAME) $@ \

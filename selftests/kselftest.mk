@@ -2,11 +2,14 @@
 #
 # Ends each folder's Makefile: finds the kernel's lib.mk and harness, and keeps what is
 # built out of the sources. KSRC is any kernel source tree; the default is Debian's 6.12.
+# An empty KSRC selects the substitutes in lib/standalone.
 
 TOP := $(abspath $(dir $(lastword $(MAKEFILE_LIST)))/..)
 BUILD ?= $(TOP)/build
-KSRC := $(or $(KSRC),$(addsuffix /tree,$(shell $(TOP)/tools/guest/kernel source)))
-KSELFTEST := $(KSRC)/tools/testing/selftests
+ifeq ($(origin KSRC),undefined)
+KSRC := $(or $(shell $(TOP)/tools/guest/kernel source),$(error set KSRC to a kernel source tree))/tree
+endif
+KSELFTEST := $(if $(KSRC),$(KSRC)/tools/testing/selftests,$(TOP)/selftests/lib/standalone)
 ifeq ($(wildcard $(KSELFTEST)/lib.mk),)
 $(error no kernel source in '$(KSRC)': set KSRC to an unpacked tree)
 endif

@@ -37,8 +37,13 @@ PARTIAL_FLAGS = $(filter -m% --target=% -O% -flto% -fuse-ld=%,$(CFLAGS) $(LDFLAG
 
 HASH := \#
 
+# Where the loader does not search LIBDIR, pkg-config has programs record that folder.
+# Whoever stages a package under DESTDIR has chosen a folder that suits its machine.
+RPATH = $(if $(DESTDIR),,$(shell packaging/rpath-flag '$(LIBDIR)'))
+
 # $(call fill_in,TEMPLATE,FILE)
-fill_in = sed -e '/^[$(HASH)]/d' $(foreach v,PREFIX LIBDIR INCLUDEDIR VERSION,-e 's|@$v@|$($v)|') $1 | \
+fill_in = sed -e '/^[$(HASH)]/d' \
+	$(foreach v,PREFIX LIBDIR INCLUDEDIR VERSION RPATH,-e 's|@$v@|$($v)|') $1 | \
 	install -Dm644 /dev/stdin '$(DESTDIR)$2'
 
 all: $(addprefix $(O)/,buddyctl buddyctl.1 libbuddy.a $(SONAME) libbuddy.so)
@@ -106,6 +111,10 @@ install: all
 	install -Dm644 buddyctl/completion.bash \
 		'$(DESTDIR)$(DATADIR)/bash-completion/completions/buddyctl'
 
+# Says what a user must still do before "pkg-config --libs libbuddy" finds this installation.
+check-install:
+	@[ -n '$(DESTDIR)' ] || packaging/check-pkg-config '$(LIBDIR)/pkgconfig'
+
 uninstall:
 	rm -f '$(DESTDIR)$(BINDIR)/buddyctl' \
 		$(addprefix '$(DESTDIR)$(LIBDIR)'/,libbuddy.a libbuddy.so $(SONAME) $(SONAME).*) \
@@ -117,7 +126,7 @@ uninstall:
 clean:
 	rm -rf $(O)/obj $(O)/buddyctl $(O)/buddyctl.1 $(O)/heap-cost $(O)/libbuddy.a $(O)/libbuddy.so*
 
-.PHONY: all bench version install uninstall clean FORCE
+.PHONY: all bench version install check-install uninstall clean FORCE
 .DELETE_ON_ERROR:
 
 -include $(patsubst %.o,%.d,$(LIB_OBJECTS) $(CTL_OBJECTS) $(BENCH_OBJECTS))

@@ -78,5 +78,5 @@ only_in_guest()
 finish()
 {
 	echo "1..$count"
-	[ "$failures" = 0 ]
+	[ "$failures" = 0 ] || exit 1
 }

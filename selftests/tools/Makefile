@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0-only OR MIT
 #
 # Builds the programs that test libbuddy and buddyctl. Those in host/ run from the top of the
-# checkout, and those in guest/ in a guest. KSRC is a kernel source tree, for its harness.
+# checkout, and those in guest/ in a guest. KSRC may name a kernel source tree, for its harness.
 
 TOP := ../..
 BUILD ?= $(TOP)/build
@@ -17,7 +17,7 @@ ARCHIVE := $(O)/helpers/tools/libbuddy.a
 COMPILE = $(CC) $(BUDDY_CFLAGS) -iquote $(TOP)/tools/buddyctl -O1 -g
 ASAN := -fsanitize=address,undefined -fno-sanitize-recover=all
 # The harness's macros compare signed with unsigned, and leave parameters unused.
-HARNESS = -I../lib -isystem $(or $(KSRC),$(error set KSRC))/tools/testing/selftests \
+HARNESS = -I../lib -isystem $(if $(KSRC),$(KSRC)/tools/testing/selftests,../lib/standalone) \
 	-Wno-sign-compare -Wno-unused-parameter
 ASAN_LIB := $(LIB_SOURCES:$(TOP)/%.c=$(O)/asan/%.o)
 

@@ -10,10 +10,11 @@
 # Options for apt, which use_archive sets.
 apt=()
 
-# depends PACKAGE PATTERN: print the dependencies whose names match.
+# depends PACKAGE PATTERN: print the dependencies whose names match. An unknown package has none.
 depends()
 {
-	apt-cache "${apt[@]}" depends "$1" 2>/dev/null | awk -v re="$2" '/Depends:/ && $2 ~ re { print $2 }'
+	{ apt-cache "${apt[@]}" depends "$1" 2>/dev/null || true; } |
+		awk -v re="$2" '/Depends:/ && $2 ~ re { print $2 }'
 }
 
 # unpack FOLDER PACKAGE...
@@ -33,10 +34,17 @@ unpack()
 
 need_archive()
 {
-	command -v apt-get >/dev/null ||
-		die "missing apt-get and dpkg-deb: guest kernels come from Debian 12's packages"
+	debian_version >/dev/null || die "${dir##*/} comes from Debian's archive, and needs Debian 12" \
+		"or 13 on x86-64; elsewhere use KERNEL=local, or KSRC=folder for a source tree"
 	# Debian drops old kernel packages, so stale lists name files that are gone.
 	apt_update
+}
+
+debian_mirror()
+{
+	# shellcheck disable=SC2016 # apt expands it
+	apt-get indextargets --format '$(REPO_URI)' 'Label: Debian' | sed -n 1p | grep . ||
+		die "apt knows no mirror of Debian"
 }
 
 # use_archive ARCHITECTURE [SUITE]: package lists of its own, so that the machine's apt never hears
@@ -50,9 +58,7 @@ use_archive()
 	apt=(-o "APT::Architecture=$1" -o "APT::Architectures::=$1" -o "Dir::State=$state"
 	     -o "Dir::State::status=$state/status" -o "Dir::Cache=$state" -o Acquire::Languages=none)
 	if [ -n "${2:-}" ]; then
-		# shellcheck disable=SC2016 # apt expands it
-		mirror=$(apt-get indextargets --format '$(REPO_URI)' 'Label: Debian' | sed -n 1p)
-		[ -n "$mirror" ] || die "apt knows no mirror of Debian"
+		mirror=$(debian_mirror)
 		echo "deb [signed-by=/usr/share/keyrings/debian-archive-keyring.gpg] $mirror $2 main" \
 			>"$state/sources.list"
 		apt+=(-o "Dir::Etc::SourceList=$state/sources.list" -o Dir::Etc::SourceParts=-

@@ -3,7 +3,7 @@
 #
 # Paths and helpers for the project's host-side scripts.
 
-set -euo pipefail
+set -Eeuo pipefail
 
 TOP=$(cd "$(dirname "${BASH_SOURCE[0]}")/../.." && pwd)
 BUILD=$TOP/build
@@ -18,17 +18,38 @@ say()
 	printf '%s\n' "$*" >&2
 }
 
+# As for env and timeout, this status means that the script itself failed, and has said why.
+REPORTED=125
+
 die()
 {
 	say "${0##*/}: $*"
-	exit 1
+	exit $REPORTED
 }
+
+# "set -e" alone would end a script in silence.
+report_failure()
+{
+	local status=$?
+
+	[[ $- == *e* ]] || return 0
+	[ $status != $REPORTED ] || exit $status
+	die "line ${BASH_LINENO[0]} of ${BASH_SOURCE[1]##*/} failed with status $status: $BASH_COMMAND"
+}
+trap report_failure ERR
+
+# A script's help is the comment at its top.
+if [[ ${1:-} =~ ^(-h|--help)$ ]]; then
+	sed -n '1,3d; /^#/!q; s/^# \?//p' "$0"
+	exit
+fi
 
 as_root()
 {
 	if [ "$(id -u)" = 0 ]; then
 		"$@"
 	else
+		command -v sudo >/dev/null || die "sudo is missing; as root, run: $*"
 		sudo "$@"
 	fi
 }
@@ -62,18 +83,78 @@ apt_update()
 	(apt_get update) || true
 }
 
-# need PACKAGE[:COMMAND]...: install the Debian packages that are missing.
-# Without apt, look for each COMMAND and name what is not there.
+# debian_version: print 12 or 13 if this machine can use the guest kernels of that Debian, or fail.
+debian_version()
+{
+	command -v apt-get >/dev/null && [ "$(dpkg --print-architecture)" = amd64 ] &&
+		grep -soE '^1[23]\b' /etc/debian_version
+}
+
+# The kernel that guests boot unless the user names one.
+default_kernel()
+{
+	if debian_version >/dev/null; then
+		echo 6.12
+	else
+		echo local
+	fi
+}
+
+# Packages whose names differ among apt, dnf and pacman.
+PACKAGE_NAMES='
+build-essential          gcc                   base-devel
+device-tree-compiler     dtc                   dtc
+g++                      gcc-c++               gcc
+groff-base               groff-base            groff
+pkgconf                  pkgconf-pkg-config    pkgconf
+python3                  python3               python
+python3-sphinx           python3-sphinx        python-sphinx
+qemu-system-arm          qemu-system-aarch64   qemu-system-aarch64
+qemu-system-x86          qemu-system-x86-core  qemu-system-x86
+rpm                      rpm-build             rpm-tools
+sqlite3                  sqlite                sqlite
+xz-utils                 xz                    xz
+'
+
+# install_command APT-PACKAGES DNF-PACKAGES PACMAN-PACKAGES: print the command for this machine's
+# package manager, or all three if it has none of them.
+install_command()
+{
+	local commands=("sudo apt install $1" "sudo dnf install $2" "sudo pacman -S $3") command
+
+	for command in "${commands[@]}"; do
+		command -v "$(cut -d ' ' -f 2 <<<"$command")" >/dev/null || continue
+		echo "run '$command'"
+		return
+	done
+	echo "run '${commands[0]}', '${commands[1]}' or '${commands[2]}'"
+}
+
+# check_commands PACKAGE[:COMMAND]...: end with one message that covers every missing command.
+check_commands()
+{
+	local item missing=() for_apt=() for_dnf=() for_pacman=() names
+
+	for item; do
+		[[ $item == *:* ]] || continue
+		! PATH=$PATH:/usr/sbin:/sbin command -v "${item#*:}" >/dev/null || continue
+		read -ra names < <(awk -v name="${item%:*}" '$1 == name' <<<"$PACKAGE_NAMES") ||
+			names=("${item%:*}"{,,})
+		missing+=("${item#*:}")
+		for_apt+=("${names[0]}") for_dnf+=("${names[1]}") for_pacman+=("${names[2]}")
+	done
+	[ ${#missing[@]} = 0 ] || die "missing ${missing[*]}:" \
+		"$(install_command "${for_apt[*]}" "${for_dnf[*]}" "${for_pacman[*]}")"
+}
+
+# need PACKAGE[:COMMAND]...: install the packages that are missing, unless apt would have to remove
+# another. Without apt, look for each COMMAND instead.
 need()
 {
 	local item missing=()
 
 	if ! command -v apt-get >/dev/null; then
-		for item; do
-			[[ $item != *:* ]] || command -v "${item#*:}" >/dev/null ||
-				missing+=("${item#*:} (Debian package ${item%:*})")
-		done
-		[ ${#missing[@]} = 0 ] || die "please install: ${missing[*]}"
+		check_commands "$@"
 		return
 	fi
 
@@ -82,9 +163,33 @@ need()
 			missing+=("$item")
 	done
 	[ ${#missing[@]} != 0 ] || return 0
-	say "Installing Debian packages: ${missing[*]}"
+	say "Installing packages: ${missing[*]}"
 	apt_update
 	apt_get install -y --no-install-recommends --no-remove "${missing[@]}"
+}
+
+# need_guest_tools [PACKAGE[:COMMAND]...]: what any x86-64 guest needs, and those packages too.
+# shellcheck disable=SC2120 # they are optional
+need_guest_tools()
+{
+	local tools=(make:make gcc:gcc libc6-dev cpio:cpio xz-utils:xz qemu-system-x86:qemu-system-x86_64)
+
+	if ! debian_version >/dev/null; then
+		tools+=(kmod:modprobe zstd:zstd)
+		# Either of apt's two busybox packages will do.
+		command -v busybox >/dev/null || tools+=(busybox:busybox)
+	fi
+	need "${tools[@]}" "$@"
+}
+
+# decompress FILE: print a module, however its distribution has compressed it.
+decompress()
+{
+	case $1 in
+	*.zst)	zstd -dcqf "$1" ;;
+	*.gz)	gzip -dcf "$1" ;;
+	*)	xz -dcf "$1" ;;
+	esac
 }
 
 # has_option KERNEL-FOLDER OPTION: whether a kernel was configured with it.
@@ -117,10 +222,13 @@ architecture_of()
 	die "no guest has the architecture of $1"
 }
 
-# build_for KERNEL-FOLDER: set where programs for that kernel's guests go, and how make builds them.
+# build_for KERNEL: set where programs for that kernel's guests go, and how make builds them.
 build_for()
 {
-	architecture_of "$1"
+	local folder
+
+	folder=$("$TOP/tools/guest/kernel" "$1")
+	architecture_of "$folder"
 	programs=$BUILD
 	if [ -n "$cross" ]; then
 		need "gcc-${cross%-}:${cross}gcc" "libc6-dev-$arch-cross"
