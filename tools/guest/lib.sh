@@ -61,7 +61,8 @@ quietly()
 
 	shift
 	mkdir -p "${log%/*}"
-	"$@" >"$log" 2>&1 </dev/null && return
+	# In a subshell, so that a "die" in the command leaves its reason to be shown.
+	("$@") >"$log" 2>&1 </dev/null && return
 	tail -n 40 "$log" >&2
 	die "'$1' failed; its whole output is in $log"
 }
