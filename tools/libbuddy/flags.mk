@@ -3,7 +3,7 @@
 # The library's sources and the flags that they need, for the tools and their
 # tests. Set TOP to the top of the checkout first.
 
-LIB_SOURCES := $(sort $(wildcard $(TOP)/tools/libbuddy/*.c)) \
+LIB_SOURCES := $(sort $(wildcard $(TOP)/tools/libbuddy/*/*.c)) \
 	$(addprefix $(TOP)/module/core/,core.c extent.c run.c)
 # What buddyctl needs of the core besides, to size pools.
 PLACEMENT_SOURCES := $(addprefix $(TOP)/module/core/,place.c ranges.c)

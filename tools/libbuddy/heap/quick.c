@@ -4,7 +4,7 @@
 #include <string.h>
 
 #include "heap.h"
-#include "slab.h"
+#include "policy/slab.h"
 
 /* Inside the gate, the slab of an object that starts at @ptr, or NULL. This one may miss it. */
 static __always_inline struct slab *near_slab(const struct slabs *slabs, const void *ptr, u32 *i)

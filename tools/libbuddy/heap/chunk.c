@@ -4,7 +4,7 @@
 #include <sys/mman.h>
 
 #include "chunk.h"
-#include "sync.h"
+#include "dev/sync.h"
 
 /* Also rounds the arena's chunk size up to what the source grants. */
 void chunks_init(struct chunks *chunks, struct buddy_dev *dev, struct arena *arena,

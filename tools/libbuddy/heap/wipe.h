@@ -7,8 +7,8 @@
 #ifndef LIBBUDDY_WIPE_H
 #define LIBBUDDY_WIPE_H
 
-#include "policy.h"
-#include "table.h"
+#include "policy/policy.h"
+#include "util/table.h"
 
 struct wiper {
 	u64 shared;		/* chunks up to this serial are inherited and shared */

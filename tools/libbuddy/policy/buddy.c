@@ -3,7 +3,7 @@
 
 #include "core.h"
 #include "policy.h"
-#include "tree.h"
+#include "util/tree.h"
 
 struct member {
 	LIST_ENTRY(member) link;

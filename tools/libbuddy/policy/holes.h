@@ -9,8 +9,8 @@
 #ifndef LIBBUDDY_HOLES_H
 #define LIBBUDDY_HOLES_H
 
-#include "meta.h"
-#include "tree.h"
+#include "util/meta.h"
+#include "util/tree.h"
 
 struct holes {
 	struct tree tree;

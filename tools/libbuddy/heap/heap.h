@@ -4,7 +4,7 @@
 #define LIBBUDDY_HEAP_H
 
 #include "chunk.h"
-#include "lock.h"
+#include "util/lock.h"
 #include "wipe.h"
 
 struct buddy_heap {

@@ -3,8 +3,8 @@
 #ifndef LIBBUDDY_TABLE_H
 #define LIBBUDDY_TABLE_H
 
+#include "common.h"
 #include "meta.h"
-#include "util.h"
 
 struct table_slot {
 	uintptr_t key;

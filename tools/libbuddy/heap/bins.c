@@ -9,7 +9,7 @@
 #include <string.h>
 
 #include "heap.h"
-#include "slab.h"
+#include "policy/slab.h"
 
 #define MIN_DEPTH	4
 #define MAX_DEPTH	128

@@ -3,9 +3,9 @@
 #ifndef LIBBUDDY_CHUNK_H
 #define LIBBUDDY_CHUNK_H
 
-#include "policy.h"
-#include "spans.h"
+#include "policy/policy.h"
 #include "target.h"
+#include "util/spans.h"
 
 struct chunks {
 	struct spans by_ptr;	/* read without the lock, like the next; empty without a device */

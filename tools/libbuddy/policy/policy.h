@@ -5,10 +5,10 @@
 
 #include <sys/queue.h>
 
-#include "gate.h"
 #include "libbuddy.h"
-#include "meta.h"
-#include "util.h"
+#include "util/common.h"
+#include "util/gate.h"
+#include "util/meta.h"
 
 /*
  * Contiguous memory. Offsets count from an origin whose virtual and physical addresses

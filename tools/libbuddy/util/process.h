@@ -9,7 +9,7 @@
 #include <pthread.h>
 #include <sys/mman.h>
 
-#include "util.h"
+#include "common.h"
 
 /* No caller's code runs inside a call to start a second thread, and fork() does not reset this. */
 #if __GLIBC__ > 2 || __GLIBC_MINOR__ >= 32

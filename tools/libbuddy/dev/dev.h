@@ -3,7 +3,7 @@
 #define LIBBUDDY_DEV_H
 
 #include "libbuddy.h"
-#include "process.h"
+#include "util/process.h"
 
 struct buddy_dev {
 	int fd;

@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-#include "buffer.h"
+#include "dev/buffer.h"
 #include "target.h"
 
 /* Raises @opt->min_block, so that a sync of one block never touches another. */

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0-only OR MIT */
-#ifndef LIBBUDDY_UTIL_H
-#define LIBBUDDY_UTIL_H
+#ifndef LIBBUDDY_COMMON_H
+#define LIBBUDDY_COMMON_H
 
 #include <errno.h>
 #include <linux/atomic.h>
@@ -49,4 +49,4 @@ static inline bool all_zero(const u64 *words, size_t nr)
 	return true;
 }
 
-#endif /* LIBBUDDY_UTIL_H */
+#endif /* LIBBUDDY_COMMON_H */

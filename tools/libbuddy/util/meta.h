@@ -5,7 +5,7 @@
 
 #include <stdlib.h>
 
-#include "util.h"
+#include "common.h"
 
 struct meta {
 	size_t bytes;

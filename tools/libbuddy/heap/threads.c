@@ -10,7 +10,7 @@
 #include <time.h>
 
 #include "heap.h"
-#include "slab.h"
+#include "policy/slab.h"
 
 #define NR_TIES		512
 

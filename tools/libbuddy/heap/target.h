@@ -3,7 +3,7 @@
 #ifndef LIBBUDDY_TARGET_H
 #define LIBBUDDY_TARGET_H
 
-#include "policy.h"
+#include "policy/policy.h"
 
 struct target {
 	u32 buf_flags;

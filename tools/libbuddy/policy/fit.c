@@ -2,7 +2,7 @@
 /* First, next, best and worst fit: each block is a range, found again by its address. */
 
 #include "range.h"
-#include "table.h"
+#include "util/table.h"
 
 struct fit {
 	struct ranges ranges;

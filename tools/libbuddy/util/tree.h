@@ -6,7 +6,7 @@
 #ifndef LIBBUDDY_TREE_H
 #define LIBBUDDY_TREE_H
 
-#include "util.h"
+#include "common.h"
 
 /* The first three members are the key, and must not change inside a tree. */
 struct node {

@@ -3,9 +3,9 @@
 
 #include <string.h>
 
-#include "buffer.h"
+#include "dev/buffer.h"
 #include "heap.h"
-#include "slab.h"
+#include "policy/slab.h"
 
 #define DEFAULT_CHUNK_SIZE	(1024 * 1024)
 #define DEFAULT_MIN_BLOCK	16

@@ -4,8 +4,8 @@
  * chunk comes or goes.
  */
 
+#include "dev/sync.h"
 #include "heap.h"
-#include "sync.h"
 
 static __always_inline u32 stamp_of(const struct buddy_heap *heap)
 {
