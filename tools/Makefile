@@ -73,7 +73,7 @@ $(O)/libbuddy.a: $(LIB_OBJECTS)
 		$(O)/obj/libbuddy.o
 	$(AR) rcs $@ $(O)/obj/libbuddy.o
 
-# A thread may be ending in the library while it is closed, so it stays mapped.
+# The library stays mapped after dlclose(), so that loading it again leaks no thread indexes.
 $(O)/$(SHARED): $(LIB_OBJECTS) libbuddy/libbuddy.map
 	$(LINK) -shared -Wl,-z,nodelete,-soname,$(SONAME),--version-script,libbuddy/libbuddy.map \
 		$(LIB_OBJECTS)

@@ -22,8 +22,8 @@ HARNESS = -I../lib -isystem $(if $(KSRC),$(KSRC)/tools/testing/selftests,../lib/
 ASAN_LIB := $(LIB_SOURCES:$(TOP)/%.c=$(O)/asan/%.o)
 
 all: guest $(addprefix $(O)/,host/heap_test host/heap_race host/heap_threads \
-		host/heap_threads-tsan) \
-	$(addprefix $(O)/helpers/,buddyctl buddyctl-mock heap_work shim.so thread_ends)
+		host/heap_threads-tsan host/heap_realtime) \
+	$(addprefix $(O)/helpers/,buddyctl buddyctl-mock heap_work plugin.so shim.so thread_ends)
 guest: $(O)/guest/libbuddy_test
 
 $(O)/host $(O)/guest $(O)/helpers:
@@ -45,6 +45,9 @@ $(O)/helpers/buddyctl-mock: mock_device.c $(CTL_SOURCES:$(TOP)/%.c=$(O)/asan/%.o
 $(O)/helpers/shim.so: shim.c $(ARCHIVE)
 	$(COMPILE) -fno-builtin -fPIC -shared -o $@ $^
 
+$(O)/helpers/plugin.so: plugin.c $(ARCHIVE)
+	$(COMPILE) -fPIC -shared -o $@ $^
+
 $(O)/helpers/heap_work: heap_work.c $(ARCHIVE)
 	$(COMPILE) -o $@ $^
 
@@ -58,13 +61,19 @@ $(O)/host/heap_race: heap_race.c $(LIB_SOURCES) $(HEADERS) | $(O)/host
 	$(COMPILE) -fsanitize=thread $(HARNESS) -o $@ $(filter %.c,$^)
 
 $(O)/host/heap_threads: heap_threads.c $(ASAN_LIB) $(HEADERS) | $(O)/host
-	$(COMPILE) $(ASAN) $(HARNESS) -Wl,--wrap=syscall -o $@ $(filter-out $(HEADERS),$^)
+	$(COMPILE) $(ASAN) $(HARNESS) -o $@ $(filter-out $(HEADERS),$^)
 
 $(O)/host/heap_threads-tsan: heap_threads.c $(LIB_SOURCES) $(HEADERS) | $(O)/host
-	$(COMPILE) -fsanitize=thread $(HARNESS) -Wl,--wrap=syscall -o $@ $(filter %.c,$^)
+	$(COMPILE) -fsanitize=thread $(HARNESS) -o $@ $(filter %.c,$^)
+
+$(O)/host/heap_realtime: heap_realtime.c $(ARCHIVE) $(HEADERS) | $(O)/host
+	$(COMPILE) $(HARNESS) -o $@ $(filter %.c %.a,$^) -ldl
 
 $(O)/guest/libbuddy_test: libbuddy_test.c model.c $(ARCHIVE) $(HEADERS) | $(O)/guest
 	$(COMPILE) $(HARNESS) -o $@ $(filter %.c %.a,$^)
 
-.PHONY: all guest FORCE
+list-sanitized:
+	@printf '%s\n' $(abspath $(ASAN_LIB))
+
+.PHONY: all guest list-sanitized FORCE
 .DELETE_ON_ERROR:

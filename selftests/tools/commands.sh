@@ -172,13 +172,28 @@ few=$(instructions 1000) many=$(instructions 10000)
 echo "# $few instructions for 1000 blocks, $many for 10000"
 is 'neither best fit nor free scans the blocks' 1 $((many > few && many < 15 * few))
 
-aligned() { count_instructions --toggle-collect=counted "$helpers/heap_work" "$@"; }
+work() { count_instructions --max-threads=700 --toggle-collect=counted "$helpers/heap_work" "$@"; }
+
+# grows_less NAME FACTOR WORK POLICY FEW MANY
+grows_less()
+{
+	few=$(work "$3" "$4" "$5") many=$(work "$3" "$4" "$6")
+	echo "# $few instructions for $5, $many for $6"
+	is "$1" 1 $((many > 0 && many < $2 * few))
+}
+
 policy=1
 for name in slab first-fit next-fit best-fit worst-fit; do
-	few=$(aligned $policy 100) many=$(aligned $policy 3000)
-	echo "# $few instructions among 100 holes, $many among 3000"
-	is "an aligned request to $name does not scan the holes" 1 $((many > 0 && many < 3 * few))
+	grows_less "no aligned request to $name scans the holes" 3 aligned $policy 300 9000
+	grows_less "nor does the first that $name must refuse" 3 straddle $policy 300 9000
+	grows_less "no call of $name rebuilds an index" 2 fill $policy 1024 131072
+	calls=$(work replace $policy 100000)
+	echo "# $((calls / 20000)) instructions for a call and its loop"
+	is "a call of $name takes at most 400 instructions" 1 $((calls > 0 && calls <= 20000 * 400))
 	policy=$((policy + 1))
 done
+grows_less 'the 130th thread has a cache' 2 threads 1 2 130
+grows_less 'the 600th thread has a cache' 2 threads 1 2 600
+grows_less 'the 600th heap has a cache' 2 heaps 1 1 600
 
 finish

@@ -121,6 +121,41 @@ TEST(each_fit_picks_its_hole)
 	}
 }
 
+/* The digests are what release 1.3.0 gives. */
+TEST(the_fits_place_blocks_where_they_always_did)
+{
+	static const u64 digests[] = {
+		0x8e3430057426a647, 0x4f2c895f4f93b82b, 0x4a3699ad26d3f690, 0x5ca755e9e47efd3c
+	};
+
+	for (size_t fit = 0; fit < ARRAY_SIZE(digests); fit++) {
+		struct buddy_heap *heap = make(BUDDY_POLICY_FIRST_FIT + fit, BUDDY_HEAP_FIXED, 0);
+		char *base = buddy_heap_alloc(heap, 1), *blocks[4096] = {};
+		unsigned short random[3] = { 1, 2, 3 };
+		u64 digest = 0;
+
+		for (int i = 0; i < 100000; i++) {
+			char **block = &blocks[nrand48(random) % ARRAY_SIZE(blocks)];
+			size_t size = 1 + nrand48(random) % (i / 10000 % 2 ? 600 : 200);
+
+			if (i % 8) {
+				CHECK(!buddy_heap_free(heap, *block));
+				*block = buddy_heap_aligned_alloc(heap, 1 << i % 11, size);
+			} else {
+				*block = buddy_heap_realloc(heap, *block, size) ?: *block;
+			}
+			digest = digest * 1000003 + (*block ? *block - base : -1);
+		}
+		EXPECT_EQ(digests[fit], digest);
+		buddy_heap_destroy(heap);
+	}
+}
+
+TEST(freeing_nothing_needs_no_heap)
+{
+	EXPECT_EQ(0, buddy_heap_free(NULL, NULL));
+}
+
 TEST(three_freed_neighbours_serve_their_joint_size)
 {
 	for (u32 policy = BUDDY_POLICY_FIRST_FIT; policy <= BUDDY_POLICY_WORST_FIT; policy++) {

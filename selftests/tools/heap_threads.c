@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
-/* The slab heap's quick paths and the caches of its threads. Runs under ASan, and under TSan. */
+/* The slab heap's fast paths and the caches of its threads. Runs under ASan, and under TSan. */
 
 #include <pthread.h>
 #include <string.h>
@@ -23,7 +23,7 @@ struct helper {
 
 static struct buddy_heap *heap;
 static void *blocks[PACKETS];
-static bool lacks_membarrier;
+static bool stop;
 
 /*
  * The harness leaves by _exit(), so a race must end the test at once to fail it.
@@ -32,15 +32,6 @@ static bool lacks_membarrier;
 const char *__tsan_default_options(void)
 {
 	return "halt_on_error=1 report_thread_leaks=0";
-}
-
-/* The library's only such call is membarrier(). */
-__typeof__(syscall) __real_syscall;
-
-long __wrap_syscall(long number, long a, long b, long c)
-{
-	errno = EPERM;
-	return lacks_membarrier ? -1 : __real_syscall(number, a, b, c);
 }
 
 static void make(u32 flags)
@@ -132,7 +123,7 @@ static void churn(void)
 	}
 }
 
-/* The digest is what release 1.2.0 gives, which has no quick path and no idle slab. */
+/* The digest is what release 1.2.0 gives, which has no fast path and no idle slab. */
 TEST(a_lone_thread_gets_the_blocks_that_it_always_did)
 {
 	static const size_t limits[] = { 64, 2048, 8192, 8192, 8192, 20000 };
@@ -222,9 +213,9 @@ TEST(a_thread_that_ends_leaves_nothing_behind)
 	}
 }
 
-TEST(more_threads_than_seats_are_served)
+TEST(more_threads_than_have_a_fast_index_are_served)
 {
-	static struct helper helpers[150];
+	static struct helper helpers[520];
 
 	make(0);
 	for (size_t i = 0; i < ARRAY_SIZE(helpers); i++) {
@@ -277,7 +268,7 @@ static void free_in_step(void)
 	}
 }
 
-/* A new heap each time, since only the first such free meets a sole thread or a private seat. */
+/* A new heap each time, since only the first such free meets a heap without caches. */
 TEST(of_two_racing_frees_exactly_one_succeeds)
 {
 	struct helper helper;
@@ -330,13 +321,23 @@ static void trade(void)
 	}
 }
 
-TEST(threads_trade_blocks_with_and_without_membarrier)
+static void *drain_until_stopped(void *unused)
+{
+	while (!READ_ONCE(stop))
+		CHECK(!buddy_heap_alloc(heap, SIZE_MAX));
+	return NULL;
+}
+
+/* Each request that fails drains all caches, under their owners' hands. */
+TEST(threads_trade_blocks_while_their_caches_are_drained)
 {
 	struct helper helpers[4];
+	pthread_t drainer;
 
-	for (int lacks = 0; lacks < 2; lacks++) {
-		lacks_membarrier = lacks;
+	for (int drains = 0; drains < 2; drains++) {
 		make(0);
+		stop = !drains;
+		ASSERT_EQ(0, pthread_create(&drainer, NULL, drain_until_stopped, NULL));
 		for (size_t i = 0; i < ARRAY_SIZE(helpers); i++) {
 			hire(&helpers[i]);
 			begin(&helpers[i], trade);
@@ -345,14 +346,14 @@ TEST(threads_trade_blocks_with_and_without_membarrier)
 			await(&helpers[i]);
 			have(&helpers[i], NULL);
 		}
+		WRITE_ONCE(stop, true);
+		pthread_join(drainer, NULL);
 		free_all();
 		memset(blocks, 0, sizeof(blocks));
 		EXPECT_EQ(0, stats_now().held + stats_now().requested);
 		buddy_heap_destroy(heap);
 	}
 }
-
-static bool stop;
 
 static void churn_until_stopped(void)
 {
@@ -421,7 +422,7 @@ static void stop_helper(void)
 		have(to_stop, NULL);
 }
 
-/* Before the library's own, so that this handler runs after the library's. */
+/* Early, so that this handler would run after any that the library had. */
 static __attribute__((__constructor__(101))) void stop_helper_at_forks(void)
 {
 	pthread_atfork(stop_helper, NULL, NULL);
@@ -467,7 +468,7 @@ TEST_F(policy, chunks_come_and_go_beside_a_search_for_an_address)
 		__atomic_store_n(&stop, true, __ATOMIC_RELAXED);
 		await(&helper);
 		ASSERT_EQ(0, buddy_heap_free(heap, blocks[0]));
-		/* The bursts have given this thread a seat in a slab heap. */
+		/* The bursts have given this thread a cache in a slab heap. */
 		if (variant->policy != BUDDY_POLICY_SLAB)
 			ASSERT_EQ(metadata, stats_now().metadata);
 		buddy_heap_destroy(heap);

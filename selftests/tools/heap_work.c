@@ -1,18 +1,47 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /*
- * heap_work POLICY HOLES: work whose instructions commands.sh counts. It leaves that many
- * holes of the right size at the wrong alignment, and makes aligned requests past them.
+ * heap_work WORK POLICY COUNT: work whose instructions commands.sh counts, in counted().
+ *
+ * aligned  leaves COUNT holes of the right size at the wrong alignment, and allocates past them
+ * straddle does the same, where each hole is long enough and holds an aligned address
+ * replace  frees and allocates random blocks, of which COUNT are live
+ * fill     allocates blocks, of which the last 1,000 are around the COUNTth
+ * threads  allocates and frees in the COUNTth thread
+ * heaps    does the same in the COUNTth heap
  */
 
+#include <pthread.h>
+#include <semaphore.h>
+#include <string.h>
 #include <unistd.h>
 
 #include "../lib/check.h"
 #include "libbuddy.h"
 
-#define ROUNDS	100
+#define CALLS	1000
+
+static struct buddy_heap_options options = { .flags = BUDDY_HEAP_FIXED };
+static struct buddy_heap *heap;
+static size_t count, unit, sizes[10 * CALLS];
+static void **blocks, **victims[10 * CALLS];
+static char *last;
+static sem_t arrived;
+
+__attribute__((__noinline__))
+void counted(void (*work)(void))
+{
+	work();
+}
+
+static void make(size_t chunk_size)
+{
+	options.chunk_size = chunk_size;
+	heap = buddy_heap_create(NULL, &options);
+	CHECK(heap);
+}
 
 /* The first hole that suits either alignment is the last of all. */
-static void request(struct buddy_heap *heap, char *last, size_t unit)
+static void request_aligned(void)
 {
 	for (size_t align = 2 * unit; align <= 4 * unit; align *= 2) {
 		CHECK(buddy_heap_aligned_alloc(heap, align, unit) == last);
@@ -21,36 +50,141 @@ static void request(struct buddy_heap *heap, char *last, size_t unit)
 	}
 }
 
-__attribute__((__noinline__))
-void counted(struct buddy_heap *heap, char *last, size_t unit)
+static void aligned(void)
 {
-	for (int round = 0; round < ROUNDS; round++)
-		request(heap, last, unit);
+	char *base;
+
+	unit = options.policy == BUDDY_POLICY_SLAB ? 4 * sysconf(_SC_PAGESIZE) : 16;
+	make(4 * (count + 1) * unit);
+	base = buddy_heap_alloc(heap, unit);
+	while (buddy_heap_alloc(heap, unit))
+		;
+	for (size_t i = 0; i < count; i++)
+		CHECK(!buddy_heap_free(heap, base + (4 * i + 1) * unit));
+	last = base + 4 * count * unit;
+	CHECK(!buddy_heap_free(heap, last));
+	counted(request_aligned);
+}
+
+static void refuse_aligned(void)
+{
+	CHECK(!buddy_heap_aligned_alloc(heap, 2 * unit, 2 * unit));
+}
+
+static void straddle(void)
+{
+	char *base;
+
+	unit = options.policy == BUDDY_POLICY_SLAB ? 4 * sysconf(_SC_PAGESIZE) : 16;
+	make(4 * count * unit);
+	base = buddy_heap_alloc(heap, unit);
+	while (buddy_heap_alloc(heap, unit))
+		;
+	for (size_t i = 0; i < 2 * count; i++)
+		CHECK(!buddy_heap_free(heap, base + (i / 2 * 4 + 1 + i % 2) * unit));
+	counted(refuse_aligned);
+}
+
+static void replace_victims(void)
+{
+	for (size_t i = 0; i < 10 * CALLS; i++) {
+		buddy_heap_free(heap, *victims[i]);
+		*victims[i] = buddy_heap_alloc(heap, sizes[i]);
+	}
+}
+
+static void replace(void)
+{
+	options.flags = 0;
+	make(0);
+	blocks = calloc(count, sizeof(*blocks));
+	for (size_t i = 0; i < count; i++)
+		blocks[i] = buddy_heap_alloc(heap, 1 + random() % 256);
+	for (int round = 30; round--;) {
+		for (size_t i = 0; i < 10 * CALLS; i++) {
+			victims[i] = &blocks[random() % count];
+			sizes[i] = 1 + random() % 256;
+		}
+		if (round)
+			replace_victims();
+	}
+	counted(replace_victims);
+}
+
+static void allocate(void)
+{
+	for (int i = 0; i < CALLS; i++)
+		CHECK(buddy_heap_alloc(heap, 16));
+}
+
+static void fill(void)
+{
+	make(32 * count);
+	for (size_t i = CALLS / 2; i < count; i++)
+		CHECK(buddy_heap_alloc(heap, 16));
+	counted(allocate);
+}
+
+static void pairs(void)
+{
+	for (int i = 0; i < CALLS; i++)
+		CHECK(!buddy_heap_free(heap, buddy_heap_alloc(heap, 64)));
+}
+
+static void *pairs_and_stay(void *is_last)
+{
+	pairs();
+	if (is_last)
+		counted(pairs);
+	sem_post(&arrived);
+	pause();
+	return NULL;
+}
+
+static void threads(void)
+{
+	pthread_attr_t small;
+	pthread_t thread;
+
+	options.flags |= BUDDY_HEAP_THREAD_CACHES;
+	make(0);
+	pthread_attr_init(&small);
+	pthread_attr_setstacksize(&small, 256 * 1024);
+	sem_init(&arrived, 0, 0);
+	while (count--) {
+		CHECK(!pthread_create(&thread, &small, pairs_and_stay, count ? NULL : heap));
+		sem_wait(&arrived);
+	}
+}
+
+static void heaps(void)
+{
+	options.flags |= BUDDY_HEAP_THREAD_CACHES;
+	while (count--) {
+		make(0);
+		pairs();
+	}
+	counted(pairs);
 }
 
 int main(int argc, char **argv)
 {
-	const size_t page = sysconf(_SC_PAGESIZE);
-	struct buddy_heap_options options = { .flags = BUDDY_HEAP_FIXED };
-	struct buddy_heap *heap;
-	size_t unit, holes;
-	char *base;
+	static const struct {
+		const char *name;
+		void (*run)(void);
+	} works[] = {
+		{ "aligned", aligned }, { "straddle", straddle }, { "replace", replace },
+		{ "fill", fill }, { "threads", threads }, { "heaps", heaps },
+	};
 
-	CHECK(argc == 3);
-	options.policy = atoi(argv[1]);
-	holes = atoi(argv[2]);
-	unit = options.policy == BUDDY_POLICY_SLAB ? 4 * page : 16;
-	options.chunk_size = 4 * (holes + 1) * unit;
-	heap = buddy_heap_create(NULL, &options);
-	CHECK(heap);
-	base = buddy_heap_alloc(heap, unit);
-	while (buddy_heap_alloc(heap, unit))
-		;
-	for (size_t i = 0; i < holes; i++)
-		CHECK(!buddy_heap_free(heap, base + (4 * i + 1) * unit));
-	CHECK(!buddy_heap_free(heap, base + 4 * holes * unit));
-	request(heap, base + 4 * holes * unit, unit);
-	counted(heap, base + 4 * holes * unit, unit);
-	buddy_heap_destroy(heap);
-	return 0;
+	CHECK(argc == 4);
+	options.policy = atoi(argv[2]);
+	count = atoi(argv[3]);
+	for (size_t i = 0; i < sizeof(works) / sizeof(*works); i++) {
+		if (!strcmp(argv[1], works[i].name)) {
+			works[i].run();
+			return 0;
+		}
+	}
+	return 1;
 }

@@ -59,7 +59,7 @@ for compiler in gcc clang; do
 done
 is 'soname' libbuddy.so.1 "$(objdump -p "$lib/libbuddy.so" | awk '/SONAME/ { print $2 }')"
 is 'no printing' '' "$(nm -u "$lib/libbuddy.a" | grep -E 'print|puts|write')"
-is 'no writable data but for the ends of threads' 'ending has_ended has_key holds_ending key' \
+is 'no writable data but to identify threads' 'last_generation this_thread thread_indexes' \
 	"$(objdump -t "$lib/libbuddy.a" | grep -E ' \.(t?data|t?bss|data\.rel|data\.rel\.local)\s' |
 		awk '$NF !~ /^\./ { print $NF }' | LC_ALL=C sort | xargs)"
 

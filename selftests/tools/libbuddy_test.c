@@ -5,6 +5,7 @@
 #include <pthread.h>
 #include <pty.h>
 #include <sched.h>
+#include <semaphore.h>
 #include <sys/ioctl.h>
 #include <sys/mount.h>
 #include <sys/stat.h>
@@ -347,6 +348,53 @@ static void fork_under_churn(struct buddy_dev *dev, u32 policy, int forks)
 	CHECK(!pthread_join(churn.thread, NULL));
 	CHECK(*freed && *kept);
 	buddy_heap_destroy(churn.heap);
+}
+
+static char *guarded;
+static sem_t holds_lock;
+
+/* As /proc shows it, a real-time priority is negative. It includes an inherited one. */
+static int effective_priority(void)
+{
+	char text[512] = {}, *field = text;
+	int fd = open("/proc/thread-self/stat", O_RDONLY);
+
+	CHECK(read(fd, text, sizeof(text) - 1) > 0 && !close(fd));
+	field = strrchr(text, ')');
+	for (int i = 2; i < 18; i++)
+		field = strchr(field, ' ') + 1;
+	return atoi(field);
+}
+
+/* This runs in the copy of buddy_heap_realloc(), which holds the heap's lock. */
+static void wait_for_boost(int signal)
+{
+	sem_post(&holds_lock);
+	while (effective_priority() != -1 - 42)
+		usleep(1000);
+	mprotect(guarded, PAGE, PROT_READ);
+}
+
+static void *move_guarded(void *heap)
+{
+	CHECK(buddy_heap_realloc(heap, guarded, 2 << 20) && effective_priority() >= 0);
+	return NULL;
+}
+
+TEST(the_holder_of_a_heaps_lock_inherits_a_waiters_priority)
+{
+	struct buddy_heap *heap = buddy_heap_create(NULL, NULL);
+	pthread_t holder;
+
+	guarded = buddy_heap_alloc(heap, PAGE);
+	sem_init(&holds_lock, 0, 0);
+	signal(SIGSEGV, wait_for_boost);
+	ASSERT_EQ(0, mprotect(guarded, PAGE, PROT_NONE));
+	ASSERT_EQ(0, pthread_create(&holder, NULL, move_guarded, heap));
+	sem_wait(&holds_lock);
+	ASSERT_EQ(0, sched_setscheduler(0, SCHED_FIFO, &(struct sched_param){ 42 }));
+	EXPECT_NE(NULL, buddy_heap_alloc(heap, 1));
+	pthread_join(holder, NULL);
 }
 
 /* Free what was inherited, and see that a buffer of its own does go back. */

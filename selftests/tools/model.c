@@ -260,7 +260,7 @@ size_t model_run(struct buddy_dev *dev, const struct buddy_heap_options *options
 		buddy_heap_get_stats(model.heap, &after);
 		if (options->flags & BUDDY_HEAP_FIXED || !options->spare_chunks) {
 			CHECK(after.held == before.held);
-			/* A thread's seat lasts as long as the thread. */
+			/* Thread caches last as long as their heap. */
 			CHECK(after.metadata == before.metadata ||
 			      options->flags & BUDDY_HEAP_THREAD_CACHES);
 		} else {

@@ -6,9 +6,12 @@
  * nothing and needs no setting up. Zero each struct before filling it in: zero
  * selects the default, and an unknown flag or a reserved field in use is EINVAL.
  *
+ * Threads may share a heap. Under a steady load, a fixed heap makes no system call
+ * unless a thread must wait for its lock, whose holder then inherits the priority.
+ *
  * A child of fork() may free or destroy what it inherited, and gives up only its
  * own share. Only one of the two processes may go on allocating from a heap on the
- * device. If another thread was inside a call on a heap during the fork, then in
+ * device. If another thread held the lock of a heap during the fork, then in
  * the child freeing its blocks does nothing, destroying it works, and the other
  * calls that can fail do so with ENOTRECOVERABLE.
  */
@@ -618,6 +621,8 @@ struct buddy_heap_stats {
  * buddy_heap_get_stats() - read a heap's statistics
  * @heap: the heap
  * @stats: the result
+ *
+ * Threads that have caches go on meanwhile, so the counts are exact only while they rest.
  */
 void buddy_heap_get_stats(struct buddy_heap *heap, struct buddy_heap_stats *stats);
 

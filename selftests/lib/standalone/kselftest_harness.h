@@ -76,7 +76,7 @@ static struct {
 
 /* Starts a function of fixture @f. @init registers it, as @fn##_untyped. */
 #define HARNESS_FUNCTION(f, fn, init)						\
-	static void fn(struct f##_data *self, const FIXTURE_VARIANT(f) *variant);	\
+	static void fn(struct f##_data *self, const struct f##_variant *variant);	\
 	static void fn##_untyped(void *self, const void *variant)		\
 	{									\
 		fn(self, variant);						\
@@ -85,7 +85,7 @@ static struct {
 	{									\
 		init;								\
 	}									\
-	static void fn(struct f##_data *self, const FIXTURE_VARIANT(f) *variant)
+	static void fn(struct f##_data *self, const struct f##_variant *variant)
 
 #define FIXTURE_SETUP(f)							\
 	HARNESS_FUNCTION(f, f##_setup, f##_fixture.setup = f##_setup_untyped;	\

@@ -151,26 +151,19 @@ struct buddy_buf *buddy_buf_import(struct buddy_dev *dev, int fd, unsigned int f
 	return ioctl(dev->fd, BUDDY_IOC_IMPORT, &arg) ? NULL : adopt_existing(dev, arg, flags);
 }
 
-void buf_release(struct buddy_buf *buf)
+void buddy_buf_free(struct buddy_buf *buf)
 {
 	struct buffer *buffer = (struct buffer *)buf;
 	int error = errno;
 
+	if (!buf)
+		return;
 	if (buf->data)
 		munmap(buf->data, buf->size);
 	if (!buf_is_inherited(buf))
 		free_handle(buffer);
 	buddy_dev_close(buffer->dev);
-	errno = error;
-}
-
-void buddy_buf_free(struct buddy_buf *buf)
-{
-	int error = errno;
-
-	if (buf)
-		buf_release(buf);
-	free(buf);
+	free(buffer);
 	errno = error;
 }
 

@@ -29,7 +29,4 @@ int buf_map(struct buddy_buf *buf, u64 align, size_t skew);
 struct buddy_buf *buf_alloc(struct buddy_dev *dev, u64 size,
 			    const struct buddy_buf_options *options, bool *granted);
 
-/* As buddy_buf_free(), but the caller frees the struct. */
-void buf_release(struct buddy_buf *buf);
-
 #endif /* LIBBUDDY_BUFFER_H */

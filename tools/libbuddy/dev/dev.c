@@ -8,6 +8,7 @@
 #include <sys/mman.h>
 
 #include "dev.h"
+#include "util/thread.h"
 
 const u32 no_epoch;
 
@@ -53,7 +54,7 @@ u64 dev_generation(struct buddy_dev *dev)
 	if (unlikely(!process_generation(process))) {
 		pthread_mutex_lock(&process->lock);
 		if (!process_generation(process))
-			process_set_generation(process, ++dev->generations);
+			process_set_generation(process, next_generation());
 		pthread_mutex_unlock(&process->lock);
 	}
 	return process_generation(process);

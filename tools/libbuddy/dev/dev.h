@@ -11,7 +11,6 @@ struct buddy_dev {
 	size_t min_block;
 	size_t users;	/* the opener, each buffer and each heap */
 	struct process *process;
-	u64 generations;
 	const u32 *epoch;	/* the module's, once a sync has mapped it; see sync.h */
 };
 

@@ -60,7 +60,7 @@ int sync_by_call(const struct buffer *buffer, u64 offset, u64 size, unsigned int
 	return ioctl(buffer->dev->fd, BUDDY_IOC_SYNC, &arg);
 }
 
-static noinline int sync_slowly(struct buffer *buffer, u64 offset, u64 size, unsigned int flags)
+static noinline int sync_slowpath(struct buffer *buffer, u64 offset, u64 size, unsigned int flags)
 {
 	if (!sync_is_known(buffer->dev, &buffer->hint))
 		WRITE_ONCE(buffer->hint, sync_ask(buffer));
@@ -75,5 +75,5 @@ int buddy_buf_sync(const struct buddy_buf *buf, uint64_t offset, uint64_t size, 
 		   sync_here(buffer->dev, &buffer->hint, buf->data ? buf->data + offset : NULL,
 			     size, flags)))
 		return 0;
-	return sync_slowly(buffer, offset, size, flags);
+	return sync_slowpath(buffer, offset, size, flags);
 }

@@ -101,9 +101,7 @@ static int get_memory(struct chunks *chunks, struct meta *meta, struct chunk *ch
 
 static void free_chunk(struct arena *arena, struct chunk *chunk)
 {
-	if (chunk->buf)
-		buf_release(chunk->buf);
-	meta_free(&arena->meta, chunk->buf, 0);
+	buddy_buf_free(chunk->buf);
 	if (chunk->data)
 		munmap(chunk->data, chunk->size);
 	meta_free(&arena->meta, chunk, sizeof(*chunk));
@@ -116,19 +114,21 @@ static void begin_change(struct chunks *chunks)
 }
 
 /* A parent may end an inherited mapping at any time, and its address be reused. */
-static void end_change(const struct chunks *chunks, struct arena *arena)
+static void end_change(const struct chunks *chunks)
 {
 	const struct chunk *oldest = TAILQ_FIRST(&chunks->by_age);
 
 	if (oldest && oldest->buf && !buf_is_inherited(oldest->buf))
-		smp_store_release(&arena->gate.page->stamp, chunks->sequence);
+		smp_store_release(&chunks->page->valid_seq, chunks->sequence);
 }
 
-static int enter(struct chunks *chunks, struct arena *arena, struct chunk *chunk)
+static int index_chunk(struct chunks *chunks, struct arena *arena, struct chunk *chunk)
 {
 	uintptr_t data = (uintptr_t)chunk->data;
-	const struct span by_ptr = { data, chunk->dma_addr, chunk->size, chunk, 0 };
-	const struct span by_dma = { chunk->dma_addr, data, chunk->size, chunk, 0 };
+	const struct span by_ptr = {
+		data, chunk->dma_addr, chunk->size, chunk, .page_map = chunk->page_map
+	};
+	const struct span by_dma = { chunk->dma_addr, data, chunk->size, .chunk = chunk };
 
 	if (spans_add(chunks->index, &arena->meta, by_ptr))
 		return -1;
@@ -151,22 +151,21 @@ struct chunk *chunks_add(struct chunks *chunks, struct arena *arena, const struc
 	chunk->serial = ++chunks->serial;
 	if (get_memory(chunks, &arena->meta, chunk, align))
 		goto free;
-	gate_close(&arena->gate);
 	if (policy->add_chunk(arena, chunk))
 		goto free;
 	begin_change(chunks);
-	if (enter(chunks, arena, chunk))
+	if (index_chunk(chunks, arena, chunk))
 		goto drop;
 	__atomic_signal_fence(__ATOMIC_RELEASE);	/* for chunks_abandon() */
 	TAILQ_INSERT_TAIL(&chunks->by_age, chunk, link);
-	end_change(chunks, arena);
+	end_change(chunks);
 	chunks->count++;
 	chunks->held += chunk->size;
 	chunks->peak_held = max(chunks->peak_held, chunks->held);
 	return chunk;
 
 drop:
-	end_change(chunks, arena);
+	end_change(chunks);
 	policy->drop_chunk(arena, chunk);
 free:
 	free_chunk(arena, chunk);
@@ -175,16 +174,15 @@ free:
 
 void chunks_drop(struct chunks *chunks, struct arena *arena, struct chunk *chunk)
 {
-	gate_close(&arena->gate);
 	chunk->policy->drop_chunk(arena, chunk);
 	begin_change(chunks);
 	spans_remove(chunks->index, &arena->meta, (uintptr_t)chunk->data, chunk->size);
 	if (chunk->buf)
 		spans_remove(&chunks->by_dma, &arena->meta, chunk->dma_addr, chunk->size);
 	if (chunk == TAILQ_FIRST(&chunks->by_age))
-		WRITE_ONCE(arena->gate.page->hint, 0);
+		WRITE_ONCE(chunks->page->hint, 0);
 	TAILQ_REMOVE(&chunks->by_age, chunk, link);
-	end_change(chunks, arena);
+	end_change(chunks);
 	chunks->count--;
 	chunks->held -= chunk->size;
 	free_chunk(arena, chunk);

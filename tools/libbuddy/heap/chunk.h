@@ -6,11 +6,24 @@
 #include "policy/policy.h"
 #include "target.h"
 #include "util/spans.h"
+#include "util/thread.h"
+
+/* A page that a child of fork() finds zeroed, so that its first call takes the lock. */
+struct heap_page {
+	struct process process;	/* first, since the heap's lock maps the page as this */
+	u32 owner;		/* the only thread that allocates and frees, or OWNER_SHARED */
+	u32 valid_seq;		/* the chunks' sequence, if all are mapped by this process */
+	u32 hint;		/* for a sync of any of its chunks; see sync.h */
+	struct bin *bins[NR_FAST_INDEXES];	/* copies from the table of thread caches */
+};
+
+_Static_assert(sizeof(struct heap_page) <= 4096, "it is mapped as one page");
 
 struct chunks {
+	struct heap_page *page;
 	struct spans by_ptr;	/* read without the lock, like the next; empty without a device */
 	struct spans by_dma;
-	u32 sequence;		/* odd; grows before either changes, the page's stamp after */
+	u32 sequence;		/* odd; raised before either changes, then copied to valid_seq */
 	struct spans *index;	/* of all chunks by pointer: the first, or else @unmapped */
 	struct spans unmapped;
 	struct buddy_dev *dev;

@@ -20,31 +20,46 @@ static bool is_shared(const struct wiper *wiper, const struct chunk *chunk)
 	return chunk->serial <= wiper->shared;
 }
 
-static bool is_own(const struct wiper *wiper, const struct block *block)
+static struct node *find_own(const struct wiper *wiper, const struct block *block)
 {
-	return !is_shared(wiper, block->chunk) || table_get(&wiper->own, (uintptr_t)data_of(block));
+	struct node *node = tree_first_from(&wiper->own, 1, (uintptr_t)data_of(block));
+
+	return node && node->start == (uintptr_t)data_of(block) ? node : NULL;
+}
+
+static void forget_own(struct wiper *wiper, struct arena *arena, struct node *node)
+{
+	tree_remove(&wiper->own, node);
+	meta_free(&arena->meta, node, sizeof(*node));
 }
 
 /* All that the heap holds so far is the parent's. */
 void wipe_inherit(struct wiper *wiper, struct arena *arena, u64 serial)
 {
 	wiper->shared = serial;
-	table_clear(&wiper->own, &arena->meta);
+	while (tree_root(&wiper->own) != TREE_NIL)
+		forget_own(wiper, arena, tree_root(&wiper->own));
 }
 
 int wipe_allocated(struct wiper *wiper, struct arena *arena, const struct block *block)
 {
+	struct node *node;
+
 	if (!is_shared(wiper, block->chunk))
 		return 0;
-	if (table_put(&wiper->own, &arena->meta, (uintptr_t)data_of(block), block->chunk))
+	node = meta_alloc(&arena->meta, sizeof(*node));
+	if (!node)
 		return -1;
+	node->start = (uintptr_t)data_of(block);
+	node->size = 1;
+	tree_insert(&wiper->own, node, NULL);
 	explicit_bzero(data_of(block), block->size);
 	return 0;
 }
 
 void wipe_resized(const struct wiper *wiper, const struct block *block, size_t old_size)
 {
-	if (block->size < old_size && is_own(wiper, block))
+	if (block->size < old_size && (!is_shared(wiper, block->chunk) || find_own(wiper, block)))
 		explicit_bzero(data_of(block) + block->size, old_size - block->size);
 	if (block->size > old_size && is_shared(wiper, block->chunk))
 		explicit_bzero(data_of(block) + old_size, block->size - old_size);
@@ -53,9 +68,11 @@ void wipe_resized(const struct wiper *wiper, const struct block *block, size_t o
 void wipe_freed(struct wiper *wiper, struct arena *arena, const struct block *block)
 {
 	if (unlikely(is_shared(wiper, block->chunk))) {
-		if (!is_own(wiper, block))
+		struct node *node = find_own(wiper, block);
+
+		if (!node)
 			return;
-		table_remove(&wiper->own, &arena->meta, (uintptr_t)data_of(block));
+		forget_own(wiper, arena, node);
 	}
 	explicit_bzero(data_of(block), block->size);
 }
@@ -74,6 +91,6 @@ void wipe_chunk(struct wiper *wiper, struct arena *arena, struct chunk *chunk)
 
 	if (!is_shared(wiper, chunk))
 		explicit_bzero(chunk->data, chunk->size);
-	else if (wiper->own.count)
+	else if (tree_root(&wiper->own) != TREE_NIL)
 		chunk->policy->walk(arena, chunk, &sweep.walk);
 }

@@ -8,11 +8,11 @@
 #define LIBBUDDY_WIPE_H
 
 #include "policy/policy.h"
-#include "util/table.h"
+#include "util/tree.h"
 
 struct wiper {
 	u64 shared;		/* chunks up to this serial are inherited and shared */
-	struct table own;	/* the blocks in them that this process allocated */
+	struct tree own;	/* the blocks in them that this process allocated */
 };
 
 void wipe_inherit(struct wiper *wiper, struct arena *arena, u64 serial);

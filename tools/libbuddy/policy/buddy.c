@@ -61,6 +61,7 @@ static int buddy_init(struct arena *arena, const struct buddy_heap_options *opti
 	buddy->orders = __fls(extent.frames) + 1;
 	buddy->slack_width = (buddy->shift + 7) / 8 ?: 1;
 	buddy->by_address = options->flags & BUDDY_HEAP_BY_ADDRESS;
+	tree_init(&buddy->zones, false, 1);
 	arena->largest = BIT(__fls(arena->chunk_size));
 	arena->state = buddy;
 	return 0;
@@ -112,11 +113,8 @@ static void note_change(struct buddy *buddy, struct zone *zone, unsigned long fr
 			summary[i ^ 1] = order + 1;
 		summary[i / 2] = max(summary[i], summary[i ^ 1]);
 	}
-	if (zone->node.size != summary[1]) {
-		tree_remove(&buddy->zones, &zone->node);
-		zone->node.size = summary[1];
-		tree_insert(&buddy->zones, &zone->node);
-	}
+	if (zone->node.size != summary[1])
+		tree_change(&buddy->zones, &zone->node, zone->node.start, summary[1]);
 }
 
 static int buddy_add_chunk(struct arena *arena, struct chunk *chunk)
@@ -141,7 +139,7 @@ static int buddy_add_chunk(struct arena *arena, struct chunk *chunk)
 	zone->summary = zone->slack + end * buddy->slack_width;
 	zone->height = ceil_log2(end);
 	zone->chunk = chunk;
-	zone->node.serial = chunk->serial;
+	zone->node.start = chunk->serial;
 	zone->extent = extent;
 	buddy_core_init(&zone->core, &zone->extent, 1, core_meta);
 	/* That has touched every tag, of which large blocks use only a few. */
@@ -150,7 +148,7 @@ static int buddy_add_chunk(struct arena *arena, struct chunk *chunk)
 		zone->members[order].zone = zone;
 
 	if (buddy->by_address)
-		tree_insert(&buddy->zones, &zone->node);
+		tree_insert(&buddy->zones, &zone->node, NULL);
 	for (size_t at = 0; buddy_core_leaf(&zone->core, at, &leaf); at = buddy_leaf_end(&leaf))
 		note_change(buddy, zone, at, 0);
 	chunk->state = zone;
@@ -203,7 +201,8 @@ static unsigned int order_of(const struct buddy *buddy, size_t size)
 	return max(ceil_log2(size), buddy->shift) - buddy->shift;
 }
 
-static void claim(struct buddy *buddy, struct zone *zone, unsigned long frame, unsigned int order)
+static void claim_frames(struct buddy *buddy, struct zone *zone, unsigned long frame,
+			 unsigned int order)
 {
 	unsigned int from = leaf_at(zone, frame).order;
 
@@ -211,7 +210,7 @@ static void claim(struct buddy *buddy, struct zone *zone, unsigned long frame, u
 	note_change(buddy, zone, frame, from);
 }
 
-static void release(struct buddy *buddy, struct zone *zone, unsigned long frame)
+static void free_frames(struct buddy *buddy, struct zone *zone, unsigned long frame)
 {
 	buddy_core_free(&zone->core, frame, BUDDY_USED);
 	note_change(buddy, zone, frame, 0);
@@ -219,7 +218,7 @@ static void release(struct buddy *buddy, struct zone *zone, unsigned long frame)
 
 static struct zone *take_first(struct buddy *buddy, unsigned int order, unsigned long *frame)
 {
-	struct zone *zone = (struct zone *)tree_first(&buddy->zones, order + 1, NULL);
+	struct zone *zone = (struct zone *)subtree_first(tree_root(&buddy->zones), order + 1);
 	unsigned int level;
 	size_t i = 1;
 
@@ -228,7 +227,7 @@ static struct zone *take_first(struct buddy *buddy, unsigned int order, unsigned
 	for (level = zone->height; zone->summary[i] != level + 1; level--)
 		i = 2 * i + (zone->summary[2 * i] <= order);
 	*frame = (i << level) - BIT(zone->height);
-	claim(buddy, zone, *frame, order);
+	claim_frames(buddy, zone, *frame, order);
 	return zone;
 }
 
@@ -275,7 +274,7 @@ static bool buddy_free(struct arena *arena, struct block *block)
 
 	if (!buddy_find(arena, block))
 		return false;
-	release(buddy, block->chunk->state, block->offset >> buddy->shift);
+	free_frames(buddy, block->chunk->state, block->offset >> buddy->shift);
 	return true;
 }
 
@@ -294,8 +293,8 @@ static bool buddy_resize(struct arena *arena, struct block *block, size_t size)
 			return false;
 	}
 	if (order != old) {
-		release(buddy, zone, frame);
-		claim(buddy, zone, frame, order);
+		free_frames(buddy, zone, frame);
+		claim_frames(buddy, zone, frame, order);
 	}
 	grant(buddy, zone, frame, order, size, block);
 	return true;

@@ -7,7 +7,6 @@
 
 #include "libbuddy.h"
 #include "util/common.h"
-#include "util/gate.h"
 #include "util/meta.h"
 
 /*
@@ -22,6 +21,7 @@ struct chunk {
 	size_t size;
 	const struct policy *policy;
 	void *state;		/* the policy's own */
+	struct page_map *page_map;	/* only with slabs */
 	size_t users;		/* allocated blocks, of which those of one slab count once */
 	u64 serial;		/* newer chunks have higher ones */
 	u64 phys_origin;	/* on a device */
@@ -36,16 +36,16 @@ struct block {
 	size_t offset;
 	size_t size;
 	size_t requested;	/* zero if it is free */
-	bool has_company;	/* other blocks of its slab are allocated */
+	bool shares_slab;	/* other blocks of its slab are allocated */
 };
 
 /* The part of a heap that its policy sees. */
 struct arena {
 	void *state;		/* the policy's own */
-	struct gate gate;
 	size_t min_block;
 	size_t chunk_size;
 	size_t largest;		/* an empty chunk at its origin serves any request up to this */
+	bool is_type_stable;	/* threads read slab records without the lock; see slab.h */
 	struct meta meta;
 };
 
@@ -61,6 +61,7 @@ struct walk {
  * @exit: free that state, once all chunks are dropped
  * @add_chunk: start using an empty chunk; 0, or -1 and errno
  * @drop_chunk: forget a chunk, with any blocks that are left in it
+ * @trim: optional; in a heap with no blocks, free the unused records of its first chunk, if any
  * @alloc: place a block and describe it; the alignment is at least min_block
  * @find: given chunk and offset, describe the allocated block that starts there, if any
  * @free: the same, and free it
@@ -72,6 +73,7 @@ struct policy {
 	void (*exit)(struct arena *arena);
 	int (*add_chunk)(struct arena *arena, struct chunk *chunk);
 	void (*drop_chunk)(struct arena *arena, struct chunk *chunk);
+	void (*trim)(struct arena *arena, struct chunk *chunk);
 	bool (*alloc)(struct arena *arena, size_t size, size_t align, struct block *block);
 	bool (*find)(struct arena *arena, struct block *block);
 	bool (*free)(struct arena *arena, struct block *block);

@@ -1,8 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /*
- * Slabs of equal objects. A slab is a range of whole pages, given back as soon as
- * it is empty, so that any size can have them. A request that fits no class
- * takes a range of its own.
+ * Slabs of equal objects. A slab is a range of whole pages from a first fit, given back as soon as
+ * it is empty, so that any size can have them. A request that fits no class goes to that fit.
  */
 
 #include "slab.h"
@@ -11,15 +10,22 @@
 #define DEFAULT_OBJECTS	8
 #define DEFAULT_SLABS	64
 #define DEFAULT_BYTES	16384
-#define MAX_NEAR	BIT(16)
-
-/* Stands in for a stack or a table that has no memory. It is never written. */
-static struct slab *const nothing;
-#define no_slab		((struct slab **)&nothing)
 
 static size_t slabs_size(unsigned int nr_classes)
 {
 	return sizeof(struct slabs) + nr_classes * sizeof(struct class);
+}
+
+static size_t record_size(u32 count)
+{
+	return sizeof(struct slab) + count * sizeof(s32);
+}
+
+static size_t page_map_size(const struct arena *arena)
+{
+	const struct slabs *slabs = arena->state;
+
+	return sizeof(struct page_map) + (slabs->map_mask + 1) * sizeof(struct slab *);
 }
 
 static unsigned int default_classes(const struct arena *arena, struct buddy_slab_class *classes)
@@ -37,24 +43,20 @@ static bool set_class(const struct arena *arena, struct class *class,
 		      const struct buddy_slab_class *wanted)
 {
 	u64 size = ALIGN((u64)wanted->size, arena->min_block);
-	u64 limit = min_t(u64, arena->chunk_size, SLOT_LIVE - page_size());
+	u64 limit = min_t(u64, arena->chunk_size, S32_MAX - page_size() + 1);
 	u64 bytes = (u64)wanted->pages * page_size();
+	struct slabs *slabs = arena->state;
 
 	/* Fewer slabs mean fewer cache lines of metadata, so large chunks get larger ones. */
 	if (!bytes) {
 		bytes = min_t(u64, arena->chunk_size / DEFAULT_SLABS, DEFAULT_BYTES);
 		bytes = min(ALIGN(max(bytes, size * DEFAULT_OBJECTS), page_size()), limit);
 	}
-	class->top = no_slab;
+	class->bottom = &slabs->bottom;
+	class->top = class->bottom;
 	class->size = size;
 	class->slab_size = bytes;
-	if (!size || size > bytes || bytes > limit)
-		return false;
-	/* Each of Newton's steps doubles the number of right bits, which starts at three. */
-	size >>= __ffs(size);
-	for (class->inverse = size; (size_t)(class->inverse * size) != 1;)
-		class->inverse *= 2 - class->inverse * size;
-	return true;
+	return size && size <= bytes && bytes <= limit;
 }
 
 static int by_size(const void *a, const void *b)
@@ -64,10 +66,28 @@ static int by_size(const void *a, const void *b)
 	return (x->size > y->size) - (x->size < y->size);
 }
 
+static void free_unused_records(struct arena *arena)
+{
+	struct slabs *slabs = arena->state;
+
+	for (struct class *class = slabs->classes; class < slabs->classes + slabs->nr_classes;
+	     class++) {
+		for (struct slab *slab; (slab = class->unused);) {
+			class->unused = (struct slab *)slab->link.below;
+			meta_free(&arena->meta, slab, record_size(slab->count));
+		}
+	}
+	for (struct page_map *map; (map = slabs->unused_maps);) {
+		slabs->unused_maps = map->next_unused;
+		meta_free(&arena->meta, map, page_map_size(arena));
+	}
+}
+
 static void slab_exit(struct arena *arena)
 {
 	struct slabs *slabs = arena->state;
 
+	free_unused_records(arena);
 	meta_free(&arena->meta, slabs, slabs_size(slabs->nr_classes));
 }
 
@@ -85,11 +105,11 @@ static int slab_init(struct arena *arena, const struct buddy_heap_options *optio
 	if (!slabs)
 		return -1;
 	arena->state = slabs;
-	ranges_init(&slabs->pages, BUDDY_POLICY_FIRST_FIT, page, &arena->meta);
-	slabs->page_shift = __ffs(page);
+	fit_setup(arena, options, page);
+	slabs->chunk_shift = ceil_log2(arena->chunk_size);
+	slabs->map_mask = BIT(slabs->chunk_shift - MAP_SHIFT) - 1;
 	slabs->unit_shift = __ffs(arena->min_block);
 	slabs->nr_classes = nr;
-	slabs->near = no_slab;
 	for (unsigned int i = 0; i < nr; i++) {
 		if (!set_class(arena, &slabs->classes[i], &wanted[i])) {
 			slab_exit(arena);
@@ -97,143 +117,77 @@ static int slab_init(struct arena *arena, const struct buddy_heap_options *optio
 		}
 	}
 	qsort(slabs->classes, nr, sizeof(struct class), by_size);
-	for (unsigned int units = 0, i = 0; units < QUICK_UNITS; units++) {
+	for (unsigned int units = 0, i = 0; units < TABLE_UNITS; units++) {
 		while (i < nr && slabs->classes[i].size / arena->min_block <= units)
 			i++;
-		slabs->quick[units] = i;
+		slabs->class_table[units] = i;
 		if (i < nr)
-			slabs->quick_limit += arena->min_block;
+			slabs->table_limit += arena->min_block;
 	}
 	return 0;
 }
 
-static size_t zone_size(const struct slabs *slabs, const struct chunk *chunk)
+static void set_page_map(const struct slabs *slabs, const struct slab *slab, struct slab *value)
 {
-	size_t pages = (chunk->start + chunk->size) >> slabs->page_shift;
+	struct page_map *map = slab->chunk->page_map;
 
-	return sizeof(struct zone) + pages * sizeof(struct slab *);
+	for (size_t at = 0; at < slab->class->slab_size; at += BIT(MAP_SHIFT))
+		smp_store_release(&map->slabs[slab_map_index(slabs, slab->data + at)], value);
 }
 
-static size_t slab_meta_size(u32 count)
+/* A chunk is no larger than the span of one hint, so it touches at most two. */
+static void set_hints(struct slabs *slabs, const struct chunk *chunk, struct page_map *value)
 {
-	return sizeof(struct slab) + count * sizeof(u32);
-}
+	for (size_t end = 0; end < 2; end++) {
+		u8 index = slab_hint_index(slabs, chunk->data + end * (chunk->size - 1));
+		struct page_map **hint = &slabs->map_hints[index];
 
-/* A bad free on another thread may be looking at both tables. */
-static void set_owner(const struct slabs *slabs, const struct slab *slab, struct slab *value)
-{
-	struct slab **owner = slab_owner(slabs, slab->chunk, slab->data);
-	size_t size = slab->class ? slab->range->node.size : 0;
-
-	for (size_t pages = size >> slabs->page_shift ?: 1; pages--;)
-		smp_store_release(&owner[pages], value);
-	for (size_t at = 0; at < size; at += BIT(NEAR_SHIFT))
-		smp_store_release(slab_near(slabs, slab->data + at), value);
-}
-
-/* Give the table of near slabs twice the entries that @held bytes have pages, or free it. */
-static bool resize_near(struct arena *arena, size_t held)
-{
-	struct slabs *slabs = arena->state;
-	size_t old_size = slabs->near_mask + 1, size = 0;
-	struct slab **old = slabs->near, **near = no_slab;
-
-	if (held) {
-		size = min(BIT(ceil_log2(held >> NEAR_SHIFT) + 1), MAX_NEAR);
-		if (size <= old_size)
-			return true;
-		near = meta_alloc(&arena->meta, size * sizeof(*near));
-		if (!near)
-			return false;
+		if (value || *hint == chunk->page_map)
+			smp_store_release(hint, value);
 	}
-	for (size_t i = 0; i < size; i++) {
-		struct slab *slab = old[i % old_size];
-
-		if (slab && ((i - ((uintptr_t)slab->data >> NEAR_SHIFT)) & (size - 1)) <
-			    slab->range->node.size >> NEAR_SHIFT)
-			near[i] = slab;
-	}
-	slabs->near = near;
-	slabs->near_mask = (size ?: 1) - 1;
-	if (old != no_slab)
-		meta_free(&arena->meta, old, old_size * sizeof(*old));
-	return true;
 }
 
-static bool resize_stack(struct meta *meta, struct class *class, size_t capacity)
+static void put_record(struct slab *slab)
 {
-	struct slab **stack = NULL;
-
-	if (capacity) {
-		stack = meta_alloc(meta, capacity * sizeof(*stack));
-		if (!stack)
-			return false;
-	}
-	meta_free(meta, class->stack, class->capacity * sizeof(*stack));
-	class->stack = stack;
-	class->top = stack ?: no_slab;
-	class->capacity = capacity;
-	return true;
+	slab->link.below = (struct stack_link *)slab->class->unused;
+	slab->class->unused = slab;
 }
 
-/* Make a slab of @class, whose stack is empty, or with no class one for @size bytes. */
-static struct slab *new_slab(struct slabs *slabs, struct class *class, size_t size, size_t align)
+static bool add_record(struct arena *arena, struct class *class)
 {
-	u32 count = class ? class->slab_size / class->size : 0;
-	struct range *range = ranges_take(&slabs->pages, size, align);
-	struct slab *slab;
+	u32 count = class->slab_size / class->size;
+	struct slab *slab = meta_alloc(&arena->meta, record_size(count));
+	size_t odd = class->size >> __ffs(class->size);
+	const struct slabs *slabs = arena->state;
 
-	if (!range)
-		return NULL;
-	slab = meta_alloc(slabs->pages.meta, slab_meta_size(count));
-	if (!slab || (class && class->nr_slabs + 2 >= class->capacity &&
-		      !resize_stack(slabs->pages.meta, class, 2 * class->capacity ?: 4))) {
-		meta_free(slabs->pages.meta, slab, slab_meta_size(count));
-		ranges_give(&slabs->pages, range);
-		return NULL;
-	}
+	if (!slab)
+		return false;
 	slab->class = class;
-	slab->range = range;
-	slab->chunk = range->chunk;
-	slab->data = range->chunk->origin + range->node.offset;
+	slab->class_number = class - slabs->classes;
 	slab->count = count;
-	slab->gives = slabs->gives;
-	if (class) {
-		slab->size = class->size;
-		slab->class_number = class - slabs->classes;
-		slab->inverse = class->inverse;
-		slab->zeros = __ffs(class->size);
-		slab->place = ++class->top;
-		*slab->place = slab;
-		class->nr_slabs++;
-	}
-	set_owner(slabs, slab, slab);
-	return slab;
+	slab->size = class->size;
+	slab->size_shift = __ffs(class->size);
+	/* Each of Newton's steps doubles the number of right bits, which starts at three. */
+	for (slab->inverse = odd; slab->inverse * odd != 1;)
+		slab->inverse *= 2 - slab->inverse * odd;
+	put_record(slab);
+	return true;
 }
 
-/* @slab is in no stack. */
-static void forget_slab(struct arena *arena, struct slab *slab)
+/* @slab is on no stack. */
+static void free_slab(struct arena *arena, struct slab *slab)
 {
-	if (slab->class && !--slab->class->nr_slabs)
-		resize_stack(&arena->meta, slab->class, 0);
-	set_owner(arena->state, slab, NULL);
-	if (arena->gate.page->seats)
-		meta_retire(&arena->meta, slab, slab_meta_size(slab->count));
-	else
-		meta_free(&arena->meta, slab, slab_meta_size(slab->count));
-}
-
-static noinline void free_slab(struct arena *arena, struct slab *slab)
-{
+	struct block pages = { slab->chunk, .offset = slab->data - slab->chunk->origin };
 	struct slabs *slabs = arena->state;
-	struct range *range = slab->range;
 
-	forget_slab(arena, slab);
-	ranges_give(&slabs->pages, range);
-	slabs->gives++;
+	set_page_map(slabs, slab, NULL);
+	put_record(slab);
+	policy_fit.free(arena, &pages);
+	slabs->nr_slabs--;
+	slabs->free_seq++;
 }
 
-void slab_give_back_idle(struct arena *arena)
+void slab_free_idle(struct arena *arena)
 {
 	struct slabs *slabs = arena->state;
 
@@ -241,52 +195,66 @@ void slab_give_back_idle(struct arena *arena)
 		free_slab(arena, slabs->idle[--slabs->nr_idle]);
 }
 
-/* Give a class whose stack is empty a slab, if a chunk has room. */
-bool slab_provide(struct arena *arena, struct class *class)
+/* Give an empty class a slab, if a chunk has room. */
+bool class_grow(struct arena *arena, struct class *class)
 {
-	if (slab_revive(arena->state, class))
+	struct slabs *slabs = arena->state;
+	struct block pages;
+	struct slab *slab;
+
+	if (slab_reuse_idle(slabs, class))
 		return true;
-	slab_give_back_idle(arena);
-	return new_slab(arena->state, class, class->slab_size, 1);
+	slab_free_idle(arena);
+	if ((!class->unused && !add_record(arena, class)) ||
+	    !policy_fit.alloc(arena, class->slab_size, 1, &pages))
+		return false;
+	slab = class->unused;
+	class->unused = (struct slab *)slab->link.below;
+	slab->chunk = pages.chunk;
+	slab->free_seq = slabs->free_seq;
+	WRITE_ONCE(slab->data, pages.chunk->origin + pages.offset);
+	slabs->nr_slabs++;
+	slab_start(slab);
+	set_page_map(slabs, slab, slab);
+	return true;
 }
 
 static int slab_add_chunk(struct arena *arena, struct chunk *chunk)
 {
 	struct slabs *slabs = arena->state;
-	struct zone *zone = meta_alloc(&arena->meta, zone_size(slabs, chunk));
 
-	if (!zone)
+	if (!slabs->unused_maps)
+		slabs->unused_maps = meta_alloc(&arena->meta, page_map_size(arena));
+	if (!slabs->unused_maps || policy_fit.add_chunk(arena, chunk))
 		return -1;
-	zone->first = ranges_add_chunk(&slabs->pages, chunk);
-	if (zone->first && resize_near(arena, slabs->held + chunk->size)) {
-		slabs->held += chunk->size;
-		chunk->state = zone;
-		return 0;
-	}
-	ranges_drop_chunk(&slabs->pages, zone->first);
-	meta_free(&arena->meta, zone, zone_size(slabs, chunk));
-	return -1;
+	chunk->page_map = slabs->unused_maps;
+	slabs->unused_maps = chunk->page_map->next_unused;
+	set_hints(slabs, chunk, chunk->page_map);
+	return 0;
 }
 
+/* Slabs are left in the chunk only when the whole heap is destroyed. */
 static void slab_drop_chunk(struct arena *arena, struct chunk *chunk)
 {
 	struct slabs *slabs = arena->state;
-	struct zone *zone = chunk->state;
 
-	slab_give_back_idle(arena);
-	for (const struct range *range = zone->first; range; range = range->next) {
-		struct slab *slab = *slab_owner(slabs, chunk, chunk->origin + range->node.offset);
+	slab_free_idle(arena);
+	for (size_t page = 0; chunk->users && page <= slabs->map_mask; page++)
+		if (chunk->page_map->slabs[page])
+			free_slab(arena, chunk->page_map->slabs[page]);
+	policy_fit.drop_chunk(arena, chunk);
+	set_hints(slabs, chunk, NULL);
+	chunk->page_map->next_unused = slabs->unused_maps;
+	slabs->unused_maps = chunk->page_map;
+	if (!arena->is_type_stable)
+		free_unused_records(arena);
+}
 
-		if (!slab)
-			continue;
-		slab_unlist(slab);
-		forget_slab(arena, slab);
-	}
-	ranges_drop_chunk(&slabs->pages, zone->first);
-	meta_free(&arena->meta, zone, zone_size(slabs, chunk));
-	slabs->held -= chunk->size;
-	if (!slabs->held)
-		resize_near(arena, 0);
+static void slab_trim(struct arena *arena, struct chunk *chunk)
+{
+	slab_free_idle(arena);
+	policy_fit.trim(arena, chunk);
+	free_unused_records(arena);
 }
 
 /*
@@ -295,20 +263,25 @@ static void slab_drop_chunk(struct arena *arena, struct chunk *chunk)
  */
 unsigned int slab_class_for(const struct slabs *slabs, size_t size, size_t align)
 {
-	size_t units = min_t(size_t, (size - 1) >> slabs->unit_shift, QUICK_UNITS - 1);
-	unsigned int i = align > BIT(slabs->page_shift) ? slabs->nr_classes : slabs->quick[units];
+	unsigned int i;
 
+	if (align > slabs->pages.unit)
+		return slabs->nr_classes;
+	i = slabs->class_table[min_t(size_t, (size - 1) >> slabs->unit_shift, TABLE_UNITS - 1)];
 	while (i < slabs->nr_classes &&
 	       (slabs->classes[i].size < size || !IS_ALIGNED(slabs->classes[i].size, align)))
 		i++;
 	return i;
 }
 
-static struct block object_block(const struct slab *slab, u32 i, u32 slot)
+static struct block object_block(const struct slab *slab, u32 i, s32 slot)
 {
 	return (struct block){
-		slab->chunk, slab->data - slab->chunk->origin + i * slab->size, slab->size,
-		slot & SLOT_LIVE ? slab_requested(slab, slot) : 0, slab->used > 1
+		.chunk = slab->chunk,
+		.offset = slab->data - slab->chunk->origin + i * slab->size,
+		.size = slab->size,
+		.requested = max(slot, 0),
+		.shares_slab = slab->used > 1,
 	};
 }
 
@@ -321,122 +294,118 @@ static bool slab_alloc(struct arena *arena, size_t size, size_t align, struct bl
 	u32 i;
 
 	if (number == slabs->nr_classes) {
-		slab_give_back_idle(arena);
-		slab = new_slab(slabs, NULL, size, align);
-		if (slab)
-			*block = range_block(slab->range);
-		return slab;
+		slab_free_idle(arena);
+		return policy_fit.alloc(arena, size, align, block);
 	}
-	if (!*class->top && !slab_provide(arena, class))
+	if (class_is_empty(class) && !class_grow(arena, class))
 		return false;
 	slab = slab_take(class, &i);
-	WRITE_ONCE(slab->slots[i], SLOT_LIVE | size);
-	*block = object_block(slab, i, SLOT_LIVE | size);
+	smp_store_release(&slab->slots[i], size);
+	*block = object_block(slab, i, size);
 	return true;
 }
 
-/* The slab in which a block starts at @block's place, be it free or not; and its number there. */
-static __always_inline struct slab *lookup(const struct slabs *slabs, const struct block *block,
-					   u32 *i)
+static char *address_of(const struct block *block)
 {
-	const char *ptr = block->chunk->origin + block->offset;
-	struct slab *slab = *slab_owner(slabs, block->chunk, ptr);
+	return block->chunk->origin + block->offset;
+}
 
-	return slab && (slab_has_object(slab, ptr, i) || ptr == slab->data) ? slab : NULL;
+/* The slab around @block's place, or NULL. */
+static struct slab *slab_at(const struct arena *arena, const struct block *block)
+{
+	return block->chunk->page_map->slabs[slab_map_index(arena->state, address_of(block))];
 }
 
 static bool slab_find(struct arena *arena, struct block *block)
 {
-	u32 i;
-	const struct slab *slab = lookup(arena->state, block, &i);
+	struct slab *slab = slab_at(arena, block);
+	struct object object;
 
 	if (!slab)
+		return policy_fit.find(arena, block);
+	if (!slab_lookup(slab, address_of(block), &object))
 		return false;
-	*block = slab->class ? object_block(slab, i, READ_ONCE(slab->slots[i])) :
-			       range_block(slab->range);
+	*block = object_block(slab, object.number, READ_ONCE(*object_slot(&object)));
 	return block->requested;
 }
 
-static void put_object(struct arena *arena, struct slab *slab, u32 i)
+/* Put back an object that is claimed, and describe it as one with no bytes requested. */
+void slab_put_object(struct arena *arena, const struct object *object, struct block *block)
 {
 	struct slabs *slabs = arena->state;
 
-	if (likely(slab->used > 1)) {
-		slab_put(slab, i);
+	*block = object_block(object->slab, object->number, 0);
+	if (likely(object->slab->used > 1)) {
+		slab_put(object->slab, object->number);
 		return;
 	}
-	if (slabs->nr_idle == MAX_IDLE)
-		slab_give_back_idle(arena);
-	slab_put_last(slabs, slab, i);
-}
-
-/* The slot of a block that was found, or NULL if it has no class. */
-u32 *slab_slot(const struct arena *arena, const struct block *block)
-{
-	u32 i = 0;
-	struct slab *slab = lookup(arena->state, block, &i);
-
-	return slab && slab->class ? &slab->slots[i] : NULL;
-}
-
-/* Free an object whose slot is claimed, and describe it. */
-void slab_release(struct arena *arena, struct block *block)
-{
-	u32 i = 0;
-	struct slab *slab = lookup(arena->state, block, &i);
-
-	*block = object_block(slab, i, 0);
-	put_object(arena, slab, i);
+	if (slab_idle_is_full(slabs))
+		slab_free_idle(arena);
+	slab_put_last(slabs, object->slab, object->number);
 }
 
 static bool slab_free(struct arena *arena, struct block *block)
 {
-	u32 i;
-	struct slab *slab = lookup(arena->state, block, &i);
+	struct slab *slab = slab_at(arena, block);
+	struct slabs *slabs = arena->state;
+	struct object object;
+	s32 requested;
 
-	if (unlikely(!slab))
-		return false;
-	if (!slab->class) {
-		*block = range_block(slab->range);
-		free_slab(arena, slab);
-		return true;
+	if (!slab) {
+		slabs->free_seq++;
+		return policy_fit.free(arena, block);
 	}
-	*block = object_block(slab, i, gate_claim(&arena->gate, &slab->slots[i]));
-	if (block->requested)
-		put_object(arena, slab, i);
-	return block->requested;
+	if (!slab_lookup(slab, address_of(block), &object) || !object_claim(&object, &requested))
+		return false;
+	slab_put_object(arena, &object, block);
+	block->requested = requested;
+	return true;
 }
 
 static bool slab_resize(struct arena *arena, struct block *block, size_t size)
 {
+	struct slab *slab = slab_at(arena, block);
 	struct slabs *slabs = arena->state;
-	u32 i = 0, slot;
-	struct slab *slab = lookup(slabs, block, &i);
+	s32 old = block->requested;
+	struct object object;
 
-	if (!slab->class) {
-		slab_give_back_idle(arena);
-		slabs->gives++;
-		return ranges_resize(&slabs->pages, slab->range, size) && slab_find(arena, block);
+	if (!slab) {
+		slab_free_idle(arena);
+		slabs->free_seq++;
+		return policy_fit.resize(arena, block, size);
 	}
-	slot = size <= slab->size ? gate_claim(&arena->gate, &slab->slots[i]) : 0;
-	if (!slot)
+	/* A free that holds no lock may have claimed the object since it was found. */
+	if (size > slab->size || !slab_lookup(slab, address_of(block), &object) ||
+	    !try_cmpxchg(object_slot(&object), &old, size))
 		return false;
-	WRITE_ONCE(slab->slots[i], slot - slab_requested(slab, slot) + size);
 	block->requested = size;
 	return true;
 }
 
-/* The objects, and then any bytes too few for another as a free block. */
-static void walk_objects(const struct slab *slab, struct walk *walk)
-{
-	struct block block;
+struct slab_walk {
+	struct walk pages;	/* first, so that the two pointers convert */
+	struct arena *arena;
+	struct walk *walk;
+};
 
-	for (u32 i = 0; i < slab->count; i++) {
-		block = object_block(slab, i, slab->slots[i]);
-		walk->visit(walk, &block);
+/* Visit a slab as its objects, and then any bytes too few for another as a free block. */
+static void walk_range(struct walk *pages, const struct block *range)
+{
+	const struct slab_walk *context = (struct slab_walk *)pages;
+	const struct slab *slab = slab_at(context->arena, range);
+	struct walk *walk = context->walk;
+	struct block block = *range;
+
+	walk->group_offset = slab ? range->offset : 0;
+	walk->group_size = slab ? range->size : 0;
+	if (slab) {
+		for (u32 i = 0; i < slab->count; i++) {
+			block = object_block(slab, i, READ_ONCE(slab->slots[i]));
+			walk->visit(walk, &block);
+		}
+		block = object_block(slab, slab->count, 0);
+		block.size = range->size - slab->count * slab->size;
 	}
-	block = object_block(slab, slab->count, 0);
-	block.size = slab->range->node.size - slab->count * slab->size;
 	if (block.size)
 		walk->visit(walk, &block);
 }
@@ -444,21 +413,9 @@ static void walk_objects(const struct slab *slab, struct walk *walk)
 /* An idle slab shows as one whose objects are all free. */
 static void slab_walk(struct arena *arena, struct chunk *chunk, struct walk *walk)
 {
-	const struct zone *zone = chunk->state;
+	struct slab_walk context = { { .visit = walk_range }, arena, walk };
 
-	for (const struct range *range = zone->first; range; range = range->next) {
-		struct block block = range_block(range);
-		const struct slab *slab = *slab_owner(arena->state, chunk,
-						      chunk->origin + block.offset);
-		bool has_objects = slab && slab->class;
-
-		walk->group_offset = has_objects ? block.offset : 0;
-		walk->group_size = has_objects ? block.size : 0;
-		if (has_objects)
-			walk_objects(slab, walk);
-		else
-			walk->visit(walk, &block);
-	}
+	policy_fit.walk(arena, chunk, &context.pages);
 }
 
 const struct policy policy_slab = {
@@ -466,6 +423,7 @@ const struct policy policy_slab = {
 	.exit = slab_exit,
 	.add_chunk = slab_add_chunk,
 	.drop_chunk = slab_drop_chunk,
+	.trim = slab_trim,
 	.alloc = slab_alloc,
 	.find = slab_find,
 	.free = slab_free,

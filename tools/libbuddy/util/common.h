@@ -7,7 +7,7 @@
 #include <linux/kernel.h>
 #include <unistd.h>
 
-/* Keeps a rare path, and the registers that it needs, out of a quick one. */
+/* Keeps a rare path, and the registers that it needs, out of a fast one. */
 #define noinline	__attribute__((__noinline__))
 
 /* No size or alignment is larger, so the sum of two cannot wrap. */

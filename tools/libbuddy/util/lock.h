@@ -1,41 +1,67 @@
 /* SPDX-License-Identifier: GPL-2.0-only OR MIT */
-/* A heap's lock, which a lone thread skips and which survives fork(). */
+/*
+ * A heap's lock: a priority-inheriting futex, which a single-threaded process skips and which
+ * notices fork(). A pthread mutex of that kind would double the time of a slab heap's calls.
+ */
 #ifndef LIBBUDDY_LOCK_H
 #define LIBBUDDY_LOCK_H
 
-#include "process.h"
+#include "thread.h"
 
 struct lock {
-	bool may_skip;
+	u32 futex;		/* the holder's thread id, and FUTEX_WAITERS */
+	bool is_queued;		/* the holder also holds @process->lock; see lock_slowpath() */
 	struct process *process;
-	bool (*inherit)(struct lock *lock);
-	pthread_mutex_t mutex;
+	void (*after_fork)(struct lock *lock);
 };
 
-enum access { ACCESS_REFUSED, ACCESS_ALONE, ACCESS_LOCKED };
+enum lock_state { LOCK_REFUSED, LOCK_SKIPPED, LOCK_HELD };
 
-int lock_init(struct lock *lock, bool (*inherit)(struct lock *lock), bool needed);
+int lock_init(struct lock *lock, void (*after_fork)(struct lock *lock));
 void lock_exit(struct lock *lock);
-bool lock_recover(struct lock *lock);
+enum lock_state lock_slowpath(struct lock *lock);
+void unlock_slowpath(struct lock *lock);
+
+/* The caller has checked thread_id_is_current(). */
+static __always_inline bool lock_try(struct lock *lock)
+{
+	u32 unlocked = 0;
+
+	return __atomic_compare_exchange_n(&lock->futex, &unlocked, this_thread.tid, false,
+					   __ATOMIC_ACQUIRE, __ATOMIC_RELAXED);
+}
+
+/* Undo lock_try(). Returns false if a waiter is blocked, and unlock_slowpath() must follow. */
+static __always_inline bool unlock_try(struct lock *lock)
+{
+	u32 tid = this_thread.tid;
+
+	return __atomic_compare_exchange_n(&lock->futex, &tid, 0, false, __ATOMIC_RELEASE,
+					   __ATOMIC_RELAXED);
+}
+
+static __always_inline bool lock_can_skip(const struct lock *lock)
+{
+	return SINGLE_THREADED && !lock->after_fork;
+}
 
 /*
  * Fails with ENOTRECOVERABLE, for good, in the child of a fork() that came while
- * another thread was inside a call: what the lock guards may be half changed.
+ * another thread held the lock: what the lock guards may be half changed.
  */
-static inline enum access lock_enter(struct lock *lock)
+static inline enum lock_state lock_enter(struct lock *lock)
 {
-	if (likely(PROCESS_IS_ALONE && lock->may_skip))
-		return ACCESS_ALONE;
-	if (unlikely(!process_generation(lock->process)) && !lock_recover(lock))
-		return ACCESS_REFUSED;
-	pthread_mutex_lock(&lock->mutex);
-	return ACCESS_LOCKED;
+	if (likely(lock_can_skip(lock)))
+		return LOCK_SKIPPED;
+	if (likely(thread_id_is_current(lock->process) && lock_try(lock)))
+		return LOCK_HELD;
+	return lock_slowpath(lock);
 }
 
-static inline void lock_leave(struct lock *lock, enum access access)
+static inline void lock_leave(struct lock *lock, enum lock_state state)
 {
-	if (access == ACCESS_LOCKED)
-		pthread_mutex_unlock(&lock->mutex);
+	if (state == LOCK_HELD && unlikely(lock->is_queued || !unlock_try(lock)))
+		unlock_slowpath(lock);
 }
 
 #endif /* LIBBUDDY_LOCK_H */

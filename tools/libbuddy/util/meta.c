@@ -7,13 +7,6 @@
 /* A heap with less bookkeeping has little to gain from a system call for each chunk. */
 #define TRIM_ABOVE	(16 << 20)
 
-void meta_reap(struct meta *meta)
-{
-	for (void **ptr; (ptr = meta->retired); free(ptr))
-		meta->retired = *ptr;
-	meta->nr_retired = 0;
-}
-
 /* Give back the pages in this range that hold only zeroes. They still read as such. */
 void meta_trim(const struct meta *meta, void *ptr, size_t size)
 {

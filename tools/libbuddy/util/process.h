@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-only OR MIT */
 /*
- * Noticing a fork() without global state. A process id would not do: ids are reused,
- * and a child in a new namespace can have its parent's.
+ * Noticing a fork(). A process id would not do: ids are reused, and a child in a new namespace can
+ * have its parent's.
  */
 #ifndef LIBBUDDY_PROCESS_H
 #define LIBBUDDY_PROCESS_H
@@ -11,18 +11,18 @@
 
 #include "common.h"
 
-/* No caller's code runs inside a call to start a second thread, and fork() does not reset this. */
+/* No thread is created during a call of the library, and fork() does not set this again. */
 #if __GLIBC__ > 2 || __GLIBC_MINOR__ >= 32
 #include <sys/single_threaded.h>
-#define PROCESS_IS_ALONE	__libc_single_threaded
+#define SINGLE_THREADED	__libc_single_threaded
 #else
-#define PROCESS_IS_ALONE	false
+#define SINGLE_THREADED	false
 #endif
 
 /* A page that every child finds zeroed, which for a mutex means unlocked. */
 struct process {
 	u64 generation;		/* zero until this process has noticed that it is new */
-	pthread_mutex_t lock;	/* for threads that notice at once */
+	pthread_mutex_t lock;	/* for threads that notice at once, and for lock_slowpath() */
 };
 
 static inline struct process *process_map(void)

@@ -47,6 +47,7 @@ static void store(struct span *slot, const struct span *span)
 	WRITE_ONCE(slot->other, span->other);
 	WRITE_ONCE(slot->size, span->size);
 	slot->chunk = span->chunk;
+	smp_store_release(&slot->page_map, span->page_map);
 	slot->hash = span->hash;
 }
 
@@ -59,9 +60,9 @@ static void insert(struct span *slots, u32 shift, const struct span *span)
 	store(&slots[i], span);
 }
 
-static void tidy(struct spans *spans, struct meta *meta)
+static void free_old_tables(struct spans *spans, struct meta *meta)
 {
-	if (spans->has_readers && !PROCESS_IS_ALONE)
+	if (spans->has_readers && !SINGLE_THREADED)
 		return;
 	free_tables(spans->count ? &spans->tables->older : &spans->tables, meta);
 	if (!spans->count)
@@ -102,12 +103,12 @@ int spans_add(struct spans *spans, struct meta *meta, struct span span)
 		span.hash = spans_hash(first, 0);
 		insert(spans->slots, spans->shift, &span);
 	}
-	tidy(spans, meta);
+	free_old_tables(spans, meta);
 	return 0;
 }
 
 /* Empty a slot, and pull back each entry whose probe would stop at the gap. */
-static void vacate(struct spans *spans, u32 gap)
+static void clear_slot(struct spans *spans, u32 gap)
 {
 	struct span *slots = spans->slots;
 	u32 mask = mask_of(spans);
@@ -132,9 +133,9 @@ void spans_remove(struct spans *spans, struct meta *meta, u64 start, size_t size
 
 		while (spans->slots[i].start != start || spans->slots[i].hash != hash)
 			i = (i + 1) & mask_of(spans);
-		vacate(spans, i);
+		clear_slot(spans, i);
 	}
-	tidy(spans, meta);
+	free_old_tables(spans, meta);
 }
 
 /* Returns the span around @address, or NULL. */

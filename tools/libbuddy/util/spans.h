@@ -13,12 +13,14 @@
 #include "meta.h"
 
 struct chunk;
+struct page_map;
 
 struct span {
 	u64 start;
 	u64 other;		/* the chunk's start in the other address space */
 	size_t size;		/* zero in an empty slot */
 	struct chunk *chunk;
+	struct page_map *page_map;	/* the chunk's, for readers without the lock */
 	u32 hash;
 };
 

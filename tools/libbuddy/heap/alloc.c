@@ -1,0 +1,412 @@
+// SPDX-License-Identifier: GPL-2.0-only OR MIT
+/*
+ * The calls that allocate and free. A slab heap has two fast paths. While only one thread uses it,
+ * that owner works on the slabs, under the lock if the process has other threads. After a second
+ * thread or a burst, each thread works on its own cache.
+ */
+
+#include <string.h>
+
+#include "cache.h"
+
+/* Track the heap's owner. Returns the caller's bins if the heap should have caches. */
+static __always_inline struct bin *track_caller(struct buddy_heap *heap, enum lock_state state,
+						bool is_burst)
+{
+	u32 *owner = &heap->chunks.page->owner;
+
+	if (state == LOCK_HELD && *owner != this_thread.tid && *owner != OWNER_SHARED)
+		WRITE_ONCE(*owner, *owner ? OWNER_SHARED : this_thread.tid);
+	if (heap->slabs && (heap->caches || *owner == OWNER_SHARED || is_burst ||
+			    heap->flags & BUDDY_HEAP_THREAD_CACHES))
+		return cache_get(heap);
+	return NULL;
+}
+
+static __always_inline void *alloc_or_drain(struct buddy_heap *heap, size_t size, size_t align)
+{
+	void *ptr;
+
+	/* Do not count a failure if the request is retried after a drain. */
+	while (unlikely(!(ptr = block_alloc(heap, size, align))) && caches_drain(heap))
+		heap->failures--;
+	return ptr;
+}
+
+static noinline void *alloc_from_cache(struct buddy_heap *heap, struct bin *bins, size_t size,
+				       size_t align, size_t burst)
+{
+	unsigned int number = slab_class_for(heap->slabs, size, align);
+	const struct cached *cached;
+
+	if (number == heap->slabs->nr_classes)
+		return NULL;
+	cache_refill(heap, bins, number, burst);
+	return bin_pop(&bins[number], size, 1, &cached) ? mark_allocated(cached, size) : NULL;
+}
+
+/* Allocate one block under the lock. @burst is how many a burst still needs, or zero. */
+static noinline void *alloc_slowpath(struct buddy_heap *heap, size_t size, size_t align,
+				     size_t burst)
+{
+	enum lock_state state;
+	struct bin *bins;
+	void *ptr;
+
+	if (unlikely(!size))
+		return fail_null(EINVAL);
+	align = max(align, heap->arena.min_block);
+	state = lock_enter(&heap->lock);
+	if (!state)
+		return NULL;
+	bins = track_caller(heap, state, burst);
+	ptr = bins ? alloc_from_cache(heap, bins, size, align, burst) : NULL;
+	if (!ptr)
+		ptr = alloc_or_drain(heap, size, align);
+	lock_leave(&heap->lock, state);
+	return ptr;
+}
+
+static noinline bool free_to_cache(struct buddy_heap *heap, struct bin *bins, void *ptr)
+{
+	struct object object;
+
+	return find_object(heap, ptr, &object) &&
+	       cache_make_room(heap, bins, object.slab->class_number) &&
+	       bin_push(bins, &object, ptr);
+}
+
+static noinline int free_slowpath(struct buddy_heap *heap, void *ptr, bool is_burst)
+{
+	enum lock_state state = lock_enter(&heap->lock);
+	struct bin *bins;
+	int result = 0;
+
+	/* A heap that cannot be recovered keeps the block until it is destroyed. */
+	if (!state)
+		return 0;
+	bins = track_caller(heap, state, is_burst);
+	if (!bins || !free_to_cache(heap, bins, ptr))
+		result = block_free(heap, ptr);
+	lock_leave(&heap->lock, state);
+	return result;
+}
+
+/* Take the lock, if the caller owns a heap without caches, and need not wait. */
+static __always_inline bool trylock_as_owner(struct buddy_heap *heap)
+{
+	const struct heap_page *page = heap->chunks.page;
+
+	return likely(READ_ONCE(page->owner) == this_thread.tid && !READ_ONCE(heap->caches) &&
+		      thread_id_is_current(&page->process) && lock_try(&heap->lock));
+}
+
+/* The owner's allocation. Fails if it needs a new slab. */
+static __always_inline bool take_object(struct buddy_heap *heap, unsigned int number, size_t size,
+					void **ptr)
+{
+	struct class *class = &heap->slabs->classes[number];
+	struct slab *slab;
+	u32 i;
+
+	if (unlikely(class_is_empty(class))) {
+		if (!slab_reuse_idle(heap->slabs, class))
+			return false;
+		heap->empty_chunks -= !((struct slab *)class->top)->chunk->users++;
+	}
+	slab = slab_take(class, &i);
+	*ptr = slab->data + i * slab->size;
+	account_alloc(heap, &(struct block){
+		.size = slab->size, .requested = size, .shares_slab = true
+	});
+	slab->slots[i] = size;
+	return true;
+}
+
+static __always_inline void account_put(struct buddy_heap *heap, size_t size, u32 requested)
+{
+	heap->blocks--;
+	heap->granted -= size;
+	heap->requested -= requested;
+}
+
+static noinline int put_last_object(struct buddy_heap *heap, void *ptr, struct slab *slab, u32 i)
+{
+	size_t empty_chunks = heap->empty_chunks + (slab->chunk->users == 1);
+
+	if (slab_idle_is_full(heap->slabs) || empty_chunks > heap->spare_chunks)
+		return block_free(heap, ptr);
+	heap->empty_chunks = empty_chunks;
+	slab->chunk->users--;
+	account_put(heap, slab->size, slab->slots[i]);
+	slab_put_last(heap->slabs, slab, i);
+	return 0;
+}
+
+/* The owner's free: block_free(), with the usual cases inline. */
+static __always_inline int put_object(struct buddy_heap *heap, void *ptr)
+{
+	struct object object;
+
+	if (unlikely(!find_object_fast(heap, ptr, &object) || *object_slot(&object) <= 0))
+		return block_free(heap, ptr);
+	if (unlikely(object.slab->used == 1))
+		return put_last_object(heap, ptr, object.slab, object.number);
+	account_put(heap, object.slab->size, *object_slot(&object));
+	slab_put(object.slab, object.number);
+	return 0;
+}
+
+/* The multithreaded path for a caller that has no cache in the heap's page. */
+static noinline void *alloc_threaded(struct buddy_heap *heap, size_t size, size_t align,
+				     unsigned int number)
+{
+	const struct cached *cached;
+	struct bin *bins;
+	void *ptr = NULL;
+
+	if (trylock_as_owner(heap)) {
+		bool done = likely(!heap->caches) && take_object(heap, number, size, &ptr);
+
+		lock_leave(&heap->lock, LOCK_HELD);
+		if (likely(done))
+			return ptr;
+	} else {
+		bins = own_bins(heap);
+		if (bins && bin_pop(&bins[number], size, 1, &cached))
+			return mark_allocated(cached, size);
+	}
+	return alloc_slowpath(heap, size, align, 0);
+}
+
+static __always_inline void *alloc_in_class(struct buddy_heap *heap, size_t size, size_t align,
+					    unsigned int number)
+{
+	struct bin *bins = own_bins_fast(heap);
+	const struct cached *cached;
+	void *ptr;
+
+	if (bins) {
+		if (likely(bin_pop(&bins[number], size, 1, &cached)))
+			return mark_allocated(cached, size);
+	} else if (!SINGLE_THREADED || heap->caches) {
+		return alloc_threaded(heap, size, align, number);
+	} else if (likely(take_object(heap, number, size, &ptr))) {
+		return ptr;
+	}
+	return alloc_slowpath(heap, size, align, 0);
+}
+
+/* For a request whose class the table does not tell. */
+static noinline void *alloc_by_search(struct buddy_heap *heap, size_t size, size_t align)
+{
+	unsigned int number;
+
+	if (!heap->slabs || !size)
+		return alloc_slowpath(heap, size, align, 0);
+	number = slab_class_for(heap->slabs, size, align);
+	if (number == heap->slabs->nr_classes)
+		return alloc_slowpath(heap, size, align, 0);
+	return alloc_in_class(heap, size, align, number);
+}
+
+void *buddy_heap_alloc(struct buddy_heap *heap, size_t size)
+{
+	if (likely(size - 1 < heap->table_limit))
+		return alloc_in_class(heap, size, 1, slab_table_class(heap->slabs, size));
+	if (heap->slabs || !size || !lock_can_skip(&heap->lock))
+		return alloc_by_search(heap, size, 1);
+	return block_alloc(heap, size, heap->arena.min_block);
+}
+
+/* For a thread without a fast index, or a chunk whose entry in map_hints has collided. */
+static noinline int free_by_search(struct buddy_heap *heap, void *ptr)
+{
+	struct bin *bins = own_bins(heap);
+	struct object object;
+
+	if (bins && find_object(heap, ptr, &object) && bin_push(bins, &object, ptr))
+		return 0;
+	return free_slowpath(heap, ptr, false);
+}
+
+static noinline int free_threaded(struct buddy_heap *heap, void *ptr)
+{
+	int result;
+
+	if (!trylock_as_owner(heap))
+		return free_by_search(heap, ptr);
+	/* Another thread may have turned the caches on just before the lock was taken. */
+	result = likely(!heap->caches) ? put_object(heap, ptr) : block_free(heap, ptr);
+	lock_leave(&heap->lock, LOCK_HELD);
+	return result;
+}
+
+static noinline int free_uncached(struct buddy_heap *heap, void *ptr)
+{
+	if (heap->slabs)
+		return SINGLE_THREADED && !heap->caches ? put_object(heap, ptr) :
+							  free_threaded(heap, ptr);
+	if (lock_can_skip(&heap->lock))
+		return block_free(heap, ptr);
+	return free_slowpath(heap, ptr, false);
+}
+
+int buddy_heap_free(struct buddy_heap *heap, void *ptr)
+{
+	struct object object;
+	struct bin *bins;
+
+	if (unlikely(!ptr))
+		return 0;
+	bins = own_bins_fast(heap);
+	if (!bins)
+		return free_uncached(heap, ptr);
+	if (unlikely(!find_object_fast(heap, ptr, &object)))
+		return free_by_search(heap, ptr);
+	return likely(bin_push(bins, &object, ptr)) ? 0 : free_slowpath(heap, ptr, false);
+}
+
+/* Returns how many of @blocks the caller's bin had. */
+static size_t pop_burst(struct buddy_heap *heap, size_t size, void **blocks, size_t count)
+{
+	struct bin *bins = own_bins(heap);
+	const struct cached *cached;
+	unsigned int number;
+
+	if (!bins || !size)
+		return 0;
+	number = slab_class_for(heap->slabs, size, 1);
+	if (number == heap->slabs->nr_classes)
+		return 0;
+	count = min(count, bin_count(&bins[number]));
+	if (!count || !bin_pop(&bins[number], size, count, &cached))
+		return 0;
+	for (size_t i = 0; i < count; i++)
+		blocks[i] = mark_allocated(&cached[i], size);
+	return count;
+}
+
+int buddy_heap_alloc_burst(struct buddy_heap *heap, size_t size, void **blocks, size_t count)
+{
+	size_t done;
+	int error;
+
+	for (done = 0;; done++) {
+		done += pop_burst(heap, size, blocks + done, count - done);
+		if (done == count)
+			return 0;
+		blocks[done] = alloc_slowpath(heap, size, 1, count - done);
+		if (!blocks[done])
+			break;
+	}
+	error = errno;
+	buddy_heap_free_burst(heap, blocks, done);
+	return fail(error);
+}
+
+/* Returns how many of @blocks went into the caller's bins. */
+static size_t push_burst(struct buddy_heap *heap, void *const *blocks, size_t count)
+{
+	struct bin *bins = own_bins(heap);
+	struct object object;
+	size_t done = 0;
+
+	while (bins && done < count && find_object(heap, blocks[done], &object)) {
+		struct bin *bin = &bins[object.slab->class_number];
+		u64 state = READ_ONCE(bin->state);
+		size_t first = done;
+
+		/* Neighbours in a burst often share a slab. */
+		while (__bin_push(bin, &state, &object, blocks[done]) && ++done < count &&
+		       slab_lookup(object.slab, blocks[done], &object))
+			;
+		smp_store_release(&bin->state, state);
+		if (done == first)
+			break;
+	}
+	return done;
+}
+
+size_t buddy_heap_free_burst(struct buddy_heap *heap, void *const *blocks, size_t count)
+{
+	size_t done;
+
+	/* Once the last block is free, another thread may destroy the heap. */
+	for (done = 0; done < count; done++) {
+		done += push_burst(heap, blocks + done, count - done);
+		if (done == count || (blocks[done] && free_slowpath(heap, blocks[done], true)))
+			break;
+	}
+	return done;
+}
+
+void *buddy_heap_aligned_alloc(struct buddy_heap *heap, size_t align, size_t size)
+{
+	uint64_t dma_addr;
+	void *ptr;
+
+	if (!is_power_of_two(align))
+		return fail_null(EINVAL);
+	ptr = alloc_by_search(heap, size, align);
+	/* Short of addresses, an IOMMU keeps only the alignment that a chunk was asked for with. */
+	if (!ptr || !heap->chunks.target.device || align <= heap->chunks.unit ||
+	    buddy_heap_dma_addr(heap, ptr, &dma_addr) || !(dma_addr & (align - 1)))
+		return ptr;
+	buddy_heap_free(heap, ptr);
+	return fail_null(ERANGE);
+}
+
+void *buddy_heap_calloc(struct buddy_heap *heap, size_t count, size_t size)
+{
+	size_t bytes;
+	void *ptr;
+
+	if (__builtin_mul_overflow(count, size, &bytes))
+		bytes = SIZE_MAX;
+	ptr = buddy_heap_alloc(heap, bytes);
+	return ptr ? memset(ptr, 0, bytes) : NULL;
+}
+
+static void *move_block(struct buddy_heap *heap, void *ptr, size_t old_size, size_t size)
+{
+	struct object object;
+	s32 requested = 0;
+	void *moved;
+
+	/* A free that holds no lock could race with the move, so claim the block first. */
+	if (heap->caches && find_object(heap, ptr, &object) && !object_claim(&object, &requested))
+		return fail_null(EINVAL);
+	moved = alloc_or_drain(heap, size, heap->arena.min_block);
+	if (!moved) {
+		if (requested)
+			WRITE_ONCE(*object_slot(&object), requested);
+		return NULL;
+	}
+	memcpy(moved, ptr, min(size, old_size));
+	if (requested) {
+		heap->requested -= requested;
+		block_put_object(heap, &object);
+	} else {
+		block_free(heap, ptr);
+	}
+	return moved;
+}
+
+void *buddy_heap_realloc(struct buddy_heap *heap, void *ptr, size_t size)
+{
+	enum lock_state state;
+	struct block old;
+
+	if (!ptr || !size)
+		return buddy_heap_alloc(heap, size);
+	state = lock_enter(&heap->lock);
+	if (!state)
+		return NULL;
+	if (block_find(heap, ptr, &old))
+		ptr = NULL;
+	else if (!block_resize(heap, &old, size))
+		ptr = move_block(heap, ptr, old.size, size);
+	lock_leave(&heap->lock, state);
+	return ptr;
+}

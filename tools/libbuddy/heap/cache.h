@@ -1,0 +1,152 @@
+/* SPDX-License-Identifier: GPL-2.0-only OR MIT */
+/*
+ * The thread caches of a slab heap. A cache has a bin for each class: a stack of free blocks,
+ * which the slabs count as allocated. Its owner pushes and pops without the heap's lock.
+ *
+ * The lock's holder can drain any bin without waiting for the owner, as in a work-stealing deque:
+ *
+ *	owner			drainer
+ *	lower the top		raise the floor above any top
+ *	full barrier		full barrier
+ *	read the floor		read the top, take the blocks below it, and set the floor there
+ *
+ * At least one side sees the other's store. An owner that finds its top below the floor restores
+ * the top and takes the lock.
+ *
+ * selftests/host/thread_cache.pml is a model of these rules. Change it with them.
+ */
+#ifndef LIBBUDDY_CACHE_H
+#define LIBBUDDY_CACHE_H
+
+#include "block.h"
+
+#define TOP_BITS	8
+
+struct cached {
+	char *ptr;
+	s32 *slot;
+};
+
+/**
+ * struct bin - a thread's free blocks of one class
+ * @state: the top in bits 0 to 7, and the net bytes requested through this bin in the rest.
+ *	Only the owner writes it, and with one store, so that statistics and fork() see both agree.
+ * @blocks: the stack. Entries from @floor up to the top are valid.
+ * @floor: entries below this have been drained; written under the heap's lock
+ * @limit: a push at or above this takes the lock; written under that lock
+ * @batch: how many blocks the last refill wanted
+ */
+struct bin {
+	u64 state __attribute__((__aligned__(8)));
+	struct cached *blocks;
+	u32 floor;
+	u16 limit;
+	u16 batch;
+};
+
+/* The caches by thread index. The heap keeps an outgrown table, since threads may be reading it. */
+struct cache_table {
+	struct cache_table *older;
+	struct depot *depot;
+	u32 size;
+	struct bin *bins[];
+};
+
+/* The caller's bins, or NULL if it has none or its index is at least NR_FAST_INDEXES. */
+static __always_inline struct bin *own_bins_fast(const struct buddy_heap *heap)
+{
+	return heap->chunks.page->bins[this_thread.fast_index];
+}
+
+/* The caller's bins, or NULL. A child of fork() must take the lock before it can use them. */
+static __always_inline struct bin *own_bins(const struct buddy_heap *heap)
+{
+	struct bin *bins = own_bins_fast(heap);
+	const struct cache_table *table;
+
+	if (likely(bins) || this_thread.index < NR_FAST_INDEXES ||
+	    !process_generation(&heap->chunks.page->process))
+		return bins;
+	table = smp_load_acquire(&heap->caches);
+	return table && this_thread.index < table->size ? table->bins[this_thread.index] : NULL;
+}
+
+static __always_inline unsigned int top_of(u64 state)
+{
+	return (u8)state;
+}
+
+/* The number of blocks in the caller's own bin. */
+static __always_inline size_t bin_count(const struct bin *bin)
+{
+	return max_t(int, top_of(READ_ONCE(bin->state)) - READ_ONCE(bin->floor), 0);
+}
+
+/*
+ * Take @count blocks for requests of @size bytes, all or none. @popped is the lowest of their
+ * entries, each of which the caller passes to mark_allocated().
+ */
+static __always_inline bool bin_pop(struct bin *bin, size_t size, unsigned int count,
+				    const struct cached **popped)
+{
+	u64 old = READ_ONCE(bin->state), new = old + count * (((u64)size << TOP_BITS) - 1);
+	int top = top_of(old) - count;
+
+	if (unlikely(top < (int)READ_ONCE(bin->floor)))
+		return false;
+	smp_store_mb(bin->state, new);
+	if (unlikely(top < (int)__atomic_load_n(&bin->floor, __ATOMIC_SEQ_CST))) {
+		smp_store_release(&bin->state, old);
+		return false;
+	}
+	*popped = &bin->blocks[(unsigned int)top];
+	return true;
+}
+
+static __always_inline void *mark_allocated(const struct cached *cached, size_t size)
+{
+	WRITE_ONCE(*cached->slot, size);
+	return cached->ptr;
+}
+
+/*
+ * Free the object at @ptr into the caller's bin, if it is allocated and the bin has room. This
+ * updates @state, which the caller must then store in the bin.
+ */
+static __always_inline bool __bin_push(struct bin *bin, u64 *state, const struct object *object,
+				       char *ptr)
+{
+	s32 requested;
+
+	if (unlikely(top_of(*state) >= READ_ONCE(bin->limit) || !object_claim(object, &requested)))
+		return false;
+	/* If @ptr was free already, the record may since have been reused for another slab. */
+	if (unlikely(peek(object->slab->data) != object->data)) {
+		WRITE_ONCE(*object_slot(object), requested);
+		return false;
+	}
+	bin->blocks[top_of(*state)] = (struct cached){ ptr, object_slot(object) };
+	*state += 1 - ((u64)(u32)requested << TOP_BITS);
+	return true;
+}
+
+static __always_inline bool bin_push(struct bin *bins, const struct object *object, char *ptr)
+{
+	struct bin *bin = &bins[object->slab->class_number];
+	u64 state = READ_ONCE(bin->state);
+
+	if (!__bin_push(bin, &state, object, ptr))
+		return false;
+	smp_store_release(&bin->state, state);
+	return true;
+}
+
+/* The caller of these holds the heap's lock. */
+struct bin *cache_get(struct buddy_heap *heap);
+void cache_refill(struct buddy_heap *heap, struct bin *bins, unsigned int number, size_t wanted);
+bool cache_make_room(struct buddy_heap *heap, struct bin *bins, unsigned int number);
+bool caches_drain(struct buddy_heap *heap);
+void caches_adjust_stats(const struct buddy_heap *heap, struct buddy_heap_stats *stats);
+void caches_exit(struct buddy_heap *heap);
+
+#endif /* LIBBUDDY_CACHE_H */
