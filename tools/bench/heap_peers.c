@@ -20,6 +20,7 @@
 #define PACKET		2048
 #define LARGEST		8192
 #define LIVE		1024
+#define GENERATIONS	8		/* of threads, each of which frees the last one's blocks */
 #define RING		16		/* bursts on their way to the other thread */
 
 enum side { BUDDY, MIMALLOC, JEMALLOC, GLIBC, BUDDY_BURSTS, MEMPOOL, NR_SIDES };
@@ -28,7 +29,7 @@ static const char *const names[] = {
 	"buddy", "mimalloc", "jemalloc", "glibc", "buddy's bursts", "rte_mempool"
 };
 
-enum pattern { BURSTS, CROSSED, MIXED_BURSTS, MIXED_LIVE };
+enum pattern { BURSTS, CROSSED, MIXED_BURSTS, MIXED_LIVE, INHERITED };
 
 struct workload {
 	const char *name;
@@ -41,12 +42,14 @@ static struct worker {
 	pthread_t thread;
 	struct rte_mempool_cache *cache;
 	void *blocks[LIVE];
+	void *inherited[NR_SIDES][LIVE];
 	char before[128];	/* the other worker polls @done, so it has a cache line to itself */
 	unsigned long done;
 	char after[128];
 } workers[2];
 
-static struct { uint16_t size, place; } steps[BLOCKS];
+static struct step { uint16_t size, place; } steps[BLOCKS];
+static int generation;
 static void *ring[RING][BURST] __rte_aligned(128);
 static const struct workload *workload;
 static enum side running;
@@ -135,6 +138,12 @@ static __rte_always_inline void play(enum side side, struct worker *self)
 			blocks[i] = get(side, steps[n + i].size);
 		put_burst(side, self, blocks);
 	}
+	for (int n = 0; pattern == INHERITED && n < BLOCKS / GENERATIONS; n++) {
+		const struct step *step = &steps[generation * (BLOCKS / GENERATIONS) + n];
+
+		put(side, self->inherited[side][step->place]);
+		self->inherited[side][step->place] = get(side, 1 + step->size / 8);
+	}
 	if (pattern != MIXED_LIVE)
 		return;
 	for (int n = 0; n < LIVE; n++)
@@ -156,14 +165,10 @@ static void *work(void *self)
 	return NULL;
 }
 
-/* Nanoseconds of elapsed time for each block. */
-static double run(void)
+static void run_threads(void)
 {
-	double start = now_ns();
 	pthread_attr_t pinned;
 
-	if (!workload->threads)
-		work(workers);
 	for (int i = 0; i < 2; i++)
 		workers[i].done = 0;
 	for (int i = 0; i < workload->threads; i++) {
@@ -175,6 +180,18 @@ static double run(void)
 	}
 	for (int i = 0; i < workload->threads; i++)
 		pthread_join(workers[i].thread, NULL);
+}
+
+/* Nanoseconds of elapsed time for each block. */
+static double run(void)
+{
+	int generations = workload->pattern == INHERITED ? GENERATIONS : 1;
+	double start = now_ns();
+
+	if (!workload->threads)
+		work(workers);
+	for (generation = 0; generation < generations; generation++)
+		run_threads();
 	return (now_ns() - start) / BLOCKS /
 	       (workload->threads == 2 && workload->pattern != CROSSED ? 2 : 1);
 }
@@ -226,6 +243,8 @@ int main(void)
 	}, mixed[] = {
 		{ "mixed sizes, two threads", MIXED_LIVE, 2 },
 		{ "mixed bursts, two threads", MIXED_BURSTS, 2 },
+		{ "blocks outlive their threads", INHERITED, 2 },
+		{ "one user in a threaded process", BURSTS },
 		{}
 	};
 	void *jemalloc = dlopen("libjemalloc.so.2", RTLD_NOW | RTLD_NOLOAD);

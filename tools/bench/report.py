@@ -35,6 +35,7 @@ TABLES: dict[str, tuple[str, list[tuple[str, list[str], str]]]] = {
     "bursts": ("Its calls for bursts: the same unit",
                [("vs mimalloc", ["mimalloc"], "buddy's bursts"),
                 ("vs rte_mempool", ["rte_mempool"], "buddy's bursts")]),
+    "slowest": ("The slowest call of a fixed heap with a million blocks: µs", []),
     "device": ("Device: ns, which in a guest are instructions",
                [("vs fastest", ["system heap", "hugetlb", "THP"], "buddy")]),
     "prezero": ("Zeroing ahead, in a huge pool: the same unit",
