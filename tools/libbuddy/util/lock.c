@@ -57,9 +57,14 @@ static bool spin_on_lock(struct lock *lock)
 	return false;
 }
 
+/* This keeps errno, which may already hold the result of the caller's own call. */
 static bool futex_pi(struct lock *lock, int operation)
 {
-	return !syscall(SYS_futex, &lock->futex, operation, 0, NULL, NULL, 0);
+	int error = errno;
+	bool done = !syscall(SYS_futex, &lock->futex, operation, 0, NULL, NULL, 0);
+
+	errno = error;
+	return done;
 }
 
 static void block_on_lock(struct lock *lock)
@@ -85,7 +90,6 @@ static bool caller_is_realtime(void)
  */
 enum lock_state lock_slowpath(struct lock *lock)
 {
-	int error = errno;
 	bool is_queued;
 
 	if (!process_generation(lock->process) && !recover_after_fork(lock)) {
@@ -103,7 +107,6 @@ enum lock_state lock_slowpath(struct lock *lock)
 	if (!is_queued || !spin_on_lock(lock))
 		block_on_lock(lock);
 	lock->is_queued = is_queued;
-	errno = error;
 	return LOCK_HELD;
 }
 
