@@ -313,17 +313,11 @@ static size_t push_burst(struct buddy_heap *heap, void *const *blocks, size_t co
 	size_t done = 0;
 
 	while (bins && done < count && find_object(heap, blocks[done], &object)) {
-		struct bin *bin = &bins[object.slab->class_number];
-		u64 state = READ_ONCE(bin->state);
-		size_t first = done;
+		size_t pushed = bin_push_many(bins, &object, blocks + done, count - done);
 
-		/* Neighbours in a burst often share a slab. */
-		while (__bin_push(bin, &state, &object, blocks[done]) && ++done < count &&
-		       slab_lookup(object.slab, blocks[done], &object))
-			;
-		smp_store_release(&bin->state, state);
-		if (done == first)
+		if (!pushed)
 			break;
+		done += pushed;
 	}
 	return done;
 }
@@ -375,7 +369,8 @@ static void *move_block(struct buddy_heap *heap, void *ptr, size_t old_size, siz
 	void *moved;
 
 	/* A free that holds no lock could race with the move, so claim the block first. */
-	if (heap->caches && find_object(heap, ptr, &object) && !object_claim(&object, &requested))
+	if (heap->caches && find_object(heap, ptr, &object) &&
+	    !slot_claim(object_slot(&object), &requested))
 		return fail_null(EINVAL);
 	moved = alloc_or_drain(heap, size, heap->arena.min_block);
 	if (!moved) {

@@ -110,35 +110,68 @@ static __always_inline void *mark_allocated(const struct cached *cached, size_t 
 }
 
 /*
- * Free the object at @ptr into the caller's bin, if it is allocated and the bin has room. This
- * updates @state, which the caller must then store in the bin.
+ * Claim a slot of the slab that @object was found in. If the block was free already, the slab's
+ * record may since have been reused for another slab, and the slot be another block's.
  */
-static __always_inline bool __bin_push(struct bin *bin, u64 *state, const struct object *object,
-				       char *ptr)
+static __always_inline bool claim_unlocked(const struct object *object, s32 *slot, s32 *requested)
 {
-	s32 requested;
-
-	if (unlikely(top_of(*state) >= READ_ONCE(bin->limit) || !object_claim(object, &requested)))
+	if (unlikely(!slot_claim(slot, requested)))
 		return false;
-	/* If @ptr was free already, the record may since have been reused for another slab. */
-	if (unlikely(peek(object->slab->data) != object->data)) {
-		WRITE_ONCE(*object_slot(object), requested);
-		return false;
-	}
-	bin->blocks[top_of(*state)] = (struct cached){ ptr, object_slot(object) };
-	*state += 1 - ((u64)(u32)requested << TOP_BITS);
-	return true;
+	if (likely(peek(object->slab->data) == object->data))
+		return true;
+	WRITE_ONCE(*slot, *requested);
+	return false;
 }
 
+static __always_inline u64 pushed_state(u64 state, u32 requested)
+{
+	return state + 1 - ((u64)requested << TOP_BITS);
+}
+
+/* Free the object at @ptr into the caller's bin, if it is allocated and the bin has room. */
 static __always_inline bool bin_push(struct bin *bins, const struct object *object, char *ptr)
 {
 	struct bin *bin = &bins[object->slab->class_number];
 	u64 state = READ_ONCE(bin->state);
+	s32 requested;
 
-	if (!__bin_push(bin, &state, object, ptr))
+	if (unlikely(top_of(state) >= READ_ONCE(bin->limit) ||
+		     !claim_unlocked(object, object_slot(object), &requested)))
 		return false;
-	smp_store_release(&bin->state, state);
+	bin->blocks[top_of(state)] = (struct cached){ ptr, object_slot(object) };
+	smp_store_release(&bin->state, pushed_state(state, requested));
 	return true;
+}
+
+/*
+ * Push the first of @blocks, which is @object, and those after it that share its slab. Returns how
+ * many. An atomic claim waits for earlier stores, so all entries are written before the first.
+ */
+static __always_inline size_t bin_push_many(struct bin *bins, const struct object *object,
+					    void *const *blocks, size_t count)
+{
+	struct bin *bin = &bins[object->slab->class_number];
+	u64 state = READ_ONCE(bin->state);
+	int room = READ_ONCE(bin->limit) - top_of(state);
+	struct object next = *object;
+	size_t found = 0, claimed;
+	struct cached *entries;
+	s32 requested;
+
+	if (unlikely(room <= 0))
+		return 0;
+	count = min_t(size_t, count, room);
+	entries = bin->blocks + top_of(state);
+	do {
+		entries[found] = (struct cached){ blocks[found], object_slot(&next) };
+	} while (++found < count && object_lookup(&next, blocks[found]));
+	for (claimed = 0; claimed < found; claimed++) {
+		if (!claim_unlocked(object, entries[claimed].slot, &requested))
+			break;
+		state = pushed_state(state, requested);
+	}
+	smp_store_release(&bin->state, state);
+	return claimed;
 }
 
 /* The caller of these holds the heap's lock. */

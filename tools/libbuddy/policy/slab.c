@@ -355,7 +355,8 @@ static bool slab_free(struct arena *arena, struct block *block)
 		slabs->free_seq++;
 		return policy_fit.free(arena, block);
 	}
-	if (!slab_lookup(slab, address_of(block), &object) || !object_claim(&object, &requested))
+	if (!slab_lookup(slab, address_of(block), &object) ||
+	    !slot_claim(object_slot(&object), &requested))
 		return false;
 	slab_put_object(arena, &object, block);
 	block->requested = requested;

@@ -105,20 +105,28 @@ static __always_inline size_t slab_map_index(const struct slabs *slabs, const vo
 }
 
 /*
- * Whether an object of @slab starts at @ptr, which may be anywhere. Multiplying by the modular
- * inverse divides a multiple of the size exactly, and gives at least the count for other offsets.
+ * Move @object to @ptr, which may be anywhere, and tell whether an object of its slab starts there.
+ * Multiplying by the modular inverse divides a multiple of the size exactly, and gives at least the
+ * count for any other offset.
  */
-static __always_inline bool slab_lookup(struct slab *slab, const void *ptr, struct object *object)
+static __always_inline bool object_lookup(struct object *object, const void *ptr)
 {
-	const char *data = READ_ONCE(slab->data);
-	size_t n = ((uintptr_t)ptr - (uintptr_t)data) * slab->inverse;
+	const struct slab *slab = object->slab;
+	size_t n = ((uintptr_t)ptr - (uintptr_t)object->data) * slab->inverse;
 
 	n = n >> slab->size_shift | n << (-slab->size_shift & (sizeof(n) * CHAR_BIT - 1));
-	*object = (struct object){ slab, data, n };
+	object->number = n;
 	return likely(n < slab->count);
 }
 
-/* The same in a page map, which may be NULL or that of another chunk. */
+/* Find the object of @slab that starts at @ptr. */
+static __always_inline bool slab_lookup(struct slab *slab, const void *ptr, struct object *object)
+{
+	*object = (struct object){ .slab = slab, .data = READ_ONCE(slab->data) };
+	return object_lookup(object, ptr);
+}
+
+/* Find the object that starts at @ptr in a page map, which may be NULL or another chunk's. */
 static __always_inline bool page_map_lookup(const struct slabs *slabs, const struct page_map *map,
 					    const void *ptr, struct object *object)
 {
@@ -136,10 +144,8 @@ static __always_inline s32 *object_slot(const struct object *object)
 }
 
 /* Mark an allocated object as free, and tell its bytes. Of two racing calls only one succeeds. */
-static __always_inline bool object_claim(const struct object *object, s32 *requested)
+static __always_inline bool slot_claim(s32 *slot, s32 *requested)
 {
-	s32 *slot = object_slot(object);
-
 	*requested = READ_ONCE(*slot);
 	return likely(*requested > 0 && try_cmpxchg(slot, requested, 0));
 }
