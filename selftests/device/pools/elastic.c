@@ -9,6 +9,7 @@
 #include "guest_test.h"
 
 #define POOL_MAX	"/sys/module/buddy/parameters/pool_max"
+#define PCP_FRACTION	"/proc/sys/vm/percpu_pagelist_high_fraction"
 #define LARGE		(HUGE_PAGE > 4 * MB ? HUGE_PAGE : 4 * MB)
 #define LIMIT		(16 * LARGE)
 #define CONSOLE_OFF	6
@@ -325,19 +326,31 @@ TEST_F(prezero, only_an_idle_grown_pool_goes_back_by_itself)
 /* Its address is taken, so that the compiler keeps the stores. */
 static char *hog;
 
+/*
+ * After a burst of frees, the kernel's per-CPU lists can hold an eighth of all memory. MemAvailable
+ * leaves that out, and the kernel may kill before it drains them. Each refresh shortens them.
+ */
+static void shorten_per_cpu_lists(void)
+{
+	write_file(PCP_FRACTION, "100000");
+	for (int i = 0; i < 64 && !access("/proc/sys/vm/stat_refresh", F_OK); i++)
+		write_file("/proc/sys/vm/stat_refresh", "1");
+}
+
 TEST_F(boundless, a_program_gets_the_memory_of_empty_pools)
 {
 	int fd = open_buddy(O_RDWR);
 	uint64_t size;
 
+	shorten_per_cpu_lists();
 	for (int i = 0; i < 32; i++)
 		alloc(fd, 4 * MB);
-	/* MemAvailable leaves out the free pages on the kernel's per-CPU lists. */
 	size = memory("MemAvailable:") + field("/proc/zoneinfo", "count:") * PAGE + 32 * MB;
 	close(fd);
 	ASSERT_EQ(IN_CHILD(hog = mmap(NULL, size, RW, MAP_PRIVATE | MAP_ANONYMOUS | MAP_POPULATE,
 				      -1, 0); CHECK(hog != MAP_FAILED)), 0);
 	EXPECT_GT(info(self->fd).returns, 0);
+	write_file(PCP_FRACTION, "0");
 }
 
 TEST_F(pool, reclaim_takes_them_at_once)
