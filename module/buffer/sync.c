@@ -23,6 +23,42 @@ static struct platform_device *stand_in;
 
 static bool noncoherent_dma;
 
+#define STAND_IN_ATTRS	(DMA_ATTR_SKIP_CPU_SYNC | BUDDY_DMA_ATTR_SHARED)
+
+/* DMA API debugging rejects a partial sync while its device has two mappings of that address. */
+static DEFINE_MUTEX(stand_in_debug_mutex);
+
+/* Map the pages of a range for the stand-in just for one sync. Returns 0 or -EOPNOTSUPP. */
+static int sync_by_stand_in(phys_addr_t phys, size_t size, enum dma_data_direction direction,
+			    bool for_cpu)
+{
+	size_t offset = offset_in_page(phys), mapped = PAGE_ALIGN(offset + size);
+	struct device *dev = &stand_in->dev;
+	dma_addr_t address;
+	int err;
+
+	if (IS_ENABLED(CONFIG_DMA_API_DEBUG))
+		mutex_lock(&stand_in_debug_mutex);
+	address = dma_map_page_attrs(dev, pfn_to_page(PHYS_PFN(phys)), 0, mapped, direction,
+				     STAND_IN_ATTRS);
+	err = dma_mapping_error(dev, address);
+	if (!err) {
+		if (for_cpu)
+			dma_sync_single_range_for_cpu(dev, address, offset, size, direction);
+		else
+			dma_sync_single_range_for_device(dev, address, offset, size, direction);
+		dma_unmap_page_attrs(dev, address, mapped, direction, STAND_IN_ATTRS);
+	}
+	if (IS_ENABLED(CONFIG_DMA_API_DEBUG))
+		mutex_unlock(&stand_in_debug_mutex);
+	return err ? -EOPNOTSUPP : 0;
+}
+
+static bool needs_stand_in(const struct buddy_peer *peer)
+{
+	return BUDDY_HAS_CACHE_CALLS && peer->own_iova && peer->needs_sync;
+}
+
 /* The DMA API wants the direction of the mapping here, not that of the CPU's access. */
 static void sync_segment(const struct buddy_peer *peer, dma_addr_t address, u64 offset, u64 end,
 			 bool for_cpu)
@@ -32,11 +68,14 @@ static void sync_segment(const struct buddy_peer *peer, dma_addr_t address, u64 
 	for (; offset < end; offset += size) {
 		/* Slices end on whole cache lines. */
 		size = min(end, round_up(offset + 1, SYNC_SLICE)) - offset;
-		if (for_cpu)
-			dma_sync_single_range_for_cpu(peer->sync_dev, address, offset, size,
+		/* buddy_sync_join() has checked that the stand-in can map the buffer. */
+		if (needs_stand_in(peer))
+			sync_by_stand_in(peer->phys + offset, size, peer->direction, for_cpu);
+		else if (for_cpu)
+			dma_sync_single_range_for_cpu(peer->dev, address, offset, size,
 						      peer->direction);
 		else
-			dma_sync_single_range_for_device(peer->sync_dev, address, offset, size,
+			dma_sync_single_range_for_device(peer->dev, address, offset, size,
 							 peer->direction);
 		cond_resched();
 	}
@@ -51,7 +90,7 @@ static void sync_peer(const struct buddy_peer *peer, u64 offset, u64 end, bool f
 	if (!peer->needs_sync)
 		return;
 	if (!peer->table) {
-		sync_segment(peer, peer->sync_address, offset, end, for_cpu);
+		sync_segment(peer, peer->address, offset, end, for_cpu);
 		return;
 	}
 	offset -= min(offset, peer->start);
@@ -71,10 +110,14 @@ void buddy_sync_peer(const struct buddy_peer *peer, u64 offset, u64 size,
 {
 	if (peer->needs_sync) {
 		const struct buddy_peer one_way = {
-			.sync_dev = peer->sync_dev, .direction = direction,
+			.dev = peer->dev,
+			.direction = direction,
+			.own_iova = peer->own_iova,
+			.needs_sync = true,
+			.phys = peer->phys,
 		};
 
-		sync_segment(&one_way, peer->sync_address, offset, offset + size, for_cpu);
+		sync_segment(&one_way, peer->address, offset, offset + size, for_cpu);
 	}
 	/* As in sync_unlock(). */
 	mb();
@@ -126,29 +169,6 @@ void buddy_sync_exit(void)
 	buddy_epoch_exit();
 }
 
-#define STAND_IN_ATTRS	(DMA_ATTR_SKIP_CPU_SYNC | BUDDY_DMA_ATTR_SHARED)
-
-/* Have the syncs of @peer go through the stand-in. Returns 0 or -EOPNOTSUPP. */
-static int map_for_stand_in(struct buddy_peer *peer, const struct buddy_run *run)
-{
-	peer->sync_dev = &stand_in->dev;
-	peer->sync_address = dma_map_page_attrs(peer->sync_dev, pfn_to_page(run->pfn), 0,
-						buddy_bytes(run->pages), peer->direction,
-						STAND_IN_ATTRS);
-	return dma_mapping_error(peer->sync_dev, peer->sync_address) ? -EOPNOTSUPP : 0;
-}
-
-static void unmap_for_stand_in(const struct buddy_peer *peer, const struct buddy_run *run)
-{
-	dma_unmap_page_attrs(peer->sync_dev, peer->sync_address, buddy_bytes(run->pages),
-			     peer->direction, STAND_IN_ATTRS);
-}
-
-static bool needs_stand_in(const struct buddy_peer *peer)
-{
-	return BUDDY_HAS_CACHE_CALLS && peer->own_iova && peer->needs_sync;
-}
-
 /**
  * buddy_sync_caches() - sync a range of cached memory for any device that may be using it
  * @run: the memory
@@ -160,24 +180,25 @@ static bool needs_stand_in(const struct buddy_peer *peer)
  */
 int buddy_sync_caches(const struct buddy_run *run, u64 offset, u64 size, bool for_cpu)
 {
-	struct buddy_peer peer = { .direction = DMA_BIDIRECTIONAL };
-	u64 end = offset + size, next;
+	/* A store between cleaning and invalidating may be lost, so the two follow closely. */
+	const u64 slice = for_cpu ? SZ_64K : SYNC_SLICE;
+	u64 end = offset + size;
+	int err = 0;
 
 	if (!BUDDY_HAS_CACHE_CALLS)
 		return 0;
 	if (!buddy_pool_has_pages(run->pool))
 		return noncoherent_dma ? -EOPNOTSUPP : 0;
-	if (map_for_stand_in(&peer, run))
-		return -EOPNOTSUPP;
-	/* A store between the two steps may be lost, so they follow each other closely. */
-	for (; offset < end; offset = next) {
-		next = for_cpu ? min(end, round_up(offset + 1, SZ_64K)) : end;
-		sync_segment(&peer, peer.sync_address, offset, next, false);
-		if (for_cpu)
-			sync_segment(&peer, peer.sync_address, offset, next, true);
+	for (; offset < end && !err; offset += size) {
+		phys_addr_t phys = PFN_PHYS(run->pfn) + offset;
+
+		size = min(end, round_up(offset + 1, slice)) - offset;
+		err = sync_by_stand_in(phys, size, DMA_BIDIRECTIONAL, false);
+		if (for_cpu && !err)
+			err = sync_by_stand_in(phys, size, DMA_BIDIRECTIONAL, true);
+		cond_resched();
 	}
-	unmap_for_stand_in(&peer, run);
-	return 0;
+	return err;
 }
 
 /*
@@ -296,9 +317,9 @@ int buddy_sync_join(struct buddy_buffer *buffer, struct buddy_peer *peer)
 			return -EBUSY;
 		}
 	}
-	peer->sync_dev = peer->dev;
-	peer->sync_address = peer->address;
-	if (needs_stand_in(peer) && map_for_stand_in(peer, &buffer->mem.run)) {
+	peer->phys = buddy_buffer_phys(buffer);
+	if (needs_stand_in(peer) &&
+	    sync_by_stand_in(peer->phys + buddy_buffer_size(buffer) - 1, 1, DMA_TO_DEVICE, false)) {
 		mutex_unlock(&buffer->dma_mutex);
 		return -EOPNOTSUPP;
 	}
@@ -365,8 +386,6 @@ void buddy_sync_leave(struct buddy_buffer *buffer, struct buddy_peer *peer)
 	for (offset = 0; next_unwritten(buffer, NULL, &offset, &stop, end); offset = stop)
 		sync_peer(peer, offset, stop, true);
 	hlist_del(&peer->link);
-	if (needs_stand_in(peer))
-		unmap_for_stand_in(peer, &buffer->mem.run);
 	if (peer->direction != DMA_TO_DEVICE)
 		buddy_buffer_count_writer(buffer, -1);
 	if (peer->detached && !has_device(buffer))

@@ -37,8 +37,7 @@ struct buddy_peer {
 
 	/* private: */
 	struct hlist_node link;
-	struct device *sync_dev;	/* @dev, or a stand-in if it has its own IOVA */
-	dma_addr_t sync_address;
+	phys_addr_t phys;		/* the buffer's, for syncs through the stand-in device */
 	bool ready;			/* it has had its first sync */
 };
 
