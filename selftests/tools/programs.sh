@@ -30,7 +30,7 @@ compare()
 	done
 }
 
-compare 20000 sqlite3 :memory: "$query"
+compare 20000 sqlite3 -lookaside 0 0 :memory: "$query"
 compare 5 sort -n --parallel=2 "$tmp/numbers"
 compare 200 build/selftests/tools/helpers/thread_ends
 
