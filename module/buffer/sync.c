@@ -28,7 +28,10 @@ static bool noncoherent_dma;
 /* DMA API debugging rejects a partial sync while its device has two mappings of that address. */
 static DEFINE_MUTEX(stand_in_debug_mutex);
 
-/* Map the pages of a range for the stand-in just for one sync. Returns 0 or -EOPNOTSUPP. */
+/*
+ * Map the pages of a range for the stand-in just for one sync. A @size of zero only tries the
+ * mapping. Returns 0 or -EOPNOTSUPP.
+ */
 static int sync_by_stand_in(phys_addr_t phys, size_t size, enum dma_data_direction direction,
 			    bool for_cpu)
 {
@@ -43,9 +46,9 @@ static int sync_by_stand_in(phys_addr_t phys, size_t size, enum dma_data_directi
 				     STAND_IN_ATTRS);
 	err = dma_mapping_error(dev, address);
 	if (!err) {
-		if (for_cpu)
+		if (size && for_cpu)
 			dma_sync_single_range_for_cpu(dev, address, offset, size, direction);
-		else
+		else if (size)
 			dma_sync_single_range_for_device(dev, address, offset, size, direction);
 		dma_unmap_page_attrs(dev, address, mapped, direction, STAND_IN_ATTRS);
 	}
@@ -319,7 +322,7 @@ int buddy_sync_join(struct buddy_buffer *buffer, struct buddy_peer *peer)
 	}
 	peer->phys = buddy_buffer_phys(buffer);
 	if (needs_stand_in(peer) &&
-	    sync_by_stand_in(peer->phys + buddy_buffer_size(buffer) - 1, 1, DMA_TO_DEVICE, false)) {
+	    sync_by_stand_in(peer->phys + buddy_buffer_size(buffer) - 1, 0, DMA_TO_DEVICE, false)) {
 		mutex_unlock(&buffer->dma_mutex);
 		return -EOPNOTSUPP;
 	}
