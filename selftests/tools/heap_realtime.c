@@ -176,14 +176,13 @@ TEST(nobody_waits_for_a_thread_that_is_stopped_in_its_cache)
 static void *churn_small_blocks(void *seed)
 {
 	unsigned short random[3] = { (uintptr_t)seed };
-	void *mine[64] = {};
+	void *mine[BURST];
 
 	while (!READ_ONCE(stop)) {
-		void **block = &mine[nrand48(random) % ARRAY_SIZE(mine)];
-
-		CHECK(!buddy_heap_free(heap, *block));
-		*block = buddy_heap_alloc(heap, 1 + nrand48(random) % 256);
-		CHECK(*block);
+		for (int i = 0; i < BURST; i++)
+			mine[i] = buddy_heap_alloc(heap, 1 + nrand48(random) % 512);
+		for (int i = 0; i < BURST; i++)
+			CHECK(mine[i] && !buddy_heap_free(heap, mine[i]));
 		__atomic_add_fetch(&rounds, 1, __ATOMIC_RELAXED);
 	}
 	return NULL;
@@ -199,7 +198,7 @@ TEST(caches_leave_room_for_a_large_block_in_a_small_heap)
 	for (int i = 0; i < 200; i++) {
 		void *large;
 
-		wait_for_rounds(10000);
+		wait_for_rounds(300);
 		large = buddy_heap_alloc(heap, 128 * PAGE);
 		EXPECT_NE(NULL, large);
 		buddy_heap_free(heap, large);
