@@ -173,17 +173,23 @@ TEST(nobody_waits_for_a_thread_that_is_stopped_in_its_cache)
 	pthread_join(thread, NULL);
 }
 
-static void *churn_small_blocks(void *seed)
+/* The threads take turns, so that every run is the same. */
+static void *churn_small_blocks(void *number)
 {
-	unsigned short random[3] = { (uintptr_t)seed };
-	void *mine[BURST];
+	unsigned short random[3] = { (uintptr_t)number };
+	void *mine[128] = {};
 
-	while (!READ_ONCE(stop)) {
-		for (int i = 0; i < BURST; i++)
-			mine[i] = buddy_heap_alloc(heap, 1 + nrand48(random) % 512);
-		for (int i = 0; i < BURST; i++)
-			CHECK(mine[i] && !buddy_heap_free(heap, mine[i]));
-		__atomic_add_fetch(&rounds, 1, __ATOMIC_RELAXED);
+	for (int round = 0; round < 200; round++) {
+		while (smp_load_acquire(&turn) % 3 != (uintptr_t)number)
+			sched_yield();
+		for (int i = 0; i < 2000; i++) {
+			void **block = &mine[nrand48(random) % ARRAY_SIZE(mine)];
+
+			CHECK(!buddy_heap_free(heap, *block));
+			*block = buddy_heap_alloc(heap, 1 + nrand48(random) % 512);
+			CHECK(*block);
+		}
+		smp_store_release(&turn, turn + 1);
 	}
 	return NULL;
 }
@@ -191,21 +197,24 @@ static void *churn_small_blocks(void *seed)
 TEST(caches_leave_room_for_a_large_block_in_a_small_heap)
 {
 	pthread_t threads[2];
+	int refused = 0;
 
-	make(BUDDY_POLICY_SLAB, BUDDY_HEAP_FIXED, 224 * PAGE);
+	make(BUDDY_POLICY_SLAB, BUDDY_HEAP_FIXED, 896 * 1024);
 	for (uintptr_t i = 0; i < ARRAY_SIZE(threads); i++)
 		threads[i] = start(churn_small_blocks, (void *)i);
-	for (int i = 0; i < 200; i++) {
+	for (int round = 0; round < 200; round++) {
 		void *large;
 
-		wait_for_rounds(300);
-		large = buddy_heap_alloc(heap, 128 * PAGE);
-		EXPECT_NE(NULL, large);
+		while (smp_load_acquire(&turn) % 3 != 2)
+			sched_yield();
+		large = buddy_heap_alloc(heap, 512 * 1024);
+		refused += !large;
 		buddy_heap_free(heap, large);
+		smp_store_release(&turn, turn + 1);
 	}
-	WRITE_ONCE(stop, true);
 	for (size_t i = 0; i < ARRAY_SIZE(threads); i++)
 		pthread_join(threads[i], NULL);
+	EXPECT_EQ(0, refused);
 }
 
 /* Replace random blocks with ones of random sizes, which scatters the cache over the chunks. */
