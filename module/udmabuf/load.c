@@ -172,7 +172,7 @@ static int __init make_stand_in(void)
 		return -ENOMEM;
 	*stand_in->dev.dma_mask = (dma_addr_t)GENMASK_ULL(dma_mask_bit - 1, 0);
 	buddy_set_dma_coherent(&stand_in->dev,
-			       dma_get_cache_alignment() == 1 && !buddy_has_noncoherent_dma());
+			       !buddy_has_noncoherent_dma() && dma_get_cache_alignment() == 1);
 	return dev_set_name(&stand_in->dev, "any device");
 }
 
