@@ -47,8 +47,12 @@ TEST(loading_migration_and_unloading_go_on)
 	ASSERT_EQ(fscanf(popen("grep -l ksoftirqd/1 /proc/*/comm", "r"), "/proc/%d", &softirqd), 1);
 	set_fifo(softirqd, 2);
 	write_file(THROTTLE, "-1");
-	if (!access(FAIR_SERVER, F_OK))
+	if (!access(FAIR_SERVER, F_OK)) {
+		/* The kernel warns if it stops a server that is not active, as on an idle CPU. */
+		pin_to(1);
 		write_file(FAIR_SERVER, "0");
+		pin_to(0);
+	}
 	poller = SPAWN(poll_for_ever(polling));
 	ASSERT_TRUE(EVENTUALLY(*polling));
 
