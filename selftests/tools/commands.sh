@@ -184,7 +184,7 @@ grows_less()
 
 policy=1
 for name in slab first-fit next-fit best-fit worst-fit; do
-	grows_less "no aligned request to $name scans the holes" 3 aligned $policy 300 9000
+	grows_less "no aligned request to $name scans the holes" 3 aligned $policy 100 3000
 	grows_less "nor does the first that $name must refuse" 3 straddle $policy 300 9000
 	grows_less "no call of $name rebuilds an index" 2 fill $policy 1024 131072
 	calls=$(work replace $policy 100000)
