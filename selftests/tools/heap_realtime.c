@@ -59,16 +59,16 @@ static void filter_calls(u32 a, u32 b, u32 listed, u32 rest)
 	CHECK(!syscall(SYS_seccomp, SECCOMP_SET_MODE_FILTER, SECCOMP_FILTER_FLAG_TSYNC, &program));
 }
 
-static void wait_for_turn(unsigned int parity)
+static void wait_for_turn(unsigned int mine, unsigned int threads)
 {
-	while (smp_load_acquire(&turn) % 2 != parity)
+	while (smp_load_acquire(&turn) % threads != mine)
 		sched_yield();
 }
 
 static void *consume(void *ring)
 {
 	for (;;) {
-		wait_for_turn(1);
+		wait_for_turn(1, 2);
 		for (size_t i = 0; i < (size_t)ring; i++)
 			CHECK(!buddy_heap_free(heap, blocks[i]));
 		smp_store_release(&turn, turn + 1);
@@ -88,7 +88,7 @@ static void produce(size_t size, size_t ring, size_t count)
 		buddy_heap_get_stats(heap, &stats);
 		CHECK(stats.blocks == ring && stats.requested == ring * size);
 		smp_store_release(&turn, turn + 1);
-		wait_for_turn(0);
+		wait_for_turn(0, 2);
 	}
 }
 
@@ -180,8 +180,7 @@ static void *churn_small_blocks(void *number)
 	void *mine[128] = {};
 
 	for (int round = 0; round < 200; round++) {
-		while (smp_load_acquire(&turn) % 3 != (uintptr_t)number)
-			sched_yield();
+		wait_for_turn((uintptr_t)number, 3);
 		for (int i = 0; i < 2000; i++) {
 			void **block = &mine[nrand48(random) % ARRAY_SIZE(mine)];
 
@@ -205,8 +204,7 @@ TEST(caches_leave_room_for_a_large_block_in_a_small_heap)
 	for (int round = 0; round < 200; round++) {
 		void *large;
 
-		while (smp_load_acquire(&turn) % 3 != 2)
-			sched_yield();
+		wait_for_turn(2, 3);
 		large = buddy_heap_alloc(heap, 512 * 1024);
 		refused += !large;
 		buddy_heap_free(heap, large);

@@ -123,13 +123,6 @@ static __always_inline bool take_object(struct buddy_heap *heap, unsigned int nu
 	return true;
 }
 
-static __always_inline void account_put(struct buddy_heap *heap, size_t size, u32 requested)
-{
-	heap->blocks--;
-	heap->granted -= size;
-	heap->requested -= requested;
-}
-
 static noinline int put_last_object(struct buddy_heap *heap, void *ptr, struct slab *slab, u32 i)
 {
 	size_t empty_chunks = heap->empty_chunks + (slab->chunk->users == 1);
@@ -138,7 +131,7 @@ static noinline int put_last_object(struct buddy_heap *heap, void *ptr, struct s
 		return block_free(heap, ptr);
 	heap->empty_chunks = empty_chunks;
 	slab->chunk->users--;
-	account_put(heap, slab->size, slab->slots[i]);
+	uncount_block(heap, slab->size, slab->slots[i]);
 	slab_put_last(heap->slabs, slab, i);
 	return 0;
 }
@@ -152,7 +145,7 @@ static __always_inline int put_object(struct buddy_heap *heap, void *ptr)
 		return block_free(heap, ptr);
 	if (unlikely(object.slab->used == 1))
 		return put_last_object(heap, ptr, object.slab, object.number);
-	account_put(heap, object.slab->size, *object_slot(&object));
+	uncount_block(heap, object.slab->size, *object_slot(&object));
 	slab_put(object.slab, object.number);
 	return 0;
 }

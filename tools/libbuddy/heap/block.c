@@ -80,8 +80,8 @@ void *block_alloc(struct buddy_heap *heap, size_t size, size_t align)
 		goto fail;
 	account_alloc(heap, &block);
 	if (likely(!heap->wiper.shared) || !wipe_allocated(&heap->wiper, &heap->arena, &block))
-		return block.chunk->origin + block.offset;
-	block_free(heap, block.chunk->origin + block.offset);
+		return block_data(&block);
+	block_free(heap, block_data(&block));
 	errno = ENOMEM;
 fail:
 	heap->failures++;
@@ -108,9 +108,7 @@ int block_find(struct buddy_heap *heap, const void *ptr, struct block *block)
 
 static __always_inline void account_free(struct buddy_heap *heap, const struct block *block)
 {
-	heap->granted -= block->size;
-	heap->requested -= block->requested;
-	heap->blocks--;
+	uncount_block(heap, block->size, block->requested);
 	if (!block->shares_slab && unlikely(!--block->chunk->users)) {
 		heap->empty_chunks++;
 		drop_unless_spare(heap, block->chunk);

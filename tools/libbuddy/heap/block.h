@@ -21,6 +21,14 @@ static __always_inline void account_alloc(struct buddy_heap *heap, const struct 
 	heap->blocks++;
 }
 
+/* The caller also drops the block's reference to its chunk, if it has one. */
+static __always_inline void uncount_block(struct buddy_heap *heap, size_t size, size_t requested)
+{
+	heap->blocks--;
+	heap->granted -= size;
+	heap->requested -= requested;
+}
+
 /*
  * Find the slab object that starts at @ptr, unless its entry in map_hints has collided. With thread
  * caches neither this nor find_object() needs the lock, but may then miss while chunks change.

@@ -27,7 +27,7 @@ static void trim_empty_heap(struct buddy_heap *heap)
 	if (heap->caches) {
 		if (heap->chunks.count > heap->spare_chunks)
 			caches_drain(heap);
-	} else if (heap->policy->trim && !heap->blocks &&
+	} else if (heap->policy->trim &&
 		   (SINGLE_THREADED || heap->chunks.page->owner == this_thread.tid)) {
 		heap->policy->trim(&heap->arena, chunk);
 	}
@@ -70,7 +70,7 @@ static void record_block(struct walk *walk, const struct block *block)
 
 	if (snapshot->blocks)
 		snapshot->blocks[snapshot->count] = (struct buddy_heap_block){
-			.data = block->chunk->origin + block->offset,
+			.data = block_data(block),
 			.size = block->size,
 			.requested = block->requested,
 			.chunk = snapshot->chunk,

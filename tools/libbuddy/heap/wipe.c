@@ -10,11 +10,6 @@ struct sweep {
 	struct arena *arena;
 };
 
-static char *data_of(const struct block *block)
-{
-	return block->chunk->origin + block->offset;
-}
-
 static bool is_shared(const struct wiper *wiper, const struct chunk *chunk)
 {
 	return chunk->serial <= wiper->shared;
@@ -22,9 +17,10 @@ static bool is_shared(const struct wiper *wiper, const struct chunk *chunk)
 
 static struct node *find_own(const struct wiper *wiper, const struct block *block)
 {
-	struct node *node = tree_first_from(&wiper->own, 1, (uintptr_t)data_of(block));
+	uintptr_t start = (uintptr_t)block_data(block);
+	struct node *node = tree_first_from(&wiper->own, 1, start);
 
-	return node && node->start == (uintptr_t)data_of(block) ? node : NULL;
+	return node && node->start == start ? node : NULL;
 }
 
 static void forget_own(struct wiper *wiper, struct arena *arena, struct node *node)
@@ -50,19 +46,19 @@ int wipe_allocated(struct wiper *wiper, struct arena *arena, const struct block 
 	node = meta_alloc(&arena->meta, sizeof(*node));
 	if (!node)
 		return -1;
-	node->start = (uintptr_t)data_of(block);
+	node->start = (uintptr_t)block_data(block);
 	node->size = 1;
 	tree_insert(&wiper->own, node, NULL);
-	explicit_bzero(data_of(block), block->size);
+	explicit_bzero(block_data(block), block->size);
 	return 0;
 }
 
 void wipe_resized(const struct wiper *wiper, const struct block *block, size_t old_size)
 {
 	if (block->size < old_size && (!is_shared(wiper, block->chunk) || find_own(wiper, block)))
-		explicit_bzero(data_of(block) + block->size, old_size - block->size);
+		explicit_bzero(block_data(block) + block->size, old_size - block->size);
 	if (block->size > old_size && is_shared(wiper, block->chunk))
-		explicit_bzero(data_of(block) + old_size, block->size - old_size);
+		explicit_bzero(block_data(block) + old_size, block->size - old_size);
 }
 
 void wipe_freed(struct wiper *wiper, struct arena *arena, const struct block *block)
@@ -74,7 +70,7 @@ void wipe_freed(struct wiper *wiper, struct arena *arena, const struct block *bl
 			return;
 		forget_own(wiper, arena, node);
 	}
-	explicit_bzero(data_of(block), block->size);
+	explicit_bzero(block_data(block), block->size);
 }
 
 static void sweep_block(struct walk *walk, const struct block *block)

@@ -39,6 +39,11 @@ struct block {
 	bool shares_slab;	/* other blocks of its slab are allocated */
 };
 
+static inline char *block_data(const struct block *block)
+{
+	return block->chunk->origin + block->offset;
+}
+
 /* The part of a heap that its policy sees. */
 struct arena {
 	void *state;		/* the policy's own */

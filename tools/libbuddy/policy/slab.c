@@ -305,15 +305,10 @@ static bool slab_alloc(struct arena *arena, size_t size, size_t align, struct bl
 	return true;
 }
 
-static char *address_of(const struct block *block)
-{
-	return block->chunk->origin + block->offset;
-}
-
 /* The slab around @block's place, or NULL. */
 static struct slab *slab_at(const struct arena *arena, const struct block *block)
 {
-	return block->chunk->page_map->slabs[slab_map_index(arena->state, address_of(block))];
+	return block->chunk->page_map->slabs[slab_map_index(arena->state, block_data(block))];
 }
 
 static bool slab_find(struct arena *arena, struct block *block)
@@ -323,7 +318,7 @@ static bool slab_find(struct arena *arena, struct block *block)
 
 	if (!slab)
 		return policy_fit.find(arena, block);
-	if (!slab_lookup(slab, address_of(block), &object))
+	if (!slab_lookup(slab, block_data(block), &object))
 		return false;
 	*block = object_block(slab, object.number, READ_ONCE(*object_slot(&object)));
 	return block->requested;
@@ -355,7 +350,7 @@ static bool slab_free(struct arena *arena, struct block *block)
 		slabs->free_seq++;
 		return policy_fit.free(arena, block);
 	}
-	if (!slab_lookup(slab, address_of(block), &object) ||
+	if (!slab_lookup(slab, block_data(block), &object) ||
 	    !slot_claim(object_slot(&object), &requested))
 		return false;
 	slab_put_object(arena, &object, block);
@@ -376,7 +371,7 @@ static bool slab_resize(struct arena *arena, struct block *block, size_t size)
 		return policy_fit.resize(arena, block, size);
 	}
 	/* A free that holds no lock may have claimed the object since it was found. */
-	if (size > slab->size || !slab_lookup(slab, address_of(block), &object) ||
+	if (size > slab->size || !slab_lookup(slab, block_data(block), &object) ||
 	    !try_cmpxchg(object_slot(&object), &old, size))
 		return false;
 	block->requested = size;

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-only OR MIT */
 /*
  * A heap's lock: a priority-inheriting futex, which a single-threaded process skips and which
- * notices fork(). A pthread mutex of that kind would double the time of a slab heap's calls.
+ * notices fork(). It is not a pthread mutex, so that a slab heap's fast path can inline it.
  */
 #ifndef LIBBUDDY_LOCK_H
 #define LIBBUDDY_LOCK_H
