@@ -3,19 +3,19 @@
 
 #include <linux/module.h>
 
-#include "buffer/attach.h"
-#include "buffer/sync.h"
+#include "buffer/quarantine.h"
+#include "dma/attach.h"
+#include "dma/sync.h"
+#include "fs/buddyfs.h"
 #include "interface/debugfs.h"
 #include "interface/device.h"
-#include "interface/fs.h"
 #include "interface/heap.h"
-#include "pool/elastic.h"
+#include "pool/on_demand.h"
 #include "pool/params.h"
-#include "pool/percpu.h"
-#include "pool/poison.h"
-#include "pool/pools.h"
-#include "pool/quarantine.h"
-#include "pool/zero.h"
+#include "pool/pcp.h"
+#include "pool/prezero.h"
+#include "pool/registry.h"
+#include "pool/retire.h"
 #include "uapi/buddy_ioctl.h"
 
 #define CREATE_TRACE_POINTS

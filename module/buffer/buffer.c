@@ -3,15 +3,15 @@
 #include <linux/sched/signal.h>
 #include <linux/slab.h>
 
+#include "batch.h"
 #include "buffer.h"
-#include "caching.h"
-#include "fit.h"
-#include "pool/poison.h"
+#include "charge.h"
+#include "dma/sync.h"
+#include "memtype.h"
+#include "placement.h"
+#include "pool/prezero.h"
+#include "pool/retire.h"
 #include "pool/trace.h"
-#include "pool/zero.h"
-#include "quota.h"
-#include "request.h"
-#include "sync.h"
 
 /* Guards the tree, and the name and the payer of each buffer in it. */
 static DEFINE_SPINLOCK(buffers_lock);

@@ -9,7 +9,7 @@
 #include <linux/seq_file.h>
 #include <linux/timekeeping.h>
 
-#include "pool/quarantine.h"
+#include "quarantine.h"
 #include "uapi/buddy_ioctl.h"
 
 /**

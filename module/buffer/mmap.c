@@ -14,11 +14,11 @@
 #include <linux/sched/signal.h>
 #include <linux/sizes.h>
 
-#include "caching.h"
-#include "compat.h"
+#include "access.h"
+#include "compat/compat.h"
+#include "dma/sync.h"
+#include "memtype.h"
 #include "mmap.h"
-#include "pool/window.h"
-#include "sync.h"
 
 #define INSERT_BATCH	64
 

@@ -6,15 +6,15 @@
 
 #include <linux/sched/signal.h>
 
-#include "pool/percpu.h"
-#include "pool/poison.h"
+#include "access.h"
+#include "charge.h"
+#include "dma/sync.h"
+#include "placement.h"
+#include "pool/pcp.h"
+#include "pool/prezero.h"
+#include "pool/retire.h"
 #include "pool/trace.h"
-#include "pool/window.h"
-#include "pool/zero.h"
-#include "quota.h"
-#include "request.h"
 #include "resize.h"
-#include "sync.h"
 
 struct growth {
 	struct buddy_buffer *buffer;

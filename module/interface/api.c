@@ -5,11 +5,11 @@
 #include <linux/mm.h>
 
 #include "buddy.h"
-#include "pool/percpu.h"
-#include "pool/poison.h"
-#include "pool/quarantine.h"
+#include "buffer/quarantine.h"
+#include "pool/pcp.h"
+#include "pool/prezero.h"
+#include "pool/retire.h"
 #include "pool/trace.h"
-#include "pool/zero.h"
 
 static __always_inline unsigned int frame_order(unsigned int page_order)
 {

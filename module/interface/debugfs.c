@@ -12,11 +12,11 @@
 #include <linux/string_helpers.h>
 
 #include "buffer/buffer.h"
-#include "buffer/dma.h"
 #include "debugfs.h"
-#include "pool/info.h"
-#include "pool/poison.h"
-#include "pool/zero.h"
+#include "dma/mapping.h"
+#include "pool/prezero.h"
+#include "pool/retire.h"
+#include "pool/stats.h"
 
 /* A position in "tree" is a pool's number above this bit and a pfn below it. */
 #define POOL_SHIFT	52

@@ -11,12 +11,12 @@
 #include <linux/slab.h>
 #include <linux/uaccess.h>
 
-#include "buffer/epoch.h"
 #include "buffer/mmap.h"
-#include "buffer/request.h"
+#include "buffer/placement.h"
 #include "device.h"
+#include "dma/epoch.h"
 #include "dmabuf.h"
-#include "fs.h"
+#include "fs/buddyfs.h"
 #include "handle.h"
 #include "ioctl.h"
 

@@ -4,9 +4,9 @@
 #include <linux/capability.h>
 #include <linux/uaccess.h>
 
-#include "buffer/attach.h"
-#include "buffer/dma.h"
-#include "buffer/sync.h"
+#include "dma/attach.h"
+#include "dma/mapping.h"
+#include "dma/sync.h"
 #include "handle.h"
 #include "ioctl.h"
 

@@ -5,11 +5,11 @@
 #include <linux/sizes.h>
 #include <linux/slab.h>
 
-#include "buffer/caching.h"
+#include "buffer/memtype.h"
 #include "buffer/mmap.h"
-#include "buffer/reach.h"
-#include "buffer/sync.h"
-#include "compat.h"
+#include "compat/compat.h"
+#include "dma/direct.h"
+#include "dma/sync.h"
 #include "dmabuf.h"
 
 struct dmabuf_priv {

@@ -3,7 +3,7 @@
 #include <linux/slab.h>
 #include <linux/uaccess.h>
 
-#include "buffer/dma.h"
+#include "dma/mapping.h"
 #include "handle.h"
 
 /* Offset zero is never valid, so that a forgotten offset is an error. */

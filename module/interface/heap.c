@@ -13,8 +13,8 @@
 #include <linux/slab.h>
 #include <uapi/linux/dma-heap.h>
 
-#include "buffer/caching.h"
-#include "buffer/request.h"
+#include "buffer/memtype.h"
+#include "buffer/placement.h"
 #include "device.h"
 #include "dmabuf.h"
 #include "heap.h"

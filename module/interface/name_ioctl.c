@@ -3,7 +3,7 @@
 
 #include <linux/cred.h>
 
-#include "buffer/contents.h"
+#include "fs/data.h"
 #include "handle.h"
 #include "ioctl.h"
 

@@ -3,11 +3,11 @@
 
 #include <linux/capability.h>
 
+#include "buffer/quarantine.h"
 #include "ioctl.h"
-#include "pool/info.h"
-#include "pool/quarantine.h"
-#include "pool/source.h"
-#include "pool/zero.h"
+#include "pool/backend/backend.h"
+#include "pool/prezero.h"
+#include "pool/stats.h"
 
 #define WALK_MAX	4096
 

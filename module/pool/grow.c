@@ -10,10 +10,10 @@
 #include <linux/slab.h>
 #include <linux/topology.h>
 
-#include "elastic.h"
-#include "source.h"
+#include "backend/backend.h"
+#include "on_demand.h"
+#include "prezero.h"
 #include "trace.h"
-#include "zero.h"
 
 #define LEAST_POOL	SZ_2M
 

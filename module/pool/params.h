@@ -5,7 +5,7 @@
 #include <linux/mm.h>
 #include <linux/nodemask.h>
 
-#include "compat.h"
+#include "compat/compat.h"
 #include "uapi/buddy_ioctl.h"
 
 /**

@@ -5,9 +5,9 @@
 #include <linux/slab.h>
 #include <linux/vmalloc.h>
 
+#include "backend/system.h"
 #include "core/ranges.h"
-#include "elastic.h"
-#include "reserve.h"
+#include "on_demand.h"
 
 /* How many frames or links the audit looks at in one hold of the lock. */
 #define AUDIT_SLICE	1024

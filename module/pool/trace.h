@@ -7,7 +7,7 @@
 
 #include <linux/tracepoint.h>
 
-#include "pools.h"
+#include "registry.h"
 
 #define buddy_show_source(kernel)	((kernel) ? "kernel" : "device")
 

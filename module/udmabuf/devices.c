@@ -9,11 +9,11 @@
 #include <linux/platform_device.h>
 #include <linux/slab.h>
 
-#include "buffer/contents.h"
-#include "buffer/provide.h"
-#include "buffer/reach.h"
+#include "buffer/access.h"
+#include "buffer/dedicated.h"
+#include "dma/direct.h"
+#include "fs/data.h"
 #include "interface/device.h"
-#include "pool/window.h"
 #include "udmabuf.h"
 
 #define refuse(spec, err, why, ...) \

@@ -11,7 +11,7 @@
 #include <linux/pci.h>
 
 #include "abi.h"
-#include "buffer/dma.h"
+#include "dma/mapping.h"
 
 #ifdef CONFIG_PCI
 #define UDMABUF_PCI_BUS		(&pci_bus_type)

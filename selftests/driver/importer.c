@@ -10,7 +10,7 @@
 
 #include "buddy_test.h"
 #include "buffer/buffer.h"
-#include "compat.h"
+#include "compat/compat.h"
 
 static_assert((int)TEST_READS == DMA_TO_DEVICE && (int)TEST_WRITES == DMA_FROM_DEVICE);
 

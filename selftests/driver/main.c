@@ -7,7 +7,7 @@
 #include <linux/uaccess.h>
 
 #include "buddy_test.h"
-#include "compat.h"
+#include "compat/compat.h"
 
 struct device *test_dma_device;
 

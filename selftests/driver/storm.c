@@ -7,7 +7,7 @@
 #include <linux/smp.h>
 
 #include "../../module/buddy.h"
-#include "../../module/compat.h"
+#include "../../module/compat/compat.h"
 #include "buddy_test.h"
 
 #define MAX_CPUS	2

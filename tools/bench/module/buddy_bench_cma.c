@@ -8,7 +8,7 @@
 #include <linux/slab.h>
 #include <linux/uaccess.h>
 
-#include "../../../module/compat.h"
+#include "../../../module/compat/compat.h"
 #include "buddy_bench.h"
 
 struct cma_buffer {

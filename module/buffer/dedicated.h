@@ -1,0 +1,9 @@
+/* SPDX-License-Identifier: GPL-2.0-only OR MIT */
+#ifndef BUDDY_DEDICATED_H
+#define BUDDY_DEDICATED_H
+
+#include "buffer.h"
+
+struct buddy_buffer *__must_check buddy_buffer_provide(struct buddy_pool_request *req);
+
+#endif /* BUDDY_DEDICATED_H */

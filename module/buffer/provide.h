@@ -1,9 +1,0 @@
-/* SPDX-License-Identifier: GPL-2.0-only OR MIT */
-#ifndef BUDDY_PROVIDE_H
-#define BUDDY_PROVIDE_H
-
-#include "buffer.h"
-
-struct buddy_buffer *__must_check buddy_buffer_provide(struct buddy_pool_request *req);
-
-#endif /* BUDDY_PROVIDE_H */

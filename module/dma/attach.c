@@ -1,0 +1,173 @@
+// SPDX-License-Identifier: GPL-2.0-only OR MIT
+/*
+ * Which devices may be attached, and for how long. Only probing sets up a device's IOMMU
+ * group and coherence, and only a UIO driver leaves its DMA to user space. A device of the
+ * device tree that has no driver gets an empty one of ours. Once a device is unbound its
+ * mappings may be destroyed under us, so that ends the attachment.
+ */
+
+#include <linux/module.h>
+#include <linux/of.h>
+#include <linux/pci.h>
+#include <linux/platform_device.h>
+
+#include "attach.h"
+#include "direct.h"
+#include "mapping.h"
+#include "pool/backend/backend.h"
+
+/* It matches nothing by itself. */
+static struct platform_driver own_driver = { .driver.name = "buddy_dma" };
+
+/* Makes binding to that and attaching one step, and likewise their undoing. */
+static DEFINE_MUTEX(binding_mutex);
+
+static int bus_event(struct notifier_block *notifier, unsigned long event, void *data)
+{
+	struct device *dev = data;
+
+	if (event == BUS_NOTIFY_UNBIND_DRIVER) {
+		buddy_dma_remove_device(dev);
+		buddy_dma_forget_device(dev);
+	}
+	if (dev_is_pci(dev) && (event == BUS_NOTIFY_DEL_DEVICE || event == BUS_NOTIFY_BOUND_DRIVER))
+		buddy_dma_revoke_lost();
+	return NOTIFY_DONE;
+}
+
+static struct watch {
+	typeof(platform_bus_type) *bus;	/* const only on newer kernels */
+	struct notifier_block notifier;
+} watches[] = {
+#ifdef CONFIG_PCI
+	{ &pci_bus_type, { .notifier_call = bus_event } },
+#endif
+	{ &platform_bus_type, { .notifier_call = bus_event } },
+};
+
+/* A node is not enough: some drivers that do DMA themselves offer one on the side. */
+static bool has_uio_driver(struct device *dev)
+{
+	return buddy_driver_leaves_dma(dev->driver) && buddy_reach_has_node(dev, "uio");
+}
+
+/* The cells of a multi-function device, for one, point at their parent's. */
+static bool has_own_mask(struct device *dev)
+{
+	return dev_is_pci(dev) || dev->dma_mask == &dev->coherent_dma_mask ||
+	       dev->dma_mask == &to_platform_device(dev)->platform_dma_mask;
+}
+
+static int attach_locked(struct device *dev, unsigned int bits, bool resets)
+{
+	if (!dev->driver)
+		return -ENXIO;
+	if (dev->driver != &own_driver.driver && !has_uio_driver(dev))
+		return -EBUSY;
+	if (!has_own_mask(dev))
+		return -EOPNOTSUPP;
+	if (resets && !buddy_reach_can_reset(dev))
+		return -ENOTRECOVERABLE;
+	return buddy_dma_add_device(dev, bits, resets);
+}
+
+static struct device *find_device(const char *name)
+{
+	struct device *dev = NULL;
+	unsigned int i;
+
+	for (i = 0; i < ARRAY_SIZE(watches) && !dev; i++)
+		dev = bus_find_device_by_name(watches[i].bus, NULL, name);
+	return dev;
+}
+
+static bool has_device_tree(void)
+{
+	return IS_ENABLED(CONFIG_OF) && of_have_populated_dt();
+}
+
+/* Returns 0, or an error that Documentation/dma.rst lists. */
+int buddy_attach(const char *name, unsigned int bits, bool resets)
+{
+	struct device *dev = find_device(name);
+	bool bound;
+	int err;
+
+	if (!dev)
+		return -ENODEV;
+	mutex_lock(&binding_mutex);
+	/* This fails if it has a driver, or waits for a supplier such as its IOMMU. */
+	bound = has_device_tree() && dev_is_platform(dev) && dev->of_node &&
+		!device_driver_attach(&own_driver.driver, dev);
+	/* Binding and unbinding, with their events, happen under this lock. */
+	device_lock(dev);
+	err = attach_locked(dev, bits, resets);
+	bound &= dev->driver == &own_driver.driver;
+	device_unlock(dev);
+	if (err && bound)
+		device_release_driver(dev);
+	mutex_unlock(&binding_mutex);
+	put_device(dev);
+	return err;
+}
+
+/* Returns 0, or -ENODEV. */
+int buddy_detach(const char *name)
+{
+	struct device *dev = find_device(name);
+	bool bound;
+	int err;
+
+	if (!dev)
+		return -ENODEV;
+	mutex_lock(&binding_mutex);
+	device_lock(dev);
+	err = buddy_dma_remove_device(dev);
+	bound = dev->driver == &own_driver.driver;
+	device_unlock(dev);
+	if (bound)
+		device_release_driver(dev);
+	mutex_unlock(&binding_mutex);
+	put_device(dev);
+	return err;
+}
+
+static void unwatch(unsigned int nr)
+{
+	while (nr--)
+		bus_unregister_notifier(watches[nr].bus, &watches[nr].notifier);
+}
+
+int __init buddy_attach_init(void)
+{
+	unsigned int i;
+	int err;
+
+	for (i = 0; i < ARRAY_SIZE(watches); i++) {
+		err = bus_register_notifier(watches[i].bus, &watches[i].notifier);
+		if (err) {
+			pr_err("cannot follow a bus: %pe\n", ERR_PTR(err));
+			unwatch(i);
+			return err;
+		}
+	}
+	err = has_device_tree() ? platform_driver_register(&own_driver) : 0;
+	if (err) {
+		pr_err("cannot register a platform driver: %pe\n", ERR_PTR(err));
+		unwatch(i);
+	}
+	return err;
+}
+
+/* Detach first: a device that is unbound unseen would get a mask that is not ours to set. */
+void buddy_attach_exit(void)
+{
+	struct buddy_device req = {};
+
+	while (!buddy_dma_next_device(&req))
+		buddy_detach(req.device);
+	if (has_device_tree())
+		platform_driver_unregister(&own_driver);
+	buddy_dma_forget_device(NULL);
+	unwatch(ARRAY_SIZE(watches));
+}

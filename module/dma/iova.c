@@ -1,0 +1,387 @@
+// SPDX-License-Identifier: GPL-2.0-only OR MIT
+/*
+ * The DMA API aligns an address only to the size, takes no limit but the device's, and
+ * hands a freed address straight out again. A domain of our own would cut off the other
+ * devices of the group, and their interrupts. So addresses are taken from the allocator
+ * of the DMA API's own domain, which keeps the two apart, and are mapped here.
+ *
+ * A range is retired if nobody said that the device is done with it. It stays allocated
+ * but maps nothing, so that a late transfer faults.
+ */
+
+#include <linux/dma-map-ops.h>
+#include <linux/hashtable.h>
+#include <linux/iommu.h>
+#include <linux/iova.h>
+#include <linux/sizes.h>
+#include <linux/slab.h>
+
+#include "compat/compat.h"
+#include "direct.h"
+#include "iova.h"
+
+/* No retired range is reused sooner, however badly it is needed. */
+#define GRACE		(2 * HZ)
+
+/* Retired ranges keep page tables alive. Each counts for its size, and at least for one table. */
+#define RETIRED_MAX	(64ULL * SZ_1G)
+#define LEAST_COST	SZ_2M
+
+/* Addresses below this are the last to be given to a buffer that could lie above 4 GiB. */
+#define SCARCE		SZ_1G
+
+/* How many nodes of the allocator's tree a search visits in one hold of its lock. */
+#define WALK_SLICE	64
+
+struct buddy_iova {
+	struct list_head link;		/* these three once it is retired */
+	struct hlist_node hash;
+	unsigned long retired_at;
+	const struct device *dev;	/* bound for as long as this lasts, and so in @domain */
+	struct iommu_domain *domain;
+	struct iova_domain *allocator;
+	struct iova *iova;
+	dma_addr_t address;
+	size_t size;
+};
+
+static LIST_HEAD(retired);	/* the oldest first */
+static DEFINE_HASHTABLE(retired_by_iova, 10);
+static u64 retired_cost;
+
+/*
+ * No call returns the allocator. It is the cookie's first member, or on older kernels
+ * follows a word for the type, and it is known by the anchor at the top of its tree.
+ */
+static struct iova_domain *allocator_of(struct iommu_domain *domain)
+{
+	size_t offset;
+
+	if (!domain || !iommu_is_dma_domain(domain) || !domain->iova_cookie)
+		return NULL;
+	for (offset = 0; offset <= sizeof(u64); offset += sizeof(long)) {
+		struct iova_domain *allocator = (void *)domain->iova_cookie + offset;
+
+		if (allocator->anchor.pfn_lo == ULONG_MAX &&
+		    allocator->anchor.pfn_hi == ULONG_MAX &&
+		    allocator->granule == BIT(__ffs(domain->pgsize_bitmap)))
+			return allocator;
+	}
+	return NULL;
+}
+
+bool buddy_iova_serves(struct device *dev)
+{
+	return allocator_of(iommu_get_domain_for_dev(dev));
+}
+
+/*
+ * The allocator expects one limit for all. It goes on below its last result, which would
+ * use up low addresses, and after a failure refuses that size whatever the limit.
+ */
+static void drop_hints(struct iova_domain *allocator)
+{
+	spin_lock_irq(&allocator->iova_rbtree_lock);
+	allocator->cached_node = &allocator->anchor.node;
+	allocator->cached32_node = &allocator->anchor.node;
+	allocator->max32_alloc_size = allocator->dma_32bit_pfn;
+	spin_unlock_irq(&allocator->iova_rbtree_lock);
+}
+
+static bool is_retired(const struct iova *iova)
+{
+	const struct buddy_iova *range;
+
+	hash_for_each_possible(retired_by_iova, range, hash, (unsigned long)iova)
+		if (range->iova == iova)
+			return true;
+	return false;
+}
+
+/* A search for unused IOVA space, in granules. */
+struct hole_query {
+	unsigned long length;
+	unsigned long align;
+	bool retired_is_free;
+	struct rb_node **hint;	/* the allocator's, to be set to the range above the hole */
+};
+
+/* The lowest range that starts at or after @pfn. The anchor at the top is always one. */
+static struct rb_node *iova_at_or_above(struct iova_domain *allocator, unsigned long pfn)
+{
+	struct rb_node *node = allocator->rbroot.rb_node, *found = NULL;
+
+	while (node) {
+		if (rb_entry(node, struct iova, node)->pfn_lo >= pfn) {
+			found = node;
+			node = node->rb_left;
+		} else {
+			node = node->rb_right;
+		}
+	}
+	return found;
+}
+
+/*
+ * Look downwards from the pfn @end for a hole. alloc_iova() would walk the tree with interrupts
+ * off, so search in slices first, and set its cached node. A racing free can still move that.
+ */
+static bool find_hole(struct iova_domain *allocator, const struct hole_query *query,
+		      unsigned long end)
+{
+	unsigned long resume_pfn = end;
+	struct rb_node *above;
+	unsigned int steps;
+
+	spin_lock_irq(&allocator->iova_rbtree_lock);
+	above = iova_at_or_above(allocator, resume_pfn);
+	for (steps = 1; end >= query->length; steps++) {
+		const struct iova *below = rb_entry_safe(rb_prev(above), struct iova, node);
+		unsigned long start = round_down(end - query->length, query->align);
+
+		if (start < allocator->start_pfn)
+			break;
+		if (!below || start > below->pfn_hi) {
+			if (query->hint)
+				*query->hint = above;
+			spin_unlock_irq(&allocator->iova_rbtree_lock);
+			return true;
+		}
+		resume_pfn = below->pfn_lo;
+		if (!query->retired_is_free || !is_retired(below))
+			end = resume_pfn;
+		above = rb_prev(above);
+		if (steps % WALK_SLICE)
+			continue;
+		spin_unlock_irq(&allocator->iova_rbtree_lock);
+		cond_resched();
+		spin_lock_irq(&allocator->iova_rbtree_lock);
+		above = iova_at_or_above(allocator, resume_pfn);
+	}
+	spin_unlock_irq(&allocator->iova_rbtree_lock);
+	return false;
+}
+
+/* As alloc_iova() does, start at the cached node, and then retry from the limit. */
+static struct iova *alloc_in_slices(struct iova_domain *allocator, unsigned long length,
+				    unsigned long last, bool aligned)
+{
+	const struct hole_query query = {
+		.length = length,
+		.align = aligned ? roundup_pow_of_two(length) : 1,
+		.hint = last < allocator->dma_32bit_pfn ? &allocator->cached32_node :
+							  &allocator->cached_node,
+	};
+	unsigned long end;
+	bool found;
+
+	spin_lock_irq(&allocator->iova_rbtree_lock);
+	end = min(rb_entry(*query.hint, struct iova, node)->pfn_lo, last + 1);
+	spin_unlock_irq(&allocator->iova_rbtree_lock);
+
+	found = find_hole(allocator, &query, end);
+	if (!found && end <= last)
+		found = find_hole(allocator, &query, last + 1);
+	return found ? alloc_iova(allocator, length, last, aligned) : NULL;
+}
+
+/*
+ * Find an address that equals @phys modulo @modulus, in a range that ends by @last. With
+ * @aligned the allocator aligns the range to its length; without, the range has room to slide.
+ */
+static bool take(struct buddy_iova *range, phys_addr_t phys, u64 modulus, u64 last, bool aligned)
+{
+	struct iova_domain *allocator = range->allocator;
+	unsigned long shift = iova_shift(allocator);
+	u64 length = aligned ? max(modulus, (phys & (modulus - 1)) + range->size) :
+			       modulus - allocator->granule + range->size;
+
+	range->iova = NULL;
+	if (length <= last)
+		range->iova = alloc_in_slices(allocator, length >> shift,
+					      (last - (allocator->granule - 1)) >> shift, aligned);
+	if (!range->iova) {
+		drop_hints(allocator);
+		return false;
+	}
+	range->address = iova_dma_addr(allocator, range->iova);
+	range->address += (phys - range->address) & (modulus - 1);
+
+	/* The rest is for others. */
+	spin_lock_irq(&allocator->iova_rbtree_lock);
+	range->iova->pfn_lo = range->address >> shift;
+	range->iova->pfn_hi = (range->address + range->size - 1) >> shift;
+	spin_unlock_irq(&allocator->iova_rbtree_lock);
+	return true;
+}
+
+static u64 least_alignment(const struct buddy_buffer *buffer)
+{
+	return max_t(u64, buddy_buffer_align(buffer),
+		     buffer->flags & BUDDY_ALLOC_EXACT ? PAGE_SIZE : buddy_buffer_size(buffer));
+}
+
+/*
+ * If there is room, the address shares its low bits with the physical one, up to the size.
+ * Huge IOMMU entries need that, and so do aligned blocks inside the buffer.
+ */
+static bool place(struct buddy_iova *range, const struct buddy_buffer *buffer, u64 last)
+{
+	u64 best = max_t(u64, buddy_buffer_align(buffer), rounddown_pow_of_two(range->size));
+	phys_addr_t phys = buddy_buffer_phys(buffer);
+
+	/* Like the DMA API, prefer 32 bits: some hardware has fewer than its driver claims. */
+	if (last > U32_MAX && take(range, phys, best, U32_MAX, true)) {
+		if (range->address >= SCARCE)
+			return true;
+		__free_iova(range->allocator, range->iova);
+	}
+	return take(range, phys, best, last, true) || take(range, phys, best, last, false) ||
+	       take(range, phys, least_alignment(buffer), last, false);
+}
+
+static u64 cost(const struct buddy_iova *range)
+{
+	return max_t(u64, range->size, LEAST_COST);
+}
+
+static bool is_in_grace(const struct buddy_iova *range)
+{
+	return time_in_range_open(jiffies, range->retired_at, range->retired_at + GRACE);
+}
+
+static void release(struct buddy_iova *range)
+{
+	if (!list_empty(&range->link))
+		retired_cost -= cost(range);
+	list_del(&range->link);
+	hash_del(&range->hash);
+	__free_iova(range->allocator, range->iova);
+	kfree(range);
+	cond_resched();
+}
+
+/* Whether @range would have a place if no other were retired. */
+static bool could_fit(const struct buddy_iova *range, u64 align, u64 last)
+{
+	unsigned long shift = iova_shift(range->allocator);
+	const struct hole_query query = {
+		.length = range->size >> shift,
+		.align = min_t(u64, align >> shift, ULONG_MAX / 2 + 1),
+		.retired_is_free = true,
+	};
+
+	return find_hole(range->allocator, &query, (last >> shift) + 1);
+}
+
+/* Release up to @most of the oldest ranges that are in the way. Returns 0, -EAGAIN or -ENOSPC. */
+static int make_room(const struct iommu_domain *domain, u64 last, unsigned long most)
+{
+	struct buddy_iova *range, *next;
+	int err = -ENOSPC;
+
+	list_for_each_entry_safe(range, next, &retired, link) {
+		if (range->domain != domain || range->address > last)
+			continue;
+		if (is_in_grace(range))
+			return err ? -EAGAIN : 0;
+		dev_notice_ratelimited(range->dev, "out of DMA addresses: a dead driver's %pad is reused\n",
+				       &range->address);
+		release(range);
+		err = 0;
+		if (!--most)
+			break;
+	}
+	return err;
+}
+
+static u64 last_address(struct device *dev, const struct iommu_domain *domain,
+			const struct buddy_buffer *buffer)
+{
+	u64 last = min_t(u64, buddy_reach_highest(dev), ULONG_MAX);
+
+	if (domain->geometry.force_aperture)
+		last = min_t(u64, last, domain->geometry.aperture_end);
+	return buffer->flags & BUDDY_ALLOC_BELOW ? min(last, buffer->below - 1) : last;
+}
+
+/**
+ * buddy_iova_map() - map all of a buffer, as its alignment and limit ask
+ * @dev: a device that buddy_iova_serves(). Call buddy_iova_forget() before it is unbound.
+ * @buffer: the buffer; no cache is cleaned
+ * @direction: DMA_TO_DEVICE or DMA_BIDIRECTIONAL
+ * @address: the result
+ *
+ * Return: the range; -ENOMEM; -ENOSPC; or -EAGAIN if a retired range may soon make room.
+ */
+struct buddy_iova *buddy_iova_map(struct device *dev, const struct buddy_buffer *buffer,
+				  enum dma_data_direction direction, dma_addr_t *address)
+{
+	bool snoops = dev_is_dma_coherent(dev) &&
+		      !(buffer->mem.run.pool->features & BUDDY_POOL_WRITECOMBINE);
+	int prot = IOMMU_READ | (direction == DMA_TO_DEVICE ? 0 : IOMMU_WRITE) |
+		   (snoops ? IOMMU_CACHE : 0);
+	struct iommu_domain *domain = iommu_get_domain_for_dev(dev);
+	struct buddy_iova *range = kzalloc(sizeof(*range), GFP_KERNEL);
+	u64 last = last_address(dev, domain, buffer);
+	unsigned long batch;
+	int err;
+
+	if (!range)
+		return ERR_PTR(-ENOMEM);
+	INIT_LIST_HEAD(&range->link);
+	range->dev = dev;
+	range->domain = domain;
+	range->allocator = allocator_of(domain);
+	range->size = buddy_buffer_size(buffer);
+
+	for (batch = 1; !place(range, buffer, last); batch *= 2) {
+		/* Nothing is given up for a buffer that could never fit. */
+		err = could_fit(range, least_alignment(buffer), last) ?
+		      make_room(domain, last, batch) : -ENOSPC;
+		if (err) {
+			kfree(range);
+			return ERR_PTR(err);
+		}
+	}
+	if (buffer->flags & BUDDY_ALLOC_BELOW && buffer->below < BIT_ULL(32))
+		drop_hints(range->allocator);
+
+	if (buddy_iommu_map(domain, range->address, buddy_buffer_phys(buffer), range->size, prot)) {
+		release(range);
+		return ERR_PTR(-ENOSPC);
+	}
+	*address = range->address;
+	return range;
+}
+
+/* On return the device is cut off, even if the domain's invalidation is otherwise lazy. */
+void buddy_iova_unmap(struct buddy_iova *range, bool retire)
+{
+	iommu_unmap(range->domain, range->address, range->size);
+	if (!retire) {
+		release(range);
+		return;
+	}
+	range->retired_at = jiffies;
+	list_add_tail(&range->link, &retired);
+	hash_add(retired_by_iova, &range->hash, (unsigned long)range->iova);
+	retired_cost += cost(range);
+
+	while (retired_cost > RETIRED_MAX) {
+		range = list_first_entry(&retired, struct buddy_iova, link);
+		if (is_in_grace(range))
+			break;
+		release(range);
+	}
+}
+
+/* Release the retired ranges of @dev, or all if it is NULL. */
+void buddy_iova_forget(const struct device *dev)
+{
+	struct buddy_iova *range, *next;
+
+	list_for_each_entry_safe(range, next, &retired, link)
+		if (!dev || range->dev == dev)
+			release(range);
+}

@@ -1,0 +1,554 @@
+// SPDX-License-Identifier: GPL-2.0-only OR MIT
+
+#include <linux/dma-map-ops.h>
+#include <linux/slab.h>
+
+#include "buffer/access.h"
+#include "direct.h"
+#include "iova.h"
+#include "mapping.h"
+#include "sync.h"
+
+struct attachment {
+	struct list_head link;
+	struct device *dev;		/* bound to a UIO driver for as long as this lasts */
+	u64 old_mask;
+	bool resets;
+	u64 resets_due;			/* nothing is mapped anew until as many are done */
+	u64 resets_done;
+	struct rb_root mappings;	/* by physical address */
+	u64 nr_mappings;
+	u64 mapped;
+};
+
+struct mapping {
+	struct rb_node node;
+	struct hlist_node buffer_link;
+	struct attachment *attachment;
+	struct buddy_buffer *buffer;
+	struct hlist_head claims;
+	struct buddy_peer peer;
+	struct buddy_iova *iova;	/* NULL if the DMA API made it */
+	bool abandoned;			/* a claim was, and nobody has made one since */
+};
+
+struct claim {
+	struct hlist_node owner_link;
+	struct hlist_node mapping_link;
+	struct mapping *mapping;
+};
+
+/* Guards all of the above, every list of claims and of mappings, and the calls of iova.h. */
+static DEFINE_MUTEX(attach_mutex);
+static LIST_HEAD(attachments);	/* by name */
+
+#define to_mapping(rb)	rb_entry(rb, struct mapping, node)
+
+static bool mapping_less(struct rb_node *a, const struct rb_node *b)
+{
+	return buddy_buffer_phys(to_mapping(a)->buffer) < buddy_buffer_phys(to_mapping(b)->buffer);
+}
+
+static int at_or_after(const void *address, const struct rb_node *node)
+{
+	return buddy_buffer_phys(to_mapping(node)->buffer) < *(const u64 *)address;
+}
+
+static struct attachment *find_attachment(const char *name)
+{
+	struct attachment *attachment;
+
+	list_for_each_entry(attachment, &attachments, link)
+		if (!strcmp(dev_name(attachment->dev), name))
+			return attachment;
+	return NULL;
+}
+
+static struct attachment *attachment_after(const char *name)
+{
+	struct attachment *attachment;
+
+	list_for_each_entry(attachment, &attachments, link)
+		if (strcmp(dev_name(attachment->dev), name) > 0)
+			return attachment;
+	return NULL;
+}
+
+static struct mapping *find_mapping(const struct buddy_buffer *buffer,
+				    const struct attachment *attachment)
+{
+	struct mapping *mapping;
+
+	hlist_for_each_entry(mapping, &buffer->mappings, buffer_link)
+		if (mapping->attachment == attachment)
+			return mapping;
+	return NULL;
+}
+
+static struct claim *find_claim(const struct hlist_head *claims, const struct mapping *mapping)
+{
+	struct claim *claim;
+
+	hlist_for_each_entry(claim, claims, owner_link)
+		if (claim->mapping == mapping)
+			return claim;
+	return NULL;
+}
+
+static int map_device(struct mapping *mapping)
+{
+	struct buddy_peer *peer = &mapping->peer;
+
+	if (!IS_ENABLED(CONFIG_IOMMU_DMA) || !buddy_iova_serves(peer->dev))
+		return buddy_reach_map(peer->dev, mapping->buffer, peer->direction, &peer->address);
+	peer->own_iova = true;
+	mapping->iova = buddy_iova_map(peer->dev, mapping->buffer, peer->direction, &peer->address);
+	return PTR_ERR_OR_ZERO(mapping->iova);
+}
+
+static void unmap_device(const struct mapping *mapping)
+{
+	const struct buddy_peer *peer = &mapping->peer;
+
+	if (IS_ENABLED(CONFIG_IOMMU_DMA) && mapping->iova)
+		buddy_iova_unmap(mapping->iova, mapping->abandoned || peer->detached);
+	else
+		buddy_reach_unmap(peer->dev, mapping->buffer, peer->direction, peer->address);
+}
+
+static struct mapping *start_mapping(struct attachment *attachment, struct buddy_buffer *buffer,
+				     enum dma_data_direction direction)
+{
+	struct device *dev = attachment->dev;
+	struct mapping *mapping;
+	int err;
+
+	err = buddy_reach_check(dev, buffer);
+	if (err)
+		return ERR_PTR(buddy_reach_bounces(dev, buffer) ? -ERANGE : err);
+	mapping = kzalloc(sizeof(*mapping), GFP_KERNEL);
+	if (!mapping)
+		return ERR_PTR(-ENOMEM);
+	mapping->attachment = attachment;
+	mapping->buffer = buffer;
+	mapping->peer.dev = dev;
+	mapping->peer.direction = direction;
+	mapping->peer.linked = list_empty(&attachment->link);
+	mapping->peer.needs_sync = !buffer->caching && !dev_is_dma_coherent(dev);
+
+	err = map_device(mapping);
+	if (err)
+		goto err_free;
+	err = buddy_sync_join(buffer, &mapping->peer);
+	if (err)
+		goto err_unmap;
+
+	rb_add(&mapping->node, &attachment->mappings, mapping_less);
+	attachment->nr_mappings++;
+	attachment->mapped += buddy_buffer_size(buffer);
+	hlist_add_head(&mapping->buffer_link, &buffer->mappings);
+	/* Never the last, since the claims' owners have theirs. It keeps a file from growing. */
+	buddy_buffer_get(buffer);
+	return mapping;
+
+err_unmap:
+	unmap_device(mapping);
+err_free:
+	kfree(mapping);
+	return ERR_PTR(err);
+}
+
+static void end_mapping(struct mapping *mapping)
+{
+	struct attachment *attachment = mapping->attachment;
+
+	hlist_del(&mapping->buffer_link);
+	rb_erase(&mapping->node, &attachment->mappings);
+	attachment->nr_mappings--;
+	attachment->mapped -= buddy_buffer_size(mapping->buffer);
+	if (attachment->resets && mapping->abandoned) {
+		attachment->resets_due++;
+		WRITE_ONCE(mapping->buffer->awaited_reset, true);
+	}
+
+	buddy_sync_leave(mapping->buffer, &mapping->peer);
+	unmap_device(mapping);
+	buddy_buffer_put(mapping->buffer);
+	kfree(mapping);
+}
+
+/* Uses up *@spare, unless the owner of @claims has one on @mapping already. */
+static void add_claim(struct hlist_head *claims, struct mapping *mapping, struct claim **spare)
+{
+	struct claim *claim = *spare;
+
+	if (find_claim(claims, mapping))
+		return;
+	*spare = NULL;
+	mapping->abandoned = false;
+	claim->mapping = mapping;
+	hlist_add_head(&claim->owner_link, claims);
+	hlist_add_head(&claim->mapping_link, &mapping->claims);
+}
+
+static void drop_claim(struct claim *claim, enum buddy_parting parting)
+{
+	struct mapping *mapping = claim->mapping;
+
+	hlist_del(&claim->owner_link);
+	hlist_del(&claim->mapping_link);
+	kfree(claim);
+	mapping->abandoned |= parting == BUDDY_ABANDONED ||
+			      (parting == BUDDY_UNNAMED && hlist_empty(&mapping->claims));
+	if (hlist_empty(&mapping->claims))
+		end_mapping(mapping);
+	cond_resched();
+}
+
+/* The device's lock keeps @attachment while the mutex is dropped, since a reset takes long. */
+static void reset_if_due(struct attachment *attachment)
+{
+	u64 due = attachment->resets_due;
+
+	if (attachment->resets_done == due)
+		return;
+	mutex_unlock(&attach_mutex);
+	buddy_reach_reset(attachment->dev);
+	mutex_lock(&attach_mutex);
+	attachment->resets_done = due;
+}
+
+static struct attachment *attachment_of(const struct device *dev)
+{
+	struct attachment *attachment = find_attachment(dev_name(dev));
+
+	return attachment && attachment->dev == dev ? attachment : NULL;
+}
+
+/* If @buffer's memory may depend on a reset, do all that are due, or wait for whoever does. */
+void buddy_dma_settle(const struct buddy_buffer *buffer)
+{
+	char name[BUDDY_DEVICE_MAX + 1] = "";
+	struct attachment *attachment;
+
+	if (!READ_ONCE(buffer->awaited_reset))
+		return;
+	mutex_lock(&attach_mutex);
+	while ((attachment = attachment_after(name))) {
+		struct device *dev = attachment->dev;
+
+		strscpy(name, dev_name(dev), sizeof(name));
+		if (attachment->resets_done == attachment->resets_due)
+			continue;
+		get_device(dev);
+		mutex_unlock(&attach_mutex);
+		device_lock(dev);
+		mutex_lock(&attach_mutex);
+		attachment = attachment_of(dev);
+		if (attachment)
+			reset_if_due(attachment);
+		device_unlock(dev);
+		put_device(dev);
+	}
+	mutex_unlock(&attach_mutex);
+}
+
+static int map_locked(struct buddy_buffer *buffer, struct hlist_head *claims,
+		      struct buddy_map *req, struct claim **spares)
+{
+	bool read_only = req->flags & BUDDY_MAP_READ_ONLY, keep = req->flags & BUDDY_MAP_KEEP;
+	enum dma_data_direction direction = read_only ? DMA_TO_DEVICE : DMA_BIDIRECTIONAL;
+	struct attachment *attachment = find_attachment(req->device);
+	struct mapping *mapping;
+
+	if (!attachment)
+		return -ENODEV;
+	if (attachment->resets_done != attachment->resets_due)
+		return -EAGAIN;
+	/* A name that goes releases its claims afterwards, under this mutex. */
+	if (keep && !READ_ONCE(buffer->name))
+		return -ENOLINK;
+	mapping = find_mapping(buffer, attachment) ?: start_mapping(attachment, buffer, direction);
+	if (IS_ERR(mapping))
+		return PTR_ERR(mapping);
+	if (mapping->peer.direction != direction)
+		return -EBUSY;
+
+	add_claim(claims, mapping, &spares[0]);
+	if (keep)
+		add_claim(&buffer->kept, mapping, &spares[1]);
+	req->dma_addr = mapping->peer.address;
+	return 0;
+}
+
+/**
+ * buddy_dma_map() - claim a buffer's mapping for a device, and make it if there is none
+ * @buffer: the buffer
+ * @claims: those of a handle, which must pass them to buddy_dma_release() in the end
+ * @req: well formed; it receives the address
+ *
+ * Return: 0; -EAGAIN if it will soon be worth another try; or an error that dma.rst lists.
+ */
+int buddy_dma_map(struct buddy_buffer *buffer, struct hlist_head *claims, struct buddy_map *req)
+{
+	/* Not under the mutex: a memory cgroup may throttle this for seconds. */
+	struct claim *spares[] = {
+		kmalloc(sizeof(struct claim), GFP_KERNEL_ACCOUNT),
+		kmalloc(sizeof(struct claim), GFP_KERNEL_ACCOUNT),
+	};
+	int err = -ENOMEM;
+
+	if (spares[0] && spares[1]) {
+		mutex_lock(&attach_mutex);
+		err = map_locked(buffer, claims, req, spares);
+		mutex_unlock(&attach_mutex);
+	}
+	kfree(spares[0]);
+	kfree(spares[1]);
+	return err;
+}
+
+/* Give up a claim in @claims, and the name's if @req says so. Returns 0, or -ENXIO for none. */
+int buddy_dma_unmap(struct buddy_buffer *buffer, struct hlist_head *claims,
+		    const struct buddy_map *req)
+{
+	struct claim *own, *kept = NULL;
+	struct mapping *mapping;
+
+	mutex_lock(&attach_mutex);
+	mapping = find_mapping(buffer, find_attachment(req->device));
+	own = find_claim(claims, mapping);
+	if (req->flags & BUDDY_MAP_KEEP)
+		kept = find_claim(&buffer->kept, mapping);
+	if (kept)
+		mapping->abandoned = false;
+	if (own)
+		drop_claim(own, BUDDY_DONE);
+	if (kept)
+		drop_claim(kept, BUDDY_DONE);
+	mutex_unlock(&attach_mutex);
+	buddy_dma_settle(buffer);
+	return own || kept ? 0 : -ENXIO;
+}
+
+static void drop_claims(struct hlist_head *claims, enum buddy_parting parting)
+{
+	while (!hlist_empty(claims))
+		drop_claim(hlist_entry(claims->first, struct claim, owner_link), parting);
+}
+
+/* An owner calls this, and then buddy_dma_settle(), before it lets its buffer go. */
+void buddy_dma_release(struct hlist_head *claims, enum buddy_parting parting)
+{
+	mutex_lock(&attach_mutex);
+	drop_claims(claims, parting);
+	mutex_unlock(&attach_mutex);
+}
+
+/*
+ * Drop the BUDDY_MAP_KEEP claims on unlink. If there were any, returns a reference to pass to
+ * buddy_dma_settle(), and otherwise NULL: a needless reference would stop a file's growth.
+ */
+struct buddy_buffer *buddy_dma_release_name(struct buddy_buffer *buffer)
+{
+	struct buddy_buffer *held = NULL;
+
+	mutex_lock(&attach_mutex);
+	if (!hlist_empty(&buffer->kept))
+		held = buddy_buffer_get(buffer);
+	drop_claims(&buffer->kept, BUDDY_UNNAMED);
+	mutex_unlock(&attach_mutex);
+	return held;
+}
+
+/**
+ * buddy_dma_link() - map a buffer for a device that need not be attached
+ * @dev: the device. The link must end before it is removed, or its DMA is set up anew.
+ * @buffer: the buffer, which the link holds
+ *
+ * Return: the link, or an error as from buddy_dma_map().
+ */
+const struct buddy_peer *buddy_dma_link(struct device *dev, struct buddy_buffer *buffer)
+{
+	struct attachment *unlisted = kzalloc(sizeof(*unlisted), GFP_KERNEL);
+	struct mapping *mapping;
+
+	if (!unlisted)
+		return ERR_PTR(-ENOMEM);
+	unlisted->dev = dev;
+	INIT_LIST_HEAD(&unlisted->link);
+	mutex_lock(&attach_mutex);
+	mapping = start_mapping(unlisted, buffer, DMA_BIDIRECTIONAL);
+	mutex_unlock(&attach_mutex);
+	if (IS_ERR(mapping)) {
+		kfree(unlisted);
+		return ERR_CAST(mapping);
+	}
+	if (mapping->peer.needs_sync)
+		WRITE_ONCE(buffer->bypassed, true);
+	return &mapping->peer;
+}
+
+/* The caller holds the buffer too. */
+void buddy_dma_unlink(const struct buddy_peer *link)
+{
+	struct mapping *mapping = container_of(link, struct mapping, peer);
+	struct attachment *unlisted = mapping->attachment;
+
+	mutex_lock(&attach_mutex);
+	end_mapping(mapping);
+	mutex_unlock(&attach_mutex);
+	kfree(unlisted);
+}
+
+/**
+ * buddy_dma_add_device() - let buffers be mapped for a device
+ * @dev: bound to a driver that does no DMA, and locked. Remove it before it is unbound.
+ * @bits: its address bits, or zero to leave its mask
+ * @resets: reset it when a mapping is abandoned
+ *
+ * Return: 0, also if it is attached so already; -EEXIST if otherwise; -ERANGE or -ENOMEM.
+ */
+int buddy_dma_add_device(struct device *dev, unsigned int bits, bool resets)
+{
+	struct attachment *new = kzalloc(sizeof(*new), GFP_KERNEL), *other;
+	u64 mask;
+	int err;
+
+	if (!new)
+		return -ENOMEM;
+	mutex_lock(&attach_mutex);
+	new->old_mask = *dev->dma_mask;
+	mask = bits ? (dma_addr_t)GENMASK_ULL(bits - 1, 0) : dma_get_mask(dev);
+	other = find_attachment(dev_name(dev));
+	if (other)
+		err = other->dev == dev && mask == dma_get_mask(dev) && other->resets == resets ?
+		      0 : -EEXIST;
+	else
+		err = dma_set_mask(dev, mask) ? -ERANGE : 0;
+
+	if (other || err) {
+		kfree(new);
+	} else {
+		new->dev = get_device(dev);
+		new->resets = resets;
+		other = attachment_after(dev_name(dev));
+		list_add_tail(&new->link, other ? &other->link : &attachments);
+	}
+	mutex_unlock(&attach_mutex);
+	return err;
+}
+
+/* End a mapping whose owners have not asked for that. */
+static void revoke(struct mapping *mapping, enum buddy_parting parting)
+{
+	struct hlist_node *next;
+	struct claim *claim;
+
+	mapping->peer.detached = true;
+	hlist_for_each_entry_safe(claim, next, &mapping->claims, mapping_link)
+		drop_claim(claim, parting);
+}
+
+/* End the mappings of memory whose card is gone, since another card may get its addresses. */
+void buddy_dma_revoke_lost(void)
+{
+	struct attachment *attachment;
+	struct rb_node *node, *next;
+
+	mutex_lock(&attach_mutex);
+	list_for_each_entry(attachment, &attachments, link) {
+		for (node = rb_first(&attachment->mappings); node; node = next) {
+			struct mapping *mapping = to_mapping(node);
+
+			next = rb_next(node);
+			if (!buddy_window_check(mapping->buffer->mem.run.pool))
+				continue;
+			/* No reset may become due, as no owner would see to it. */
+			mapping->abandoned = false;
+			revoke(mapping, BUDDY_DONE);
+		}
+	}
+	mutex_unlock(&attach_mutex);
+}
+
+static void remove_attachment(struct attachment *attachment)
+{
+	struct rb_node *node;
+
+	while ((node = rb_first(&attachment->mappings)))
+		revoke(to_mapping(node), BUDDY_ABANDONED);
+	reset_if_due(attachment);
+	/* Not dma_set_mask(), which may refuse a default that no driver ever set. */
+	*attachment->dev->dma_mask = attachment->old_mask;
+	put_device(attachment->dev);
+	list_del(&attachment->link);
+	kfree(attachment);
+}
+
+/* End the mappings of @dev, which is locked, and restore its mask. Returns 0, or -ENODEV. */
+int buddy_dma_remove_device(struct device *dev)
+{
+	struct attachment *attachment;
+
+	mutex_lock(&attach_mutex);
+	attachment = attachment_of(dev);
+	if (attachment)
+		remove_attachment(attachment);
+	mutex_unlock(&attach_mutex);
+	return attachment ? 0 : -ENODEV;
+}
+
+/* Retired addresses outlast an attachment, but not the binding of @dev. NULL stands for all. */
+void buddy_dma_forget_device(const struct device *dev)
+{
+	mutex_lock(&attach_mutex);
+	if (IS_ENABLED(CONFIG_IOMMU_DMA))
+		buddy_iova_forget(dev);
+	mutex_unlock(&attach_mutex);
+}
+
+/* Describes the device after @req->device in @req. Returns 0, or -ENOENT at the end. */
+int buddy_dma_next_device(struct buddy_device *req)
+{
+	const struct attachment *attachment;
+
+	mutex_lock(&attach_mutex);
+	attachment = attachment_after(req->device);
+	if (attachment) {
+		strscpy_pad(req->device, dev_name(attachment->dev), sizeof(req->device));
+		buddy_reach_describe(attachment->dev, req);
+		req->features |= attachment->resets ? BUDDY_DEVICE_RESET : 0;
+		req->mappings = attachment->nr_mappings;
+		req->mapped = attachment->mapped;
+	}
+	mutex_unlock(&attach_mutex);
+	return attachment ? 0 : -ENOENT;
+}
+
+/* Describes the mapping after the one in @req. Returns 0, -ENODEV, or -ENOENT at the end. */
+int buddy_dma_next_mapping(struct buddy_mapping *req)
+{
+	u64 from = req->phys_addr + req->size;
+	const struct attachment *attachment;
+	struct rb_node *node = NULL;
+
+	mutex_lock(&attach_mutex);
+	attachment = find_attachment(req->device);
+	if (attachment && from >= req->size)
+		node = rb_find_first(&from, &attachment->mappings, at_or_after);
+	if (node) {
+		const struct mapping *mapping = to_mapping(node);
+
+		req->phys_addr = buddy_buffer_phys(mapping->buffer);
+		req->size = buddy_buffer_size(mapping->buffer);
+		req->dma_addr = mapping->peer.address;
+		req->flags = mapping->peer.direction == DMA_TO_DEVICE ? BUDDY_MAP_READ_ONLY : 0;
+		if (find_claim(&mapping->buffer->kept, mapping))
+			req->flags |= BUDDY_MAP_KEEP;
+	}
+	mutex_unlock(&attach_mutex);
+	if (!attachment)
+		return -ENODEV;
+	return node ? 0 : -ENOENT;
+}

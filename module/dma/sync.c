@@ -1,0 +1,496 @@
+// SPDX-License-Identifier: GPL-2.0-only OR MIT
+/*
+ * A buffer's dma_mutex is never held across a map or an unmap. A sync waits only for other
+ * syncs of its buffer, of which the first copy into a new bounce buffer is one.
+ */
+
+#include <linux/dma-mapping.h>
+#include <linux/of.h>
+#include <linux/of_address.h>
+#include <linux/platform_device.h>
+#include <linux/sizes.h>
+
+#include "buffer/access.h"
+#include "buffer/memtype.h"
+#include "epoch.h"
+#include "sync.h"
+
+/* Bytes synced between two chances to reschedule. */
+#define SYNC_SLICE	SZ_1M
+
+/* A module can reach the caches only through the DMA API, for a device that is not coherent. */
+static struct platform_device *stand_in;
+
+static bool noncoherent_dma;
+
+#define STAND_IN_ATTRS	(DMA_ATTR_SKIP_CPU_SYNC | BUDDY_DMA_ATTR_SHARED)
+
+/* DMA API debugging rejects a partial sync while its device has two mappings of that address. */
+static DEFINE_MUTEX(stand_in_debug_mutex);
+
+/*
+ * Map the pages of a range for the stand-in just for one sync. A @size of zero only tries the
+ * mapping. Returns 0 or -EOPNOTSUPP.
+ */
+static int sync_by_stand_in(phys_addr_t phys, size_t size, enum dma_data_direction direction,
+			    bool for_cpu)
+{
+	size_t offset = offset_in_page(phys), mapped = PAGE_ALIGN(offset + size);
+	struct device *dev = &stand_in->dev;
+	dma_addr_t address;
+	int err;
+
+	if (IS_ENABLED(CONFIG_DMA_API_DEBUG))
+		mutex_lock(&stand_in_debug_mutex);
+	address = dma_map_page_attrs(dev, pfn_to_page(PHYS_PFN(phys)), 0, mapped, direction,
+				     STAND_IN_ATTRS);
+	err = dma_mapping_error(dev, address);
+	if (!err) {
+		if (size && for_cpu)
+			dma_sync_single_range_for_cpu(dev, address, offset, size, direction);
+		else if (size)
+			dma_sync_single_range_for_device(dev, address, offset, size, direction);
+		dma_unmap_page_attrs(dev, address, mapped, direction, STAND_IN_ATTRS);
+	}
+	if (IS_ENABLED(CONFIG_DMA_API_DEBUG))
+		mutex_unlock(&stand_in_debug_mutex);
+	return err ? -EOPNOTSUPP : 0;
+}
+
+static bool needs_stand_in(const struct buddy_peer *peer)
+{
+	return BUDDY_HAS_CACHE_CALLS && peer->own_iova && peer->needs_sync;
+}
+
+/* The DMA API wants the direction of the mapping here, not that of the CPU's access. */
+static void sync_segment(const struct buddy_peer *peer, dma_addr_t address, u64 offset, u64 end,
+			 bool for_cpu)
+{
+	size_t size;
+
+	for (; offset < end; offset += size) {
+		/* Slices end on whole cache lines. */
+		size = min(end, round_up(offset + 1, SYNC_SLICE)) - offset;
+		/* buddy_sync_join() has checked that the stand-in can map the buffer. */
+		if (needs_stand_in(peer))
+			sync_by_stand_in(peer->phys + offset, size, peer->direction, for_cpu);
+		else if (for_cpu)
+			dma_sync_single_range_for_cpu(peer->dev, address, offset, size,
+						      peer->direction);
+		else
+			dma_sync_single_range_for_device(peer->dev, address, offset, size,
+							 peer->direction);
+		cond_resched();
+	}
+}
+
+/* No more than the range: the rest may be the other side's, and a sync would overwrite it. */
+static void sync_peer(const struct buddy_peer *peer, u64 offset, u64 end, bool for_cpu)
+{
+	struct scatterlist *sg;
+	unsigned int i;
+
+	if (!peer->needs_sync)
+		return;
+	if (!peer->table) {
+		sync_segment(peer, peer->address, offset, end, for_cpu);
+		return;
+	}
+	offset -= min(offset, peer->start);
+	end -= min(end, peer->start);
+	for_each_sgtable_dma_sg(peer->table, sg, i) {
+		u64 length = sg_dma_len(sg);
+
+		sync_segment(peer, sg_dma_address(sg), offset, min(end, length), for_cpu);
+		offset -= min(offset, length);
+		end -= min(end, length);
+	}
+}
+
+/* For a caller who keeps @peer, which goes both ways, and knows which way a transfer does. */
+void buddy_sync_peer(const struct buddy_peer *peer, u64 offset, u64 size,
+		     enum dma_data_direction direction, bool for_cpu)
+{
+	if (peer->needs_sync) {
+		const struct buddy_peer one_way = {
+			.dev = peer->dev,
+			.direction = direction,
+			.own_iova = peer->own_iova,
+			.needs_sync = true,
+			.phys = peer->phys,
+		};
+
+		sync_segment(&one_way, peer->address, offset, offset + size, for_cpu);
+	}
+	/* As in sync_unlock(). */
+	mb();
+}
+
+static bool __init detect_noncoherent_dma(void)
+{
+	struct device_node *node = of_find_node_with_property(NULL, "dma-noncoherent");
+
+	of_node_put(node);
+	/* This also covers RISC-V boards whose cache operations come from a driver (JH7100). */
+	if (node)
+		return true;
+	if (IS_ENABLED(CONFIG_RISCV))
+		return dma_get_cache_alignment() > 1;
+	return IS_ENABLED(CONFIG_OF) && of_have_populated_dt() && !of_dma_is_coherent(of_root);
+}
+
+/* Whether DMA on this platform is not coherent, unless a device says otherwise. */
+bool buddy_has_noncoherent_dma(void)
+{
+	return noncoherent_dma;
+}
+
+int __init buddy_sync_init(void)
+{
+	int err = buddy_epoch_init();
+
+	if (err || !BUDDY_HAS_CACHE_CALLS)
+		return err;
+	stand_in = platform_device_alloc("buddy", PLATFORM_DEVID_NONE);
+	if (!stand_in) {
+		pr_err("no memory for a device to clean the caches for\n");
+		buddy_epoch_exit();
+		return -ENOMEM;
+	}
+	*stand_in->dev.dma_mask = (dma_addr_t)U64_MAX;
+	buddy_set_dma_coherent(&stand_in->dev, false);
+#ifdef CONFIG_SWIOTLB
+	stand_in->dev.dma_io_tlb_mem = NULL;
+#endif
+	noncoherent_dma = detect_noncoherent_dma();
+	return 0;
+}
+
+void buddy_sync_exit(void)
+{
+	platform_device_put(stand_in);
+	buddy_epoch_exit();
+}
+
+/**
+ * buddy_sync_caches() - sync a range of cached memory for any device that may be using it
+ * @run: the memory
+ * @offset: the first byte of the range
+ * @size: its length
+ * @for_cpu: also invalidate the caches. They are cleaned first, so no earlier store is lost.
+ *
+ * Return: 0; or -EOPNOTSUPP if there may be a need, but the memory has no pages to do it for.
+ */
+int buddy_sync_caches(const struct buddy_run *run, u64 offset, u64 size, bool for_cpu)
+{
+	/* A store between cleaning and invalidating may be lost, so the two follow closely. */
+	const u64 slice = for_cpu ? SZ_64K : SYNC_SLICE;
+	u64 end = offset + size;
+	int err = 0;
+
+	if (!BUDDY_HAS_CACHE_CALLS)
+		return 0;
+	if (!buddy_pool_has_pages(run->pool))
+		return noncoherent_dma ? -EOPNOTSUPP : 0;
+	for (; offset < end && !err; offset += size) {
+		phys_addr_t phys = PFN_PHYS(run->pfn) + offset;
+
+		size = min(end, round_up(offset + 1, slice)) - offset;
+		err = sync_by_stand_in(phys, size, DMA_BIDIRECTIONAL, false);
+		if (for_cpu && !err)
+			err = sync_by_stand_in(phys, size, DMA_BIDIRECTIONAL, true);
+		cond_resched();
+	}
+	return err;
+}
+
+/*
+ * Clean the caches after the module has zeroed or copied a buffer's memory. No program knows to
+ * sync that, and dirty lines would hide it from a device or overwrite the device's data.
+ */
+int buddy_sync_written(const struct buddy_run *run, u64 offset, u64 size)
+{
+	if (!noncoherent_dma || !buddy_pool_has_pages(run->pool))
+		return 0;
+	return buddy_sync_caches(run, offset, size, false);
+}
+
+/**
+ * buddy_sync_copy() - read or write a range inside a buffer, as its mappings of any type see it
+ * @buffer: the buffer
+ * @iocb: has the offset, which is advanced
+ * @iter: the other side
+ * @count: the bytes, not zero
+ *
+ * A read must not invalidate the caches, which could drop a program's store. It goes past them.
+ *
+ * Return: as buddy_window_copy().
+ */
+ssize_t buddy_sync_copy(const struct buddy_buffer *buffer, struct kiocb *iocb,
+			struct iov_iter *iter, size_t count)
+{
+	const struct buddy_run *run = &buffer->mem.run;
+	bool past = buddy_caching_may_differ(buffer), cached_too = past && !buffer->caching;
+	ssize_t ret;
+
+	if (cached_too) {
+		ret = buddy_sync_caches(run, iocb->ki_pos, count, !buddy_can_uncache());
+		if (ret)
+			return ret;
+	}
+	ret = buddy_window_copy(run->pool, buddy_buffer_phys(buffer) + iocb->ki_pos, count, iter,
+				past);
+	if (ret <= 0)
+		return ret;
+	iocb->ki_pos += ret;
+	if (cached_too && iov_iter_rw(iter) == WRITE)
+		return buddy_sync_caches(run, iocb->ki_pos - ret, ret, true) ?: ret;
+	return ret;
+}
+
+/* What buddy_sync() would do now, as a BUDDY_SYNC_NEEDS_* value. */
+static u32 need_of(const struct buddy_buffer *buffer)
+{
+	const struct buddy_pool *pool = buffer->mem.run.pool;
+	bool alone = BUDDY_HAS_CACHE_CALLS && !buffer->caching && hlist_empty(&buffer->peers);
+	const struct buddy_peer *peer;
+	bool caches = alone;
+
+	/* Some ARM boards have a write buffer that only the kernel can drain. */
+	if (buffer->lost_device || !hlist_empty(&buffer->cpu_writes) || buddy_pool_is_card(pool) ||
+	    (IS_ENABLED(CONFIG_ARM_HEAVY_MB) && buffer->caching) || (alone && !noncoherent_dma))
+		return BUDDY_SYNC_NEEDS_CALL;
+	hlist_for_each_entry(peer, &buffer->peers, link) {
+		if (peer->bounces)
+			return BUDDY_SYNC_NEEDS_CALL;
+		caches |= peer->needs_sync;
+	}
+	if (!caches)
+		return BUDDY_SYNC_NEEDS_BARRIER;
+	return IS_ENABLED(CONFIG_ARM64) && buddy_pool_has_pages(pool) ? BUDDY_SYNC_NEEDS_CACHES :
+									BUDDY_SYNC_NEEDS_CALL;
+}
+
+/* Follows every change to what need_of() reads, unless that can only lessen the need. */
+static void check_hint(struct buddy_buffer *buffer)
+{
+	if (unlikely(buffer->hint) && buffer->hint != need_of(buffer)) {
+		buffer->hint = 0;
+		buddy_epoch_advance();
+	}
+}
+
+/* Fill in the need and the epoch. */
+void buddy_sync_hint(struct buddy_buffer *buffer, struct buddy_sync_hint *hint)
+{
+	mutex_lock(&buffer->dma_mutex);
+	check_hint(buffer);
+	buffer->hint = need_of(buffer);
+	hint->need = buffer->hint;
+	hint->epoch = buddy_epoch();
+	mutex_unlock(&buffer->dma_mutex);
+}
+
+/* A bounce buffer is copied back whole, over whatever another device has written. */
+static bool clash(const struct buddy_peer *a, const struct buddy_peer *b)
+{
+	return (a->bounces || b->bounces) && a->direction != DMA_TO_DEVICE &&
+	       b->direction != DMA_TO_DEVICE;
+}
+
+/**
+ * buddy_sync_join() - let syncs reach a new mapping, and give it what the buffer holds
+ * @buffer: the buffer
+ * @peer: zeroed but for its public fields, and mapped without a sync
+ *
+ * Return: 0; -EBUSY if it and another mapping could destroy each other's data; or
+ * -EOPNOTSUPP if it cannot be synced.
+ */
+int buddy_sync_join(struct buddy_buffer *buffer, struct buddy_peer *peer)
+{
+	const struct buddy_peer *other;
+
+	mutex_lock(&buffer->dma_mutex);
+	hlist_for_each_entry(other, &buffer->peers, link) {
+		if (clash(peer, other)) {
+			pr_warn_ratelimited("%s and %s cannot both write to the buffer at 0x%llx: one uses a bounce buffer\n",
+					    dev_name(peer->dev), dev_name(other->dev),
+					    (u64)buddy_buffer_phys(buffer));
+			mutex_unlock(&buffer->dma_mutex);
+			return -EBUSY;
+		}
+	}
+	peer->phys = buddy_buffer_phys(buffer);
+	if (needs_stand_in(peer) &&
+	    sync_by_stand_in(peer->phys + buddy_buffer_size(buffer) - 1, 0, DMA_TO_DEVICE, false)) {
+		mutex_unlock(&buffer->dma_mutex);
+		return -EOPNOTSUPP;
+	}
+	hlist_add_head(&peer->link, &buffer->peers);
+	if (!peer->linked)
+		WRITE_ONCE(buffer->lost_device, false);
+	check_hint(buffer);
+	if (peer->direction != DMA_TO_DEVICE)
+		buddy_buffer_count_writer(buffer, 1);
+	/* Two copies at once could leave the older data; two cleanings of the caches cannot. */
+	if (peer->bounces)
+		sync_peer(peer, 0, buddy_buffer_size(buffer), false);
+	mutex_unlock(&buffer->dma_mutex);
+	if (!peer->bounces)
+		sync_peer(peer, 0, buddy_buffer_size(buffer), false);
+
+	/* Pairs with the load in sync_locked(). */
+	smp_store_release(&peer->ready, true);
+	return 0;
+}
+
+/* Whether it is mapped for an attached device or an importer. */
+static bool has_device(const struct buddy_buffer *buffer)
+{
+	const struct buddy_peer *peer;
+
+	hlist_for_each_entry(peer, &buffer->peers, link)
+		if (!peer->linked)
+			return true;
+	return false;
+}
+
+/*
+ * Find the next part, from *@offset up to @end, that no dma-buf but @own has open for writing: a
+ * sync for the CPU would destroy what is being written. Returns false if there is none.
+ */
+static bool next_unwritten(const struct buddy_buffer *buffer, const struct buddy_cpu_access *own,
+			   u64 *offset, u64 *part_end, u64 end)
+{
+	const struct buddy_cpu_access *access;
+	u64 start;
+
+	do {
+		start = *offset;
+		*part_end = end;
+		hlist_for_each_entry(access, &buffer->cpu_writes, link) {
+			if (access == own || access->end <= *offset)
+				continue;
+			if (access->start <= *offset)
+				*offset = access->end;
+			else
+				*part_end = min(*part_end, access->start);
+		}
+	} while (*offset != start);
+	return *offset < end;
+}
+
+/* Undo buddy_sync_join(). An importer is synced for the CPU, so unmap it without a sync. */
+void buddy_sync_leave(struct buddy_buffer *buffer, struct buddy_peer *peer)
+{
+	u64 offset, stop, end = peer->table ? buddy_buffer_size(buffer) : 0;
+
+	mutex_lock(&buffer->dma_mutex);
+	for (offset = 0; next_unwritten(buffer, NULL, &offset, &stop, end); offset = stop)
+		sync_peer(peer, offset, stop, true);
+	hlist_del(&peer->link);
+	if (peer->direction != DMA_TO_DEVICE)
+		buddy_buffer_count_writer(buffer, -1);
+	if (peer->detached && !has_device(buffer))
+		WRITE_ONCE(buffer->lost_device, true);
+	check_hint(buffer);
+	mutex_unlock(&buffer->dma_mutex);
+}
+
+static int sync_locked(struct buddy_buffer *buffer, u64 offset, u64 end, enum buddy_sync_kind kind)
+{
+	bool for_cpu = kind == BUDDY_FOR_CPU;
+	bool for_any = hlist_empty(&buffer->peers) && (noncoherent_dma || !for_cpu);
+	const struct buddy_peer *peer;
+
+	hlist_for_each_entry(peer, &buffer->peers, link) {
+		if (BUDDY_HAS_CACHE_CALLS && peer->linked) {
+			for_any |= peer->needs_sync;
+			continue;
+		}
+		/* Before its first sync, one for the CPU would discard what the CPU wrote. */
+		if (for_cpu ? smp_load_acquire(&peer->ready) :
+			      kind == BUDDY_FOR_DEVICE || !peer->only_writes)
+			sync_peer(peer, offset, end, for_cpu);
+	}
+	if (buffer->caching)
+		return buddy_window_check(buffer->mem.run.pool);
+	if (BUDDY_HAS_CACHE_CALLS && for_any)
+		return buddy_sync_caches(&buffer->mem.run, offset, end - offset, for_cpu);
+	return 0;
+}
+
+static void sync_unlock(struct buddy_buffer *buffer)
+{
+	check_hint(buffer);
+	mutex_unlock(&buffer->dma_mutex);
+	/* Orders the caller's accesses to the buffer against those to the device's registers. */
+	mb();
+}
+
+/*
+ * Sync a range inside @buffer with every device that it is mapped for, or if there is none,
+ * with any that was told its address. Returns -ENODEV, or as buddy_sync_caches().
+ */
+int buddy_sync(struct buddy_buffer *buffer, u64 offset, u64 size, enum buddy_sync_kind kind)
+{
+	int err;
+
+	mutex_lock(&buffer->dma_mutex);
+	err = sync_locked(buffer, offset, offset + size, kind);
+	/* Handing all of it to the devices ends every write access. */
+	if (kind == BUDDY_FOR_DEVICE && size == buddy_buffer_size(buffer))
+		while (!hlist_empty(&buffer->cpu_writes))
+			hlist_del_init(buffer->cpu_writes.first);
+	sync_unlock(buffer);
+	return err;
+}
+
+/* After the module has zeroed a range of a buffer that devices may have mapped. */
+int buddy_sync_zeroed(struct buddy_buffer *buffer, u64 offset, u64 size)
+{
+	const struct buddy_peer *peer;
+
+	mutex_lock(&buffer->dma_mutex);
+	hlist_for_each_entry(peer, &buffer->peers, link)
+		sync_peer(peer, offset, offset + size, false);
+	mutex_unlock(&buffer->dma_mutex);
+	return buddy_sync_written(&buffer->mem.run, offset, size);
+}
+
+/* Sync a dma-buf's range for the CPU, which may then go on to write it. Returns as buddy_sync(). */
+int buddy_sync_begin_cpu(struct buddy_buffer *buffer, struct buddy_cpu_access *access, bool writes)
+{
+	u64 offset = access->start, stop;
+	int err = 0;
+
+	mutex_lock(&buffer->dma_mutex);
+	for (; !err && next_unwritten(buffer, access, &offset, &stop, access->end); offset = stop)
+		err = sync_locked(buffer, offset, stop, BUDDY_FOR_CPU);
+	if (writes && hlist_unhashed(&access->link))
+		hlist_add_head(&access->link, &buffer->cpu_writes);
+	sync_unlock(buffer);
+	return err;
+}
+
+/* Sync it for the devices again. A reader does not end the access of a writer. */
+int buddy_sync_end_cpu(struct buddy_buffer *buffer, struct buddy_cpu_access *access, bool writes)
+{
+	int err;
+
+	mutex_lock(&buffer->dma_mutex);
+	err = sync_locked(buffer, access->start, access->end,
+			  writes ? BUDDY_FOR_DEVICE : BUDDY_FOR_READERS);
+	if (writes)
+		hlist_del_init(&access->link);
+	sync_unlock(buffer);
+	return err;
+}
+
+/* On a dma-buf's release, drop an access that was begun and never ended. */
+void buddy_sync_cancel_cpu(struct buddy_buffer *buffer, struct buddy_cpu_access *access)
+{
+	mutex_lock(&buffer->dma_mutex);
+	hlist_del_init(&access->link);
+	mutex_unlock(&buffer->dma_mutex);
+}

@@ -1,0 +1,514 @@
+// SPDX-License-Identifier: GPL-2.0-only OR MIT
+/* The length never passes the buffer, so whoever holds io_rwsem can reach all bytes before it. */
+
+#include <linux/cred.h>
+#include <linux/falloc.h>
+
+#include "buffer/access.h"
+#include "buffer/memtype.h"
+#include "buffer/mmap.h"
+#include "buffer/resize.h"
+#include "data.h"
+#include "dma/sync.h"
+#include "entry.h"
+
+static loff_t length_of(struct buddy_entry *entry)
+{
+	loff_t length;
+
+	spin_lock(&entry->lock);
+	length = entry->stat.length;
+	spin_unlock(&entry->lock);
+	return length;
+}
+
+/* The VFS reads i_size without asking, as in copy_file_range(), so no copy may lag. */
+static void spread_length(struct buddy_entry *entry)
+{
+	struct inode *inode;
+	unsigned long dev;
+
+	xa_lock(&entry->inodes);
+	xa_for_each(&entry->inodes, dev, inode)
+		i_size_write(inode, length_of(entry));
+	xa_unlock(&entry->inodes);
+}
+
+/* Keep the size of @inode, the only one in its mount, up to date. Returns 0 or -ENOMEM. */
+int buddy_contents_watch(struct buddy_entry *entry, struct inode *inode)
+{
+	int err = xa_insert(&entry->inodes, inode->i_sb->s_dev, inode, GFP_KERNEL_ACCOUNT);
+
+	spread_length(entry);
+	return err;
+}
+
+void buddy_contents_unwatch(struct buddy_entry *entry, const struct inode *inode)
+{
+	xa_erase(&entry->inodes, inode->i_sb->s_dev);
+}
+
+static void set_length(struct buddy_entry *entry, loff_t length)
+{
+	lockdep_assert_held(&entry->mutex);
+	if (entry->grows && entry->buffer) {
+		buddy_pool_set_requested(&entry->buffer->mem.run, length);
+		buddy_entry_describe_buffer(entry);
+	}
+	spin_lock(&entry->lock);
+	entry->stat.length = length;
+	spin_unlock(&entry->lock);
+	spread_length(entry);
+}
+
+/* The longest that it can be without more memory. */
+static loff_t capacity(const struct buddy_entry *entry)
+{
+	return entry->buffer ? entry->given ?: buddy_buffer_size(entry->buffer) : 0;
+}
+
+/* With @give, a file that was never written to keeps that size. */
+static int get_memory(struct buddy_entry *entry, struct buddy_budget *budget, loff_t size,
+		      bool give)
+{
+	struct buddy_buffer *buffer;
+
+	/* Otherwise chmod() could open the pools to those who may not make entries. */
+	if (!buddy_entry_is_mine(entry))
+		return -EPERM;
+	if (entry->buffer) {
+		int err = buddy_buffer_grow(entry->buffer, size, budget);
+
+		buddy_entry_describe_buffer(entry);
+		return err;
+	}
+
+	give &= !entry->grows;
+	buffer = buddy_buffer_start(size, budget, !give);
+	if (IS_ERR(buffer))
+		return PTR_ERR(buffer);
+	entry->given = give ? size : 0;
+	WRITE_ONCE(entry->grows, !give);
+	buddy_entry_set_buffer(entry, buffer);
+	return 0;
+}
+
+static int reserve(struct buddy_entry *entry, struct buddy_writer writer, loff_t size, bool give)
+{
+	const struct cred *cred;
+	int err;
+
+	lockdep_assert_held(&entry->mutex);
+	if (size <= capacity(entry))
+		return 0;
+	if (entry->given)
+		return -EFBIG;
+	cred = override_creds(writer.cred);
+	err = get_memory(entry, writer.budget, size, give);
+	revert_creds(cred);
+	return err;
+}
+
+/* Give back the memory past the length, unless somebody may be using it. */
+static void trim(struct buddy_entry *entry)
+{
+	struct buddy_buffer *buffer = entry->buffer;
+	loff_t length = length_of(entry);
+
+	lockdep_assert_held(&entry->mutex);
+	if (!entry->grows || !buffer)
+		return;
+	entry->trim_due = entry->filling || !buddy_buffer_is_idle(buffer);
+	if (entry->trim_due)
+		return;
+	if (!length && buddy_buffer_hide(buffer)) {
+		buddy_entry_set_buffer(entry, NULL);
+		buddy_buffer_reveal(buffer);
+		buddy_buffer_put(buffer);
+		return;
+	}
+	buddy_buffer_shrink(buffer, length ?: 1);
+	buddy_entry_describe_buffer(entry);
+}
+
+/* A file that has an address keeps its room while it is being rewritten, or might not regain it. */
+static void trim_if_movable(struct buddy_entry *entry)
+{
+	if (entry->buffer && !READ_ONCE(entry->buffer->told))
+		trim(entry);
+}
+
+/* Somebody is done with the file, and may have @changed its length. */
+void buddy_contents_trim(struct buddy_entry *entry, bool changed)
+{
+	if (!READ_ONCE(entry->grows))
+		return;
+	mutex_lock(&entry->mutex);
+	if (changed || entry->trim_due)
+		trim(entry);
+	mutex_unlock(&entry->mutex);
+}
+
+/* Goes before and after the kernel writes to a buffer, so that user space sees just that. */
+static int flush_alias(const struct buddy_buffer *buffer, loff_t start, loff_t end)
+{
+	return buddy_caching_may_differ(buffer) ?
+	       buddy_sync_caches(&buffer->mem.run, start, end - start, true) : 0;
+}
+
+/* Zero a range, as far as it is in the buffer. */
+static int zero(const struct buddy_entry *entry, loff_t start, loff_t end)
+{
+	struct buddy_buffer *buffer = entry->buffer;
+	int err;
+
+	end = min(end, capacity(entry));
+	if (start >= end)
+		return 0;
+	err = flush_alias(buffer, start, end);
+	if (err)
+		return err;
+	err = buddy_window_zero(buffer->mem.run.pool, buddy_buffer_phys(buffer) + start,
+				end - start);
+	if (err)
+		return err;
+	if (buddy_caching_may_differ(buffer))
+		return flush_alias(buffer, start, end);
+	return buddy_sync_zeroed(buffer, start, end - start);
+}
+
+/* Others are about to write to a range, or may, so it is not stale. */
+static void keep_fresh(struct buddy_entry *entry, loff_t start, loff_t end)
+{
+	spin_lock(&entry->lock);
+	entry->fresh_start = min(entry->fresh_start, start);
+	entry->fresh_end = max(entry->fresh_end, end);
+	spin_unlock(&entry->lock);
+}
+
+/* Zero the bytes before @end that outlived O_TRUNC. */
+static int zero_stale(struct buddy_entry *entry, loff_t end)
+{
+	loff_t stop = min(end, length_of(entry)), fresh_start, fresh_end;
+	int err;
+
+	lockdep_assert_held(&entry->mutex);
+	spin_lock(&entry->lock);
+	fresh_start = entry->fresh_start;
+	fresh_end = entry->fresh_end;
+	spin_unlock(&entry->lock);
+	err = zero(entry, entry->stale, min(stop, fresh_start));
+	if (!err && fresh_end)
+		err = zero(entry, max(entry->stale, fresh_end), stop);
+	if (!err)
+		entry->stale = max(entry->stale, end);
+	return err;
+}
+
+/* Make room for @size bytes, and zero what @writer takes to be a hole before @hole_end. */
+static int extend(struct buddy_entry *entry, struct buddy_writer writer, loff_t hole_end,
+		  loff_t size, bool give)
+{
+	loff_t dirty_end = min(hole_end, capacity(entry));
+	int err;
+
+	err = reserve(entry, writer, size, give) ?: zero(entry, length_of(entry), dirty_end);
+	return !err && writer.truncated ? zero_stale(entry, hole_end) : err;
+}
+
+static ssize_t copy(const struct buddy_entry *entry, struct kiocb *iocb, struct iov_iter *iter,
+		    size_t count)
+{
+	return count ? buddy_sync_copy(entry->buffer, iocb, iter, count) : 0;
+}
+
+ssize_t buddy_contents_read(struct buddy_entry *entry, struct kiocb *iocb, struct iov_iter *to)
+{
+	ssize_t ret = down_read_killable(&entry->io_rwsem);
+	loff_t left;
+
+	if (ret)
+		return ret;
+	left = length_of(entry) - iocb->ki_pos;
+	ret = copy(entry, iocb, to, clamp_t(loff_t, left, 0, iov_iter_count(to)));
+	up_read(&entry->io_rwsem);
+	return ret;
+}
+
+/* Such writes run side by side. Returns zero for any other. */
+static ssize_t overwrite(struct buddy_entry *entry, struct kiocb *iocb, struct iov_iter *from)
+{
+	ssize_t ret = down_read_killable(&entry->io_rwsem);
+	size_t count = iov_iter_count(from);
+	loff_t end = iocb->ki_pos + count;
+
+	if (ret)
+		return ret;
+	if (count && end <= length_of(entry)) {
+		/* This waits for a new mapping that is zeroing what it took to be stale. */
+		mutex_lock(&entry->mutex);
+		keep_fresh(entry, iocb->ki_pos, end);
+		mutex_unlock(&entry->mutex);
+		ret = copy(entry, iocb, from, count);
+	}
+	up_read(&entry->io_rwsem);
+	return ret;
+}
+
+/* Returns how many of @count bytes have room at @start, or why none has. */
+static ssize_t begin_write(struct buddy_entry *entry, struct buddy_writer writer, loff_t start,
+			   size_t count)
+{
+	int err = extend(entry, writer, start, start + count, false);
+
+	if (err && start < capacity(entry)) {
+		count = min_t(loff_t, count, capacity(entry) - start);
+		err = extend(entry, writer, start, start + count, false);
+	}
+	if (err)
+		return err;
+	/* Before the copy, so that a mapping made meanwhile zeroes none of it. */
+	if (writer.truncated)
+		entry->stale = max_t(loff_t, entry->stale, start + count);
+	else
+		keep_fresh(entry, start, start + count);
+	entry->filling = true;
+	return count;
+}
+
+static ssize_t write_alone(struct buddy_entry *entry, struct buddy_writer writer,
+			   struct kiocb *iocb, struct iov_iter *from)
+{
+	ssize_t ret = generic_write_checks(iocb, from);
+	loff_t stale, end;
+
+	if (ret <= 0)
+		return ret;
+	mutex_lock(&entry->mutex);
+	stale = entry->stale;
+	ret = begin_write(entry, writer, iocb->ki_pos, ret);
+	mutex_unlock(&entry->mutex);
+	if (ret < 0)
+		return ret;
+
+	end = iocb->ki_pos + ret;
+	ret = copy(entry, iocb, from, ret);
+	mutex_lock(&entry->mutex);
+	/* What a short write has not reached is as stale as before. */
+	if (entry->stale == end)
+		entry->stale = max(stale, iocb->ki_pos);
+	entry->filling = false;
+	set_length(entry, max(ret > 0 ? iocb->ki_pos : 0, length_of(entry)));
+	mutex_unlock(&entry->mutex);
+	return ret;
+}
+
+/* The file of @iocb has an inode that is being watched. */
+ssize_t buddy_contents_write(struct buddy_entry *entry, struct buddy_writer writer,
+			     struct kiocb *iocb, struct iov_iter *from)
+{
+	ssize_t ret = 0;
+
+	if (!writer.truncated && !(iocb->ki_flags & IOCB_APPEND))
+		ret = overwrite(entry, iocb, from);
+	if (!ret) {
+		if (down_write_killable(&entry->io_rwsem))
+			return -EINTR;
+		ret = write_alone(entry, writer, iocb, from);
+		up_write(&entry->io_rwsem);
+	}
+	if (ret > 0)
+		buddy_entry_touch(entry);
+	return ret;
+}
+
+/* Returns 0 or -EINTR. */
+static int lock_all(struct buddy_entry *entry)
+{
+	if (down_write_killable(&entry->io_rwsem))
+		return -EINTR;
+	mutex_lock(&entry->mutex);
+	return 0;
+}
+
+static int unlock_all(struct buddy_entry *entry, int err, bool changed)
+{
+	if (!err && changed)
+		buddy_entry_touch(entry);
+	mutex_unlock(&entry->mutex);
+	up_write(&entry->io_rwsem);
+	return err;
+}
+
+/* O_TRUNC. A file that was given its size loses nothing yet. Any other keeps its room for now. */
+int buddy_contents_restart(struct buddy_entry *entry)
+{
+	loff_t length;
+
+	if (lock_all(entry))
+		return -EINTR;
+	length = length_of(entry);
+	entry->stale = entry->given ? 0 : LLONG_MAX;
+	spin_lock(&entry->lock);
+	entry->fresh_start = LLONG_MAX;
+	entry->fresh_end = 0;
+	spin_unlock(&entry->lock);
+	if (!entry->grows)
+		return unlock_all(entry, 0, true);
+	set_length(entry, 0);
+	return unlock_all(entry, zero(entry, 0, length), true);
+}
+
+/* One who asked for O_TRUNC seeks forward. It may see no need to extend the file afterwards. */
+int buddy_contents_skip(struct buddy_entry *entry, loff_t to)
+{
+	bool changes;
+
+	if (lock_all(entry))
+		return -EINTR;
+	changes = entry->stale < min(to, length_of(entry));
+	return unlock_all(entry, zero_stale(entry, to), changes);
+}
+
+int buddy_contents_truncate(struct buddy_entry *entry, struct buddy_writer writer, loff_t length)
+{
+	loff_t old;
+	int err;
+
+	if (lock_all(entry))
+		return -EINTR;
+	old = length_of(entry);
+	err = extend(entry, writer, length, length, true);
+	if (!err)
+		set_length(entry, length);
+	/* Mappings must see zeroes past the end, and a device its bytes in a buffer that stays. */
+	if (!err && entry->grows) {
+		trim_if_movable(entry);
+		err = zero(entry, length, old);
+	}
+	return unlock_all(entry, err, true);
+}
+
+/* @mode is zero, or has one of the flags that zero the range. */
+int buddy_contents_fallocate(struct buddy_entry *entry, struct buddy_writer writer, int mode,
+			     loff_t start, loff_t end)
+{
+	loff_t length;
+	int err = 0;
+
+	if (lock_all(entry))
+		return -EINTR;
+	length = length_of(entry);
+	if (!(mode & FALLOC_FL_KEEP_SIZE)) {
+		err = extend(entry, writer, end, end, true);
+		if (!err)
+			set_length(entry, max(length, end));
+	}
+	if (!err && mode)
+		err = zero(entry, start, min(end, length));
+	return unlock_all(entry, err, true);
+}
+
+/* What the CPU wrote reaches the devices. Returns as buddy_sync(). */
+int buddy_contents_sync(struct buddy_entry *entry, loff_t first, loff_t last)
+{
+	int err = 0;
+	u64 size;
+
+	mutex_lock(&entry->mutex);
+	size = entry->buffer ? buddy_buffer_size(entry->buffer) : 0;
+	if (first <= last && first < size)
+		err = buddy_sync(entry->buffer, first, min_t(u64, last, size - 1) - first + 1,
+				 BUDDY_FOR_READERS);
+	mutex_unlock(&entry->mutex);
+	return err;
+}
+
+/* Returns the buffer, or NULL. */
+static struct buddy_buffer *tell(struct buddy_entry *entry)
+{
+	lockdep_assert_held(&entry->mutex);
+	if (entry->buffer)
+		WRITE_ONCE(entry->buffer->told, true);
+	return entry->buffer;
+}
+
+/* As buddy_entry_stat(), and with the address. */
+void buddy_contents_locate(struct buddy_entry *entry, struct buddy_stat *stat)
+{
+	mutex_lock(&entry->mutex);
+	buddy_entry_stat(entry, stat);
+	if (tell(entry))
+		stat->phys_addr = buddy_buffer_phys(entry->buffer);
+	mutex_unlock(&entry->mutex);
+}
+
+/* Its line in fdinfo. */
+void buddy_contents_show(struct buddy_entry *entry, struct seq_file *m)
+{
+	mutex_lock(&entry->mutex);
+	if (tell(entry))
+		buddy_buffer_show(entry->buffer, 0, m);
+	mutex_unlock(&entry->mutex);
+}
+
+/*
+ * A reference to the buffer, which keeps its size too until that is put; or -ENODATA. A caller
+ * who has @truncated the file may now fill it unseen.
+ */
+struct buddy_buffer *buddy_contents_hold(struct buddy_entry *entry, bool truncated)
+{
+	struct buddy_buffer *buffer;
+
+	mutex_lock(&entry->mutex);
+	trim_if_movable(entry);
+	buffer = tell(entry) ? buddy_buffer_get(entry->buffer) : ERR_PTR(-ENODATA);
+	if (truncated)
+		keep_fresh(entry, 0, LLONG_MAX);
+	mutex_unlock(&entry->mutex);
+	return buffer;
+}
+
+/* A mapping that can store extends the file, as its maker sees it. */
+static int prepare_for_stores(struct buddy_entry *entry, struct buddy_writer writer,
+			      struct vm_area_struct *vma)
+{
+	loff_t start = buddy_bytes(vma->vm_pgoff), end = start + buddy_bytes(vma_pages(vma));
+	int err = 0;
+
+	/* Nothing is zeroed for one that will be refused. */
+	if (!(vma->vm_flags & VM_SHARED) ||
+	    (entry->given && end > buddy_buffer_size(entry->buffer)))
+		return -EINVAL;
+	end = min_t(u64, end, entry->given ?: U64_MAX);
+	/* io_rwsem is out of reach here, but nobody is copying bytes of an empty file. */
+	if (!length_of(entry) && !entry->filling) {
+		err = inode_newsize_ok(file_inode(vma->vm_file), end) ?:
+		      extend(entry, writer, end, end, true);
+		if (!err)
+			set_length(entry, end);
+	}
+	if (!err && writer.truncated)
+		return zero_stale(entry, end);
+	keep_fresh(entry, start, end);
+	return err;
+}
+
+/* @vma keeps the entry open, through its file. */
+int buddy_contents_mmap(struct buddy_entry *entry, struct buddy_writer writer,
+			struct vm_area_struct *vma)
+{
+	int err;
+
+	mutex_lock(&entry->mutex);
+	err = vma->vm_flags & VM_WRITE ? prepare_for_stores(entry, writer, vma) : 0;
+	if (!err) {
+		trim_if_movable(entry);
+		err = entry->buffer ? buddy_mmap_file(entry->buffer, vma, entry->grows) : -EINVAL;
+	}
+	/* Even a mapping that failed may have let somebody take hold of a page. */
+	if (err != -EINVAL)
+		tell(entry);
+	mutex_unlock(&entry->mutex);
+	return err;
+}

@@ -1,0 +1,46 @@
+/* SPDX-License-Identifier: GPL-2.0-only OR MIT */
+/*
+ * The bytes of an entry, as a file. One that was given its size is like a partition: its buffer
+ * never changes. One that is written to first grows, and may move until its address is told.
+ * Every call here may sleep, and all but the first two need the entry open.
+ */
+#ifndef BUDDY_DATA_H
+#define BUDDY_DATA_H
+
+#include "name.h"
+
+/**
+ * struct buddy_writer - who changes a file
+ * @cred: whose rights and quota count. One who was handed a descriptor acts for its opener.
+ * @budget: what new memory is charged to, beside that quota
+ * @truncated: it asked for O_TRUNC, and takes the file to hold only what was written since
+ */
+struct buddy_writer {
+	const struct cred *cred;
+	struct buddy_budget *budget;
+	bool truncated;
+};
+
+int __must_check buddy_contents_watch(struct buddy_entry *entry, struct inode *inode);
+void buddy_contents_unwatch(struct buddy_entry *entry, const struct inode *inode);
+
+ssize_t buddy_contents_read(struct buddy_entry *entry, struct kiocb *iocb, struct iov_iter *to);
+ssize_t buddy_contents_write(struct buddy_entry *entry, struct buddy_writer writer,
+			     struct kiocb *iocb, struct iov_iter *from);
+int __must_check buddy_contents_restart(struct buddy_entry *entry);
+int __must_check buddy_contents_skip(struct buddy_entry *entry, loff_t to);
+int __must_check buddy_contents_truncate(struct buddy_entry *entry, struct buddy_writer writer,
+					 loff_t length);
+int __must_check buddy_contents_fallocate(struct buddy_entry *entry, struct buddy_writer writer,
+					  int mode, loff_t start, loff_t end);
+int __must_check buddy_contents_sync(struct buddy_entry *entry, loff_t first, loff_t last);
+void buddy_contents_trim(struct buddy_entry *entry, bool changed);
+
+/* After any of these, the buffer stays where it is. */
+void buddy_contents_locate(struct buddy_entry *entry, struct buddy_stat *stat);
+void buddy_contents_show(struct buddy_entry *entry, struct seq_file *m);
+struct buddy_buffer *__must_check buddy_contents_hold(struct buddy_entry *entry, bool truncated);
+int __must_check buddy_contents_mmap(struct buddy_entry *entry, struct buddy_writer writer,
+				     struct vm_area_struct *vma);
+
+#endif /* BUDDY_DATA_H */

@@ -1,0 +1,541 @@
+// SPDX-License-Identifier: GPL-2.0-only OR MIT
+
+#include <linux/capability.h>
+#include <linux/cred.h>
+#include <linux/module.h>
+#include <linux/slab.h>
+#include <linux/string.h>
+#include <linux/timekeeping.h>
+
+#include "buffer/charge.h"
+#include "dma/mapping.h"
+#include "entry.h"
+
+#define ALPHABET "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_.-"
+
+/* For each user. Neither the pools nor a quota bound the entries that have no buffer. */
+#define MAX_EMPTY	1024
+
+/* Guards the trees and the list. An entry gets its buffer, and a buffer its name, under it. */
+static DEFINE_MUTEX(names_mutex);
+static struct rb_root by_text, by_number;
+static u64 last_number;
+static LIST_HEAD(empty_entries);
+
+/* Of the last change to the names. Its own lock keeps stat() from waiting for the mutex. */
+static DEFINE_SPINLOCK(change_lock);
+static struct buddy_change last_change;
+
+#define text_entry(rb)		rb_entry(rb, struct buddy_entry, text_node)
+#define number_entry(rb)	rb_entry(rb, struct buddy_entry, number_node)
+
+static int text_compare(const void *text, const struct rb_node *node)
+{
+	return strcmp(text, text_entry(node)->stat.text);
+}
+
+static bool text_less(struct rb_node *a, const struct rb_node *b)
+{
+	return text_compare(text_entry(a)->stat.text, b) < 0;
+}
+
+static int sorts_after(const void *text, const struct rb_node *node)
+{
+	return text_compare(text, node) >= 0;
+}
+
+static bool number_less(struct rb_node *a, const struct rb_node *b)
+{
+	return number_entry(a)->stat.number < number_entry(b)->stat.number;
+}
+
+static int at_or_after(const void *number, const struct rb_node *node)
+{
+	return number_entry(node)->stat.number < *(const u64 *)number;
+}
+
+static struct buddy_entry *look_up(const char *text)
+{
+	return rb_entry_safe(rb_find(text, &by_text, text_compare), struct buddy_entry, text_node);
+}
+
+struct buddy_entry *buddy_entry_get(struct buddy_entry *entry)
+{
+	kref_get(&entry->ref);
+	return entry;
+}
+
+static void release(struct kref *ref)
+{
+	kfree(container_of(ref, struct buddy_entry, ref));
+}
+
+void buddy_entry_put(struct buddy_entry *entry)
+{
+	kref_put(&entry->ref, release);
+}
+
+/* At most BUDDY_NAME_MAX + 1 bytes of @text are read. */
+bool buddy_name_is_valid(const char *text)
+{
+	size_t length = strnlen(text, BUDDY_NAME_MAX + 1);
+
+	return length && length <= BUDDY_NAME_MAX && strspn(text, ALPHABET) == length &&
+	       *text != '-' && strcmp(text, ".") && strcmp(text, "..");
+}
+
+static void note_change(void)
+{
+	spin_lock(&change_lock);
+	last_change.number++;
+	ktime_get_coarse_real_ts64(&last_change.time);
+	spin_unlock(&change_lock);
+}
+
+struct buddy_change buddy_names_last_change(void)
+{
+	struct buddy_change change;
+
+	spin_lock(&change_lock);
+	change = last_change;
+	spin_unlock(&change_lock);
+	return change;
+}
+
+static void set_modified(struct buddy_entry *entry, struct timespec64 time)
+{
+	entry->stat.mtime = time;
+	if (timespec64_compare(&time, &entry->stat.ctime) > 0)
+		entry->stat.ctime = time;
+	entry->time_was_set = false;
+}
+
+/* Take the lock to read or set the times, and note the writable mappings that came or went. */
+static void lock_times(struct buddy_entry *entry)
+	__acquires(&entry->lock)
+{
+	s64 written = 0;
+
+	spin_lock(&entry->lock);
+	/* Once this name is gone, the buffer may have another. */
+	if (entry->buffer && entry->stat.listed)
+		written = atomic64_xchg(&entry->buffer->written, 0);
+	if (written)
+		set_modified(entry, ns_to_timespec64(written));
+}
+
+/* It was written to. */
+void buddy_entry_touch(struct buddy_entry *entry)
+{
+	lock_times(entry);
+	ktime_get_coarse_real_ts64(&entry->stat.ctime);
+	set_modified(entry, entry->stat.ctime);
+	spin_unlock(&entry->lock);
+}
+
+/*
+ * Nobody sees the stores of a program or a device, so assume them while any is possible.
+ * A time that somebody chose stands until they are @synced.
+ */
+void buddy_entry_assume_stores(struct buddy_entry *entry, bool synced)
+{
+	lock_times(entry);
+	if (entry->buffer && atomic_read(&entry->buffer->writers)) {
+		ktime_get_coarse_real_ts64(&entry->stat.ctime);
+		if (synced || !entry->time_was_set)
+			set_modified(entry, entry->stat.ctime);
+	}
+	spin_unlock(&entry->lock);
+}
+
+void buddy_entry_stat(struct buddy_entry *entry, struct buddy_stat *stat)
+{
+	lock_times(entry);
+	*stat = entry->stat;
+	spin_unlock(&entry->lock);
+}
+
+/* Keep its buffer, also one that it gets later. Fails once it is neither listed nor open. */
+bool buddy_entry_open(struct buddy_entry *entry)
+{
+	return refcount_inc_not_zero(&entry->users);
+}
+
+void buddy_entry_close(struct buddy_entry *entry)
+{
+	struct buddy_buffer *buffer;
+
+	if (!refcount_dec_and_test(&entry->users))
+		return;
+	spin_lock(&entry->lock);
+	buffer = entry->buffer;
+	entry->buffer = NULL;
+	spin_unlock(&entry->lock);
+	if (buffer)
+		buddy_buffer_put(buffer);
+}
+
+/* Whoever pays for a buffer can always find it, and get their quota back. */
+static bool owns_or_pays(struct buddy_entry *entry)
+{
+	kuid_t uid = current_euid();
+	bool result;
+
+	spin_lock(&entry->lock);
+	result = uid_eq(entry->stat.uid, uid) || uid_eq(entry->stat.payer, uid);
+	spin_unlock(&entry->lock);
+	return result;
+}
+
+/* Whether the caller may remove it, or give it memory. */
+bool buddy_entry_is_mine(struct buddy_entry *entry)
+{
+	return owns_or_pays(entry) || capable(CAP_SYS_ADMIN);
+}
+
+static bool mode_allows(struct buddy_entry *entry, int mask)
+{
+	umode_t mode;
+
+	spin_lock(&entry->lock);
+	mode = entry->stat.mode;
+	if (uid_eq(entry->stat.uid, current_euid()) ||
+	    (uid_eq(entry->stat.payer, current_euid()) && !entry->given_away))
+		mode >>= 6;
+	else if (in_egroup_p(entry->stat.gid))
+		mode >>= 3;
+	spin_unlock(&entry->lock);
+	return !(mask & ~mode);
+}
+
+static bool is_visible(struct buddy_entry *entry)
+{
+	return owns_or_pays(entry) || mode_allows(entry, MAY_READ);
+}
+
+/* Whether the ioctls let the caller in, for MAY_READ and perhaps MAY_WRITE. */
+bool buddy_entry_may(struct buddy_entry *entry, int mask)
+{
+	return mode_allows(entry, mask) || capable(CAP_SYS_ADMIN);
+}
+
+/* Its buffer has changed. */
+void buddy_entry_describe_buffer(struct buddy_entry *entry)
+{
+	const struct buddy_buffer *buffer = entry->buffer;
+
+	spin_lock(&entry->lock);
+	entry->stat.payer = buffer ? buffer->owner.uid : INVALID_UID;
+	entry->stat.size = buffer ? buddy_buffer_size(buffer) : 0;
+	entry->stat.requested = buffer ? buffer->mem.run.requested : 0;
+	entry->stat.pool = buffer ? buffer->mem.run.pool->number : 0;
+	spin_unlock(&entry->lock);
+}
+
+static void set_buffer(struct buddy_entry *entry, struct buddy_buffer *buffer)
+{
+	list_del_init(&entry->empty_link);
+	if (entry->stat.listed && entry->buffer)
+		buddy_buffer_set_name(entry->buffer, NULL);
+	if (entry->stat.listed && buffer)
+		buddy_buffer_set_name(buffer, entry->stat.text);
+	else if (entry->stat.listed)
+		list_add(&entry->empty_link, &empty_entries);
+	spin_lock(&entry->lock);
+	entry->buffer = buffer;
+	spin_unlock(&entry->lock);
+	buddy_entry_describe_buffer(entry);
+}
+
+/* The entry takes the caller's reference to @buffer, or with NULL leaves it the one that it had. */
+void buddy_entry_set_buffer(struct buddy_entry *entry, struct buddy_buffer *buffer)
+{
+	mutex_lock(&names_mutex);
+	set_buffer(entry, buffer);
+	mutex_unlock(&names_mutex);
+}
+
+static unsigned int count_empty(kuid_t creator)
+{
+	const struct buddy_entry *entry;
+	unsigned int count = 0;
+
+	list_for_each_entry(entry, &empty_entries, empty_link)
+		count += uid_eq(entry->creator, creator);
+	return count;
+}
+
+static int list(struct buddy_entry *entry, struct buddy_buffer *buffer)
+{
+	if (buffer && buffer->name)
+		return -EBUSY;
+	if (look_up(entry->stat.text))
+		return -EEXIST;
+	if (!buffer && count_empty(entry->creator) >= MAX_EMPTY)
+		return -ENOSPC;
+
+	entry->stat.listed = true;
+	entry->stat.number = ++last_number;
+	rb_add(&buddy_entry_get(entry)->text_node, &by_text, text_less);
+	rb_add(&entry->number_node, &by_number, number_less);
+	set_buffer(entry, buffer ? buddy_buffer_get(buffer) : NULL);
+	note_change();
+	__module_get(THIS_MODULE);
+	return 0;
+}
+
+/* Call let_go() after dropping the mutex. */
+static void unlist(struct buddy_entry *entry)
+{
+	rb_erase(&entry->text_node, &by_text);
+	rb_erase(&entry->number_node, &by_number);
+	spin_lock(&entry->lock);
+	entry->stat.listed = false;
+	spin_unlock(&entry->lock);
+
+	if (entry->buffer) {
+		buddy_buffer_set_name(entry->buffer, NULL);
+		entry->parting = buddy_dma_release_name(entry->buffer);
+	}
+	list_del_init(&entry->empty_link);
+	note_change();
+}
+
+/* Drop what being listed held. The caller has its own reference to the module. */
+static void let_go(struct buddy_entry *entry)
+{
+	if (entry->parting) {
+		buddy_dma_settle(entry->parting);
+		buddy_buffer_put(entry->parting);
+	}
+	buddy_entry_close(entry);
+	buddy_entry_put(entry);
+	module_put(THIS_MODULE);
+}
+
+/**
+ * buddy_entry_add() - make an entry that only its owner may open
+ * @text: the name, as for buddy_name_is_valid()
+ * @buffer: what it stands for, or NULL for an empty file
+ * @uid: the owner
+ * @gid: the group
+ *
+ * Return: the entry; or -EINVAL, -ENOMEM, -EBUSY if @buffer has a name, -EEXIST or -ENOSPC.
+ */
+struct buddy_entry *buddy_entry_add(const char *text, struct buddy_buffer *buffer, kuid_t uid,
+				    kgid_t gid)
+{
+	struct buddy_entry *entry;
+	struct timespec64 now;
+	int err;
+
+	if (!buddy_name_is_valid(text))
+		return ERR_PTR(-EINVAL);
+	entry = kzalloc(sizeof(*entry), GFP_KERNEL_ACCOUNT);
+	if (!entry)
+		return ERR_PTR(-ENOMEM);
+	kref_init(&entry->ref);
+	refcount_set(&entry->users, 1);
+	INIT_LIST_HEAD(&entry->empty_link);
+	entry->creator = buddy_quota_user();
+	xa_init(&entry->inodes);
+	init_rwsem(&entry->io_rwsem);
+	mutex_init(&entry->mutex);
+	spin_lock_init(&entry->lock);
+	/* A file that was written to can be empty and have a buffer, and may get a new name. */
+	entry->given = buffer ? buffer->mem.run.requested ?: 1 : 0;
+	entry->fresh_start = LLONG_MAX;
+	ktime_get_coarse_real_ts64(&now);
+	entry->stat = (struct buddy_stat){
+		.uid = uid, .gid = gid, .mode = 0600, .length = entry->given,
+		.atime = now, .mtime = now, .ctime = now,
+	};
+	strscpy(entry->stat.text, text, sizeof(entry->stat.text));
+
+	mutex_lock(&names_mutex);
+	err = list(entry, buffer);
+	mutex_unlock(&names_mutex);
+	if (!err)
+		return entry;
+	kfree(entry);
+	return ERR_PTR(err);
+}
+
+/* Fails with -EINVAL or -ENOENT. */
+struct buddy_entry *buddy_entry_find(const char *text)
+{
+	struct buddy_entry *entry;
+
+	if (!buddy_name_is_valid(text))
+		return ERR_PTR(-EINVAL);
+	mutex_lock(&names_mutex);
+	entry = look_up(text);
+	if (entry)
+		buddy_entry_get(entry);
+	mutex_unlock(&names_mutex);
+	return entry ?: ERR_PTR(-ENOENT);
+}
+
+/* The same, and it is open. A name that is replaced meanwhile leads to its new entry. */
+struct buddy_entry *buddy_entry_find_and_open(const char *text)
+{
+	struct buddy_entry *entry;
+
+	while (!IS_ERR(entry = buddy_entry_find(text)) && !buddy_entry_open(entry))
+		buddy_entry_put(entry);
+	return entry;
+}
+
+/* The next one that the caller may read or remove, and it is open. Fails with -ENOENT. */
+struct buddy_entry *buddy_entry_next_visible(const char *after)
+{
+	struct rb_node *node;
+
+	mutex_lock(&names_mutex);
+	node = rb_find_first(after, &by_text, sorts_after);
+	if (node && !is_visible(text_entry(node)) && !capable(CAP_SYS_ADMIN)) {
+		while (node && !is_visible(text_entry(node))) {
+			node = rb_next(node);
+			cond_resched();
+		}
+	}
+	if (node)
+		refcount_inc(&buddy_entry_get(text_entry(node))->users);
+	mutex_unlock(&names_mutex);
+	return node ? text_entry(node) : ERR_PTR(-ENOENT);
+}
+
+/* The first one whose number is at least @number. Fails with -ENOENT. */
+struct buddy_entry *buddy_entry_from(u64 number)
+{
+	struct rb_node *node;
+
+	mutex_lock(&names_mutex);
+	node = rb_find_first(&number, &by_number, at_or_after);
+	if (node)
+		buddy_entry_get(number_entry(node));
+	mutex_unlock(&names_mutex);
+	return node ? number_entry(node) : ERR_PTR(-ENOENT);
+}
+
+static int check_removal(struct buddy_entry *entry)
+{
+	if (!entry)
+		return -ENOENT;
+	return buddy_entry_is_mine(entry) ? 0 : -EACCES;
+}
+
+/* With @only, no other entry is removed. Returns 0, -EINVAL, -ENOENT or -EACCES. */
+int buddy_name_remove(const char *text, const struct buddy_entry *only)
+{
+	struct buddy_entry *entry;
+	int err;
+
+	if (!buddy_name_is_valid(text))
+		return -EINVAL;
+	mutex_lock(&names_mutex);
+	entry = look_up(text);
+	err = only && entry != only ? -ENOENT : check_removal(entry);
+	if (!err)
+		unlist(entry);
+	mutex_unlock(&names_mutex);
+	if (!err)
+		let_go(entry);
+	return err;
+}
+
+static void set_text(struct buddy_entry *entry, const char *text)
+{
+	/* The buffer borrows @text meanwhile, so that it never seems to have no name. */
+	if (entry->buffer)
+		buddy_buffer_set_name(entry->buffer, text);
+	rb_erase(&entry->text_node, &by_text);
+	spin_lock(&entry->lock);
+	strscpy_pad(entry->stat.text, text, sizeof(entry->stat.text));
+	ktime_get_coarse_real_ts64(&entry->stat.ctime);
+	spin_unlock(&entry->lock);
+	rb_add(&entry->text_node, &by_text, text_less);
+	if (entry->buffer)
+		buddy_buffer_set_name(entry->buffer, entry->stat.text);
+	note_change();
+}
+
+/* Returns the entry that was replaced, NULL, or an error. */
+static struct buddy_entry *move(const char *from, const char *to, bool replace)
+{
+	struct buddy_entry *entry = look_up(from), *victim = strcmp(from, to) ? look_up(to) : NULL;
+	int err = check_removal(entry);
+
+	if (err)
+		return ERR_PTR(err);
+	if (victim) {
+		err = replace ? check_removal(victim) : -EEXIST;
+		if (err)
+			return ERR_PTR(err);
+		unlist(victim);
+	}
+	set_text(entry, to);
+	return victim;
+}
+
+/* Returns 0, -EINVAL, -ENOENT, -EACCES, or -EEXIST if @to is taken and @replace is false. */
+int buddy_name_move(const char *from, const char *to, bool replace)
+{
+	struct buddy_entry *victim;
+
+	if (!buddy_name_is_valid(to))
+		return -EINVAL;
+	mutex_lock(&names_mutex);
+	victim = move(from, to, replace);
+	mutex_unlock(&names_mutex);
+	if (!IS_ERR_OR_NULL(victim))
+		let_go(victim);
+	return PTR_ERR_OR_ZERO(victim);
+}
+
+/* The rules of chown() and chmod(). */
+static bool may_change(const struct buddy_stat *old, const struct iattr *attr)
+{
+	bool own = uid_eq(old->uid, current_fsuid());
+
+	if (attr->ia_valid & ATTR_UID && !(own && uid_eq(attr->ia_uid, old->uid)) &&
+	    !capable(CAP_CHOWN))
+		return false;
+	if (attr->ia_valid & ATTR_GID &&
+	    !(own && (gid_eq(attr->ia_gid, old->gid) || in_group_p(attr->ia_gid))) &&
+	    !capable(CAP_CHOWN))
+		return false;
+	return !(attr->ia_valid & ATTR_MODE) || own || capable(CAP_FOWNER);
+}
+
+/* Set the owner, group, mode and times that @attr has. Returns 0 or -EPERM. */
+int buddy_entry_change(struct buddy_entry *entry, const struct iattr *attr)
+{
+	struct buddy_stat *stat = &entry->stat;
+	bool allowed;
+
+	/* Owners change only under the mutex. */
+	mutex_lock(&names_mutex);
+	allowed = may_change(stat, attr);
+	if (allowed) {
+		lock_times(entry);
+		if (attr->ia_valid & ATTR_UID) {
+			entry->given_away |= !uid_eq(stat->uid, attr->ia_uid);
+			stat->uid = attr->ia_uid;
+		}
+		if (attr->ia_valid & ATTR_GID)
+			stat->gid = attr->ia_gid;
+		if (attr->ia_valid & ATTR_MODE)
+			stat->mode = attr->ia_mode & 0777;
+		if (attr->ia_valid & ATTR_ATIME)
+			stat->atime = attr->ia_atime;
+		if (attr->ia_valid & ATTR_MTIME) {
+			stat->mtime = attr->ia_mtime;
+			entry->time_was_set = attr->ia_valid & ATTR_MTIME_SET;
+		}
+		ktime_get_coarse_real_ts64(&stat->ctime);
+		spin_unlock(&entry->lock);
+	}
+	mutex_unlock(&names_mutex);
+	return allowed ? 0 : -EPERM;
+}

@@ -1,0 +1,26 @@
+/* SPDX-License-Identifier: GPL-2.0-only OR MIT */
+/* One cache for each CPU, in front of the pool nearest to it. */
+#ifndef BUDDY_PCP_H
+#define BUDDY_PCP_H
+
+#include <linux/percpu.h>
+
+#include "core/cache.h"
+#include "registry.h"
+
+DECLARE_PER_CPU(struct buddy_cache *, buddy_caches);
+
+int __must_check buddy_caches_create(void);
+void buddy_caches_destroy(void);
+
+void buddy_caches_close(const struct buddy_pool *pool);
+bool __must_check buddy_caches_drain(const struct buddy_pool *pool, u64 *mark);
+void buddy_caches_open(const struct buddy_pool *pool);
+unsigned long buddy_caches_count(const struct buddy_pool *pool, u64 *allocations);
+
+static inline struct buddy_pool *buddy_cache_pool(const struct buddy_cache *cache)
+{
+	return container_of(cache->core, struct buddy_pool, core);
+}
+
+#endif /* BUDDY_PCP_H */

@@ -1,0 +1,27 @@
+/* SPDX-License-Identifier: GPL-2.0-only OR MIT */
+/* The pools as user space sees them, for the device and for debugfs. */
+#ifndef BUDDY_STATS_H
+#define BUDDY_STATS_H
+
+#include "registry.h"
+
+/**
+ * struct buddy_place - a leaf of a pool's split tree, in pages
+ * @leaf: as the core has it
+ * @frame_order: a frame of @leaf is 2^@frame_order pages
+ * @pfn: the first page
+ * @end: the page after the last
+ */
+struct buddy_place {
+	struct buddy_leaf leaf;
+	unsigned int frame_order;
+	unsigned long pfn;
+	unsigned long end;
+};
+
+void buddy_info_fill(struct buddy_pool *pool, struct buddy_info *info);
+void buddy_info_fill_all(struct buddy_pool *pool, struct buddy_info *info);
+int __must_check buddy_info_get(u32 number, struct buddy_info *info);
+int __must_check buddy_info_place(u32 number, unsigned long pfn, struct buddy_place *place);
+
+#endif /* BUDDY_STATS_H */
