@@ -34,13 +34,13 @@ static int __init buddy_init(void)
 	err = buddy_pools_create();
 	if (err)
 		goto err_sync;
-	err = buddy_caches_create();
+	err = buddy_pcp_init();
 	if (err)
 		goto err_pools;
-	err = buddy_zeroer_start();
+	err = buddy_prezero_start();
 	if (err)
 		goto err_caches;
-	err = buddy_idle_init();
+	err = buddy_on_demand_init();
 	if (err)
 		goto err_zeroer;
 	err = buddy_attach_init();
@@ -54,18 +54,18 @@ static int __init buddy_init(void)
 	buddy_heap_register();
 	buddy_fs_register();
 	buddy_debugfs_create();
-	buddy_patrol_start();
+	buddy_hwpoison_scan_start();
 	buddy_pools_announce();
 	return 0;
 
 err_attach:
 	buddy_attach_exit();
 err_idle:
-	buddy_idle_exit();
+	buddy_on_demand_exit();
 err_zeroer:
-	buddy_zeroer_stop();
+	buddy_prezero_stop();
 err_caches:
-	buddy_caches_destroy();
+	buddy_pcp_exit();
 err_pools:
 	buddy_pools_destroy();
 err_sync:
@@ -77,17 +77,17 @@ module_init(buddy_init);
 /* Files, mounts, mappings, dma-bufs and names hold the module: only quarantined buffers remain. */
 static void __exit buddy_exit(void)
 {
-	buddy_patrol_stop();
+	buddy_hwpoison_scan_stop();
 	buddy_debugfs_remove();
 	buddy_fs_unregister();
 	buddy_heap_unregister();
 	buddy_device_unregister();
 	buddy_attach_exit();
 	buddy_quarantine_exit();
-	buddy_idle_exit();
+	buddy_on_demand_exit();
 	buddy_grow_exit();
-	buddy_zeroer_stop();
-	buddy_caches_destroy();
+	buddy_prezero_stop();
+	buddy_pcp_exit();
 	buddy_pools_destroy();
 	buddy_sync_exit();
 }

@@ -106,7 +106,7 @@ static size_t sound_part(const struct buddy_pool *pool, u64 address, size_t size
 {
 	unsigned long bad, end = PFN_UP(address + size);
 
-	bad = buddy_pool_has_pages(pool) ? buddy_next_poisoned(PHYS_PFN(address), end) : end;
+	bad = buddy_pool_has_pages(pool) ? buddy_next_hwpoison(PHYS_PFN(address), end) : end;
 	return bad == end ? size : max(buddy_bytes(bad), address) - address;
 }
 

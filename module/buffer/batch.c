@@ -134,7 +134,7 @@ static u32 first_over_quota(const struct buddy_alloc *reqs, u32 count)
  */
 int buddy_requests_fit(const struct buddy_alloc *reqs, u32 count, u32 *failed)
 {
-	int cookie = buddy_pools_lock();
+	int idx = buddy_pools_read_lock();
 	u32 allowed = first_over_quota(reqs, count), fitting;
 	struct buddy_pool *pool;
 
@@ -147,16 +147,16 @@ int buddy_requests_fit(const struct buddy_alloc *reqs, u32 count, u32 *failed)
 		u64 mark = 0;
 
 		buddy_quarantine_reclaim();
-		buddy_for_each_permanent(pool, buddy_permanent, false)
-			buddy_caches_close(pool);
-		while (fitting < allowed && buddy_caches_drain(NULL, &mark))
+		buddy_for_each_permanent(pool, buddy_permanent_pools, false)
+			buddy_pcp_disable(pool);
+		while (fitting < allowed && buddy_pcp_drain(NULL, &mark))
 			fitting = first_without_room(reqs, allowed);
-		buddy_for_each_permanent(pool, buddy_permanent, false)
-			buddy_caches_open(pool);
+		buddy_for_each_permanent(pool, buddy_permanent_pools, false)
+			buddy_pcp_enable(pool);
 	}
 	if (fitting < allowed)
 		buddy_request_count_failure(&reqs[fitting]);
-	buddy_pools_unlock(cookie);
+	buddy_pools_read_unlock(idx);
 
 	if (fitting == count)
 		return 0;

@@ -42,7 +42,7 @@ static void destroy(struct buddy_retired *mem)
 	mutex_destroy(&buffer->dma_mutex);
 	kfree(buffer);
 	if (buddy_params.prezero)
-		buddy_zeroer_wake();
+		buddy_prezero_wake();
 }
 
 /* Put it into the tree, for the first time or after buddy_buffer_hide(). */
@@ -56,14 +56,14 @@ void buddy_buffer_reveal(struct buddy_buffer *buffer)
 /* Keep debugfs from telling its address, so that it can move. Fails if that has been told. */
 bool buddy_buffer_hide(struct buddy_buffer *buffer)
 {
-	bool told;
+	bool address_pinned;
 
 	spin_lock(&buffers_lock);
-	told = buffer->told;
-	if (!told)
+	address_pinned = buffer->address_pinned;
+	if (!address_pinned)
 		rb_erase(&buffer->node, &buffers);
 	spin_unlock(&buffers_lock);
-	return !told;
+	return !address_pinned;
 }
 
 static void publish(struct buddy_buffer *buffer, kuid_t uid)
@@ -111,7 +111,7 @@ static struct buddy_buffer *take_sound(const struct buddy_alloc *req)
 	do {
 		struct buddy_buffer *buffer = take(req);
 
-		if (IS_ERR(buffer) || !buddy_poison_in_run(&buffer->mem.run))
+		if (IS_ERR(buffer) || !buddy_run_has_hwpoison(&buffer->mem.run))
 			return buffer;
 		buddy_buffer_put(buffer);
 	} while (!pause());
@@ -149,9 +149,9 @@ int buddy_buffers_create(const struct buddy_alloc *reqs, u32 count, struct buddy
 
 		if (!(buffer->flags & BUDDY_ALLOC_KEEP))
 			err = buddy_zero_run(&buffer->mem.run, &done);
-		if (!err && (BUDDY_HAS_CACHE_CALLS || buffer->flags & BUDDY_CACHING_FLAGS ||
+		if (!err && (BUDDY_HAS_CACHE_OPS || buffer->flags & BUDDY_MEMTYPE_FLAGS ||
 			     buffer->mem.run.pool->aside))
-			err = buddy_caching_begin(buffer);
+			err = buddy_memtype_set(buffer);
 		if (err)
 			*failed = i;
 	}
@@ -170,8 +170,8 @@ static void release(struct kref *ref)
 {
 	struct buddy_buffer *buffer = container_of(ref, struct buddy_buffer, ref);
 
-	if (unlikely(buffer->caching))
-		buddy_caching_end(buffer);
+	if (unlikely(buffer->memtype))
+		buddy_memtype_restore(buffer);
 	buddy_quarantine_retire(&buffer->mem);
 }
 
@@ -211,7 +211,7 @@ void buddy_buffer_set_name(struct buddy_buffer *buffer, const char *name)
 }
 
 /* Its line in fdinfo; @handle is zero for a file that holds it without one. */
-void buddy_buffer_show(const struct buddy_buffer *buffer, u64 handle, struct seq_file *m)
+void buddy_buffer_show_fdinfo(const struct buddy_buffer *buffer, u64 handle, struct seq_file *m)
 {
 	spin_lock(&buffers_lock);
 	seq_printf(m, "buddy-buffer:\t0x%llx %llu %llu %s\n", (u64)buddy_buffer_phys(buffer),
@@ -225,7 +225,7 @@ static int at_or_after(const void *pfn, const struct rb_node *node)
 }
 
 /* Describe the first buffer that starts at or after @pfn, if there is one. */
-bool buddy_buffer_view(unsigned long pfn, struct buddy_buffer_view *view)
+bool buddy_allocation_info(unsigned long pfn, struct buddy_allocation_info *view)
 {
 	struct rb_node *node;
 
@@ -234,7 +234,7 @@ bool buddy_buffer_view(unsigned long pfn, struct buddy_buffer_view *view)
 	if (node) {
 		struct buddy_buffer *buffer = to_buffer(node);
 
-		WRITE_ONCE(buffer->told, true);
+		WRITE_ONCE(buffer->address_pinned, true);
 		/* The sizes and the quarantine flag may be changing, and either value will do. */
 		view->run = data_race(buffer->mem.run);
 		view->owner = buffer->owner;

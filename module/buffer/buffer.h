@@ -28,7 +28,7 @@ struct buddy_owner {
  * struct buddy_buffer - one allocation through the device
  * @flags: the request's
  * @align_bits: fls64() of the request's alignment
- * @caching: its memory type, as one of the BUDDY_CACHING_FLAGS, once that is in effect
+ * @memtype: its memory type, as one of the BUDDY_MEMTYPE_FLAGS, once that is in effect
  * @ref: one for each handle, dma-buf and name, and each mapping but those of a file
  * @below: the request's
  * @mem: the frames. Only those of a file change, and by the rules of resize.h.
@@ -42,10 +42,10 @@ struct buddy_owner {
  * @dma_mutex: held while @peers or @cpu_writes is changed, and across a sync
  * @peers: its mappings for all devices; see sync.h
  * @cpu_writes: the dma-bufs through which the CPU is writing; see sync.h
- * @awaited_reset: one of its mappings was abandoned, and the device had to be reset
- * @lost_device: it was mapped for a device that was detached, and for none since
+ * @needs_reset: one of its mappings was abandoned, and the device had to be reset
+ * @device_detached: it was mapped for a device that was detached, and for none since
  * @bypassed: it is cached, but has been linked to a device that is not coherent; see dma.h
- * @told: a file's buffer may no longer move, since somebody may know its address
+ * @address_pinned: a file's buffer may no longer move, since somebody may know its address
  * @unpaid: it is on its way back, and nobody is charged for it
  * @transient: its pool has BUDDY_POOL_TRANSIENT
  * @hint: what user space was told that a sync needs, or zero if that has been revoked
@@ -57,7 +57,7 @@ struct buddy_owner {
 struct buddy_buffer {
 	u16 flags;
 	u8 align_bits;
-	u8 caching;
+	u8 memtype;
 	struct kref ref;
 	u64 below;
 	struct buddy_retired mem;
@@ -71,10 +71,10 @@ struct buddy_buffer {
 	struct mutex dma_mutex;	/* guards the next two */
 	struct hlist_head peers;
 	struct hlist_head cpu_writes;
-	bool awaited_reset;
-	bool lost_device;
+	bool needs_reset;
+	bool device_detached;
 	bool bypassed;
-	bool told;
+	bool address_pinned;
 	bool unpaid;
 	bool transient;
 	u8 hint;
@@ -87,18 +87,18 @@ struct buddy_buffer {
  * @buffer: the buffer
  * @first: the range's first page
  * @pages: its length
- * @caching: zero, or for a buffer that is linked to a device that is not coherent, one of the
- *	BUDDY_CACHING_FLAGS for its mappings. Uncached ones are then also strongly ordered.
+ * @memtype: zero, or for a buffer that is linked to a device that is not coherent, one of the
+ *	BUDDY_MEMTYPE_FLAGS for its mappings. Uncached ones are then also strongly ordered.
  */
 struct buddy_part {
 	struct buddy_buffer *buffer;
 	pgoff_t first;
 	unsigned long pages;
-	u32 caching;
+	u32 memtype;
 };
 
 /* A copy of what debugfs shows, which outlives the buffer. */
-struct buddy_buffer_view {
+struct buddy_allocation_info {
 	struct buddy_run run;
 	struct buddy_owner owner;
 	char name[BUDDY_NAME_MAX + 1];
@@ -112,8 +112,8 @@ void buddy_buffer_set_payer(struct buddy_buffer *buffer, kuid_t uid, struct budd
 void buddy_buffer_shed(const struct buddy_buffer *from, const struct buddy_run *run, bool paid);
 bool __must_check buddy_buffer_hide(struct buddy_buffer *buffer);
 void buddy_buffer_reveal(struct buddy_buffer *buffer);
-void buddy_buffer_show(const struct buddy_buffer *buffer, u64 handle, struct seq_file *m);
-bool __must_check buddy_buffer_view(unsigned long pfn, struct buddy_buffer_view *view);
+void buddy_buffer_show_fdinfo(const struct buddy_buffer *buffer, u64 handle, struct seq_file *m);
+bool __must_check buddy_allocation_info(unsigned long pfn, struct buddy_allocation_info *view);
 
 static inline struct buddy_buffer *buddy_buffer_get(struct buddy_buffer *buffer)
 {

@@ -173,7 +173,7 @@ void buddy_budget_uncharge(struct buddy_budget *budget, u64 bytes)
 }
 
 /* Its maker charges nothing more. */
-void buddy_budget_orphan(struct buddy_budget *budget)
+void buddy_budget_release(struct buddy_budget *budget)
 {
 	relieve(budget, 0, true);
 }

@@ -23,6 +23,6 @@ void buddy_budget_set_limit(struct buddy_budget *budget, u64 limit);
 u64 buddy_budget_left(const struct buddy_budget *budget);
 int __must_check buddy_budget_charge(struct buddy_budget *budget, u64 bytes);
 void buddy_budget_uncharge(struct buddy_budget *budget, u64 bytes);
-void buddy_budget_orphan(struct buddy_budget *budget);
+void buddy_budget_release(struct buddy_budget *budget);
 
 #endif /* BUDDY_CHARGE_H */

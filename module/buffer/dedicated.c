@@ -68,13 +68,13 @@ static int allocate_anywhere(struct order *order, struct buddy_pool_request *poo
 }
 
 /**
- * buddy_buffer_provide() - allocate an exact, zeroed buffer, with a pool for it if need be
+ * buddy_buffer_create_dedicated() - allocate an exact, zeroed buffer, with a pool for it if need be
  * @req: the size, and either a region or in @req->below a limit. It receives any reason.
  *
  * Context: Process. The caller must not hold a PCI device's lock.
  * Return: the buffer, or an error with its reason.
  */
-struct buddy_buffer *buddy_buffer_provide(struct buddy_pool_request *req)
+struct buddy_buffer *buddy_buffer_create_dedicated(struct buddy_pool_request *req)
 {
 	struct order order = { .req = { .size = req->size, .flags = BUDDY_ALLOC_EXACT } };
 	int err;

@@ -8,11 +8,11 @@
 #include <asm/set_memory.h>
 
 /* x86 forbids an alias with another type, so the kernel's own mapping changes too. */
-static int leave_caches(const struct buddy_run *run, u32 caching)
+static int leave_caches(const struct buddy_run *run, u32 memtype)
 {
 	unsigned long address = (unsigned long)buddy_pool_address(run->pool, run->pfn);
 
-	if (caching == BUDDY_ALLOC_WRITECOMBINE)
+	if (memtype == BUDDY_ALLOC_WRITECOMBINE)
 		return set_memory_wc(address, run->pages);
 	return set_memory_uc(address, run->pages);
 }
@@ -27,7 +27,7 @@ static void return_to_caches(const struct buddy_run *run)
 #define uncached(prot)	pgprot_noncached(prot)
 #else
 /* The cached alias may stay while no dirty line is left in it. */
-static int leave_caches(const struct buddy_run *run, u32 caching)
+static int leave_caches(const struct buddy_run *run, u32 memtype)
 {
 	return buddy_sync_caches(run, 0, buddy_bytes(run->pages), true);
 }
@@ -40,47 +40,47 @@ static void return_to_caches(const struct buddy_run *run)
 #define uncached(prot)	pgprot_writecombine(prot)
 #endif
 
-/* @caching is one of the flags. Memory without pages has one type for all its buffers. */
-bool buddy_caching_offered(const struct buddy_pool *pool, u32 caching)
+/* @memtype is one of the flags. Memory without pages has one type for all its buffers. */
+bool buddy_memtype_supported(const struct buddy_pool *pool, u32 memtype)
 {
 	if (buddy_pool_has_pages(pool))
 		return pool->linear || !IS_ENABLED(CONFIG_X86);
 	return pool->features & BUDDY_POOL_WRITECOMBINE &&
-	       (caching == BUDDY_ALLOC_WRITECOMBINE || !IS_ENABLED(CONFIG_X86));
+	       (memtype == BUDDY_ALLOC_WRITECOMBINE || !IS_ENABLED(CONFIG_X86));
 }
 
 /*
  * Give a new buffer its type, and let devices see what it holds. Returns 0, -ENODEV, -ENOMEM
- * or -EOPNOTSUPP. Even a failure needs buddy_caching_end() if the buffer's caching is set.
+ * or -EOPNOTSUPP. Even a failure needs buddy_memtype_restore() if the buffer's caching is set.
  */
-int buddy_caching_begin(struct buddy_buffer *buffer)
+int buddy_memtype_set(struct buddy_buffer *buffer)
 {
 	const struct buddy_run *run = &buffer->mem.run;
-	u32 caching = buffer->flags & BUDDY_CACHING_FLAGS;
+	u32 memtype = buffer->flags & BUDDY_MEMTYPE_FLAGS;
 
 	if (run->pool->features & BUDDY_POOL_WRITECOMBINE) {
-		buffer->caching = BUDDY_ALLOC_WRITECOMBINE;
+		buffer->memtype = BUDDY_ALLOC_WRITECOMBINE;
 		/* Its zeroes may still be waiting to be combined. */
 		wmb();
 		return buddy_window_check(run->pool);
 	}
-	if (!caching)
+	if (!memtype)
 		return buddy_sync_new_run(run);
-	if (!buddy_caching_offered(run->pool, caching))
+	if (!buddy_memtype_supported(run->pool, memtype))
 		return -EOPNOTSUPP;
-	buffer->caching = caching;
-	return leave_caches(run, caching);
+	buffer->memtype = memtype;
+	return leave_caches(run, memtype);
 }
 
-void buddy_caching_end(const struct buddy_buffer *buffer)
+void buddy_memtype_restore(const struct buddy_buffer *buffer)
 {
 	if (buddy_pool_has_pages(buffer->mem.run.pool))
 		return_to_caches(&buffer->mem.run);
 }
 
-pgprot_t buddy_caching_prot(u32 caching, pgprot_t prot)
+pgprot_t buddy_memtype_pgprot(u32 memtype, pgprot_t prot)
 {
-	if (caching == BUDDY_ALLOC_WRITECOMBINE)
+	if (memtype == BUDDY_ALLOC_WRITECOMBINE)
 		return pgprot_writecombine(prot);
-	return caching ? uncached(prot) : prot;
+	return memtype ? uncached(prot) : prot;
 }

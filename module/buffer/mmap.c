@@ -73,7 +73,7 @@ static vm_fault_t insert_pfn(const struct buddy_buffer *buffer, struct vm_area_s
 }
 
 /* The window keeps the card from going until the entry is there to be removed. */
-static vm_fault_t fault_on_card(const struct buddy_buffer *buffer, const struct vm_fault *vmf)
+static vm_fault_t fault_removable(const struct buddy_buffer *buffer, const struct vm_fault *vmf)
 {
 	const struct buddy_run *run = &buffer->mem.run;
 	void *page = buddy_window_open(run->pool, run->pfn);
@@ -96,7 +96,7 @@ static vm_fault_t vma_fault(struct vm_fault *vmf)
 	if (vmf->pgoff >= smp_load_acquire(&buffer->mem.run.pages))
 		return VM_FAULT_SIGBUS;
 	if (buddy_pool_is_card(buffer->mem.run.pool))
-		return fault_on_card(buffer, vmf);
+		return fault_removable(buffer, vmf);
 	if (vmf->vma->vm_flags & VM_PFNMAP)
 		return insert_pfn(buffer, vmf->vma, vmf->address & PAGE_MASK);
 	page = buddy_buffer_page(buffer, vmf->pgoff);
@@ -127,7 +127,7 @@ static const struct vm_operations_struct file_vm_ops = {
 };
 
 /* How many of the pages of @vma the buffer has. */
-static unsigned long pages_behind(const struct buddy_buffer *buffer, struct vm_area_struct *vma)
+static unsigned long backed_pages(const struct buddy_buffer *buffer, struct vm_area_struct *vma)
 {
 	unsigned long pages = buddy_buffer_pages(buffer);
 
@@ -136,7 +136,7 @@ static unsigned long pages_behind(const struct buddy_buffer *buffer, struct vm_a
 
 static int insert_pages(const struct buddy_buffer *buffer, struct vm_area_struct *vma)
 {
-	unsigned long done, total = pages_behind(buffer, vma);
+	unsigned long done, total = backed_pages(buffer, vma);
 	struct page *pages[INSERT_BATCH];
 
 	for (done = 0; done < total; done += INSERT_BATCH) {
@@ -178,7 +178,7 @@ static bool can_map_huge(const struct buddy_buffer *buffer, const struct vm_area
 }
 
 /**
- * buddy_mmap_place() - choose the address of a new mapping
+ * buddy_get_unmapped_area() - choose the address of a new mapping
  * @file: as for &file_operations.get_unmapped_area
  * @hint: likewise; one that can be followed is
  * @length: likewise
@@ -190,26 +190,26 @@ static bool can_map_huge(const struct buddy_buffer *buffer, const struct vm_area
  *
  * Return: the address, or an error.
  */
-unsigned long buddy_mmap_place(struct file *file, unsigned long hint, unsigned long length,
-			       pgoff_t pgoff, unsigned long flags)
+unsigned long buddy_get_unmapped_area(struct file *file, unsigned long hint, unsigned long length,
+				      pgoff_t pgoff, unsigned long flags)
 {
-	unsigned long plain = buddy_default_area(file, hint, length, pgoff, flags), roomy;
+	unsigned long plain = buddy_default_area(file, hint, length, pgoff, flags), padded;
 	unsigned long align = max_t(unsigned long, length >= PMD_SIZE ? PMD_SIZE : 0, LARGE_ALIGN);
 
 	if (IS_ERR_VALUE(plain) || plain == hint || flags & MAP_FIXED || length < LARGE_ALIGN)
 		return plain;
-	roomy = buddy_default_area(file, 0, length + align, pgoff, flags);
-	if (IS_ERR_VALUE(roomy))
+	padded = buddy_default_area(file, 0, length + align, pgoff, flags);
+	if (IS_ERR_VALUE(padded))
 		return plain;
-	return roomy + ((pgoff << PAGE_SHIFT) - roomy) % align;
+	return padded + ((pgoff << PAGE_SHIFT) - padded) % align;
 }
 
 /*
  * On failure the kernel unmaps what was inserted. Until then those pages'
  * reference counts keep them from being reused.
  */
-static int back(struct buddy_buffer *buffer, struct vm_area_struct *vma,
-		const struct vm_operations_struct *ops, u32 caching)
+static int mmap_buffer(struct buddy_buffer *buffer, struct vm_area_struct *vma,
+		       const struct vm_operations_struct *ops, u32 memtype)
 {
 	int err;
 
@@ -217,15 +217,15 @@ static int back(struct buddy_buffer *buffer, struct vm_area_struct *vma,
 	if (!arch_validate_flags(vma->vm_flags))
 		return -EINVAL;
 
-	if (caching || buffer->caching || !buddy_pool_has_pages(buffer->mem.run.pool)) {
+	if (memtype || buffer->memtype || !buddy_pool_has_pages(buffer->mem.run.pool)) {
 		if (buddy_window_check(buffer->mem.run.pool))
 			return -ENODEV;
 		vm_flags_set(vma, VM_PFNMAP | VM_IO | VM_DONTEXPAND | VM_DONTDUMP);
-		if (caching == BUDDY_ALLOC_UNCACHED)
+		if (memtype == BUDDY_ALLOC_UNCACHED)
 			vma->vm_page_prot = pgprot_noncached(vma->vm_page_prot);
 		else
-			vma->vm_page_prot = buddy_caching_prot(caching ?: buffer->caching,
-							       vma->vm_page_prot);
+			vma->vm_page_prot = buddy_memtype_pgprot(memtype ?: buffer->memtype,
+								 vma->vm_page_prot);
 		/* A card's removal would miss the entries of a mapping that is not yet listed. */
 		if (buddy_pool_is_card(buffer->mem.run.pool))
 			vma->vm_page_prot = pgprot_decrypted(vma->vm_page_prot);
@@ -257,13 +257,13 @@ static int back(struct buddy_buffer *buffer, struct vm_area_struct *vma,
 int buddy_mmap(struct buddy_buffer *buffer, struct vm_area_struct *vma)
 {
 	/* Not VM_SHARED, which a shared mapping of a read-only file lacks. */
-	if (!(vma->vm_flags & VM_MAYSHARE) || pages_behind(buffer, vma) < vma_pages(vma))
+	if (!(vma->vm_flags & VM_MAYSHARE) || backed_pages(buffer, vma) < vma_pages(vma))
 		return -EINVAL;
-	return back(buffer, vma, &buddy_vm_ops, 0);
+	return mmap_buffer(buffer, vma, &buddy_vm_ops, 0);
 }
 
 /* A mapping may be private if it is read-only, and then stays so. */
-static bool forbid_copies(struct vm_area_struct *vma)
+static bool forbid_cow(struct vm_area_struct *vma)
 {
 	if (vma->vm_flags & VM_MAYSHARE)
 		return true;
@@ -282,29 +282,29 @@ int buddy_mmap_part(const struct buddy_part *part, struct vm_area_struct *vma)
 {
 	struct buddy_buffer *buffer = part->buffer;
 
-	if (!forbid_copies(vma) || vma->vm_pgoff > part->pages ||
+	if (!forbid_cow(vma) || vma->vm_pgoff > part->pages ||
 	    vma_pages(vma) > part->pages - vma->vm_pgoff)
 		return -EINVAL;
 	vma->vm_pgoff += part->first;
 	/* A dirty line would later be written over what goes through this mapping. */
-	if (part->caching && !buffer->caching &&
+	if (part->memtype && !buffer->memtype &&
 	    (!buddy_can_uncache() || buddy_sync_caches(&buffer->mem.run, buddy_bytes(vma->vm_pgoff),
 						       buddy_bytes(vma_pages(vma)), false)))
 		return -EOPNOTSUPP;
-	return back(buffer, vma, &buddy_vm_ops, part->caching);
+	return mmap_buffer(buffer, vma, &buddy_vm_ops, part->memtype);
 }
 
 /**
  * buddy_mmap_file() - the same for a file that holds the buffer, and keeps it from moving
  * @buffer: the buffer
  * @vma: the mapping. It may be private if it is read-only.
- * @grows: the buffer may grow, so @vma may pass its end
+ * @growable: the buffer may grow, so @vma may pass its end
  *
  * Return: as buddy_mmap().
  */
-int buddy_mmap_file(struct buddy_buffer *buffer, struct vm_area_struct *vma, bool grows)
+int buddy_mmap_file(struct buddy_buffer *buffer, struct vm_area_struct *vma, bool growable)
 {
-	if (!forbid_copies(vma) || (!grows && pages_behind(buffer, vma) < vma_pages(vma)))
+	if (!forbid_cow(vma) || (!growable && backed_pages(buffer, vma) < vma_pages(vma)))
 		return -EINVAL;
-	return back(buffer, vma, &file_vm_ops, 0);
+	return mmap_buffer(buffer, vma, &file_vm_ops, 0);
 }

@@ -4,11 +4,11 @@
 
 #include "buffer.h"
 
-unsigned long buddy_mmap_place(struct file *file, unsigned long hint, unsigned long length,
-			       pgoff_t pgoff, unsigned long flags);
+unsigned long buddy_get_unmapped_area(struct file *file, unsigned long hint, unsigned long length,
+				      pgoff_t pgoff, unsigned long flags);
 int __must_check buddy_mmap(struct buddy_buffer *buffer, struct vm_area_struct *vma);
 int __must_check buddy_mmap_part(const struct buddy_part *part, struct vm_area_struct *vma);
 int __must_check buddy_mmap_file(struct buddy_buffer *buffer, struct vm_area_struct *vma,
-				 bool grows);
+				 bool growable);
 
 #endif /* BUDDY_MMAP_H */

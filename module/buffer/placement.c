@@ -15,9 +15,9 @@
 #define MAX_REQUEST	BIT_ULL(62)
 
 #define PLACING_FLAGS	(BUDDY_ALLOC_NODE | BUDDY_ALLOC_BELOW | BUDDY_ALLOC_POOL | BUDDY_ALLOC_KEEP)
-#define KNOWN_FLAGS	(BUDDY_ALLOC_EXACT | PLACING_FLAGS | BUDDY_CACHING_FLAGS)
+#define KNOWN_FLAGS	(BUDDY_ALLOC_EXACT | PLACING_FLAGS | BUDDY_MEMTYPE_FLAGS)
 
-static_assert(KNOWN_FLAGS <= U16_MAX && BUDDY_CACHING_FLAGS <= U8_MAX, "see struct buddy_buffer");
+static_assert(KNOWN_FLAGS <= U16_MAX && BUDDY_MEMTYPE_FLAGS <= U8_MAX, "see struct buddy_buffer");
 
 static unsigned long limit_of(const struct buddy_alloc *req)
 {
@@ -39,7 +39,7 @@ static bool is_large(const struct buddy_alloc *req)
 /* An uncached buffer is mapped with small entries anyway. */
 static bool wants_huge(const struct buddy_alloc *req)
 {
-	return is_large(req) && !(req->flags & (BUDDY_CACHING_FLAGS | BUDDY_ALLOC_PLAIN));
+	return is_large(req) && !(req->flags & (BUDDY_MEMTYPE_FLAGS | BUDDY_ALLOC_PLAIN));
 }
 
 /* Whether a pool may be made for @req. */
@@ -94,25 +94,25 @@ static int check_keeping(const struct buddy_alloc *req, const struct buddy_pool 
 
 static int check_pool(const struct buddy_alloc *req, const struct buddy_pool *pool)
 {
-	u32 caching = req->flags & BUDDY_CACHING_FLAGS;
+	u32 memtype = req->flags & BUDDY_MEMTYPE_FLAGS;
 
 	if (!is_low_enough(req, pool))
 		return -ERANGE;
-	if (caching && !buddy_caching_offered(pool, caching))
+	if (memtype && !buddy_memtype_supported(pool, memtype))
 		return -EOPNOTSUPP;
 	return req->flags & BUDDY_ALLOC_KEEP ? check_keeping(req, pool) : 0;
 }
 
 static noinline int check_placing(const struct buddy_alloc *req)
 {
-	int err = -ENODEV, cookie = buddy_pools_lock();
+	int err = -ENODEV, idx = buddy_pools_read_lock();
 	struct buddy_scope scope = buddy_request_scope(req);
 	const struct buddy_pool *pool;
 
 	buddy_for_each_pool(pool)
 		if (err && buddy_scope_has(&scope, pool))
 			err = check_pool(req, pool);
-	buddy_pools_unlock(cookie);
+	buddy_pools_read_unlock(idx);
 	return err;
 }
 
@@ -122,7 +122,7 @@ int buddy_request_check(const struct buddy_alloc *req)
 	u32 flags = req->flags;
 	int err;
 
-	if (flags & ~KNOWN_FLAGS || (flags & BUDDY_CACHING_FLAGS) == BUDDY_CACHING_FLAGS)
+	if (flags & ~KNOWN_FLAGS || (flags & BUDDY_MEMTYPE_FLAGS) == BUDDY_MEMTYPE_FLAGS)
 		return -EINVAL;
 	if (((req->pool || flags & BUDDY_ALLOC_KEEP) && !(flags & BUDDY_ALLOC_POOL)) ||
 	    (req->below && !(flags & BUDDY_ALLOC_BELOW)) ||
@@ -133,7 +133,7 @@ int buddy_request_check(const struct buddy_alloc *req)
 	if (req->align & (req->align - 1) || req->align > MAX_REQUEST)
 		return -EINVAL;
 	err = flags & PLACING_FLAGS && !buddy_request_may_grow(req) ? check_placing(req) : 0;
-	return err ?: flags & BUDDY_CACHING_FLAGS && !buddy_can_uncache() ? -EOPNOTSUPP : 0;
+	return err ?: flags & BUDDY_MEMTYPE_FLAGS && !buddy_can_uncache() ? -EOPNOTSUPP : 0;
 }
 
 /* The bytes that a checked request is granted in a pool with such frames. */
@@ -194,8 +194,8 @@ static __always_inline struct buddy_pool *first_pool(const struct buddy_alloc *r
 {
 	/* Most machines leave no choice. */
 	if (!(req->flags & PLACING_FLAGS) && list_is_singular(&buddy_pools)) {
-		*round = (struct round){ .node = buddy_permanent->node, .rank = U64_MAX };
-		return buddy_permanent;
+		*round = (struct round){ .node = buddy_permanent_pools->node, .rank = U64_MAX };
+		return buddy_permanent_pools;
 	}
 	*round = (struct round){ .scope = buddy_request_scope(req), .node = numa_node_id() };
 	return next_pool(req, round);
@@ -218,12 +218,12 @@ int buddy_request_try_pools(const struct buddy_alloc *req,
 	struct round round = {
 		.scope = { BUDDY_ANY, BUDDY_ANY, .common = true }, .node = numa_node_id(),
 	};
-	int err = -ENOMEM, cookie = buddy_pools_lock();
+	int err = -ENOMEM, idx = buddy_pools_read_lock();
 	struct buddy_pool *pool;
 
 	while (err == -ENOMEM && (pool = next_pool(req, &round)))
 		err = try(pool, arg);
-	buddy_pools_unlock(cookie);
+	buddy_pools_read_unlock(idx);
 	return err;
 }
 
@@ -266,10 +266,10 @@ static int place_in_pool(const struct buddy_alloc *req, u64 size, struct buddy_r
 		u64 mark = 0;
 
 		buddy_quarantine_reclaim();
-		buddy_caches_close(pool);
-		while (err == -ENOMEM && buddy_caches_drain(pool, &mark))
+		buddy_pcp_disable(pool);
+		while (err == -ENOMEM && buddy_pcp_drain(pool, &mark))
 			err = buddy_pool_alloc_run(run, align, limit_of(req), exact);
-		buddy_caches_open(pool);
+		buddy_pcp_enable(pool);
 	}
 	return err;
 }
@@ -280,7 +280,7 @@ static int place_in_pool(const struct buddy_alloc *req, u64 size, struct buddy_r
  */
 static __always_inline int place(const struct buddy_alloc *req, kuid_t uid, struct buddy_run *run)
 {
-	int err = -ENOMEM, cookie = buddy_pools_lock();
+	int err = -ENOMEM, idx = buddy_pools_read_lock();
 	bool allowed = false;
 	struct round round;
 
@@ -297,7 +297,7 @@ static __always_inline int place(const struct buddy_alloc *req, kuid_t uid, stru
 		if (err != -ENOMEM)
 			break;
 	}
-	buddy_pools_unlock(cookie);
+	buddy_pools_read_unlock(idx);
 	return !run->pool && allowed ? -ENOMEM : err;
 }
 
@@ -334,7 +334,7 @@ static noinline int grow_or_fail(const struct buddy_alloc *req, kuid_t uid, stru
 				 int err)
 {
 	struct buddy_wish wish = { .uid = uid };
-	int cookie;
+	int idx;
 
 	if (buddy_request_may_grow(req))
 		err = -EAGAIN;
@@ -345,9 +345,9 @@ static noinline int grow_or_fail(const struct buddy_alloc *req, kuid_t uid, stru
 			err = place_in_new_pool(req, &wish, run);
 	}
 	if (err == -ENOMEM || err == -ENOSPC) {
-		cookie = buddy_pools_lock();
+		idx = buddy_pools_read_lock();
 		buddy_request_count_failure(req);
-		buddy_pools_unlock(cookie);
+		buddy_pools_read_unlock(idx);
 	}
 	return err;
 }

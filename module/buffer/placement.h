@@ -45,7 +45,7 @@ bool buddy_request_may_grow(const struct buddy_alloc *req);
 void buddy_request_wish(const struct buddy_alloc *req, u64 most, struct buddy_wish *wish);
 int __must_check buddy_request_charge(kuid_t uid, u64 bytes);
 
-/* Under buddy_pools_lock(). */
+/* Under buddy_pools_read_lock(). */
 struct buddy_scope buddy_request_scope(const struct buddy_alloc *req);
 void buddy_request_count_failure(const struct buddy_alloc *req);
 

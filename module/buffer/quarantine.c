@@ -37,7 +37,7 @@ static int check_slice(struct buddy_retired *retired)
 	unsigned long end = run->pfn + run->pages, pfn = retired->next_pfn;
 	unsigned long step = buddy_is_compound(run->pool->features) ? BIT(BUDDY_HUGE_ORDER) : 1;
 	unsigned long stop = min(end, pfn + max_t(unsigned long, step, SLICE_PAGES));
-	unsigned long bad = buddy_next_poisoned(pfn, stop);
+	unsigned long bad = buddy_next_hwpoison(pfn, stop);
 	bool poisoned = bad < stop;
 
 	/* The kernel may hold a poisoned page for ever, but its frame goes to nobody. */
@@ -51,7 +51,7 @@ static int check_slice(struct buddy_retired *retired)
 		buddy_pool_quarantine_run(run);
 		/* Pairs with the last put_page() of the pages before it. */
 		smp_acquire__after_ctrl_dep();
-		buddy_poison_cut(run, bad);
+		buddy_retire_frame(run, bad);
 		pfn = run->pfn + run->gone;
 	}
 	retired->next_pfn = pfn;

@@ -72,14 +72,14 @@ static int create_in(struct buddy_pool *pool, void *growth)
 }
 
 /**
- * buddy_buffer_start() - allocate an exact, zeroed buffer for a file
+ * buddy_buffer_create_for_file() - allocate an exact, zeroed buffer for a file
  * @size: in bytes
  * @budget: what it is charged to, beside the caller's quota
- * @grows: it will probably not stay so small
+ * @growable: it will probably not stay so small
  *
  * Return: the buffer; or -ENOSPC, -ENOMEM, -EDQUOT or -EINTR.
  */
-struct buddy_buffer *buddy_buffer_start(u64 size, struct buddy_budget *budget, bool grows)
+struct buddy_buffer *buddy_buffer_create_for_file(u64 size, struct buddy_budget *budget, bool growable)
 {
 	struct growth g = { .req = { .size = size, .flags = BUDDY_ALLOC_EXACT }, .budget = budget };
 	int err;
@@ -90,7 +90,7 @@ struct buddy_buffer *buddy_buffer_start(u64 size, struct buddy_budget *budget, b
 		g.req.flags |= BUDDY_ALLOC_PLAIN;
 	err = create(&g);
 	/* A huge pool rounded up past the budget, or may be the only one that has room. */
-	if (err == -ENOSPC || (err == -ENOMEM && grows && size < PMD_SIZE)) {
+	if (err == -ENOSPC || (err == -ENOMEM && growable && size < PMD_SIZE)) {
 		int again = buddy_request_try_pools(&g.req, create_in, &g);
 
 		err = again == -ENOMEM ? err : again;
@@ -137,7 +137,7 @@ void buddy_buffer_shrink(struct buddy_buffer *buffer, u64 size)
 static int clear_piece(const struct growth *g, const struct buddy_run *piece)
 {
 	unsigned long done = 0;
-	int err = buddy_poison_in_run(piece) ? -EAGAIN : buddy_zero_run(piece, &done);
+	int err = buddy_run_has_hwpoison(piece) ? -EAGAIN : buddy_zero_run(piece, &done);
 
 	err = err ?: buddy_sync_new_run(piece);
 	if (err)
@@ -296,7 +296,7 @@ static int move_into(struct buddy_pool *pool, void *growth)
 	if (pages > buddy_pages(pool, pool->core.frames))
 		return -ENOMEM;
 	room.pages = 2 * pages;
-	buddy_pool_find_room(&room);
+	buddy_pool_find_free_range(&room);
 	if (pool == run->pool) {
 		own.pfn = run->pfn;
 		own.pages = run->pages;
@@ -344,7 +344,7 @@ static int try_to_grow(struct growth *g, bool last)
 		return in_place;
 	if (!buddy_buffer_hide(buffer))
 		return in_place == -ENOMEM ? -EFBIG : in_place;
-	err = buddy_poison_in_run(&buffer->mem.run) ? -EIO :
+	err = buddy_run_has_hwpoison(&buffer->mem.run) ? -EIO :
 	      buddy_request_try_pools(&g->req, move_into, g);
 	if (err == -ENOMEM)
 		err = last && buddy_request_may_grow(&g->req) ? move_to_new_pool(g) : in_place;
@@ -369,15 +369,15 @@ static void gather_free_frames(void)
 	struct buddy_pool *pool;
 
 	buddy_quarantine_reclaim();
-	buddy_for_each_permanent(pool, buddy_permanent, false) {
-		buddy_caches_close(pool);
-		buddy_caches_open(pool);
+	buddy_for_each_permanent(pool, buddy_permanent_pools, false) {
+		buddy_pcp_disable(pool);
+		buddy_pcp_enable(pool);
 	}
 }
 
 /**
  * buddy_buffer_grow() - add zeroes to a buffer, and move it if it must and may
- * @buffer: one of buddy_buffer_start(), whose bytes nobody is copying
+ * @buffer: one of buddy_buffer_create_for_file(), whose bytes nobody is copying
  * @size: the least that it must have, which is more than it has
  * @budget: what all of it is charged to from now on, beside the caller's quota
  *

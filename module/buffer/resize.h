@@ -8,8 +8,8 @@
 
 #include "buffer.h"
 
-struct buddy_buffer *__must_check buddy_buffer_start(u64 size, struct buddy_budget *budget,
-						     bool grows);
+struct buddy_buffer *__must_check buddy_buffer_create_for_file(u64 size, struct buddy_budget *budget,
+							       bool growable);
 int __must_check buddy_buffer_grow(struct buddy_buffer *buffer, u64 size,
 				   struct buddy_budget *budget);
 bool __must_check buddy_buffer_is_idle(const struct buddy_buffer *buffer);

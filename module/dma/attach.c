@@ -17,38 +17,38 @@
 #include "pool/backend/backend.h"
 
 /* It matches nothing by itself. */
-static struct platform_driver own_driver = { .driver.name = "buddy_dma" };
+static struct platform_driver dma_stub_driver = { .driver.name = "buddy_dma" };
 
 /* Makes binding to that and attaching one step, and likewise their undoing. */
 static DEFINE_MUTEX(binding_mutex);
 
-static int bus_event(struct notifier_block *notifier, unsigned long event, void *data)
+static int attach_bus_notify(struct notifier_block *notifier, unsigned long event, void *data)
 {
 	struct device *dev = data;
 
 	if (event == BUS_NOTIFY_UNBIND_DRIVER) {
 		buddy_dma_remove_device(dev);
-		buddy_dma_forget_device(dev);
+		buddy_dma_free_retired(dev);
 	}
 	if (dev_is_pci(dev) && (event == BUS_NOTIFY_DEL_DEVICE || event == BUS_NOTIFY_BOUND_DRIVER))
-		buddy_dma_revoke_lost();
+		buddy_dma_revoke_removed_memory();
 	return NOTIFY_DONE;
 }
 
-static struct watch {
+static struct bus_notifier {
 	typeof(platform_bus_type) *bus;	/* const only on newer kernels */
 	struct notifier_block notifier;
-} watches[] = {
+} bus_notifiers[] = {
 #ifdef CONFIG_PCI
-	{ &pci_bus_type, { .notifier_call = bus_event } },
+	{ &pci_bus_type, { .notifier_call = attach_bus_notify } },
 #endif
-	{ &platform_bus_type, { .notifier_call = bus_event } },
+	{ &platform_bus_type, { .notifier_call = attach_bus_notify } },
 };
 
 /* A node is not enough: some drivers that do DMA themselves offer one on the side. */
 static bool has_uio_driver(struct device *dev)
 {
-	return buddy_driver_leaves_dma(dev->driver) && buddy_reach_has_node(dev, "uio");
+	return buddy_is_userspace_driver(dev->driver) && buddy_device_has_class(dev, "uio");
 }
 
 /* The cells of a multi-function device, for one, point at their parent's. */
@@ -62,11 +62,11 @@ static int attach_locked(struct device *dev, unsigned int bits, bool resets)
 {
 	if (!dev->driver)
 		return -ENXIO;
-	if (dev->driver != &own_driver.driver && !has_uio_driver(dev))
+	if (dev->driver != &dma_stub_driver.driver && !has_uio_driver(dev))
 		return -EBUSY;
 	if (!has_own_mask(dev))
 		return -EOPNOTSUPP;
-	if (resets && !buddy_reach_can_reset(dev))
+	if (resets && !buddy_device_can_reset(dev))
 		return -ENOTRECOVERABLE;
 	return buddy_dma_add_device(dev, bits, resets);
 }
@@ -76,8 +76,8 @@ static struct device *find_device(const char *name)
 	struct device *dev = NULL;
 	unsigned int i;
 
-	for (i = 0; i < ARRAY_SIZE(watches) && !dev; i++)
-		dev = bus_find_device_by_name(watches[i].bus, NULL, name);
+	for (i = 0; i < ARRAY_SIZE(bus_notifiers) && !dev; i++)
+		dev = bus_find_device_by_name(bus_notifiers[i].bus, NULL, name);
 	return dev;
 }
 
@@ -98,11 +98,11 @@ int buddy_attach(const char *name, unsigned int bits, bool resets)
 	mutex_lock(&binding_mutex);
 	/* This fails if it has a driver, or waits for a supplier such as its IOMMU. */
 	bound = has_device_tree() && dev_is_platform(dev) && dev->of_node &&
-		!device_driver_attach(&own_driver.driver, dev);
+		!device_driver_attach(&dma_stub_driver.driver, dev);
 	/* Binding and unbinding, with their events, happen under this lock. */
 	device_lock(dev);
 	err = attach_locked(dev, bits, resets);
-	bound &= dev->driver == &own_driver.driver;
+	bound &= dev->driver == &dma_stub_driver.driver;
 	device_unlock(dev);
 	if (err && bound)
 		device_release_driver(dev);
@@ -123,7 +123,7 @@ int buddy_detach(const char *name)
 	mutex_lock(&binding_mutex);
 	device_lock(dev);
 	err = buddy_dma_remove_device(dev);
-	bound = dev->driver == &own_driver.driver;
+	bound = dev->driver == &dma_stub_driver.driver;
 	device_unlock(dev);
 	if (bound)
 		device_release_driver(dev);
@@ -132,10 +132,10 @@ int buddy_detach(const char *name)
 	return err;
 }
 
-static void unwatch(unsigned int nr)
+static void unregister_notifiers(unsigned int nr)
 {
 	while (nr--)
-		bus_unregister_notifier(watches[nr].bus, &watches[nr].notifier);
+		bus_unregister_notifier(bus_notifiers[nr].bus, &bus_notifiers[nr].notifier);
 }
 
 int __init buddy_attach_init(void)
@@ -143,18 +143,18 @@ int __init buddy_attach_init(void)
 	unsigned int i;
 	int err;
 
-	for (i = 0; i < ARRAY_SIZE(watches); i++) {
-		err = bus_register_notifier(watches[i].bus, &watches[i].notifier);
+	for (i = 0; i < ARRAY_SIZE(bus_notifiers); i++) {
+		err = bus_register_notifier(bus_notifiers[i].bus, &bus_notifiers[i].notifier);
 		if (err) {
 			pr_err("cannot follow a bus: %pe\n", ERR_PTR(err));
-			unwatch(i);
+			unregister_notifiers(i);
 			return err;
 		}
 	}
-	err = has_device_tree() ? platform_driver_register(&own_driver) : 0;
+	err = has_device_tree() ? platform_driver_register(&dma_stub_driver) : 0;
 	if (err) {
 		pr_err("cannot register a platform driver: %pe\n", ERR_PTR(err));
-		unwatch(i);
+		unregister_notifiers(i);
 	}
 	return err;
 }
@@ -167,7 +167,7 @@ void buddy_attach_exit(void)
 	while (!buddy_dma_next_device(&req))
 		buddy_detach(req.device);
 	if (has_device_tree())
-		platform_driver_unregister(&own_driver);
-	buddy_dma_forget_device(NULL);
-	unwatch(ARRAY_SIZE(watches));
+		platform_driver_unregister(&dma_stub_driver);
+	buddy_dma_free_retired(NULL);
+	unregister_notifiers(ARRAY_SIZE(bus_notifiers));
 }

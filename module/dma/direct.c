@@ -53,7 +53,7 @@ static u64 direct_address(struct device *dev, const struct buddy_buffer *buffer)
 		if (first == DMA_MAPPING_ERROR || last != first + rest)
 			return DMA_MAPPING_ERROR;
 	}
-	if (is_swiotlb_force_bounce(dev) || first + rest > buddy_reach_highest(dev))
+	if (is_swiotlb_force_bounce(dev) || first + rest > buddy_dma_limit(dev))
 		return DMA_MAPPING_ERROR;
 	return first;
 }
@@ -67,7 +67,7 @@ static bool has_ram(phys_addr_t start, u64 size)
 /* The end of the highest of the bus's dma-ranges, or of those that hold RAM; zero if none. */
 static u64 end_of_dma_ranges(struct device *dev, bool ram_only)
 {
-	u64 highest = buddy_reach_highest(dev), limit = 0;
+	u64 highest = buddy_dma_limit(dev), limit = 0;
 	const struct bus_dma_region *range;
 
 	for (range = dev->dma_range_map; range->size; range++) {
@@ -88,7 +88,7 @@ static u64 direct_limit(struct device *dev)
 	if (is_swiotlb_force_bounce(dev))
 		return 0;
 	if (!dev->dma_range_map)
-		return buddy_reach_highest(dev) + 1 ?: U64_MAX;
+		return buddy_dma_limit(dev) + 1 ?: U64_MAX;
 	/* An MMIO window often lies far above the one for memory. */
 	return end_of_dma_ranges(dev, true) ?: end_of_dma_ranges(dev, false);
 }
@@ -102,7 +102,7 @@ static unsigned int dma_cache_line(void)
 }
 
 /* Fills in what the kernel knows of @dev. */
-void buddy_reach_describe(struct device *dev, struct buddy_device *out)
+void buddy_device_describe(struct device *dev, struct buddy_device *out)
 {
 	bool iommu = translating_domain(dev), coherent = dev_is_dma_coherent(dev);
 
@@ -113,7 +113,7 @@ void buddy_reach_describe(struct device *dev, struct buddy_device *out)
 }
 
 /* Whether the DMA API would give @dev a copy of @buffer, or of a part of it. */
-bool buddy_reach_bounces(struct device *dev, const struct buddy_buffer *buffer)
+bool buddy_dma_needs_bounce(struct device *dev, const struct buddy_buffer *buffer)
 {
 	return !translating_domain(dev) && direct_address(dev, buffer) == DMA_MAPPING_ERROR;
 }
@@ -122,7 +122,7 @@ bool buddy_reach_bounces(struct device *dev, const struct buddy_buffer *buffer)
  * Returns 0; -ENODEV if the buffer's card is gone; or -EOPNOTSUPP if @dev, or the copying for
  * it, and user space would not agree on using the caches, and no sync could make up for that.
  */
-int buddy_reach_check(struct device *dev, const struct buddy_buffer *buffer)
+int buddy_dma_check_buffer(struct device *dev, const struct buddy_buffer *buffer)
 {
 	const struct buddy_pool *pool = buffer->mem.run.pool;
 	bool coherent = dev_is_dma_coherent(dev);
@@ -130,11 +130,11 @@ int buddy_reach_check(struct device *dev, const struct buddy_buffer *buffer)
 	if (buddy_window_check(pool))
 		return -ENODEV;
 	/* A card's memory is in no cache, whoever reaches it. */
-	if (!IS_ENABLED(CONFIG_X86) && buffer->caching && !buddy_pool_is_card(pool) &&
-	    (coherent || buddy_reach_bounces(dev, buffer)))
+	if (!IS_ENABLED(CONFIG_X86) && buffer->memtype && !buddy_pool_is_card(pool) &&
+	    (coherent || buddy_dma_needs_bounce(dev, buffer)))
 		return -EOPNOTSUPP;
 	if (!buddy_pool_has_pages(pool) &&
-	    (buddy_reach_bounces(dev, buffer) || (!coherent && !buffer->caching)))
+	    (buddy_dma_needs_bounce(dev, buffer) || (!coherent && !buffer->memtype)))
 		return -EOPNOTSUPP;
 	return 0;
 }
@@ -145,7 +145,7 @@ static int is_of_class(struct device *child, void *name)
 }
 
 /* Whether the driver of @dev has made a node of that class. */
-bool buddy_reach_has_node(struct device *dev, const char *class)
+bool buddy_device_has_class(struct device *dev, const char *class)
 {
 	return device_for_each_child(dev, (void *)class, is_of_class);
 }
@@ -154,16 +154,16 @@ bool buddy_reach_has_node(struct device *dev, const char *class)
  * For a device that only writes, what the CPU wrote is not copied to a bounce buffer. 32-bit ARM,
  * MIPS and PowerPC also drop the dirty cache lines, and so the zeroes that hide an owner's bytes.
  */
-enum dma_data_direction buddy_reach_direction(struct device *dev, const struct buddy_buffer *buffer,
-					      enum dma_data_direction wanted)
+enum dma_data_direction buddy_dma_safe_direction(struct device *dev, const struct buddy_buffer *buffer,
+						 enum dma_data_direction wanted)
 {
-	bool loses = !dev_is_dma_coherent(dev) || buddy_reach_bounces(dev, buffer);
+	bool loses = !dev_is_dma_coherent(dev) || buddy_dma_needs_bounce(dev, buffer);
 
 	return wanted == DMA_FROM_DEVICE && loses ? DMA_BIDIRECTIONAL : wanted;
 }
 
 /* A limit that is the device's own is a physical one, whatever offset its bus adds. */
-static bool suits(struct device *dev, const struct buddy_buffer *buffer, u64 address)
+static bool meets_constraints(struct device *dev, const struct buddy_buffer *buffer, u64 address)
 {
 	return IS_ALIGNED(address, buddy_buffer_align(buffer) ?: 1) &&
 	       (!(buffer->flags & BUDDY_ALLOC_BELOW) ||
@@ -175,8 +175,8 @@ static bool suits(struct device *dev, const struct buddy_buffer *buffer, u64 add
  * One range with no sync, or DMA_MAPPING_ERROR. Without an IOMMU, memory that has no pages
  * needs nothing of the DMA API, which for such memory would also ignore the bus's offset.
  */
-dma_addr_t buddy_reach_map_whole(struct device *dev, const struct buddy_buffer *buffer,
-				 enum dma_data_direction direction)
+dma_addr_t buddy_direct_map_unchecked(struct device *dev, const struct buddy_buffer *buffer,
+				      enum dma_data_direction direction)
 {
 	unsigned long attrs = DMA_ATTR_NO_WARN | DMA_ATTR_SKIP_CPU_SYNC | BUDDY_DMA_ATTR_SHARED;
 	const struct buddy_pool *pool = buffer->mem.run.pool;
@@ -191,7 +191,7 @@ dma_addr_t buddy_reach_map_whole(struct device *dev, const struct buddy_buffer *
 }
 
 /**
- * buddy_reach_map() - have the DMA API map all of a buffer, with no bounce buffer and no sync
+ * buddy_direct_map() - have the DMA API map all of a buffer, with no bounce buffer and no sync
  * @dev: the device
  * @buffer: the buffer
  * @direction: DMA_TO_DEVICE or DMA_BIDIRECTIONAL
@@ -200,8 +200,8 @@ dma_addr_t buddy_reach_map_whole(struct device *dev, const struct buddy_buffer *
  * Return: 0; -ERANGE if @dev cannot reach it, or not at an address that its alignment and
  * limit allow; or -ENOSPC if an IOMMU cannot map it.
  */
-int buddy_reach_map(struct device *dev, const struct buddy_buffer *buffer,
-		    enum dma_data_direction direction, dma_addr_t *address)
+int buddy_direct_map(struct device *dev, const struct buddy_buffer *buffer,
+		     enum dma_data_direction direction, dma_addr_t *address)
 {
 	struct iommu_domain *domain = translating_domain(dev);
 	u64 expected = domain ? 0 : direct_address(dev, buffer);
@@ -211,21 +211,21 @@ int buddy_reach_map(struct device *dev, const struct buddy_buffer *buffer,
 		return -ERANGE;
 	if (domain)
 		dev_warn_once(dev, "this kind of IOMMU reuses a dead driver's DMA addresses at once\n");
-	*address = buddy_reach_map_whole(dev, buffer, direction);
+	*address = buddy_direct_map_unchecked(dev, buffer, direction);
 	if (dma_mapping_error(dev, *address))
 		return domain ? -ENOSPC : -ERANGE;
 
 	in_place = domain ? iommu_iova_to_phys(domain, *address) == buddy_buffer_phys(buffer) :
 			    __sme_clr(*address) == expected;
-	if (in_place && suits(dev, buffer, domain ? *address : expected))
+	if (in_place && meets_constraints(dev, buffer, domain ? *address : expected))
 		return 0;
-	buddy_reach_unmap(dev, buffer, direction, *address);
+	buddy_direct_unmap(dev, buffer, direction, *address);
 	return -ERANGE;
 }
 
 /* On return an IOMMU has cut the device off. There is no sync: it could drop the CPU's writes. */
-void buddy_reach_unmap(struct device *dev, const struct buddy_buffer *buffer,
-		       enum dma_data_direction direction, dma_addr_t address)
+void buddy_direct_unmap(struct device *dev, const struct buddy_buffer *buffer,
+			enum dma_data_direction direction, dma_addr_t address)
 {
 	size_t size = buddy_buffer_size(buffer);
 
@@ -236,13 +236,13 @@ void buddy_reach_unmap(struct device *dev, const struct buddy_buffer *buffer,
 	flush_lazy_tlb(translating_domain(dev));
 }
 
-bool buddy_reach_can_reset(struct device *dev)
+bool buddy_device_can_reset(struct device *dev)
 {
 	return dev_is_pci(dev) && to_pci_dev(dev)->reset_methods[0];
 }
 
 /* @dev can be reset, and is locked. It stays silent afterwards, also if the reset fails. */
-void buddy_reach_reset(struct device *dev)
+void buddy_device_reset(struct device *dev)
 {
 #ifdef CONFIG_PCI
 	struct pci_dev *pdev = to_pci_dev(dev), *bridge = pci_upstream_bridge(pdev);

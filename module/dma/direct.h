@@ -8,23 +8,23 @@
 
 #include "buffer/buffer.h"
 
-void buddy_reach_describe(struct device *dev, struct buddy_device *out);
-bool buddy_reach_bounces(struct device *dev, const struct buddy_buffer *buffer);
-int __must_check buddy_reach_check(struct device *dev, const struct buddy_buffer *buffer);
-bool buddy_reach_has_node(struct device *dev, const char *class);
-enum dma_data_direction buddy_reach_direction(struct device *dev, const struct buddy_buffer *buffer,
-					      enum dma_data_direction wanted);
-dma_addr_t buddy_reach_map_whole(struct device *dev, const struct buddy_buffer *buffer,
-				 enum dma_data_direction direction);
-int __must_check buddy_reach_map(struct device *dev, const struct buddy_buffer *buffer,
-				 enum dma_data_direction direction, dma_addr_t *address);
-void buddy_reach_unmap(struct device *dev, const struct buddy_buffer *buffer,
-		       enum dma_data_direction direction, dma_addr_t address);
-bool buddy_reach_can_reset(struct device *dev);
-void buddy_reach_reset(struct device *dev);
+void buddy_device_describe(struct device *dev, struct buddy_device *out);
+bool buddy_dma_needs_bounce(struct device *dev, const struct buddy_buffer *buffer);
+int __must_check buddy_dma_check_buffer(struct device *dev, const struct buddy_buffer *buffer);
+bool buddy_device_has_class(struct device *dev, const char *class);
+enum dma_data_direction buddy_dma_safe_direction(struct device *dev, const struct buddy_buffer *buffer,
+						 enum dma_data_direction wanted);
+dma_addr_t buddy_direct_map_unchecked(struct device *dev, const struct buddy_buffer *buffer,
+				      enum dma_data_direction direction);
+int __must_check buddy_direct_map(struct device *dev, const struct buddy_buffer *buffer,
+				  enum dma_data_direction direction, dma_addr_t *address);
+void buddy_direct_unmap(struct device *dev, const struct buddy_buffer *buffer,
+			enum dma_data_direction direction, dma_addr_t address);
+bool buddy_device_can_reset(struct device *dev);
+void buddy_device_reset(struct device *dev);
 
 /* The highest DMA address that @dev can use. */
-static inline u64 buddy_reach_highest(struct device *dev)
+static inline u64 buddy_dma_limit(struct device *dev)
 {
 	return min_not_zero(dma_get_mask(dev), dev->bus_dma_limit);
 }

@@ -21,14 +21,14 @@
 #include "iova.h"
 
 /* No retired range is reused sooner, however badly it is needed. */
-#define GRACE		(2 * HZ)
+#define GRACE_PERIOD		(2 * HZ)
 
 /* Retired ranges keep page tables alive. Each counts for its size, and at least for one table. */
 #define RETIRED_MAX	(64ULL * SZ_1G)
-#define LEAST_COST	SZ_2M
+#define MIN_COST	SZ_2M
 
 /* Addresses below this are the last to be given to a buffer that could lie above 4 GiB. */
-#define SCARCE		SZ_1G
+#define LOW_IOVA_LIMIT		SZ_1G
 
 /* How many nodes of the allocator's tree a search visits in one hold of its lock. */
 #define WALK_SLICE	64
@@ -70,7 +70,7 @@ static struct iova_domain *allocator_of(struct iommu_domain *domain)
 	return NULL;
 }
 
-bool buddy_iova_serves(struct device *dev)
+bool buddy_iova_supported(struct device *dev)
 {
 	return allocator_of(iommu_get_domain_for_dev(dev));
 }
@@ -189,7 +189,7 @@ static struct iova *alloc_in_slices(struct iova_domain *allocator, unsigned long
  * Find an address that equals @phys modulo @modulus, in a range that ends by @last. With
  * @aligned the allocator aligns the range to its length; without, the range has room to slide.
  */
-static bool take(struct buddy_iova *range, phys_addr_t phys, u64 modulus, u64 last, bool aligned)
+static bool alloc_congruent(struct buddy_iova *range, phys_addr_t phys, u64 modulus, u64 last, bool aligned)
 {
 	struct iova_domain *allocator = range->allocator;
 	unsigned long shift = iova_shift(allocator);
@@ -215,7 +215,7 @@ static bool take(struct buddy_iova *range, phys_addr_t phys, u64 modulus, u64 la
 	return true;
 }
 
-static u64 least_alignment(const struct buddy_buffer *buffer)
+static u64 min_alignment(const struct buddy_buffer *buffer)
 {
 	return max_t(u64, buddy_buffer_align(buffer),
 		     buffer->flags & BUDDY_ALLOC_EXACT ? PAGE_SIZE : buddy_buffer_size(buffer));
@@ -225,35 +225,35 @@ static u64 least_alignment(const struct buddy_buffer *buffer)
  * If there is room, the address shares its low bits with the physical one, up to the size.
  * Huge IOMMU entries need that, and so do aligned blocks inside the buffer.
  */
-static bool place(struct buddy_iova *range, const struct buddy_buffer *buffer, u64 last)
+static bool alloc_address(struct buddy_iova *range, const struct buddy_buffer *buffer, u64 last)
 {
 	u64 best = max_t(u64, buddy_buffer_align(buffer), rounddown_pow_of_two(range->size));
 	phys_addr_t phys = buddy_buffer_phys(buffer);
 
 	/* Like the DMA API, prefer 32 bits: some hardware has fewer than its driver claims. */
-	if (last > U32_MAX && take(range, phys, best, U32_MAX, true)) {
-		if (range->address >= SCARCE)
+	if (last > U32_MAX && alloc_congruent(range, phys, best, U32_MAX, true)) {
+		if (range->address >= LOW_IOVA_LIMIT)
 			return true;
 		__free_iova(range->allocator, range->iova);
 	}
-	return take(range, phys, best, last, true) || take(range, phys, best, last, false) ||
-	       take(range, phys, least_alignment(buffer), last, false);
+	return alloc_congruent(range, phys, best, last, true) || alloc_congruent(range, phys, best, last, false) ||
+	       alloc_congruent(range, phys, min_alignment(buffer), last, false);
 }
 
-static u64 cost(const struct buddy_iova *range)
+static u64 retired_cost_of(const struct buddy_iova *range)
 {
-	return max_t(u64, range->size, LEAST_COST);
+	return max_t(u64, range->size, MIN_COST);
 }
 
 static bool is_in_grace(const struct buddy_iova *range)
 {
-	return time_in_range_open(jiffies, range->retired_at, range->retired_at + GRACE);
+	return time_in_range_open(jiffies, range->retired_at, range->retired_at + GRACE_PERIOD);
 }
 
-static void release(struct buddy_iova *range)
+static void free_range(struct buddy_iova *range)
 {
 	if (!list_empty(&range->link))
-		retired_cost -= cost(range);
+		retired_cost -= retired_cost_of(range);
 	list_del(&range->link);
 	hash_del(&range->hash);
 	__free_iova(range->allocator, range->iova);
@@ -275,7 +275,7 @@ static bool could_fit(const struct buddy_iova *range, u64 align, u64 last)
 }
 
 /* Release up to @most of the oldest ranges that are in the way. Returns 0, -EAGAIN or -ENOSPC. */
-static int make_room(const struct iommu_domain *domain, u64 last, unsigned long most)
+static int reclaim_retired(const struct iommu_domain *domain, u64 last, unsigned long most)
 {
 	struct buddy_iova *range, *next;
 	int err = -ENOSPC;
@@ -287,7 +287,7 @@ static int make_room(const struct iommu_domain *domain, u64 last, unsigned long 
 			return err ? -EAGAIN : 0;
 		dev_notice_ratelimited(range->dev, "out of DMA addresses: a dead driver's %pad is reused\n",
 				       &range->address);
-		release(range);
+		free_range(range);
 		err = 0;
 		if (!--most)
 			break;
@@ -298,7 +298,7 @@ static int make_room(const struct iommu_domain *domain, u64 last, unsigned long 
 static u64 last_address(struct device *dev, const struct iommu_domain *domain,
 			const struct buddy_buffer *buffer)
 {
-	u64 last = min_t(u64, buddy_reach_highest(dev), ULONG_MAX);
+	u64 last = min_t(u64, buddy_dma_limit(dev), ULONG_MAX);
 
 	if (domain->geometry.force_aperture)
 		last = min_t(u64, last, domain->geometry.aperture_end);
@@ -307,7 +307,7 @@ static u64 last_address(struct device *dev, const struct iommu_domain *domain,
 
 /**
  * buddy_iova_map() - map all of a buffer, as its alignment and limit ask
- * @dev: a device that buddy_iova_serves(). Call buddy_iova_forget() before it is unbound.
+ * @dev: a device that buddy_iova_supported(). Call buddy_iova_free_retired() before it is unbound.
  * @buffer: the buffer; no cache is cleaned
  * @direction: DMA_TO_DEVICE or DMA_BIDIRECTIONAL
  * @address: the result
@@ -335,10 +335,10 @@ struct buddy_iova *buddy_iova_map(struct device *dev, const struct buddy_buffer 
 	range->allocator = allocator_of(domain);
 	range->size = buddy_buffer_size(buffer);
 
-	for (batch = 1; !place(range, buffer, last); batch *= 2) {
+	for (batch = 1; !alloc_address(range, buffer, last); batch *= 2) {
 		/* Nothing is given up for a buffer that could never fit. */
-		err = could_fit(range, least_alignment(buffer), last) ?
-		      make_room(domain, last, batch) : -ENOSPC;
+		err = could_fit(range, min_alignment(buffer), last) ?
+		      reclaim_retired(domain, last, batch) : -ENOSPC;
 		if (err) {
 			kfree(range);
 			return ERR_PTR(err);
@@ -348,7 +348,7 @@ struct buddy_iova *buddy_iova_map(struct device *dev, const struct buddy_buffer 
 		drop_hints(range->allocator);
 
 	if (buddy_iommu_map(domain, range->address, buddy_buffer_phys(buffer), range->size, prot)) {
-		release(range);
+		free_range(range);
 		return ERR_PTR(-ENOSPC);
 	}
 	*address = range->address;
@@ -360,28 +360,28 @@ void buddy_iova_unmap(struct buddy_iova *range, bool retire)
 {
 	iommu_unmap(range->domain, range->address, range->size);
 	if (!retire) {
-		release(range);
+		free_range(range);
 		return;
 	}
 	range->retired_at = jiffies;
 	list_add_tail(&range->link, &retired);
 	hash_add(retired_by_iova, &range->hash, (unsigned long)range->iova);
-	retired_cost += cost(range);
+	retired_cost += retired_cost_of(range);
 
 	while (retired_cost > RETIRED_MAX) {
 		range = list_first_entry(&retired, struct buddy_iova, link);
 		if (is_in_grace(range))
 			break;
-		release(range);
+		free_range(range);
 	}
 }
 
 /* Release the retired ranges of @dev, or all if it is NULL. */
-void buddy_iova_forget(const struct device *dev)
+void buddy_iova_free_retired(const struct device *dev)
 {
 	struct buddy_iova *range, *next;
 
 	list_for_each_entry_safe(range, next, &retired, link)
 		if (!dev || range->dev == dev)
-			release(range);
+			free_range(range);
 }

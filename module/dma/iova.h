@@ -10,12 +10,12 @@
 struct buddy_iova;
 
 /* These exist only with CONFIG_IOMMU_DMA. */
-bool buddy_iova_serves(struct device *dev);
+bool buddy_iova_supported(struct device *dev);
 struct buddy_iova *__must_check buddy_iova_map(struct device *dev,
 					       const struct buddy_buffer *buffer,
 					       enum dma_data_direction direction,
 					       dma_addr_t *address);
 void buddy_iova_unmap(struct buddy_iova *range, bool retire);
-void buddy_iova_forget(const struct device *dev);
+void buddy_iova_free_retired(const struct device *dev);
 
 #endif /* BUDDY_IOVA_H */

@@ -14,7 +14,7 @@ struct attachment {
 	struct device *dev;		/* bound to a UIO driver for as long as this lasts */
 	u64 old_mask;
 	bool resets;
-	u64 resets_due;			/* nothing is mapped anew until as many are done */
+	u64 resets_requested;			/* nothing is mapped anew until as many are done */
 	u64 resets_done;
 	struct rb_root mappings;	/* by physical address */
 	u64 nr_mappings;
@@ -26,13 +26,13 @@ struct mapping {
 	struct hlist_node buffer_link;
 	struct attachment *attachment;
 	struct buddy_buffer *buffer;
-	struct hlist_head claims;
-	struct buddy_peer peer;
+	struct hlist_head refs;
+	struct buddy_dma_mapping dma;
 	struct buddy_iova *iova;	/* NULL if the DMA API made it */
 	bool abandoned;			/* a claim was, and nobody has made one since */
 };
 
-struct claim {
+struct mapping_ref {
 	struct hlist_node owner_link;
 	struct hlist_node mapping_link;
 	struct mapping *mapping;
@@ -85,61 +85,61 @@ static struct mapping *find_mapping(const struct buddy_buffer *buffer,
 	return NULL;
 }
 
-static struct claim *find_claim(const struct hlist_head *claims, const struct mapping *mapping)
+static struct mapping_ref *find_ref(const struct hlist_head *refs, const struct mapping *mapping)
 {
-	struct claim *claim;
+	struct mapping_ref *ref;
 
-	hlist_for_each_entry(claim, claims, owner_link)
-		if (claim->mapping == mapping)
-			return claim;
+	hlist_for_each_entry(ref, refs, owner_link)
+		if (ref->mapping == mapping)
+			return ref;
 	return NULL;
 }
 
 static int map_device(struct mapping *mapping)
 {
-	struct buddy_peer *peer = &mapping->peer;
+	struct buddy_dma_mapping *dma = &mapping->dma;
 
-	if (!IS_ENABLED(CONFIG_IOMMU_DMA) || !buddy_iova_serves(peer->dev))
-		return buddy_reach_map(peer->dev, mapping->buffer, peer->direction, &peer->address);
-	peer->own_iova = true;
-	mapping->iova = buddy_iova_map(peer->dev, mapping->buffer, peer->direction, &peer->address);
+	if (!IS_ENABLED(CONFIG_IOMMU_DMA) || !buddy_iova_supported(dma->dev))
+		return buddy_direct_map(dma->dev, mapping->buffer, dma->direction, &dma->address);
+	dma->own_iova = true;
+	mapping->iova = buddy_iova_map(dma->dev, mapping->buffer, dma->direction, &dma->address);
 	return PTR_ERR_OR_ZERO(mapping->iova);
 }
 
 static void unmap_device(const struct mapping *mapping)
 {
-	const struct buddy_peer *peer = &mapping->peer;
+	const struct buddy_dma_mapping *dma = &mapping->dma;
 
 	if (IS_ENABLED(CONFIG_IOMMU_DMA) && mapping->iova)
-		buddy_iova_unmap(mapping->iova, mapping->abandoned || peer->detached);
+		buddy_iova_unmap(mapping->iova, mapping->abandoned || dma->detached);
 	else
-		buddy_reach_unmap(peer->dev, mapping->buffer, peer->direction, peer->address);
+		buddy_direct_unmap(dma->dev, mapping->buffer, dma->direction, dma->address);
 }
 
-static struct mapping *start_mapping(struct attachment *attachment, struct buddy_buffer *buffer,
-				     enum dma_data_direction direction)
+static struct mapping *create_mapping(struct attachment *attachment, struct buddy_buffer *buffer,
+				      enum dma_data_direction direction)
 {
 	struct device *dev = attachment->dev;
 	struct mapping *mapping;
 	int err;
 
-	err = buddy_reach_check(dev, buffer);
+	err = buddy_dma_check_buffer(dev, buffer);
 	if (err)
-		return ERR_PTR(buddy_reach_bounces(dev, buffer) ? -ERANGE : err);
+		return ERR_PTR(buddy_dma_needs_bounce(dev, buffer) ? -ERANGE : err);
 	mapping = kzalloc(sizeof(*mapping), GFP_KERNEL);
 	if (!mapping)
 		return ERR_PTR(-ENOMEM);
 	mapping->attachment = attachment;
 	mapping->buffer = buffer;
-	mapping->peer.dev = dev;
-	mapping->peer.direction = direction;
-	mapping->peer.linked = list_empty(&attachment->link);
-	mapping->peer.needs_sync = !buffer->caching && !dev_is_dma_coherent(dev);
+	mapping->dma.dev = dev;
+	mapping->dma.direction = direction;
+	mapping->dma.unattached = list_empty(&attachment->link);
+	mapping->dma.needs_sync = !buffer->memtype && !dev_is_dma_coherent(dev);
 
 	err = map_device(mapping);
 	if (err)
 		goto err_free;
-	err = buddy_sync_join(buffer, &mapping->peer);
+	err = buddy_sync_add_mapping(buffer, &mapping->dma);
 	if (err)
 		goto err_unmap;
 
@@ -158,7 +158,7 @@ err_free:
 	return ERR_PTR(err);
 }
 
-static void end_mapping(struct mapping *mapping)
+static void destroy_mapping(struct mapping *mapping)
 {
 	struct attachment *attachment = mapping->attachment;
 
@@ -167,53 +167,53 @@ static void end_mapping(struct mapping *mapping)
 	attachment->nr_mappings--;
 	attachment->mapped -= buddy_buffer_size(mapping->buffer);
 	if (attachment->resets && mapping->abandoned) {
-		attachment->resets_due++;
-		WRITE_ONCE(mapping->buffer->awaited_reset, true);
+		attachment->resets_requested++;
+		WRITE_ONCE(mapping->buffer->needs_reset, true);
 	}
 
-	buddy_sync_leave(mapping->buffer, &mapping->peer);
+	buddy_sync_remove_mapping(mapping->buffer, &mapping->dma);
 	unmap_device(mapping);
 	buddy_buffer_put(mapping->buffer);
 	kfree(mapping);
 }
 
-/* Uses up *@spare, unless the owner of @claims has one on @mapping already. */
-static void add_claim(struct hlist_head *claims, struct mapping *mapping, struct claim **spare)
+/* Uses up *@spare, unless the owner of @refs has one on @mapping already. */
+static void add_ref(struct hlist_head *refs, struct mapping *mapping, struct mapping_ref **spare)
 {
-	struct claim *claim = *spare;
+	struct mapping_ref *ref = *spare;
 
-	if (find_claim(claims, mapping))
+	if (find_ref(refs, mapping))
 		return;
 	*spare = NULL;
 	mapping->abandoned = false;
-	claim->mapping = mapping;
-	hlist_add_head(&claim->owner_link, claims);
-	hlist_add_head(&claim->mapping_link, &mapping->claims);
+	ref->mapping = mapping;
+	hlist_add_head(&ref->owner_link, refs);
+	hlist_add_head(&ref->mapping_link, &mapping->refs);
 }
 
-static void drop_claim(struct claim *claim, enum buddy_parting parting)
+static void drop_ref(struct mapping_ref *ref, enum buddy_unmap_reason reason)
 {
-	struct mapping *mapping = claim->mapping;
+	struct mapping *mapping = ref->mapping;
 
-	hlist_del(&claim->owner_link);
-	hlist_del(&claim->mapping_link);
-	kfree(claim);
-	mapping->abandoned |= parting == BUDDY_ABANDONED ||
-			      (parting == BUDDY_UNNAMED && hlist_empty(&mapping->claims));
-	if (hlist_empty(&mapping->claims))
-		end_mapping(mapping);
+	hlist_del(&ref->owner_link);
+	hlist_del(&ref->mapping_link);
+	kfree(ref);
+	mapping->abandoned |= reason == BUDDY_UNMAP_ABANDONED ||
+			      (reason == BUDDY_UNMAP_UNLINKED && hlist_empty(&mapping->refs));
+	if (hlist_empty(&mapping->refs))
+		destroy_mapping(mapping);
 	cond_resched();
 }
 
 /* The device's lock keeps @attachment while the mutex is dropped, since a reset takes long. */
-static void reset_if_due(struct attachment *attachment)
+static void reset_if_pending(struct attachment *attachment)
 {
-	u64 due = attachment->resets_due;
+	u64 due = attachment->resets_requested;
 
 	if (attachment->resets_done == due)
 		return;
 	mutex_unlock(&attach_mutex);
-	buddy_reach_reset(attachment->dev);
+	buddy_device_reset(attachment->dev);
 	mutex_lock(&attach_mutex);
 	attachment->resets_done = due;
 }
@@ -226,19 +226,19 @@ static struct attachment *attachment_of(const struct device *dev)
 }
 
 /* If @buffer's memory may depend on a reset, do all that are due, or wait for whoever does. */
-void buddy_dma_settle(const struct buddy_buffer *buffer)
+void buddy_dma_finish_resets(const struct buddy_buffer *buffer)
 {
 	char name[BUDDY_DEVICE_MAX + 1] = "";
 	struct attachment *attachment;
 
-	if (!READ_ONCE(buffer->awaited_reset))
+	if (!READ_ONCE(buffer->needs_reset))
 		return;
 	mutex_lock(&attach_mutex);
 	while ((attachment = attachment_after(name))) {
 		struct device *dev = attachment->dev;
 
 		strscpy(name, dev_name(dev), sizeof(name));
-		if (attachment->resets_done == attachment->resets_due)
+		if (attachment->resets_done == attachment->resets_requested)
 			continue;
 		get_device(dev);
 		mutex_unlock(&attach_mutex);
@@ -246,15 +246,15 @@ void buddy_dma_settle(const struct buddy_buffer *buffer)
 		mutex_lock(&attach_mutex);
 		attachment = attachment_of(dev);
 		if (attachment)
-			reset_if_due(attachment);
+			reset_if_pending(attachment);
 		device_unlock(dev);
 		put_device(dev);
 	}
 	mutex_unlock(&attach_mutex);
 }
 
-static int map_locked(struct buddy_buffer *buffer, struct hlist_head *claims,
-		      struct buddy_map *req, struct claim **spares)
+static int map_locked(struct buddy_buffer *buffer, struct hlist_head *refs,
+		      struct buddy_map *req, struct mapping_ref **spares)
 {
 	bool read_only = req->flags & BUDDY_MAP_READ_ONLY, keep = req->flags & BUDDY_MAP_KEEP;
 	enum dma_data_direction direction = read_only ? DMA_TO_DEVICE : DMA_BIDIRECTIONAL;
@@ -263,44 +263,44 @@ static int map_locked(struct buddy_buffer *buffer, struct hlist_head *claims,
 
 	if (!attachment)
 		return -ENODEV;
-	if (attachment->resets_done != attachment->resets_due)
+	if (attachment->resets_done != attachment->resets_requested)
 		return -EAGAIN;
 	/* A name that goes releases its claims afterwards, under this mutex. */
 	if (keep && !READ_ONCE(buffer->name))
 		return -ENOLINK;
-	mapping = find_mapping(buffer, attachment) ?: start_mapping(attachment, buffer, direction);
+	mapping = find_mapping(buffer, attachment) ?: create_mapping(attachment, buffer, direction);
 	if (IS_ERR(mapping))
 		return PTR_ERR(mapping);
-	if (mapping->peer.direction != direction)
+	if (mapping->dma.direction != direction)
 		return -EBUSY;
 
-	add_claim(claims, mapping, &spares[0]);
+	add_ref(refs, mapping, &spares[0]);
 	if (keep)
-		add_claim(&buffer->kept, mapping, &spares[1]);
-	req->dma_addr = mapping->peer.address;
+		add_ref(&buffer->kept, mapping, &spares[1]);
+	req->dma_addr = mapping->dma.address;
 	return 0;
 }
 
 /**
  * buddy_dma_map() - claim a buffer's mapping for a device, and make it if there is none
  * @buffer: the buffer
- * @claims: those of a handle, which must pass them to buddy_dma_release() in the end
+ * @refs: those of a handle, which must pass them to buddy_dma_put_refs() in the end
  * @req: well formed; it receives the address
  *
  * Return: 0; -EAGAIN if it will soon be worth another try; or an error that dma.rst lists.
  */
-int buddy_dma_map(struct buddy_buffer *buffer, struct hlist_head *claims, struct buddy_map *req)
+int buddy_dma_map(struct buddy_buffer *buffer, struct hlist_head *refs, struct buddy_map *req)
 {
 	/* Not under the mutex: a memory cgroup may throttle this for seconds. */
-	struct claim *spares[] = {
-		kmalloc(sizeof(struct claim), GFP_KERNEL_ACCOUNT),
-		kmalloc(sizeof(struct claim), GFP_KERNEL_ACCOUNT),
+	struct mapping_ref *spares[] = {
+		kmalloc(sizeof(struct mapping_ref), GFP_KERNEL_ACCOUNT),
+		kmalloc(sizeof(struct mapping_ref), GFP_KERNEL_ACCOUNT),
 	};
 	int err = -ENOMEM;
 
 	if (spares[0] && spares[1]) {
 		mutex_lock(&attach_mutex);
-		err = map_locked(buffer, claims, req, spares);
+		err = map_locked(buffer, refs, req, spares);
 		mutex_unlock(&attach_mutex);
 	}
 	kfree(spares[0]);
@@ -308,97 +308,97 @@ int buddy_dma_map(struct buddy_buffer *buffer, struct hlist_head *claims, struct
 	return err;
 }
 
-/* Give up a claim in @claims, and the name's if @req says so. Returns 0, or -ENXIO for none. */
-int buddy_dma_unmap(struct buddy_buffer *buffer, struct hlist_head *claims,
+/* Give up a claim in @refs, and the name's if @req says so. Returns 0, or -ENXIO for none. */
+int buddy_dma_unmap(struct buddy_buffer *buffer, struct hlist_head *refs,
 		    const struct buddy_map *req)
 {
-	struct claim *own, *kept = NULL;
+	struct mapping_ref *own, *kept = NULL;
 	struct mapping *mapping;
 
 	mutex_lock(&attach_mutex);
 	mapping = find_mapping(buffer, find_attachment(req->device));
-	own = find_claim(claims, mapping);
+	own = find_ref(refs, mapping);
 	if (req->flags & BUDDY_MAP_KEEP)
-		kept = find_claim(&buffer->kept, mapping);
+		kept = find_ref(&buffer->kept, mapping);
 	if (kept)
 		mapping->abandoned = false;
 	if (own)
-		drop_claim(own, BUDDY_DONE);
+		drop_ref(own, BUDDY_UNMAP_REQUESTED);
 	if (kept)
-		drop_claim(kept, BUDDY_DONE);
+		drop_ref(kept, BUDDY_UNMAP_REQUESTED);
 	mutex_unlock(&attach_mutex);
-	buddy_dma_settle(buffer);
+	buddy_dma_finish_resets(buffer);
 	return own || kept ? 0 : -ENXIO;
 }
 
-static void drop_claims(struct hlist_head *claims, enum buddy_parting parting)
+static void drop_refs(struct hlist_head *refs, enum buddy_unmap_reason reason)
 {
-	while (!hlist_empty(claims))
-		drop_claim(hlist_entry(claims->first, struct claim, owner_link), parting);
+	while (!hlist_empty(refs))
+		drop_ref(hlist_entry(refs->first, struct mapping_ref, owner_link), reason);
 }
 
-/* An owner calls this, and then buddy_dma_settle(), before it lets its buffer go. */
-void buddy_dma_release(struct hlist_head *claims, enum buddy_parting parting)
+/* An owner calls this, and then buddy_dma_finish_resets(), before it lets its buffer go. */
+void buddy_dma_put_refs(struct hlist_head *refs, enum buddy_unmap_reason reason)
 {
 	mutex_lock(&attach_mutex);
-	drop_claims(claims, parting);
+	drop_refs(refs, reason);
 	mutex_unlock(&attach_mutex);
 }
 
 /*
  * Drop the BUDDY_MAP_KEEP claims on unlink. If there were any, returns a reference to pass to
- * buddy_dma_settle(), and otherwise NULL: a needless reference would stop a file's growth.
+ * buddy_dma_finish_resets(), and otherwise NULL: a needless reference would stop a file's growth.
  */
-struct buddy_buffer *buddy_dma_release_name(struct buddy_buffer *buffer)
+struct buddy_buffer *buddy_dma_put_name_refs(struct buddy_buffer *buffer)
 {
 	struct buddy_buffer *held = NULL;
 
 	mutex_lock(&attach_mutex);
 	if (!hlist_empty(&buffer->kept))
 		held = buddy_buffer_get(buffer);
-	drop_claims(&buffer->kept, BUDDY_UNNAMED);
+	drop_refs(&buffer->kept, BUDDY_UNMAP_UNLINKED);
 	mutex_unlock(&attach_mutex);
 	return held;
 }
 
 /**
- * buddy_dma_link() - map a buffer for a device that need not be attached
+ * buddy_dma_map_unattached() - map a buffer for a device that need not be attached
  * @dev: the device. The link must end before it is removed, or its DMA is set up anew.
  * @buffer: the buffer, which the link holds
  *
  * Return: the link, or an error as from buddy_dma_map().
  */
-const struct buddy_peer *buddy_dma_link(struct device *dev, struct buddy_buffer *buffer)
+const struct buddy_dma_mapping *buddy_dma_map_unattached(struct device *dev, struct buddy_buffer *buffer)
 {
-	struct attachment *unlisted = kzalloc(sizeof(*unlisted), GFP_KERNEL);
+	struct attachment *attachment = kzalloc(sizeof(*attachment), GFP_KERNEL);
 	struct mapping *mapping;
 
-	if (!unlisted)
+	if (!attachment)
 		return ERR_PTR(-ENOMEM);
-	unlisted->dev = dev;
-	INIT_LIST_HEAD(&unlisted->link);
+	attachment->dev = dev;
+	INIT_LIST_HEAD(&attachment->link);
 	mutex_lock(&attach_mutex);
-	mapping = start_mapping(unlisted, buffer, DMA_BIDIRECTIONAL);
+	mapping = create_mapping(attachment, buffer, DMA_BIDIRECTIONAL);
 	mutex_unlock(&attach_mutex);
 	if (IS_ERR(mapping)) {
-		kfree(unlisted);
+		kfree(attachment);
 		return ERR_CAST(mapping);
 	}
-	if (mapping->peer.needs_sync)
+	if (mapping->dma.needs_sync)
 		WRITE_ONCE(buffer->bypassed, true);
-	return &mapping->peer;
+	return &mapping->dma;
 }
 
 /* The caller holds the buffer too. */
-void buddy_dma_unlink(const struct buddy_peer *link)
+void buddy_dma_unmap_unattached(const struct buddy_dma_mapping *link)
 {
-	struct mapping *mapping = container_of(link, struct mapping, peer);
-	struct attachment *unlisted = mapping->attachment;
+	struct mapping *mapping = container_of(link, struct mapping, dma);
+	struct attachment *attachment = mapping->attachment;
 
 	mutex_lock(&attach_mutex);
-	end_mapping(mapping);
+	destroy_mapping(mapping);
 	mutex_unlock(&attach_mutex);
-	kfree(unlisted);
+	kfree(attachment);
 }
 
 /**
@@ -440,18 +440,18 @@ int buddy_dma_add_device(struct device *dev, unsigned int bits, bool resets)
 }
 
 /* End a mapping whose owners have not asked for that. */
-static void revoke(struct mapping *mapping, enum buddy_parting parting)
+static void revoke_mapping(struct mapping *mapping, enum buddy_unmap_reason reason)
 {
 	struct hlist_node *next;
-	struct claim *claim;
+	struct mapping_ref *ref;
 
-	mapping->peer.detached = true;
-	hlist_for_each_entry_safe(claim, next, &mapping->claims, mapping_link)
-		drop_claim(claim, parting);
+	mapping->dma.detached = true;
+	hlist_for_each_entry_safe(ref, next, &mapping->refs, mapping_link)
+		drop_ref(ref, reason);
 }
 
 /* End the mappings of memory whose card is gone, since another card may get its addresses. */
-void buddy_dma_revoke_lost(void)
+void buddy_dma_revoke_removed_memory(void)
 {
 	struct attachment *attachment;
 	struct rb_node *node, *next;
@@ -466,7 +466,7 @@ void buddy_dma_revoke_lost(void)
 				continue;
 			/* No reset may become due, as no owner would see to it. */
 			mapping->abandoned = false;
-			revoke(mapping, BUDDY_DONE);
+			revoke_mapping(mapping, BUDDY_UNMAP_REQUESTED);
 		}
 	}
 	mutex_unlock(&attach_mutex);
@@ -477,8 +477,8 @@ static void remove_attachment(struct attachment *attachment)
 	struct rb_node *node;
 
 	while ((node = rb_first(&attachment->mappings)))
-		revoke(to_mapping(node), BUDDY_ABANDONED);
-	reset_if_due(attachment);
+		revoke_mapping(to_mapping(node), BUDDY_UNMAP_ABANDONED);
+	reset_if_pending(attachment);
 	/* Not dma_set_mask(), which may refuse a default that no driver ever set. */
 	*attachment->dev->dma_mask = attachment->old_mask;
 	put_device(attachment->dev);
@@ -500,11 +500,11 @@ int buddy_dma_remove_device(struct device *dev)
 }
 
 /* Retired addresses outlast an attachment, but not the binding of @dev. NULL stands for all. */
-void buddy_dma_forget_device(const struct device *dev)
+void buddy_dma_free_retired(const struct device *dev)
 {
 	mutex_lock(&attach_mutex);
 	if (IS_ENABLED(CONFIG_IOMMU_DMA))
-		buddy_iova_forget(dev);
+		buddy_iova_free_retired(dev);
 	mutex_unlock(&attach_mutex);
 }
 
@@ -517,7 +517,7 @@ int buddy_dma_next_device(struct buddy_device *req)
 	attachment = attachment_after(req->device);
 	if (attachment) {
 		strscpy_pad(req->device, dev_name(attachment->dev), sizeof(req->device));
-		buddy_reach_describe(attachment->dev, req);
+		buddy_device_describe(attachment->dev, req);
 		req->features |= attachment->resets ? BUDDY_DEVICE_RESET : 0;
 		req->mappings = attachment->nr_mappings;
 		req->mapped = attachment->mapped;
@@ -542,9 +542,9 @@ int buddy_dma_next_mapping(struct buddy_mapping *req)
 
 		req->phys_addr = buddy_buffer_phys(mapping->buffer);
 		req->size = buddy_buffer_size(mapping->buffer);
-		req->dma_addr = mapping->peer.address;
-		req->flags = mapping->peer.direction == DMA_TO_DEVICE ? BUDDY_MAP_READ_ONLY : 0;
-		if (find_claim(&mapping->buffer->kept, mapping))
+		req->dma_addr = mapping->dma.address;
+		req->flags = mapping->dma.direction == DMA_TO_DEVICE ? BUDDY_MAP_READ_ONLY : 0;
+		if (find_ref(&mapping->buffer->kept, mapping))
 			req->flags |= BUDDY_MAP_KEEP;
 	}
 	mutex_unlock(&attach_mutex);

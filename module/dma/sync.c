@@ -57,13 +57,13 @@ static int sync_by_stand_in(phys_addr_t phys, size_t size, enum dma_data_directi
 	return err ? -EOPNOTSUPP : 0;
 }
 
-static bool needs_stand_in(const struct buddy_peer *peer)
+static bool needs_stand_in(const struct buddy_dma_mapping *map)
 {
-	return BUDDY_HAS_CACHE_CALLS && peer->own_iova && peer->needs_sync;
+	return BUDDY_HAS_CACHE_OPS && map->own_iova && map->needs_sync;
 }
 
 /* The DMA API wants the direction of the mapping here, not that of the CPU's access. */
-static void sync_segment(const struct buddy_peer *peer, dma_addr_t address, u64 offset, u64 end,
+static void sync_segment(const struct buddy_dma_mapping *map, dma_addr_t address, u64 offset, u64 end,
 			 bool for_cpu)
 {
 	size_t size;
@@ -71,56 +71,56 @@ static void sync_segment(const struct buddy_peer *peer, dma_addr_t address, u64 
 	for (; offset < end; offset += size) {
 		/* Slices end on whole cache lines. */
 		size = min(end, round_up(offset + 1, SYNC_SLICE)) - offset;
-		/* buddy_sync_join() has checked that the stand-in can map the buffer. */
-		if (needs_stand_in(peer))
-			sync_by_stand_in(peer->phys + offset, size, peer->direction, for_cpu);
+		/* buddy_sync_add_mapping() has checked that the stand-in can map the buffer. */
+		if (needs_stand_in(map))
+			sync_by_stand_in(map->phys + offset, size, map->direction, for_cpu);
 		else if (for_cpu)
-			dma_sync_single_range_for_cpu(peer->dev, address, offset, size,
-						      peer->direction);
+			dma_sync_single_range_for_cpu(map->dev, address, offset, size,
+						      map->direction);
 		else
-			dma_sync_single_range_for_device(peer->dev, address, offset, size,
-							 peer->direction);
+			dma_sync_single_range_for_device(map->dev, address, offset, size,
+							 map->direction);
 		cond_resched();
 	}
 }
 
 /* No more than the range: the rest may be the other side's, and a sync would overwrite it. */
-static void sync_peer(const struct buddy_peer *peer, u64 offset, u64 end, bool for_cpu)
+static void sync_mapping(const struct buddy_dma_mapping *map, u64 offset, u64 end, bool for_cpu)
 {
 	struct scatterlist *sg;
 	unsigned int i;
 
-	if (!peer->needs_sync)
+	if (!map->needs_sync)
 		return;
-	if (!peer->table) {
-		sync_segment(peer, peer->address, offset, end, for_cpu);
+	if (!map->table) {
+		sync_segment(map, map->address, offset, end, for_cpu);
 		return;
 	}
-	offset -= min(offset, peer->start);
-	end -= min(end, peer->start);
-	for_each_sgtable_dma_sg(peer->table, sg, i) {
+	offset -= min(offset, map->start);
+	end -= min(end, map->start);
+	for_each_sgtable_dma_sg(map->table, sg, i) {
 		u64 length = sg_dma_len(sg);
 
-		sync_segment(peer, sg_dma_address(sg), offset, min(end, length), for_cpu);
+		sync_segment(map, sg_dma_address(sg), offset, min(end, length), for_cpu);
 		offset -= min(offset, length);
 		end -= min(end, length);
 	}
 }
 
-/* For a caller who keeps @peer, which goes both ways, and knows which way a transfer does. */
-void buddy_sync_peer(const struct buddy_peer *peer, u64 offset, u64 size,
-		     enum dma_data_direction direction, bool for_cpu)
+/* For a caller who keeps @map, which goes both ways, and knows which way a transfer does. */
+void buddy_sync_mapping(const struct buddy_dma_mapping *map, u64 offset, u64 size,
+			enum dma_data_direction direction, bool for_cpu)
 {
-	if (peer->needs_sync) {
-		const struct buddy_peer one_way = {
-			.dev = peer->dev,
+	if (map->needs_sync) {
+		const struct buddy_dma_mapping one_way = {
+			.dev = map->dev,
 			.direction = direction,
-			.own_iova = peer->own_iova,
+			.own_iova = map->own_iova,
 			.needs_sync = true,
-			.phys = peer->phys,
+			.phys = map->phys,
 		};
 
-		sync_segment(&one_way, peer->address, offset, offset + size, for_cpu);
+		sync_segment(&one_way, map->address, offset, offset + size, for_cpu);
 	}
 	/* As in sync_unlock(). */
 	mb();
@@ -149,7 +149,7 @@ int __init buddy_sync_init(void)
 {
 	int err = buddy_epoch_init();
 
-	if (err || !BUDDY_HAS_CACHE_CALLS)
+	if (err || !BUDDY_HAS_CACHE_OPS)
 		return err;
 	stand_in = platform_device_alloc("buddy", PLATFORM_DEVID_NONE);
 	if (!stand_in) {
@@ -188,7 +188,7 @@ int buddy_sync_caches(const struct buddy_run *run, u64 offset, u64 size, bool fo
 	u64 end = offset + size;
 	int err = 0;
 
-	if (!BUDDY_HAS_CACHE_CALLS)
+	if (!BUDDY_HAS_CACHE_OPS)
 		return 0;
 	if (!buddy_pool_has_pages(run->pool))
 		return noncoherent_dma ? -EOPNOTSUPP : 0;
@@ -230,7 +230,7 @@ ssize_t buddy_sync_copy(const struct buddy_buffer *buffer, struct kiocb *iocb,
 			struct iov_iter *iter, size_t count)
 {
 	const struct buddy_run *run = &buffer->mem.run;
-	bool past = buddy_caching_may_differ(buffer), cached_too = past && !buffer->caching;
+	bool past = buddy_caching_may_differ(buffer), cached_too = past && !buffer->memtype;
 	ssize_t ret;
 
 	if (cached_too) {
@@ -249,21 +249,21 @@ ssize_t buddy_sync_copy(const struct buddy_buffer *buffer, struct kiocb *iocb,
 }
 
 /* What buddy_sync() would do now, as a BUDDY_SYNC_NEEDS_* value. */
-static u32 need_of(const struct buddy_buffer *buffer)
+static u32 sync_need(const struct buddy_buffer *buffer)
 {
 	const struct buddy_pool *pool = buffer->mem.run.pool;
-	bool alone = BUDDY_HAS_CACHE_CALLS && !buffer->caching && hlist_empty(&buffer->peers);
-	const struct buddy_peer *peer;
+	bool alone = BUDDY_HAS_CACHE_OPS && !buffer->memtype && hlist_empty(&buffer->peers);
+	const struct buddy_dma_mapping *map;
 	bool caches = alone;
 
 	/* Some ARM boards have a write buffer that only the kernel can drain. */
-	if (buffer->lost_device || !hlist_empty(&buffer->cpu_writes) || buddy_pool_is_card(pool) ||
-	    (IS_ENABLED(CONFIG_ARM_HEAVY_MB) && buffer->caching) || (alone && !noncoherent_dma))
+	if (buffer->device_detached || !hlist_empty(&buffer->cpu_writes) || buddy_pool_is_card(pool) ||
+	    (IS_ENABLED(CONFIG_ARM_HEAVY_MB) && buffer->memtype) || (alone && !noncoherent_dma))
 		return BUDDY_SYNC_NEEDS_CALL;
-	hlist_for_each_entry(peer, &buffer->peers, link) {
-		if (peer->bounces)
+	hlist_for_each_entry(map, &buffer->peers, link) {
+		if (map->bounces)
 			return BUDDY_SYNC_NEEDS_CALL;
-		caches |= peer->needs_sync;
+		caches |= map->needs_sync;
 	}
 	if (!caches)
 		return BUDDY_SYNC_NEEDS_BARRIER;
@@ -271,10 +271,10 @@ static u32 need_of(const struct buddy_buffer *buffer)
 									BUDDY_SYNC_NEEDS_CALL;
 }
 
-/* Follows every change to what need_of() reads, unless that can only lessen the need. */
-static void check_hint(struct buddy_buffer *buffer)
+/* Follows every change to what sync_need() reads, unless that can only lessen the need. */
+static void invalidate_stale_hint(struct buddy_buffer *buffer)
 {
-	if (unlikely(buffer->hint) && buffer->hint != need_of(buffer)) {
+	if (unlikely(buffer->hint) && buffer->hint != sync_need(buffer)) {
 		buffer->hint = 0;
 		buddy_epoch_advance();
 	}
@@ -284,73 +284,73 @@ static void check_hint(struct buddy_buffer *buffer)
 void buddy_sync_hint(struct buddy_buffer *buffer, struct buddy_sync_hint *hint)
 {
 	mutex_lock(&buffer->dma_mutex);
-	check_hint(buffer);
-	buffer->hint = need_of(buffer);
+	invalidate_stale_hint(buffer);
+	buffer->hint = sync_need(buffer);
 	hint->need = buffer->hint;
 	hint->epoch = buddy_epoch();
 	mutex_unlock(&buffer->dma_mutex);
 }
 
 /* A bounce buffer is copied back whole, over whatever another device has written. */
-static bool clash(const struct buddy_peer *a, const struct buddy_peer *b)
+static bool mappings_conflict(const struct buddy_dma_mapping *a, const struct buddy_dma_mapping *b)
 {
 	return (a->bounces || b->bounces) && a->direction != DMA_TO_DEVICE &&
 	       b->direction != DMA_TO_DEVICE;
 }
 
 /**
- * buddy_sync_join() - let syncs reach a new mapping, and give it what the buffer holds
+ * buddy_sync_add_mapping() - let syncs reach a new mapping, and give it what the buffer holds
  * @buffer: the buffer
- * @peer: zeroed but for its public fields, and mapped without a sync
+ * @map: zeroed but for its public fields, and mapped without a sync
  *
  * Return: 0; -EBUSY if it and another mapping could destroy each other's data; or
  * -EOPNOTSUPP if it cannot be synced.
  */
-int buddy_sync_join(struct buddy_buffer *buffer, struct buddy_peer *peer)
+int buddy_sync_add_mapping(struct buddy_buffer *buffer, struct buddy_dma_mapping *map)
 {
-	const struct buddy_peer *other;
+	const struct buddy_dma_mapping *other;
 
 	mutex_lock(&buffer->dma_mutex);
 	hlist_for_each_entry(other, &buffer->peers, link) {
-		if (clash(peer, other)) {
+		if (mappings_conflict(map, other)) {
 			pr_warn_ratelimited("%s and %s cannot both write to the buffer at 0x%llx: one uses a bounce buffer\n",
-					    dev_name(peer->dev), dev_name(other->dev),
+					    dev_name(map->dev), dev_name(other->dev),
 					    (u64)buddy_buffer_phys(buffer));
 			mutex_unlock(&buffer->dma_mutex);
 			return -EBUSY;
 		}
 	}
-	peer->phys = buddy_buffer_phys(buffer);
-	if (needs_stand_in(peer) &&
-	    sync_by_stand_in(peer->phys + buddy_buffer_size(buffer) - 1, 0, DMA_TO_DEVICE, false)) {
+	map->phys = buddy_buffer_phys(buffer);
+	if (needs_stand_in(map) &&
+	    sync_by_stand_in(map->phys + buddy_buffer_size(buffer) - 1, 0, DMA_TO_DEVICE, false)) {
 		mutex_unlock(&buffer->dma_mutex);
 		return -EOPNOTSUPP;
 	}
-	hlist_add_head(&peer->link, &buffer->peers);
-	if (!peer->linked)
-		WRITE_ONCE(buffer->lost_device, false);
-	check_hint(buffer);
-	if (peer->direction != DMA_TO_DEVICE)
+	hlist_add_head(&map->link, &buffer->peers);
+	if (!map->unattached)
+		WRITE_ONCE(buffer->device_detached, false);
+	invalidate_stale_hint(buffer);
+	if (map->direction != DMA_TO_DEVICE)
 		buddy_buffer_count_writer(buffer, 1);
 	/* Two copies at once could leave the older data; two cleanings of the caches cannot. */
-	if (peer->bounces)
-		sync_peer(peer, 0, buddy_buffer_size(buffer), false);
+	if (map->bounces)
+		sync_mapping(map, 0, buddy_buffer_size(buffer), false);
 	mutex_unlock(&buffer->dma_mutex);
-	if (!peer->bounces)
-		sync_peer(peer, 0, buddy_buffer_size(buffer), false);
+	if (!map->bounces)
+		sync_mapping(map, 0, buddy_buffer_size(buffer), false);
 
 	/* Pairs with the load in sync_locked(). */
-	smp_store_release(&peer->ready, true);
+	smp_store_release(&map->ready, true);
 	return 0;
 }
 
 /* Whether it is mapped for an attached device or an importer. */
 static bool has_device(const struct buddy_buffer *buffer)
 {
-	const struct buddy_peer *peer;
+	const struct buddy_dma_mapping *map;
 
-	hlist_for_each_entry(peer, &buffer->peers, link)
-		if (!peer->linked)
+	hlist_for_each_entry(map, &buffer->peers, link)
+		if (!map->unattached)
 			return true;
 	return false;
 }
@@ -359,8 +359,8 @@ static bool has_device(const struct buddy_buffer *buffer)
  * Find the next part, from *@offset up to @end, that no dma-buf but @own has open for writing: a
  * sync for the CPU would destroy what is being written. Returns false if there is none.
  */
-static bool next_unwritten(const struct buddy_buffer *buffer, const struct buddy_cpu_access *own,
-			   u64 *offset, u64 *part_end, u64 end)
+static bool next_range_without_writer(const struct buddy_buffer *buffer, const struct buddy_cpu_access *own,
+				      u64 *offset, u64 *part_end, u64 end)
 {
 	const struct buddy_cpu_access *access;
 	u64 start;
@@ -380,49 +380,49 @@ static bool next_unwritten(const struct buddy_buffer *buffer, const struct buddy
 	return *offset < end;
 }
 
-/* Undo buddy_sync_join(). An importer is synced for the CPU, so unmap it without a sync. */
-void buddy_sync_leave(struct buddy_buffer *buffer, struct buddy_peer *peer)
+/* Undo buddy_sync_add_mapping(). An importer is synced for the CPU, so unmap it without a sync. */
+void buddy_sync_remove_mapping(struct buddy_buffer *buffer, struct buddy_dma_mapping *map)
 {
-	u64 offset, stop, end = peer->table ? buddy_buffer_size(buffer) : 0;
+	u64 offset, stop, end = map->table ? buddy_buffer_size(buffer) : 0;
 
 	mutex_lock(&buffer->dma_mutex);
-	for (offset = 0; next_unwritten(buffer, NULL, &offset, &stop, end); offset = stop)
-		sync_peer(peer, offset, stop, true);
-	hlist_del(&peer->link);
-	if (peer->direction != DMA_TO_DEVICE)
+	for (offset = 0; next_range_without_writer(buffer, NULL, &offset, &stop, end); offset = stop)
+		sync_mapping(map, offset, stop, true);
+	hlist_del(&map->link);
+	if (map->direction != DMA_TO_DEVICE)
 		buddy_buffer_count_writer(buffer, -1);
-	if (peer->detached && !has_device(buffer))
-		WRITE_ONCE(buffer->lost_device, true);
-	check_hint(buffer);
+	if (map->detached && !has_device(buffer))
+		WRITE_ONCE(buffer->device_detached, true);
+	invalidate_stale_hint(buffer);
 	mutex_unlock(&buffer->dma_mutex);
 }
 
-static int sync_locked(struct buddy_buffer *buffer, u64 offset, u64 end, enum buddy_sync_kind kind)
+static int sync_locked(struct buddy_buffer *buffer, u64 offset, u64 end, enum buddy_sync_target target)
 {
-	bool for_cpu = kind == BUDDY_FOR_CPU;
+	bool for_cpu = target == BUDDY_FOR_CPU;
 	bool for_any = hlist_empty(&buffer->peers) && (noncoherent_dma || !for_cpu);
-	const struct buddy_peer *peer;
+	const struct buddy_dma_mapping *map;
 
-	hlist_for_each_entry(peer, &buffer->peers, link) {
-		if (BUDDY_HAS_CACHE_CALLS && peer->linked) {
-			for_any |= peer->needs_sync;
+	hlist_for_each_entry(map, &buffer->peers, link) {
+		if (BUDDY_HAS_CACHE_OPS && map->unattached) {
+			for_any |= map->needs_sync;
 			continue;
 		}
 		/* Before its first sync, one for the CPU would discard what the CPU wrote. */
-		if (for_cpu ? smp_load_acquire(&peer->ready) :
-			      kind == BUDDY_FOR_DEVICE || !peer->only_writes)
-			sync_peer(peer, offset, end, for_cpu);
+		if (for_cpu ? smp_load_acquire(&map->ready) :
+			      target == BUDDY_FOR_DEVICE || !map->only_writes)
+			sync_mapping(map, offset, end, for_cpu);
 	}
-	if (buffer->caching)
+	if (buffer->memtype)
 		return buddy_window_check(buffer->mem.run.pool);
-	if (BUDDY_HAS_CACHE_CALLS && for_any)
+	if (BUDDY_HAS_CACHE_OPS && for_any)
 		return buddy_sync_caches(&buffer->mem.run, offset, end - offset, for_cpu);
 	return 0;
 }
 
 static void sync_unlock(struct buddy_buffer *buffer)
 {
-	check_hint(buffer);
+	invalidate_stale_hint(buffer);
 	mutex_unlock(&buffer->dma_mutex);
 	/* Orders the caller's accesses to the buffer against those to the device's registers. */
 	mb();
@@ -432,14 +432,14 @@ static void sync_unlock(struct buddy_buffer *buffer)
  * Sync a range inside @buffer with every device that it is mapped for, or if there is none,
  * with any that was told its address. Returns -ENODEV, or as buddy_sync_caches().
  */
-int buddy_sync(struct buddy_buffer *buffer, u64 offset, u64 size, enum buddy_sync_kind kind)
+int buddy_sync(struct buddy_buffer *buffer, u64 offset, u64 size, enum buddy_sync_target target)
 {
 	int err;
 
 	mutex_lock(&buffer->dma_mutex);
-	err = sync_locked(buffer, offset, offset + size, kind);
+	err = sync_locked(buffer, offset, offset + size, target);
 	/* Handing all of it to the devices ends every write access. */
-	if (kind == BUDDY_FOR_DEVICE && size == buddy_buffer_size(buffer))
+	if (target == BUDDY_FOR_DEVICE && size == buddy_buffer_size(buffer))
 		while (!hlist_empty(&buffer->cpu_writes))
 			hlist_del_init(buffer->cpu_writes.first);
 	sync_unlock(buffer);
@@ -449,11 +449,11 @@ int buddy_sync(struct buddy_buffer *buffer, u64 offset, u64 size, enum buddy_syn
 /* After the module has zeroed a range of a buffer that devices may have mapped. */
 int buddy_sync_zeroed(struct buddy_buffer *buffer, u64 offset, u64 size)
 {
-	const struct buddy_peer *peer;
+	const struct buddy_dma_mapping *map;
 
 	mutex_lock(&buffer->dma_mutex);
-	hlist_for_each_entry(peer, &buffer->peers, link)
-		sync_peer(peer, offset, offset + size, false);
+	hlist_for_each_entry(map, &buffer->peers, link)
+		sync_mapping(map, offset, offset + size, false);
 	mutex_unlock(&buffer->dma_mutex);
 	return buddy_sync_written(&buffer->mem.run, offset, size);
 }
@@ -465,7 +465,7 @@ int buddy_sync_begin_cpu(struct buddy_buffer *buffer, struct buddy_cpu_access *a
 	int err = 0;
 
 	mutex_lock(&buffer->dma_mutex);
-	for (; !err && next_unwritten(buffer, access, &offset, &stop, access->end); offset = stop)
+	for (; !err && next_range_without_writer(buffer, access, &offset, &stop, access->end); offset = stop)
 		err = sync_locked(buffer, offset, stop, BUDDY_FOR_CPU);
 	if (writes && hlist_unhashed(&access->link))
 		hlist_add_head(&access->link, &buffer->cpu_writes);

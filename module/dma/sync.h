@@ -9,7 +9,7 @@
 #include "buffer/buffer.h"
 
 /**
- * struct buddy_peer - one mapping of a buffer for one device
+ * struct buddy_dma_mapping - one mapping of a buffer for one device
  * @dev: the device
  * @direction: the mapping's
  * @table: an importer's segments, or NULL if the mapping is one range
@@ -17,12 +17,12 @@
  * @start: where in the buffer the segments begin
  * @own_iova: the DMA API does not know @address, so it cannot sync it
  * @bounces: the device works on a copy
- * @linked: the device is not attached, and may stand for any; see buddy_dma_link()
+ * @unattached: the device is not attached, and may stand for any; see buddy_dma_map_unattached()
  * @only_writes: the device never reads, whatever @direction says
  * @needs_sync: it may miss what the CPU does, or the CPU what it does
  * @detached: it ends because its attachment or its memory does
  */
-struct buddy_peer {
+struct buddy_dma_mapping {
 	struct device *dev;
 	enum dma_data_direction direction;
 	const struct sg_table *table;
@@ -30,7 +30,7 @@ struct buddy_peer {
 	u64 start;
 	bool own_iova;
 	bool bounces;
-	bool linked;
+	bool unattached;
 	bool only_writes;
 	bool needs_sync;
 	bool detached;
@@ -53,14 +53,14 @@ struct buddy_cpu_access {
 	struct hlist_node link;
 };
 
-enum buddy_sync_kind {
+enum buddy_sync_target {
 	BUDDY_FOR_DEVICE,
 	BUDDY_FOR_READERS,	/* for the devices, except those that only write */
 	BUDDY_FOR_CPU,
 };
 
 /* Whether the kernel can clean and invalidate caches for a device. Older ARM kernels do not say. */
-#define BUDDY_HAS_CACHE_CALLS	(IS_ENABLED(CONFIG_ARCH_HAS_SYNC_DMA_FOR_DEVICE) || \
+#define BUDDY_HAS_CACHE_OPS	(IS_ENABLED(CONFIG_ARCH_HAS_SYNC_DMA_FOR_DEVICE) || \
 				 IS_ENABLED(CONFIG_ARM))
 
 bool buddy_has_noncoherent_dma(void);
@@ -71,11 +71,11 @@ int __must_check buddy_sync_written(const struct buddy_run *run, u64 offset, u64
 ssize_t buddy_sync_copy(const struct buddy_buffer *buffer, struct kiocb *iocb,
 			struct iov_iter *iter, size_t count);
 
-void buddy_sync_peer(const struct buddy_peer *peer, u64 offset, u64 size,
-		     enum dma_data_direction direction, bool for_cpu);
-int __must_check buddy_sync_join(struct buddy_buffer *buffer, struct buddy_peer *peer);
-void buddy_sync_leave(struct buddy_buffer *buffer, struct buddy_peer *peer);
-int buddy_sync(struct buddy_buffer *buffer, u64 offset, u64 size, enum buddy_sync_kind kind);
+void buddy_sync_mapping(const struct buddy_dma_mapping *map, u64 offset, u64 size,
+			enum dma_data_direction direction, bool for_cpu);
+int __must_check buddy_sync_add_mapping(struct buddy_buffer *buffer, struct buddy_dma_mapping *map);
+void buddy_sync_remove_mapping(struct buddy_buffer *buffer, struct buddy_dma_mapping *map);
+int buddy_sync(struct buddy_buffer *buffer, u64 offset, u64 size, enum buddy_sync_target target);
 int __must_check buddy_sync_zeroed(struct buddy_buffer *buffer, u64 offset, u64 size);
 int buddy_sync_begin_cpu(struct buddy_buffer *buffer, struct buddy_cpu_access *access, bool writes);
 int buddy_sync_end_cpu(struct buddy_buffer *buffer, struct buddy_cpu_access *access, bool writes);

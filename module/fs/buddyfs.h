@@ -14,7 +14,7 @@
 
 void buddy_fs_register(void);
 void buddy_fs_unregister(void);
-struct buddy_buffer *__must_check buddy_fs_hold(const struct file *file);
+struct buddy_buffer *__must_check buddy_fs_get_buffer(const struct file *file);
 
 /**
  * struct buddy_mount - what is a mount's own, between the two files of the filesystem

@@ -12,7 +12,7 @@
 #include "dma/sync.h"
 #include "entry.h"
 
-static loff_t length_of(struct buddy_entry *entry)
+static loff_t data_length(struct buddy_entry *entry)
 {
 	loff_t length;
 
@@ -23,27 +23,27 @@ static loff_t length_of(struct buddy_entry *entry)
 }
 
 /* The VFS reads i_size without asking, as in copy_file_range(), so no copy may lag. */
-static void spread_length(struct buddy_entry *entry)
+static void update_inode_sizes(struct buddy_entry *entry)
 {
 	struct inode *inode;
 	unsigned long dev;
 
 	xa_lock(&entry->inodes);
 	xa_for_each(&entry->inodes, dev, inode)
-		i_size_write(inode, length_of(entry));
+		i_size_write(inode, data_length(entry));
 	xa_unlock(&entry->inodes);
 }
 
 /* Keep the size of @inode, the only one in its mount, up to date. Returns 0 or -ENOMEM. */
-int buddy_contents_watch(struct buddy_entry *entry, struct inode *inode)
+int buddy_data_add_inode(struct buddy_entry *entry, struct inode *inode)
 {
 	int err = xa_insert(&entry->inodes, inode->i_sb->s_dev, inode, GFP_KERNEL_ACCOUNT);
 
-	spread_length(entry);
+	update_inode_sizes(entry);
 	return err;
 }
 
-void buddy_contents_unwatch(struct buddy_entry *entry, const struct inode *inode)
+void buddy_data_remove_inode(struct buddy_entry *entry, const struct inode *inode)
 {
 	xa_erase(&entry->inodes, inode->i_sb->s_dev);
 }
@@ -51,49 +51,49 @@ void buddy_contents_unwatch(struct buddy_entry *entry, const struct inode *inode
 static void set_length(struct buddy_entry *entry, loff_t length)
 {
 	lockdep_assert_held(&entry->mutex);
-	if (entry->grows && entry->buffer) {
+	if (entry->growable && entry->buffer) {
 		buddy_pool_set_requested(&entry->buffer->mem.run, length);
-		buddy_entry_describe_buffer(entry);
+		buddy_entry_update_stat(entry);
 	}
 	spin_lock(&entry->lock);
 	entry->stat.length = length;
 	spin_unlock(&entry->lock);
-	spread_length(entry);
+	update_inode_sizes(entry);
 }
 
 /* The longest that it can be without more memory. */
 static loff_t capacity(const struct buddy_entry *entry)
 {
-	return entry->buffer ? entry->given ?: buddy_buffer_size(entry->buffer) : 0;
+	return entry->buffer ? entry->fixed_size ?: buddy_buffer_size(entry->buffer) : 0;
 }
 
-/* With @give, a file that was never written to keeps that size. */
-static int get_memory(struct buddy_entry *entry, struct buddy_budget *budget, loff_t size,
-		      bool give)
+/* With @fix_size, a file that was never written to keeps that size. */
+static int alloc_or_grow_buffer(struct buddy_entry *entry, struct buddy_budget *budget, loff_t size,
+				bool fix_size)
 {
 	struct buddy_buffer *buffer;
 
 	/* Otherwise chmod() could open the pools to those who may not make entries. */
-	if (!buddy_entry_is_mine(entry))
+	if (!buddy_entry_owner_or_capable(entry))
 		return -EPERM;
 	if (entry->buffer) {
 		int err = buddy_buffer_grow(entry->buffer, size, budget);
 
-		buddy_entry_describe_buffer(entry);
+		buddy_entry_update_stat(entry);
 		return err;
 	}
 
-	give &= !entry->grows;
-	buffer = buddy_buffer_start(size, budget, !give);
+	fix_size &= !entry->growable;
+	buffer = buddy_buffer_create_for_file(size, budget, !fix_size);
 	if (IS_ERR(buffer))
 		return PTR_ERR(buffer);
-	entry->given = give ? size : 0;
-	WRITE_ONCE(entry->grows, !give);
+	entry->fixed_size = fix_size ? size : 0;
+	WRITE_ONCE(entry->growable, !fix_size);
 	buddy_entry_set_buffer(entry, buffer);
 	return 0;
 }
 
-static int reserve(struct buddy_entry *entry, struct buddy_writer writer, loff_t size, bool give)
+static int ensure_capacity(struct buddy_entry *entry, struct buddy_writer writer, loff_t size, bool fix_size)
 {
 	const struct cred *cred;
 	int err;
@@ -101,25 +101,25 @@ static int reserve(struct buddy_entry *entry, struct buddy_writer writer, loff_t
 	lockdep_assert_held(&entry->mutex);
 	if (size <= capacity(entry))
 		return 0;
-	if (entry->given)
+	if (entry->fixed_size)
 		return -EFBIG;
 	cred = override_creds(writer.cred);
-	err = get_memory(entry, writer.budget, size, give);
+	err = alloc_or_grow_buffer(entry, writer.budget, size, fix_size);
 	revert_creds(cred);
 	return err;
 }
 
 /* Give back the memory past the length, unless somebody may be using it. */
-static void trim(struct buddy_entry *entry)
+static void trim_buffer(struct buddy_entry *entry)
 {
 	struct buddy_buffer *buffer = entry->buffer;
-	loff_t length = length_of(entry);
+	loff_t length = data_length(entry);
 
 	lockdep_assert_held(&entry->mutex);
-	if (!entry->grows || !buffer)
+	if (!entry->growable || !buffer)
 		return;
-	entry->trim_due = entry->filling || !buddy_buffer_is_idle(buffer);
-	if (entry->trim_due)
+	entry->trim_pending = entry->extending || !buddy_buffer_is_idle(buffer);
+	if (entry->trim_pending)
 		return;
 	if (!length && buddy_buffer_hide(buffer)) {
 		buddy_entry_set_buffer(entry, NULL);
@@ -128,24 +128,24 @@ static void trim(struct buddy_entry *entry)
 		return;
 	}
 	buddy_buffer_shrink(buffer, length ?: 1);
-	buddy_entry_describe_buffer(entry);
+	buddy_entry_update_stat(entry);
 }
 
 /* A file that has an address keeps its room while it is being rewritten, or might not regain it. */
 static void trim_if_movable(struct buddy_entry *entry)
 {
-	if (entry->buffer && !READ_ONCE(entry->buffer->told))
-		trim(entry);
+	if (entry->buffer && !READ_ONCE(entry->buffer->address_pinned))
+		trim_buffer(entry);
 }
 
 /* Somebody is done with the file, and may have @changed its length. */
-void buddy_contents_trim(struct buddy_entry *entry, bool changed)
+void buddy_data_trim(struct buddy_entry *entry, bool changed)
 {
-	if (!READ_ONCE(entry->grows))
+	if (!READ_ONCE(entry->growable))
 		return;
 	mutex_lock(&entry->mutex);
-	if (changed || entry->trim_due)
-		trim(entry);
+	if (changed || entry->trim_pending)
+		trim_buffer(entry);
 	mutex_unlock(&entry->mutex);
 }
 
@@ -157,7 +157,7 @@ static int flush_alias(const struct buddy_buffer *buffer, loff_t start, loff_t e
 }
 
 /* Zero a range, as far as it is in the buffer. */
-static int zero(const struct buddy_entry *entry, loff_t start, loff_t end)
+static int zero_range(const struct buddy_entry *entry, loff_t start, loff_t end)
 {
 	struct buddy_buffer *buffer = entry->buffer;
 	int err;
@@ -178,7 +178,7 @@ static int zero(const struct buddy_entry *entry, loff_t start, loff_t end)
 }
 
 /* Others are about to write to a range, or may, so it is not stale. */
-static void keep_fresh(struct buddy_entry *entry, loff_t start, loff_t end)
+static void mark_fresh(struct buddy_entry *entry, loff_t start, loff_t end)
 {
 	spin_lock(&entry->lock);
 	entry->fresh_start = min(entry->fresh_start, start);
@@ -189,7 +189,7 @@ static void keep_fresh(struct buddy_entry *entry, loff_t start, loff_t end)
 /* Zero the bytes before @end that outlived O_TRUNC. */
 static int zero_stale(struct buddy_entry *entry, loff_t end)
 {
-	loff_t stop = min(end, length_of(entry)), fresh_start, fresh_end;
+	loff_t stop = min(end, data_length(entry)), fresh_start, fresh_end;
 	int err;
 
 	lockdep_assert_held(&entry->mutex);
@@ -197,46 +197,46 @@ static int zero_stale(struct buddy_entry *entry, loff_t end)
 	fresh_start = entry->fresh_start;
 	fresh_end = entry->fresh_end;
 	spin_unlock(&entry->lock);
-	err = zero(entry, entry->stale, min(stop, fresh_start));
+	err = zero_range(entry, entry->stale_start, min(stop, fresh_start));
 	if (!err && fresh_end)
-		err = zero(entry, max(entry->stale, fresh_end), stop);
+		err = zero_range(entry, max(entry->stale_start, fresh_end), stop);
 	if (!err)
-		entry->stale = max(entry->stale, end);
+		entry->stale_start = max(entry->stale_start, end);
 	return err;
 }
 
 /* Make room for @size bytes, and zero what @writer takes to be a hole before @hole_end. */
-static int extend(struct buddy_entry *entry, struct buddy_writer writer, loff_t hole_end,
-		  loff_t size, bool give)
+static int extend_file(struct buddy_entry *entry, struct buddy_writer writer, loff_t hole_end,
+		       loff_t size, bool fix_size)
 {
 	loff_t dirty_end = min(hole_end, capacity(entry));
 	int err;
 
-	err = reserve(entry, writer, size, give) ?: zero(entry, length_of(entry), dirty_end);
+	err = ensure_capacity(entry, writer, size, fix_size) ?: zero_range(entry, data_length(entry), dirty_end);
 	return !err && writer.truncated ? zero_stale(entry, hole_end) : err;
 }
 
-static ssize_t copy(const struct buddy_entry *entry, struct kiocb *iocb, struct iov_iter *iter,
-		    size_t count)
+static ssize_t copy_data(const struct buddy_entry *entry, struct kiocb *iocb, struct iov_iter *iter,
+			 size_t count)
 {
 	return count ? buddy_sync_copy(entry->buffer, iocb, iter, count) : 0;
 }
 
-ssize_t buddy_contents_read(struct buddy_entry *entry, struct kiocb *iocb, struct iov_iter *to)
+ssize_t buddy_data_read(struct buddy_entry *entry, struct kiocb *iocb, struct iov_iter *to)
 {
 	ssize_t ret = down_read_killable(&entry->io_rwsem);
 	loff_t left;
 
 	if (ret)
 		return ret;
-	left = length_of(entry) - iocb->ki_pos;
-	ret = copy(entry, iocb, to, clamp_t(loff_t, left, 0, iov_iter_count(to)));
+	left = data_length(entry) - iocb->ki_pos;
+	ret = copy_data(entry, iocb, to, clamp_t(loff_t, left, 0, iov_iter_count(to)));
 	up_read(&entry->io_rwsem);
 	return ret;
 }
 
 /* Such writes run side by side. Returns zero for any other. */
-static ssize_t overwrite(struct buddy_entry *entry, struct kiocb *iocb, struct iov_iter *from)
+static ssize_t write_in_place(struct buddy_entry *entry, struct kiocb *iocb, struct iov_iter *from)
 {
 	ssize_t ret = down_read_killable(&entry->io_rwsem);
 	size_t count = iov_iter_count(from);
@@ -244,12 +244,12 @@ static ssize_t overwrite(struct buddy_entry *entry, struct kiocb *iocb, struct i
 
 	if (ret)
 		return ret;
-	if (count && end <= length_of(entry)) {
+	if (count && end <= data_length(entry)) {
 		/* This waits for a new mapping that is zeroing what it took to be stale. */
 		mutex_lock(&entry->mutex);
-		keep_fresh(entry, iocb->ki_pos, end);
+		mark_fresh(entry, iocb->ki_pos, end);
 		mutex_unlock(&entry->mutex);
-		ret = copy(entry, iocb, from, count);
+		ret = copy_data(entry, iocb, from, count);
 	}
 	up_read(&entry->io_rwsem);
 	return ret;
@@ -259,62 +259,62 @@ static ssize_t overwrite(struct buddy_entry *entry, struct kiocb *iocb, struct i
 static ssize_t begin_write(struct buddy_entry *entry, struct buddy_writer writer, loff_t start,
 			   size_t count)
 {
-	int err = extend(entry, writer, start, start + count, false);
+	int err = extend_file(entry, writer, start, start + count, false);
 
 	if (err && start < capacity(entry)) {
 		count = min_t(loff_t, count, capacity(entry) - start);
-		err = extend(entry, writer, start, start + count, false);
+		err = extend_file(entry, writer, start, start + count, false);
 	}
 	if (err)
 		return err;
 	/* Before the copy, so that a mapping made meanwhile zeroes none of it. */
 	if (writer.truncated)
-		entry->stale = max_t(loff_t, entry->stale, start + count);
+		entry->stale_start = max_t(loff_t, entry->stale_start, start + count);
 	else
-		keep_fresh(entry, start, start + count);
-	entry->filling = true;
+		mark_fresh(entry, start, start + count);
+	entry->extending = true;
 	return count;
 }
 
-static ssize_t write_alone(struct buddy_entry *entry, struct buddy_writer writer,
-			   struct kiocb *iocb, struct iov_iter *from)
+static ssize_t write_exclusive(struct buddy_entry *entry, struct buddy_writer writer,
+			       struct kiocb *iocb, struct iov_iter *from)
 {
 	ssize_t ret = generic_write_checks(iocb, from);
-	loff_t stale, end;
+	loff_t stale_start, end;
 
 	if (ret <= 0)
 		return ret;
 	mutex_lock(&entry->mutex);
-	stale = entry->stale;
+	stale_start = entry->stale_start;
 	ret = begin_write(entry, writer, iocb->ki_pos, ret);
 	mutex_unlock(&entry->mutex);
 	if (ret < 0)
 		return ret;
 
 	end = iocb->ki_pos + ret;
-	ret = copy(entry, iocb, from, ret);
+	ret = copy_data(entry, iocb, from, ret);
 	mutex_lock(&entry->mutex);
 	/* What a short write has not reached is as stale as before. */
-	if (entry->stale == end)
-		entry->stale = max(stale, iocb->ki_pos);
-	entry->filling = false;
-	set_length(entry, max(ret > 0 ? iocb->ki_pos : 0, length_of(entry)));
+	if (entry->stale_start == end)
+		entry->stale_start = max(stale_start, iocb->ki_pos);
+	entry->extending = false;
+	set_length(entry, max(ret > 0 ? iocb->ki_pos : 0, data_length(entry)));
 	mutex_unlock(&entry->mutex);
 	return ret;
 }
 
 /* The file of @iocb has an inode that is being watched. */
-ssize_t buddy_contents_write(struct buddy_entry *entry, struct buddy_writer writer,
-			     struct kiocb *iocb, struct iov_iter *from)
+ssize_t buddy_data_write(struct buddy_entry *entry, struct buddy_writer writer,
+			 struct kiocb *iocb, struct iov_iter *from)
 {
 	ssize_t ret = 0;
 
 	if (!writer.truncated && !(iocb->ki_flags & IOCB_APPEND))
-		ret = overwrite(entry, iocb, from);
+		ret = write_in_place(entry, iocb, from);
 	if (!ret) {
 		if (down_write_killable(&entry->io_rwsem))
 			return -EINTR;
-		ret = write_alone(entry, writer, iocb, from);
+		ret = write_exclusive(entry, writer, iocb, from);
 		up_write(&entry->io_rwsem);
 	}
 	if (ret > 0)
@@ -341,76 +341,76 @@ static int unlock_all(struct buddy_entry *entry, int err, bool changed)
 }
 
 /* O_TRUNC. A file that was given its size loses nothing yet. Any other keeps its room for now. */
-int buddy_contents_restart(struct buddy_entry *entry)
+int buddy_data_open_trunc(struct buddy_entry *entry)
 {
 	loff_t length;
 
 	if (lock_all(entry))
 		return -EINTR;
-	length = length_of(entry);
-	entry->stale = entry->given ? 0 : LLONG_MAX;
+	length = data_length(entry);
+	entry->stale_start = entry->fixed_size ? 0 : LLONG_MAX;
 	spin_lock(&entry->lock);
 	entry->fresh_start = LLONG_MAX;
 	entry->fresh_end = 0;
 	spin_unlock(&entry->lock);
-	if (!entry->grows)
+	if (!entry->growable)
 		return unlock_all(entry, 0, true);
 	set_length(entry, 0);
-	return unlock_all(entry, zero(entry, 0, length), true);
+	return unlock_all(entry, zero_range(entry, 0, length), true);
 }
 
 /* One who asked for O_TRUNC seeks forward. It may see no need to extend the file afterwards. */
-int buddy_contents_skip(struct buddy_entry *entry, loff_t to)
+int buddy_data_seek_hole(struct buddy_entry *entry, loff_t to)
 {
 	bool changes;
 
 	if (lock_all(entry))
 		return -EINTR;
-	changes = entry->stale < min(to, length_of(entry));
+	changes = entry->stale_start < min(to, data_length(entry));
 	return unlock_all(entry, zero_stale(entry, to), changes);
 }
 
-int buddy_contents_truncate(struct buddy_entry *entry, struct buddy_writer writer, loff_t length)
+int buddy_data_truncate(struct buddy_entry *entry, struct buddy_writer writer, loff_t length)
 {
 	loff_t old;
 	int err;
 
 	if (lock_all(entry))
 		return -EINTR;
-	old = length_of(entry);
-	err = extend(entry, writer, length, length, true);
+	old = data_length(entry);
+	err = extend_file(entry, writer, length, length, true);
 	if (!err)
 		set_length(entry, length);
 	/* Mappings must see zeroes past the end, and a device its bytes in a buffer that stays. */
-	if (!err && entry->grows) {
+	if (!err && entry->growable) {
 		trim_if_movable(entry);
-		err = zero(entry, length, old);
+		err = zero_range(entry, length, old);
 	}
 	return unlock_all(entry, err, true);
 }
 
 /* @mode is zero, or has one of the flags that zero the range. */
-int buddy_contents_fallocate(struct buddy_entry *entry, struct buddy_writer writer, int mode,
-			     loff_t start, loff_t end)
+int buddy_data_fallocate(struct buddy_entry *entry, struct buddy_writer writer, int mode,
+			 loff_t start, loff_t end)
 {
 	loff_t length;
 	int err = 0;
 
 	if (lock_all(entry))
 		return -EINTR;
-	length = length_of(entry);
+	length = data_length(entry);
 	if (!(mode & FALLOC_FL_KEEP_SIZE)) {
-		err = extend(entry, writer, end, end, true);
+		err = extend_file(entry, writer, end, end, true);
 		if (!err)
 			set_length(entry, max(length, end));
 	}
 	if (!err && mode)
-		err = zero(entry, start, min(end, length));
+		err = zero_range(entry, start, min(end, length));
 	return unlock_all(entry, err, true);
 }
 
 /* What the CPU wrote reaches the devices. Returns as buddy_sync(). */
-int buddy_contents_sync(struct buddy_entry *entry, loff_t first, loff_t last)
+int buddy_data_sync(struct buddy_entry *entry, loff_t first, loff_t last)
 {
 	int err = 0;
 	u64 size;
@@ -425,30 +425,30 @@ int buddy_contents_sync(struct buddy_entry *entry, loff_t first, loff_t last)
 }
 
 /* Returns the buffer, or NULL. */
-static struct buddy_buffer *tell(struct buddy_entry *entry)
+static struct buddy_buffer *pin_address(struct buddy_entry *entry)
 {
 	lockdep_assert_held(&entry->mutex);
 	if (entry->buffer)
-		WRITE_ONCE(entry->buffer->told, true);
+		WRITE_ONCE(entry->buffer->address_pinned, true);
 	return entry->buffer;
 }
 
 /* As buddy_entry_stat(), and with the address. */
-void buddy_contents_locate(struct buddy_entry *entry, struct buddy_stat *stat)
+void buddy_data_stat_pinned(struct buddy_entry *entry, struct buddy_stat *stat)
 {
 	mutex_lock(&entry->mutex);
 	buddy_entry_stat(entry, stat);
-	if (tell(entry))
+	if (pin_address(entry))
 		stat->phys_addr = buddy_buffer_phys(entry->buffer);
 	mutex_unlock(&entry->mutex);
 }
 
 /* Its line in fdinfo. */
-void buddy_contents_show(struct buddy_entry *entry, struct seq_file *m)
+void buddy_data_show_fdinfo(struct buddy_entry *entry, struct seq_file *m)
 {
 	mutex_lock(&entry->mutex);
-	if (tell(entry))
-		buddy_buffer_show(entry->buffer, 0, m);
+	if (pin_address(entry))
+		buddy_buffer_show_fdinfo(entry->buffer, 0, m);
 	mutex_unlock(&entry->mutex);
 }
 
@@ -456,59 +456,59 @@ void buddy_contents_show(struct buddy_entry *entry, struct seq_file *m)
  * A reference to the buffer, which keeps its size too until that is put; or -ENODATA. A caller
  * who has @truncated the file may now fill it unseen.
  */
-struct buddy_buffer *buddy_contents_hold(struct buddy_entry *entry, bool truncated)
+struct buddy_buffer *buddy_data_get_buffer(struct buddy_entry *entry, bool truncated)
 {
 	struct buddy_buffer *buffer;
 
 	mutex_lock(&entry->mutex);
 	trim_if_movable(entry);
-	buffer = tell(entry) ? buddy_buffer_get(entry->buffer) : ERR_PTR(-ENODATA);
+	buffer = pin_address(entry) ? buddy_buffer_get(entry->buffer) : ERR_PTR(-ENODATA);
 	if (truncated)
-		keep_fresh(entry, 0, LLONG_MAX);
+		mark_fresh(entry, 0, LLONG_MAX);
 	mutex_unlock(&entry->mutex);
 	return buffer;
 }
 
 /* A mapping that can store extends the file, as its maker sees it. */
-static int prepare_for_stores(struct buddy_entry *entry, struct buddy_writer writer,
-			      struct vm_area_struct *vma)
+static int prepare_writable_mmap(struct buddy_entry *entry, struct buddy_writer writer,
+				 struct vm_area_struct *vma)
 {
 	loff_t start = buddy_bytes(vma->vm_pgoff), end = start + buddy_bytes(vma_pages(vma));
 	int err = 0;
 
 	/* Nothing is zeroed for one that will be refused. */
 	if (!(vma->vm_flags & VM_SHARED) ||
-	    (entry->given && end > buddy_buffer_size(entry->buffer)))
+	    (entry->fixed_size && end > buddy_buffer_size(entry->buffer)))
 		return -EINVAL;
-	end = min_t(u64, end, entry->given ?: U64_MAX);
+	end = min_t(u64, end, entry->fixed_size ?: U64_MAX);
 	/* io_rwsem is out of reach here, but nobody is copying bytes of an empty file. */
-	if (!length_of(entry) && !entry->filling) {
+	if (!data_length(entry) && !entry->extending) {
 		err = inode_newsize_ok(file_inode(vma->vm_file), end) ?:
-		      extend(entry, writer, end, end, true);
+		      extend_file(entry, writer, end, end, true);
 		if (!err)
 			set_length(entry, end);
 	}
 	if (!err && writer.truncated)
 		return zero_stale(entry, end);
-	keep_fresh(entry, start, end);
+	mark_fresh(entry, start, end);
 	return err;
 }
 
 /* @vma keeps the entry open, through its file. */
-int buddy_contents_mmap(struct buddy_entry *entry, struct buddy_writer writer,
-			struct vm_area_struct *vma)
+int buddy_data_mmap(struct buddy_entry *entry, struct buddy_writer writer,
+		    struct vm_area_struct *vma)
 {
 	int err;
 
 	mutex_lock(&entry->mutex);
-	err = vma->vm_flags & VM_WRITE ? prepare_for_stores(entry, writer, vma) : 0;
+	err = vma->vm_flags & VM_WRITE ? prepare_writable_mmap(entry, writer, vma) : 0;
 	if (!err) {
 		trim_if_movable(entry);
-		err = entry->buffer ? buddy_mmap_file(entry->buffer, vma, entry->grows) : -EINVAL;
+		err = entry->buffer ? buddy_mmap_file(entry->buffer, vma, entry->growable) : -EINVAL;
 	}
 	/* Even a mapping that failed may have let somebody take hold of a page. */
 	if (err != -EINVAL)
-		tell(entry);
+		pin_address(entry);
 	mutex_unlock(&entry->mutex);
 	return err;
 }

@@ -21,26 +21,26 @@ struct buddy_writer {
 	bool truncated;
 };
 
-int __must_check buddy_contents_watch(struct buddy_entry *entry, struct inode *inode);
-void buddy_contents_unwatch(struct buddy_entry *entry, const struct inode *inode);
+int __must_check buddy_data_add_inode(struct buddy_entry *entry, struct inode *inode);
+void buddy_data_remove_inode(struct buddy_entry *entry, const struct inode *inode);
 
-ssize_t buddy_contents_read(struct buddy_entry *entry, struct kiocb *iocb, struct iov_iter *to);
-ssize_t buddy_contents_write(struct buddy_entry *entry, struct buddy_writer writer,
-			     struct kiocb *iocb, struct iov_iter *from);
-int __must_check buddy_contents_restart(struct buddy_entry *entry);
-int __must_check buddy_contents_skip(struct buddy_entry *entry, loff_t to);
-int __must_check buddy_contents_truncate(struct buddy_entry *entry, struct buddy_writer writer,
-					 loff_t length);
-int __must_check buddy_contents_fallocate(struct buddy_entry *entry, struct buddy_writer writer,
-					  int mode, loff_t start, loff_t end);
-int __must_check buddy_contents_sync(struct buddy_entry *entry, loff_t first, loff_t last);
-void buddy_contents_trim(struct buddy_entry *entry, bool changed);
+ssize_t buddy_data_read(struct buddy_entry *entry, struct kiocb *iocb, struct iov_iter *to);
+ssize_t buddy_data_write(struct buddy_entry *entry, struct buddy_writer writer,
+			 struct kiocb *iocb, struct iov_iter *from);
+int __must_check buddy_data_open_trunc(struct buddy_entry *entry);
+int __must_check buddy_data_seek_hole(struct buddy_entry *entry, loff_t to);
+int __must_check buddy_data_truncate(struct buddy_entry *entry, struct buddy_writer writer,
+				     loff_t length);
+int __must_check buddy_data_fallocate(struct buddy_entry *entry, struct buddy_writer writer,
+				      int mode, loff_t start, loff_t end);
+int __must_check buddy_data_sync(struct buddy_entry *entry, loff_t first, loff_t last);
+void buddy_data_trim(struct buddy_entry *entry, bool changed);
 
 /* After any of these, the buffer stays where it is. */
-void buddy_contents_locate(struct buddy_entry *entry, struct buddy_stat *stat);
-void buddy_contents_show(struct buddy_entry *entry, struct seq_file *m);
-struct buddy_buffer *__must_check buddy_contents_hold(struct buddy_entry *entry, bool truncated);
-int __must_check buddy_contents_mmap(struct buddy_entry *entry, struct buddy_writer writer,
-				     struct vm_area_struct *vma);
+void buddy_data_stat_pinned(struct buddy_entry *entry, struct buddy_stat *stat);
+void buddy_data_show_fdinfo(struct buddy_entry *entry, struct seq_file *m);
+struct buddy_buffer *__must_check buddy_data_get_buffer(struct buddy_entry *entry, bool truncated);
+int __must_check buddy_data_mmap(struct buddy_entry *entry, struct buddy_writer writer,
+				 struct vm_area_struct *vma);
 
 #endif /* BUDDY_DATA_H */

@@ -16,23 +16,23 @@
  * @number_node: in the tree by number
  * @empty_link: in the list of those that are listed and have no buffer
  * @creator: as the quota counts users
- * @parting: its buffer, from its removal until a device that wrote to that has been reset
+ * @reset_buffer: its buffer, from its removal until a device that wrote to that has been reset
  * @inodes: by device number, those that copy its length
  * @io_rwsem: held across a copy from or to user memory. Its writer may move the buffer and
  *	change the length.
  * @mutex: guards @buffer and the next five. mmap() takes it inside the mmap lock, so nothing
  *	under it may touch user memory.
- * @given: the size that it was given, or zero
- * @grows: it was written to first, and can never be given a size
- * @filling: a write is under way past the length
- * @trim_due: its spare room could not yet go back
- * @stale: since the last O_TRUNC, those who asked for it have dealt with all before this offset
+ * @fixed_size: the size that it was given, or zero
+ * @growable: it was written to first, and can never be given a size
+ * @extending: a write is under way past the length
+ * @trim_pending: its spare room could not yet go back
+ * @stale_start: since the last O_TRUNC, those who asked for it have dealt with all before this offset
  * @lock: guards what follows
  * @buffer: or NULL. It changes under @mutex, names_mutex and @lock together.
  * @fresh_start: the first byte that others have written since that O_TRUNC
  * @fresh_end: the byte after their last
  * @time_was_set: by utimes(), and nothing is known to have happened since
- * @given_away: by chown(), so that being charged no longer opens it
+ * @chowned: by chown(), so that being charged no longer opens it
  * @stat: its text and "listed" change under names_mutex too
  */
 struct buddy_entry {
@@ -42,29 +42,29 @@ struct buddy_entry {
 	struct rb_node number_node;
 	struct list_head empty_link;
 	kuid_t creator;
-	struct buddy_buffer *parting;
+	struct buddy_buffer *reset_buffer;
 	struct xarray inodes;
 	struct rw_semaphore io_rwsem;
 	struct mutex mutex;	/* nests inside the last */
-	u64 given;
-	bool grows;
-	bool filling;
-	bool trim_due;
-	loff_t stale;
+	u64 fixed_size;
+	bool growable;
+	bool extending;
+	bool trim_pending;
+	loff_t stale_start;
 	spinlock_t lock;	/* nests inside the last */
 	struct buddy_buffer *buffer;
 	loff_t fresh_start;
 	loff_t fresh_end;
 	bool time_was_set;
-	bool given_away;
+	bool chowned;
 	struct buddy_stat stat;
 };
 
 /* Under the entry's mutex. */
 void buddy_entry_set_buffer(struct buddy_entry *entry, struct buddy_buffer *buffer);
-void buddy_entry_describe_buffer(struct buddy_entry *entry);
+void buddy_entry_update_stat(struct buddy_entry *entry);
 
-bool __must_check buddy_entry_is_mine(struct buddy_entry *entry);
+bool __must_check buddy_entry_owner_or_capable(struct buddy_entry *entry);
 void buddy_entry_touch(struct buddy_entry *entry);
 
 #endif /* BUDDY_ENTRY_H */

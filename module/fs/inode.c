@@ -46,14 +46,14 @@ static int file_open(struct inode *inode, struct file *file)
 
 static int file_release(struct inode *inode, struct file *file)
 {
-	buddy_contents_trim(inode->i_private, file->f_mode & FMODE_WRITE || file->private_data);
+	buddy_data_trim(inode->i_private, file->f_mode & FMODE_WRITE || file->private_data);
 	buddy_entry_close(inode->i_private);
 	return 0;
 }
 
 static ssize_t file_read(struct kiocb *iocb, struct iov_iter *to)
 {
-	return buddy_contents_read(entry_of(iocb->ki_filp), iocb, to);
+	return buddy_data_read(entry_of(iocb->ki_filp), iocb, to);
 }
 
 static ssize_t file_write(struct kiocb *iocb, struct iov_iter *from)
@@ -61,14 +61,14 @@ static ssize_t file_write(struct kiocb *iocb, struct iov_iter *from)
 	const struct file *file = iocb->ki_filp;
 	ssize_t ret;
 
-	ret = buddy_contents_write(entry_of(file), writer_of(file_inode(file), file), iocb, from);
+	ret = buddy_data_write(entry_of(file), writer_of(file_inode(file), file), iocb, from);
 	return ret > 0 ? generic_write_sync(iocb, ret) : ret;
 }
 
 static int file_fsync(struct file *file, loff_t start, loff_t end, int datasync)
 {
-	buddy_entry_assume_stores(entry_of(file), true);
-	return buddy_contents_sync(entry_of(file), start, end);
+	buddy_entry_update_mtime(entry_of(file), true);
+	return buddy_data_sync(entry_of(file), start, end);
 }
 
 /* A seek to a place may be on its way anywhere, but one by a distance leaves a hole. */
@@ -77,7 +77,7 @@ static loff_t file_llseek(struct file *file, loff_t offset, int whence)
 	loff_t place = generic_file_llseek(file, offset, whence);
 
 	if (place > 0 && file->private_data && whence == SEEK_CUR && offset > 0)
-		return buddy_contents_skip(entry_of(file), place) ?: place;
+		return buddy_data_seek_hole(entry_of(file), place) ?: place;
 	return place;
 }
 
@@ -90,18 +90,18 @@ static long file_fallocate(struct file *file, int mode, loff_t offset, loff_t le
 	if (mode && kind != FALLOC_FL_ZERO_RANGE && kind != FALLOC_FL_PUNCH_HOLE)
 		return -EOPNOTSUPP;
 	return (mode == kind ? inode_newsize_ok(inode, offset + length) : 0) ?:
-	       buddy_contents_fallocate(entry_of(file), writer_of(inode, file), mode, offset,
-					offset + length);
+	       buddy_data_fallocate(entry_of(file), writer_of(inode, file), mode, offset,
+				    offset + length);
 }
 
 static int file_mmap(struct file *file, struct vm_area_struct *vma)
 {
-	return buddy_contents_mmap(entry_of(file), writer_of(file_inode(file), file), vma);
+	return buddy_data_mmap(entry_of(file), writer_of(file_inode(file), file), vma);
 }
 
 static void file_show_fdinfo(struct seq_file *m, struct file *file)
 {
-	buddy_contents_show(entry_of(file), m);
+	buddy_data_show_fdinfo(entry_of(file), m);
 }
 
 static const struct file_operations file_fops = {
@@ -114,17 +114,17 @@ static const struct file_operations file_fops = {
 	.llseek = file_llseek,
 	.fsync = file_fsync,
 	.fallocate = file_fallocate,
-	.get_unmapped_area = buddy_mmap_place,
+	.get_unmapped_area = buddy_get_unmapped_area,
 	.mmap = file_mmap,
 	.show_fdinfo = file_show_fdinfo,
 };
 
-/* As buddy_contents_hold(), or -EINVAL if @file is no file of buddyfs. */
-struct buddy_buffer *buddy_fs_hold(const struct file *file)
+/* As buddy_data_get_buffer(), or -EINVAL if @file is no file of buddyfs. */
+struct buddy_buffer *buddy_fs_get_buffer(const struct file *file)
 {
 	if (file->f_op != &file_fops)
 		return ERR_PTR(-EINVAL);
-	return buddy_contents_hold(entry_of(file), file->private_data);
+	return buddy_data_get_buffer(entry_of(file), file->private_data);
 }
 
 static int file_check_permission(struct buddy_idmap *idmap, struct inode *inode, int mask)
@@ -169,14 +169,14 @@ static int set_size(struct inode *inode, const struct iattr *attr)
 	if (!buddy_entry_open(entry))
 		return attr->ia_size > i_size_read(inode) ? -EFBIG : -ESTALE;
 	if (attr->ia_valid & ATTR_OPEN) {
-		err = buddy_contents_restart(entry);
+		err = buddy_data_open_trunc(entry);
 		if (file)
 			file->private_data = entry;
 	} else {
-		err = buddy_contents_truncate(entry, writer_of(inode, file), attr->ia_size);
+		err = buddy_data_truncate(entry, writer_of(inode, file), attr->ia_size);
 	}
 	if (!file)
-		buddy_contents_trim(entry, true);
+		buddy_data_trim(entry, true);
 	buddy_entry_close(entry);
 	return err;
 }
@@ -190,14 +190,14 @@ static int file_setattr(struct buddy_idmap *idmap, struct dentry *dentry, struct
 	err = setattr_prepare(idmap, dentry, attr);
 	if (!err && attr->ia_valid & ATTR_SIZE)
 		err = set_size(inode, attr);
-	err = err ?: buddy_entry_change(inode->i_private, attr);
+	err = err ?: buddy_entry_setattr(inode->i_private, attr);
 	buddy_fs_refresh(inode);
 	return err;
 }
 
 #define XATTR_PREFIX	XATTR_USER_PREFIX "buddy."
 
-static ssize_t give_text(void *value, size_t room, const char *text, size_t size)
+static ssize_t copy_xattr(void *value, size_t room, const char *text, size_t size)
 {
 	if (room && room < size)
 		return -ERANGE;
@@ -212,7 +212,7 @@ static ssize_t file_listxattr(struct dentry *dentry, char *list, size_t room)
 	struct buddy_stat stat;
 
 	buddy_entry_stat(d_inode(dentry)->i_private, &stat);
-	return give_text(list, room, names, stat.size ? sizeof(names) : 0);
+	return copy_xattr(list, room, names, stat.size ? sizeof(names) : 0);
 }
 
 static int xattr_get(const struct xattr_handler *handler, struct dentry *dentry,
@@ -226,14 +226,14 @@ static int xattr_get(const struct xattr_handler *handler, struct dentry *dentry,
 	if (!entry || (!address && strcmp(name, XATTR_PREFIX "pool")) || !buddy_entry_open(entry))
 		return -ENODATA;
 	if (address) {
-		buddy_contents_locate(entry, &stat);
+		buddy_data_stat_pinned(entry, &stat);
 		snprintf(text, sizeof(text), "0x%llx", (u64)stat.phys_addr);
 	} else {
 		buddy_entry_stat(entry, &stat);
 		snprintf(text, sizeof(text), "%u", stat.pool);
 	}
 	buddy_entry_close(entry);
-	return stat.size ? give_text(value, room, text, strlen(text)) : -ENODATA;
+	return stat.size ? copy_xattr(value, room, text, strlen(text)) : -ENODATA;
 }
 
 static const struct xattr_handler xattr_handler = { .prefix = "", .get = xattr_get };
@@ -246,12 +246,12 @@ static const struct inode_operations file_iops = {
 	.listxattr = file_listxattr,
 };
 
-static int inode_is_of(struct inode *inode, void *entry)
+static int inode_test(struct inode *inode, void *entry)
 {
 	return inode->i_private == entry;
 }
 
-static int inode_take(struct inode *inode, void *entry)
+static int inode_set(struct inode *inode, void *entry)
 {
 	inode->i_private = buddy_entry_get(entry);
 	return 0;
@@ -265,10 +265,10 @@ struct inode *buddy_fs_inode(struct super_block *sb, struct buddy_entry *entry)
 
 	buddy_entry_stat(entry, &stat);
 	/* The number alone would not do, since it need not fit an unsigned long. */
-	inode = iget5_locked(sb, stat.number, inode_is_of, inode_take, entry);
+	inode = iget5_locked(sb, stat.number, inode_test, inode_set, entry);
 	if (!inode || inode->i_fop == &file_fops)
 		return inode ?: ERR_PTR(-ENOMEM);
-	if (buddy_contents_watch(entry, inode)) {
+	if (buddy_data_add_inode(entry, inode)) {
 		iget_failed(inode);
 		return ERR_PTR(-ENOMEM);
 	}

@@ -54,7 +54,7 @@ static int at_or_after(const void *number, const struct rb_node *node)
 	return number_entry(node)->stat.number < *(const u64 *)number;
 }
 
-static struct buddy_entry *look_up(const char *text)
+static struct buddy_entry *lookup_entry(const char *text)
 {
 	return rb_entry_safe(rb_find(text, &by_text, text_compare), struct buddy_entry, text_node);
 }
@@ -65,14 +65,14 @@ struct buddy_entry *buddy_entry_get(struct buddy_entry *entry)
 	return entry;
 }
 
-static void release(struct kref *ref)
+static void entry_release(struct kref *ref)
 {
 	kfree(container_of(ref, struct buddy_entry, ref));
 }
 
 void buddy_entry_put(struct buddy_entry *entry)
 {
-	kref_put(&entry->ref, release);
+	kref_put(&entry->ref, entry_release);
 }
 
 /* At most BUDDY_NAME_MAX + 1 bytes of @text are read. */
@@ -84,7 +84,7 @@ bool buddy_name_is_valid(const char *text)
 	       *text != '-' && strcmp(text, ".") && strcmp(text, "..");
 }
 
-static void note_change(void)
+static void record_dir_change(void)
 {
 	spin_lock(&change_lock);
 	last_change.number++;
@@ -137,7 +137,7 @@ void buddy_entry_touch(struct buddy_entry *entry)
  * Nobody sees the stores of a program or a device, so assume them while any is possible.
  * A time that somebody chose stands until they are @synced.
  */
-void buddy_entry_assume_stores(struct buddy_entry *entry, bool synced)
+void buddy_entry_update_mtime(struct buddy_entry *entry, bool synced)
 {
 	lock_times(entry);
 	if (entry->buffer && atomic_read(&entry->buffer->writers)) {
@@ -188,7 +188,7 @@ static bool owns_or_pays(struct buddy_entry *entry)
 }
 
 /* Whether the caller may remove it, or give it memory. */
-bool buddy_entry_is_mine(struct buddy_entry *entry)
+bool buddy_entry_owner_or_capable(struct buddy_entry *entry)
 {
 	return owns_or_pays(entry) || capable(CAP_SYS_ADMIN);
 }
@@ -200,7 +200,7 @@ static bool mode_allows(struct buddy_entry *entry, int mask)
 	spin_lock(&entry->lock);
 	mode = entry->stat.mode;
 	if (uid_eq(entry->stat.uid, current_euid()) ||
-	    (uid_eq(entry->stat.payer, current_euid()) && !entry->given_away))
+	    (uid_eq(entry->stat.payer, current_euid()) && !entry->chowned))
 		mode >>= 6;
 	else if (in_egroup_p(entry->stat.gid))
 		mode >>= 3;
@@ -214,13 +214,13 @@ static bool is_visible(struct buddy_entry *entry)
 }
 
 /* Whether the ioctls let the caller in, for MAY_READ and perhaps MAY_WRITE. */
-bool buddy_entry_may(struct buddy_entry *entry, int mask)
+bool buddy_entry_permitted(struct buddy_entry *entry, int mask)
 {
 	return mode_allows(entry, mask) || capable(CAP_SYS_ADMIN);
 }
 
 /* Its buffer has changed. */
-void buddy_entry_describe_buffer(struct buddy_entry *entry)
+void buddy_entry_update_stat(struct buddy_entry *entry)
 {
 	const struct buddy_buffer *buffer = entry->buffer;
 
@@ -244,7 +244,7 @@ static void set_buffer(struct buddy_entry *entry, struct buddy_buffer *buffer)
 	spin_lock(&entry->lock);
 	entry->buffer = buffer;
 	spin_unlock(&entry->lock);
-	buddy_entry_describe_buffer(entry);
+	buddy_entry_update_stat(entry);
 }
 
 /* The entry takes the caller's reference to @buffer, or with NULL leaves it the one that it had. */
@@ -265,11 +265,11 @@ static unsigned int count_empty(kuid_t creator)
 	return count;
 }
 
-static int list(struct buddy_entry *entry, struct buddy_buffer *buffer)
+static int entry_link(struct buddy_entry *entry, struct buddy_buffer *buffer)
 {
 	if (buffer && buffer->name)
 		return -EBUSY;
-	if (look_up(entry->stat.text))
+	if (lookup_entry(entry->stat.text))
 		return -EEXIST;
 	if (!buffer && count_empty(entry->creator) >= MAX_EMPTY)
 		return -ENOSPC;
@@ -279,13 +279,13 @@ static int list(struct buddy_entry *entry, struct buddy_buffer *buffer)
 	rb_add(&buddy_entry_get(entry)->text_node, &by_text, text_less);
 	rb_add(&entry->number_node, &by_number, number_less);
 	set_buffer(entry, buffer ? buddy_buffer_get(buffer) : NULL);
-	note_change();
+	record_dir_change();
 	__module_get(THIS_MODULE);
 	return 0;
 }
 
-/* Call let_go() after dropping the mutex. */
-static void unlist(struct buddy_entry *entry)
+/* Call entry_finish_unlink() after dropping the mutex. */
+static void entry_unlink(struct buddy_entry *entry)
 {
 	rb_erase(&entry->text_node, &by_text);
 	rb_erase(&entry->number_node, &by_number);
@@ -295,18 +295,18 @@ static void unlist(struct buddy_entry *entry)
 
 	if (entry->buffer) {
 		buddy_buffer_set_name(entry->buffer, NULL);
-		entry->parting = buddy_dma_release_name(entry->buffer);
+		entry->reset_buffer = buddy_dma_put_name_refs(entry->buffer);
 	}
 	list_del_init(&entry->empty_link);
-	note_change();
+	record_dir_change();
 }
 
 /* Drop what being listed held. The caller has its own reference to the module. */
-static void let_go(struct buddy_entry *entry)
+static void entry_finish_unlink(struct buddy_entry *entry)
 {
-	if (entry->parting) {
-		buddy_dma_settle(entry->parting);
-		buddy_buffer_put(entry->parting);
+	if (entry->reset_buffer) {
+		buddy_dma_finish_resets(entry->reset_buffer);
+		buddy_buffer_put(entry->reset_buffer);
 	}
 	buddy_entry_close(entry);
 	buddy_entry_put(entry);
@@ -343,17 +343,17 @@ struct buddy_entry *buddy_entry_add(const char *text, struct buddy_buffer *buffe
 	mutex_init(&entry->mutex);
 	spin_lock_init(&entry->lock);
 	/* A file that was written to can be empty and have a buffer, and may get a new name. */
-	entry->given = buffer ? buffer->mem.run.requested ?: 1 : 0;
+	entry->fixed_size = buffer ? buffer->mem.run.requested ?: 1 : 0;
 	entry->fresh_start = LLONG_MAX;
 	ktime_get_coarse_real_ts64(&now);
 	entry->stat = (struct buddy_stat){
-		.uid = uid, .gid = gid, .mode = 0600, .length = entry->given,
+		.uid = uid, .gid = gid, .mode = 0600, .length = entry->fixed_size,
 		.atime = now, .mtime = now, .ctime = now,
 	};
 	strscpy(entry->stat.text, text, sizeof(entry->stat.text));
 
 	mutex_lock(&names_mutex);
-	err = list(entry, buffer);
+	err = entry_link(entry, buffer);
 	mutex_unlock(&names_mutex);
 	if (!err)
 		return entry;
@@ -369,7 +369,7 @@ struct buddy_entry *buddy_entry_find(const char *text)
 	if (!buddy_name_is_valid(text))
 		return ERR_PTR(-EINVAL);
 	mutex_lock(&names_mutex);
-	entry = look_up(text);
+	entry = lookup_entry(text);
 	if (entry)
 		buddy_entry_get(entry);
 	mutex_unlock(&names_mutex);
@@ -406,7 +406,7 @@ struct buddy_entry *buddy_entry_next_visible(const char *after)
 }
 
 /* The first one whose number is at least @number. Fails with -ENOENT. */
-struct buddy_entry *buddy_entry_from(u64 number)
+struct buddy_entry *buddy_entry_next_by_number(u64 number)
 {
 	struct rb_node *node;
 
@@ -422,7 +422,7 @@ static int check_removal(struct buddy_entry *entry)
 {
 	if (!entry)
 		return -ENOENT;
-	return buddy_entry_is_mine(entry) ? 0 : -EACCES;
+	return buddy_entry_owner_or_capable(entry) ? 0 : -EACCES;
 }
 
 /* With @only, no other entry is removed. Returns 0, -EINVAL, -ENOENT or -EACCES. */
@@ -434,13 +434,13 @@ int buddy_name_remove(const char *text, const struct buddy_entry *only)
 	if (!buddy_name_is_valid(text))
 		return -EINVAL;
 	mutex_lock(&names_mutex);
-	entry = look_up(text);
+	entry = lookup_entry(text);
 	err = only && entry != only ? -ENOENT : check_removal(entry);
 	if (!err)
-		unlist(entry);
+		entry_unlink(entry);
 	mutex_unlock(&names_mutex);
 	if (!err)
-		let_go(entry);
+		entry_finish_unlink(entry);
 	return err;
 }
 
@@ -457,13 +457,13 @@ static void set_text(struct buddy_entry *entry, const char *text)
 	rb_add(&entry->text_node, &by_text, text_less);
 	if (entry->buffer)
 		buddy_buffer_set_name(entry->buffer, entry->stat.text);
-	note_change();
+	record_dir_change();
 }
 
 /* Returns the entry that was replaced, NULL, or an error. */
-static struct buddy_entry *move(const char *from, const char *to, bool replace)
+static struct buddy_entry *rename_locked(const char *from, const char *to, bool replace)
 {
-	struct buddy_entry *entry = look_up(from), *victim = strcmp(from, to) ? look_up(to) : NULL;
+	struct buddy_entry *entry = lookup_entry(from), *victim = strcmp(from, to) ? lookup_entry(to) : NULL;
 	int err = check_removal(entry);
 
 	if (err)
@@ -472,29 +472,29 @@ static struct buddy_entry *move(const char *from, const char *to, bool replace)
 		err = replace ? check_removal(victim) : -EEXIST;
 		if (err)
 			return ERR_PTR(err);
-		unlist(victim);
+		entry_unlink(victim);
 	}
 	set_text(entry, to);
 	return victim;
 }
 
 /* Returns 0, -EINVAL, -ENOENT, -EACCES, or -EEXIST if @to is taken and @replace is false. */
-int buddy_name_move(const char *from, const char *to, bool replace)
+int buddy_name_rename(const char *from, const char *to, bool replace)
 {
 	struct buddy_entry *victim;
 
 	if (!buddy_name_is_valid(to))
 		return -EINVAL;
 	mutex_lock(&names_mutex);
-	victim = move(from, to, replace);
+	victim = rename_locked(from, to, replace);
 	mutex_unlock(&names_mutex);
 	if (!IS_ERR_OR_NULL(victim))
-		let_go(victim);
+		entry_finish_unlink(victim);
 	return PTR_ERR_OR_ZERO(victim);
 }
 
 /* The rules of chown() and chmod(). */
-static bool may_change(const struct buddy_stat *old, const struct iattr *attr)
+static bool setattr_permitted(const struct buddy_stat *old, const struct iattr *attr)
 {
 	bool own = uid_eq(old->uid, current_fsuid());
 
@@ -509,18 +509,18 @@ static bool may_change(const struct buddy_stat *old, const struct iattr *attr)
 }
 
 /* Set the owner, group, mode and times that @attr has. Returns 0 or -EPERM. */
-int buddy_entry_change(struct buddy_entry *entry, const struct iattr *attr)
+int buddy_entry_setattr(struct buddy_entry *entry, const struct iattr *attr)
 {
 	struct buddy_stat *stat = &entry->stat;
 	bool allowed;
 
 	/* Owners change only under the mutex. */
 	mutex_lock(&names_mutex);
-	allowed = may_change(stat, attr);
+	allowed = setattr_permitted(stat, attr);
 	if (allowed) {
 		lock_times(entry);
 		if (attr->ia_valid & ATTR_UID) {
-			entry->given_away |= !uid_eq(stat->uid, attr->ia_uid);
+			entry->chowned |= !uid_eq(stat->uid, attr->ia_uid);
 			stat->uid = attr->ia_uid;
 		}
 		if (attr->ia_valid & ATTR_GID)

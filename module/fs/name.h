@@ -23,7 +23,7 @@ struct buddy_entry;
  * @gid: its group
  * @mode: the nine permission bits
  * @payer: who is charged for its buffer, or invalid while it has none
- * @phys_addr: the buffer's address, only from buddy_contents_locate()
+ * @phys_addr: the buffer's address, only from buddy_data_stat_pinned()
  * @size: the bytes granted; zero, like the next two, while it has no buffer
  * @requested: the bytes that were asked for
  * @pool: the pool's number
@@ -62,23 +62,23 @@ struct buddy_entry *__must_check buddy_entry_add(const char *text, struct buddy_
 struct buddy_entry *__must_check buddy_entry_find(const char *text);
 struct buddy_entry *__must_check buddy_entry_find_and_open(const char *text);
 struct buddy_entry *__must_check buddy_entry_next_visible(const char *after);
-struct buddy_entry *__must_check buddy_entry_from(u64 number);
+struct buddy_entry *__must_check buddy_entry_next_by_number(u64 number);
 struct buddy_entry *buddy_entry_get(struct buddy_entry *entry);
 void buddy_entry_put(struct buddy_entry *entry);
 
 bool __must_check buddy_name_is_valid(const char *text);
 void buddy_entry_stat(struct buddy_entry *entry, struct buddy_stat *stat);
-bool __must_check buddy_entry_may(struct buddy_entry *entry, int mask);
+bool __must_check buddy_entry_permitted(struct buddy_entry *entry, int mask);
 
 bool __must_check buddy_entry_open(struct buddy_entry *entry);
 void buddy_entry_close(struct buddy_entry *entry);
 
 /* These go by the name, since another view may rename whatever a lookup has found. */
 int buddy_name_remove(const char *text, const struct buddy_entry *only);
-int __must_check buddy_name_move(const char *from, const char *to, bool replace);
+int __must_check buddy_name_rename(const char *from, const char *to, bool replace);
 
-int __must_check buddy_entry_change(struct buddy_entry *entry, const struct iattr *attr);
-void buddy_entry_assume_stores(struct buddy_entry *entry, bool synced);
+int __must_check buddy_entry_setattr(struct buddy_entry *entry, const struct iattr *attr);
+void buddy_entry_update_mtime(struct buddy_entry *entry, bool synced);
 struct buddy_change buddy_names_last_change(void);
 
 #endif /* BUDDY_NAME_H */

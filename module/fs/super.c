@@ -21,7 +21,7 @@ static int dir_iterate(struct file *file, struct dir_context *ctx)
 
 	if (!dir_emit_dots(file, ctx))
 		return 0;
-	while (!IS_ERR(entry = buddy_entry_from(ctx->pos - BUDDY_ROOT_INO))) {
+	while (!IS_ERR(entry = buddy_entry_next_by_number(ctx->pos - BUDDY_ROOT_INO))) {
 		buddy_entry_stat(entry, &stat);
 		buddy_entry_put(entry);
 		ctx->pos = stat.number + BUDDY_ROOT_INO;
@@ -41,7 +41,7 @@ static struct dentry *dir_lookup(struct inode *dir, struct dentry *dentry, unsig
 		return ERR_PTR(-ENAMETOOLONG);
 	entry = buddy_entry_find(dentry->d_name.name);
 	if (!IS_ERR(entry)) {
-		buddy_entry_assume_stores(entry, false);
+		buddy_entry_update_mtime(entry, false);
 		inode = buddy_fs_inode(dir->i_sb, entry);
 		buddy_entry_put(entry);
 	}
@@ -90,7 +90,7 @@ static int dir_rename(struct buddy_idmap *idmap, struct inode *old_dir, struct d
 		return -EINVAL;
 	if (new->d_name.len > BUDDY_NAME_MAX)
 		return -ENAMETOOLONG;
-	err = buddy_name_move(old->d_name.name, new->d_name.name, !(flags & RENAME_NOREPLACE));
+	err = buddy_name_rename(old->d_name.name, new->d_name.name, !(flags & RENAME_NOREPLACE));
 	if (!err && victim)
 		clear_nlink(victim);
 	return err;
@@ -147,7 +147,7 @@ static int dentry_revalidate(BUDDY_REVALIDATE_ARGS)
 		return -ECHILD;
 	if (d_really_is_negative(dentry))
 		return 0;
-	buddy_entry_assume_stores(d_inode(dentry)->i_private, false);
+	buddy_entry_update_mtime(d_inode(dentry)->i_private, false);
 	buddy_fs_refresh(d_inode(dentry));
 	buddy_entry_stat(d_inode(dentry)->i_private, &stat);
 	spin_lock(&dentry->d_lock);
@@ -176,7 +176,7 @@ static void super_evict_inode(struct inode *inode)
 {
 	clear_inode(inode);
 	if (inode->i_private) {
-		buddy_contents_unwatch(inode->i_private, inode);
+		buddy_data_remove_inode(inode->i_private, inode);
 		buddy_entry_put(inode->i_private);
 	}
 }
@@ -332,7 +332,7 @@ static void kill_super(struct super_block *sb)
 
 	kill_anon_super(sb);
 	if (mount && mount->budget)
-		buddy_budget_orphan(mount->budget);
+		buddy_budget_release(mount->budget);
 	kfree(mount);
 }
 

@@ -22,16 +22,16 @@ static __always_inline unsigned long pages_of(unsigned long frames)
 	return frames << buddy_params.frame_order;
 }
 
-static __always_inline struct page *granted(const struct buddy_pool *pool, unsigned long frame,
-					    unsigned int order)
+static __always_inline struct page *alloc_success(const struct buddy_pool *pool, unsigned long frame,
+						  unsigned int order)
 {
 	if (unlikely(buddy_params.prezero))
-		buddy_zero_forget(pool, pages_of(frame), pages_of(BIT(order)));
+		buddy_prezero_forget(pool, pages_of(frame), pages_of(BIT(order)));
 	trace_buddy_alloc(pages_of(frame), pages_of(BIT(order)), true);
 	return pfn_to_page(pages_of(frame));
 }
 
-static struct page *refused(unsigned int order, int err)
+static struct page *alloc_failure(unsigned int order, int err)
 {
 	unsigned int shift = buddy_params.frame_order + PAGE_SHIFT;
 
@@ -46,46 +46,46 @@ static int alloc_reclaiming(struct buddy_pool *pool, unsigned int order, unsigne
 
 	if (order > pool->core.top_order)
 		return err;
-	buddy_caches_close(pool);
-	while (err && buddy_caches_drain(pool, &mark))
+	buddy_pcp_disable(pool);
+	while (err && buddy_pcp_drain(pool, &mark))
 		err = buddy_pool_alloc_block(pool, order, frame);
-	buddy_caches_open(pool);
+	buddy_pcp_enable(pool);
 	return err;
 }
 
 /* Ask every pool's lists before disturbing the caches of any. */
-static noinline struct page *alloc_uncached(struct buddy_pool *first, unsigned int order,
-					    bool strict)
+static noinline struct page *alloc_block_slowpath(struct buddy_pool *first, unsigned int order,
+						  bool strict)
 {
 	struct buddy_pool *pool;
 	unsigned long frame;
 
 	buddy_for_each_permanent(pool, first, strict)
 		if (!buddy_pool_alloc_block(pool, order, &frame))
-			return granted(pool, frame, order);
+			return alloc_success(pool, frame, order);
 
 	buddy_quarantine_sweep();
 	buddy_for_each_permanent(pool, first, strict)
 		if (!alloc_reclaiming(pool, order, &frame))
-			return granted(pool, frame, order);
+			return alloc_success(pool, frame, order);
 
 	buddy_pool_count_failure(first);
-	return refused(order, -ENOMEM);
+	return alloc_failure(order, -ENOMEM);
 }
 
 /* From @only, or from any pool if that is NULL. */
-static __always_inline struct page *alloc(struct buddy_pool *only, unsigned int order)
+static __always_inline struct page *alloc_block(struct buddy_pool *only, unsigned int order)
 {
-	struct buddy_cache *cache = get_cpu_var(buddy_caches);
+	struct buddy_cache *cache = get_cpu_var(buddy_pcp);
 	unsigned long frame;
 	bool hit;
 
 	hit = (!only || only == buddy_cache_pool(cache)) && buddy_cache_alloc(cache, order, &frame);
-	put_cpu_var(buddy_caches);
+	put_cpu_var(buddy_pcp);
 
 	if (likely(hit))
-		return granted(buddy_cache_pool(cache), frame, order);
-	return alloc_uncached(only ?: buddy_cache_pool(cache), order, only);
+		return alloc_success(buddy_cache_pool(cache), frame, order);
+	return alloc_block_slowpath(only ?: buddy_cache_pool(cache), order, only);
 }
 
 /**
@@ -103,7 +103,7 @@ static __always_inline struct page *alloc(struct buddy_pool *only, unsigned int 
  */
 struct page *buddy_alloc_pages(unsigned int order)
 {
-	return alloc(NULL, frame_order(order));
+	return alloc_block(NULL, frame_order(order));
 }
 EXPORT_SYMBOL_GPL(buddy_alloc_pages);
 
@@ -117,24 +117,24 @@ EXPORT_SYMBOL_GPL(buddy_alloc_pages);
  */
 struct page *buddy_alloc_pages_node(int node, unsigned int order)
 {
-	struct buddy_pool *pool = buddy_pool_on(node);
+	struct buddy_pool *pool = buddy_pool_on_node(node);
 
 	if (!pool && node != NUMA_NO_NODE)
-		return refused(frame_order(order), -ENODEV);
-	return alloc(pool, frame_order(order));
+		return alloc_failure(frame_order(order), -ENODEV);
+	return alloc_block(pool, frame_order(order));
 }
 EXPORT_SYMBOL_GPL(buddy_alloc_pages_node);
 
 /* For what a cache refuses: another pool's block, one with a bad page, or no block at all. */
-static noinline int free_uncached(unsigned long frame)
+static noinline int free_block_slowpath(unsigned long frame)
 {
 	struct buddy_pool *pool;
 
-	buddy_for_each_permanent(pool, buddy_permanent, false) {
+	buddy_for_each_permanent(pool, buddy_permanent_pools, false) {
 		int order = buddy_pool_free_block(pool, frame);
 
 		if (order < 0)
-			order = buddy_poison_free_block(pool, frame);
+			order = buddy_free_suspect_block(pool, frame);
 		if (order >= 0)
 			return order;
 	}
@@ -162,10 +162,10 @@ int buddy_free_pages(struct page *page)
 	if (unlikely(pages_of(frame) != page_to_pfn(page)))
 		return -EINVAL;
 
-	order = buddy_cache_free(get_cpu_var(buddy_caches), frame);
-	put_cpu_var(buddy_caches);
+	order = buddy_cache_free(get_cpu_var(buddy_pcp), frame);
+	put_cpu_var(buddy_pcp);
 	if (unlikely(order < 0)) {
-		order = free_uncached(frame);
+		order = free_block_slowpath(frame);
 		if (order < 0)
 			return order;
 	}

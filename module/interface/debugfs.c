@@ -52,7 +52,7 @@ static void show_pool(struct seq_file *m, struct buddy_pool *pool)
 	const struct buddy_extent *ext;
 	struct buddy_info info;
 
-	buddy_poison_scan(pool);
+	buddy_hwpoison_scan(pool);
 	buddy_info_fill_all(pool, &info);
 	seq_printf(m, "pool:         %u\n", info.pool);
 	seq_printf(m, "node:         %u\n", info.node);
@@ -74,14 +74,14 @@ static void show_pool(struct seq_file *m, struct buddy_pool *pool)
 	seq_printf(m, "retired:      %llu\n", info.retired);
 	seq_printf(m, "huge:         %d\n", !!(info.features & BUDDY_POOL_HUGE));
 	seq_printf(m, "added:        %d\n", !!(info.features & BUDDY_POOL_ADDED));
-	seq_printf(m, "zeroed:       %llu\n", buddy_bytes(buddy_zero_count(pool)));
+	seq_printf(m, "zeroed:       %llu\n", buddy_bytes(buddy_prezero_count(pool)));
 	seq_printf(m, "longest_free: %llu\n", info.longest_free);
 	show_orders(m, &info);
 }
 
 static int state_show(struct seq_file *m, void *unused)
 {
-	int cookie = buddy_pools_lock();
+	int idx = buddy_pools_read_lock();
 	struct buddy_pool *pool;
 
 	buddy_for_each_pool(pool) {
@@ -89,7 +89,7 @@ static int state_show(struct seq_file *m, void *unused)
 			seq_putc(m, '\n');
 		show_pool(m, pool);
 	}
-	buddy_pools_unlock(cookie);
+	buddy_pools_read_unlock(idx);
 	return 0;
 }
 DEFINE_SHOW_ATTRIBUTE(state);
@@ -116,12 +116,12 @@ static int check_pool(struct seq_file *m, struct buddy_pool *pool)
 
 static int check_show(struct seq_file *m, void *unused)
 {
-	int err = 0, cookie = buddy_pools_lock();
+	int err = 0, idx = buddy_pools_read_lock();
 	struct buddy_pool *pool;
 
 	buddy_for_each_pool(pool)
 		err = err ?: check_pool(m, pool);
-	buddy_pools_unlock(cookie);
+	buddy_pools_read_unlock(idx);
 	return err;
 }
 DEFINE_SHOW_ATTRIBUTE(check);
@@ -161,24 +161,24 @@ DEFINE_SHOW_ATTRIBUTE(devices);
 static void *tree_start(struct seq_file *m, loff_t *pos)
 {
 	unsigned long pfn = *pos & (BIT_ULL(POOL_SHIFT) - 1);
-	struct buddy_place *place = m->private;
+	struct buddy_page_leaf *block = m->private;
 	loff_t number = *pos >> POOL_SHIFT;
 	int err;
 
 	cond_resched();
-	for (; (err = buddy_info_place(number, pfn, place)) == -ENOENT; pfn = 0)
+	for (; (err = buddy_info_leaf(number, pfn, block)) == -ENOENT; pfn = 0)
 		number++;
 	if (err)
 		return NULL;
-	*pos = number << POOL_SHIFT | max(pfn, place->pfn);
-	return place;
+	*pos = number << POOL_SHIFT | max(pfn, block->pfn);
+	return block;
 }
 
 static void *tree_next(struct seq_file *m, void *item, loff_t *pos)
 {
-	const struct buddy_place *place = item;
+	const struct buddy_page_leaf *block = item;
 
-	*pos = (*pos >> POOL_SHIFT << POOL_SHIFT) + place->end;
+	*pos = (*pos >> POOL_SHIFT << POOL_SHIFT) + block->end;
 	return tree_start(m, pos);
 }
 
@@ -194,14 +194,14 @@ static int tree_show(struct seq_file *m, void *item)
 		[BUDDY_RETIRED] = "retired",
 		[BUDDY_SUSPECT] = "used (kernel)",
 	};
-	const struct buddy_place *place = item;
-	const struct buddy_leaf *leaf = &place->leaf;
+	const struct buddy_page_leaf *block = item;
+	const struct buddy_leaf *leaf = &block->leaf;
 	int order = buddy_fit_order(leaf->frame, BIT(leaf->root_order));
 
 	for (; order >= (int)leaf->order; order--)
 		seq_printf(m, "%*s0x%llx %lluK %s\n", 2 * (leaf->root_order - order), "",
-			   buddy_bytes(place->pfn),
-			   buddy_bytes(BIT_ULL(order + place->frame_order)) / SZ_1K,
+			   buddy_bytes(block->pfn),
+			   buddy_bytes(BIT_ULL(order + block->frame_order)) / SZ_1K,
 			   order > leaf->order ? "split" : states[leaf->state] ?: "corrupt");
 	return 0;
 }
@@ -209,12 +209,12 @@ static int tree_show(struct seq_file *m, void *item)
 /* Position 0 is the heading, and n + 1 the first buffer from pfn n on. */
 static void *buffers_start(struct seq_file *m, loff_t *pos)
 {
-	struct buddy_buffer_view *view = m->private;
+	struct buddy_allocation_info *view = m->private;
 
 	if (!*pos)
 		return SEQ_START_TOKEN;
 	cond_resched();
-	if (!buddy_buffer_view(*pos - 1, view))
+	if (!buddy_allocation_info(*pos - 1, view))
 		return NULL;
 	*pos = view->run.pfn + 1;
 	return view;
@@ -228,7 +228,7 @@ static void *buffers_next(struct seq_file *m, void *view, loff_t *pos)
 
 static int buffers_show(struct seq_file *m, void *item)
 {
-	const struct buddy_buffer_view *view = item;
+	const struct buddy_allocation_info *view = item;
 
 	if (item == SEQ_START_TOKEN) {
 		seq_puts(m, "address size requested state uid pid name command\n");
@@ -264,7 +264,7 @@ static const struct seq_operations buffers_ops = {
 static int listing_open(struct inode *inode, struct file *file)
 {
 	return seq_open_private(file, inode->i_private,
-				max(sizeof(struct buddy_place), sizeof(struct buddy_buffer_view)));
+				max(sizeof(struct buddy_page_leaf), sizeof(struct buddy_allocation_info)));
 }
 
 static const struct file_operations listing_fops = {

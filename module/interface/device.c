@@ -28,9 +28,9 @@ static struct vfsmount *anchor_mount;
 static struct inode *anchor;
 
 /* Give each of @buffers a handle and tell user space, or else free them all. */
-static __always_inline int hand_out(struct buddy_handles *table, struct buddy_alloc __user *uitems,
-				    struct buddy_alloc *items, struct buddy_buffer **buffers,
-				    u32 count, u32 *failed)
+static __always_inline int create_handles(struct buddy_handles *table, struct buddy_alloc __user *uitems,
+					  struct buddy_alloc *items, struct buddy_buffer **buffers,
+					  u32 count, u32 *failed)
 {
 	LIST_HEAD(pending);
 	int err = 0;
@@ -48,7 +48,7 @@ static __always_inline int hand_out(struct buddy_handles *table, struct buddy_al
 		err = copy_out(uitems, items, count * sizeof(*items));
 	while (count > i)
 		buddy_buffer_put(buffers[--count]);
-	buddy_handles_settle(table, &pending, !err);
+	buddy_handles_commit(table, &pending, !err);
 	return err;
 }
 
@@ -74,7 +74,7 @@ static __always_inline int alloc_items(struct file *file, struct buddy_alloc __u
 		return -EFAULT;
 
 	return buddy_buffers_create(items, count, buffers, failed) ?:
-	       hand_out(file->private_data, uitems, items, buffers, count, failed);
+	       create_handles(file->private_data, uitems, items, buffers, count, failed);
 }
 
 static long ioctl_alloc(struct file *file, struct buddy_alloc __user *arg)
@@ -184,12 +184,12 @@ static long ioctl_describe(struct file *file, struct buddy_alloc __user *arg)
 }
 
 /* A reference to the buffer behind @file, which is open as @fd; or an error. */
-static struct buddy_buffer *buffer_behind(const struct file *file, int fd)
+static struct buddy_buffer *get_buffer_of_file(const struct file *file, int fd)
 {
 	struct buddy_buffer *buffer = buddy_dmabuf_buffer(file, fd);
 
 	if (!buffer)
-		return buddy_fs_hold(file);
+		return buddy_fs_get_buffer(file);
 	return IS_ERR(buffer) ? buffer : buddy_buffer_get(buffer);
 }
 
@@ -210,7 +210,7 @@ static long ioctl_import(struct file *file, struct buddy_import __user *arg)
 	if ((FMODE_READ | (file->f_mode & FMODE_WRITE)) & ~other->f_mode)
 		buffer = ERR_PTR(-EACCES);
 	else
-		buffer = buffer_behind(other, req.fd);
+		buffer = get_buffer_of_file(other, req.fd);
 	fput(other);
 	if (IS_ERR(buffer))
 		return PTR_ERR(buffer);
@@ -218,7 +218,7 @@ static long ioctl_import(struct file *file, struct buddy_import __user *arg)
 	req.size = buddy_buffer_size(buffer);
 	req.requested = buffer->mem.run.requested;
 	req.phys_addr = buddy_buffer_phys(buffer);
-	return buddy_hand_out(file->private_data, buffer, arg, &req);
+	return buddy_copy_out_with_handle(file->private_data, buffer, arg, &req);
 }
 
 static long device_ioctl(struct file *file, unsigned int cmd, unsigned long address)
@@ -268,7 +268,7 @@ static unsigned long device_get_unmapped_area(struct file *file, unsigned long h
 	/* Only the offset into the buffer is wanted here. */
 	if (buffer)
 		buddy_buffer_put(buffer);
-	return buddy_mmap_place(file, hint, length, pgoff, flags);
+	return buddy_get_unmapped_area(file, hint, length, pgoff, flags);
 }
 
 static int device_mmap(struct file *file, struct vm_area_struct *vma)
@@ -338,7 +338,7 @@ struct address_space *buddy_device_mapping(void)
  * Registering a device succeeds even if its node cannot be made, and programs would then open
  * whatever has the name, such as a link that udev has made. Returns 0, -EBUSY or -ENOMEM.
  */
-int buddy_device_check_vacant(const char *folder, const char *name)
+int buddy_check_path_unused(const char *folder, const char *name)
 {
 	char *text = kasprintf(GFP_KERNEL, "%s%s", folder, name);
 	struct path path;

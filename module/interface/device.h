@@ -8,6 +8,6 @@ int __must_check buddy_device_register(void);
 void buddy_device_unregister(void);
 
 struct address_space *buddy_device_mapping(void);
-int __must_check buddy_device_check_vacant(const char *folder, const char *name);
+int __must_check buddy_check_path_unused(const char *folder, const char *name);
 
 #endif /* BUDDY_DEVICE_H */

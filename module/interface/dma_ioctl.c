@@ -10,7 +10,7 @@
 #include "handle.h"
 #include "ioctl.h"
 
-#define LEAST_DMA_BITS	20
+#define MIN_DMA_BITS	20
 #define RETRY_PERIOD	(HZ / 20)
 
 #define is_well_formed(req) \
@@ -34,7 +34,7 @@ static long ioctl_device(struct file *file, unsigned int cmd, struct buddy_devic
 		return -EPERM;
 	if (cmd == BUDDY_IOC_DETACH)
 		return buddy_detach(req.device);
-	if (req.dma_bits && (req.dma_bits < LEAST_DMA_BITS || req.dma_bits > 64))
+	if (req.dma_bits && (req.dma_bits < MIN_DMA_BITS || req.dma_bits > 64))
 		return -EINVAL;
 	return buddy_attach(req.device, req.dma_bits, req.flags & BUDDY_ATTACH_RESET);
 }
@@ -94,7 +94,7 @@ static long ioctl_sync(struct file *file, const struct buddy_sync __user *arg)
 		err = buddy_sync(buffer, req.offset, req.size, req.flags == BUDDY_SYNC_FOR_CPU ?
 							       BUDDY_FOR_CPU : BUDDY_FOR_DEVICE);
 	/* A driver may rely on this to learn that its device is gone. */
-	if (!err && READ_ONCE(buffer->lost_device))
+	if (!err && READ_ONCE(buffer->device_detached))
 		err = -ENXIO;
 	buddy_buffer_put(buffer);
 	return err;

@@ -17,9 +17,9 @@ struct dmabuf_priv {
 	struct buddy_cpu_access access;
 };
 
-struct dma_map {
+struct importer_map {
 	const struct buddy_part *part;
-	struct buddy_peer peer;
+	struct buddy_dma_mapping dma;
 	struct sg_table table;
 };
 
@@ -36,10 +36,10 @@ static bool has_pages(const struct buddy_buffer *buffer)
 }
 
 /* Pages in the segment that starts at page @index, if one may have @most. */
-static unsigned long segment(const struct dma_map *map, pgoff_t index, unsigned long most)
+static unsigned long segment_pages(const struct importer_map *map, pgoff_t index, unsigned long most)
 {
 	unsigned long pfn = map->part->buffer->mem.run.pfn + map->part->first + index;
-	unsigned long border = dma_get_seg_boundary(map->peer.dev) >> PAGE_SHIFT;
+	unsigned long border = dma_get_seg_boundary(map->dma.dev) >> PAGE_SHIFT;
 
 #if defined(CONFIG_SPARSEMEM) && !defined(CONFIG_SPARSEMEM_VMEMMAP)
 	/* A segment needs consecutive page structs, which here end with each section. */
@@ -48,7 +48,7 @@ static unsigned long segment(const struct dma_map *map, pgoff_t index, unsigned 
 	return min3(most, border - (pfn & border) + 1, map->part->pages - index);
 }
 
-static int fill_table(struct dma_map *map, const struct buddy_buffer *buffer, size_t limit)
+static int fill_table(struct importer_map *map, const struct buddy_buffer *buffer, size_t limit)
 {
 	struct sg_table *table = &map->table;
 	unsigned long most = max_t(size_t, limit >> PAGE_SHIFT, 1);
@@ -58,14 +58,14 @@ static int fill_table(struct dma_map *map, const struct buddy_buffer *buffer, si
 	int err;
 
 	for (index = 0; index < map->part->pages; nr++)
-		index += segment(map, index, most);
+		index += segment_pages(map, index, most);
 
 	err = sg_alloc_table(table, nr, GFP_KERNEL);
 	if (err)
 		return err;
 	index = 0;
 	for_each_sgtable_sg(table, sg, i) {
-		unsigned long pages = segment(map, index, most);
+		unsigned long pages = segment_pages(map, index, most);
 		struct page *page = has_pages(buffer) ?
 				    buddy_buffer_page(buffer, map->part->first + index) : NULL;
 
@@ -75,14 +75,14 @@ static int fill_table(struct dma_map *map, const struct buddy_buffer *buffer, si
 	return 0;
 }
 
-static int map_in_segments(struct dma_map *map, const struct buddy_buffer *buffer, size_t limit,
+static int map_in_segments(struct importer_map *map, const struct buddy_buffer *buffer, size_t limit,
 			   unsigned long attrs)
 {
 	int err = fill_table(map, buffer, limit);
 
 	if (err)
 		return err;
-	err = dma_map_sgtable(map->peer.dev, &map->table, map->peer.direction,
+	err = dma_map_sgtable(map->dma.dev, &map->table, map->dma.direction,
 			      attrs | DMA_ATTR_SKIP_CPU_SYNC);
 	if (err)
 		sg_free_table(&map->table);
@@ -90,7 +90,7 @@ static int map_in_segments(struct dma_map *map, const struct buddy_buffer *buffe
 }
 
 /* The table gets only DMA addresses, which is all that an importer may use. */
-static int map_without_pages(struct dma_map *map, const struct buddy_buffer *buffer, size_t limit)
+static int map_without_pages(struct importer_map *map, const struct buddy_buffer *buffer, size_t limit)
 {
 	int err = fill_table(map, buffer, limit);
 	struct scatterlist *sg;
@@ -99,12 +99,12 @@ static int map_without_pages(struct dma_map *map, const struct buddy_buffer *buf
 
 	if (err)
 		return err;
-	address = buddy_reach_map_whole(map->peer.dev, buffer, map->peer.direction);
-	if (dma_mapping_error(map->peer.dev, address)) {
+	address = buddy_direct_map_unchecked(map->dma.dev, buffer, map->dma.direction);
+	if (dma_mapping_error(map->dma.dev, address)) {
 		sg_free_table(&map->table);
 		return -ENOSPC;
 	}
-	address += map->peer.start;
+	address += map->dma.start;
 	for_each_sgtable_sg(&map->table, sg, i) {
 		sg_dma_address(sg) = address;
 		sg_dma_len(sg) = sg->length;
@@ -113,9 +113,9 @@ static int map_without_pages(struct dma_map *map, const struct buddy_buffer *buf
 	return 0;
 }
 
-static int map_in_fewest_segments(struct dma_map *map, const struct buddy_buffer *buffer)
+static int map_in_fewest_segments(struct importer_map *map, const struct buddy_buffer *buffer)
 {
-	struct device *dev = map->peer.dev;
+	struct device *dev = map->dma.dev;
 	size_t limit = dma_get_max_seg_size(dev), bounced = dma_max_mapping_size(dev);
 
 	/* 64K is what a device has whose driver never named a limit. */
@@ -124,20 +124,20 @@ static int map_in_fewest_segments(struct dma_map *map, const struct buddy_buffer
 	if (!has_pages(buffer))
 		return map_without_pages(map, buffer, limit);
 	/* The limit for bounce buffers is the whole device's, but this buffer may need none. */
-	if (bounced < min_t(u64, limit, buddy_buffer_size(buffer)) && !map->peer.bounces &&
+	if (bounced < min_t(u64, limit, buddy_buffer_size(buffer)) && !map->dma.bounces &&
 	    !map_in_segments(map, buffer, limit, DMA_ATTR_NO_WARN))
 		return 0;
 	return map_in_segments(map, buffer, min(limit, bounced), 0);
 }
 
-static void unmap(struct dma_map *map, const struct buddy_buffer *buffer)
+static void importer_unmap(struct importer_map *map, const struct buddy_buffer *buffer)
 {
 	if (has_pages(buffer))
-		dma_unmap_sgtable(map->peer.dev, &map->table, map->peer.direction,
+		dma_unmap_sgtable(map->dma.dev, &map->table, map->dma.direction,
 				  DMA_ATTR_SKIP_CPU_SYNC);
 	else
-		buddy_reach_unmap(map->peer.dev, buffer, map->peer.direction,
-				  sg_dma_address(map->table.sgl) - map->peer.start);
+		buddy_direct_unmap(map->dma.dev, buffer, map->dma.direction,
+				   sg_dma_address(map->table.sgl) - map->dma.start);
 	sg_free_table(&map->table);
 	kfree(map);
 }
@@ -148,35 +148,35 @@ static struct sg_table *dmabuf_map(struct dma_buf_attachment *attachment,
 	const struct buddy_part *part = part_of(attachment->dmabuf);
 	struct buddy_buffer *buffer = part->buffer;
 	struct device *dev = attachment->dev;
-	struct dma_map *map;
+	struct importer_map *map;
 	int err;
 
-	err = buddy_reach_check(dev, buffer);
+	err = buddy_dma_check_buffer(dev, buffer);
 	if (err)
 		return ERR_PTR(err);
 	/* Many graphics drivers take the pages out of the table, though they should not. */
-	if (!has_pages(buffer) && !attachment->peer2peer && buddy_reach_has_node(dev, "drm"))
+	if (!has_pages(buffer) && !attachment->peer2peer && buddy_device_has_class(dev, "drm"))
 		return ERR_PTR(-EOPNOTSUPP);
 	map = kzalloc(sizeof(*map), GFP_KERNEL_ACCOUNT);
 	if (!map)
 		return ERR_PTR(-ENOMEM);
 	map->part = part;
-	map->peer.start = buddy_bytes(part->first);
-	map->peer.dev = dev;
-	map->peer.direction = buddy_reach_direction(dev, buffer, direction);
-	map->peer.table = &map->table;
-	map->peer.bounces = buddy_reach_bounces(dev, buffer);
-	map->peer.only_writes = direction == DMA_FROM_DEVICE;
-	map->peer.needs_sync = has_pages(buffer);
+	map->dma.start = buddy_bytes(part->first);
+	map->dma.dev = dev;
+	map->dma.direction = buddy_dma_safe_direction(dev, buffer, direction);
+	map->dma.table = &map->table;
+	map->dma.bounces = buddy_dma_needs_bounce(dev, buffer);
+	map->dma.only_writes = direction == DMA_FROM_DEVICE;
+	map->dma.needs_sync = has_pages(buffer);
 
 	err = map_in_fewest_segments(map, buffer);
 	if (err) {
 		kfree(map);
 		return ERR_PTR(err);
 	}
-	err = buddy_sync_join(buffer, &map->peer);
+	err = buddy_sync_add_mapping(buffer, &map->dma);
 	if (err) {
-		unmap(map, buffer);
+		importer_unmap(map, buffer);
 		return ERR_PTR(err);
 	}
 	return &map->table;
@@ -185,11 +185,11 @@ static struct sg_table *dmabuf_map(struct dma_buf_attachment *attachment,
 static void dmabuf_unmap(struct dma_buf_attachment *attachment, struct sg_table *table,
 			 enum dma_data_direction direction)
 {
-	struct dma_map *map = container_of(table, struct dma_map, table);
+	struct importer_map *map = container_of(table, struct importer_map, table);
 	struct buddy_buffer *buffer = map->part->buffer;
 
-	buddy_sync_leave(buffer, &map->peer);
-	unmap(map, buffer);
+	buddy_sync_remove_mapping(buffer, &map->dma);
+	importer_unmap(map, buffer);
 }
 
 static int dmabuf_begin_cpu_access(struct dma_buf *dmabuf, enum dma_data_direction direction)
@@ -258,7 +258,7 @@ struct dma_buf *buddy_dmabuf_export_part(const struct buddy_part *part, int acce
 	priv->access.end = buddy_bytes(part->first + part->pages);
 
 	info.ops = buffer->mem.run.pool->linear && !buddy_caching_differs(buffer) &&
-		   !part->caching ? &ops_with_vmap : &ops_without_vmap;
+		   !part->memtype ? &ops_with_vmap : &ops_without_vmap;
 	info.size = buddy_bytes(part->pages);
 	info.flags = access;
 	info.priv = priv;

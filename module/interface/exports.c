@@ -13,14 +13,14 @@
 #include "pool/backend/pci_bar.h"
 #include "pool/registry.h"
 
-BUDDY_EXPORT_PRIVATE(buddy_buffer_provide);
+BUDDY_EXPORT_PRIVATE(buddy_buffer_create_dedicated);
 BUDDY_EXPORT_PRIVATE(buddy_buffer_put);
-BUDDY_EXPORT_PRIVATE(buddy_buffer_show);
-BUDDY_EXPORT_PRIVATE(buddy_contents_hold);
-BUDDY_EXPORT_PRIVATE(buddy_device_check_vacant);
+BUDDY_EXPORT_PRIVATE(buddy_buffer_show_fdinfo);
+BUDDY_EXPORT_PRIVATE(buddy_data_get_buffer);
+BUDDY_EXPORT_PRIVATE(buddy_check_path_unused);
 BUDDY_EXPORT_PRIVATE(buddy_device_mapping);
-BUDDY_EXPORT_PRIVATE(buddy_dma_link);
-BUDDY_EXPORT_PRIVATE(buddy_dma_unlink);
+BUDDY_EXPORT_PRIVATE(buddy_dma_map_unattached);
+BUDDY_EXPORT_PRIVATE(buddy_dma_unmap_unattached);
 BUDDY_EXPORT_PRIVATE(buddy_dmabuf_export_part);
 BUDDY_EXPORT_PRIVATE(buddy_entry_add);
 BUDDY_EXPORT_PRIVATE(buddy_entry_close);
@@ -29,12 +29,12 @@ BUDDY_EXPORT_PRIVATE(buddy_entry_put);
 BUDDY_EXPORT_PRIVATE(buddy_entry_stat);
 BUDDY_EXPORT_PRIVATE(buddy_has_noncoherent_dma);
 BUDDY_EXPORT_PRIVATE(buddy_mmap_part);
-BUDDY_EXPORT_PRIVATE(buddy_mmap_place);
+BUDDY_EXPORT_PRIVATE(buddy_get_unmapped_area);
 BUDDY_EXPORT_PRIVATE(buddy_name_remove);
-BUDDY_EXPORT_PRIVATE(buddy_pools_await_reaping);
-BUDDY_EXPORT_PRIVATE(buddy_reach_describe);
+BUDDY_EXPORT_PRIVATE(buddy_transient_pools_flush);
+BUDDY_EXPORT_PRIVATE(buddy_device_describe);
 BUDDY_EXPORT_PRIVATE(buddy_sync_copy);
-BUDDY_EXPORT_PRIVATE(buddy_sync_peer);
+BUDDY_EXPORT_PRIVATE(buddy_sync_mapping);
 #ifdef CONFIG_PCI
 BUDDY_EXPORT_PRIVATE(buddy_card_is_there);
 #endif

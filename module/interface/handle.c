@@ -17,8 +17,8 @@ struct handle {
 	u64 id;
 	u32 offset;			/* in pages */
 	u32 end;			/* past the buffer and one unused page after it */
-	struct hlist_head claims;	/* on mappings for devices */
-	bool has_claimed;		/* ever; it spares the others a global lock */
+	struct hlist_head refs;	/* on mappings for devices */
+	bool was_mapped;		/* ever; it spares the others a global lock */
 	bool live;			/* set without the mutex, and cleared under it */
 };
 
@@ -52,7 +52,7 @@ static int ends_after(const void *offset, const struct rb_node *node)
 
 static bool is_live(const struct handle *handle)
 {
-	/* Pairs with the store in buddy_handles_settle(). */
+	/* Pairs with the store in buddy_handles_commit(). */
 	return smp_load_acquire(&handle->live);
 }
 
@@ -80,13 +80,13 @@ static struct handle *new_handle(struct buddy_handles *table)
 	return handle ?: kmalloc(sizeof(*handle), GFP_KERNEL_ACCOUNT);
 }
 
-static void drop(struct buddy_handles *table, struct handle *handle)
+static void handle_free(struct buddy_handles *table, struct handle *handle)
 {
-	if (handle->has_claimed) {
+	if (handle->was_mapped) {
 		mutex_lock(&table->map_mutex);
-		buddy_dma_release(&handle->claims, BUDDY_DONE);
+		buddy_dma_put_refs(&handle->refs, BUDDY_UNMAP_REQUESTED);
 		mutex_unlock(&table->map_mutex);
-		buddy_dma_settle(handle->buffer);
+		buddy_dma_finish_resets(handle->buffer);
 	}
 	buddy_buffer_put(handle->buffer);
 	if (cmpxchg(&table->spare, NULL, handle))
@@ -106,21 +106,21 @@ void buddy_handles_init(struct buddy_handles *table)
 void buddy_handles_destroy(struct buddy_handles *table)
 {
 	struct handle *handle, *next;
-	LIST_HEAD(claimed);
+	LIST_HEAD(mapped);
 
 	/* All claims go first, so that one reset serves them, and it precedes every free. */
 	rbtree_postorder_for_each_entry_safe(handle, next, &table->by_id, id_node) {
-		if (handle->has_claimed) {
-			buddy_dma_release(&handle->claims, BUDDY_ABANDONED);
-			handle->has_claimed = false;
-			list_add(&handle->link, &claimed);
+		if (handle->was_mapped) {
+			buddy_dma_put_refs(&handle->refs, BUDDY_UNMAP_ABANDONED);
+			handle->was_mapped = false;
+			list_add(&handle->link, &mapped);
 		}
 		cond_resched();
 	}
-	list_for_each_entry(handle, &claimed, link)
-		buddy_dma_settle(handle->buffer);
+	list_for_each_entry(handle, &mapped, link)
+		buddy_dma_finish_resets(handle->buffer);
 	rbtree_postorder_for_each_entry_safe(handle, next, &table->by_id, id_node) {
-		drop(table, handle);
+		handle_free(table, handle);
 		cond_resched();
 	}
 	kfree(table->spare);
@@ -132,7 +132,7 @@ void buddy_handles_destroy(struct buddy_handles *table)
  * buddy_handle_reserve() - make a handle that is not yet usable
  * @table: the file's table
  * @buffer: the caller's reference to it is used up, on failure too
- * @pending: a list for buddy_handles_settle(), to which the handle is added
+ * @pending: a list for buddy_handles_commit(), to which the handle is added
  * @id: the handle's number
  * @mmap_offset: its offset, in bytes. Offsets are reused only after they wrap.
  *
@@ -149,8 +149,8 @@ int buddy_handle_reserve(struct buddy_handles *table, struct buddy_buffer *buffe
 		return -ENOMEM;
 	}
 	handle->buffer = buffer;
-	INIT_HLIST_HEAD(&handle->claims);
-	handle->has_claimed = false;
+	INIT_HLIST_HEAD(&handle->refs);
+	handle->was_mapped = false;
 	handle->live = false;
 	handle->id = atomic64_inc_return(&last_id);
 
@@ -159,7 +159,7 @@ int buddy_handle_reserve(struct buddy_handles *table, struct buddy_buffer *buffe
 			 find_offset(table, FIRST_OFFSET, pages);
 	if (!handle->offset) {
 		mutex_unlock(&table->mutex);
-		drop(table, handle);
+		handle_free(table, handle);
 		return -ENOSPC;
 	}
 	handle->end = handle->offset + pages;
@@ -186,11 +186,11 @@ static void remove_and_unlock(struct buddy_handles *table, struct list_head *lis
 	}
 	mutex_unlock(&table->mutex);
 	list_for_each_entry_safe(handle, next, list, link)
-		drop(table, handle);
+		handle_free(table, handle);
 }
 
 /* Publish all handles on @pending, or take them all back. The list is used up. */
-void buddy_handles_settle(struct buddy_handles *table, struct list_head *pending, bool publish)
+void buddy_handles_commit(struct buddy_handles *table, struct list_head *pending, bool publish)
 {
 	struct handle *handle, *next;
 
@@ -205,8 +205,8 @@ void buddy_handles_settle(struct buddy_handles *table, struct list_head *pending
 }
 
 /* Reserve one handle, copy out the struct that holds @id and @mmap_offset, and settle. */
-int buddy_handle_tell(struct buddy_handles *table, struct buddy_buffer *buffer, u64 *id,
-		      u64 *mmap_offset, void __user *to, const void *from, size_t size)
+int buddy_handle_create(struct buddy_handles *table, struct buddy_buffer *buffer, u64 *id,
+			u64 *mmap_offset, void __user *to, const void *from, size_t size)
 {
 	LIST_HEAD(pending);
 	int err;
@@ -215,7 +215,7 @@ int buddy_handle_tell(struct buddy_handles *table, struct buddy_buffer *buffer, 
 	if (err)
 		return err;
 	err = copy_to_user(to, from, size) ? -EFAULT : 0;
-	buddy_handles_settle(table, &pending, !err);
+	buddy_handles_commit(table, &pending, !err);
 	return err;
 }
 
@@ -237,7 +237,7 @@ int buddy_handles_free(struct buddy_handles *table, const struct buddy_free *ite
 			err = -ENOENT;
 		if (err) {
 			*failed = i;
-			buddy_handles_settle(table, &going, true);
+			buddy_handles_commit(table, &going, true);
 			mutex_unlock(&table->mutex);
 			return err;
 		}
@@ -258,11 +258,11 @@ int buddy_handle_dma(struct buddy_handles *table, struct buddy_map *req, bool ma
 	mutex_lock(&table->mutex);
 	handle = find_live(table, req->handle);
 	if (handle)
-		handle->has_claimed = true;
+		handle->was_mapped = true;
 	mutex_unlock(&table->mutex);
 	if (handle)
-		err = map ? buddy_dma_map(handle->buffer, &handle->claims, req) :
-			    buddy_dma_unmap(handle->buffer, &handle->claims, req);
+		err = map ? buddy_dma_map(handle->buffer, &handle->refs, req) :
+			    buddy_dma_unmap(handle->buffer, &handle->refs, req);
 	mutex_unlock(&table->map_mutex);
 	return err;
 }
@@ -312,7 +312,7 @@ void buddy_handles_show(struct buddy_handles *table, struct seq_file *m)
 		const struct handle *handle = id_handle(node);
 
 		if (is_live(handle))
-			buddy_buffer_show(handle->buffer, handle->id, m);
+			buddy_buffer_show_fdinfo(handle->buffer, handle->id, m);
 		cond_resched();
 	}
 	mutex_unlock(&table->mutex);

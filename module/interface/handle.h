@@ -42,11 +42,11 @@ void buddy_handles_destroy(struct buddy_handles *table);
 
 int __must_check buddy_handle_reserve(struct buddy_handles *table, struct buddy_buffer *buffer,
 				      struct list_head *pending, u64 *id, u64 *mmap_offset);
-void buddy_handles_settle(struct buddy_handles *table, struct list_head *pending, bool publish);
+void buddy_handles_commit(struct buddy_handles *table, struct list_head *pending, bool publish);
 
-int __must_check buddy_handle_tell(struct buddy_handles *table, struct buddy_buffer *buffer,
-				   u64 *id, u64 *mmap_offset, void __user *to, const void *from,
-				   size_t size);
+int __must_check buddy_handle_create(struct buddy_handles *table, struct buddy_buffer *buffer,
+				     u64 *id, u64 *mmap_offset, void __user *to, const void *from,
+				     size_t size);
 
 int __must_check buddy_handles_free(struct buddy_handles *table, const struct buddy_free *items,
 				    u32 count, u32 *failed);

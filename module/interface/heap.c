@@ -21,7 +21,7 @@
 #include "ioctl.h"
 
 #define IOC_SIZE_FIELD	(_IOC_SIZEMASK << _IOC_SIZESHIFT)
-#define HEAP_FLAGS	(BUDDY_ALLOC_POOL | BUDDY_ALLOC_BELOW | BUDDY_CACHING_FLAGS)
+#define HEAP_FLAGS	(BUDDY_ALLOC_POOL | BUDDY_ALLOC_BELOW | BUDDY_MEMTYPE_FLAGS)
 
 /* Older kernels have only 128 minor numbers for all misc devices that ask for one. */
 #define MAX_ADDED	32
@@ -61,14 +61,14 @@ static u64 pool_serial(const struct buddy_dma_heap *spec)
 {
 	const struct buddy_pool *pool;
 	u64 serial;
-	int cookie;
+	int idx;
 
 	if (!(spec->flags & BUDDY_ALLOC_POOL))
 		return 0;
-	cookie = buddy_pools_lock();
-	pool = buddy_pool_numbered(spec->pool);
+	idx = buddy_pools_read_lock();
+	pool = buddy_pool_find(spec->pool);
 	serial = pool ? pool->serial : 0;
-	buddy_pools_unlock(cookie);
+	buddy_pools_read_unlock(idx);
 	return serial;
 }
 
@@ -87,8 +87,8 @@ static struct buddy_alloc request_for(const struct buddy_dma_heap *spec, u64 siz
 	};
 }
 
-static struct dma_buf *allocate(const struct heap *heap,
-				const struct dma_heap_allocation_data *data)
+static struct dma_buf *heap_allocate(const struct heap *heap,
+				     const struct dma_heap_allocation_data *data)
 {
 	const struct buddy_alloc req = request_for(&heap->spec, data->len);
 	struct buddy_buffer *buffer;
@@ -129,7 +129,7 @@ static long heap_ioctl(struct file *file, unsigned int cmd, unsigned long addres
 	fd = get_unused_fd_flags(data.fd_flags & O_CLOEXEC);
 	if (fd < 0)
 		return fd;
-	dmabuf = allocate(file->private_data, &data);
+	dmabuf = heap_allocate(file->private_data, &data);
 	data.fd = fd;
 	err = IS_ERR(dmabuf) ? PTR_ERR(dmabuf) : copy_out(arg, &data, size);
 	if (!err) {
@@ -174,7 +174,7 @@ static const struct file_operations heap_fops = {
 };
 
 /* List a heap and make its device. @serial is that of its pool. */
-static int start_heap(const struct buddy_dma_heap *spec, u64 serial)
+static int register_heap(const struct buddy_dma_heap *spec, u64 serial)
 {
 	struct heap *heap = kzalloc(sizeof(*heap), GFP_KERNEL), *next;
 	int err;
@@ -206,7 +206,7 @@ static int start_heap(const struct buddy_dma_heap *spec, u64 serial)
 	return 0;
 }
 
-static void stop_heap(struct heap *heap)
+static void unregister_heap(struct heap *heap)
 {
 	WRITE_ONCE(heap->removed, true);
 	list_del(&heap->link);
@@ -232,12 +232,12 @@ static int add_heap(struct buddy_dma_heap *spec)
 	if (spec->flags & BUDDY_ALLOC_POOL && !serial)
 		return -ENODEV;
 	err = buddy_request_check(&req) ?:
-	      buddy_device_check_vacant("/sys/class/" FOLDER, spec->name) ?:
-	      buddy_device_check_vacant("/dev/" FOLDER, spec->name);
+	      buddy_check_path_unused("/sys/class/" FOLDER, spec->name) ?:
+	      buddy_check_path_unused("/dev/" FOLDER, spec->name);
 	if (err)
 		return err;
 	spec->features = BUDDY_DMA_HEAP_ADDED;
-	return start_heap(spec, serial);
+	return register_heap(spec, serial);
 }
 
 static int remove_heap(const char *name)
@@ -249,7 +249,7 @@ static int remove_heap(const char *name)
 			continue;
 		if (!(heap->spec.features & BUDDY_DMA_HEAP_ADDED))
 			return -EPERM;
-		stop_heap(heap);
+		unregister_heap(heap);
 		return 0;
 	}
 	return -ENOENT;
@@ -321,7 +321,7 @@ void __init buddy_heap_register(void)
 	int err;
 
 	mutex_lock(&heaps_mutex);
-	err = start_heap(&(struct buddy_dma_heap){ .name = "buddy" }, 0);
+	err = register_heap(&(struct buddy_dma_heap){ .name = "buddy" }, 0);
 	mutex_unlock(&heaps_mutex);
 	if (err)
 		pr_warn("going on without the heap: %pe\n", ERR_PTR(err));
@@ -333,5 +333,5 @@ void buddy_heap_unregister(void)
 	struct heap *heap, *next;
 
 	list_for_each_entry_safe(heap, next, &heaps, link)
-		stop_heap(heap);
+		unregister_heap(heap);
 }

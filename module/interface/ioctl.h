@@ -12,9 +12,9 @@ static __always_inline int copy_out(void __user *to, const void *from, size_t si
 }
 
 /* Make a handle, which uses up a reference to @buffer, and copy @req out to @arg with it. */
-#define buddy_hand_out(table, buffer, arg, req) \
-	buddy_handle_tell(table, buffer, &(req)->handle, &(req)->mmap_offset, arg, req, \
-			  sizeof(*(req)))
+#define buddy_copy_out_with_handle(table, buffer, arg, req) \
+	buddy_handle_create(table, buffer, &(req)->handle, &(req)->mmap_offset, arg, req, \
+			    sizeof(*(req)))
 
 long buddy_name_ioctl(struct file *file, unsigned int cmd, void __user *arg);
 long buddy_pool_ioctl(struct file *file, unsigned int cmd, void __user *arg);

@@ -14,11 +14,11 @@ static bool is_well_formed(const struct buddy_name *req)
 	return !req->flags && !req->reserved[0] && !req->reserved[1];
 }
 
-static void describe(struct buddy_entry *entry, struct buddy_name *out)
+static void fill_name(struct buddy_entry *entry, struct buddy_name *out)
 {
 	struct buddy_stat stat;
 
-	buddy_contents_locate(entry, &stat);
+	buddy_data_stat_pinned(entry, &stat);
 	*out = (struct buddy_name){
 		.uid = from_kuid_munged(current_user_ns(), stat.uid),
 		.size = stat.size,
@@ -28,7 +28,7 @@ static void describe(struct buddy_entry *entry, struct buddy_name *out)
 	strscpy_pad(out->name, stat.text, sizeof(out->name));
 }
 
-static int give_name(struct buddy_handles *table, const struct buddy_name *req)
+static int name_buffer(struct buddy_handles *table, const struct buddy_name *req)
 {
 	struct buddy_buffer *buffer = buddy_handle_get(table, req->handle);
 	struct buddy_entry *entry = ERR_PTR(-EINVAL);
@@ -54,12 +54,12 @@ static int open_name(struct file *file, const char *text, struct buddy_name __us
 
 	if (IS_ERR(entry))
 		return PTR_ERR(entry);
-	if (buddy_entry_may(entry, MAY_READ | (file->f_mode & FMODE_WRITE ? MAY_WRITE : 0)))
-		buffer = buddy_contents_hold(entry, false);
+	if (buddy_entry_permitted(entry, MAY_READ | (file->f_mode & FMODE_WRITE ? MAY_WRITE : 0)))
+		buffer = buddy_data_get_buffer(entry, false);
 	err = PTR_ERR_OR_ZERO(buffer);
 	if (!err) {
-		describe(entry, &out);
-		err = buddy_hand_out(file->private_data, buffer, arg, &out);
+		fill_name(entry, &out);
+		err = buddy_copy_out_with_handle(file->private_data, buffer, arg, &out);
 	}
 	buddy_entry_close(entry);
 	buddy_entry_put(entry);
@@ -76,7 +76,7 @@ static long ioctl_name(struct file *file, unsigned int cmd, struct buddy_name __
 	if ((cmd == BUDDY_IOC_NAME || cmd == BUDDY_IOC_REMOVE) && !(file->f_mode & FMODE_WRITE))
 		return -EBADF;
 	if (cmd == BUDDY_IOC_NAME)
-		return give_name(file->private_data, &req);
+		return name_buffer(file->private_data, &req);
 	/* A listing starts at the empty string. */
 	if (!is_well_formed(&req) || (req.name[0] && !buddy_name_is_valid(req.name)))
 		return -EINVAL;
@@ -88,7 +88,7 @@ static long ioctl_name(struct file *file, unsigned int cmd, struct buddy_name __
 	entry = buddy_entry_next_visible(req.name);
 	if (IS_ERR(entry))
 		return PTR_ERR(entry);
-	describe(entry, &req);
+	fill_name(entry, &req);
 	buddy_entry_close(entry);
 	buddy_entry_put(entry);
 	return copy_out(arg, &req, sizeof(req));
@@ -107,7 +107,7 @@ static int change_access(struct buddy_entry *entry, const struct buddy_access *r
 	    (attr.ia_valid & ATTR_GID && !gid_valid(attr.ia_gid)) ||
 	    (attr.ia_valid & ATTR_MODE && req->mode & ~0777))
 		return -EINVAL;
-	return buddy_entry_change(entry, &attr);
+	return buddy_entry_setattr(entry, &attr);
 }
 
 static long ioctl_access(struct file *file, struct buddy_access __user *arg)
@@ -133,7 +133,7 @@ static long ioctl_access(struct file *file, struct buddy_access __user *arg)
 	if (req.flags)
 		err = change_access(entry, &req);
 	else
-		err = buddy_entry_may(entry, MAY_READ) ? 0 : -EACCES;
+		err = buddy_entry_permitted(entry, MAY_READ) ? 0 : -EACCES;
 	buddy_entry_stat(entry, &stat);
 	buddy_entry_put(entry);
 	req.uid = from_kuid_munged(current_user_ns(), stat.uid);

@@ -36,7 +36,7 @@ static long ioctl_info(struct buddy_info __user *arg)
 static long ioctl_walk(struct buddy_walk __user *arg)
 {
 	struct buddy_block __user *blocks;
-	struct buddy_place place;
+	struct buddy_page_leaf place;
 	struct buddy_walk walk;
 	u32 room;
 
@@ -49,7 +49,7 @@ static long ioctl_walk(struct buddy_walk __user *arg)
 	room = min_t(u32, walk.count, WALK_MAX);
 	place.end = min_t(u64, walk.cursor >> PAGE_SHIFT, ULONG_MAX);
 	for (walk.count = 0; walk.count < room; walk.count++) {
-		int err = buddy_info_place(walk.pool, place.end, &place);
+		int err = buddy_info_leaf(walk.pool, place.end, &place);
 		struct buddy_block block;
 
 		if (err == -EINVAL && !walk.count)
@@ -106,7 +106,7 @@ static long ioctl_change(struct file *file, struct buddy_pool_request __user *ar
 
 	if (add) {
 		err = buddy_pools_add(&req);
-		buddy_zeroer_wake();
+		buddy_prezero_wake();
 	} else {
 		buddy_quarantine_reclaim();
 		err = buddy_pools_remove(&req);

@@ -35,14 +35,14 @@ atomic_long_t buddy_growths;
 
 u64 buddy_grown_bytes(bool in_use)
 {
-	int cookie = buddy_pools_lock();
+	int idx = buddy_pools_read_lock();
 	const struct buddy_pool *pool;
 	u64 bytes = 0;
 
 	buddy_for_each_pool(pool)
 		if (buddy_pool_is_grown(pool) && !(in_use && buddy_pool_seems_empty(pool)))
 			bytes += buddy_frame_bytes(pool, pool->core.frames);
-	buddy_pools_unlock(cookie);
+	buddy_pools_read_unlock(idx);
 	return bytes;
 }
 
@@ -50,13 +50,13 @@ u64 buddy_grown_bytes(bool in_use)
 static u64 kin_bytes(const struct buddy_wish *wish)
 {
 	u64 bytes = 0, least = wish->align > wish->size ? min(wish->align, buddy_pool_max()) : 0;
-	int cookie = buddy_pools_lock();
+	int idx = buddy_pools_read_lock();
 	const struct buddy_pool *pool;
 
 	buddy_for_each_pool(pool)
 		if (buddy_pool_is_grown(pool) && buddy_pool_is_huge(pool) == wish->huge)
 			bytes += max(buddy_frame_bytes(pool, pool->core.frames), least);
-	buddy_pools_unlock(cookie);
+	buddy_pools_read_unlock(idx);
 	return bytes;
 }
 
@@ -188,11 +188,11 @@ static struct buddy_pool *search(const struct buddy_wish *wish, bool gentle)
 	}
 	/* Pools that a growing run has left behind are too small to be of use soon. */
 	if (wish->roomy && room_beside(buddy_grown_bytes(false)) / 4 < wish->size)
-		returned = buddy_idle_return_all(BUDDY_FOR_GROWTH);
+		returned = buddy_return_empty_pools(BUDDY_RETURN_GROWTH);
 	pool = make_largest(wish, &req);
 	/* Empty pools that do not suit it may be what uses up the limit, or the memory. */
 	if (pool == ERR_PTR(-ENOSPC) || pool == ERR_PTR(-ENOMEM)) {
-		bool more = buddy_idle_return_all(BUDDY_FOR_GROWTH);
+		bool more = buddy_return_empty_pools(BUDDY_RETURN_GROWTH);
 
 		returned |= more;
 		/* Reclaim may have been quicker. */
@@ -227,7 +227,7 @@ static int grow(const struct buddy_wish *wish, struct buddy_run *run)
 	buddy_pools_enlist(pool);
 	/* Whoever sees the new count must find the pool. */
 	atomic_long_inc_return_release(&buddy_growths);
-	buddy_zeroer_wake();
+	buddy_prezero_wake();
 	return 0;
 }
 

@@ -10,7 +10,7 @@ static __always_inline unsigned long flags_of_four(const struct page *page)
 }
 
 /* Each page of a buffer is looked at twice, so test whole groups while all is well. */
-unsigned long buddy_skip_sound_groups(unsigned long pfn, unsigned long end)
+unsigned long buddy_skip_unpoisoned_groups(unsigned long pfn, unsigned long end)
 {
 	/* An aligned group never spans memory sections. */
 	if (!IS_ALIGNED(pfn, BUDDY_PAGE_GROUP))

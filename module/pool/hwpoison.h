@@ -7,15 +7,15 @@
 
 #define BUDDY_PAGE_GROUP	16
 
-unsigned long buddy_skip_sound_groups(unsigned long pfn, unsigned long end);
+unsigned long buddy_skip_unpoisoned_groups(unsigned long pfn, unsigned long end);
 
 /* The first hardware-poisoned page from @pfn on, or @end. */
-static inline unsigned long buddy_next_poisoned(unsigned long pfn, unsigned long end)
+static inline unsigned long buddy_next_hwpoison(unsigned long pfn, unsigned long end)
 {
 	if (!IS_ENABLED(CONFIG_MEMORY_FAILURE))
 		return end;
 	if (pfn + BUDDY_PAGE_GROUP <= end)
-		pfn = buddy_skip_sound_groups(pfn, end);
+		pfn = buddy_skip_unpoisoned_groups(pfn, end);
 	while (pfn < end && !PageHWPoison(pfn_to_page(pfn)))
 		pfn++;
 	return pfn;

@@ -28,7 +28,7 @@ static bool is_idle_on(const struct buddy_pool *pool, int node)
 	       (node == NUMA_NO_NODE || node == pool->node);
 }
 
-/* Under buddy_pools_lock(). Returns the pages, or zero if the pool is in use or gone already. */
+/* Under buddy_pools_read_lock(). Returns the pages, or zero if the pool is in use or gone already. */
 static unsigned long give_back(struct buddy_pool *pool, enum buddy_return_cause cause)
 {
 	struct buddy_pool_request req = {};
@@ -38,26 +38,26 @@ static unsigned long give_back(struct buddy_pool *pool, enum buddy_return_cause 
 
 static unsigned long give_back_some(int node, unsigned long wanted, enum buddy_return_cause cause)
 {
-	int cookie = buddy_pools_lock();
+	int idx = buddy_pools_read_lock();
 	struct buddy_pool *pool;
 	unsigned long pages = 0;
 
 	buddy_for_each_pool(pool)
 		if (pages < wanted && is_idle_on(pool, node))
 			pages += give_back(pool, cause);
-	buddy_pools_unlock(cookie);
+	buddy_pools_read_unlock(idx);
 	return pages;
 }
 
 /* Returns the pages. */
-unsigned long buddy_idle_return_all(enum buddy_return_cause cause)
+unsigned long buddy_return_empty_pools(enum buddy_return_cause cause)
 {
 	return give_back_some(NUMA_NO_NODE, ULONG_MAX, cause);
 }
 
 static void expire(struct work_struct *work)
 {
-	int cookie = buddy_pools_lock();
+	int idx = buddy_pools_read_lock();
 	unsigned long next = ULONG_MAX;
 	struct buddy_pool *pool;
 
@@ -67,11 +67,11 @@ static void expire(struct work_struct *work)
 		if (!is_idle_on(pool, NUMA_NO_NODE))
 			continue;
 		if (idle >= IDLE_TIME || buddy_grown_bytes(false) > buddy_pool_max())
-			give_back(pool, BUDDY_FOR_IDLE);
+			give_back(pool, BUDDY_RETURN_IDLE);
 		else
 			next = min(next, IDLE_TIME - idle);
 	}
-	buddy_pools_unlock(cookie);
+	buddy_pools_read_unlock(idx);
 	if (next != ULONG_MAX)
 		mod_delayed_work(buddy_unbound_wq, &expire_work, next);
 }
@@ -91,20 +91,20 @@ static void review(void)
 
 static unsigned long count_pages(struct shrinker *unused, struct shrink_control *sc)
 {
-	int cookie = buddy_pools_lock();
+	int idx = buddy_pools_read_lock();
 	const struct buddy_pool *pool;
 	unsigned long pages = 0;
 
 	buddy_for_each_pool(pool)
 		if (is_idle_on(pool, sc->nid))
 			pages += pages_of(pool);
-	buddy_pools_unlock(cookie);
+	buddy_pools_read_unlock(idx);
 	return pages;
 }
 
 static unsigned long scan_pages(struct shrinker *unused, struct shrink_control *sc)
 {
-	sc->nr_scanned = give_back_some(sc->nid, sc->nr_to_scan, BUDDY_FOR_PRESSURE);
+	sc->nr_scanned = give_back_some(sc->nid, sc->nr_to_scan, BUDDY_RETURN_PRESSURE);
 	return sc->nr_scanned ?: SHRINK_STOP;
 }
 
@@ -112,7 +112,7 @@ static unsigned long scan_pages(struct shrinker *unused, struct shrink_control *
 static void report(void)
 {
 	u64 total = 0, free = 0, grown = 0;
-	int cookie = buddy_pools_lock();
+	int idx = buddy_pools_read_lock();
 	struct buddy_pool *pool;
 	struct buddy_info info;
 
@@ -124,7 +124,7 @@ static void report(void)
 		free += info.free + info.cached;
 		grown += buddy_pool_is_grown(pool) ? info.total : 0;
 	}
-	buddy_pools_unlock(cookie);
+	buddy_pools_read_unlock(idx);
 	pr_warn_ratelimited("out of memory: the pools hold %lluK, of which %lluK is free; %lluK came from pool_max\n",
 			    total / SZ_1K, free / SZ_1K, grown / SZ_1K);
 }
@@ -132,7 +132,7 @@ static void report(void)
 /* The kernel kills nobody if pages were freed. */
 static int before_oom(struct notifier_block *unused, unsigned long action, void *freed)
 {
-	unsigned long pages = buddy_idle_return_all(BUDDY_FOR_PRESSURE);
+	unsigned long pages = buddy_return_empty_pools(BUDDY_RETURN_PRESSURE);
 
 	*(unsigned long *)freed += pages;
 	if (!pages)
@@ -142,7 +142,7 @@ static int before_oom(struct notifier_block *unused, unsigned long action, void 
 
 static struct notifier_block oom_notifier = { .notifier_call = before_oom };
 
-int __init buddy_idle_init(void)
+int __init buddy_on_demand_init(void)
 {
 	shrinker = buddy_shrinker_create(count_pages, scan_pages);
 	if (!shrinker) {
@@ -155,7 +155,7 @@ int __init buddy_idle_init(void)
 }
 
 /* No run is freed from here on. */
-void buddy_idle_exit(void)
+void buddy_on_demand_exit(void)
 {
 	buddy_params_on_change(NULL);
 	unregister_oom_notifier(&oom_notifier);

@@ -46,9 +46,9 @@ int __must_check buddy_grow(const struct buddy_wish *wish, struct buddy_run *run
 void buddy_grow_exit(void);
 
 /* idle.c */
-int __must_check buddy_idle_init(void);
-void buddy_idle_exit(void);
+int __must_check buddy_on_demand_init(void);
+void buddy_on_demand_exit(void);
 void buddy_idle_watch(void);
-unsigned long buddy_idle_return_all(enum buddy_return_cause cause);
+unsigned long buddy_return_empty_pools(enum buddy_return_cause cause);
 
 #endif /* BUDDY_ON_DEMAND_H */

@@ -46,7 +46,7 @@ MODULE_PARM_DESC(prezero, "Zero free memory ahead of requests, in the background
 module_param_named(cpu_cache, buddy_params.cpu_cache, bool, 0444);
 MODULE_PARM_DESC(cpu_cache, "Give the kernel API per-CPU caches (default Y)");
 
-static int refuse(const char *name, const char *value, const char *why)
+static int bad_param(const char *name, const char *value, const char *why)
 {
 	pr_err("%s=%*pEhp %s\n", name, (int)strnlen(value, 64), value, why);
 	return -EINVAL;
@@ -76,7 +76,7 @@ static int __init parse_size(const char *name, const char *value, u64 *bytes)
 {
 	const char *why = buddy_parse_size(value, bytes);
 
-	return why ? refuse(name, value, why) : 0;
+	return why ? bad_param(name, value, why) : 0;
 }
 
 static char *pool_max = "0";
@@ -98,15 +98,15 @@ static int parse_max(const char *value, unsigned long *pages)
 	}
 	if (sscanf(value, "%3u%n", &percent, &length) == 1 && !strcmp(value + length, "%")) {
 		if (percent > 100)
-			return refuse("pool_max", value, "is more than all memory");
+			return bad_param("pool_max", value, "is more than all memory");
 		*pages = div_u64((u64)totalram_pages() * percent, 100);
 		return 0;
 	}
 	why = buddy_parse_size(value, &bytes);
 	if (why)
-		return refuse("pool_max", value, why);
+		return bad_param("pool_max", value, why);
 	if (bytes && bytes < PAGE_SIZE)
-		return refuse("pool_max", value, "is less than a page; give it K, M, G or %");
+		return bad_param("pool_max", value, "is less than a page; give it K, M, G or %");
 	*pages = min_t(u64, bytes >> PAGE_SHIFT, ULONG_MAX);
 	return 0;
 }
@@ -156,9 +156,9 @@ static int __init parse_nodes(nodemask_t *mask)
 		return 0;
 	}
 	if (nodelist_parse(nodes, *mask) || nodes_empty(*mask))
-		return refuse("nodes", nodes, "is not a list of this machine's nodes");
+		return bad_param("nodes", nodes, "is not a list of this machine's nodes");
 	if (!nodes_subset(*mask, node_states[N_MEMORY]))
-		return refuse("nodes", nodes, "names a node that has no memory");
+		return bad_param("nodes", nodes, "names a node that has no memory");
 	return 0;
 }
 
@@ -174,11 +174,11 @@ int __init buddy_params_parse(void)
 		return -EINVAL;
 
 	if (block < PAGE_SIZE || hweight64(block) != 1)
-		return refuse("min_block", min_block, "is not a power of two of at least one page");
+		return bad_param("min_block", min_block, "is not a power of two of at least one page");
 	if (params->pool_size < block)
-		return refuse("pool_size", pool_size, "is smaller than min_block");
+		return bad_param("pool_size", pool_size, "is smaller than min_block");
 	if (!IS_ALIGNED(params->pool_size, block))
-		return refuse("pool_size", pool_size, "is not a multiple of min_block");
+		return bad_param("pool_size", pool_size, "is not a multiple of min_block");
 	params->block_order = ilog2(block) - PAGE_SHIFT;
 	params->frame_order = buddy_frame_order(params->huge);
 

@@ -16,18 +16,18 @@
 /* All caches together hold at most this fraction of a pool. */
 #define CACHE_SHARE	8
 
-DEFINE_PER_CPU(struct buddy_cache *, buddy_caches);
+DEFINE_PER_CPU(struct buddy_cache *, buddy_pcp);
 static enum cpuhp_state hotplug_state;
 
 static int cpu_up_open(unsigned int cpu)
 {
-	buddy_cache_open(per_cpu(buddy_caches, cpu));
+	buddy_cache_open(per_cpu(buddy_pcp, cpu));
 	return 0;
 }
 
 static int cpu_down_close(unsigned int cpu)
 {
-	buddy_cache_close(per_cpu(buddy_caches, cpu));
+	buddy_cache_close(per_cpu(buddy_pcp, cpu));
 	return 0;
 }
 
@@ -36,7 +36,7 @@ static void free_caches(void)
 	int cpu;
 
 	for_each_possible_cpu(cpu)
-		vfree(per_cpu(buddy_caches, cpu));
+		vfree(per_cpu(buddy_pcp, cpu));
 }
 
 /* A virtual machine may have room for hundreds of CPUs that never come. They share a quarter. */
@@ -49,12 +49,12 @@ static unsigned long __init budget_of(const struct buddy_pool *pool, unsigned in
 	return cpu_present(cpu) ? (all - kept) / num_present_cpus() : kept / max(absent, 1U);
 }
 
-int __init buddy_caches_create(void)
+int __init buddy_pcp_init(void)
 {
 	int cpu, ret;
 
 	for_each_possible_cpu(cpu) {
-		struct buddy_pool *pool = buddy_pool_near(cpu_to_node(cpu));
+		struct buddy_pool *pool = buddy_pool_nearest(cpu_to_node(cpu));
 		unsigned long budget = budget_of(pool, cpu);
 		struct buddy_cache *cache;
 
@@ -66,7 +66,7 @@ int __init buddy_caches_create(void)
 			return -ENOMEM;
 		}
 		buddy_cache_init(cache, &pool->core, &pool->lock, budget);
-		per_cpu(buddy_caches, cpu) = cache;
+		per_cpu(buddy_pcp, cpu) = cache;
 	}
 
 	/* cpuhp_setup_state() would wait for the callback on each CPU, even an isolated one. */
@@ -85,7 +85,7 @@ int __init buddy_caches_create(void)
 	return 0;
 }
 
-void buddy_caches_destroy(void)
+void buddy_pcp_exit(void)
 {
 	int cpu;
 
@@ -101,16 +101,16 @@ static struct buddy_cache *next_cache(const struct buddy_pool *pool, int *cpu)
 	if (!buddy_params.cpu_cache)
 		return NULL;
 	while ((*cpu = cpumask_next(*cpu, cpu_possible_mask)) < nr_cpu_ids)
-		if (!pool || buddy_cache_pool(per_cpu(buddy_caches, *cpu)) == pool)
-			return per_cpu(buddy_caches, *cpu);
+		if (!pool || buddy_cache_pool(per_cpu(buddy_pcp, *cpu)) == pool)
+			return per_cpu(buddy_pcp, *cpu);
 	return NULL;
 }
 
 /*
- * Until buddy_caches_open(), all that is free in @pool is on its lists, but for
- * the frees that are under way now; see buddy_caches_drain(). Any context.
+ * Until buddy_pcp_enable(), all that is free in @pool is on its lists, but for
+ * the frees that are under way now; see buddy_pcp_drain(). Any context.
  */
-void buddy_caches_close(const struct buddy_pool *pool)
+void buddy_pcp_disable(const struct buddy_pool *pool)
 {
 	struct buddy_cache *cache;
 	int cpu = -1;
@@ -120,7 +120,7 @@ void buddy_caches_close(const struct buddy_pool *pool)
 }
 
 /**
- * buddy_caches_drain() - collect the blocks that reached closed caches late
+ * buddy_pcp_drain() - collect the blocks that reached closed caches late
  * @pool: one whose caches the caller has closed, or NULL for all pools
  * @mark: zero at first
  *
@@ -130,7 +130,7 @@ void buddy_caches_close(const struct buddy_pool *pool)
  * Return: true the first time, and then if a cache has held a block since the last
  * call, which happens at most once for each CPU.
  */
-bool buddy_caches_drain(const struct buddy_pool *pool, u64 *mark)
+bool buddy_pcp_drain(const struct buddy_pool *pool, u64 *mark)
 {
 	struct buddy_cache *cache;
 	u64 before = *mark;
@@ -142,7 +142,7 @@ bool buddy_caches_drain(const struct buddy_pool *pool, u64 *mark)
 	return *mark != before;
 }
 
-void buddy_caches_open(const struct buddy_pool *pool)
+void buddy_pcp_enable(const struct buddy_pool *pool)
 {
 	struct buddy_cache *cache;
 	int cpu = -1;
@@ -152,7 +152,7 @@ void buddy_caches_open(const struct buddy_pool *pool)
 }
 
 /* Under the lock of @pool: the frames in its caches. Adds what they served to @allocations. */
-unsigned long buddy_caches_count(const struct buddy_pool *pool, u64 *allocations)
+unsigned long buddy_pcp_count(const struct buddy_pool *pool, u64 *allocations)
 {
 	const struct buddy_cache *cache;
 	unsigned long frames = 0;

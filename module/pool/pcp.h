@@ -8,15 +8,15 @@
 #include "core/cache.h"
 #include "registry.h"
 
-DECLARE_PER_CPU(struct buddy_cache *, buddy_caches);
+DECLARE_PER_CPU(struct buddy_cache *, buddy_pcp);
 
-int __must_check buddy_caches_create(void);
-void buddy_caches_destroy(void);
+int __must_check buddy_pcp_init(void);
+void buddy_pcp_exit(void);
 
-void buddy_caches_close(const struct buddy_pool *pool);
-bool __must_check buddy_caches_drain(const struct buddy_pool *pool, u64 *mark);
-void buddy_caches_open(const struct buddy_pool *pool);
-unsigned long buddy_caches_count(const struct buddy_pool *pool, u64 *allocations);
+void buddy_pcp_disable(const struct buddy_pool *pool);
+bool __must_check buddy_pcp_drain(const struct buddy_pool *pool, u64 *mark);
+void buddy_pcp_enable(const struct buddy_pool *pool);
+unsigned long buddy_pcp_count(const struct buddy_pool *pool, u64 *allocations);
 
 static inline struct buddy_pool *buddy_cache_pool(const struct buddy_cache *cache)
 {

@@ -154,7 +154,7 @@ int __must_check buddy_pool_audit(struct buddy_pool *pool, struct buddy_audit *a
 int __must_check buddy_pool_alloc_run(struct buddy_run *run, u64 align, unsigned long limit,
 				      bool exact);
 unsigned long buddy_pool_longest_free(struct buddy_pool *pool);
-void buddy_pool_find_room(struct buddy_run *room);
+void buddy_pool_find_free_range(struct buddy_run *room);
 
 /* reshape.c */
 void buddy_pool_widen_run(struct buddy_run *room);

@@ -19,20 +19,20 @@
 #include "prezero.h"
 #include "registry.h"
 
-#define CLEAN		1
+#define ZEROED		1
 
 /* Pages zeroed between two chances to reschedule or be killed. */
 #define RUN_SLICE	DIV_ROUND_UP(SZ_256K, PAGE_SIZE)
 
 /* What one hold of the lock may do: pages zeroed, and marks read. */
-#define AHEAD_SLICE	DIV_ROUND_UP(SZ_64K, PAGE_SIZE)
-#define LOOK_SLICE	1024UL
+#define ZERO_SLICE	DIV_ROUND_UP(SZ_64K, PAGE_SIZE)
+#define SCAN_SLICE	1024UL
 
 /* Memory that is freed is often wanted again at once, and a burst should cost one wake-up. */
-#define PAUSE		DIV_ROUND_UP(HZ, 100)
+#define START_DELAY		DIV_ROUND_UP(HZ, 100)
 
-static struct task_struct *zeroer;
-static DECLARE_WAIT_QUEUE_HEAD(zeroer_queue);
+static struct task_struct *prezero_task;
+static DECLARE_WAIT_QUEUE_HEAD(prezero_wait);
 static bool pending = true;
 
 static u8 *marks_of(const struct buddy_pool *pool, unsigned long pfn)
@@ -52,9 +52,9 @@ static unsigned long span(const u8 *marks, u8 value, unsigned long most)
 }
 
 /* The pages have a new owner, who may write to them. Any context; needs prezero=Y. */
-void buddy_zero_forget(const struct buddy_pool *pool, unsigned long pfn, unsigned long pages)
+void buddy_prezero_forget(const struct buddy_pool *pool, unsigned long pfn, unsigned long pages)
 {
-	memset(marks_of(pool, pfn), !CLEAN, pages);
+	memset(marks_of(pool, pfn), !ZEROED, pages);
 }
 
 /**
@@ -71,14 +71,14 @@ int buddy_zero_run(const struct buddy_run *run, unsigned long *done)
 	unsigned long i, pages;
 
 	for (i = 0; i < run->pages; i += pages) {
-		if (marks && marks[i] == CLEAN) {
-			pages = span(marks + i, CLEAN, run->pages - i);
-			memset(marks + i, !CLEAN, pages);
+		if (marks && marks[i] == ZEROED) {
+			pages = span(marks + i, ZEROED, run->pages - i);
+			memset(marks + i, !ZEROED, pages);
 			continue;
 		}
 		pages = min(run->pages - i, RUN_SLICE - *done % RUN_SLICE);
 		if (marks)
-			pages = span(marks + i, !CLEAN, pages);
+			pages = span(marks + i, !ZEROED, pages);
 		if (likely(run->pool->linear))
 			clear_pages(address + (i << PAGE_SHIFT), pages);
 		else if (buddy_window_zero(run->pool, buddy_bytes(run->pfn + i),
@@ -96,13 +96,13 @@ int buddy_zero_run(const struct buddy_run *run, unsigned long *done)
 }
 
 /* The pages that are zeroed ahead. Sleeps. */
-unsigned long buddy_zero_count(const struct buddy_pool *pool)
+unsigned long buddy_prezero_count(const struct buddy_pool *pool)
 {
 	unsigned long i, count = 0;
 
 	for (i = 0; i < pool->nr_marks; i++) {
 		/* Owners clear marks meanwhile, and either value will do. */
-		count += data_race(pool->marks[i]) == CLEAN;
+		count += data_race(pool->marks[i]) == ZEROED;
 		if (IS_ALIGNED(i, SZ_64K))
 			cond_resched();
 	}
@@ -112,19 +112,19 @@ unsigned long buddy_zero_count(const struct buddy_pool *pool)
 /* Zero the first dirty pages of a free range, if it has any early on. Returns where to go on. */
 static unsigned long zero_some(const struct buddy_pool *pool, unsigned long pfn, unsigned long end)
 {
-	unsigned long pages, most = min(end - pfn, LOOK_SLICE);
+	unsigned long pages, most = min(end - pfn, SCAN_SLICE);
 	u8 *marks = marks_of(pool, pfn);
 
 	lockdep_assert_held(&pool->lock);
-	pages = span(marks, CLEAN, most);
+	pages = span(marks, ZEROED, most);
 	if (pages)
 		return pfn + pages;
-	pages = span(marks, !CLEAN, min(most, AHEAD_SLICE));
-	pages = buddy_next_poisoned(pfn, pfn + pages) - pfn;
+	pages = span(marks, !ZEROED, min(most, ZERO_SLICE));
+	pages = buddy_next_hwpoison(pfn, pfn + pages) - pfn;
 	if (!pages)
 		return pfn + 1;
 	clear_pages(buddy_pool_address(pool, pfn), pages);
-	memset(marks, CLEAN, pages);
+	memset(marks, ZEROED, pages);
 	return pfn + pages;
 }
 
@@ -152,18 +152,18 @@ static bool zero_slice(struct buddy_pool *pool)
 
 static bool zero_pools(void)
 {
-	int cookie = buddy_pools_lock();
+	int idx = buddy_pools_read_lock();
 	struct buddy_pool *pool;
 	bool more = false;
 
 	buddy_for_each_pool(pool)
 		more |= zero_slice(pool);
-	buddy_pools_unlock(cookie);
+	buddy_pools_read_unlock(idx);
 	return more;
 }
 
 /* Yield to everybody, and keep off the CPUs that isolcpus= or nohz_full= have set apart. */
-static void step_back(void)
+static void lower_priority(void)
 {
 	const struct sched_attr idle = { .sched_policy = SCHED_IDLE };
 	static cpumask_t cpus;
@@ -175,13 +175,13 @@ static void step_back(void)
 		pr_warn("cannot lower the priority or choose the CPUs of zeroing ahead\n");
 }
 
-static int zero_ahead(void *unused)
+static int prezero_thread(void *unused)
 {
-	step_back();
+	lower_priority();
 	set_freezable();
 	while (!kthread_should_stop()) {
-		wait_event_freezable(zeroer_queue, READ_ONCE(pending) || kthread_should_stop());
-		schedule_timeout_interruptible(PAUSE);
+		wait_event_freezable(prezero_wait, READ_ONCE(pending) || kthread_should_stop());
+		schedule_timeout_interruptible(START_DELAY);
 		/* The pools' locks order this before the look at each, and so lose no wake-up. */
 		WRITE_ONCE(pending, false);
 		while (!kthread_freezable_should_stop(NULL) && zero_pools())
@@ -191,31 +191,31 @@ static int zero_ahead(void *unused)
 }
 
 /* A run was freed, or a pool added. Process context. */
-void buddy_zeroer_wake(void)
+void buddy_prezero_wake(void)
 {
-	if (!zeroer || READ_ONCE(pending))
+	if (!prezero_task || READ_ONCE(pending))
 		return;
 	WRITE_ONCE(pending, true);
-	wake_up(&zeroer_queue);
+	wake_up(&prezero_wait);
 }
 
-int __init buddy_zeroer_start(void)
+int __init buddy_prezero_start(void)
 {
 	struct task_struct *task;
 
 	if (!buddy_params.prezero)
 		return 0;
-	task = kthread_run(zero_ahead, NULL, "buddy_zero");
+	task = kthread_run(prezero_thread, NULL, "buddy_zero");
 	if (IS_ERR(task)) {
 		pr_err("cannot start zeroing ahead: %pe\n", task);
 		return PTR_ERR(task);
 	}
-	zeroer = task;
+	prezero_task = task;
 	return 0;
 }
 
-void buddy_zeroer_stop(void)
+void buddy_prezero_stop(void)
 {
-	if (zeroer)
-		kthread_stop(zeroer);
+	if (prezero_task)
+		kthread_stop(prezero_task);
 }

@@ -6,11 +6,11 @@
 #include "pool.h"
 
 int __must_check buddy_zero_run(const struct buddy_run *run, unsigned long *done);
-void buddy_zero_forget(const struct buddy_pool *pool, unsigned long pfn, unsigned long pages);
-unsigned long buddy_zero_count(const struct buddy_pool *pool);
+void buddy_prezero_forget(const struct buddy_pool *pool, unsigned long pfn, unsigned long pages);
+unsigned long buddy_prezero_count(const struct buddy_pool *pool);
 
-int __must_check buddy_zeroer_start(void);
-void buddy_zeroer_wake(void);
-void buddy_zeroer_stop(void);
+int __must_check buddy_prezero_start(void);
+void buddy_prezero_wake(void);
+void buddy_prezero_stop(void);
 
 #endif /* BUDDY_PREZERO_H */

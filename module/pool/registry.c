@@ -13,7 +13,7 @@
 /* Each request looks at every pool. As many transient and grown ones are numbered after these. */
 #define MAX_ADDED	64
 
-struct buddy_pool *buddy_permanent __read_mostly;
+struct buddy_pool *buddy_permanent_pools __read_mostly;
 unsigned int buddy_nr_permanent __read_mostly;
 
 /* Guards the coming and going of all pools but the grown ones. */
@@ -67,14 +67,14 @@ static int check_distance(const struct buddy_pool *pool, struct buddy_pool_reque
 /* To the search, a pool's pages look like any others of the kernel. Returns the error. */
 static int blame_neighbour(struct buddy_pool_request *req)
 {
-	int err = 0, cookie = buddy_pools_lock();
+	int err = 0, idx = buddy_pools_read_lock();
 	const struct buddy_pool *pool;
 
 	buddy_for_each_pool(pool)
 		if (!err)
 			err = req->flags & BUDDY_POOL_ASIDE ? buddy_aside_check(pool, req) :
 							      check_distance(pool, req);
-	buddy_pools_unlock(cookie);
+	buddy_pools_read_unlock(idx);
 	return err ?: -EBUSY;
 }
 
@@ -137,10 +137,10 @@ static int __init start_permanent(int node)
 			 (params->contiguous ? BUDDY_POOL_CONTIGUOUS : 0) |
 			 (params->huge ? BUDDY_POOL_HUGE : 0),
 	};
-	int err = start_pool(&buddy_permanent[buddy_nr_permanent], &req, 0);
+	int err = start_pool(&buddy_permanent_pools[buddy_nr_permanent], &req, 0);
 
 	if (!err) {
-		buddy_pools_enlist(&buddy_permanent[buddy_nr_permanent++]);
+		buddy_pools_enlist(&buddy_permanent_pools[buddy_nr_permanent++]);
 		return 0;
 	}
 	pr_err("%s\n", req.reason);
@@ -151,9 +151,9 @@ int __init buddy_pools_create(void)
 {
 	int node, err;
 
-	buddy_permanent = kcalloc(nodes_weight(buddy_params.nodes), sizeof(*buddy_permanent),
-				  GFP_KERNEL);
-	if (!buddy_permanent) {
+	buddy_permanent_pools = kcalloc(nodes_weight(buddy_params.nodes), sizeof(*buddy_permanent_pools),
+					GFP_KERNEL);
+	if (!buddy_permanent_pools) {
 		pr_err("no memory for the list of pools\n");
 		return -ENOMEM;
 	}
@@ -173,7 +173,7 @@ void __init buddy_pools_announce(void)
 	unsigned int i;
 
 	for (i = 0; i < buddy_nr_permanent; i++)
-		announce(&buddy_permanent[i]);
+		announce(&buddy_permanent_pools[i]);
 }
 
 /* A pool for buddy_pools_enlist(), or an error with its reason. @align is as for a source. */
@@ -263,15 +263,15 @@ int buddy_pools_dissolve(struct buddy_pool *pool, struct buddy_pool_request *req
 
 static int remove_locked(struct buddy_pool_request *req)
 {
-	int err = -ENOENT, cookie = buddy_pools_lock();
-	struct buddy_pool *pool = buddy_pool_numbered(req->pool);
+	int err = -ENOENT, idx = buddy_pools_read_lock();
+	struct buddy_pool *pool = buddy_pool_find(req->pool);
 	bool grown = pool && buddy_pool_is_grown(pool);
 
 	if (grown)
-		err = buddy_pools_dissolve(pool, req, BUDDY_FOR_ADMIN);
+		err = buddy_pools_dissolve(pool, req, BUDDY_RETURN_ADMIN);
 	else if (pool)
 		err = pool->features & BUDDY_POOL_ADDED ? unlist(pool, req) : -EPERM;
-	buddy_pools_unlock(cookie);
+	buddy_pools_read_unlock(idx);
 	if (err == -ENOENT)
 		return buddy_refuse(req, err, "there is no pool %u", req->pool);
 	if (err == -EPERM)
@@ -323,7 +323,7 @@ void buddy_pools_reap(void)
 	queue_work(buddy_unbound_wq, &reap_work);
 }
 
-void buddy_pools_await_reaping(void)
+void buddy_transient_pools_flush(void)
 {
 	flush_work(&reap_work);
 }
@@ -366,11 +366,11 @@ void buddy_pools_destroy(void)
 		if (pool->features & BUDDY_POOL_ADDED)
 			kfree(pool);
 	}
-	kfree(buddy_permanent);
+	kfree(buddy_permanent_pools);
 }
 
 /* NULL if there is none. */
-struct buddy_pool *buddy_pool_numbered(u32 number)
+struct buddy_pool *buddy_pool_find(u32 number)
 {
 	struct buddy_pool *pool;
 
@@ -392,32 +392,32 @@ u32 buddy_nr_pools(void)
 }
 
 /* The pool on @node, which may be any number, or NULL. */
-struct buddy_pool *buddy_pool_on(int node)
+struct buddy_pool *buddy_pool_on_node(int node)
 {
 	struct buddy_pool *pool;
 
-	for (pool = buddy_permanent; pool < buddy_permanent + buddy_nr_permanent; pool++)
+	for (pool = buddy_permanent_pools; pool < buddy_permanent_pools + buddy_nr_permanent; pool++)
 		if (pool->node == node)
 			return pool;
 	return NULL;
 }
 
-struct buddy_pool *buddy_pool_near(int node)
+struct buddy_pool *buddy_pool_nearest(int node)
 {
-	struct buddy_pool *pool, *best = buddy_permanent;
+	struct buddy_pool *pool, *best = buddy_permanent_pools;
 
 	if (node == NUMA_NO_NODE)
 		return best;
-	for (pool = best + 1; pool < buddy_permanent + buddy_nr_permanent; pool++)
+	for (pool = best + 1; pool < buddy_permanent_pools + buddy_nr_permanent; pool++)
 		if (node_distance(node, pool->node) < node_distance(node, best->node))
 			best = pool;
 	return best;
 }
 
 /* The pool to try after @pool in a round that began at @first, or NULL at its end. */
-struct buddy_pool *buddy_pool_next(struct buddy_pool *pool, const struct buddy_pool *first)
+struct buddy_pool *buddy_next_permanent(struct buddy_pool *pool, const struct buddy_pool *first)
 {
-	if (++pool == buddy_permanent + buddy_nr_permanent)
-		pool = buddy_permanent;
+	if (++pool == buddy_permanent_pools + buddy_nr_permanent)
+		pool = buddy_permanent_pools;
 	return pool == first ? NULL : pool;
 }

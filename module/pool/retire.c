@@ -12,29 +12,29 @@
 #include "pcp.h"
 #include "retire.h"
 
-#define PATROL_PERIOD	HZ
-#define PATROL_PAGES	32768
+#define SCAN_PERIOD	HZ
+#define SCAN_PAGES	32768
 #define SLICE_PAGES	1024
 
 static void patrol(struct work_struct *work);
-static DECLARE_DEFERRABLE_WORK(patrol_work, patrol);
+static DECLARE_DEFERRABLE_WORK(scan_work, patrol);
 
 /* Sleeps. */
-bool buddy_poison_in_run(const struct buddy_run *run)
+bool buddy_run_has_hwpoison(const struct buddy_run *run)
 {
 	unsigned long pfn = run->pfn, end = pfn + run->pages;
 
 	if (!buddy_pool_has_pages(run->pool))
 		return false;
 	for (; end - pfn > SLICE_PAGES; pfn += SLICE_PAGES) {
-		if (buddy_next_poisoned(pfn, pfn + SLICE_PAGES) < pfn + SLICE_PAGES)
+		if (buddy_next_hwpoison(pfn, pfn + SLICE_PAGES) < pfn + SLICE_PAGES)
 			return true;
 		cond_resched();
 	}
-	return buddy_next_poisoned(pfn, end) < end;
+	return buddy_next_hwpoison(pfn, end) < end;
 }
 
-static void retire(struct buddy_pool *pool, unsigned long frame)
+static void retire_free_frame(struct buddy_pool *pool, unsigned long frame)
 {
 	lockdep_assert_held(&pool->lock);
 	buddy_core_retire(&pool->core, frame);
@@ -42,13 +42,13 @@ static void retire(struct buddy_pool *pool, unsigned long frame)
 }
 
 /**
- * buddy_poison_cut() - retire a frame of a run that is on its way back
+ * buddy_retire_frame() - retire a frame of a run that is on its way back
  * @run: counted as quarantined. It keeps the frames after the bad one.
  * @pfn: a page of that frame. Nobody uses the frames before it, which become free.
  *
  * Context: Any but NMI.
  */
-void buddy_poison_cut(struct buddy_run *run, unsigned long pfn)
+void buddy_retire_frame(struct buddy_run *run, unsigned long pfn)
 {
 	struct buddy_pool *pool = run->pool;
 	unsigned long first = buddy_frames(pool, run->pfn + run->gone);
@@ -56,7 +56,7 @@ void buddy_poison_cut(struct buddy_run *run, unsigned long pfn)
 
 	raw_spin_lock_irqsave(&pool->lock, flags);
 	buddy_core_free(&pool->core, first, BUDDY_USED);
-	retire(pool, frame);
+	retire_free_frame(pool, frame);
 	pool->quarantined -= frame + 1 - first;
 	run->gone += buddy_pages(pool, frame + 1 - first);
 	if (run->gone < run->pages)
@@ -89,7 +89,7 @@ static bool take_suspect(struct buddy_run *run)
 }
 
 /* Free a block of the kernel API that the patrol marked. Returns its order, or -EINVAL. */
-int buddy_poison_free_block(struct buddy_pool *pool, unsigned long frame)
+int buddy_free_suspect_block(struct buddy_pool *pool, unsigned long frame)
 {
 	struct buddy_run run = { .pool = pool, .pfn = buddy_pages(pool, frame) };
 	unsigned long pfn, end;
@@ -97,8 +97,8 @@ int buddy_poison_free_block(struct buddy_pool *pool, unsigned long frame)
 	if (!take_suspect(&run))
 		return -EINVAL;
 	end = run.pfn + run.pages;
-	while ((pfn = buddy_next_poisoned(run.pfn + run.gone, end)) < end)
-		buddy_poison_cut(&run, pfn);
+	while ((pfn = buddy_next_hwpoison(run.pfn + run.gone, end)) < end)
+		buddy_retire_frame(&run, pfn);
 	buddy_pool_free_run(&run);
 	return __ffs(buddy_frames(pool, run.pages));
 }
@@ -114,7 +114,7 @@ static bool try_retire(struct buddy_pool *pool, unsigned long frame)
 		u8 live = buddy_tag(BUDDY_KERNEL, leaf.order);
 
 		if (leaf.state == BUDDY_FREE)
-			retire(pool, frame);
+			retire_free_frame(pool, frame);
 		else if (leaf.state == BUDDY_KERNEL || leaf.state == BUDDY_CACHED)
 			done = buddy_tag_cmpxchg(buddy_core_tag(&pool->core, leaf.frame), live,
 						 buddy_tag(BUDDY_SUSPECT, leaf.order));
@@ -125,17 +125,17 @@ static bool try_retire(struct buddy_pool *pool, unsigned long frame)
 
 static void scan_range(struct buddy_pool *pool, unsigned long pfn, unsigned long end)
 {
-	for (; (pfn = buddy_next_poisoned(pfn, end)) < end; pfn++) {
+	for (; (pfn = buddy_next_hwpoison(pfn, end)) < end; pfn++) {
 		if (try_retire(pool, buddy_frames(pool, pfn)))
 			continue;
-		buddy_caches_close(pool);
+		buddy_pcp_disable(pool);
 		try_retire(pool, buddy_frames(pool, pfn));
-		buddy_caches_open(pool);
+		buddy_pcp_enable(pool);
 	}
 }
 
 /* Look at @budget pages from @pfn on. Returns where to go on, or zero after the last. */
-static unsigned long scan(struct buddy_pool *pool, unsigned long pfn, long budget)
+static unsigned long scan_pool(struct buddy_pool *pool, unsigned long pfn, long budget)
 {
 	const struct buddy_extent *ext = pool->core.extents;
 
@@ -157,30 +157,30 @@ static unsigned long scan(struct buddy_pool *pool, unsigned long pfn, long budge
 }
 
 /* Do now what the patrol would do in time. Sleeps. */
-void buddy_poison_scan(struct buddy_pool *pool)
+void buddy_hwpoison_scan(struct buddy_pool *pool)
 {
-	scan(pool, 0, LONG_MAX);
+	scan_pool(pool, 0, LONG_MAX);
 }
 
 static void patrol(struct work_struct *work)
 {
-	int cookie = buddy_pools_lock();
+	int idx = buddy_pools_read_lock();
 	struct buddy_pool *pool;
 
 	buddy_for_each_pool(pool)
-		pool->patrol = scan(pool, pool->patrol, PATROL_PAGES);
-	buddy_pools_unlock(cookie);
-	buddy_patrol_start();
+		pool->patrol = scan_pool(pool, pool->patrol, SCAN_PAGES);
+	buddy_pools_read_unlock(idx);
+	buddy_hwpoison_scan_start();
 }
 
 /* Unbound and deferrable: it neither runs on an isolated CPU nor wakes an idle one. */
-void buddy_patrol_start(void)
+void buddy_hwpoison_scan_start(void)
 {
 	if (IS_ENABLED(CONFIG_MEMORY_FAILURE))
-		queue_delayed_work(buddy_unbound_wq, &patrol_work, PATROL_PERIOD);
+		queue_delayed_work(buddy_unbound_wq, &scan_work, SCAN_PERIOD);
 }
 
-void buddy_patrol_stop(void)
+void buddy_hwpoison_scan_stop(void)
 {
-	cancel_delayed_work_sync(&patrol_work);
+	cancel_delayed_work_sync(&scan_work);
 }

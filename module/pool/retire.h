@@ -4,12 +4,12 @@
 
 #include "pool.h"
 
-bool __must_check buddy_poison_in_run(const struct buddy_run *run);
-void buddy_poison_cut(struct buddy_run *run, unsigned long pfn);
-int __must_check buddy_poison_free_block(struct buddy_pool *pool, unsigned long frame);
+bool __must_check buddy_run_has_hwpoison(const struct buddy_run *run);
+void buddy_retire_frame(struct buddy_run *run, unsigned long pfn);
+int __must_check buddy_free_suspect_block(struct buddy_pool *pool, unsigned long frame);
 
-void buddy_poison_scan(struct buddy_pool *pool);
-void buddy_patrol_start(void);
-void buddy_patrol_stop(void);
+void buddy_hwpoison_scan(struct buddy_pool *pool);
+void buddy_hwpoison_scan_start(void);
+void buddy_hwpoison_scan_stop(void);
 
 #endif /* BUDDY_RETIRE_H */

@@ -84,7 +84,7 @@ unsigned long buddy_pool_longest_free(struct buddy_pool *pool)
  * Set @room to the whole free range that an exact run of its length would get, or to the longest
  * if none fits. It gets no pages if nothing is free, or if it loses a race.
  */
-void buddy_pool_find_room(struct buddy_run *room)
+void buddy_pool_find_free_range(struct buddy_run *room)
 {
 	struct buddy_pool *pool = room->pool;
 	unsigned long count = 0, longest = buddy_pool_longest_free(pool);

@@ -16,9 +16,9 @@ static void fill_empty(u32 number, struct buddy_info *info)
 	info->pool = number;
 	info->abi_version = BUDDY_ABI_VERSION;
 	info->nr_pools = max(buddy_nr_pools(), number + 1);
-	info->node = buddy_permanent->node;
+	info->node = buddy_permanent_pools->node;
 	info->page_size = PAGE_SIZE;
-	info->min_block = buddy_frame_bytes(buddy_permanent, 1);
+	info->min_block = buddy_frame_bytes(buddy_permanent_pools, 1);
 	info->user_quota = buddy_params.user_quota;
 	info->pool_max = buddy_pool_max();
 	info->grown = buddy_grown_bytes(false);
@@ -26,7 +26,7 @@ static void fill_empty(u32 number, struct buddy_info *info)
 	info->returns = atomic_long_read(&buddy_returns);
 }
 
-/* One consistent set of figures, without longest_free. Under buddy_pools_lock(). */
+/* One consistent set of figures, without longest_free. Under buddy_pools_read_lock(). */
 void buddy_info_fill(struct buddy_pool *pool, struct buddy_info *info)
 {
 	const struct buddy_core *core = &pool->core;
@@ -49,7 +49,7 @@ void buddy_info_fill(struct buddy_pool *pool, struct buddy_info *info)
 	 */
 	api = core->frames - core->free_frames - pool->buffered - pool->quarantined - pool->retired;
 	info->allocations = pool->allocations;
-	cached = min(buddy_caches_count(pool, &info->allocations), api);
+	cached = min(buddy_pcp_count(pool, &info->allocations), api);
 
 	info->free = buddy_frame_bytes(pool, core->free_frames);
 	info->cached = buddy_frame_bytes(pool, cached);
@@ -67,7 +67,7 @@ void buddy_info_fill(struct buddy_pool *pool, struct buddy_info *info)
 	raw_spin_unlock_irq(&pool->lock);
 }
 
-/* Every figure. Finding the longest free range may sleep. Under buddy_pools_lock(). */
+/* Every figure. Finding the longest free range may sleep. Under buddy_pools_read_lock(). */
 void buddy_info_fill_all(struct buddy_pool *pool, struct buddy_info *info)
 {
 	u64 longest = buddy_frame_bytes(pool, buddy_pool_longest_free(pool));
@@ -80,8 +80,8 @@ void buddy_info_fill_all(struct buddy_pool *pool, struct buddy_info *info)
 /* Every figure of the pool with @number. Returns 0, or -EINVAL if that is past the last. */
 int buddy_info_get(u32 number, struct buddy_info *info)
 {
-	int err = 0, cookie = buddy_pools_lock();
-	struct buddy_pool *pool = buddy_pool_numbered(number);
+	int err = 0, idx = buddy_pools_read_lock();
+	struct buddy_pool *pool = buddy_pool_find(number);
 
 	if (pool)
 		buddy_info_fill_all(pool, info);
@@ -89,15 +89,15 @@ int buddy_info_get(u32 number, struct buddy_info *info)
 		fill_empty(number, info);
 	else
 		err = -EINVAL;
-	buddy_pools_unlock(cookie);
+	buddy_pools_read_unlock(idx);
 	return err;
 }
 
 /* A pool's first leaf that ends after @pfn. Returns 0, -ENOENT, or -EINVAL as buddy_info_get(). */
-int buddy_info_place(u32 number, unsigned long pfn, struct buddy_place *place)
+int buddy_info_leaf(u32 number, unsigned long pfn, struct buddy_page_leaf *place)
 {
-	int err = -ENOENT, cookie = buddy_pools_lock();
-	struct buddy_pool *pool = buddy_pool_numbered(number);
+	int err = -ENOENT, idx = buddy_pools_read_lock();
+	struct buddy_pool *pool = buddy_pool_find(number);
 
 	if (pool && buddy_pool_leaf(pool, buddy_frames(pool, pfn), &place->leaf)) {
 		place->frame_order = pool->frame_order;
@@ -107,6 +107,6 @@ int buddy_info_place(u32 number, unsigned long pfn, struct buddy_place *place)
 	} else if (number >= buddy_nr_pools()) {
 		err = -EINVAL;
 	}
-	buddy_pools_unlock(cookie);
+	buddy_pools_read_unlock(idx);
 	return err;
 }

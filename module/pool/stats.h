@@ -6,13 +6,13 @@
 #include "registry.h"
 
 /**
- * struct buddy_place - a leaf of a pool's split tree, in pages
+ * struct buddy_page_leaf - a leaf of a pool's split tree, in pages
  * @leaf: as the core has it
  * @frame_order: a frame of @leaf is 2^@frame_order pages
  * @pfn: the first page
  * @end: the page after the last
  */
-struct buddy_place {
+struct buddy_page_leaf {
 	struct buddy_leaf leaf;
 	unsigned int frame_order;
 	unsigned long pfn;
@@ -22,6 +22,6 @@ struct buddy_place {
 void buddy_info_fill(struct buddy_pool *pool, struct buddy_info *info);
 void buddy_info_fill_all(struct buddy_pool *pool, struct buddy_info *info);
 int __must_check buddy_info_get(u32 number, struct buddy_info *info);
-int __must_check buddy_info_place(u32 number, unsigned long pfn, struct buddy_place *place);
+int __must_check buddy_info_leaf(u32 number, unsigned long pfn, struct buddy_page_leaf *place);
 
 #endif /* BUDDY_STATS_H */

@@ -71,10 +71,10 @@ TRACE_EVENT(buddy_grow_fail,
 	    TP_printk("size=%llu error=%d paused=%d", __entry->size, __entry->error,
 		      __entry->paused));
 
-TRACE_DEFINE_ENUM(BUDDY_FOR_IDLE);
-TRACE_DEFINE_ENUM(BUDDY_FOR_PRESSURE);
-TRACE_DEFINE_ENUM(BUDDY_FOR_GROWTH);
-TRACE_DEFINE_ENUM(BUDDY_FOR_ADMIN);
+TRACE_DEFINE_ENUM(BUDDY_RETURN_IDLE);
+TRACE_DEFINE_ENUM(BUDDY_RETURN_PRESSURE);
+TRACE_DEFINE_ENUM(BUDDY_RETURN_GROWTH);
+TRACE_DEFINE_ENUM(BUDDY_RETURN_ADMIN);
 
 TRACE_EVENT(buddy_return,
 	    TP_PROTO(const struct buddy_pool *pool, enum buddy_return_cause cause),
@@ -86,10 +86,10 @@ TRACE_EVENT(buddy_return,
 			   __entry->pool = pool->number;
 			   __entry->cause = cause;),
 	    TP_printk("pool=%u size=%llu cause=%s", __entry->pool, __entry->size,
-		      __print_symbolic(__entry->cause, { BUDDY_FOR_IDLE, "idle" },
-				       { BUDDY_FOR_PRESSURE, "pressure" },
-				       { BUDDY_FOR_GROWTH, "growth" },
-				       { BUDDY_FOR_ADMIN, "removed" })));
+		      __print_symbolic(__entry->cause, { BUDDY_RETURN_IDLE, "idle" },
+				       { BUDDY_RETURN_PRESSURE, "pressure" },
+				       { BUDDY_RETURN_GROWTH, "growth" },
+				       { BUDDY_RETURN_ADMIN, "removed" })));
 
 #endif /* BUDDY_TRACE_H */
 

@@ -12,8 +12,8 @@ int udmabuf_address(struct udmabuf *u, dma_addr_t *address)
 	int err = -ENODEV;
 
 	mutex_lock(&u->mutex);
-	if (u->link) {
-		*address = u->link->address;
+	if (u->dma) {
+		*address = u->dma->address;
 		err = 0;
 	}
 	mutex_unlock(&u->mutex);
@@ -40,12 +40,12 @@ static int sync_locked(struct udmabuf *u, u64 value, bool for_cpu)
 		size = value & UDMABUF_PACKED_SIZE;
 		direction = FIELD_GET(UDMABUF_SYNC_DIRECTION, value);
 	}
-	if (!u->link)
+	if (!u->dma)
 		return -ENODEV;
 	if (offset > u->size || size > u->size - offset)
 		return -EINVAL;
-	buddy_sync_peer(u->link, offset, size,
-			direction == DMA_NONE ? DMA_BIDIRECTIONAL : direction, for_cpu);
+	buddy_sync_mapping(u->dma, offset, size,
+			   direction == DMA_NONE ? DMA_BIDIRECTIONAL : direction, for_cpu);
 	u->settings.owner = !for_cpu;
 	return 0;
 }
@@ -93,7 +93,7 @@ static struct udmabuf_sync get_sync(struct udmabuf *u)
 	};
 }
 
-static noinline long get(struct udmabuf *u, unsigned int cmd, void __user *arg)
+static noinline long ioctl_get(struct udmabuf *u, unsigned int cmd, void __user *arg)
 {
 	union {
 		struct udmabuf_driver_info driver;
@@ -150,11 +150,11 @@ long udmabuf_control(struct udmabuf *u, unsigned int cmd, void __user *arg)
 	case UDMABUF_IOC_SET_SYNC:
 		return copy_from_user(&req, arg, sizeof(req)) ? -EFAULT : set_sync(u, &req);
 	default:
-		return get(u, cmd, arg);
+		return ioctl_get(u, cmd, arg);
 	}
 }
 
-static int set(struct udmabuf *u, u64 *setting, u64 value, u64 most)
+static int store_setting(struct udmabuf *u, u64 *setting, u64 value, u64 most)
 {
 	if (value > most)
 		return -EINVAL;
@@ -186,7 +186,7 @@ static ssize_t name##_store(struct device *dev, struct device_attribute *attr,		
 static DEVICE_ATTR(name, 0664, name##_show, name##_store)
 
 #define SETTING(name, format, most) \
-	WRITABLE(sync_##name, format, settings_of(u).name, set(u, &u->settings.name, value, most))
+	WRITABLE(sync_##name, format, settings_of(u).name, store_setting(u, &u->settings.name, value, most))
 
 SHOW(dma_coherent, "%d", u->coherent)
 static DEVICE_ATTR_RO(dma_coherent);

@@ -16,7 +16,7 @@
 #include "interface/device.h"
 #include "udmabuf.h"
 
-#define refuse(spec, err, why, ...) \
+#define udmabuf_error(spec, err, why, ...) \
 	(pr_err("%s: " why "\n", (spec)->name, ##__VA_ARGS__), (err))
 
 /* Guards the list, and nests inside the lock of any device that does DMA. */
@@ -53,7 +53,7 @@ static struct udmabuf **slot_named(const char *name)
 	return NULL;
 }
 
-static void release(struct device *dev)
+static void udmabuf_dev_release(struct device *dev)
 {
 	struct udmabuf *u = to_udmabuf(dev);
 
@@ -64,19 +64,19 @@ static void release(struct device *dev)
 }
 
 /* An open file must not keep the target, whose node may be an overlay's. */
-static void unlink(struct udmabuf *u)
+static void udmabuf_unmap(struct udmabuf *u)
 {
 	mutex_lock(&u->mutex);
-	if (u->link)
-		buddy_dma_unlink(u->link);
-	u->link = NULL;
+	if (u->dma)
+		buddy_dma_unmap_unattached(u->dma);
+	u->dma = NULL;
 	mutex_unlock(&u->mutex);
 	put_device(u->target);
 	u->target = NULL;
 }
 
 /* Take back the name that it gave, which may have been changed, and drop the first reference. */
-static void discard(struct udmabuf *u)
+static void udmabuf_destroy(struct udmabuf *u)
 {
 	struct buddy_stat stat;
 
@@ -90,7 +90,7 @@ static void discard(struct udmabuf *u)
 }
 
 static int make_buffer(struct udmabuf *u, const struct udmabuf_spec *spec,
-		       const struct buddy_device *reach)
+		       const struct buddy_device *caps)
 {
 	struct buddy_pool_request req = { .size = spec->size };
 	char text[BUDDY_NAME_MAX + 1], *c;
@@ -101,14 +101,14 @@ static int make_buffer(struct udmabuf *u, const struct udmabuf_spec *spec,
 		req.flags = BUDDY_POOL_REGION | (u->coherent ? BUDDY_POOL_CACHED : 0);
 		strscpy(req.name, spec->region, sizeof(req.name));
 	} else {
-		req.below = reach->below;
-		if (spec->dma_bits < reach->dma_bits)
+		req.below = caps->below;
+		if (spec->dma_bits < caps->dma_bits)
 			req.below = min(req.below, BIT_ULL(spec->dma_bits));
 	}
-	buffer = buddy_buffer_provide(&req);
+	buffer = buddy_buffer_create_dedicated(&req);
 	if (IS_ERR(buffer))
-		return refuse(spec, PTR_ERR(buffer), "%s%s%s", spec->region ?: "",
-			      spec->region ? ": " : "", req.reason);
+		return udmabuf_error(spec, PTR_ERR(buffer), "%s%s%s", spec->region ?: "",
+				     spec->region ? ": " : "", req.reason);
 	u->buffer = buffer;
 	u->size = spec->size;
 
@@ -119,9 +119,9 @@ static int make_buffer(struct udmabuf *u, const struct udmabuf_spec *spec,
 			*c = '_';
 	entry = buddy_entry_add(text, buffer, GLOBAL_ROOT_UID, GLOBAL_ROOT_GID);
 	if (entry == ERR_PTR(-EEXIST))
-		return refuse(spec, -EEXIST, "another buffer is named %s", text);
+		return udmabuf_error(spec, -EEXIST, "another buffer is named %s", text);
 	if (IS_ERR(entry))
-		return refuse(spec, PTR_ERR(entry), "cannot name its buffer: %pe", entry);
+		return udmabuf_error(spec, PTR_ERR(entry), "cannot name its buffer: %pe", entry);
 	u->entry = entry;
 	return 0;
 }
@@ -133,14 +133,14 @@ static int find_buffer(struct udmabuf *u, const struct udmabuf_spec *spec)
 	struct buddy_stat stat;
 
 	if (IS_ERR(entry))
-		return refuse(spec, -ENOENT, "no buffer has that name");
-	buffer = buddy_contents_hold(entry, false);
+		return udmabuf_error(spec, -ENOENT, "no buffer has that name");
+	buffer = buddy_data_get_buffer(entry, false);
 	buddy_entry_stat(entry, &stat);
 	buddy_entry_close(entry);
 	buddy_entry_put(entry);
 	u->buffer = IS_ERR(buffer) ? NULL : buffer;
 	u->size = u->buffer ? min_t(u64, stat.requested, buddy_buffer_size(buffer)) : 0;
-	return u->size ? 0 : refuse(spec, -ENODATA, "the file is empty");
+	return u->size ? 0 : udmabuf_error(spec, -ENODATA, "the file is empty");
 }
 
 static bool is_on_its_bus(struct device *dev)
@@ -154,47 +154,47 @@ static bool is_on_its_bus(struct device *dev)
 /* Only a driver keeps an IOMMU's domain in place, and outside x86 also coherence and offset. */
 static bool needs_driver(struct device *dev)
 {
-	struct buddy_device reach;
+	struct buddy_device caps;
 
-	buddy_reach_describe(dev, &reach);
-	return !IS_ENABLED(CONFIG_X86) || reach.features & BUDDY_DEVICE_IOMMU;
+	buddy_device_describe(dev, &caps);
+	return !IS_ENABLED(CONFIG_X86) || caps.features & BUDDY_DEVICE_IOMMU;
 }
 
-static int link(struct udmabuf *u, const struct udmabuf_spec *spec)
+static int udmabuf_map(struct udmabuf *u, const struct udmabuf_spec *spec)
 {
 	const char *target = dev_name(u->target);
-	const struct buddy_peer *link;
+	const struct buddy_dma_mapping *dma;
 
 	/* Only the stand-in has no bus. */
 	if (u->target->bus && !is_on_its_bus(u->target))
-		return refuse(spec, -ENODEV, "%s was removed", target);
+		return udmabuf_error(spec, -ENODEV, "%s was removed", target);
 	if (u->target->bus && needs_driver(u->target) && !u->target->driver)
-		return refuse(spec, -ENXIO, "%s has no driver; bind a UIO driver, or attach it",
-			      target);
+		return udmabuf_error(spec, -ENXIO, "%s has no driver; bind a UIO driver, or attach it",
+				     target);
 	if (!u->target->dma_mask || !*u->target->dma_mask)
-		return refuse(spec, -ENODEV, "%s cannot do DMA", target);
-	link = buddy_dma_link(u->target, u->buffer);
-	if (!IS_ERR(link) && fls64(link->address + u->size - 1) > u->dma_bits) {
-		buddy_dma_unlink(link);
-		link = ERR_PTR(-ERANGE);
+		return udmabuf_error(spec, -ENODEV, "%s cannot do DMA", target);
+	dma = buddy_dma_map_unattached(u->target, u->buffer);
+	if (!IS_ERR(dma) && fls64(dma->address + u->size - 1) > u->dma_bits) {
+		buddy_dma_unmap_unattached(dma);
+		dma = ERR_PTR(-ERANGE);
 	}
-	if (link == ERR_PTR(-ERANGE))
-		return refuse(spec, -ERANGE, "%s, with %u bits, cannot reach its memory at 0x%llx",
-			      target, u->dma_bits, (u64)buddy_buffer_phys(u->buffer));
-	if (link == ERR_PTR(-EOPNOTSUPP))
-		return refuse(spec, -EOPNOTSUPP, "its memory is %scached, which does not suit %s",
-			      u->buffer->caching ? "not " : "", target);
-	if (IS_ERR(link))
-		return refuse(spec, PTR_ERR(link), "cannot map it for %s: %pe", target, link);
-	u->link = link;
+	if (dma == ERR_PTR(-ERANGE))
+		return udmabuf_error(spec, -ERANGE, "%s, with %u bits, cannot reach its memory at 0x%llx",
+				     target, u->dma_bits, (u64)buddy_buffer_phys(u->buffer));
+	if (dma == ERR_PTR(-EOPNOTSUPP))
+		return udmabuf_error(spec, -EOPNOTSUPP, "its memory is %scached, which does not suit %s",
+				     u->buffer->memtype ? "not " : "", target);
+	if (IS_ERR(dma))
+		return udmabuf_error(spec, PTR_ERR(dma), "cannot map it for %s: %pe", target, dma);
+	u->dma = dma;
 	/* Some caches answer an uncached access from a line that they still have. */
 	if (u->entry)
-		buddy_sync_peer(link, 0, u->size, DMA_BIDIRECTIONAL, true);
+		buddy_sync_mapping(dma, 0, u->size, DMA_BIDIRECTIONAL, true);
 	return 0;
 }
 
 /* Returns 1 if the same buffer is offered for the same device already. */
-static int publish(struct udmabuf *u, const struct udmabuf_spec *spec)
+static int udmabuf_register(struct udmabuf *u, const struct udmabuf_spec *spec)
 {
 	struct udmabuf **other = slot_named(spec->name);
 	int err, minor = max(spec->minor, 0);
@@ -202,17 +202,17 @@ static int publish(struct udmabuf *u, const struct udmabuf_spec *spec)
 	if (other && (*other)->buffer == u->buffer && (*other)->target == u->target)
 		return 1;
 	if (other)
-		return refuse(spec, -EEXIST,
-			      "another device has that name, or one that has lost its address");
-	err = buddy_device_check_vacant("/dev/", spec->name);
+		return udmabuf_error(spec, -EEXIST,
+				     "another device has that name, or one that has lost its address");
+	err = buddy_check_path_unused("/dev/", spec->name);
 	if (err)
-		return refuse(spec, err, "%s",
-			      err == -EBUSY ? "/dev has another file of that name" : "no memory");
+		return udmabuf_error(spec, err, "%s",
+				     err == -EBUSY ? "/dev has another file of that name" : "no memory");
 	while (spec->minor == UDMABUF_ANY_MINOR && minor < UDMABUF_MINORS - 1 && by_minor[minor])
 		minor++;
 	if (by_minor[minor])
-		return refuse(spec, -ENOSPC, "the minor number %d is taken", minor);
-	err = link(u, spec);
+		return udmabuf_error(spec, -ENOSPC, "the minor number %d is taken", minor);
+	err = udmabuf_map(u, spec);
 	if (err)
 		return err;
 
@@ -225,8 +225,8 @@ static int publish(struct udmabuf *u, const struct udmabuf_spec *spec)
 			device_del(&u->dev);
 	}
 	if (err) {
-		unlink(u);
-		return refuse(spec, err, "cannot make the device: %pe", ERR_PTR(err));
+		udmabuf_unmap(u);
+		return udmabuf_error(spec, err, "cannot make the device: %pe", ERR_PTR(err));
 	}
 	by_minor[minor] = u;
 	if (spec->announce)
@@ -246,7 +246,7 @@ static bool is_valid_name(const char *name)
 
 int udmabuf_add(const struct udmabuf_spec *spec)
 {
-	struct buddy_device reach;
+	struct buddy_device caps;
 	struct udmabuf *u;
 	int ret;
 
@@ -257,11 +257,11 @@ int udmabuf_add(const struct udmabuf_spec *spec)
 	}
 	u = kzalloc(sizeof(*u), GFP_KERNEL);
 	if (!u)
-		return refuse(spec, -ENOMEM, "no memory for the device");
+		return udmabuf_error(spec, -ENOMEM, "no memory for the device");
 	device_initialize(&u->dev);
 	u->dev.class = &udmabuf_class;
 	u->dev.parent = spec->is_node ? spec->target : NULL;
-	u->dev.release = release;
+	u->dev.release = udmabuf_dev_release;
 	mutex_init(&u->mutex);
 	u->target = get_device(spec->target);
 	u->quirk = spec->quirk;
@@ -269,24 +269,24 @@ int udmabuf_add(const struct udmabuf_spec *spec)
 
 	if (!spec->is_node)
 		device_lock(u->target);
-	buddy_reach_describe(u->target, &reach);
+	buddy_device_describe(u->target, &caps);
 	if (!spec->is_node)
 		device_unlock(u->target);
-	u->coherent = reach.features & BUDDY_DEVICE_COHERENT;
-	u->dma_bits = min(reach.dma_bits, spec->dma_bits);
+	u->coherent = caps.features & BUDDY_DEVICE_COHERENT;
+	u->dma_bits = min(caps.dma_bits, spec->dma_bits);
 
-	ret = spec->size ? make_buffer(u, spec, &reach) : find_buffer(u, spec);
+	ret = spec->size ? make_buffer(u, spec, &caps) : find_buffer(u, spec);
 	if (!ret) {
 		if (!spec->is_node)
 			device_lock(u->target);
 		mutex_lock(&list_mutex);
-		ret = publish(u, spec);
+		ret = udmabuf_register(u, spec);
 		mutex_unlock(&list_mutex);
 		if (!spec->is_node)
 			device_unlock(spec->target);
 	}
 	if (ret)
-		discard(u);
+		udmabuf_destroy(u);
 	return min(ret, 0);
 }
 
@@ -303,12 +303,12 @@ static bool remove_one(bool (*matches)(const struct udmabuf *u, const void *arg)
 		*slot = NULL;
 		class_compat_remove_link(old_class, &u->dev);
 		device_del(&u->dev);
-		unlink(u);
+		udmabuf_unmap(u);
 		break;
 	}
 	mutex_unlock(&list_mutex);
 	if (u)
-		discard(u);
+		udmabuf_destroy(u);
 	return u;
 }
 
@@ -342,21 +342,21 @@ static bool loses_address(const struct udmabuf *u, unsigned long event, struct d
 }
 
 /* A device whose target or card goes stays listed, and answers ENODEV. */
-static int bus_event(struct notifier_block *notifier, unsigned long event, void *dev)
+static int udmabuf_bus_notify(struct notifier_block *notifier, unsigned long event, void *dev)
 {
 	struct udmabuf **slot;
 
 	mutex_lock(&list_mutex);
 	for_each_slot(slot)
 		if (*slot && loses_address(*slot, event, dev))
-			unlink(*slot);
+			udmabuf_unmap(*slot);
 	mutex_unlock(&list_mutex);
 	return NOTIFY_DONE;
 }
 
 /* They come after a card's, and before the IOMMU's, which takes a removed device's domain away. */
-static struct notifier_block platform_notifier = { .notifier_call = bus_event, .priority = 1 };
-static struct notifier_block pci_notifier = { .notifier_call = bus_event, .priority = 1 };
+static struct notifier_block platform_notifier = { .notifier_call = udmabuf_bus_notify, .priority = 1 };
+static struct notifier_block pci_notifier = { .notifier_call = udmabuf_bus_notify, .priority = 1 };
 
 int __init udmabuf_devices_init(void)
 {

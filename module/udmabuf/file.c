@@ -48,7 +48,7 @@ static ssize_t udmabuf_copy(struct kiocb *iocb, struct iov_iter *iter)
 }
 
 /* A coherent device looks into the caches, so for that the memory always stays cached. */
-static u32 caching_for(struct udmabuf *u, u64 open_flags)
+static u32 memtype_for(struct udmabuf *u, u64 open_flags)
 {
 	u64 mode;
 
@@ -72,13 +72,13 @@ static int udmabuf_mmap(struct file *file, struct vm_area_struct *vma)
 	const struct buddy_part all = {
 		.buffer = u->buffer,
 		.pages = PFN_UP(u->size),
-		.caching = caching_for(u, file->f_flags),
+		.memtype = memtype_for(u, file->f_flags),
 	};
 
 	return buddy_mmap_part(&all, vma);
 }
 
-static noinline long export(struct file *file, struct udmabuf_export __user *arg)
+static noinline long ioctl_export(struct file *file, struct udmabuf_export __user *arg)
 {
 	struct udmabuf *u = file->private_data;
 	struct udmabuf_export req;
@@ -109,7 +109,7 @@ static noinline long export(struct file *file, struct udmabuf_export __user *arg
 			.buffer = u->buffer,
 			.first = PHYS_PFN(req.offset),
 			.pages = PHYS_PFN(req.size),
-			.caching = caching_for(u, flags),
+			.memtype = memtype_for(u, flags),
 		 }, flags & O_ACCMODE);
 	if (IS_ERR(dmabuf))
 		put_unused_fd(req.fd);
@@ -123,7 +123,7 @@ static long udmabuf_ioctl(struct file *file, unsigned int cmd, unsigned long add
 	void __user *arg = (void __user *)address;
 
 	if (cmd == UDMABUF_IOC_EXPORT || cmd == UNPADDED_EXPORT)
-		return export(file, arg);
+		return ioctl_export(file, arg);
 	return udmabuf_control(file->private_data, cmd, arg);
 }
 
@@ -131,7 +131,7 @@ static void udmabuf_show_fdinfo(struct seq_file *m, struct file *file)
 {
 	const struct udmabuf *u = file->private_data;
 
-	buddy_buffer_show(u->buffer, 0, m);
+	buddy_buffer_show_fdinfo(u->buffer, 0, m);
 }
 
 const struct file_operations udmabuf_fops = {
@@ -141,7 +141,7 @@ const struct file_operations udmabuf_fops = {
 	.llseek = udmabuf_llseek,
 	.read_iter = udmabuf_copy,
 	.write_iter = udmabuf_copy,
-	.get_unmapped_area = buddy_mmap_place,
+	.get_unmapped_area = buddy_get_unmapped_area,
 	.mmap = udmabuf_mmap,
 	.unlocked_ioctl = udmabuf_ioctl,
 	.compat_ioctl = compat_ptr_ioctl,

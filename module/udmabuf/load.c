@@ -48,7 +48,7 @@ module_param(info_enable, int, 0444);
 MODULE_PARM_DESC(info_enable, "Log each new device (default 1)");
 
 /* Does the DMA of buffers that name no device. It is coherent only if all devices are. */
-static struct platform_device *stand_in;
+static struct platform_device *dummy_device;
 
 static struct udmabuf_spec default_spec(const char *name)
 {
@@ -69,7 +69,7 @@ static int add_for(struct udmabuf_spec *spec, const char *target)
 	int err;
 
 	if (!*target)
-		spec->target = get_device(&stand_in->dev);
+		spec->target = get_device(&dummy_device->dev);
 	else if (IS_ENABLED(CONFIG_PCI) && pci)
 		spec->target = bus_find_device_by_name(UDMABUF_PCI_BUS, NULL, target + pci);
 	else
@@ -95,7 +95,7 @@ static int __init add_fixed(unsigned int n)
 	return add_for(&spec, binds[n] && *binds[n] ? binds[n] : bind);
 }
 
-static int probe(struct platform_device *pdev)
+static int udmabuf_probe(struct platform_device *pdev)
 {
 	struct udmabuf_spec spec = default_spec(dev_name(&pdev->dev));
 
@@ -145,7 +145,7 @@ static const struct of_device_id matches[] = {
 };
 
 static struct platform_driver driver = {
-	.probe = probe,
+	.probe = udmabuf_probe,
 	.driver = { .name = "buddy_udmabuf", .of_match_table = matches, .groups = driver_groups },
 };
 
@@ -156,8 +156,8 @@ static int __init check_load(void)
 		pr_err("u-dma-buf is loaded, and has the same names; unload it first\n");
 		return -EBUSY;
 	}
-	if (dma_mask_bit < UDMABUF_LEAST_BITS || dma_mask_bit > 64)
-		pr_err("dma_mask_bit=%d is not from %d to 64\n", dma_mask_bit, UDMABUF_LEAST_BITS);
+	if (dma_mask_bit < UDMABUF_MIN_DMA_BITS || dma_mask_bit > 64)
+		pr_err("dma_mask_bit=%d is not from %d to 64\n", dma_mask_bit, UDMABUF_MIN_DMA_BITS);
 	else if (quirk_mmap_mode < UDMABUF_QUIRK_OFF || quirk_mmap_mode > UDMABUF_QUIRK_PAGE)
 		pr_err("quirk_mmap_mode=%d is not from 1 to 4\n", quirk_mmap_mode);
 	else
@@ -165,22 +165,22 @@ static int __init check_load(void)
 	return -EINVAL;
 }
 
-static int __init make_stand_in(void)
+static int __init create_dummy_device(void)
 {
-	stand_in = platform_device_alloc("buddy_udmabuf", PLATFORM_DEVID_NONE);
-	if (!stand_in)
+	dummy_device = platform_device_alloc("buddy_udmabuf", PLATFORM_DEVID_NONE);
+	if (!dummy_device)
 		return -ENOMEM;
-	*stand_in->dev.dma_mask = (dma_addr_t)GENMASK_ULL(dma_mask_bit - 1, 0);
-	buddy_set_dma_coherent(&stand_in->dev,
+	*dummy_device->dev.dma_mask = (dma_addr_t)GENMASK_ULL(dma_mask_bit - 1, 0);
+	buddy_set_dma_coherent(&dummy_device->dev,
 			       !buddy_has_noncoherent_dma() && dma_get_cache_alignment() == 1);
-	return dev_set_name(&stand_in->dev, "any device");
+	return dev_set_name(&dummy_device->dev, "any device");
 }
 
 static void remove_devices(void)
 {
 	udmabuf_devices_exit();
-	platform_device_put(stand_in);
-	buddy_pools_await_reaping();
+	platform_device_put(dummy_device);
+	buddy_transient_pools_flush();
 }
 
 static int __init udmabuf_init(void)
@@ -189,10 +189,10 @@ static int __init udmabuf_init(void)
 
 	if (err)
 		return err;
-	err = make_stand_in() ?: udmabuf_devices_init();
+	err = create_dummy_device() ?: udmabuf_devices_init();
 	if (err) {
 		pr_err("cannot register its classes: %pe\n", ERR_PTR(err));
-		platform_device_put(stand_in);
+		platform_device_put(dummy_device);
 		return err;
 	}
 	/* These come first, so that no node takes their minor numbers. */

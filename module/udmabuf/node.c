@@ -38,7 +38,7 @@ static bool read_node(struct device *dev, struct udmabuf_spec *spec)
 		return false;
 	}
 	if (!read_number(dev, "minor-number", 0, UDMABUF_MINORS - 1, &minor) ||
-	    !read_number(dev, "dma-mask", UDMABUF_LEAST_BITS, 64, &bits) ||
+	    !read_number(dev, "dma-mask", UDMABUF_MIN_DMA_BITS, 64, &bits) ||
 	    !read_number(dev, "sync-mode", 0, UDMABUF_MODE_TYPE, &settings->mode) ||
 	    !read_number(dev, "sync-direction", 0, DMA_FROM_DEVICE, &settings->direction) ||
 	    !read_number(dev, "sync-offset", 0, spec->size, &settings->offset) ||

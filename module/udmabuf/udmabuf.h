@@ -19,7 +19,7 @@
 #define UDMABUF_PCI_BUS		NULL
 #endif
 
-#define UDMABUF_LEAST_BITS	12
+#define UDMABUF_MIN_DMA_BITS	12
 #define UDMABUF_MINORS		256
 #define UDMABUF_ANY_MINOR	(-1)
 
@@ -72,12 +72,12 @@ struct udmabuf_spec {
  * @buffer: its memory
  * @entry: the name that it gave to @buffer, or NULL if that had one
  * @size: the bytes that it shows
- * @target: the device that does DMA; NULL once @link is. The list's mutex guards it.
+ * @target: the device that does DMA; NULL once @dma is. The list's mutex guards it.
  * @coherent: that device sees the caches
  * @dma_bits: its address bits
  * @quirk: as in &struct udmabuf_spec
  * @mutex: guards the rest
- * @link: the mapping for @target; NULL once either device is gone
+ * @dma: the mapping for @target; NULL once either device is gone
  * @settings: for syncs and new mappings
  */
 struct udmabuf {
@@ -90,7 +90,7 @@ struct udmabuf {
 	unsigned int dma_bits;
 	unsigned int quirk;
 	struct mutex mutex;	/* nests inside the list's */
-	const struct buddy_peer *link;
+	const struct buddy_dma_mapping *dma;
 	struct udmabuf_settings settings;
 };
 

@@ -106,6 +106,6 @@ void buddy_put_pages(unsigned long pfn, unsigned long pages, bool compound);
 void *buddy_reach_pages(const struct buddy_source *src, unsigned long pfn, unsigned long pages);
 
 bool buddy_can_uncache(void);
-bool buddy_driver_leaves_dma(const struct device_driver *driver);
+bool buddy_is_userspace_driver(const struct device_driver *driver);
 
 #endif /* BUDDY_BACKEND_H */

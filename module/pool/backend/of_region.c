@@ -81,7 +81,7 @@ static bool may_use_memory(struct device_node *user)
 	/* The caller may be probing it. A driver's module is freed only after a grace period. */
 	rcu_read_lock();
 	driver = READ_ONCE(pdev->dev.driver);
-	uses = driver && !buddy_driver_leaves_dma(driver);
+	uses = driver && !buddy_is_userspace_driver(driver);
 	rcu_read_unlock();
 	platform_device_put(pdev);
 	return uses;

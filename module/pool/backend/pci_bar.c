@@ -120,7 +120,7 @@ static int bus_event(struct notifier_block *notifier, unsigned long event, void 
 	if (to_pci_dev(dev) != READ_ONCE(card->pdev))
 		return NOTIFY_DONE;
 	if (event == BUS_NOTIFY_DEL_DEVICE ||
-	    (event == BUS_NOTIFY_BOUND_DRIVER && !buddy_driver_leaves_dma(dev->driver))) {
+	    (event == BUS_NOTIFY_BOUND_DRIVER && !buddy_is_userspace_driver(dev->driver))) {
 		dev_warn(dev, "%s while its memory is a pool\n",
 			 event == BUS_NOTIFY_DEL_DEVICE ? "removed" : "given to a driver");
 		let_go(card);
@@ -142,7 +142,7 @@ static int check_bar(struct pci_dev *pdev, struct buddy_pool_request *req)
 	if (!buddy_can_uncache())
 		return buddy_refuse(req, -EOPNOTSUPP, "this machine cannot map it past the caches");
 	device_lock(&pdev->dev);
-	if (pdev->dev.driver && !buddy_driver_leaves_dma(pdev->dev.driver))
+	if (pdev->dev.driver && !buddy_is_userspace_driver(pdev->dev.driver))
 		err = buddy_refuse(req, -EBUSY, "it belongs to its driver, %s",
 				   pdev->dev.driver->name);
 	device_unlock(&pdev->dev);

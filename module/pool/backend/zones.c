@@ -42,7 +42,7 @@ void buddy_put_pages(unsigned long pfn, unsigned long pages, bool compound)
 		if (!compound)
 			put_block(pfn_to_page(pfn), order);
 		/* The kernel would not notice a bad page inside a huge one, and hand it out. */
-		else if (buddy_next_poisoned(pfn, pfn + BIT(order)) == pfn + BIT(order))
+		else if (buddy_next_hwpoison(pfn, pfn + BIT(order)) == pfn + BIT(order))
 			put_page(pfn_to_page(pfn));
 		cond_resched();
 	}
@@ -71,7 +71,7 @@ bool buddy_can_uncache(void)
 }
 
 /* Whether a bound driver is by its name ours or a UIO driver, and so takes no memory itself. */
-bool buddy_driver_leaves_dma(const struct device_driver *driver)
+bool buddy_is_userspace_driver(const struct device_driver *driver)
 {
 	return strstarts(driver->name, "buddy_") || strstr(driver->name, "uio") ||
 	       strstr(module_name(driver->owner), "uio");
