@@ -4,8 +4,9 @@
 #include <linux/module.h>
 
 #include "buffer/quarantine.h"
+#include "compat/internals.h"
 #include "dma/attach.h"
-#include "dma/sync.h"
+#include "dma/epoch.h"
 #include "fs/buddyfs.h"
 #include "interface/debugfs.h"
 #include "interface/device.h"
@@ -28,12 +29,15 @@ static int __init buddy_init(void)
 	err = buddy_params_parse();
 	if (err)
 		return err;
-	err = buddy_sync_init();
+	err = buddy_epoch_init();
 	if (err)
 		return err;
+	err = buddy_cache_ops_init();
+	if (err)
+		goto err_epoch;
 	err = buddy_pools_create();
 	if (err)
-		goto err_sync;
+		goto err_cache_ops;
 	err = buddy_pcp_init();
 	if (err)
 		goto err_pools;
@@ -68,8 +72,10 @@ err_caches:
 	buddy_pcp_exit();
 err_pools:
 	buddy_pools_destroy();
-err_sync:
-	buddy_sync_exit();
+err_cache_ops:
+	buddy_cache_ops_exit();
+err_epoch:
+	buddy_epoch_exit();
 	return err;
 }
 module_init(buddy_init);
@@ -89,7 +95,8 @@ static void __exit buddy_exit(void)
 	buddy_prezero_stop();
 	buddy_pcp_exit();
 	buddy_pools_destroy();
-	buddy_sync_exit();
+	buddy_cache_ops_exit();
+	buddy_epoch_exit();
 }
 module_exit(buddy_exit);
 

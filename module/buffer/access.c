@@ -133,16 +133,6 @@ static noinline ssize_t copy_in_parts(const struct buddy_pool *pool, u64 address
 	return done;
 }
 
-/* The kernel counts a page that fails a moment after it has marked it, whatever else it can do. */
-static bool node_is_sound(unsigned long pfn)
-{
-#if defined(CONFIG_MEMORY_FAILURE) && !defined(BUDDY_NO_MF_STATS)
-	return !READ_ONCE(page_pgdat(pfn_to_page(pfn))->mf_stats.total);
-#else
-	return !IS_ENABLED(CONFIG_MEMORY_FAILURE);
-#endif
-}
-
 /*
  * With @uncached, memory that has pages is reached past the caches. @size is not zero.
  * Returns the bytes copied; or if there are none, -EFAULT, -EIO, -ENODEV or -ENOMEM.
@@ -154,7 +144,8 @@ ssize_t buddy_window_copy(const struct buddy_pool *pool, u64 address, size_t siz
 
 	/* No node is small enough to lie inside one step. */
 	if (unlikely(uncached || size > COPY_STEP || !pool->linear || !buddy_pool_has_pages(pool) ||
-		     !node_is_sound(pfn) || !node_is_sound(PHYS_PFN(address + size - 1))))
+		     buddy_node_may_have_hwpoison(pfn) ||
+		     buddy_node_may_have_hwpoison(PHYS_PFN(address + size - 1))))
 		return copy_in_parts(pool, address, size, iter, uncached);
 	return copy_iter(buddy_pool_address(pool, pfn) + offset_in_page(address), size, iter) ?:
 	       -EFAULT;

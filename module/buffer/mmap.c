@@ -15,7 +15,7 @@
 #include <linux/sizes.h>
 
 #include "access.h"
-#include "compat/compat.h"
+#include "compat/internals.h"
 #include "dma/sync.h"
 #include "memtype.h"
 #include "mmap.h"
@@ -106,8 +106,8 @@ static vm_fault_t vma_fault(struct vm_fault *vmf)
 		/* After mremap() the kernel could make a huge entry here, and never undo it. */
 		if (vmf->vma->vm_flags & VM_MIXEDMAP)
 			return vmf_insert_page(vmf->vma, vmf->address & PAGE_MASK, page);
-		/* The kernel takes this leftover value for the page's place in the file. */
-		WRITE_ONCE(buddy_page_index(page), 0);
+		if (!buddy_prepare_huge_fault(page))
+			return VM_FAULT_SIGBUS;
 	}
 	get_page(page);
 	vmf->page = page;

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only OR MIT */
-/* Every difference between the supported kernels. */
+/* The differences between the supported kernels. compat.mk defines the BUDDY_NO_* macros. */
 #ifndef BUDDY_COMPAT_H
 #define BUDDY_COMPAT_H
 
@@ -21,7 +21,7 @@
 #define iosys_map_set_vaddr	dma_buf_map_set_vaddr
 #endif
 
-/* MAX_ORDER changed its meaning in 6.4 and its name in 6.8; this did neither. */
+/* MAX_ORDER changed its meaning in 6.4 and its name in 6.8, unlike MAX_ORDER_NR_PAGES. */
 #define BUDDY_MAX_PAGE_ORDER	ilog2(MAX_ORDER_NR_PAGES)
 
 /* The order of a huge page. PMD_ORDER is newer, and once had another meaning. */
@@ -45,11 +45,14 @@
 #define BUDDY_ISOLATED_PAGES	((unsigned long)MAX_ORDER_NR_PAGES)
 #endif
 
-/* Since 6.12 it can make a huge page. It warns if that is only part of a free, isolated block. */
+/*
+ * Whether alloc_contig_range() can return a huge page, as it can since 6.12. It warns if the huge
+ * page is only part of an isolated block.
+ */
 #if defined(BUDDY_NO_GIGANTIC_FOLIO) && defined(BUDDY_NO_FROZEN_RANGE)
-#define BUDDY_CLEARS_HUGE	false
+#define BUDDY_CONTIG_CAN_COMPOUND	false
 #else
-#define BUDDY_CLEARS_HUGE	(BIT(BUDDY_HUGE_ORDER) >= BUDDY_ISOLATED_PAGES)
+#define BUDDY_CONTIG_CAN_COMPOUND	(BIT(BUDDY_HUGE_ORDER) >= BUDDY_ISOLATED_PAGES)
 #endif
 
 #ifdef BUDDY_NO_FROZEN_RANGE
@@ -61,7 +64,7 @@
 	 (page_ref_unfreeze(pfn_to_page(pfn), 1), 0))
 #endif
 
-/* Profiling is often built in but off. Only newer kernels export the switch. */
+/* Allocation profiling is often built in but off. Only newer kernels export the switch. */
 #ifdef BUDDY_NO_FROZEN_RANGE
 #define buddy_may_profile()	IS_ENABLED(CONFIG_MEM_ALLOC_PROFILING)
 #else
@@ -80,13 +83,30 @@
 	(((unsigned long)(page)->mapping & PAGE_MAPPING_FLAGS) == PAGE_MAPPING_MOVABLE)
 #endif
 
-/* Newer kernels wrap the word in a struct. */
+/* Newer kernels wrap page->flags in a struct. */
 #define buddy_page_flags(page)	(*(const unsigned long *)&(page)->flags)
 
 #ifdef BUDDY_NO_FOLIO
 #define buddy_page_index(page)	(compound_head(page)->index)
 #else
 #define buddy_page_index(page)	(page_folio(page)->index)
+#endif
+
+/* False only if no page on the node of @pfn has failed. The count lags the flag by a moment. */
+static inline bool buddy_node_may_have_hwpoison(unsigned long pfn)
+{
+#if defined(CONFIG_MEMORY_FAILURE) && !defined(BUDDY_NO_MF_STATS)
+	return READ_ONCE(page_pgdat(pfn_to_page(pfn))->mf_stats.total);
+#else
+	return IS_ENABLED(CONFIG_MEMORY_FAILURE);
+#endif
+}
+
+/* On x86, whether the firmware's own memory map has RAM there. Newer kernels do not tell. */
+#ifdef BUDDY_NO_RAW_E820
+#define buddy_firmware_has_ram(start, end)	true
+#else
+#define buddy_firmware_has_ram(start, end)	e820__mapped_raw_any(start, end, E820_TYPE_RAM)
 #endif
 
 /* MODULE_IMPORT_NS() takes a token before 6.13 and a string since. */
@@ -121,7 +141,7 @@ static inline void vm_flags_clear(struct vm_area_struct *vma, vm_flags_t flags)
 #define buddy_unbound_wq	system_dfl_wq
 #endif
 
-/* The place that mmap() would choose if the file had no say. */
+/* The address that mmap() would choose for a file without ->get_unmapped_area(). */
 #if defined(BUDDY_NO_MM_GET_AREA)
 #define buddy_default_area(...)	current->mm->get_unmapped_area(__VA_ARGS__)
 #elif defined(BUDDY_NO_MM_IN_GET_AREA)
@@ -137,12 +157,12 @@ static inline void vm_flags_clear(struct vm_area_struct *vma, vm_flags_t flags)
 #define BUDDY_DMA_ATTR_SHARED	0
 #endif
 
-/* Before 6.0, 32-bit ARM kept this to itself, and the common call said yes for every device. */
+/* Before 6.0, dev_is_dma_coherent() on 32-bit ARM was true for every device. */
 #if defined(CONFIG_ARM) && !defined(BUDDY_NO_ARM_OWN_COHERENCE)
 #define dev_is_dma_coherent(dev)	((bool)(dev)->archdata.dma_coherent)
 #endif
 
-/* For a device of the module's own, which no firmware describes. */
+/* For a dummy device, which no firmware describes. */
 static inline void buddy_set_dma_coherent(struct device *dev, bool coherent)
 {
 #ifndef BUDDY_NO_DEVICE_FLAGS
@@ -152,7 +172,7 @@ static inline void buddy_set_dma_coherent(struct device *dev, bool coherent)
 #endif
 }
 
-/* iommu_map() gained its flags when its atomic twin went. */
+/* iommu_map() gained a gfp argument when iommu_map_atomic() was removed. */
 #ifdef BUDDY_NO_IOMMU_MAP_ATOMIC
 #define buddy_iommu_map(...)	iommu_map(__VA_ARGS__, GFP_KERNEL)
 #else
@@ -195,7 +215,7 @@ static inline void simple_inode_init_ts(struct inode *inode)
 #endif
 
 #ifdef BUDDY_NO_CLEAR_PAGES
-/* On x86-64 one long string instruction beats one for each page, and memset() may use neither. */
+/* On x86-64, one "rep stos" for the whole range is faster than one for each page. */
 static inline void clear_pages(void *address, unsigned int pages)
 {
 	if (IS_ENABLED(CONFIG_X86_64))
@@ -212,7 +232,7 @@ static inline void clear_pages(void *address, unsigned int pages)
 
 typedef unsigned long buddy_shrink_fn(struct shrinker *shrinker, struct shrink_control *sc);
 
-/* A registered shrinker that is asked for each node, or NULL. End it with shrinker_free(). */
+/* Returns a registered, NUMA-aware shrinker for shrinker_free(), or NULL. */
 static inline struct shrinker *buddy_shrinker_create(buddy_shrink_fn *count, buddy_shrink_fn *scan)
 {
 #ifdef BUDDY_NO_SHRINKER_ALLOC

@@ -47,5 +47,6 @@ buddy-compat += $(if $(call buddy-has,dma_coherent,arch/arm/include/asm/device.h
 # With this macro, e820__mapped_raw_any() is exported to KVM alone.
 buddy-compat += $(if $(call buddy-has,EXPORT_SYMBOL_FOR_KVM,include/linux/kvm_types.h), \
 	-DBUDDY_NO_RAW_E820)
+buddy-compat += $(if $(shell grep -lsw cma_alloc $(objtree)/Module.symvers),,-DBUDDY_NO_CMA_ALLOC)
 
 ccflags-y += $(buddy-compat)

@@ -1,8 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /*
- * Drains the CPUs' LRU batches. alloc_contig_range() refuses a range that has a page in one, and
- * lru_add_drain_all() is not exported. A module cannot tell which CPUs have such pages, and a CPU
- * that runs a real-time thread may never get to the work, so this is only a best effort.
+ * Drains the per-CPU LRU batches, on Linux 5.15 to 7.2.
+ *
+ * alloc_contig_range() refuses a range that has a page in such a batch, and lru_add_drain_all() is
+ * not exported. This file relies on the release of an empty batch draining the current CPU. It is a
+ * best effort: if a batch stays undrained, the range is refused as busy. A CPU that runs a
+ * real-time thread may never get to the work, so the wait has a timeout.
  */
 
 #include <linux/cpu.h>
@@ -10,8 +13,7 @@
 #include <linux/wait.h>
 #include <linux/workqueue.h>
 
-#include "compat.h"
-#include "lru.h"
+#include "internals.h"
 
 #define DRAIN_TIMEOUT	(HZ / 10)
 

@@ -1,96 +1,27 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
-/*
- * The DMA API answers memory out of reach with a bounce buffer or a warning, and
- * leaves an unmapped address in the IOMMU's TLB for a while. A user-space driver can
- * live with none of these, which is why this file looks beneath the API.
- */
+/* Mappings whose address the DMA API chooses, and what else depends on the kind of device. */
 
-#include <linux/dma-direct.h>
-#include <linux/dma-map-ops.h>
 #include <linux/iommu.h>
+#include <linux/mem_encrypt.h>
 #include <linux/pci.h>
-#include <linux/swiotlb.h>
 
 #include "buffer/access.h"
-#include "compat/compat.h"
 #include "direct.h"
 
-#ifdef CONFIG_IOMMU_API
-static struct iommu_domain *translating_domain(struct device *dev)
-{
-	struct iommu_domain *domain = iommu_get_domain_for_dev(dev);
-
-	return domain && domain->type & __IOMMU_DOMAIN_PAGING ? domain : NULL;
-}
-
-static void flush_lazy_tlb(struct iommu_domain *domain)
-{
-	if (domain && domain->type == IOMMU_DOMAIN_DMA_FQ)
-		iommu_flush_iotlb_all(domain);
-}
-#else
-static struct iommu_domain *translating_domain(struct device *dev)
-{
-	return NULL;
-}
-
-static void flush_lazy_tlb(struct iommu_domain *domain)
-{
-}
-#endif
-
-/* Without an IOMMU: the address of all of @buffer for @dev, or DMA_MAPPING_ERROR. */
+/* The DMA address of @buffer without an IOMMU, or DMA_MAPPING_ERROR if it would be bounced. */
 static u64 direct_address(struct device *dev, const struct buddy_buffer *buffer)
 {
-	u64 first = buddy_buffer_phys(buffer), rest = buddy_buffer_size(buffer) - 1;
+	const struct buddy_pool *pool = buffer->mem.run.pool;
+	u64 address, size = buddy_buffer_size(buffer);
 
-	if (buddy_pool_is_card(buffer->mem.run.pool) && dev_is_pci(dev)) {
-		first = buddy_card_bus_address(buffer->mem.run.pool, first);
-	} else if (dev->dma_range_map) {
-		u64 last = translate_phys_to_dma(dev, first + rest);
-
-		first = translate_phys_to_dma(dev, first);
-		if (first == DMA_MAPPING_ERROR || last != first + rest)
-			return DMA_MAPPING_ERROR;
+	if (buddy_pool_is_card(pool) && dev_is_pci(dev)) {
+		address = buddy_card_bus_address(pool, buddy_buffer_phys(buffer));
+	} else {
+		address = buddy_phys_to_dma(dev, buddy_buffer_phys(buffer), size);
+		if (address == DMA_MAPPING_ERROR)
+			return address;
 	}
-	if (is_swiotlb_force_bounce(dev) || first + rest > buddy_dma_limit(dev))
-		return DMA_MAPPING_ERROR;
-	return first;
-}
-
-static bool has_ram(phys_addr_t start, u64 size)
-{
-	return region_intersects(start, min_t(u64, size, SIZE_MAX), IORESOURCE_SYSTEM_RAM,
-				 IORES_DESC_NONE) != REGION_DISJOINT;
-}
-
-/* The end of the highest of the bus's dma-ranges, or of those that hold RAM; zero if none. */
-static u64 end_of_dma_ranges(struct device *dev, bool ram_only)
-{
-	u64 highest = buddy_dma_limit(dev), limit = 0;
-	const struct bus_dma_region *range;
-
-	for (range = dev->dma_range_map; range->size; range++) {
-		u64 rest = min(range->size - 1, highest - range->dma_start);
-
-		if (range->dma_start > highest)
-			continue;
-		if (ram_only && !has_ram(range->cpu_start, rest + 1))
-			continue;
-		limit = max(limit, range->cpu_start + rest + 1 ?: U64_MAX);
-	}
-	return limit;
-}
-
-/* Without an IOMMU: the end of the physical memory that @dev reaches, or U64_MAX. */
-static u64 direct_limit(struct device *dev)
-{
-	if (is_swiotlb_force_bounce(dev))
-		return 0;
-	if (!dev->dma_range_map)
-		return buddy_dma_limit(dev) + 1 ?: U64_MAX;
-	/* An MMIO window often lies far above the one for memory. */
-	return end_of_dma_ranges(dev, true) ?: end_of_dma_ranges(dev, false);
+	return buddy_dma_reaches(dev, address, size) ? address : DMA_MAPPING_ERROR;
 }
 
 /* RISC-V reports an alignment of one if a driver provides the cache operations. */
@@ -104,18 +35,18 @@ static unsigned int dma_cache_line(void)
 /* Fills in what the kernel knows of @dev. */
 void buddy_device_describe(struct device *dev, struct buddy_device *out)
 {
-	bool iommu = translating_domain(dev), coherent = dev_is_dma_coherent(dev);
+	bool iommu = buddy_paging_domain(dev), coherent = dev_is_dma_coherent(dev);
 
 	out->dma_bits = fls64(dma_get_mask(dev));
 	out->features = (iommu ? BUDDY_DEVICE_IOMMU : 0) | (coherent ? BUDDY_DEVICE_COHERENT : 0);
 	out->cache_line = coherent ? 1 : dma_cache_line();
-	out->below = iommu ? U64_MAX : direct_limit(dev);
+	out->below = iommu ? U64_MAX : buddy_direct_limit(dev);
 }
 
 /* Whether the DMA API would give @dev a copy of @buffer, or of a part of it. */
 bool buddy_dma_needs_bounce(struct device *dev, const struct buddy_buffer *buffer)
 {
-	return !translating_domain(dev) && direct_address(dev, buffer) == DMA_MAPPING_ERROR;
+	return !buddy_paging_domain(dev) && direct_address(dev, buffer) == DMA_MAPPING_ERROR;
 }
 
 /*
@@ -167,7 +98,7 @@ static bool meets_constraints(struct device *dev, const struct buddy_buffer *buf
 {
 	return IS_ALIGNED(address, buddy_buffer_align(buffer) ?: 1) &&
 	       (!(buffer->flags & BUDDY_ALLOC_BELOW) ||
-		(!translating_domain(dev) && buffer->below == direct_limit(dev)) ||
+		(!buddy_paging_domain(dev) && buffer->below == buddy_direct_limit(dev)) ||
 		address + buddy_buffer_size(buffer) <= buffer->below);
 }
 
@@ -185,7 +116,7 @@ dma_addr_t buddy_direct_map_unchecked(struct device *dev, const struct buddy_buf
 	if (buddy_pool_has_pages(pool))
 		return dma_map_page_attrs(dev, buddy_buffer_page(buffer, 0), 0, size, direction,
 					  attrs);
-	if (translating_domain(dev))
+	if (buddy_paging_domain(dev))
 		return dma_map_resource(dev, buddy_buffer_phys(buffer), size, direction, attrs);
 	return direct_address(dev, buffer);
 }
@@ -203,7 +134,7 @@ dma_addr_t buddy_direct_map_unchecked(struct device *dev, const struct buddy_buf
 int buddy_direct_map(struct device *dev, const struct buddy_buffer *buffer,
 		     enum dma_data_direction direction, dma_addr_t *address)
 {
-	struct iommu_domain *domain = translating_domain(dev);
+	struct iommu_domain *domain = buddy_paging_domain(dev);
 	u64 expected = domain ? 0 : direct_address(dev, buffer);
 	bool in_place;
 
@@ -215,9 +146,13 @@ int buddy_direct_map(struct device *dev, const struct buddy_buffer *buffer,
 	if (dma_mapping_error(dev, *address))
 		return domain ? -ENOSPC : -ERANGE;
 
-	in_place = domain ? iommu_iova_to_phys(domain, *address) == buddy_buffer_phys(buffer) :
-			    __sme_clr(*address) == expected;
-	if (in_place && meets_constraints(dev, buffer, domain ? *address : expected))
+	if (domain)
+		in_place = iommu_iova_to_phys(domain, *address) == buddy_buffer_phys(buffer);
+	else
+		in_place = __sme_clr(*address) == expected;
+	if (!in_place)
+		dev_notice_once(dev, "the DMA API does not map buffers in place for this device\n");
+	else if (meets_constraints(dev, buffer, domain ? *address : expected))
 		return 0;
 	buddy_direct_unmap(dev, buffer, direction, *address);
 	return -ERANGE;
@@ -231,9 +166,9 @@ void buddy_direct_unmap(struct device *dev, const struct buddy_buffer *buffer,
 
 	if (buddy_pool_has_pages(buffer->mem.run.pool))
 		dma_unmap_page_attrs(dev, address, size, direction, DMA_ATTR_SKIP_CPU_SYNC);
-	else if (translating_domain(dev))
+	else if (buddy_paging_domain(dev))
 		dma_unmap_resource(dev, address, size, direction, DMA_ATTR_SKIP_CPU_SYNC);
-	flush_lazy_tlb(translating_domain(dev));
+	buddy_flush_lazy_iotlb(dev);
 }
 
 bool buddy_device_can_reset(struct device *dev)

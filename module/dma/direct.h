@@ -3,10 +3,8 @@
 #ifndef BUDDY_DIRECT_H
 #define BUDDY_DIRECT_H
 
-#include <linux/device.h>
-#include <linux/dma-mapping.h>
-
 #include "buffer/buffer.h"
+#include "compat/internals.h"
 
 void buddy_device_describe(struct device *dev, struct buddy_device *out);
 bool buddy_dma_needs_bounce(struct device *dev, const struct buddy_buffer *buffer);
@@ -22,11 +20,5 @@ void buddy_direct_unmap(struct device *dev, const struct buddy_buffer *buffer,
 			enum dma_data_direction direction, dma_addr_t address);
 bool buddy_device_can_reset(struct device *dev);
 void buddy_device_reset(struct device *dev);
-
-/* The highest DMA address that @dev can use. */
-static inline u64 buddy_dma_limit(struct device *dev)
-{
-	return min_not_zero(dma_get_mask(dev), dev->bus_dma_limit);
-}
 
 #endif /* BUDDY_DIRECT_H */

@@ -9,15 +9,13 @@
  * but maps nothing, so that a late transfer faults.
  */
 
-#include <linux/dma-map-ops.h>
 #include <linux/hashtable.h>
 #include <linux/iommu.h>
 #include <linux/iova.h>
 #include <linux/sizes.h>
 #include <linux/slab.h>
 
-#include "compat/compat.h"
-#include "direct.h"
+#include "compat/internals.h"
 #include "iova.h"
 
 /* No retired range is reused sooner, however badly it is needed. */
@@ -30,16 +28,13 @@
 /* Addresses below this are the last to be given to a buffer that could lie above 4 GiB. */
 #define LOW_IOVA_LIMIT		SZ_1G
 
-/* How many nodes of the allocator's tree a search visits in one hold of its lock. */
-#define WALK_SLICE	64
-
 struct buddy_iova {
 	struct list_head link;		/* these three once it is retired */
 	struct hlist_node hash;
 	unsigned long retired_at;
 	const struct device *dev;	/* bound for as long as this lasts, and so in @domain */
 	struct iommu_domain *domain;
-	struct iova_domain *allocator;
+	struct iova_domain *iovad;
 	struct iova *iova;
 	dma_addr_t address;
 	size_t size;
@@ -49,43 +44,9 @@ static LIST_HEAD(retired);	/* the oldest first */
 static DEFINE_HASHTABLE(retired_by_iova, 10);
 static u64 retired_cost;
 
-/*
- * No call returns the allocator. It is the cookie's first member, or on older kernels
- * follows a word for the type, and it is known by the anchor at the top of its tree.
- */
-static struct iova_domain *allocator_of(struct iommu_domain *domain)
-{
-	size_t offset;
-
-	if (!domain || !iommu_is_dma_domain(domain) || !domain->iova_cookie)
-		return NULL;
-	for (offset = 0; offset <= sizeof(u64); offset += sizeof(long)) {
-		struct iova_domain *allocator = (void *)domain->iova_cookie + offset;
-
-		if (allocator->anchor.pfn_lo == ULONG_MAX &&
-		    allocator->anchor.pfn_hi == ULONG_MAX &&
-		    allocator->granule == BIT(__ffs(domain->pgsize_bitmap)))
-			return allocator;
-	}
-	return NULL;
-}
-
 bool buddy_iova_supported(struct device *dev)
 {
-	return allocator_of(iommu_get_domain_for_dev(dev));
-}
-
-/*
- * The allocator expects one limit for all. It goes on below its last result, which would
- * use up low addresses, and after a failure refuses that size whatever the limit.
- */
-static void drop_hints(struct iova_domain *allocator)
-{
-	spin_lock_irq(&allocator->iova_rbtree_lock);
-	allocator->cached_node = &allocator->anchor.node;
-	allocator->cached32_node = &allocator->anchor.node;
-	allocator->max32_alloc_size = allocator->dma_32bit_pfn;
-	spin_unlock_irq(&allocator->iova_rbtree_lock);
+	return buddy_find_iova_domain(iommu_get_domain_for_dev(dev));
 }
 
 static bool is_retired(const struct iova *iova)
@@ -98,120 +59,30 @@ static bool is_retired(const struct iova *iova)
 	return false;
 }
 
-/* A search for unused IOVA space, in granules. */
-struct hole_query {
-	unsigned long length;
-	unsigned long align;
-	bool retired_is_free;
-	struct rb_node **hint;	/* the allocator's, to be set to the range above the hole */
-};
-
-/* The lowest range that starts at or after @pfn. The anchor at the top is always one. */
-static struct rb_node *iova_at_or_above(struct iova_domain *allocator, unsigned long pfn)
-{
-	struct rb_node *node = allocator->rbroot.rb_node, *found = NULL;
-
-	while (node) {
-		if (rb_entry(node, struct iova, node)->pfn_lo >= pfn) {
-			found = node;
-			node = node->rb_left;
-		} else {
-			node = node->rb_right;
-		}
-	}
-	return found;
-}
-
-/*
- * Look downwards from the pfn @end for a hole. alloc_iova() would walk the tree with interrupts
- * off, so search in slices first, and set its cached node. A racing free can still move that.
- */
-static bool find_hole(struct iova_domain *allocator, const struct hole_query *query,
-		      unsigned long end)
-{
-	unsigned long resume_pfn = end;
-	struct rb_node *above;
-	unsigned int steps;
-
-	spin_lock_irq(&allocator->iova_rbtree_lock);
-	above = iova_at_or_above(allocator, resume_pfn);
-	for (steps = 1; end >= query->length; steps++) {
-		const struct iova *below = rb_entry_safe(rb_prev(above), struct iova, node);
-		unsigned long start = round_down(end - query->length, query->align);
-
-		if (start < allocator->start_pfn)
-			break;
-		if (!below || start > below->pfn_hi) {
-			if (query->hint)
-				*query->hint = above;
-			spin_unlock_irq(&allocator->iova_rbtree_lock);
-			return true;
-		}
-		resume_pfn = below->pfn_lo;
-		if (!query->retired_is_free || !is_retired(below))
-			end = resume_pfn;
-		above = rb_prev(above);
-		if (steps % WALK_SLICE)
-			continue;
-		spin_unlock_irq(&allocator->iova_rbtree_lock);
-		cond_resched();
-		spin_lock_irq(&allocator->iova_rbtree_lock);
-		above = iova_at_or_above(allocator, resume_pfn);
-	}
-	spin_unlock_irq(&allocator->iova_rbtree_lock);
-	return false;
-}
-
-/* As alloc_iova() does, start at the cached node, and then retry from the limit. */
-static struct iova *alloc_in_slices(struct iova_domain *allocator, unsigned long length,
-				    unsigned long last, bool aligned)
-{
-	const struct hole_query query = {
-		.length = length,
-		.align = aligned ? roundup_pow_of_two(length) : 1,
-		.hint = last < allocator->dma_32bit_pfn ? &allocator->cached32_node :
-							  &allocator->cached_node,
-	};
-	unsigned long end;
-	bool found;
-
-	spin_lock_irq(&allocator->iova_rbtree_lock);
-	end = min(rb_entry(*query.hint, struct iova, node)->pfn_lo, last + 1);
-	spin_unlock_irq(&allocator->iova_rbtree_lock);
-
-	found = find_hole(allocator, &query, end);
-	if (!found && end <= last)
-		found = find_hole(allocator, &query, last + 1);
-	return found ? alloc_iova(allocator, length, last, aligned) : NULL;
-}
-
 /*
  * Find an address that equals @phys modulo @modulus, in a range that ends by @last. With
  * @aligned the allocator aligns the range to its length; without, the range has room to slide.
  */
 static bool alloc_congruent(struct buddy_iova *range, phys_addr_t phys, u64 modulus, u64 last, bool aligned)
 {
-	struct iova_domain *allocator = range->allocator;
-	unsigned long shift = iova_shift(allocator);
+	struct iova_domain *iovad = range->iovad;
+	unsigned long shift = iova_shift(iovad);
 	u64 length = aligned ? max(modulus, (phys & (modulus - 1)) + range->size) :
-			       modulus - allocator->granule + range->size;
+			       modulus - iovad->granule + range->size;
 
 	range->iova = NULL;
 	if (length <= last)
-		range->iova = alloc_in_slices(allocator, length >> shift,
-					      (last - (allocator->granule - 1)) >> shift, aligned);
+		range->iova = buddy_alloc_iova(iovad, length >> shift,
+					       (last - (iovad->granule - 1)) >> shift, aligned);
 	if (!range->iova) {
-		drop_hints(allocator);
+		buddy_reset_iova_hints(iovad);
 		return false;
 	}
-	range->address = iova_dma_addr(allocator, range->iova);
+	range->address = iova_dma_addr(iovad, range->iova);
 	range->address += (phys - range->address) & (modulus - 1);
 
-	/* The rest is for others. */
-	spin_lock_irq(&allocator->iova_rbtree_lock);
-	range->iova->pfn_lo = range->address >> shift;
-	range->iova->pfn_hi = (range->address + range->size - 1) >> shift;
-	spin_unlock_irq(&allocator->iova_rbtree_lock);
+	buddy_trim_iova(iovad, range->iova, range->address >> shift,
+			(range->address + range->size - 1) >> shift);
 	return true;
 }
 
@@ -234,7 +105,7 @@ static bool alloc_address(struct buddy_iova *range, const struct buddy_buffer *b
 	if (last > U32_MAX && alloc_congruent(range, phys, best, U32_MAX, true)) {
 		if (range->address >= LOW_IOVA_LIMIT)
 			return true;
-		__free_iova(range->allocator, range->iova);
+		__free_iova(range->iovad, range->iova);
 	}
 	return alloc_congruent(range, phys, best, last, true) || alloc_congruent(range, phys, best, last, false) ||
 	       alloc_congruent(range, phys, min_alignment(buffer), last, false);
@@ -256,7 +127,7 @@ static void free_range(struct buddy_iova *range)
 		retired_cost -= retired_cost_of(range);
 	list_del(&range->link);
 	hash_del(&range->hash);
-	__free_iova(range->allocator, range->iova);
+	__free_iova(range->iovad, range->iova);
 	kfree(range);
 	cond_resched();
 }
@@ -264,14 +135,11 @@ static void free_range(struct buddy_iova *range)
 /* Whether @range would have a place if no other were retired. */
 static bool could_fit(const struct buddy_iova *range, u64 align, u64 last)
 {
-	unsigned long shift = iova_shift(range->allocator);
-	const struct hole_query query = {
-		.length = range->size >> shift,
-		.align = min_t(u64, align >> shift, ULONG_MAX / 2 + 1),
-		.retired_is_free = true,
-	};
+	unsigned long shift = iova_shift(range->iovad);
 
-	return find_hole(range->allocator, &query, (last >> shift) + 1);
+	return buddy_iova_would_fit(range->iovad, range->size >> shift,
+				    min_t(u64, align >> shift, ULONG_MAX / 2 + 1), last >> shift,
+				    is_retired);
 }
 
 /* Release up to @most of the oldest ranges that are in the way. Returns 0, -EAGAIN or -ENOSPC. */
@@ -332,7 +200,7 @@ struct buddy_iova *buddy_iova_map(struct device *dev, const struct buddy_buffer 
 	INIT_LIST_HEAD(&range->link);
 	range->dev = dev;
 	range->domain = domain;
-	range->allocator = allocator_of(domain);
+	range->iovad = buddy_find_iova_domain(domain);
 	range->size = buddy_buffer_size(buffer);
 
 	for (batch = 1; !alloc_address(range, buffer, last); batch *= 2) {
@@ -345,7 +213,7 @@ struct buddy_iova *buddy_iova_map(struct device *dev, const struct buddy_buffer 
 		}
 	}
 	if (buffer->flags & BUDDY_ALLOC_BELOW && buffer->below < BIT_ULL(32))
-		drop_hints(range->allocator);
+		buddy_reset_iova_hints(range->iovad);
 
 	if (buddy_iommu_map(domain, range->address, buddy_buffer_phys(buffer), range->size, prot)) {
 		free_range(range);

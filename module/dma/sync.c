@@ -5,9 +5,6 @@
  */
 
 #include <linux/dma-mapping.h>
-#include <linux/of.h>
-#include <linux/of_address.h>
-#include <linux/platform_device.h>
 #include <linux/sizes.h>
 
 #include "buffer/access.h"
@@ -18,46 +15,7 @@
 /* Bytes synced between two chances to reschedule. */
 #define SYNC_SLICE	SZ_1M
 
-/* A module can reach the caches only through the DMA API, for a device that is not coherent. */
-static struct platform_device *stand_in;
-
-static bool noncoherent_dma;
-
-#define STAND_IN_ATTRS	(DMA_ATTR_SKIP_CPU_SYNC | BUDDY_DMA_ATTR_SHARED)
-
-/* DMA API debugging rejects a partial sync while its device has two mappings of that address. */
-static DEFINE_MUTEX(stand_in_debug_mutex);
-
-/*
- * Map the pages of a range for the stand-in just for one sync. A @size of zero only tries the
- * mapping. Returns 0 or -EOPNOTSUPP.
- */
-static int sync_by_stand_in(phys_addr_t phys, size_t size, enum dma_data_direction direction,
-			    bool for_cpu)
-{
-	size_t offset = offset_in_page(phys), mapped = PAGE_ALIGN(offset + size);
-	struct device *dev = &stand_in->dev;
-	dma_addr_t address;
-	int err;
-
-	if (IS_ENABLED(CONFIG_DMA_API_DEBUG))
-		mutex_lock(&stand_in_debug_mutex);
-	address = dma_map_page_attrs(dev, pfn_to_page(PHYS_PFN(phys)), 0, mapped, direction,
-				     STAND_IN_ATTRS);
-	err = dma_mapping_error(dev, address);
-	if (!err) {
-		if (size && for_cpu)
-			dma_sync_single_range_for_cpu(dev, address, offset, size, direction);
-		else if (size)
-			dma_sync_single_range_for_device(dev, address, offset, size, direction);
-		dma_unmap_page_attrs(dev, address, mapped, direction, STAND_IN_ATTRS);
-	}
-	if (IS_ENABLED(CONFIG_DMA_API_DEBUG))
-		mutex_unlock(&stand_in_debug_mutex);
-	return err ? -EOPNOTSUPP : 0;
-}
-
-static bool needs_stand_in(const struct buddy_dma_mapping *map)
+static bool syncs_by_phys(const struct buddy_dma_mapping *map)
 {
 	return BUDDY_HAS_CACHE_OPS && map->own_iova && map->needs_sync;
 }
@@ -72,8 +30,8 @@ static void sync_segment(const struct buddy_dma_mapping *map, dma_addr_t address
 		/* Slices end on whole cache lines. */
 		size = min(end, round_up(offset + 1, SYNC_SLICE)) - offset;
 		/* buddy_sync_add_mapping() has checked that the stand-in can map the buffer. */
-		if (needs_stand_in(map))
-			sync_by_stand_in(map->phys + offset, size, map->direction, for_cpu);
+		if (syncs_by_phys(map))
+			buddy_cache_op(map->phys + offset, size, map->direction, for_cpu);
 		else if (for_cpu)
 			dma_sync_single_range_for_cpu(map->dev, address, offset, size,
 						      map->direction);
@@ -126,52 +84,6 @@ void buddy_sync_mapping(const struct buddy_dma_mapping *map, u64 offset, u64 siz
 	mb();
 }
 
-static bool __init detect_noncoherent_dma(void)
-{
-	struct device_node *node = of_find_node_with_property(NULL, "dma-noncoherent");
-
-	of_node_put(node);
-	/* This also covers RISC-V boards whose cache operations come from a driver (JH7100). */
-	if (node)
-		return true;
-	if (IS_ENABLED(CONFIG_RISCV))
-		return dma_get_cache_alignment() > 1;
-	return IS_ENABLED(CONFIG_OF) && of_have_populated_dt() && !of_dma_is_coherent(of_root);
-}
-
-/* Whether DMA on this platform is not coherent, unless a device says otherwise. */
-bool buddy_has_noncoherent_dma(void)
-{
-	return noncoherent_dma;
-}
-
-int __init buddy_sync_init(void)
-{
-	int err = buddy_epoch_init();
-
-	if (err || !BUDDY_HAS_CACHE_OPS)
-		return err;
-	stand_in = platform_device_alloc("buddy", PLATFORM_DEVID_NONE);
-	if (!stand_in) {
-		pr_err("no memory for a device to clean the caches for\n");
-		buddy_epoch_exit();
-		return -ENOMEM;
-	}
-	*stand_in->dev.dma_mask = (dma_addr_t)U64_MAX;
-	buddy_set_dma_coherent(&stand_in->dev, false);
-#ifdef CONFIG_SWIOTLB
-	stand_in->dev.dma_io_tlb_mem = NULL;
-#endif
-	noncoherent_dma = detect_noncoherent_dma();
-	return 0;
-}
-
-void buddy_sync_exit(void)
-{
-	platform_device_put(stand_in);
-	buddy_epoch_exit();
-}
-
 /**
  * buddy_sync_caches() - sync a range of cached memory for any device that may be using it
  * @run: the memory
@@ -191,14 +103,14 @@ int buddy_sync_caches(const struct buddy_run *run, u64 offset, u64 size, bool fo
 	if (!BUDDY_HAS_CACHE_OPS)
 		return 0;
 	if (!buddy_pool_has_pages(run->pool))
-		return noncoherent_dma ? -EOPNOTSUPP : 0;
+		return buddy_has_noncoherent_dma() ? -EOPNOTSUPP : 0;
 	for (; offset < end && !err; offset += size) {
 		phys_addr_t phys = PFN_PHYS(run->pfn) + offset;
 
 		size = min(end, round_up(offset + 1, slice)) - offset;
-		err = sync_by_stand_in(phys, size, DMA_BIDIRECTIONAL, false);
+		err = buddy_cache_op(phys, size, DMA_BIDIRECTIONAL, false);
 		if (for_cpu && !err)
-			err = sync_by_stand_in(phys, size, DMA_BIDIRECTIONAL, true);
+			err = buddy_cache_op(phys, size, DMA_BIDIRECTIONAL, true);
 		cond_resched();
 	}
 	return err;
@@ -210,7 +122,7 @@ int buddy_sync_caches(const struct buddy_run *run, u64 offset, u64 size, bool fo
  */
 int buddy_sync_written(const struct buddy_run *run, u64 offset, u64 size)
 {
-	if (!noncoherent_dma || !buddy_pool_has_pages(run->pool))
+	if (!buddy_has_noncoherent_dma() || !buddy_pool_has_pages(run->pool))
 		return 0;
 	return buddy_sync_caches(run, offset, size, false);
 }
@@ -258,7 +170,7 @@ static u32 sync_need(const struct buddy_buffer *buffer)
 
 	/* Some ARM boards have a write buffer that only the kernel can drain. */
 	if (buffer->device_detached || !hlist_empty(&buffer->cpu_writes) || buddy_pool_is_card(pool) ||
-	    (IS_ENABLED(CONFIG_ARM_HEAVY_MB) && buffer->memtype) || (alone && !noncoherent_dma))
+	    (IS_ENABLED(CONFIG_ARM_HEAVY_MB) && buffer->memtype) || (alone && !buddy_has_noncoherent_dma()))
 		return BUDDY_SYNC_NEEDS_CALL;
 	hlist_for_each_entry(map, &buffer->peers, link) {
 		if (map->bounces)
@@ -321,8 +233,8 @@ int buddy_sync_add_mapping(struct buddy_buffer *buffer, struct buddy_dma_mapping
 		}
 	}
 	map->phys = buddy_buffer_phys(buffer);
-	if (needs_stand_in(map) &&
-	    sync_by_stand_in(map->phys + buddy_buffer_size(buffer) - 1, 0, DMA_TO_DEVICE, false)) {
+	if (syncs_by_phys(map) &&
+	    buddy_cache_op(map->phys + buddy_buffer_size(buffer) - 1, 0, DMA_TO_DEVICE, false)) {
 		mutex_unlock(&buffer->dma_mutex);
 		return -EOPNOTSUPP;
 	}
@@ -400,7 +312,7 @@ void buddy_sync_remove_mapping(struct buddy_buffer *buffer, struct buddy_dma_map
 static int sync_locked(struct buddy_buffer *buffer, u64 offset, u64 end, enum buddy_sync_target target)
 {
 	bool for_cpu = target == BUDDY_FOR_CPU;
-	bool for_any = hlist_empty(&buffer->peers) && (noncoherent_dma || !for_cpu);
+	bool for_any = hlist_empty(&buffer->peers) && (buddy_has_noncoherent_dma() || !for_cpu);
 	const struct buddy_dma_mapping *map;
 
 	hlist_for_each_entry(map, &buffer->peers, link) {

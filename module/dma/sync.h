@@ -7,6 +7,7 @@
 #include <linux/scatterlist.h>
 
 #include "buffer/buffer.h"
+#include "compat/internals.h"
 
 /**
  * struct buddy_dma_mapping - one mapping of a buffer for one device
@@ -59,13 +60,6 @@ enum buddy_sync_target {
 	BUDDY_FOR_CPU,
 };
 
-/* Whether the kernel can clean and invalidate caches for a device. Older ARM kernels do not say. */
-#define BUDDY_HAS_CACHE_OPS	(IS_ENABLED(CONFIG_ARCH_HAS_SYNC_DMA_FOR_DEVICE) || \
-				 IS_ENABLED(CONFIG_ARM))
-
-bool buddy_has_noncoherent_dma(void);
-int __must_check buddy_sync_init(void);
-void buddy_sync_exit(void);
 int __must_check buddy_sync_caches(const struct buddy_run *run, u64 offset, u64 size, bool for_cpu);
 int __must_check buddy_sync_written(const struct buddy_run *run, u64 offset, u64 size);
 ssize_t buddy_sync_copy(const struct buddy_buffer *buffer, struct kiocb *iocb,

@@ -6,7 +6,7 @@
 #include <linux/workqueue.h>
 
 #include "backend/carveout.h"
-#include "compat/lru.h"
+#include "compat/internals.h"
 #include "registry.h"
 #include "trace.h"
 

@@ -5,6 +5,7 @@
 
 #include <linux/sizes.h>
 
+#include "compat/internals.h"
 #include "core/core.h"
 #include "pool/params.h"
 
@@ -105,7 +106,6 @@ long buddy_zone_spare(struct zone *zone);
 void buddy_put_pages(unsigned long pfn, unsigned long pages, bool compound);
 void *buddy_reach_pages(const struct buddy_source *src, unsigned long pfn, unsigned long pages);
 
-bool buddy_can_uncache(void);
 bool buddy_is_userspace_driver(const struct device_driver *driver);
 
 #endif /* BUDDY_BACKEND_H */

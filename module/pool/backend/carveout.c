@@ -151,13 +151,11 @@ static bool is_from_memmap(u64 start, u64 size)
 			    count_bytes);
 	if (reserved != size)
 		return false;
-#ifndef BUDDY_NO_RAW_E820
 	for (; size; start += PAGE_SIZE, size -= PAGE_SIZE) {
-		if (!e820__mapped_raw_any(start, start + PAGE_SIZE, E820_TYPE_RAM))
+		if (!buddy_firmware_has_ram(start, start + PAGE_SIZE))
 			return false;
 		cond_resched();
 	}
-#endif
 	return true;
 }
 #else

@@ -6,12 +6,11 @@
 #include <linux/slab.h>
 
 #include "backend.h"
-#include "compat/lru.h"
+#include "compat/internals.h"
 
 #define CHUNK		((unsigned long)MAX_ORDER_NR_PAGES)
 #define MAX_STEP	max_t(unsigned long, CHUNK, SZ_1G >> PAGE_SHIFT)
 #define CHUNK_TRIES	3
-#define TRADE_TRIES	12
 
 /* A search ends after this many ranges, or once it has cleared this many times the pool in vain. */
 #define MAX_RANGES	256
@@ -24,14 +23,6 @@ struct search {
 	unsigned int ranges;
 	unsigned long wasted;	/* pages taken and given back */
 };
-
-/* A program's new page is on no LRU list yet: it waits in a batch of the CPU that made it. */
-static bool is_movable(struct page *page)
-{
-	return PageLRU(page) || page_has_movable_ops(page) ||
-	       (buddy_page_flags(compound_head(page)) & (BIT(PG_uptodate) | BIT(PG_swapbacked)) &&
-		!PageHuge(page));
-}
 
 /* Why the page at @pfn cannot be had, or NULL. It is only a guess: nothing is locked. */
 static const char *obstacle(const struct zone *zone, unsigned long pfn)
@@ -46,7 +37,7 @@ static const char *obstacle(const struct zone *zone, unsigned long pfn)
 		return "is in another zone or node than the first byte";
 	if (PageHWPoison(page))
 		return "is bad memory";
-	if (is_movable(page))
+	if (buddy_page_seems_movable(page))
 		return NULL;
 	/* Free hugetlb pages have no reference either, nor has slab on newer kernels. */
 	if (page_count(page) || PageCompound(page) || PageSlab(page))
@@ -54,19 +45,10 @@ static const char *obstacle(const struct zone *zone, unsigned long pfn)
 	return NULL;
 }
 
-/* The pages of a free block that starts at @pfn, or one. That is a guess too. */
-static unsigned long stride_at(unsigned long pfn)
-{
-	struct page *page = pfn_to_page(pfn);
-	unsigned long order = PageBuddy(page) ? READ_ONCE(page_private(page)) : 0;
-
-	return order <= BUDDY_MAX_PAGE_ORDER && IS_ALIGNED(pfn, BIT(order)) ? BIT(order) : 1;
-}
-
 /* If there is one, @s->stuck becomes its place. */
 static const char *first_obstacle(struct search *s, unsigned long pfn, unsigned long end)
 {
-	for (; pfn < end; pfn += stride_at(pfn)) {
+	for (; pfn < end; pfn += buddy_free_block_pages(pfn)) {
 		const char *why = obstacle(s->zone, pfn);
 
 		if (why) {
@@ -108,47 +90,13 @@ static unsigned long take_pages(unsigned long pfn, unsigned long end, bool huge)
 	return pfn;
 }
 
-static gfp_t zone_gfp(const struct zone *zone)
-{
-	if (zone_idx(zone) == ZONE_NORMAL)
-		return 0;
-	return zone_idx(zone) == gfp_zone(__GFP_DMA32) ? __GFP_DMA32 : __GFP_DMA;
-}
-
-/*
- * Without BUDDY_CLEARS_HUGE only the page allocator makes a huge page. So free its pages as one
- * block, and ask for a huge one: on one CPU, what was freed last is the first to go, or nearly.
- * It waits among the free memory of its own kind, which a module cannot ask, so try each.
- */
-static bool trade(struct zone *zone, unsigned long pfn)
-{
-	static const gfp_t kinds[] = { __GFP_MOVABLE, 0, __GFP_RECLAIMABLE };
-	gfp_t gfp = BUDDY_GFP_MAY_FAIL | __GFP_COMP | __GFP_THISNODE | zone_gfp(zone);
-	struct page *page, *strays[TRADE_TRIES];
-	unsigned int nr;
-
-	migrate_disable();
-	buddy_put_pages(pfn, BIT(BUDDY_HUGE_ORDER), false);
-	for (nr = 0; nr < TRADE_TRIES; nr++) {
-		page = alloc_pages_node(zone_to_nid(zone), gfp | kinds[nr % ARRAY_SIZE(kinds)],
-					BUDDY_HUGE_ORDER);
-		if (!page || page_to_pfn(page) == pfn)
-			break;
-		strays[nr] = page;
-	}
-	migrate_enable();
-	while (nr--)
-		put_page(strays[nr]);
-	return page == pfn_to_page(pfn);
-}
-
 /* Turn a range of single pages into huge ones, or else free it all. */
 static bool make_huge(struct search *s, unsigned long pfn, unsigned long end)
 {
 	unsigned long step = BIT(BUDDY_HUGE_ORDER);
 
 	for (s->stuck = pfn; s->stuck < end; s->stuck += step) {
-		if (!trade(s->zone, s->stuck)) {
+		if (!buddy_realloc_compound(s->zone, s->stuck, BUDDY_GFP_MAY_FAIL)) {
 			buddy_put_pages(pfn, s->stuck - pfn, true);
 			buddy_put_pages(s->stuck + step, end - s->stuck - step, false);
 			s->wasted += end - pfn;
@@ -161,7 +109,7 @@ static bool make_huge(struct search *s, unsigned long pfn, unsigned long end)
 /* Take the pool's pages from @pfn on. Returns NULL, or what is wrong at @s->stuck. */
 static const char *take_range(struct search *s, unsigned long pfn)
 {
-	bool huge = s->src->compound && BUDDY_CLEARS_HUGE;
+	bool huge = s->src->compound && BUDDY_CONTIG_CAN_COMPOUND;
 	unsigned long taken, end = pfn + s->src->pages;
 	const char *why = first_obstacle(s, pfn, end);
 

@@ -9,22 +9,12 @@
 
 #include "carveout.h"
 
-#define LOAN_ATTRS	(DMA_ATTR_NO_KERNEL_MAPPING | DMA_ATTR_NO_WARN)
-
 /* A board's vmalloc area is often smaller than its region. */
 #define NO_MAP_IN_WINDOWS	(IS_ENABLED(CONFIG_ARM) && IS_ENABLED(CONFIG_HIGHMEM))
 
-/* A part of a reusable region, which the kernel lends only to a device. */
-struct loan {
-	struct platform_device *borrower;	/* or NULL */
-	void *cookie;
-	dma_addr_t address;
-	size_t size;
-};
-
 struct region {
 	struct buddy_aside aside;
-	struct loan loan;
+	struct buddy_cma_range loan;
 };
 
 /* Returns a reference, or an error with its reason. */
@@ -133,41 +123,13 @@ static int check_pages(struct buddy_source *src)
 	return 0;
 }
 
-/* Without a mapping, high memory will do. */
-static bool take_loan(struct loan *loan, struct reserved_mem *rmem, u64 size)
-{
-	struct device *dev;
-
-	loan->size = size;
-	loan->borrower = size <= min_t(u64, rmem->size, SIZE_MAX) ?
-			 platform_device_alloc("buddy", PLATFORM_DEVID_NONE) : NULL;
-	if (!loan->borrower)
-		return false;
-	dev = &loan->borrower->dev;
-	dev->coherent_dma_mask = (dma_addr_t)U64_MAX;
-	if (!rmem->ops->device_init(rmem, dev))
-		loan->cookie = dma_alloc_attrs(dev, size, &loan->address,
-					       GFP_KERNEL | __GFP_NORETRY, LOAN_ATTRS);
-	/* When a region has no room, the kernel offers other memory. */
-	return loan->cookie && loan->address - rmem->base < rmem->size;
-}
-
-static void return_loan(struct loan *loan)
-{
-	if (loan->cookie)
-		dma_free_attrs(&loan->borrower->dev, loan->size, loan->cookie, loan->address,
-			       LOAN_ATTRS);
-	platform_device_put(loan->borrower);
-	*loan = (struct loan){};
-}
-
 static int borrow(struct buddy_source *src, struct reserved_mem *rmem)
 {
-	struct loan *loan = &container_of(src->aside, struct region, aside)->loan;
+	struct buddy_cma_range *loan = &container_of(src->aside, struct region, aside)->loan;
 	struct buddy_pool_request *req = src->req;
 
 	src->forgets = true;
-	if (take_loan(loan, rmem, req->size) && loan->address == req->at)
+	if (!buddy_cma_alloc(loan, rmem, req->size) && loan->phys == req->at)
 		return 0;
 	return buddy_refuse(req, -EBUSY, "the kernel has lent out a part that it cannot get back");
 }
@@ -175,15 +137,15 @@ static int borrow(struct buddy_source *src, struct reserved_mem *rmem)
 /* One buffer needs only a part, anywhere. The kernel keeps that apart from other users. */
 static bool borrow_part(struct buddy_source *src, struct reserved_mem *rmem)
 {
-	struct loan loan = {};
+	struct buddy_cma_range loan = {};
 
-	if (take_loan(&loan, rmem, src->req->size) &&
-	    !buddy_aside_claim(src, loan.address, loan.size, sizeof(struct region))) {
+	if (!buddy_cma_alloc(&loan, rmem, src->req->size) &&
+	    !buddy_aside_claim(src, loan.phys, loan.size, sizeof(struct region))) {
 		container_of(src->aside, struct region, aside)->loan = loan;
 		src->forgets = true;
 		return true;
 	}
-	return_loan(&loan);
+	buddy_cma_free(&loan, false);
 	return false;
 }
 
@@ -259,16 +221,16 @@ static void close_page(const struct buddy_pool *pool, void *address)
 
 static void return_region(struct buddy_aside *aside)
 {
-	struct loan *loan = &container_of(aside, struct region, aside)->loan;
-	unsigned long pfn = PHYS_PFN(loan->address), end = pfn + PHYS_PFN(loan->size);
+	struct buddy_cma_range *loan = &container_of(aside, struct region, aside)->loan;
+	unsigned long pfn = PHYS_PFN(loan->phys), end = pfn + PHYS_PFN(loan->size);
 
 	/* The kernel takes a loan back only whole, and warns of a page that is still held. */
-	if (loan->cookie && loan->address == aside->range.start &&
+	if (loan->cookie && loan->phys == aside->range.start &&
 	    first_in_use(pfn, end, false) < end) {
 		pr_warn("%pR is still in use, and stays reserved\n", &aside->range);
 		loan->cookie = NULL;
 	}
-	return_loan(loan);
+	buddy_cma_free(loan, false);
 	buddy_aside_release(aside);
 }
 

@@ -6,30 +6,6 @@
 #include "backend.h"
 #include "pool/hwpoison.h"
 
-/*
- * Undo split_page() and free the block in one piece, unless a page is held.
- * Freed singly, pages would linger on the kernel's per-CPU lists and be the next
- * to go to slab, which spoils the run for a pool that is loaded later.
- */
-static void put_block(struct page *page, unsigned int order)
-{
-	unsigned long i = 1;
-
-	/* Profiling has a record for each page, and a poisoned page is caught only alone. */
-	if (!buddy_may_profile() && !PageHWPoison(page))
-		while (i < BIT(order) && !PageHWPoison(page + i) && page_ref_freeze(page + i, 1))
-			i++;
-	if (i == BIT(order)) {
-		__free_pages(page, order);
-		return;
-	}
-
-	while (--i)
-		page_ref_unfreeze(page + i, 1);
-	for (; i < BIT(order); i++)
-		put_page(page + i);
-}
-
 /* Drop the pool's references. A page that somebody else still holds is freed when they let go. */
 void buddy_put_pages(unsigned long pfn, unsigned long pages, bool compound)
 {
@@ -40,7 +16,7 @@ void buddy_put_pages(unsigned long pfn, unsigned long pages, bool compound)
 		order = min_t(unsigned int, buddy_fit_order(pfn, end - pfn),
 			      compound ? BUDDY_HUGE_ORDER : BUDDY_MAX_PAGE_ORDER);
 		if (!compound)
-			put_block(pfn_to_page(pfn), order);
+			buddy_free_split_block(pfn_to_page(pfn), order);
 		/* The kernel would not notice a bad page inside a huge one, and hand it out. */
 		else if (buddy_next_hwpoison(pfn, pfn + BIT(order)) == pfn + BIT(order))
 			put_page(pfn_to_page(pfn));
@@ -55,19 +31,6 @@ void *buddy_reach_pages(const struct buddy_source *src, unsigned long pfn, unsig
 		page_kasan_tag_reset(pfn_to_page(pfn + pages));
 	cond_resched();
 	return page_address(pfn_to_page(pfn));
-}
-
-/*
- * x86 can change the kernel's own mapping. ARM and RISC-V allow a cached alias that has no
- * dirty line, but RISC-V needs Svpbmt for the type, and some way to clean the caches.
- */
-bool buddy_can_uncache(void)
-{
-	if (IS_ENABLED(CONFIG_RISCV))
-		return IS_ENABLED(CONFIG_ARCH_HAS_SYNC_DMA_FOR_DEVICE) &&
-		       dma_get_cache_alignment() > 1 &&
-		       pgprot_val(pgprot_writecombine(PAGE_KERNEL)) != pgprot_val(PAGE_KERNEL);
-	return IS_ENABLED(CONFIG_X86) || IS_ENABLED(CONFIG_ARM64) || IS_ENABLED(CONFIG_CPU_V7);
 }
 
 /* Whether a bound driver is by its name ours or a UIO driver, and so takes no memory itself. */
