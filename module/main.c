@@ -11,13 +11,13 @@
 #include "interface/debugfs.h"
 #include "interface/device.h"
 #include "interface/heap.h"
+#include "pool/added.h"
 #include "pool/on_demand.h"
-#include "pool/params.h"
 #include "pool/pcp.h"
+#include "pool/permanent.h"
 #include "pool/prezero.h"
 #include "pool/registry.h"
 #include "pool/retire.h"
-#include "uapi/buddy_ioctl.h"
 
 #define CREATE_TRACE_POINTS
 #include "pool/trace.h"
@@ -35,21 +35,22 @@ static int __init buddy_init(void)
 	err = buddy_cache_ops_init();
 	if (err)
 		goto err_epoch;
-	err = buddy_pools_create();
+	buddy_lru_init();
+	err = buddy_permanent_init();
 	if (err)
-		goto err_cache_ops;
+		goto err_pools;
 	err = buddy_pcp_init();
 	if (err)
 		goto err_pools;
 	err = buddy_prezero_start();
 	if (err)
-		goto err_caches;
+		goto err_pcp;
 	err = buddy_on_demand_init();
 	if (err)
-		goto err_zeroer;
+		goto err_prezero;
 	err = buddy_attach_init();
 	if (err)
-		goto err_idle;
+		goto err_on_demand;
 	err = buddy_device_register();
 	if (err)
 		goto err_attach;
@@ -59,20 +60,21 @@ static int __init buddy_init(void)
 	buddy_fs_register();
 	buddy_debugfs_create();
 	buddy_hwpoison_scan_start();
-	buddy_pools_announce();
+	buddy_permanent_announce();
 	return 0;
 
 err_attach:
 	buddy_attach_exit();
-err_idle:
+err_on_demand:
 	buddy_on_demand_exit();
-err_zeroer:
+err_prezero:
 	buddy_prezero_stop();
-err_caches:
+err_pcp:
 	buddy_pcp_exit();
 err_pools:
 	buddy_pools_destroy();
-err_cache_ops:
+	buddy_permanent_exit();
+	buddy_lru_exit();
 	buddy_cache_ops_exit();
 err_epoch:
 	buddy_epoch_exit();
@@ -90,11 +92,14 @@ static void __exit buddy_exit(void)
 	buddy_device_unregister();
 	buddy_attach_exit();
 	buddy_quarantine_exit();
+	buddy_transient_pools_flush();
 	buddy_on_demand_exit();
 	buddy_grow_exit();
 	buddy_prezero_stop();
 	buddy_pcp_exit();
 	buddy_pools_destroy();
+	buddy_permanent_exit();
+	buddy_lru_exit();
 	buddy_cache_ops_exit();
 	buddy_epoch_exit();
 }

@@ -1,35 +1,56 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
-/* Sees whether a batch has a chance before any of it is taken. Orders here are of pages. */
+/*
+ * Refuses a batch that cannot fit before any of it is allocated, so that it does not starve other
+ * users for a moment. Orders in this file count pages, not frames.
+ */
 
 #include "batch.h"
 #include "charge.h"
 #include "placement.h"
+#include "pool/on_demand.h"
 #include "pool/pcp.h"
+#include "pool/registry.h"
 #include "quarantine.h"
 
 #define PAGE_ORDERS	(64 - PAGE_SHIFT)
 
-/* The smallest frames that a request may get, with which it is granted the least. */
-static unsigned int least_order(const struct buddy_scope *scope)
+/* The pools on a node, with a number, or without huge frames. Unset fields match every pool. */
+struct pool_set {
+	int node;
+	int number;
+	bool no_huge;
+};
+
+static bool set_has_pool(const struct pool_set *set, const struct buddy_pool *pool)
+{
+	return (set->node == NUMA_NO_NODE || set->node == pool->node) &&
+	       (set->number == BUDDY_ANY_POOL || set->number == pool->number) &&
+	       !(set->no_huge && pool->caps.huge);
+}
+
+static bool is_confined_to(const struct buddy_alloc_context *ac, const struct pool_set *set)
+{
+	return (set->node == NUMA_NO_NODE || set->node == ac->node) &&
+	       (set->number == BUDDY_ANY_POOL || set->number == ac->pool) &&
+	       (!set->no_huge || buddy_skips_huge_pools(ac));
+}
+
+/* The order of the smallest frames that @ac may get, with which it takes the least memory. */
+static unsigned int min_frame_order(const struct buddy_alloc_context *ac)
 {
 	const struct buddy_pool *pool;
 
-	if (buddy_pool_max() && scope->number == BUDDY_ANY)
+	if (buddy_pool_max() && ac->pool == BUDDY_ANY_POOL)
 		return buddy_frame_order(false);
 	buddy_for_each_pool(pool)
-		if (buddy_scope_has(scope, pool) && !buddy_pool_is_huge(pool))
+		if (buddy_pool_matches(ac, pool) && !pool->caps.huge)
 			return buddy_frame_order(false);
 	return buddy_frame_order(true);
 }
 
-static bool is_within(const struct buddy_scope *inner, const struct buddy_scope *outer)
-{
-	return (outer->node == BUDDY_ANY || outer->node == inner->node) &&
-	       (outer->number == BUDDY_ANY || outer->number == inner->number) &&
-	       (!outer->plain || inner->plain);
-}
-
-/* Add to @room how many blocks of each order the free lists of @pool could be cut into. */
+/*
+ * Add to @room[order] the number of blocks of that order that the free lists of @pool could give.
+ */
 static void add_room(struct buddy_pool *pool, u64 *room)
 {
 	unsigned int order = pool->core.top_order + pool->frame_order + 1;
@@ -45,12 +66,12 @@ static void add_room(struct buddy_pool *pool, u64 *room)
 	raw_spin_unlock_irq(&pool->lock);
 }
 
-/* Take from @room the blocks of each order that @req covers wherever it lands. */
-static bool take_room(const struct buddy_alloc *req, unsigned int frame_order, u64 *room)
+/* Subtract from @room the blocks of each order that @ac covers wherever it is placed. */
+static bool take_room(const struct buddy_alloc_context *ac, u64 *room)
 {
-	u64 pages = buddy_request_size(req, frame_order) >> PAGE_SHIFT;
-	u64 align = buddy_request_align(req, frame_order) >> PAGE_SHIFT;
-	unsigned int order;
+	unsigned int order, frame_order = min_frame_order(ac);
+	u64 pages = buddy_granted_size(ac, frame_order) >> PAGE_SHIFT;
+	u64 align = buddy_granted_align(ac, frame_order) >> PAGE_SHIFT;
 
 	for (order = 0; order < PAGE_ORDERS; order++) {
 		u64 head = BIT_ULL(order) - min(align, BIT_ULL(order));
@@ -65,10 +86,12 @@ static bool take_room(const struct buddy_alloc *req, unsigned int frame_order, u
 	return true;
 }
 
-/* How many of @reqs may fit, judging only by those that must stay within @scope. */
-static u32 count_fitting(const struct buddy_alloc *reqs, u32 count, struct buddy_scope scope)
+/* How many leading requests may fit, counting only those that are confined to @set. */
+static u32 count_fitting(const struct buddy_alloc_context *acs, u32 count, int node, int number,
+			 bool no_huge)
 {
-	u64 room[PAGE_ORDERS], growth = scope.number == BUDDY_ANY ? buddy_grow_room() : 0;
+	u64 room[PAGE_ORDERS], growth = number == BUDDY_ANY_POOL ? buddy_grow_room(true) : 0;
+	const struct pool_set set = { node, number, no_huge };
 	struct buddy_pool *pool;
 	u32 i;
 
@@ -76,43 +99,40 @@ static u32 count_fitting(const struct buddy_alloc *reqs, u32 count, struct buddy
 	for (i = 0; i < PAGE_ORDERS; i++)
 		room[i] = growth >> PAGE_SHIFT >> i;
 	buddy_for_each_pool(pool)
-		if (buddy_scope_has(&scope, pool))
+		if (set_has_pool(&set, pool))
 			add_room(pool, room);
-	for (i = 0; i < count; i++) {
-		struct buddy_scope own = buddy_request_scope(&reqs[i]);
-
-		if (is_within(&own, &scope) && !take_room(&reqs[i], least_order(&own), room))
+	for (i = 0; i < count; i++)
+		if (is_confined_to(&acs[i], &set) && !take_room(&acs[i], room))
 			break;
-	}
 	return i;
 }
 
-/* The first of @reqs that is sure to find no room, or @count. */
-static u32 first_without_room(const struct buddy_alloc *reqs, u32 count)
+/* The index of the first request that is sure to find no room, or @count. */
+static u32 first_without_room(const struct buddy_alloc_context *acs, u32 count)
 {
 	const struct buddy_pool *pool;
 
-	count = count_fitting(reqs, count, (struct buddy_scope){ BUDDY_ANY, BUDDY_ANY });
+	count = count_fitting(acs, count, NUMA_NO_NODE, BUDDY_ANY_POOL, false);
 	if (buddy_nr_pools() == 1)
 		return count;
-	count = count_fitting(reqs, count, (struct buddy_scope){ BUDDY_ANY, BUDDY_ANY, true });
+	count = count_fitting(acs, count, NUMA_NO_NODE, BUDDY_ANY_POOL, true);
 	buddy_for_each_pool(pool) {
-		count = count_fitting(reqs, count, (struct buddy_scope){ pool->node, BUDDY_ANY });
-		count = count_fitting(reqs, count, (struct buddy_scope){ BUDDY_ANY, pool->number });
+		count = count_fitting(acs, count, pool->node, BUDDY_ANY_POOL, false);
+		count = count_fitting(acs, count, NUMA_NO_NODE, pool->number, false);
 	}
 	return count;
 }
 
-static u32 first_over_quota(const struct buddy_alloc *reqs, u32 count)
+static u32 first_over_quota(const struct buddy_alloc_context *acs, u32 count)
 {
-	u64 left = buddy_quota_left(buddy_quota_user());
+	u64 left;
 	u32 i;
 
-	if (left == U64_MAX)
+	if (!buddy_params.user_quota)
 		return count;
+	left = buddy_quota_left(buddy_quota_user());
 	for (i = 0; i < count; i++) {
-		struct buddy_scope scope = buddy_request_scope(&reqs[i]);
-		u64 size = buddy_request_size(&reqs[i], least_order(&scope));
+		u64 size = buddy_granted_size(&acs[i], min_frame_order(&acs[i]));
 
 		if (size > left)
 			break;
@@ -122,40 +142,31 @@ static u32 first_over_quota(const struct buddy_alloc *reqs, u32 count)
 }
 
 /**
- * buddy_requests_fit() - see whether a batch has a chance, and take nothing
- * @reqs: checked requests
+ * buddy_batch_check() - test whether a batch may fit, without allocating anything
+ * @acs: checked requests
  * @count: their number
- * @failed: on failure, the first that cannot be had along with those before it
+ * @failed: on failure, receives the first request that cannot be served with those before it
  *
- * It counts blocks of each order, which for powers of two in one pool is exact.
+ * The test counts free blocks of each order, which is exact for powers of two in one pool.
  * Other sizes and alignments may pass and still not fit.
  *
  * Return: 0, -EDQUOT, -ENOMEM, or -ENOSPC if a higher pool_max could help.
  */
-int buddy_requests_fit(const struct buddy_alloc *reqs, u32 count, u32 *failed)
+int buddy_batch_check(const struct buddy_alloc_context *acs, u32 count, u32 *failed)
 {
 	int idx = buddy_pools_read_lock();
-	u32 allowed = first_over_quota(reqs, count), fitting;
-	struct buddy_pool *pool;
+	u32 allowed = first_over_quota(acs, count), fitting;
+	u64 state = 0;
 
 	if (allowed < count) {
 		buddy_quarantine_flush();
-		allowed = first_over_quota(reqs, count);
+		allowed = first_over_quota(acs, count);
 	}
-	fitting = first_without_room(reqs, allowed);
-	if (fitting < allowed) {
-		u64 mark = 0;
-
-		buddy_quarantine_reclaim();
-		buddy_for_each_permanent(pool, buddy_permanent_pools, false)
-			buddy_pcp_disable(pool);
-		while (fitting < allowed && buddy_pcp_drain(NULL, &mark))
-			fitting = first_without_room(reqs, allowed);
-		buddy_for_each_permanent(pool, buddy_permanent_pools, false)
-			buddy_pcp_enable(pool);
-	}
+	fitting = first_without_room(acs, allowed);
 	if (fitting < allowed)
-		buddy_request_count_failure(&reqs[fitting]);
+		buddy_quarantine_reclaim();
+	while (buddy_pcp_drain(NULL, &state, fitting < allowed))
+		fitting = first_without_room(acs, allowed);
 	buddy_pools_read_unlock(idx);
 
 	if (fitting == count)
@@ -163,5 +174,6 @@ int buddy_requests_fit(const struct buddy_alloc *reqs, u32 count, u32 *failed)
 	*failed = fitting;
 	if (fitting == allowed)
 		return -EDQUOT;
-	return buddy_request_may_grow(&reqs[fitting]) ? -ENOSPC : -ENOMEM;
+	buddy_count_failure(&acs[fitting]);
+	return buddy_may_grow(&acs[fitting]) ? -ENOSPC : -ENOMEM;
 }

@@ -2,10 +2,8 @@
 #ifndef BUDDY_BATCH_H
 #define BUDDY_BATCH_H
 
-#include <linux/compiler.h>
+#include "pool/context.h"
 
-#include "uapi/buddy_ioctl.h"
-
-int __must_check buddy_requests_fit(const struct buddy_alloc *reqs, u32 count, u32 *failed);
+int __must_check buddy_batch_check(const struct buddy_alloc_context *acs, u32 count, u32 *failed);
 
 #endif /* BUDDY_BATCH_H */

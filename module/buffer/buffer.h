@@ -4,91 +4,77 @@
 #define BUDDY_BUFFER_H
 
 #include <linux/kref.h>
-#include <linux/rbtree.h>
-#include <linux/sched.h>
-#include <linux/seq_file.h>
 #include <linux/timekeeping.h>
 
-#include "quarantine.h"
-#include "uapi/buddy_ioctl.h"
+#include "allocation.h"
 
 /**
- * struct buddy_owner - who allocated a buffer
- * @uid: the user whose quota is charged
- * @pid: the process, which may be gone
- * @comm: its command name
+ * struct buddy_dma_state - how devices use a buffer; see dma/sync.h and dma/mapping.h
+ * @mutex: guards @mappings, @cpu_writes and @hint, and is held across a sync
+ * @mappings: all its DMA mappings, for attached devices and dma-buf importers alike
+ * @cpu_writes: the dma-bufs through which the CPU is writing
+ * @user_mappings: the mappings that the module made, rather than an importer
+ * @name_refs: the references that the buffer's name holds on those
+ * @needs_reset: a mapping was abandoned, so its device must be reset before the buffer is freed
+ * @device_detached: its last device was detached, and it has not been mapped since
+ * @uncached_alias: it is cached, but buddy_udmabuf may have mapped it uncached too
+ * @hint: the BUDDY_SYNC_NEEDS_* value that user space was given, or zero once that is out of date
  */
-struct buddy_owner {
-	kuid_t uid;
-	pid_t pid;
-	char comm[TASK_COMM_LEN];
+struct buddy_dma_state {
+	struct mutex mutex;	/* never held across a map or an unmap */
+	struct hlist_head mappings;
+	struct hlist_head cpu_writes;
+	struct hlist_head user_mappings;
+	struct hlist_head name_refs;
+	bool needs_reset;
+	bool device_detached;
+	bool uncached_alias;
+	u8 hint;
 };
 
 /**
- * struct buddy_buffer - one allocation through the device
- * @flags: the request's
- * @align_bits: fls64() of the request's alignment
- * @memtype: its memory type, as one of the BUDDY_MEMTYPE_FLAGS, once that is in effect
- * @ref: one for each handle, dma-buf and name, and each mapping but those of a file
- * @below: the request's
- * @mem: the frames. Only those of a file change, and by the rules of resize.h.
- * @file_maps: the mappings of a file, which holds the buffer for them
- * @writers: the mappings through which a program or a device may be writing
- * @written: when one of those last began or ended, in ns; zero once its name has taken note
- * @owner: who allocated it
- * @budget: what else is charged for it, or NULL
- * @node: in the tree of all buffers, until the frames are back in the pool
- * @name: set by buddy_buffer_set_name(), or NULL
- * @dma_mutex: held while @peers or @cpu_writes is changed, and across a sync
- * @peers: its mappings for all devices; see sync.h
- * @cpu_writes: the dma-bufs through which the CPU is writing; see sync.h
- * @needs_reset: one of its mappings was abandoned, and the device had to be reset
- * @device_detached: it was mapped for a device that was detached, and for none since
- * @bypassed: it is cached, but has been linked to a device that is not coherent; see dma.h
- * @address_pinned: a file's buffer may no longer move, since somebody may know its address
- * @unpaid: it is on its way back, and nobody is charged for it
- * @transient: its pool has BUDDY_POOL_TRANSIENT
- * @hint: what user space was told that a sync needs, or zero if that has been revoked
- * @mappings: those for attached devices; see dma.h
- * @kept: the claims of its name on those
+ * struct buddy_file_state - what buddyfs needs to know of a buffer's users
+ * @mmaps: the VMAs of its file. They hold the file, not the buffer.
+ * @writers: the VMAs and DMA mappings through which it may be written
+ * @written: when one of those last began or ended, in ns; zero once the file's mtime reflects it
+ */
+struct buddy_file_state {
+	atomic_t mmaps;
+	atomic_t writers;
+	atomic64_t written;
+};
+
+/**
+ * struct buddy_buffer - a reference-counted allocation that programs and devices can map
+ * @alloc: its memory. It comes first, because freeing it frees the whole struct.
+ * @ref: one for each handle, name, dma-buf, DMA mapping, and VMA that is not a file's
+ * @flags: the BUDDY_ALLOC_* flags of its request
+ * @align_bits: fls64() of the requested alignment
+ * @memtype: the one of the BUDDY_MEMTYPE_FLAGS that is in effect, or zero if it is cached
+ * @below: the requested address limit, or BUDDY_NO_LIMIT
+ * @dma: its use by devices
+ * @file: its use as a file
  *
- * It just fits 256 bytes on x86-64, and the next size of slab makes every allocation slower.
+ * It takes exactly 256 bytes on x86-64. The next slab size would slow down every allocation.
  */
 struct buddy_buffer {
+	struct buddy_allocation alloc;
+	struct kref ref;
 	u16 flags;
 	u8 align_bits;
 	u8 memtype;
-	struct kref ref;
 	u64 below;
-	struct buddy_retired mem;
-	atomic_t file_maps;
-	atomic_t writers;
-	atomic64_t written;
-	struct buddy_owner owner;
-	struct buddy_budget *budget;
-	struct rb_node node;
-	const char *name;
-	struct mutex dma_mutex;	/* guards the next two */
-	struct hlist_head peers;
-	struct hlist_head cpu_writes;
-	bool needs_reset;
-	bool device_detached;
-	bool bypassed;
-	bool address_pinned;
-	bool unpaid;
-	bool transient;
-	u8 hint;
-	struct hlist_head mappings;
-	struct hlist_head kept;
+	struct buddy_dma_state dma;
+	struct buddy_file_state file;
 };
 
 /**
- * struct buddy_part - a range of a buffer, as an interface shows it
+ * struct buddy_part - the range of a buffer that a dma-buf or a u-dma-buf device exposes
  * @buffer: the buffer
  * @first: the range's first page
  * @pages: its length
- * @memtype: zero, or for a buffer that is linked to a device that is not coherent, one of the
- *	BUDDY_MEMTYPE_FLAGS for its mappings. Uncached ones are then also strongly ordered.
+ * @memtype: zero, or one of the BUDDY_MEMTYPE_FLAGS to map it with, which needs a buffer with
+ *	dma.uncached_alias. BUDDY_ALLOC_UNCACHED is then also strongly ordered.
  */
 struct buddy_part {
 	struct buddy_buffer *buffer;
@@ -97,23 +83,10 @@ struct buddy_part {
 	u32 memtype;
 };
 
-/* A copy of what debugfs shows, which outlives the buffer. */
-struct buddy_allocation_info {
-	struct buddy_run run;
-	struct buddy_owner owner;
-	char name[BUDDY_NAME_MAX + 1];
-};
-
-int __must_check buddy_buffers_create(const struct buddy_alloc *reqs, u32 count,
+int __must_check buddy_buffers_create(struct buddy_alloc_context *acs, u32 count,
 				      struct buddy_buffer **buffers, u32 *failed);
+struct buddy_buffer *__must_check buddy_buffer_create(struct buddy_alloc_context *ac);
 void buddy_buffer_put(struct buddy_buffer *buffer);
-void buddy_buffer_set_name(struct buddy_buffer *buffer, const char *name);
-void buddy_buffer_set_payer(struct buddy_buffer *buffer, kuid_t uid, struct buddy_budget *budget);
-void buddy_buffer_shed(const struct buddy_buffer *from, const struct buddy_run *run, bool paid);
-bool __must_check buddy_buffer_hide(struct buddy_buffer *buffer);
-void buddy_buffer_reveal(struct buddy_buffer *buffer);
-void buddy_buffer_show_fdinfo(const struct buddy_buffer *buffer, u64 handle, struct seq_file *m);
-bool __must_check buddy_allocation_info(unsigned long pfn, struct buddy_allocation_info *view);
 
 static inline struct buddy_buffer *buddy_buffer_get(struct buddy_buffer *buffer)
 {
@@ -121,44 +94,44 @@ static inline struct buddy_buffer *buddy_buffer_get(struct buddy_buffer *buffer)
 	return buffer;
 }
 
-/* @change is 1 as a writable mapping begins, and -1 as it ends. */
-static inline void buddy_buffer_count_writer(struct buddy_buffer *buffer, int change)
+/* @delta is 1 when a writable mapping begins, and -1 when it ends. */
+static inline void buddy_buffer_count_writer(struct buddy_buffer *buffer, int delta)
 {
-	if (READ_ONCE(buffer->name))
-		atomic64_set(&buffer->written, ktime_get_coarse_real_ns());
-	atomic_add(change, &buffer->writers);
+	if (READ_ONCE(buffer->alloc.name))
+		atomic64_set(&buffer->file.written, ktime_get_coarse_real_ns());
+	atomic_add(delta, &buffer->file.writers);
 }
 
-/* What was asked for, which may be zero. */
+/* The alignment that was requested, or zero. */
 static inline u64 buddy_buffer_align(const struct buddy_buffer *buffer)
 {
 	return buffer->align_bits ? BIT_ULL(buffer->align_bits - 1) : 0;
 }
 
+static inline struct buddy_pool *buddy_buffer_pool(const struct buddy_buffer *buffer)
+{
+	return buffer->alloc.run.pool;
+}
+
 static inline phys_addr_t buddy_buffer_phys(const struct buddy_buffer *buffer)
 {
-	return buddy_bytes(buffer->mem.run.pfn);
+	return buddy_bytes(buffer->alloc.run.pfn);
 }
 
 static inline u64 buddy_buffer_size(const struct buddy_buffer *buffer)
 {
-	return buddy_bytes(buffer->mem.run.pages);
+	return buddy_bytes(buffer->alloc.run.pages);
 }
 
 static inline unsigned long buddy_buffer_pages(const struct buddy_buffer *buffer)
 {
-	return buffer->mem.run.pages;
+	return buffer->alloc.run.pages;
 }
 
-/* By pfn, because the pages of a large buffer may span memory sections. */
+/* This goes by pfn, because the struct pages of a large buffer need not be contiguous. */
 static inline struct page *buddy_buffer_page(const struct buddy_buffer *buffer, pgoff_t index)
 {
-	return pfn_to_page(buffer->mem.run.pfn + index);
-}
-
-static inline void *buddy_buffer_address(const struct buddy_buffer *buffer)
-{
-	return buddy_pool_address(buffer->mem.run.pool, buffer->mem.run.pfn);
+	return pfn_to_page(buffer->alloc.run.pfn + index);
 }
 
 #endif /* BUDDY_BUFFER_H */

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /*
- * The bytes that each user holds, and each mount of buddyfs. A user has an account only
- * while holding some. A mount's budget lasts until the mount is gone and it holds none.
+ * A user's account exists only while it holds a charge. Files outlive the mount that they were made
+ * through, so a budget lasts until it is unmounted and holds no charge.
  */
 
 #include <linux/cred.h>
@@ -21,7 +21,7 @@ struct account {
 struct buddy_budget {
 	u64 limit;
 	u64 bytes;
-	bool orphaned;
+	bool unmounted;
 };
 
 static DEFINE_SPINLOCK(accounts_lock);
@@ -38,8 +38,8 @@ static struct account *find_account(kuid_t uid)
 }
 
 /*
- * The user to charge. Anyone but root who makes a user namespace answers for all
- * ids in it, or one user with subordinate ids would have thousands of quotas.
+ * The user to charge. The ids in a user namespace are charged to its creator, unless that is root.
+ * Otherwise one user with subordinate ids would have thousands of quotas.
  */
 kuid_t buddy_quota_user(void)
 {
@@ -52,71 +52,129 @@ kuid_t buddy_quota_user(void)
 	return uid;
 }
 
-/* What @uid may still take, or U64_MAX if there is no limit. */
-u64 buddy_quota_left(kuid_t uid)
+static u64 quota_left_locked(kuid_t uid)
 {
-	u64 left = buddy_params.user_quota;
 	const struct account *account;
 
-	if (!left)
+	if (!buddy_params.user_quota)
 		return U64_MAX;
-	spin_lock(&accounts_lock);
 	account = find_account(uid);
-	if (account)
-		left -= account->bytes;
+	return buddy_params.user_quota - (account ? account->bytes : 0);
+}
+
+static u64 budget_left_locked(const struct buddy_budget *budget)
+{
+	return budget ? budget->limit - min(budget->bytes, budget->limit) : U64_MAX;
+}
+
+/* The bytes that @held has in the quota account of @charge. */
+static u64 held_in_quota(const struct buddy_charge *charge, const struct buddy_charge *held)
+{
+	return held && uid_eq(held->uid, charge->uid) ? held->bytes : 0;
+}
+
+/* The bytes that @held has in the budget of @charge. */
+static u64 held_in_budget(const struct buddy_charge *charge, const struct buddy_charge *held)
+{
+	return held && held->budget == charge->budget ? held->bytes : 0;
+}
+
+static u64 excess(u64 bytes, u64 held)
+{
+	return bytes - min(bytes, held);
+}
+
+/* What @uid may still allocate, or U64_MAX if there is no quota. */
+u64 buddy_quota_left(kuid_t uid)
+{
+	u64 left;
+
+	spin_lock(&accounts_lock);
+	left = quota_left_locked(uid);
 	spin_unlock(&accounts_lock);
 	return left;
 }
 
-/* Returns 0, -EDQUOT or -ENOMEM. Sleeps. */
-int buddy_quota_charge(kuid_t uid, u64 bytes)
+/* The most bytes for which buddy_charge() would succeed now. */
+u64 buddy_charge_limit(const struct buddy_charge *charge, const struct buddy_charge *held)
 {
-	struct account *account, *spare;
-	int err = 0;
-
-	if (!buddy_params.user_quota)
-		return 0;
-	if (bytes > buddy_params.user_quota)
-		return -EDQUOT;
-
-	/* Not under the lock: a memory cgroup may throttle this for seconds. */
-	spare = kzalloc(sizeof(*spare), GFP_KERNEL_ACCOUNT);
-	if (!spare)
-		return -ENOMEM;
+	u64 quota, budget;
 
 	spin_lock(&accounts_lock);
-	account = find_account(uid);
+	quota = min_t(u64, quota_left_locked(charge->uid), S64_MAX);
+	budget = min_t(u64, budget_left_locked(charge->budget), S64_MAX);
+	spin_unlock(&accounts_lock);
+	return min(quota + held_in_quota(charge, held), budget + held_in_budget(charge, held));
+}
+
+/* Uses up *@spare if @uid has no account yet. */
+static void add_to_account(kuid_t uid, u64 bytes, struct account **spare)
+{
+	struct account *account = find_account(uid);
+
 	if (!account) {
-		swap(account, spare);
+		swap(account, *spare);
 		account->uid = uid;
 		hash_add(accounts, &account->node, __kuid_val(uid));
 	}
-	if (bytes > buddy_params.user_quota - account->bytes)
-		err = -EDQUOT;
-	else
-		account->bytes += bytes;
-	spin_unlock(&accounts_lock);
+	account->bytes += bytes;
+}
 
+int __buddy_charge(const struct buddy_charge *charge, const struct buddy_charge *held)
+{
+	u64 quota = buddy_params.user_quota ? excess(charge->bytes, held_in_quota(charge, held)) : 0;
+	u64 budget = excess(charge->bytes, held_in_budget(charge, held));
+	struct account *spare = NULL;
+	int err = 0;
+
+	/* Not under the lock: a memory cgroup may throttle this for seconds. */
+	if (quota) {
+		spare = kzalloc(sizeof(*spare), GFP_KERNEL_ACCOUNT);
+		if (!spare)
+			return -ENOMEM;
+	}
+	spin_lock(&accounts_lock);
+	if (budget > budget_left_locked(charge->budget))
+		err = -ENOBUFS;
+	else if (quota > quota_left_locked(charge->uid))
+		err = -EDQUOT;
+	if (!err && quota)
+		add_to_account(charge->uid, quota, &spare);
+	if (!err && charge->budget)
+		charge->budget->bytes += budget;
+	spin_unlock(&accounts_lock);
 	kfree(spare);
 	return err;
 }
 
-/* Undo one successful charge. */
-void __buddy_quota_uncharge(kuid_t uid, u64 bytes)
+static void free_budget_if_unused(struct buddy_budget *budget)
 {
-	struct account *account;
+	if (budget->unmounted && !budget->bytes)
+		kfree(budget);
+}
+
+void __buddy_uncharge(const struct buddy_charge *charge, const struct buddy_charge *held)
+{
+	u64 quota = buddy_params.user_quota ? excess(charge->bytes, held_in_quota(charge, held)) : 0;
 
 	spin_lock(&accounts_lock);
-	account = find_account(uid);
-	account->bytes -= bytes;
-	if (!account->bytes) {
-		hash_del(&account->node);
-		kfree(account);
+	if (quota) {
+		struct account *account = find_account(charge->uid);
+
+		account->bytes -= quota;
+		if (!account->bytes) {
+			hash_del(&account->node);
+			kfree(account);
+		}
+	}
+	if (charge->budget) {
+		charge->budget->bytes -= excess(charge->bytes, held_in_budget(charge, held));
+		free_budget_if_unused(charge->budget);
 	}
 	spin_unlock(&accounts_lock);
 }
 
-/* One with no limit, or NULL. */
+/* Returns a budget with no limit, or NULL. */
 struct buddy_budget *buddy_budget_create(void)
 {
 	struct buddy_budget *budget = kzalloc(sizeof(*budget), GFP_KERNEL_ACCOUNT);
@@ -126,7 +184,7 @@ struct buddy_budget *buddy_budget_create(void)
 	return budget;
 }
 
-/* A limit below what it holds takes nothing away. */
+/* A limit below the present usage only refuses further charges. */
 void buddy_budget_set_limit(struct buddy_budget *budget, u64 limit)
 {
 	spin_lock(&accounts_lock);
@@ -139,41 +197,16 @@ u64 buddy_budget_left(const struct buddy_budget *budget)
 	u64 left;
 
 	spin_lock(&accounts_lock);
-	left = budget->limit - min(budget->bytes, budget->limit);
+	left = budget_left_locked(budget);
 	spin_unlock(&accounts_lock);
 	return left;
 }
 
-/* Returns 0 or -ENOSPC. */
-int buddy_budget_charge(struct buddy_budget *budget, u64 bytes)
-{
-	bool fits;
-
-	spin_lock(&accounts_lock);
-	fits = bytes <= budget->limit && budget->bytes <= budget->limit - bytes;
-	if (fits)
-		budget->bytes += bytes;
-	spin_unlock(&accounts_lock);
-	return fits ? 0 : -ENOSPC;
-}
-
-static void relieve(struct buddy_budget *budget, u64 bytes, bool orphan)
-{
-	spin_lock(&accounts_lock);
-	budget->bytes -= bytes;
-	budget->orphaned |= orphan;
-	if (budget->orphaned && !budget->bytes)
-		kfree(budget);
-	spin_unlock(&accounts_lock);
-}
-
-void buddy_budget_uncharge(struct buddy_budget *budget, u64 bytes)
-{
-	relieve(budget, bytes, false);
-}
-
-/* Its maker charges nothing more. */
+/* Called at unmount. The budget is freed when its last charge is released. */
 void buddy_budget_release(struct buddy_budget *budget)
 {
-	relieve(budget, 0, true);
+	spin_lock(&accounts_lock);
+	budget->unmounted = true;
+	free_budget_if_unused(budget);
+	spin_unlock(&accounts_lock);
 }

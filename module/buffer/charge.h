@@ -1,28 +1,43 @@
 /* SPDX-License-Identifier: GPL-2.0-only OR MIT */
+/* Accounting against user_quota and against the size of a buddyfs mount, its budget. */
 #ifndef BUDDY_CHARGE_H
 #define BUDDY_CHARGE_H
 
-#include <linux/uidgid.h>
-
-#include "pool/params.h"
+#include "pool/context.h"
 
 kuid_t buddy_quota_user(void);
 u64 buddy_quota_left(kuid_t uid);
-int __must_check buddy_quota_charge(kuid_t uid, u64 bytes);
-void __buddy_quota_uncharge(kuid_t uid, u64 bytes);
 
-/* Most machines have no quota, and spare the call. */
-static inline void buddy_quota_uncharge(kuid_t uid, u64 bytes)
+int __must_check __buddy_charge(const struct buddy_charge *charge, const struct buddy_charge *held);
+void __buddy_uncharge(const struct buddy_charge *charge, const struct buddy_charge *held);
+u64 buddy_charge_limit(const struct buddy_charge *charge, const struct buddy_charge *held);
+
+/**
+ * buddy_charge() - charge a user's quota and a mount's budget, both or neither
+ * @charge: who pays, and the bytes
+ * @held: NULL, or an existing charge that @charge replaces. An account that both share pays only
+ *	the difference.
+ *
+ * Context: Process.
+ * Return: 0; -ENOBUFS if the budget is exceeded; -EDQUOT if the quota is; or -ENOMEM.
+ */
+static inline int __must_check buddy_charge(const struct buddy_charge *charge,
+					    const struct buddy_charge *held)
 {
-	if (buddy_params.user_quota)
-		__buddy_quota_uncharge(uid, bytes);
+	return buddy_params.user_quota || charge->budget ? __buddy_charge(charge, held) : 0;
+}
+
+/* Release @charge, except for the bytes that @held keeps in the same accounts. */
+static inline void buddy_uncharge(const struct buddy_charge *charge,
+				  const struct buddy_charge *held)
+{
+	if (buddy_params.user_quota || charge->budget)
+		__buddy_uncharge(charge, held);
 }
 
 struct buddy_budget *__must_check buddy_budget_create(void);
 void buddy_budget_set_limit(struct buddy_budget *budget, u64 limit);
 u64 buddy_budget_left(const struct buddy_budget *budget);
-int __must_check buddy_budget_charge(struct buddy_budget *budget, u64 bytes);
-void buddy_budget_uncharge(struct buddy_budget *budget, u64 bytes);
 void buddy_budget_release(struct buddy_budget *budget);
 
 #endif /* BUDDY_CHARGE_H */

@@ -1,89 +1,73 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
-/* Buffers for which nobody has sized a pool. They get a transient one where that helps. */
+/* Buffers for u-dma-buf devices. Nobody has sized a pool for them, so they may get their own. */
 
 #include "dedicated.h"
 #include "placement.h"
-#include "pool/backend/backend.h"
+#include "pool/added.h"
 #include "pool/stats.h"
 
-/* dma_alloc_coherent() aligns to the size up to this, and its users may rely on that. */
+/* dma_alloc_coherent() aligns a buffer to its size up to this, and programs may rely on that. */
 #define MAX_ALIGN	SZ_1M
 
-struct order {
-	struct buddy_alloc req;
-	struct buddy_buffer *buffer;
-};
-
-static int allocate(struct order *order, const struct buddy_alloc *req)
-{
-	u32 failed;
-
-	return buddy_request_check(req) ?: buddy_buffers_create(req, 1, &order->buffer, &failed);
-}
-
-static int refuse_no_room(struct buddy_pool_request *pool, int err, u64 size)
+static int explain_failure(struct buddy_alloc_context *ac, int err)
 {
 	struct buddy_info info;
 
-	if (buddy_info_get(pool->pool, &info))
-		return buddy_refuse(pool, err, "there is no room for %llu bytes", size);
-	return buddy_refuse(pool, err,
+	if (err == -EDQUOT)
+		return buddy_refuse(ac, err, "user_quota does not allow it");
+	if (buddy_info_get(ac->pool, &info))
+		return buddy_refuse(ac, err, "there is no room for %llu bytes", ac->size);
+	return buddy_refuse(ac, err,
 			    "there is no room for %llu bytes; %lluK is free, and the longest free range is %lluK",
-			    size, info.free / SZ_1K, info.longest_free / SZ_1K);
+			    ac->size, info.free / SZ_1K, info.longest_free / SZ_1K);
 }
 
-static int allocate_in(struct buddy_pool_request *pool, void *arg)
+static struct buddy_buffer *create_in_transient_pool(const struct buddy_alloc_context *ac,
+						     u32 pool_flags)
 {
-	struct order *order = arg;
-	struct buddy_alloc req = order->req;
+	struct buddy_alloc_context pool_ac = *ac, buffer_ac = *ac;
+	struct buddy_buffer *buffer;
 	int err;
 
-	req.flags |= BUDDY_ALLOC_POOL;
-	req.pool = pool->pool;
-	err = allocate(order, &req);
-	if (err == -EDQUOT)
-		return buddy_refuse(pool, err, "user_quota does not allow it");
-	return err ? refuse_no_room(pool, err, req.size) : 0;
-}
-
-static int allocate_alone(struct order *order, struct buddy_pool_request *pool, bool huge)
-{
-	pool->flags = BUDDY_POOL_BELOW | BUDDY_POOL_CONTIGUOUS | (huge ? BUDDY_POOL_HUGE : 0);
-	pool->size = buddy_request_size(&order->req, buddy_frame_order(huge));
-	return buddy_pools_add_for(pool, allocate_in, order);
-}
-
-static int allocate_anywhere(struct order *order, struct buddy_pool_request *pool)
-{
-	struct buddy_alloc *req = &order->req;
-
-	req->flags |= BUDDY_ALLOC_BELOW;
-	req->below = pool->below;
-	req->align = roundup_pow_of_two(min_t(u64, req->size, MAX_ALIGN));
-	/* Huge entries map it much faster. Otherwise, what is reserved already comes first. */
-	if (buddy_is_compound(BUDDY_POOL_HUGE) && req->size >= PMD_SIZE &&
-	    !allocate_alone(order, pool, true))
-		return 0;
-	return allocate(order, req) ? allocate_alone(order, pool, false) : 0;
+	pool_ac.size = buddy_granted_size(ac, buddy_frame_order(pool_flags & BUDDY_POOL_HUGE));
+	pool_ac.align = 0;
+	pool_ac.pool_flags = pool_flags;
+	err = buddy_transient_pool_lock(&pool_ac);
+	if (err)
+		return ERR_PTR(err);
+	buffer_ac.flags |= BUDDY_ALLOC_POOL;
+	buffer_ac.pool = pool_ac.pool;
+	buffer = buddy_buffer_create(&buffer_ac);
+	if (IS_ERR(buffer))
+		explain_failure(&buffer_ac, PTR_ERR(buffer));
+	buddy_transient_pool_unlock();
+	return buffer;
 }
 
 /**
- * buddy_buffer_create_dedicated() - allocate an exact, zeroed buffer, with a pool for it if need be
- * @req: the size, and either a region or in @req->below a limit. It receives any reason.
+ * buddy_buffer_create_dedicated() - allocate a zeroed buffer, with a pool for it if need be
+ * @ac: a request with BUDDY_ALLOC_EXACT, and either the name of a region or an address limit
  *
  * Context: Process. The caller must not hold a PCI device's lock.
- * Return: the buffer, or an error with its reason.
+ * Return: the buffer, or an error pointer with its reason in @ac.
  */
-struct buddy_buffer *buddy_buffer_create_dedicated(struct buddy_pool_request *req)
+struct buddy_buffer *buddy_buffer_create_dedicated(struct buddy_alloc_context *ac)
 {
-	struct order order = { .req = { .size = req->size, .flags = BUDDY_ALLOC_EXACT } };
-	int err;
+	struct buddy_buffer *buffer;
 
-	if (buddy_request_check(&order.req))
-		return ERR_PTR(buddy_refuse(req, -EINVAL, "no buffer can have %llu bytes",
-					    req->size));
-	req->size = buddy_request_size(&order.req, buddy_frame_order(false));
-	err = req->flags & BUDDY_POOL_REGION ? buddy_pools_add_for(req, allocate_in, &order) :
-					       allocate_anywhere(&order, req);
-	return err ? ERR_PTR(err) : order.buffer;
+	if (buddy_check_request(ac))
+		return ERR_PTR(buddy_refuse(ac, -EINVAL, "no buffer can have %llu bytes", ac->size));
+	if (ac->name)
+		return create_in_transient_pool(ac, BUDDY_POOL_REGION);
+
+	ac->flags |= BUDDY_ALLOC_BELOW;
+	ac->align = roundup_pow_of_two(min_t(u64, ac->size, MAX_ALIGN));
+	/* Huge pages are much faster to map. Otherwise, prefer memory that is reserved already. */
+	if (BUDDY_HUGE_IS_COMPOUND && ac->size >= PMD_SIZE) {
+		buffer = create_in_transient_pool(ac, BUDDY_POOL_CONTIGUOUS | BUDDY_POOL_HUGE);
+		if (!IS_ERR(buffer))
+			return buffer;
+	}
+	buffer = buddy_buffer_create(ac);
+	return IS_ERR(buffer) ? create_in_transient_pool(ac, BUDDY_POOL_CONTIGUOUS) : buffer;
 }

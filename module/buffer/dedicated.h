@@ -4,6 +4,6 @@
 
 #include "buffer.h"
 
-struct buddy_buffer *__must_check buddy_buffer_create_dedicated(struct buddy_pool_request *req);
+struct buddy_buffer *__must_check buddy_buffer_create_dedicated(struct buddy_alloc_context *ac);
 
 #endif /* BUDDY_DEDICATED_H */

@@ -16,7 +16,6 @@
 
 #include "access.h"
 #include "compat/internals.h"
-#include "dma/sync.h"
 #include "memtype.h"
 #include "mmap.h"
 
@@ -28,12 +27,13 @@
 static void count_map(const struct vm_area_struct *vma, int change)
 {
 	struct buddy_buffer *buffer = vma->vm_private_data;
+	const struct buddy_pool *pool = buddy_buffer_pool(buffer);
 
 	/* This is set only if the mapping is, or could become, writable. */
 	if (vma->vm_flags & VM_SHARED)
 		buddy_buffer_count_writer(buffer, change);
-	if (unlikely(buddy_pool_is_card(buffer->mem.run.pool)))
-		buddy_card_count_map(buffer->mem.run.pool, vma->vm_file->f_mapping, change);
+	if (unlikely(pool->caps.removable))
+		pool->backend->track_mmap(pool, vma->vm_file->f_mapping, change);
 }
 
 static void vma_open(struct vm_area_struct *vma)
@@ -52,7 +52,7 @@ static void file_vma_open(struct vm_area_struct *vma)
 {
 	struct buddy_buffer *buffer = vma->vm_private_data;
 
-	atomic_inc(&buffer->file_maps);
+	atomic_inc(&buffer->file.mmaps);
 	count_map(vma, 1);
 }
 
@@ -61,7 +61,7 @@ static void file_vma_close(struct vm_area_struct *vma)
 	struct buddy_buffer *buffer = vma->vm_private_data;
 
 	count_map(vma, -1);
-	atomic_dec_return_release(&buffer->file_maps);
+	atomic_dec_return_release(&buffer->file.mmaps);
 }
 
 static vm_fault_t insert_pfn(const struct buddy_buffer *buffer, struct vm_area_struct *vma,
@@ -69,20 +69,19 @@ static vm_fault_t insert_pfn(const struct buddy_buffer *buffer, struct vm_area_s
 {
 	pgoff_t index = vma->vm_pgoff + ((address - vma->vm_start) >> PAGE_SHIFT);
 
-	return vmf_insert_pfn(vma, address, buffer->mem.run.pfn + index);
+	return vmf_insert_pfn(vma, address, buffer->alloc.run.pfn + index);
 }
 
-/* The window keeps the card from going until the entry is there to be removed. */
+/* Hold off the device's removal until the PTE is in place, so that the removal will find it. */
 static vm_fault_t fault_removable(const struct buddy_buffer *buffer, const struct vm_fault *vmf)
 {
-	const struct buddy_run *run = &buffer->mem.run;
-	void *page = buddy_window_open(run->pool, run->pfn);
+	const struct buddy_pool *pool = buddy_buffer_pool(buffer);
 	vm_fault_t ret;
 
-	if (!page)
+	if (!pool->backend->lock_present(pool))
 		return VM_FAULT_SIGBUS;
 	ret = insert_pfn(buffer, vmf->vma, vmf->address & PAGE_MASK);
-	buddy_window_close(run->pool, page);
+	pool->backend->unlock_present(pool);
 	return ret;
 }
 
@@ -93,9 +92,9 @@ static vm_fault_t vma_fault(struct vm_fault *vmf)
 	struct page *page;
 
 	/* Pairs with the store in buddy_pool_join_runs(). */
-	if (vmf->pgoff >= smp_load_acquire(&buffer->mem.run.pages))
+	if (vmf->pgoff >= smp_load_acquire(&buffer->alloc.run.pages))
 		return VM_FAULT_SIGBUS;
-	if (buddy_pool_is_card(buffer->mem.run.pool))
+	if (buddy_buffer_pool(buffer)->caps.removable)
 		return fault_removable(buffer, vmf);
 	if (vmf->vma->vm_flags & VM_PFNMAP)
 		return insert_pfn(buffer, vmf->vma, vmf->address & PAGE_MASK);
@@ -158,9 +157,22 @@ static int insert_pages(const struct buddy_buffer *buffer, struct vm_area_struct
 }
 
 /* This must not fail, since the entries made so far would not hold the buffer. */
-static void insert_pfns(const struct buddy_buffer *buffer, struct vm_area_struct *vma)
+static void map_pfns(const struct buddy_buffer *buffer, struct vm_area_struct *vma, u32 memtype)
 {
+	const struct buddy_pool *pool = buddy_buffer_pool(buffer);
 	unsigned long address;
+
+	vm_flags_set(vma, VM_PFNMAP | VM_IO | VM_DONTEXPAND | VM_DONTDUMP);
+	if (memtype == BUDDY_ALLOC_UNCACHED)
+		vma->vm_page_prot = pgprot_noncached(vma->vm_page_prot);
+	else
+		vma->vm_page_prot = buddy_memtype_pgprot(memtype ?: buffer->memtype,
+							 vma->vm_page_prot);
+	if (pool->caps.mmio)
+		vma->vm_page_prot = pgprot_decrypted(vma->vm_page_prot);
+	/* A removal cannot find this VMA until mmap() has returned, so leave its PTEs to faults. */
+	if (pool->caps.removable)
+		return;
 
 	for (address = vma->vm_start; address < vma->vm_end; address += PAGE_SIZE) {
 		if (insert_pfn(buffer, vma, address) != VM_FAULT_NOPAGE ||
@@ -172,7 +184,7 @@ static void insert_pfns(const struct buddy_buffer *buffer, struct vm_area_struct
 
 static bool can_map_huge(const struct buddy_buffer *buffer, const struct vm_area_struct *vma)
 {
-	return buddy_is_compound(buffer->mem.run.pool->features) &&
+	return buddy_buffer_pool(buffer)->caps.compound &&
 	       IS_ALIGNED(vma->vm_start - (vma->vm_pgoff << PAGE_SHIFT), PMD_SIZE) &&
 	       ALIGN(vma->vm_start, PMD_SIZE) + PMD_SIZE <= vma->vm_end;
 }
@@ -216,21 +228,11 @@ static int mmap_buffer(struct buddy_buffer *buffer, struct vm_area_struct *vma,
 	/* Older kernels check this after the call, and then forget to close the mapping. */
 	if (!arch_validate_flags(vma->vm_flags))
 		return -EINVAL;
+	if (!buddy_pool_is_present(buddy_buffer_pool(buffer)))
+		return -ENODEV;
 
-	if (memtype || buffer->memtype || !buddy_pool_has_pages(buffer->mem.run.pool)) {
-		if (buddy_window_check(buffer->mem.run.pool))
-			return -ENODEV;
-		vm_flags_set(vma, VM_PFNMAP | VM_IO | VM_DONTEXPAND | VM_DONTDUMP);
-		if (memtype == BUDDY_ALLOC_UNCACHED)
-			vma->vm_page_prot = pgprot_noncached(vma->vm_page_prot);
-		else
-			vma->vm_page_prot = buddy_memtype_pgprot(memtype ?: buffer->memtype,
-								 vma->vm_page_prot);
-		/* A card's removal would miss the entries of a mapping that is not yet listed. */
-		if (buddy_pool_is_card(buffer->mem.run.pool))
-			vma->vm_page_prot = pgprot_decrypted(vma->vm_page_prot);
-		else
-			insert_pfns(buffer, vma);
+	if (memtype || buffer->memtype || !buddy_buffer_pool(buffer)->caps.has_pages) {
+		map_pfns(buffer, vma, memtype);
 	} else if (can_map_huge(buffer, vma)) {
 		/* With VM_MIXEDMAP, the kernel would take a huge entry for one without a page. */
 		vm_flags_set(vma, VM_DONTEXPAND);
@@ -288,7 +290,7 @@ int buddy_mmap_part(const struct buddy_part *part, struct vm_area_struct *vma)
 	vma->vm_pgoff += part->first;
 	/* A dirty line would later be written over what goes through this mapping. */
 	if (part->memtype && !buffer->memtype &&
-	    (!buddy_can_uncache() || buddy_sync_caches(&buffer->mem.run, buddy_bytes(vma->vm_pgoff),
+	    (!buddy_can_uncache() || buddy_sync_caches(&buffer->alloc.run, buddy_bytes(vma->vm_pgoff),
 						       buddy_bytes(vma_pages(vma)), false)))
 		return -EOPNOTSUPP;
 	return mmap_buffer(buffer, vma, &buddy_vm_ops, part->memtype);

@@ -1,371 +1,363 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
+/*
+ * The one path that every buffer's memory takes. For each suitable pool, best first: charge, try,
+ * and drain and retry. If all of them fail, grow.
+ */
 
 #include <linux/capability.h>
 #include <linux/sched/signal.h>
 #include <linux/topology.h>
 
 #include "charge.h"
+#include "compat/internals.h"
 #include "memtype.h"
 #include "placement.h"
-#include "pool/backend/backend.h"
+#include "pool/on_demand.h"
 #include "pool/pcp.h"
+#include "pool/permanent.h"
+#include "pool/registry.h"
+#include "pool/trace.h"
 #include "quarantine.h"
 
-/* Rounding up any size or alignment to this bound cannot overflow. */
+/* Rounding up a size or an alignment cannot overflow below this bound. */
 #define MAX_REQUEST	BIT_ULL(62)
 
-#define PLACING_FLAGS	(BUDDY_ALLOC_NODE | BUDDY_ALLOC_BELOW | BUDDY_ALLOC_POOL | BUDDY_ALLOC_KEEP)
-#define KNOWN_FLAGS	(BUDDY_ALLOC_EXACT | PLACING_FLAGS | BUDDY_MEMTYPE_FLAGS)
+#define PLACING_FLAGS	(BUDDY_ALLOC_NODE | BUDDY_ALLOC_BELOW | BUDDY_ALLOC_POOL)
 
-static_assert(KNOWN_FLAGS <= U16_MAX && BUDDY_MEMTYPE_FLAGS <= U8_MAX, "see struct buddy_buffer");
+/* A walk over the pools that a request may use. It needs buddy_pools_read_lock(). */
+struct pool_iter {
+	int node;		/* the caller's node at the start, so that ranks do not change */
+	bool skip_huge;
+	u64 rank;		/* of the current pool; U64_MAX if no other can follow */
+};
 
-static unsigned long limit_of(const struct buddy_alloc *req)
+static bool starts_below_limit(const struct buddy_alloc_context *ac, const struct buddy_pool *pool)
 {
-	if (!(req->flags & BUDDY_ALLOC_BELOW))
-		return ULONG_MAX;
-	return min_t(u64, req->below >> PAGE_SHIFT, ULONG_MAX);
+	return pool->extents->base < buddy_frames(pool, buddy_limit_pfn(ac));
 }
 
-static bool is_low_enough(const struct buddy_alloc *req, const struct buddy_pool *pool)
+/* An uncached buffer is mapped with small PTEs anyway. */
+static bool prefers_huge(const struct buddy_alloc_context *ac)
 {
-	return pool->core.extents->base < buddy_frames(pool, limit_of(req));
+	return ac->size >= PMD_SIZE && !(ac->flags & BUDDY_MEMTYPE_FLAGS);
 }
 
-static bool is_large(const struct buddy_alloc *req)
+/* A small buffer would waste most of a huge frame, so it gets one only if it has no lasting choice. */
+bool buddy_skips_huge_pools(const struct buddy_alloc_context *ac)
 {
-	return req->size >= PMD_SIZE;
-}
+	const struct buddy_pool *pool;
 
-/* An uncached buffer is mapped with small entries anyway. */
-static bool wants_huge(const struct buddy_alloc *req)
-{
-	return is_large(req) && !(req->flags & (BUDDY_MEMTYPE_FLAGS | BUDDY_ALLOC_PLAIN));
-}
-
-/* Whether a pool may be made for @req. */
-bool buddy_request_may_grow(const struct buddy_alloc *req)
-{
-	if (req->flags & BUDDY_ALLOC_NODE &&
-	    (req->node >= nr_node_ids || !node_state(req->node, N_MEMORY) ||
-	     !(buddy_params.any_node || node_isset(req->node, buddy_params.nodes))))
+	if (ac->size >= PMD_SIZE || ac->allow_huge)
 		return false;
-	return buddy_pool_max() && !(req->flags & BUDDY_ALLOC_POOL) &&
-	       limit_of(req) > NODE_DATA(req->flags & BUDDY_ALLOC_NODE ? req->node :
-					 first_memory_node)->node_start_pfn;
-}
-
-/* The pools that @req may use. A small one would waste a huge page, if another kind lasts. */
-struct buddy_scope buddy_request_scope(const struct buddy_alloc *req)
-{
-	u32 flags = req->flags;
-	struct buddy_scope scope = {
-		.node = flags & BUDDY_ALLOC_NODE ? min_t(u32, req->node, INT_MAX) : BUDDY_ANY,
-		.number = flags & BUDDY_ALLOC_POOL ? min_t(u64, req->pool, INT_MAX) : BUDDY_ANY,
-		.plain = !is_large(req),
-		.common = !(flags & BUDDY_ALLOC_POOL),
-	};
-	const struct buddy_pool *pool;
-
 	buddy_for_each_pool(pool)
-		if (buddy_scope_has(&scope, pool) && is_low_enough(req, pool) &&
-		    !buddy_pool_is_grown(pool))
-			return scope;
-	scope.plain = false;
-	return scope;
-}
-
-static int check_keeping(const struct buddy_alloc *req, const struct buddy_pool *pool)
-{
-	u64 size = buddy_request_size(req, pool->frame_order), last = req->phys_addr + size - 1;
-	u64 start = buddy_frame_bytes(pool, pool->core.extents->base);
-
-	if (!capable(CAP_SYS_ADMIN))
-		return -EPERM;
-	if (!pool->keeps)
-		return -EOPNOTSUPP;
-	if (!IS_ALIGNED(req->phys_addr, buddy_request_align(req, pool->frame_order)))
-		return -EINVAL;
-	if (req->phys_addr < start || last < req->phys_addr ||
-	    last - start >= buddy_frame_bytes(pool, pool->core.frames) ||
-	    last >> PAGE_SHIFT >= limit_of(req))
-		return -ERANGE;
-	return 0;
-}
-
-static int check_pool(const struct buddy_alloc *req, const struct buddy_pool *pool)
-{
-	u32 memtype = req->flags & BUDDY_MEMTYPE_FLAGS;
-
-	if (!is_low_enough(req, pool))
-		return -ERANGE;
-	if (memtype && !buddy_memtype_supported(pool, memtype))
-		return -EOPNOTSUPP;
-	return req->flags & BUDDY_ALLOC_KEEP ? check_keeping(req, pool) : 0;
-}
-
-static noinline int check_placing(const struct buddy_alloc *req)
-{
-	int err = -ENODEV, idx = buddy_pools_read_lock();
-	struct buddy_scope scope = buddy_request_scope(req);
-	const struct buddy_pool *pool;
-
-	buddy_for_each_pool(pool)
-		if (err && buddy_scope_has(&scope, pool))
-			err = check_pool(req, pool);
-	buddy_pools_read_unlock(idx);
-	return err;
-}
-
-/* Returns 0, or the error that @req gets however full the pools are. */
-int buddy_request_check(const struct buddy_alloc *req)
-{
-	u32 flags = req->flags;
-	int err;
-
-	if (flags & ~KNOWN_FLAGS || (flags & BUDDY_MEMTYPE_FLAGS) == BUDDY_MEMTYPE_FLAGS)
-		return -EINVAL;
-	if (((req->pool || flags & BUDDY_ALLOC_KEEP) && !(flags & BUDDY_ALLOC_POOL)) ||
-	    (req->below && !(flags & BUDDY_ALLOC_BELOW)) ||
-	    (req->node && !(flags & BUDDY_ALLOC_NODE)))
-		return -EINVAL;
-	if (!req->size || req->size > MAX_REQUEST)
-		return -EINVAL;
-	if (req->align & (req->align - 1) || req->align > MAX_REQUEST)
-		return -EINVAL;
-	err = flags & PLACING_FLAGS && !buddy_request_may_grow(req) ? check_placing(req) : 0;
-	return err ?: flags & BUDDY_MEMTYPE_FLAGS && !buddy_can_uncache() ? -EOPNOTSUPP : 0;
-}
-
-/* The bytes that a checked request is granted in a pool with such frames. */
-u64 buddy_request_size(const struct buddy_alloc *req, unsigned int frame_order)
-{
-	u64 size = ALIGN(req->size, buddy_bytes(BIT_ULL(frame_order)));
-
-	return req->flags & BUDDY_ALLOC_EXACT ? size : BIT_ULL(fls64(size - 1));
-}
-
-/* The alignment that it gets there. */
-u64 buddy_request_align(const struct buddy_alloc *req, unsigned int frame_order)
-{
-	u64 least = req->flags & BUDDY_ALLOC_EXACT ? buddy_bytes(BIT_ULL(frame_order)) :
-						     buddy_request_size(req, frame_order);
-
-	return max(least, req->align);
+		if (!pool->caps.huge && !pool->lifetime->on_empty && buddy_pool_matches(ac, pool) &&
+		    starts_below_limit(ac, pool))
+			return true;
+	return false;
 }
 
 /*
- * Pools are tried by rising rank. One at a chosen address comes last, since somebody needs just
- * that memory. Then the kind counts, then the distance; no two ranks are equal, and none is zero.
+ * Pools are tried by rising rank, which is unique and never zero. Pools at a fixed address come
+ * last. Within that, the preferred page size comes first, then the nearest node, then the number.
  */
-static u64 rank(const struct buddy_alloc *req, int node, const struct buddy_pool *pool)
+static u64 pool_rank(const struct buddy_alloc_context *ac, int node, const struct buddy_pool *pool)
 {
-	return (u64)!!(pool->features & BUDDY_POOL_AT) << 49 |
-	       (u64)(buddy_pool_is_huge(pool) != wants_huge(req)) << 48 |
+	return (u64)pool->caps.fixed_address << 49 |
+	       (u64)(pool->caps.huge != prefers_huge(ac)) << 48 |
 	       (u64)node_distance(node, pool->node) << 32 | (pool->number + 1);
 }
 
-/* A walk through the pools that a request may use. */
-struct round {
-	struct buddy_scope scope;
-	int node;	/* the caller's at the start, so that ranks stay as they are */
-	u64 rank;	/* of the pool that came last; U64_MAX if no other can come */
-};
-
-/* NULL at the end. */
-static struct buddy_pool *next_pool(const struct buddy_alloc *req, struct round *round)
+static struct buddy_pool *next_pool(struct pool_iter *iter, const struct buddy_alloc_context *ac)
 {
 	struct buddy_pool *pool, *best = NULL;
-	u64 after = round->rank;
+	u64 previous = iter->rank;
 
-	round->rank = U64_MAX;
+	iter->rank = U64_MAX;
 	buddy_for_each_pool(pool) {
-		u64 its = rank(req, round->node, pool);
+		u64 rank = pool_rank(ac, iter->node, pool);
 
-		if (its > after && its < round->rank && buddy_scope_has(&round->scope, pool)) {
+		if (rank > previous && rank < iter->rank && buddy_pool_matches(ac, pool) &&
+		    !(iter->skip_huge && pool->caps.huge)) {
 			best = pool;
-			round->rank = its;
+			iter->rank = rank;
 		}
 	}
 	return best;
 }
 
-static __always_inline struct buddy_pool *first_pool(const struct buddy_alloc *req,
-						     struct round *round)
+static __always_inline struct buddy_pool *first_pool(struct pool_iter *iter,
+						     const struct buddy_alloc_context *ac)
 {
-	/* Most machines leave no choice. */
-	if (!(req->flags & PLACING_FLAGS) && list_is_singular(&buddy_pools)) {
-		*round = (struct round){ .node = buddy_permanent_pools->node, .rank = U64_MAX };
+	/* Most machines have only one pool. */
+	if (!(ac->flags & PLACING_FLAGS) && list_is_singular(&buddy_pools)) {
+		*iter = (struct pool_iter){ .node = buddy_permanent_pools->node, .rank = U64_MAX };
 		return buddy_permanent_pools;
 	}
-	*round = (struct round){ .scope = buddy_request_scope(req), .node = numa_node_id() };
-	return next_pool(req, round);
+	*iter = (struct pool_iter){ .node = numa_node_id(), .skip_huge = buddy_skips_huge_pools(ac) };
+	return next_pool(iter, ac);
 }
 
-/* It counts against the pool that @req prefers. */
-void buddy_request_count_failure(const struct buddy_alloc *req)
-{
-	struct round round;
-	struct buddy_pool *pool = first_pool(req, &round);
+#define for_each_candidate_pool(pool, iter, ac) \
+	for (pool = first_pool(iter, ac); pool; pool = next_pool(iter, ac))
 
-	if (pool)
-		buddy_pool_count_failure(pool);
+/* Whether an on-demand pool may be made for @ac. */
+bool buddy_may_grow(const struct buddy_alloc_context *ac)
+{
+	int node = ac->node;
+
+	if (!buddy_pool_max() || ac->pool != BUDDY_ANY_POOL)
+		return false;
+	if (node == NUMA_NO_NODE)
+		node = first_memory_node;
+	else if (node >= nr_node_ids || !node_state(node, N_MEMORY))
+		return false;
+	else if (!buddy_params.any_node && !node_isset(node, buddy_params.nodes))
+		return false;
+	return buddy_limit_pfn(ac) > NODE_DATA(node)->node_start_pfn;
 }
 
-/* Offer @try every pool, the best for @req first, for as long as it returns -ENOMEM. */
-int buddy_request_try_pools(const struct buddy_alloc *req,
-			    int (*try)(struct buddy_pool *pool, void *arg), void *arg)
+static int check_keep(const struct buddy_alloc_context *ac, const struct buddy_pool *pool)
 {
-	struct round round = {
-		.scope = { BUDDY_ANY, BUDDY_ANY, .common = true }, .node = numa_node_id(),
-	};
-	int err = -ENOMEM, idx = buddy_pools_read_lock();
-	struct buddy_pool *pool;
+	u64 last = ac->address + buddy_granted_size(ac, pool->frame_order) - 1;
 
-	while (err == -ENOMEM && (pool = next_pool(req, &round)))
-		err = try(pool, arg);
+	if (!capable(CAP_SYS_ADMIN))
+		return -EPERM;
+	if (!pool->caps.preserved)
+		return -EOPNOTSUPP;
+	if (!IS_ALIGNED(ac->address, buddy_granted_align(ac, pool->frame_order)))
+		return -EINVAL;
+	if (ac->address < buddy_pool_base(pool) || last < ac->address ||
+	    last - buddy_pool_base(pool) >= buddy_pool_size(pool) ||
+	    last >> PAGE_SHIFT >= buddy_limit_pfn(ac))
+		return -ERANGE;
+	return 0;
+}
+
+static int check_pool(const struct buddy_alloc_context *ac, const struct buddy_pool *pool)
+{
+	u32 memtype = ac->flags & BUDDY_MEMTYPE_FLAGS;
+
+	if (!starts_below_limit(ac, pool))
+		return -ERANGE;
+	if (memtype && !buddy_memtype_supported(pool, memtype))
+		return -EOPNOTSUPP;
+	return ac->flags & BUDDY_ALLOC_KEEP ? check_keep(ac, pool) : 0;
+}
+
+static noinline int check_candidates(const struct buddy_alloc_context *ac)
+{
+	int err = -ENODEV, idx = buddy_pools_read_lock();
+	const struct buddy_pool *pool;
+	struct pool_iter iter;
+
+	for_each_candidate_pool(pool, &iter, ac) {
+		err = check_pool(ac, pool);
+		if (!err)
+			break;
+	}
 	buddy_pools_read_unlock(idx);
 	return err;
 }
 
-/* As buddy_quota_charge(), but what has left quarantine is uncharged first if need be. */
-int buddy_request_charge(kuid_t uid, u64 bytes)
+/* Returns 0, or the error that @ac would get even if all pools were empty. */
+int buddy_check_request(const struct buddy_alloc_context *ac)
 {
-	int err = buddy_quota_charge(uid, bytes);
+	if ((ac->flags & BUDDY_MEMTYPE_FLAGS) == BUDDY_MEMTYPE_FLAGS)
+		return -EINVAL;
+	if (!ac->size || ac->size > MAX_REQUEST)
+		return -EINVAL;
+	if (ac->align & (ac->align - 1) || ac->align > MAX_REQUEST)
+		return -EINVAL;
+	if (ac->flags & PLACING_FLAGS && !buddy_may_grow(ac)) {
+		int err = check_candidates(ac);
 
-	if (err == -EDQUOT) {
+		if (err)
+			return err;
+	}
+	if (ac->flags & BUDDY_MEMTYPE_FLAGS && !buddy_can_uncache())
+		return -EOPNOTSUPP;
+	return 0;
+}
+
+/* Count a lack of room against the pool that @ac prefers. */
+void buddy_count_failure(const struct buddy_alloc_context *ac)
+{
+	int idx = buddy_pools_read_lock();
+	struct pool_iter iter;
+	struct buddy_pool *pool = first_pool(&iter, ac);
+
+	if (pool)
+		buddy_pool_count_failure(pool);
+	buddy_pools_read_unlock(idx);
+}
+
+/* Recordings are used to size pools. To them pool_max is a lack of room, but a full mount is not. */
+void buddy_trace_failure(const struct buddy_alloc_context *ac, int err)
+{
+	if (err != -ENOBUFS)
+		trace_buddy_fail(ac->size, err == -ENOSPC ? -ENOMEM : err, false);
+}
+
+/* Charge what the buffer takes in frames of that order. */
+static __always_inline int charge_request(struct buddy_alloc_context *ac, unsigned int frame_order)
+{
+	int err;
+
+	ac->charge.bytes = buddy_granted_size(ac, frame_order);
+	err = buddy_charge(&ac->charge, &ac->old_charge);
+	if (unlikely(err == -EDQUOT || err == -ENOBUFS)) {
 		buddy_quarantine_flush();
-		err = buddy_quota_charge(uid, bytes);
+		err = buddy_charge(&ac->charge, &ac->old_charge);
 	}
 	return err;
 }
 
-static int place_in_pool(const struct buddy_alloc *req, u64 size, struct buddy_run *run)
+static int claim_kept_range(struct buddy_alloc_context *ac, struct buddy_run *run)
 {
-	struct buddy_pool *pool = run->pool;
-	u64 align = buddy_request_align(req, pool->frame_order);
-	bool exact = req->flags & BUDDY_ALLOC_EXACT;
+	/* Check again, because another pool may have taken the number. */
+	int err = check_keep(ac, run->pool);
+
+	if (err)
+		return err;
+	run->pfn = ac->address >> PAGE_SHIFT;
+	buddy_quarantine_reclaim();
+	return buddy_pool_claim_run(run) ? -EBUSY : 0;
+}
+
+static __always_inline int try_claim(struct buddy_alloc_context *ac, buddy_claim_fn *claim,
+				     struct buddy_run *run)
+{
+	run->pages = ac->charge.bytes >> PAGE_SHIFT;
+	if (claim)
+		return claim(ac, run);
+	return buddy_pool_alloc_run(run, buddy_granted_align(ac, run->pool->frame_order),
+				    buddy_limit_pfn(ac), ac->flags & BUDDY_ALLOC_EXACT);
+}
+
+/* Retry with the frames that the quarantine and the per-CPU caches are holding. */
+static noinline int drain_and_claim(struct buddy_alloc_context *ac, buddy_claim_fn *claim,
+				    struct buddy_run *run)
+{
+	int err = -ENOMEM;
+	u64 state = 0;
+
+	buddy_quarantine_reclaim();
+	while (buddy_pcp_drain(run->pool, &state, err == -ENOMEM))
+		err = try_claim(ac, claim, run);
+	return err;
+}
+
+static __always_inline int claim_in_pool(struct buddy_pool *pool, struct buddy_alloc_context *ac,
+					 buddy_claim_fn *claim, struct buddy_run *run)
+{
+	u64 size = ac->charge.bytes;
 	int err;
 
-	/* High memory can hold more than a dma-buf or the DMA API can count. */
-	if (size > buddy_frame_bytes(pool, pool->core.frames) || size != (size_t)size ||
-	    !is_low_enough(req, pool))
+	/* A pool in high memory can be larger than a dma-buf or the DMA API can count. */
+	if (size > buddy_pool_size(pool) || size != (size_t)size || !starts_below_limit(ac, pool))
 		return -ENOMEM;
-	run->pages = size >> PAGE_SHIFT;
-	if (unlikely(req->flags & BUDDY_ALLOC_KEEP)) {
-		run->pfn = req->phys_addr >> PAGE_SHIFT;
-		buddy_quarantine_reclaim();
-		/* The pool may have been replaced since the check. */
-		return check_keeping(req, pool) ?: (buddy_pool_claim_run(run) ? -EBUSY : 0);
-	}
-
-	/* A pool that buffers have filled is passed often, and its caches must not suffer. */
-	if (size > buddy_frame_bytes(pool, pool->core.frames - data_race(pool->buffered)))
+	run->pool = pool;
+	if (unlikely(ac->flags & BUDDY_ALLOC_KEEP))
+		return try_claim(ac, claim_kept_range, run);
+	/* Many requests pass a pool that buffers have filled. Do not drain its caches each time. */
+	if (size > buddy_frame_bytes(pool, pool->core.frames - data_race(pool->buffered)) +
+		   ac->old_charge.bytes)
 		return -ENOMEM;
-	err = buddy_pool_alloc_run(run, align, limit_of(req), exact);
-	if (err == -ENOMEM) {
-		u64 mark = 0;
+	err = try_claim(ac, claim, run);
+	return unlikely(err == -ENOMEM) ? drain_and_claim(ac, claim, run) : err;
+}
 
-		buddy_quarantine_reclaim();
-		buddy_pcp_disable(pool);
-		while (err == -ENOMEM && buddy_pcp_drain(pool, &mark))
-			err = buddy_pool_alloc_run(run, align, limit_of(req), exact);
-		buddy_pcp_enable(pool);
-	}
+/* As buddy_place(), but only in @pool, which the caller must keep alive. */
+int buddy_place_in(struct buddy_pool *pool, struct buddy_alloc_context *ac, buddy_claim_fn *claim,
+		   struct buddy_run *run)
+{
+	int err = charge_request(ac, pool->frame_order);
+
+	if (err)
+		return err;
+	err = claim_in_pool(pool, ac, claim, run);
+	if (err)
+		buddy_uncharge(&ac->charge, &ac->old_charge);
 	return err;
 }
 
 /*
- * Unlike the kernel API, this tries all means on one pool before the next: a buffer stays
- * long, so its place matters. The size, and with it the charge, depends on the pool.
+ * Unlike the kernel API, this drains one pool before it tries the next, because a buffer stays
+ * long and its place matters. A limit is blamed only if it refused the request in every pool.
  */
-static __always_inline int place(const struct buddy_alloc *req, kuid_t uid, struct buddy_run *run)
+static int place_in_existing_pool(struct buddy_alloc_context *ac, buddy_claim_fn *claim,
+				  struct buddy_run *run)
 {
 	int err = -ENOMEM, idx = buddy_pools_read_lock();
-	bool allowed = false;
-	struct round round;
+	bool pool_was_full = false;
+	struct buddy_pool *pool;
+	struct pool_iter iter;
 
-	for (run->pool = first_pool(req, &round); run->pool; run->pool = next_pool(req, &round)) {
-		u64 size = buddy_request_size(req, run->pool->frame_order);
-
-		err = buddy_params.user_quota ? buddy_request_charge(uid, size) : 0;
-		if (err)
-			continue;
-		allowed = true;
-		err = place_in_pool(req, size, run);
-		if (err)
-			buddy_quota_uncharge(uid, size);
-		if (err != -ENOMEM)
+	for_each_candidate_pool(pool, &iter, ac) {
+		err = buddy_place_in(pool, ac, claim, run);
+		if (!err || !buddy_is_no_room(err))
 			break;
+		pool_was_full |= err == -ENOMEM;
 	}
 	buddy_pools_read_unlock(idx);
-	return !run->pool && allowed ? -ENOMEM : err;
+	return !pool && pool_was_full ? -ENOMEM : err;
 }
 
-/* Describe the pool to make for @req. It is huge only if that keeps to pool_max, and to @most. */
-void buddy_request_wish(const struct buddy_alloc *req, u64 most, struct buddy_wish *wish)
-{
-	u64 rounded = buddy_request_size(req, buddy_frame_order(true));
-
-	wish->huge = wants_huge(req) && buddy_is_compound(BUDDY_POOL_HUGE) &&
-		     BUDDY_HAS_HUGE_BLOCKS && rounded <= min(most, buddy_grow_room());
-	wish->size = buddy_request_size(req, buddy_frame_order(wish->huge));
-	wish->align = buddy_request_align(req, buddy_frame_order(wish->huge));
-	wish->below = req->flags & BUDDY_ALLOC_BELOW ? req->below : U64_MAX;
-	wish->node = req->flags & BUDDY_ALLOC_NODE ? req->node : NUMA_NO_NODE;
-}
-
-static int place_in_new_pool(const struct buddy_alloc *req, struct buddy_wish *wish,
+/* The new pool is huge only if the rounding stays within the quota, the budget and pool_max. */
+static int place_in_new_pool(struct buddy_alloc_context *ac, long growths_seen,
 			     struct buddy_run *run)
 {
-	int err;
+	u64 rounded = buddy_granted_size(ac, buddy_frame_order(true));
+	bool huge = BUDDY_HUGE_IS_COMPOUND && BUDDY_HAS_HUGE_BLOCKS && prefers_huge(ac) &&
+		    rounded <= buddy_charge_limit(&ac->charge, &ac->old_charge) &&
+		    rounded <= buddy_grow_room(true);
+	int err = charge_request(ac, buddy_frame_order(huge));
 
-	buddy_request_wish(req, buddy_quota_left(wish->uid), wish);
-	err = buddy_request_charge(wish->uid, wish->size);
 	if (err)
 		return err;
-	err = buddy_grow(wish, run);
+	err = buddy_grow(ac, huge, growths_seen, run);
 	if (err)
-		buddy_quota_uncharge(wish->uid, wish->size);
+		buddy_uncharge(&ac->charge, &ac->old_charge);
 	return err;
 }
 
-/* The quota may have refused only a huge pool's rounding, so @err may be that too. */
-static noinline int grow_or_fail(const struct buddy_alloc *req, kuid_t uid, struct buddy_run *run,
-				 int err)
+/* The existing pools have refused @ac with @err. */
+static noinline int place_slowpath(struct buddy_alloc_context *ac, buddy_claim_fn *claim,
+				   struct buddy_run *run, long growths_seen, int err)
 {
-	struct buddy_wish wish = { .uid = uid };
-	int idx;
-
-	if (buddy_request_may_grow(req))
-		err = -EAGAIN;
-	while (err == -EAGAIN) {
-		wish.seen = atomic_long_read_acquire(&buddy_growths);
-		err = fatal_signal_pending(current) ? -EINTR : place(req, uid, run);
-		if (err == -ENOMEM || err == -EDQUOT)
-			err = place_in_new_pool(req, &wish, run);
+	while (buddy_is_no_room(err) && buddy_may_grow(ac)) {
+		if (fatal_signal_pending(current))
+			return -EINTR;
+		err = place_in_new_pool(ac, growths_seen, run);
+		if (err != -EAGAIN)
+			break;
+		growths_seen = atomic_long_read_acquire(&buddy_growths);
+		err = place_in_existing_pool(ac, claim, run);
 	}
-	if (err == -ENOMEM || err == -ENOSPC) {
-		idx = buddy_pools_read_lock();
-		buddy_request_count_failure(req);
-		buddy_pools_read_unlock(idx);
+	if (err != -ENOMEM && err != -ENOSPC)
+		return err;
+	if (ac->huge_fallback && ac->size < PMD_SIZE) {
+		ac->allow_huge = true;
+		if (!place_in_existing_pool(ac, claim, run))
+			return 0;
 	}
+	buddy_count_failure(ac);
 	return err;
 }
 
 /**
- * buddy_request_place() - find a run for a request, in a new pool if need be, and charge for it
- * @req: checked
- * @uid: who is charged
- * @run: zeroed; the result
+ * buddy_place() - allocate and charge a run, in a new pool if need be
+ * @ac: a checked request, with its payer. On success, @ac->charge is the caller's to release.
+ * @claim: chooses the place in an existing pool, or NULL for the usual rules
+ * @run: zeroed but for the requested bytes; receives the result
  *
- * Return: 0, -ENOMEM, -EINTR, -EDQUOT if the quota allows it in no pool, -ENOSPC if pool_max
- * allows no pool for it, or -EBUSY if what it is to keep is in use.
+ * Return: 0; -ENOMEM; -ENOSPC if pool_max allows no pool for it; -EDQUOT or -ENOBUFS as from
+ * buddy_charge(); -EBUSY if the range for BUDDY_ALLOC_KEEP is in use; or -EINTR.
  */
-int buddy_request_place(const struct buddy_alloc *req, kuid_t uid, struct buddy_run *run)
+int buddy_place(struct buddy_alloc_context *ac, buddy_claim_fn *claim, struct buddy_run *run)
 {
-	int err;
+	long growths_seen = atomic_long_read_acquire(&buddy_growths);
+	int err = place_in_existing_pool(ac, claim, run);
 
-	run->requested = req->size;
-	err = place(req, uid, run);
-	return unlikely(err == -ENOMEM || err == -EDQUOT) ? grow_or_fail(req, uid, run, err) : err;
+	return unlikely(err) ? place_slowpath(ac, claim, run, growths_seen, err) : 0;
 }

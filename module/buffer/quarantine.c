@@ -1,9 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /*
- * O_DIRECT, io_uring, pipes and dma-buf importers can hold a page after its
- * buffer is gone. Such a buffer waits here until the pool's reference is the
- * only one to each page. Nothing leads to these pages any more, so a page once
- * seen idle stays idle and is never looked at again.
+ * O_DIRECT, io_uring, pipes and dma-buf importers can pin a page after its buffer is gone. The
+ * allocation then waits here until the pool has the only reference to each page. Nobody can take a
+ * new reference, so a page that was seen unpinned is not checked again.
  */
 
 #include <linux/mm.h>
@@ -20,30 +19,32 @@
 
 /* Guards both lists and the sweep numbers. Nests outside a pool's lock. */
 static DEFINE_RAW_SPINLOCK(quarantine_lock);
-static LIST_HEAD(held);		/* by rising number of the last sweep that saw each */
-static LIST_HEAD(returned);	/* back in the pool, ->done() not yet called */
+static LIST_HEAD(pinned);		/* sorted by quarantine.sweep */
+static LIST_HEAD(freed);	/* back in the pool, but not yet destroyed */
 static u64 last_sweep;
 
-/* Held across ->done(), so that buddy_quarantine_flush() waits for calls under way. */
-static DEFINE_MUTEX(done_mutex);
+/* Lets buddy_quarantine_flush() wait for allocations that another task is destroying. */
+static DEFINE_MUTEX(destroy_mutex);
 
-static void poll_held(struct work_struct *work);
-static DECLARE_DELAYED_WORK(poll_work, poll_held);
+static void poll_workfn(struct work_struct *work);
+static DECLARE_DELAYED_WORK(poll_work, poll_workfn);
 
-/* Returns 0 if all pages are idle, -EBUSY at one that is held, or -EAGAIN. */
-static int check_slice(struct buddy_retired *retired)
+/* Check the next few pages. Returns 0 at the end, -EBUSY at a pinned page, or else -EAGAIN. */
+static int check_slice(struct buddy_allocation *alloc)
 {
-	struct buddy_run *run = &retired->run;
-	unsigned long end = run->pfn + run->pages, pfn = retired->next_pfn;
-	unsigned long step = buddy_is_compound(run->pool->features) ? BIT(BUDDY_HUGE_ORDER) : 1;
+	struct buddy_run *run = &alloc->run;
+	unsigned long end = buddy_run_end(run), pfn = alloc->quarantine.next_pfn;
+	unsigned long step = run->pool->caps.compound ? BIT(BUDDY_HUGE_ORDER) : 1;
 	unsigned long stop = min(end, pfn + max_t(unsigned long, step, SLICE_PAGES));
 	unsigned long bad = buddy_next_hwpoison(pfn, stop);
 	bool poisoned = bad < stop;
 
-	/* The kernel may hold a poisoned page for ever, but its frame goes to nobody. */
+	/*
+	 * A hwpoisoned page may stay referenced for ever, so retire its frame instead of waiting.
+	 */
 	if (unlikely(poisoned))
 		stop = max(pfn, ALIGN_DOWN(bad, buddy_pages(run->pool, 1)));
-	/* A huge page has one reference count, and the pages inside it none. */
+	/* Only the head of a compound page has a reference count. */
 	while (pfn < stop && page_ref_count(pfn_to_page(pfn)) == 1)
 		pfn += step;
 
@@ -52,9 +53,9 @@ static int check_slice(struct buddy_retired *retired)
 		/* Pairs with the last put_page() of the pages before it. */
 		smp_acquire__after_ctrl_dep();
 		buddy_retire_frame(run, bad);
-		pfn = run->pfn + run->gone;
+		pfn = run->pfn + run->released;
 	}
-	retired->next_pfn = pfn;
+	alloc->quarantine.next_pfn = pfn;
 	if (pfn < stop)
 		return -EBUSY;
 	if (pfn < end)
@@ -65,64 +66,67 @@ static int check_slice(struct buddy_retired *retired)
 	return 0;
 }
 
-static void give_back(const struct buddy_run *run)
+static void free_run(const struct buddy_run *run)
 {
 	trace_buddy_free(run->pfn, run->pages, false);
 	buddy_pool_free_run(run);
 }
 
 /**
- * buddy_quarantine_retire() - free a run now, or as soon as nobody holds a page of it
- * @retired: with its public fields set
+ * buddy_allocation_free() - free an allocation now, or as soon as none of its pages is pinned
+ * @alloc: the allocation, which nobody can map any more
  *
  * Context: Process; sleeps.
  */
-void buddy_quarantine_retire(struct buddy_retired *retired)
+void buddy_allocation_free(struct buddy_allocation *alloc)
 {
 	int err = 0;
 
-	retired->next_pfn = retired->run.pfn;
-	while (buddy_pool_has_pages(retired->run.pool) && (err = check_slice(retired)) == -EAGAIN)
+	alloc->quarantine.next_pfn = alloc->run.pfn;
+	while (alloc->run.pool->caps.has_pages) {
+		err = check_slice(alloc);
+		if (err != -EAGAIN)
+			break;
 		cond_resched();
+	}
 	if (!err) {
-		give_back(&retired->run);
-		retired->done(retired);
+		free_run(&alloc->run);
+		buddy_allocation_destroy(alloc);
 		return;
 	}
 
-	buddy_pool_quarantine_run(&retired->run);
-	retired->sweep = 0;
+	buddy_pool_quarantine_run(&alloc->run);
+	alloc->quarantine.sweep = 0;
 	raw_spin_lock_irq(&quarantine_lock);
-	list_add(&retired->link, &held);
+	list_add(&alloc->quarantine.link, &pinned);
 	raw_spin_unlock_irq(&quarantine_lock);
 	queue_delayed_work(buddy_unbound_wq, &poll_work, POLL_PERIOD);
 }
 
 /*
- * Do one slice of sweep number *@sweep, or of a new one if that is zero. Sweeps
- * may run at once and share their work: one is over when every run has been
- * seen since it began. Returns false then.
+ * Do one slice of sweep number *@sweep, or of a new sweep if that is zero. Concurrent sweeps share
+ * their work. Returns false once every run has been checked since this sweep began.
  */
 static bool sweep_slice(u64 *sweep)
 {
-	struct buddy_retired *retired;
+	struct buddy_allocation *alloc;
 	unsigned long flags;
 	bool more;
 
 	raw_spin_lock_irqsave(&quarantine_lock, flags);
 	if (!*sweep)
 		*sweep = ++last_sweep;
-	retired = list_first_entry_or_null(&held, struct buddy_retired, link);
-	more = retired && retired->sweep < *sweep;
+	alloc = list_first_entry_or_null(&pinned, struct buddy_allocation, quarantine.link);
+	more = alloc && alloc->quarantine.sweep < *sweep;
 	if (more) {
-		int err = check_slice(retired);
+		int err = check_slice(alloc);
 
 		if (err == -EBUSY) {
-			retired->sweep = last_sweep;
-			list_move_tail(&retired->link, &held);
+			alloc->quarantine.sweep = last_sweep;
+			list_move_tail(&alloc->quarantine.link, &pinned);
 		} else if (!err) {
-			give_back(&retired->run);
-			list_move_tail(&retired->link, &returned);
+			free_run(&alloc->run);
+			list_move_tail(&alloc->quarantine.link, &freed);
 		}
 	}
 	raw_spin_unlock_irqrestore(&quarantine_lock, flags);
@@ -130,12 +134,12 @@ static bool sweep_slice(u64 *sweep)
 }
 
 /**
- * buddy_quarantine_sweep() - return runs that are no longer held, in bounded time
+ * buddy_quarantine_sweep() - free runs that are no longer pinned, in bounded time
  *
  * Users decide how much is in quarantine, so they must not decide how long this
  * takes. The next call goes on where this one stops.
  *
- * Context: Any but NMI. Delayed work calls ->done() later.
+ * Context: Any but NMI. Delayed work destroys their allocations later.
  */
 void buddy_quarantine_sweep(void)
 {
@@ -146,25 +150,25 @@ void buddy_quarantine_sweep(void)
 		;
 }
 
-static void finish(struct list_head *list)
+static void destroy_list(struct list_head *list)
 {
-	struct buddy_retired *retired, *next;
+	struct buddy_allocation *alloc, *next;
 	LIST_HEAD(batch);
 
-	mutex_lock(&done_mutex);
+	mutex_lock(&destroy_mutex);
 	raw_spin_lock_irq(&quarantine_lock);
 	list_splice_init(list, &batch);
 	raw_spin_unlock_irq(&quarantine_lock);
 
-	list_for_each_entry_safe(retired, next, &batch, link) {
-		retired->done(retired);
+	list_for_each_entry_safe(alloc, next, &batch, quarantine.link) {
+		buddy_allocation_destroy(alloc);
 		cond_resched();
 	}
-	mutex_unlock(&done_mutex);
+	mutex_unlock(&destroy_mutex);
 }
 
 /**
- * buddy_quarantine_reclaim() - sweep to the end
+ * buddy_quarantine_reclaim() - free all runs that are no longer pinned
  *
  * Context: Process. It reschedules, but waits for no other task.
  */
@@ -177,33 +181,33 @@ void buddy_quarantine_reclaim(void)
 }
 
 /**
- * buddy_quarantine_flush() - the same, and call ->done() for all that has returned
+ * buddy_quarantine_flush() - free all runs that are no longer pinned, and uncharge them
  *
  * Context: Process; sleeps.
  */
 void buddy_quarantine_flush(void)
 {
 	buddy_quarantine_reclaim();
-	finish(&returned);
+	destroy_list(&freed);
 }
 
-static void poll_held(struct work_struct *work)
+static void poll_workfn(struct work_struct *work)
 {
 	bool idle;
 
 	buddy_quarantine_flush();
 
 	raw_spin_lock_irq(&quarantine_lock);
-	idle = list_empty(&held) && list_empty(&returned);
+	idle = list_empty(&pinned) && list_empty(&freed);
 	raw_spin_unlock_irq(&quarantine_lock);
 	if (!idle)
 		queue_delayed_work(buddy_unbound_wq, &poll_work, POLL_PERIOD);
 }
 
-/* Forget every run. A held page outlives its pool, by its own reference count. */
+/* At unloading, drop all allocations. A pinned page outlives its pool through its own reference. */
 void buddy_quarantine_exit(void)
 {
 	cancel_delayed_work_sync(&poll_work);
-	finish(&returned);
-	finish(&held);
+	destroy_list(&freed);
+	destroy_list(&pinned);
 }

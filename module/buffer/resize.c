@@ -1,104 +1,56 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /*
- * A buffer grows in place, and by no more than it must. If it cannot, it moves to the start of a
- * long free range and takes spare room there, so that its moves cost a constant for each byte.
+ * A buffer grows in place if it can, and then by no more than it must. Otherwise it moves to the
+ * start of a long free range and takes spare room there, so that moving costs amortised constant
+ * time for each byte.
+ *
+ * Growing has two steps. One of the claim_*() functions allocates the frames of the target run that
+ * the buffer lacks. Then move_to_target() zeroes those, moves the data, and frees what is left over.
  */
 
 #include <linux/sched/signal.h>
+#include <linux/slab.h>
 
 #include "access.h"
 #include "charge.h"
-#include "dma/sync.h"
 #include "placement.h"
-#include "pool/pcp.h"
-#include "pool/prezero.h"
-#include "pool/retire.h"
+#include "pool/hwpoison.h"
+#include "pool/on_demand.h"
 #include "pool/trace.h"
+#include "quarantine.h"
 #include "resize.h"
 
-struct growth {
-	struct buddy_buffer *buffer;
-	struct buddy_alloc req;
-	kuid_t uid;			/* who is to pay for all of it */
-	struct buddy_budget *budget;	/* likewise */
-	struct buddy_wish *wish;	/* for the new pool, if it moves to one */
-};
-
-/* A file system says "no space", unless that has to tell pool_max from a lack of memory. */
-static int file_error(int err)
+/* A filesystem reports ENOSPC. Only with pool_max set does ENOMEM tell that the system is short. */
+static int file_errno(int err)
 {
-	return err == -ENOMEM && !buddy_pool_max() ? -ENOSPC : err;
-}
-
-/* A limit may refuse only one pool's larger frames, so another is worth a try. */
-static bool lacks_room(int err)
-{
-	return err == -ENOMEM || err == -EDQUOT || err == -ENOSPC;
-}
-
-static unsigned long pages_in(const struct buddy_pool *pool, u64 size)
-{
-	return min_t(u64, ALIGN(size, buddy_frame_bytes(pool, 1)) >> PAGE_SHIFT, ULONG_MAX / 2);
-}
-
-static int create(struct growth *g)
-{
-	u32 failed;
-	int err = buddy_buffers_create(&g->req, 1, &g->buffer, &failed);
-
-	if (err)
-		return err;
-	err = buddy_budget_charge(g->budget, buddy_buffer_size(g->buffer));
-	if (err)
-		buddy_buffer_put(g->buffer);
-	else
-		g->buffer->budget = g->budget;
+	if (err == -ENOBUFS || err == -EINVAL || (err == -ENOMEM && !buddy_pool_max()))
+		return -ENOSPC;
 	return err;
-}
-
-static int create_in(struct buddy_pool *pool, void *growth)
-{
-	struct growth *g = growth;
-	unsigned long pages = pages_in(pool, g->req.size);
-	int err;
-
-	if (pages > buddy_pages(pool, READ_ONCE(pool->core.free_frames)) ||
-	    buddy_bytes(pages) > buddy_budget_left(g->budget))
-		return -ENOMEM;
-	g->req.flags |= BUDDY_ALLOC_POOL;
-	g->req.pool = pool->number;
-	err = create(g);
-	return lacks_room(err) ? -ENOMEM : err;
 }
 
 /**
  * buddy_buffer_create_for_file() - allocate an exact, zeroed buffer for a file
  * @size: in bytes
- * @budget: what it is charged to, beside the caller's quota
- * @growable: it will probably not stay so small
+ * @budget: the mount to charge, beside the caller's quota
+ * @growable: the file will probably grow
  *
  * Return: the buffer; or -ENOSPC, -ENOMEM, -EDQUOT or -EINTR.
  */
-struct buddy_buffer *buddy_buffer_create_for_file(u64 size, struct buddy_budget *budget, bool growable)
+struct buddy_buffer *buddy_buffer_create_for_file(u64 size, struct buddy_budget *budget,
+						  bool growable)
 {
-	struct growth g = { .req = { .size = size, .flags = BUDDY_ALLOC_EXACT }, .budget = budget };
-	int err;
+	struct buddy_alloc_context ac;
+	struct buddy_buffer *buffer;
 
-	if (buddy_request_check(&g.req) || size > buddy_budget_left(budget))
-		return ERR_PTR(-ENOSPC);
-	if (buddy_request_size(&g.req, buddy_frame_order(true)) > buddy_budget_left(budget))
-		g.req.flags |= BUDDY_ALLOC_PLAIN;
-	err = create(&g);
-	/* A huge pool rounded up past the budget, or may be the only one that has room. */
-	if (err == -ENOSPC || (err == -ENOMEM && growable && size < PMD_SIZE)) {
-		int again = buddy_request_try_pools(&g.req, create_in, &g);
-
-		err = again == -ENOMEM ? err : again;
-	}
-	return err ? ERR_PTR(file_error(err)) : g.buffer;
+	buddy_context_init(&ac, size, BUDDY_ALLOC_EXACT);
+	ac.charge.budget = budget;
+	/* A large file is small at its first write, and huge pools may be all that has room. */
+	ac.huge_fallback = growable || buddy_pool_max();
+	buffer = buddy_buffer_create(&ac);
+	return IS_ERR(buffer) ? ERR_PTR(file_errno(PTR_ERR(buffer))) : buffer;
 }
 
-/* Handles, dma-bufs and devices rely on the size that they have seen. */
+/* Handles, dma-bufs and devices hold references, and rely on the size that they have seen. */
 static bool is_shared(const struct buddy_buffer *buffer)
 {
 	bool shared = kref_read(&buffer->ref) > 1;
@@ -108,305 +60,229 @@ static bool is_shared(const struct buddy_buffer *buffer)
 	return shared;
 }
 
-/* Whether nobody but the caller can reach its pages. */
+/* Whether nobody but the caller can reach the buffer's pages. */
 bool buddy_buffer_is_idle(const struct buddy_buffer *buffer)
 {
-	return !is_shared(buffer) && !atomic_read_acquire(&buffer->file_maps);
+	return !is_shared(buffer) && !atomic_read_acquire(&buffer->file.mmaps);
 }
 
-static void trace_change(const struct buddy_run *old, const struct buddy_run *new)
+static void trace_resize(const struct buddy_run *old, const struct buddy_run *new)
 {
 	trace_buddy_free(old->pfn, old->pages, false);
 	trace_buddy_alloc(new->pfn, new->pages, false);
 }
 
-/* Give back all frames of an idle buffer past @size, which is not less than was requested. */
+/* Free a run that is no longer part of @owner. If @charged, its share of the charge goes with it. */
+static void free_extent(const struct buddy_allocation *owner, const struct buddy_run *run,
+			bool charged)
+{
+	struct buddy_charge charge = { .uid = owner->owner.uid };
+	struct buddy_allocation *alloc;
+
+	if (!run->pages)
+		return;
+	if (charged)
+		charge = buddy_allocation_charge(owner);
+	alloc = kzalloc(sizeof(*alloc), GFP_KERNEL_ACCOUNT | __GFP_NOFAIL);
+	alloc->run = *run;
+	buddy_allocation_init(alloc, &charge);
+	buddy_allocation_free(alloc);
+}
+
+/* Free the frames of an idle buffer past @size, which is at least its requested size. */
 void buddy_buffer_shrink(struct buddy_buffer *buffer, u64 size)
 {
-	struct buddy_run *run = &buffer->mem.run, old = *run, tail;
-	unsigned long pages = pages_in(run->pool, size);
+	struct buddy_run *run = &buffer->alloc.run, old = *run, tail;
+	unsigned long pages = ALIGN(size, buddy_frame_bytes(run->pool, 1)) >> PAGE_SHIFT;
 
 	if (pages >= run->pages)
 		return;
 	buddy_pool_split_run(run, pages, &tail);
-	trace_change(&old, run);
-	buddy_buffer_shed(buffer, &tail, true);
+	trace_resize(&old, run);
+	free_extent(&buffer->alloc, &tail, true);
 }
 
-/* Zero a run that the caller has just taken, or give it back. -EAGAIN means it had bad frames. */
-static int clear_piece(const struct growth *g, const struct buddy_run *piece)
+/* A target that overlaps the old run never starts above it. */
+static bool overlaps(const struct buddy_run *target, const struct buddy_run *old)
 {
-	unsigned long done = 0;
-	int err = buddy_run_has_hwpoison(piece) ? -EAGAIN : buddy_zero_run(piece, &done);
-
-	err = err ?: buddy_sync_new_run(piece);
-	if (err)
-		buddy_buffer_shed(g->buffer, piece, false);
-	return err;
+	return target->pool == old->pool && old->pfn - target->pfn < target->pages;
 }
 
-static int take_piece(const struct growth *g, const struct buddy_run *piece)
+/* The parts of @target before and after @old; either may be empty. Without overlap, all is @head. */
+static void find_new_parts(const struct buddy_run *target, const struct buddy_run *old,
+			   struct buddy_run *head, struct buddy_run *tail)
 {
-	return piece->pages ? buddy_pool_claim_run(piece) ?: clear_piece(g, piece) : 0;
+	*head = *target;
+	*tail = (struct buddy_run){ .pool = target->pool, .pfn = buddy_run_end(old) };
+	if (!overlaps(target, old))
+		return;
+	head->pages = old->pfn - target->pfn;
+	tail->pages = max(buddy_run_end(target), tail->pfn) - tail->pfn;
 }
 
-/* Upwards, since @to may overlap @from at its start. */
-static void copy_run(const struct buddy_run *to, const struct buddy_run *from)
+/* Allocate the frames of @target that are not the buffer's already. Returns 0 or -ENOMEM. */
+static int claim_target(const struct buddy_alloc_context *ac, const struct buddy_run *target)
 {
-	unsigned long i;
+	struct buddy_run head, tail;
 
-	for (i = 0; i < from->pages; i++) {
-		void *target = buddy_window_open(to->pool, to->pfn + i);
-		void *source = buddy_window_open(from->pool, from->pfn + i);
-
-		copy_page(target, source);
-		buddy_window_close(from->pool, source);
-		buddy_window_close(to->pool, target);
-		cond_resched();
-	}
-}
-
-/* @new is taken and zeroed, and apart from the buffer. */
-static int jump(const struct growth *g, struct buddy_run *new)
-{
-	struct buddy_run *run = &g->buffer->mem.run, old = *run;
-	int err;
-
-	copy_run(new, &old);
-	err = buddy_sync_written(new, 0, buddy_bytes(old.pages));
-	if (err) {
-		buddy_buffer_shed(g->buffer, new, false);
-		return err;
-	}
-	buddy_pool_set_requested(new, old.requested);
-	*run = *new;
-	trace_change(&old, run);
-	buddy_buffer_shed(g->buffer, &old, false);
-	return 0;
-}
-
-/* Become @new, which starts at or before the buffer and overlaps it. */
-static int slide(const struct growth *g, const struct buddy_run *new)
-{
-	struct buddy_run *run = &g->buffer->mem.run, old = *run, rest = {};
-	unsigned long pfn, old_end = old.pfn + old.pages, end = new->pfn + new->pages;
-	struct buddy_run before = { old.pool, new->pfn, old.pfn - new->pfn };
-	struct buddy_run after = { old.pool, old_end, max(end, old_end) - old_end };
-	int err = take_piece(g, &before);
-
-	if (err)
-		return err;
-	err = take_piece(g, &after);
-	if (err) {
-		if (before.pages)
-			buddy_buffer_shed(g->buffer, &before, false);
-		return err;
-	}
-	if (before.pages) {
-		copy_run(&before, &old);
-		pfn = max(old.pfn, new->pfn + old.pages);
-		buddy_window_zero(old.pool, buddy_bytes(pfn), buddy_bytes(min(end, old_end) - pfn));
-		buddy_pool_join_runs(&before, &old);
-		*run = before;
-	}
-	if (after.pages)
-		buddy_pool_join_runs(run, &after);
-	if (end < old_end)
-		buddy_pool_split_run(run, new->pages, &rest);
-	trace_change(&old, run);
-	if (rest.pages)
-		buddy_buffer_shed(g->buffer, &rest, false);
-	return before.pages ? buddy_sync_new_run(run) : 0;
-}
-
-/* Become @new; or with @anywhere, any run of its length in its pool, or in a new one if none. */
-static int become(const struct growth *g, struct buddy_run *new, bool anywhere)
-{
-	const struct buddy_run *run = &g->buffer->mem.run;
-	int err;
-
-	if (!anywhere && new->pool == run->pool && run->pfn - new->pfn < new->pages)
-		return slide(g, new);
-	if (!new->pool)
-		err = buddy_grow(g->wish, new) ?: clear_piece(g, new);
-	else if (anywhere)
-		err = buddy_pool_alloc_run(new, buddy_frame_bytes(new->pool, 1), ULONG_MAX, true) ?:
-		      clear_piece(g, new);
-	else
-		err = take_piece(g, new);
-	return err ?: jump(g, new);
-}
-
-/* The bytes of @buffer that @budget is charged for already. */
-static u64 already_charged(const struct buddy_buffer *buffer, const struct buddy_budget *budget)
-{
-	return budget == buffer->budget ? buddy_buffer_size(buffer) : 0;
-}
-
-/* Only the growth is new to those who pay already. A move is never charged twice. */
-static int charge_and_become(const struct growth *g, struct buddy_run *new, bool anywhere)
-{
-	struct buddy_buffer *buffer = g->buffer;
-	u64 old = buddy_buffer_size(buffer), size = buddy_bytes(new->pages);
-	u64 quota = uid_eq(g->uid, buffer->owner.uid) ? size - old : size;
-	u64 budget = size - already_charged(buffer, g->budget);
-	int err = buddy_request_charge(g->uid, quota);
-
-	if (err)
-		return err;
-	err = buddy_budget_charge(g->budget, budget);
-	if (err)
-		goto err_quota;
-	err = become(g, new, anywhere);
-	if (err)
-		goto err_budget;
-	if (quota == size)
-		buddy_quota_uncharge(buffer->owner.uid, old);
-	if (budget == size)
-		buddy_budget_uncharge(buffer->budget, old);
-	buddy_buffer_set_payer(buffer, g->uid, g->budget);
-	return 0;
-
-err_budget:
-	buddy_budget_uncharge(g->budget, budget);
-err_quota:
-	buddy_quota_uncharge(g->uid, quota);
-	return err;
-}
-
-/* As much again as is needed, but at most half of what would be left, in @room or to pay with. */
-static unsigned long spare_pages(const struct growth *g, const struct buddy_run *room,
-				 unsigned long pages)
-{
-	u64 left = min(buddy_quota_left(g->uid), buddy_budget_left(g->budget)) >> PAGE_SHIFT;
-	unsigned long most = min_t(u64, left, room->pages);
-
-	return ALIGN_DOWN(min(pages, (most - min(most, pages)) / 2), buddy_pages(room->pool, 1));
-}
-
-/* Sliding down leaves the other free ranges whole, so it wins if it gains enough. */
-static int move_into(struct buddy_pool *pool, void *growth)
-{
-	const struct growth *g = growth;
-	const struct buddy_run *run = &g->buffer->mem.run;
-	struct buddy_run room = { pool }, own = { pool };
-	unsigned long pages = pages_in(pool, g->req.size);
-	int err = -ENOMEM;
-
-	if (pages > buddy_pages(pool, pool->core.frames))
+	find_new_parts(target, ac->old_run, &head, &tail);
+	if (head.pages && buddy_pool_claim_run(&head))
 		return -ENOMEM;
-	room.pages = 2 * pages;
-	buddy_pool_find_free_range(&room);
-	if (pool == run->pool) {
-		own.pfn = run->pfn;
-		own.pages = run->pages;
-		buddy_pool_widen_run(&own);
+	if (tail.pages && buddy_pool_claim_run(&tail)) {
+		if (head.pages)
+			buddy_pool_free_run(&head);
+		return -ENOMEM;
 	}
-	if (own.pages >= min(room.pages, pages + pages / 2))
-		room = own;
-	if (room.pages >= pages) {
-		room.pages = pages + spare_pages(g, &room, pages);
-		err = charge_and_become(g, &room, false);
-	}
-	if (lacks_room(err)) {
-		room.pages = pages;
-		err = charge_and_become(g, &room, true);
-	}
-	return lacks_room(err) ? -ENOMEM : err;
+	return 0;
 }
 
-/* Only the growth needs paying for if the payers stay. */
-static int move_to_new_pool(struct growth *g)
+static int claim_in_place(struct buddy_alloc_context *ac, struct buddy_run *target)
 {
-	const struct buddy_buffer *buffer = g->buffer;
-	u64 old = buddy_buffer_size(buffer);
-	u64 quota = min_t(u64, buddy_quota_left(g->uid), S64_MAX);
-	u64 budget = min_t(u64, buddy_budget_left(g->budget), S64_MAX);
-	struct buddy_run new = {};
-
-	quota += uid_eq(g->uid, buffer->owner.uid) ? old : 0;
-	budget += already_charged(buffer, g->budget);
-	buddy_request_wish(&g->req, min(quota, budget), g->wish);
-	new.pages = min_t(u64, g->wish->size >> PAGE_SHIFT, ULONG_MAX);
-	return charge_and_become(g, &new, true);
+	target->pfn = ac->old_run->pfn;
+	return claim_target(ac, target);
 }
 
-static int try_to_grow(struct growth *g, bool last)
+/* Claim the start of @range: up to twice the need, but at most half of what would be left over. */
+static int claim_with_spare(struct buddy_alloc_context *ac, struct buddy_run *target,
+			    const struct buddy_run *range)
 {
-	struct buddy_buffer *buffer = g->buffer;
-	struct buddy_run new = { buffer->mem.run.pool, buffer->mem.run.pfn };
-	int in_place, err;
+	u64 allowed = buddy_charge_limit(&ac->charge, &ac->charge) >> PAGE_SHIFT;
+	unsigned long left = min_t(u64, allowed, range->pages) - target->pages;
+	struct buddy_charge charge = ac->charge;
+	struct buddy_run larger = *range;
 
-	g->wish->seen = atomic_long_read_acquire(&buddy_growths);
-	new.pages = pages_in(new.pool, g->req.size);
-	in_place = charge_and_become(g, &new, false);
-	if (!lacks_room(in_place))
-		return in_place;
-	if (!buddy_buffer_hide(buffer))
-		return in_place == -ENOMEM ? -EFBIG : in_place;
-	err = buddy_run_has_hwpoison(&buffer->mem.run) ? -EIO :
-	      buddy_request_try_pools(&g->req, move_into, g);
-	if (err == -ENOMEM)
-		err = last && buddy_request_may_grow(&g->req) ? move_to_new_pool(g) : in_place;
-	buddy_buffer_reveal(buffer);
-	return err;
+	larger.pages = target->pages + ALIGN_DOWN(min(target->pages, left / 2),
+						  buddy_pages(range->pool, 1));
+	charge.bytes = buddy_bytes(larger.pages);
+	if (buddy_charge(&charge, &ac->charge))
+		return -ENOMEM;
+	if (claim_target(ac, &larger)) {
+		buddy_uncharge(&charge, &ac->charge);
+		return -ENOMEM;
+	}
+	ac->charge = charge;
+	*target = larger;
+	return 0;
 }
 
-/* Each try retires the bad frames that it meets, or finds a pool that another has just made. */
-static int grow(struct growth *g, bool last)
+static int claim_with_move(struct buddy_alloc_context *ac, struct buddy_run *target)
 {
+	struct buddy_run range = { .pool = target->pool, .pages = 2 * target->pages };
+
+	buddy_pool_find_free_range(&range);
+	if (target->pool == ac->old_run->pool) {
+		struct buddy_run around = { target->pool, ac->old_run->pfn, ac->old_run->pages };
+
+		/* Sliding down leaves the other free ranges whole, so prefer it if it gains enough. */
+		buddy_pool_widen_range(&around);
+		if (around.pages >= min(range.pages, target->pages + target->pages / 2))
+			range = around;
+	}
+	if (range.pages >= target->pages && !claim_with_spare(ac, target, &range))
+		return 0;
+	/* Another task may have taken part of the range. */
+	return buddy_pool_alloc_run(target, buddy_frame_bytes(target->pool, 1), ULONG_MAX, true);
+}
+
+/* Returns -EAGAIN for a part with hwpoison, whose bad frames are retired when it is freed. */
+static int init_part(const struct buddy_run *part)
+{
+	unsigned long progress = 0;
+
+	if (!part->pages)
+		return 0;
+	if (buddy_run_has_hwpoison(part))
+		return -EAGAIN;
+	return buddy_run_init(part, 0, &progress);
+}
+
+/* Make the claimed @target the run of @alloc, and @ac->charge its charge. */
+static int move_to_target(struct buddy_allocation *alloc, const struct buddy_alloc_context *ac,
+			  const struct buddy_run *target)
+{
+	struct buddy_run *run = &alloc->run, old = *run, head, tail, unused = {};
 	int err;
 
-	do {
-		err = fatal_signal_pending(current) ? -EINTR : try_to_grow(g, last);
-	} while (err == -EAGAIN);
+	find_new_parts(target, &old, &head, &tail);
+	err = init_part(&head) ?: init_part(&tail);
+	if (err) {
+		free_extent(alloc, &head, false);
+		free_extent(alloc, &tail, false);
+		buddy_uncharge(&ac->charge, &ac->old_charge);
+		return err;
+	}
+
+	/* Only the cache maintenance can fail from here on, and then the data has moved already. */
+	if (head.pages)
+		err = buddy_run_move(target, &old);
+	if (!overlaps(target, &old)) {
+		buddy_pool_set_requested(&head, old.requested);
+		*run = head;
+		unused = old;
+	} else if (head.pages) {
+		buddy_pool_join_runs(&head, &old);
+		*run = head;
+	}
+	if (tail.pages)
+		buddy_pool_join_runs(run, &tail);
+	if (run->pages > target->pages)
+		buddy_pool_split_run(run, target->pages, &unused);
+	trace_resize(&old, run);
+	free_extent(alloc, &unused, false);
+	buddy_allocation_set_payer(alloc, &ac->charge);
+	buddy_uncharge(&ac->old_charge, &ac->charge);
 	return err;
 }
 
-/* Bring what is free in the quarantine and the caches to the lists. */
-static void gather_free_frames(void)
+static int try_grow(struct buddy_allocation *alloc, struct buddy_alloc_context *ac)
 {
-	struct buddy_pool *pool;
+	struct buddy_run target = {};
+	int err;
 
-	buddy_quarantine_reclaim();
-	buddy_for_each_permanent(pool, buddy_permanent_pools, false) {
-		buddy_pcp_disable(pool);
-		buddy_pcp_enable(pool);
-	}
+	err = buddy_place_in(alloc->run.pool, ac, claim_in_place, &target);
+	if (!err)
+		return move_to_target(alloc, ac, &target);
+	if (!buddy_allocation_isolate(alloc))
+		return err == -ENOMEM ? -EFBIG : err;
+
+	if (buddy_run_has_hwpoison(&alloc->run))
+		err = -EIO;
+	else
+		err = buddy_place(ac, claim_with_move, &target);
+	if (!err)
+		err = move_to_target(alloc, ac, &target);
+	buddy_allocation_putback(alloc);
+	return err;
 }
 
 /**
- * buddy_buffer_grow() - add zeroes to a buffer, and move it if it must and may
- * @buffer: one of buddy_buffer_create_for_file(), whose bytes nobody is copying
- * @size: the least that it must have, which is more than it has
- * @budget: what all of it is charged to from now on, beside the caller's quota
+ * buddy_buffer_grow() - append zeroes to a buffer, and move it if that is needed and allowed
+ * @buffer: from buddy_buffer_create_for_file(). Nobody may be copying its bytes.
+ * @size: the bytes that it must have, which is more than it has
+ * @budget: the mount that pays for all of it from now on, as does the caller's quota
  *
- * Return: 0; -EFBIG if it is shared, or could only move and its address was told; -EIO if it
- * could only move and has a bad page; -ENOSPC, -ENOMEM, -EDQUOT or -EINTR. Then nothing changes.
+ * Return: 0; -EFBIG if it is shared, or must move but its address is pinned; -EIO if it must move
+ * and has a hwpoisoned page; or -ENOSPC, -ENOMEM, -EDQUOT or -EINTR. Nothing has then changed.
  */
 int buddy_buffer_grow(struct buddy_buffer *buffer, u64 size, struct buddy_budget *budget)
 {
-	struct buddy_wish wish = { .roomy = true, .uid = buddy_quota_user() };
-	struct growth g = {
-		buffer, { .size = size, .flags = BUDDY_ALLOC_EXACT }, wish.uid, budget, &wish
-	};
+	struct buddy_alloc_context ac;
 	int err;
 
 	if (is_shared(buffer))
 		return -EFBIG;
-	if (buddy_request_check(&g.req))
+	buddy_context_init(&ac, size, BUDDY_ALLOC_EXACT);
+	ac.allow_huge = true;
+	ac.charge.uid = buddy_quota_user();
+	ac.charge.budget = budget;
+	ac.old_run = &buffer->alloc.run;
+	ac.old_charge = buddy_allocation_charge(&buffer->alloc);
+	if (buddy_check_request(&ac))
 		return -ENOSPC;
-	err = grow(&g, false);
-	if (err == -ENOMEM || err == -EFBIG || (lacks_room(err) && buddy_pool_max())) {
-		gather_free_frames();
-		err = grow(&g, true);
-	}
-	/* Trace a refusal by pool_max as -ENOMEM, and one by the mount's size not at all. */
-	if (err == -ENOSPC && size - already_charged(buffer, budget) > buddy_budget_left(budget))
-		return err;
-	if (err == -ENOMEM || err == -ENOSPC)
-		buddy_pool_count_failure(buffer->mem.run.pool);
+	do {
+		err = fatal_signal_pending(current) ? -EINTR : try_grow(&buffer->alloc, &ac);
+	} while (err == -EAGAIN);
 	if (err)
-		trace_buddy_fail(size, err == -ENOSPC ? -ENOMEM : err, false);
-	return file_error(err);
+		buddy_trace_failure(&ac, err);
+	return file_errno(err);
 }

@@ -14,7 +14,7 @@
 #include "attach.h"
 #include "direct.h"
 #include "mapping.h"
-#include "pool/backend/backend.h"
+#include "pool/drivers.h"
 
 /* It matches nothing by itself. */
 static struct platform_driver dma_stub_driver = { .driver.name = "buddy_dma" };

@@ -5,17 +5,16 @@
 #include <linux/mem_encrypt.h>
 #include <linux/pci.h>
 
-#include "buffer/access.h"
 #include "direct.h"
 
 /* The DMA address of @buffer without an IOMMU, or DMA_MAPPING_ERROR if it would be bounced. */
 static u64 direct_address(struct device *dev, const struct buddy_buffer *buffer)
 {
-	const struct buddy_pool *pool = buffer->mem.run.pool;
+	const struct buddy_pool *pool = buddy_buffer_pool(buffer);
 	u64 address, size = buddy_buffer_size(buffer);
 
-	if (buddy_pool_is_card(pool) && dev_is_pci(dev)) {
-		address = buddy_card_bus_address(pool, buddy_buffer_phys(buffer));
+	if (pool->backend->bus_address && dev_is_pci(dev)) {
+		address = pool->backend->bus_address(pool, buddy_buffer_phys(buffer));
 	} else {
 		address = buddy_phys_to_dma(dev, buddy_buffer_phys(buffer), size);
 		if (address == DMA_MAPPING_ERROR)
@@ -55,16 +54,16 @@ bool buddy_dma_needs_bounce(struct device *dev, const struct buddy_buffer *buffe
  */
 int buddy_dma_check_buffer(struct device *dev, const struct buddy_buffer *buffer)
 {
-	const struct buddy_pool *pool = buffer->mem.run.pool;
+	const struct buddy_pool *pool = buddy_buffer_pool(buffer);
 	bool coherent = dev_is_dma_coherent(dev);
 
-	if (buddy_window_check(pool))
+	if (!buddy_pool_is_present(pool))
 		return -ENODEV;
 	/* A card's memory is in no cache, whoever reaches it. */
-	if (!IS_ENABLED(CONFIG_X86) && buffer->memtype && !buddy_pool_is_card(pool) &&
+	if (!IS_ENABLED(CONFIG_X86) && buffer->memtype && !pool->caps.mmio &&
 	    (coherent || buddy_dma_needs_bounce(dev, buffer)))
 		return -EOPNOTSUPP;
-	if (!buddy_pool_has_pages(pool) &&
+	if (!pool->caps.has_pages &&
 	    (buddy_dma_needs_bounce(dev, buffer) || (!coherent && !buffer->memtype)))
 		return -EOPNOTSUPP;
 	return 0;
@@ -110,10 +109,10 @@ dma_addr_t buddy_direct_map_unchecked(struct device *dev, const struct buddy_buf
 				      enum dma_data_direction direction)
 {
 	unsigned long attrs = DMA_ATTR_NO_WARN | DMA_ATTR_SKIP_CPU_SYNC | BUDDY_DMA_ATTR_SHARED;
-	const struct buddy_pool *pool = buffer->mem.run.pool;
+	const struct buddy_pool *pool = buddy_buffer_pool(buffer);
 	size_t size = buddy_buffer_size(buffer);
 
-	if (buddy_pool_has_pages(pool))
+	if (pool->caps.has_pages)
 		return dma_map_page_attrs(dev, buddy_buffer_page(buffer, 0), 0, size, direction,
 					  attrs);
 	if (buddy_paging_domain(dev))
@@ -164,7 +163,7 @@ void buddy_direct_unmap(struct device *dev, const struct buddy_buffer *buffer,
 {
 	size_t size = buddy_buffer_size(buffer);
 
-	if (buddy_pool_has_pages(buffer->mem.run.pool))
+	if (buddy_buffer_pool(buffer)->caps.has_pages)
 		dma_unmap_page_attrs(dev, address, size, direction, DMA_ATTR_SKIP_CPU_SYNC);
 	else if (buddy_paging_domain(dev))
 		dma_unmap_resource(dev, address, size, direction, DMA_ATTR_SKIP_CPU_SYNC);

@@ -185,8 +185,7 @@ static u64 last_address(struct device *dev, const struct iommu_domain *domain,
 struct buddy_iova *buddy_iova_map(struct device *dev, const struct buddy_buffer *buffer,
 				  enum dma_data_direction direction, dma_addr_t *address)
 {
-	bool snoops = dev_is_dma_coherent(dev) &&
-		      !(buffer->mem.run.pool->features & BUDDY_POOL_WRITECOMBINE);
+	bool snoops = dev_is_dma_coherent(dev) && !buddy_buffer_pool(buffer)->caps.write_combine;
 	int prot = IOMMU_READ | (direction == DMA_TO_DEVICE ? 0 : IOMMU_WRITE) |
 		   (snoops ? IOMMU_CACHE : 0);
 	struct iommu_domain *domain = iommu_get_domain_for_dev(dev);

@@ -3,7 +3,6 @@
 #include <linux/dma-map-ops.h>
 #include <linux/slab.h>
 
-#include "buffer/access.h"
 #include "direct.h"
 #include "iova.h"
 #include "mapping.h"
@@ -79,7 +78,7 @@ static struct mapping *find_mapping(const struct buddy_buffer *buffer,
 {
 	struct mapping *mapping;
 
-	hlist_for_each_entry(mapping, &buffer->mappings, buffer_link)
+	hlist_for_each_entry(mapping, &buffer->dma.user_mappings, buffer_link)
 		if (mapping->attachment == attachment)
 			return mapping;
 	return NULL;
@@ -146,7 +145,7 @@ static struct mapping *create_mapping(struct attachment *attachment, struct budd
 	rb_add(&mapping->node, &attachment->mappings, mapping_less);
 	attachment->nr_mappings++;
 	attachment->mapped += buddy_buffer_size(buffer);
-	hlist_add_head(&mapping->buffer_link, &buffer->mappings);
+	hlist_add_head(&mapping->buffer_link, &buffer->dma.user_mappings);
 	/* Never the last, since the claims' owners have theirs. It keeps a file from growing. */
 	buddy_buffer_get(buffer);
 	return mapping;
@@ -168,7 +167,7 @@ static void destroy_mapping(struct mapping *mapping)
 	attachment->mapped -= buddy_buffer_size(mapping->buffer);
 	if (attachment->resets && mapping->abandoned) {
 		attachment->resets_requested++;
-		WRITE_ONCE(mapping->buffer->needs_reset, true);
+		WRITE_ONCE(mapping->buffer->dma.needs_reset, true);
 	}
 
 	buddy_sync_remove_mapping(mapping->buffer, &mapping->dma);
@@ -231,7 +230,7 @@ void buddy_dma_finish_resets(const struct buddy_buffer *buffer)
 	char name[BUDDY_DEVICE_MAX + 1] = "";
 	struct attachment *attachment;
 
-	if (!READ_ONCE(buffer->needs_reset))
+	if (!READ_ONCE(buffer->dma.needs_reset))
 		return;
 	mutex_lock(&attach_mutex);
 	while ((attachment = attachment_after(name))) {
@@ -266,7 +265,7 @@ static int map_locked(struct buddy_buffer *buffer, struct hlist_head *refs,
 	if (attachment->resets_done != attachment->resets_requested)
 		return -EAGAIN;
 	/* A name that goes releases its claims afterwards, under this mutex. */
-	if (keep && !READ_ONCE(buffer->name))
+	if (keep && !READ_ONCE(buffer->alloc.name))
 		return -ENOLINK;
 	mapping = find_mapping(buffer, attachment) ?: create_mapping(attachment, buffer, direction);
 	if (IS_ERR(mapping))
@@ -276,7 +275,7 @@ static int map_locked(struct buddy_buffer *buffer, struct hlist_head *refs,
 
 	add_ref(refs, mapping, &spares[0]);
 	if (keep)
-		add_ref(&buffer->kept, mapping, &spares[1]);
+		add_ref(&buffer->dma.name_refs, mapping, &spares[1]);
 	req->dma_addr = mapping->dma.address;
 	return 0;
 }
@@ -319,7 +318,7 @@ int buddy_dma_unmap(struct buddy_buffer *buffer, struct hlist_head *refs,
 	mapping = find_mapping(buffer, find_attachment(req->device));
 	own = find_ref(refs, mapping);
 	if (req->flags & BUDDY_MAP_KEEP)
-		kept = find_ref(&buffer->kept, mapping);
+		kept = find_ref(&buffer->dma.name_refs, mapping);
 	if (kept)
 		mapping->abandoned = false;
 	if (own)
@@ -354,9 +353,9 @@ struct buddy_buffer *buddy_dma_put_name_refs(struct buddy_buffer *buffer)
 	struct buddy_buffer *held = NULL;
 
 	mutex_lock(&attach_mutex);
-	if (!hlist_empty(&buffer->kept))
+	if (!hlist_empty(&buffer->dma.name_refs))
 		held = buddy_buffer_get(buffer);
-	drop_refs(&buffer->kept, BUDDY_UNMAP_UNLINKED);
+	drop_refs(&buffer->dma.name_refs, BUDDY_UNMAP_UNLINKED);
 	mutex_unlock(&attach_mutex);
 	return held;
 }
@@ -385,7 +384,7 @@ const struct buddy_dma_mapping *buddy_dma_map_unattached(struct device *dev, str
 		return ERR_CAST(mapping);
 	}
 	if (mapping->dma.needs_sync)
-		WRITE_ONCE(buffer->bypassed, true);
+		WRITE_ONCE(buffer->dma.uncached_alias, true);
 	return &mapping->dma;
 }
 
@@ -462,7 +461,7 @@ void buddy_dma_revoke_removed_memory(void)
 			struct mapping *mapping = to_mapping(node);
 
 			next = rb_next(node);
-			if (!buddy_window_check(mapping->buffer->mem.run.pool))
+			if (buddy_pool_is_present(buddy_buffer_pool(mapping->buffer)))
 				continue;
 			/* No reset may become due, as no owner would see to it. */
 			mapping->abandoned = false;
@@ -544,7 +543,7 @@ int buddy_dma_next_mapping(struct buddy_mapping *req)
 		req->size = buddy_buffer_size(mapping->buffer);
 		req->dma_addr = mapping->dma.address;
 		req->flags = mapping->dma.direction == DMA_TO_DEVICE ? BUDDY_MAP_READ_ONLY : 0;
-		if (find_ref(&mapping->buffer->kept, mapping))
+		if (find_ref(&mapping->buffer->dma.name_refs, mapping))
 			req->flags |= BUDDY_MAP_KEEP;
 	}
 	mutex_unlock(&attach_mutex);

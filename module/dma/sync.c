@@ -8,7 +8,6 @@
 #include <linux/sizes.h>
 
 #include "buffer/access.h"
-#include "buffer/memtype.h"
 #include "epoch.h"
 #include "sync.h"
 
@@ -84,110 +83,34 @@ void buddy_sync_mapping(const struct buddy_dma_mapping *map, u64 offset, u64 siz
 	mb();
 }
 
-/**
- * buddy_sync_caches() - sync a range of cached memory for any device that may be using it
- * @run: the memory
- * @offset: the first byte of the range
- * @size: its length
- * @for_cpu: also invalidate the caches. They are cleaned first, so no earlier store is lost.
- *
- * Return: 0; or -EOPNOTSUPP if there may be a need, but the memory has no pages to do it for.
- */
-int buddy_sync_caches(const struct buddy_run *run, u64 offset, u64 size, bool for_cpu)
-{
-	/* A store between cleaning and invalidating may be lost, so the two follow closely. */
-	const u64 slice = for_cpu ? SZ_64K : SYNC_SLICE;
-	u64 end = offset + size;
-	int err = 0;
-
-	if (!BUDDY_HAS_CACHE_OPS)
-		return 0;
-	if (!buddy_pool_has_pages(run->pool))
-		return buddy_has_noncoherent_dma() ? -EOPNOTSUPP : 0;
-	for (; offset < end && !err; offset += size) {
-		phys_addr_t phys = PFN_PHYS(run->pfn) + offset;
-
-		size = min(end, round_up(offset + 1, slice)) - offset;
-		err = buddy_cache_op(phys, size, DMA_BIDIRECTIONAL, false);
-		if (for_cpu && !err)
-			err = buddy_cache_op(phys, size, DMA_BIDIRECTIONAL, true);
-		cond_resched();
-	}
-	return err;
-}
-
-/*
- * Clean the caches after the module has zeroed or copied a buffer's memory. No program knows to
- * sync that, and dirty lines would hide it from a device or overwrite the device's data.
- */
-int buddy_sync_written(const struct buddy_run *run, u64 offset, u64 size)
-{
-	if (!buddy_has_noncoherent_dma() || !buddy_pool_has_pages(run->pool))
-		return 0;
-	return buddy_sync_caches(run, offset, size, false);
-}
-
-/**
- * buddy_sync_copy() - read or write a range inside a buffer, as its mappings of any type see it
- * @buffer: the buffer
- * @iocb: has the offset, which is advanced
- * @iter: the other side
- * @count: the bytes, not zero
- *
- * A read must not invalidate the caches, which could drop a program's store. It goes past them.
- *
- * Return: as buddy_window_copy().
- */
-ssize_t buddy_sync_copy(const struct buddy_buffer *buffer, struct kiocb *iocb,
-			struct iov_iter *iter, size_t count)
-{
-	const struct buddy_run *run = &buffer->mem.run;
-	bool past = buddy_caching_may_differ(buffer), cached_too = past && !buffer->memtype;
-	ssize_t ret;
-
-	if (cached_too) {
-		ret = buddy_sync_caches(run, iocb->ki_pos, count, !buddy_can_uncache());
-		if (ret)
-			return ret;
-	}
-	ret = buddy_window_copy(run->pool, buddy_buffer_phys(buffer) + iocb->ki_pos, count, iter,
-				past);
-	if (ret <= 0)
-		return ret;
-	iocb->ki_pos += ret;
-	if (cached_too && iov_iter_rw(iter) == WRITE)
-		return buddy_sync_caches(run, iocb->ki_pos - ret, ret, true) ?: ret;
-	return ret;
-}
-
 /* What buddy_sync() would do now, as a BUDDY_SYNC_NEEDS_* value. */
 static u32 sync_need(const struct buddy_buffer *buffer)
 {
-	const struct buddy_pool *pool = buffer->mem.run.pool;
-	bool alone = BUDDY_HAS_CACHE_OPS && !buffer->memtype && hlist_empty(&buffer->peers);
+	const struct buddy_pool *pool = buddy_buffer_pool(buffer);
+	bool alone = BUDDY_HAS_CACHE_OPS && !buffer->memtype && hlist_empty(&buffer->dma.mappings);
 	const struct buddy_dma_mapping *map;
 	bool caches = alone;
 
 	/* Some ARM boards have a write buffer that only the kernel can drain. */
-	if (buffer->device_detached || !hlist_empty(&buffer->cpu_writes) || buddy_pool_is_card(pool) ||
+	if (buffer->dma.device_detached || !hlist_empty(&buffer->dma.cpu_writes) || pool->caps.removable ||
 	    (IS_ENABLED(CONFIG_ARM_HEAVY_MB) && buffer->memtype) || (alone && !buddy_has_noncoherent_dma()))
 		return BUDDY_SYNC_NEEDS_CALL;
-	hlist_for_each_entry(map, &buffer->peers, link) {
+	hlist_for_each_entry(map, &buffer->dma.mappings, link) {
 		if (map->bounces)
 			return BUDDY_SYNC_NEEDS_CALL;
 		caches |= map->needs_sync;
 	}
 	if (!caches)
 		return BUDDY_SYNC_NEEDS_BARRIER;
-	return IS_ENABLED(CONFIG_ARM64) && buddy_pool_has_pages(pool) ? BUDDY_SYNC_NEEDS_CACHES :
+	return IS_ENABLED(CONFIG_ARM64) && pool->caps.has_pages ? BUDDY_SYNC_NEEDS_CACHES :
 									BUDDY_SYNC_NEEDS_CALL;
 }
 
 /* Follows every change to what sync_need() reads, unless that can only lessen the need. */
 static void invalidate_stale_hint(struct buddy_buffer *buffer)
 {
-	if (unlikely(buffer->hint) && buffer->hint != sync_need(buffer)) {
-		buffer->hint = 0;
+	if (unlikely(buffer->dma.hint) && buffer->dma.hint != sync_need(buffer)) {
+		buffer->dma.hint = 0;
 		buddy_epoch_advance();
 	}
 }
@@ -195,12 +118,12 @@ static void invalidate_stale_hint(struct buddy_buffer *buffer)
 /* Fill in the need and the epoch. */
 void buddy_sync_hint(struct buddy_buffer *buffer, struct buddy_sync_hint *hint)
 {
-	mutex_lock(&buffer->dma_mutex);
+	mutex_lock(&buffer->dma.mutex);
 	invalidate_stale_hint(buffer);
-	buffer->hint = sync_need(buffer);
-	hint->need = buffer->hint;
+	buffer->dma.hint = sync_need(buffer);
+	hint->need = buffer->dma.hint;
 	hint->epoch = buddy_epoch();
-	mutex_unlock(&buffer->dma_mutex);
+	mutex_unlock(&buffer->dma.mutex);
 }
 
 /* A bounce buffer is copied back whole, over whatever another device has written. */
@@ -222,32 +145,32 @@ int buddy_sync_add_mapping(struct buddy_buffer *buffer, struct buddy_dma_mapping
 {
 	const struct buddy_dma_mapping *other;
 
-	mutex_lock(&buffer->dma_mutex);
-	hlist_for_each_entry(other, &buffer->peers, link) {
+	mutex_lock(&buffer->dma.mutex);
+	hlist_for_each_entry(other, &buffer->dma.mappings, link) {
 		if (mappings_conflict(map, other)) {
 			pr_warn_ratelimited("%s and %s cannot both write to the buffer at 0x%llx: one uses a bounce buffer\n",
 					    dev_name(map->dev), dev_name(other->dev),
 					    (u64)buddy_buffer_phys(buffer));
-			mutex_unlock(&buffer->dma_mutex);
+			mutex_unlock(&buffer->dma.mutex);
 			return -EBUSY;
 		}
 	}
 	map->phys = buddy_buffer_phys(buffer);
 	if (syncs_by_phys(map) &&
 	    buddy_cache_op(map->phys + buddy_buffer_size(buffer) - 1, 0, DMA_TO_DEVICE, false)) {
-		mutex_unlock(&buffer->dma_mutex);
+		mutex_unlock(&buffer->dma.mutex);
 		return -EOPNOTSUPP;
 	}
-	hlist_add_head(&map->link, &buffer->peers);
+	hlist_add_head(&map->link, &buffer->dma.mappings);
 	if (!map->unattached)
-		WRITE_ONCE(buffer->device_detached, false);
+		WRITE_ONCE(buffer->dma.device_detached, false);
 	invalidate_stale_hint(buffer);
 	if (map->direction != DMA_TO_DEVICE)
 		buddy_buffer_count_writer(buffer, 1);
 	/* Two copies at once could leave the older data; two cleanings of the caches cannot. */
 	if (map->bounces)
 		sync_mapping(map, 0, buddy_buffer_size(buffer), false);
-	mutex_unlock(&buffer->dma_mutex);
+	mutex_unlock(&buffer->dma.mutex);
 	if (!map->bounces)
 		sync_mapping(map, 0, buddy_buffer_size(buffer), false);
 
@@ -261,7 +184,7 @@ static bool has_device(const struct buddy_buffer *buffer)
 {
 	const struct buddy_dma_mapping *map;
 
-	hlist_for_each_entry(map, &buffer->peers, link)
+	hlist_for_each_entry(map, &buffer->dma.mappings, link)
 		if (!map->unattached)
 			return true;
 	return false;
@@ -280,7 +203,7 @@ static bool next_range_without_writer(const struct buddy_buffer *buffer, const s
 	do {
 		start = *offset;
 		*part_end = end;
-		hlist_for_each_entry(access, &buffer->cpu_writes, link) {
+		hlist_for_each_entry(access, &buffer->dma.cpu_writes, link) {
 			if (access == own || access->end <= *offset)
 				continue;
 			if (access->start <= *offset)
@@ -297,25 +220,25 @@ void buddy_sync_remove_mapping(struct buddy_buffer *buffer, struct buddy_dma_map
 {
 	u64 offset, stop, end = map->table ? buddy_buffer_size(buffer) : 0;
 
-	mutex_lock(&buffer->dma_mutex);
+	mutex_lock(&buffer->dma.mutex);
 	for (offset = 0; next_range_without_writer(buffer, NULL, &offset, &stop, end); offset = stop)
 		sync_mapping(map, offset, stop, true);
 	hlist_del(&map->link);
 	if (map->direction != DMA_TO_DEVICE)
 		buddy_buffer_count_writer(buffer, -1);
 	if (map->detached && !has_device(buffer))
-		WRITE_ONCE(buffer->device_detached, true);
+		WRITE_ONCE(buffer->dma.device_detached, true);
 	invalidate_stale_hint(buffer);
-	mutex_unlock(&buffer->dma_mutex);
+	mutex_unlock(&buffer->dma.mutex);
 }
 
 static int sync_locked(struct buddy_buffer *buffer, u64 offset, u64 end, enum buddy_sync_target target)
 {
 	bool for_cpu = target == BUDDY_FOR_CPU;
-	bool for_any = hlist_empty(&buffer->peers) && (buddy_has_noncoherent_dma() || !for_cpu);
+	bool for_any = hlist_empty(&buffer->dma.mappings) && (buddy_has_noncoherent_dma() || !for_cpu);
 	const struct buddy_dma_mapping *map;
 
-	hlist_for_each_entry(map, &buffer->peers, link) {
+	hlist_for_each_entry(map, &buffer->dma.mappings, link) {
 		if (BUDDY_HAS_CACHE_OPS && map->unattached) {
 			for_any |= map->needs_sync;
 			continue;
@@ -326,16 +249,16 @@ static int sync_locked(struct buddy_buffer *buffer, u64 offset, u64 end, enum bu
 			sync_mapping(map, offset, end, for_cpu);
 	}
 	if (buffer->memtype)
-		return buddy_window_check(buffer->mem.run.pool);
+		return buddy_pool_is_present(buddy_buffer_pool(buffer)) ? 0 : -ENODEV;
 	if (BUDDY_HAS_CACHE_OPS && for_any)
-		return buddy_sync_caches(&buffer->mem.run, offset, end - offset, for_cpu);
+		return buddy_sync_caches(&buffer->alloc.run, offset, end - offset, for_cpu);
 	return 0;
 }
 
 static void sync_unlock(struct buddy_buffer *buffer)
 {
 	invalidate_stale_hint(buffer);
-	mutex_unlock(&buffer->dma_mutex);
+	mutex_unlock(&buffer->dma.mutex);
 	/* Orders the caller's accesses to the buffer against those to the device's registers. */
 	mb();
 }
@@ -348,26 +271,25 @@ int buddy_sync(struct buddy_buffer *buffer, u64 offset, u64 size, enum buddy_syn
 {
 	int err;
 
-	mutex_lock(&buffer->dma_mutex);
+	mutex_lock(&buffer->dma.mutex);
 	err = sync_locked(buffer, offset, offset + size, target);
 	/* Handing all of it to the devices ends every write access. */
 	if (target == BUDDY_FOR_DEVICE && size == buddy_buffer_size(buffer))
-		while (!hlist_empty(&buffer->cpu_writes))
-			hlist_del_init(buffer->cpu_writes.first);
+		while (!hlist_empty(&buffer->dma.cpu_writes))
+			hlist_del_init(buffer->dma.cpu_writes.first);
 	sync_unlock(buffer);
 	return err;
 }
 
 /* After the module has zeroed a range of a buffer that devices may have mapped. */
-int buddy_sync_zeroed(struct buddy_buffer *buffer, u64 offset, u64 size)
+void buddy_sync_zeroed(struct buddy_buffer *buffer, u64 offset, u64 size)
 {
 	const struct buddy_dma_mapping *map;
 
-	mutex_lock(&buffer->dma_mutex);
-	hlist_for_each_entry(map, &buffer->peers, link)
+	mutex_lock(&buffer->dma.mutex);
+	hlist_for_each_entry(map, &buffer->dma.mappings, link)
 		sync_mapping(map, offset, offset + size, false);
-	mutex_unlock(&buffer->dma_mutex);
-	return buddy_sync_written(&buffer->mem.run, offset, size);
+	mutex_unlock(&buffer->dma.mutex);
 }
 
 /* Sync a dma-buf's range for the CPU, which may then go on to write it. Returns as buddy_sync(). */
@@ -376,11 +298,11 @@ int buddy_sync_begin_cpu(struct buddy_buffer *buffer, struct buddy_cpu_access *a
 	u64 offset = access->start, stop;
 	int err = 0;
 
-	mutex_lock(&buffer->dma_mutex);
+	mutex_lock(&buffer->dma.mutex);
 	for (; !err && next_range_without_writer(buffer, access, &offset, &stop, access->end); offset = stop)
 		err = sync_locked(buffer, offset, stop, BUDDY_FOR_CPU);
 	if (writes && hlist_unhashed(&access->link))
-		hlist_add_head(&access->link, &buffer->cpu_writes);
+		hlist_add_head(&access->link, &buffer->dma.cpu_writes);
 	sync_unlock(buffer);
 	return err;
 }
@@ -390,7 +312,7 @@ int buddy_sync_end_cpu(struct buddy_buffer *buffer, struct buddy_cpu_access *acc
 {
 	int err;
 
-	mutex_lock(&buffer->dma_mutex);
+	mutex_lock(&buffer->dma.mutex);
 	err = sync_locked(buffer, access->start, access->end,
 			  writes ? BUDDY_FOR_DEVICE : BUDDY_FOR_READERS);
 	if (writes)
@@ -402,7 +324,7 @@ int buddy_sync_end_cpu(struct buddy_buffer *buffer, struct buddy_cpu_access *acc
 /* On a dma-buf's release, drop an access that was begun and never ended. */
 void buddy_sync_cancel_cpu(struct buddy_buffer *buffer, struct buddy_cpu_access *access)
 {
-	mutex_lock(&buffer->dma_mutex);
+	mutex_lock(&buffer->dma.mutex);
 	hlist_del_init(&access->link);
-	mutex_unlock(&buffer->dma_mutex);
+	mutex_unlock(&buffer->dma.mutex);
 }

@@ -60,25 +60,15 @@ enum buddy_sync_target {
 	BUDDY_FOR_CPU,
 };
 
-int __must_check buddy_sync_caches(const struct buddy_run *run, u64 offset, u64 size, bool for_cpu);
-int __must_check buddy_sync_written(const struct buddy_run *run, u64 offset, u64 size);
-ssize_t buddy_sync_copy(const struct buddy_buffer *buffer, struct kiocb *iocb,
-			struct iov_iter *iter, size_t count);
-
 void buddy_sync_mapping(const struct buddy_dma_mapping *map, u64 offset, u64 size,
 			enum dma_data_direction direction, bool for_cpu);
 int __must_check buddy_sync_add_mapping(struct buddy_buffer *buffer, struct buddy_dma_mapping *map);
 void buddy_sync_remove_mapping(struct buddy_buffer *buffer, struct buddy_dma_mapping *map);
 int buddy_sync(struct buddy_buffer *buffer, u64 offset, u64 size, enum buddy_sync_target target);
-int __must_check buddy_sync_zeroed(struct buddy_buffer *buffer, u64 offset, u64 size);
+void buddy_sync_zeroed(struct buddy_buffer *buffer, u64 offset, u64 size);
 int buddy_sync_begin_cpu(struct buddy_buffer *buffer, struct buddy_cpu_access *access, bool writes);
 int buddy_sync_end_cpu(struct buddy_buffer *buffer, struct buddy_cpu_access *access, bool writes);
 void buddy_sync_cancel_cpu(struct buddy_buffer *buffer, struct buddy_cpu_access *access);
 void buddy_sync_hint(struct buddy_buffer *buffer, struct buddy_sync_hint *hint);
-
-static inline int __must_check buddy_sync_new_run(const struct buddy_run *run)
-{
-	return buddy_sync_written(run, 0, buddy_bytes(run->pages));
-}
 
 #endif /* BUDDY_SYNC_H */

@@ -5,7 +5,6 @@
 #include <linux/falloc.h>
 
 #include "buffer/access.h"
-#include "buffer/memtype.h"
 #include "buffer/mmap.h"
 #include "buffer/resize.h"
 #include "data.h"
@@ -52,7 +51,7 @@ static void set_length(struct buddy_entry *entry, loff_t length)
 {
 	lockdep_assert_held(&entry->mutex);
 	if (entry->growable && entry->buffer) {
-		buddy_pool_set_requested(&entry->buffer->mem.run, length);
+		buddy_pool_set_requested(&entry->buffer->alloc.run, length);
 		buddy_entry_update_stat(entry);
 	}
 	spin_lock(&entry->lock);
@@ -121,9 +120,9 @@ static void trim_buffer(struct buddy_entry *entry)
 	entry->trim_pending = entry->extending || !buddy_buffer_is_idle(buffer);
 	if (entry->trim_pending)
 		return;
-	if (!length && buddy_buffer_hide(buffer)) {
+	if (!length && buddy_allocation_isolate(&buffer->alloc)) {
 		buddy_entry_set_buffer(entry, NULL);
-		buddy_buffer_reveal(buffer);
+		buddy_allocation_putback(&buffer->alloc);
 		buddy_buffer_put(buffer);
 		return;
 	}
@@ -134,7 +133,7 @@ static void trim_buffer(struct buddy_entry *entry)
 /* A file that has an address keeps its room while it is being rewritten, or might not regain it. */
 static void trim_if_movable(struct buddy_entry *entry)
 {
-	if (entry->buffer && !READ_ONCE(entry->buffer->address_pinned))
+	if (entry->buffer && !READ_ONCE(entry->buffer->alloc.address_pinned))
 		trim_buffer(entry);
 }
 
@@ -149,13 +148,6 @@ void buddy_data_trim(struct buddy_entry *entry, bool changed)
 	mutex_unlock(&entry->mutex);
 }
 
-/* Goes before and after the kernel writes to a buffer, so that user space sees just that. */
-static int flush_alias(const struct buddy_buffer *buffer, loff_t start, loff_t end)
-{
-	return buddy_caching_may_differ(buffer) ?
-	       buddy_sync_caches(&buffer->mem.run, start, end - start, true) : 0;
-}
-
 /* Zero a range, as far as it is in the buffer. */
 static int zero_range(const struct buddy_entry *entry, loff_t start, loff_t end)
 {
@@ -165,16 +157,10 @@ static int zero_range(const struct buddy_entry *entry, loff_t start, loff_t end)
 	end = min(end, capacity(entry));
 	if (start >= end)
 		return 0;
-	err = flush_alias(buffer, start, end);
-	if (err)
-		return err;
-	err = buddy_window_zero(buffer->mem.run.pool, buddy_buffer_phys(buffer) + start,
-				end - start);
-	if (err)
-		return err;
-	if (buddy_caching_may_differ(buffer))
-		return flush_alias(buffer, start, end);
-	return buddy_sync_zeroed(buffer, start, end - start);
+	err = buddy_buffer_zero(buffer, start, end - start);
+	if (!err)
+		buddy_sync_zeroed(buffer, start, end - start);
+	return err;
 }
 
 /* Others are about to write to a range, or may, so it is not stale. */
@@ -219,7 +205,7 @@ static int extend_file(struct buddy_entry *entry, struct buddy_writer writer, lo
 static ssize_t copy_data(const struct buddy_entry *entry, struct kiocb *iocb, struct iov_iter *iter,
 			 size_t count)
 {
-	return count ? buddy_sync_copy(entry->buffer, iocb, iter, count) : 0;
+	return count ? buddy_buffer_copy(entry->buffer, iocb, iter, count) : 0;
 }
 
 ssize_t buddy_data_read(struct buddy_entry *entry, struct kiocb *iocb, struct iov_iter *to)
@@ -429,7 +415,7 @@ static struct buddy_buffer *pin_address(struct buddy_entry *entry)
 {
 	lockdep_assert_held(&entry->mutex);
 	if (entry->buffer)
-		WRITE_ONCE(entry->buffer->address_pinned, true);
+		WRITE_ONCE(entry->buffer->alloc.address_pinned, true);
 	return entry->buffer;
 }
 
@@ -448,7 +434,7 @@ void buddy_data_show_fdinfo(struct buddy_entry *entry, struct seq_file *m)
 {
 	mutex_lock(&entry->mutex);
 	if (pin_address(entry))
-		buddy_buffer_show_fdinfo(entry->buffer, 0, m);
+		buddy_allocation_show_fdinfo(&entry->buffer->alloc, 0, m);
 	mutex_unlock(&entry->mutex);
 }
 

@@ -119,7 +119,7 @@ static void lock_times(struct buddy_entry *entry)
 	spin_lock(&entry->lock);
 	/* Once this name is gone, the buffer may have another. */
 	if (entry->buffer && entry->stat.listed)
-		written = atomic64_xchg(&entry->buffer->written, 0);
+		written = atomic64_xchg(&entry->buffer->file.written, 0);
 	if (written)
 		set_modified(entry, ns_to_timespec64(written));
 }
@@ -140,7 +140,7 @@ void buddy_entry_touch(struct buddy_entry *entry)
 void buddy_entry_update_mtime(struct buddy_entry *entry, bool synced)
 {
 	lock_times(entry);
-	if (entry->buffer && atomic_read(&entry->buffer->writers)) {
+	if (entry->buffer && atomic_read(&entry->buffer->file.writers)) {
 		ktime_get_coarse_real_ts64(&entry->stat.ctime);
 		if (synced || !entry->time_was_set)
 			set_modified(entry, entry->stat.ctime);
@@ -225,10 +225,10 @@ void buddy_entry_update_stat(struct buddy_entry *entry)
 	const struct buddy_buffer *buffer = entry->buffer;
 
 	spin_lock(&entry->lock);
-	entry->stat.payer = buffer ? buffer->owner.uid : INVALID_UID;
+	entry->stat.payer = buffer ? buffer->alloc.owner.uid : INVALID_UID;
 	entry->stat.size = buffer ? buddy_buffer_size(buffer) : 0;
-	entry->stat.requested = buffer ? buffer->mem.run.requested : 0;
-	entry->stat.pool = buffer ? buffer->mem.run.pool->number : 0;
+	entry->stat.requested = buffer ? buffer->alloc.run.requested : 0;
+	entry->stat.pool = buffer ? buddy_buffer_pool(buffer)->number : 0;
 	spin_unlock(&entry->lock);
 }
 
@@ -236,9 +236,9 @@ static void set_buffer(struct buddy_entry *entry, struct buddy_buffer *buffer)
 {
 	list_del_init(&entry->empty_link);
 	if (entry->stat.listed && entry->buffer)
-		buddy_buffer_set_name(entry->buffer, NULL);
+		buddy_allocation_set_name(&entry->buffer->alloc, NULL);
 	if (entry->stat.listed && buffer)
-		buddy_buffer_set_name(buffer, entry->stat.text);
+		buddy_allocation_set_name(&buffer->alloc, entry->stat.text);
 	else if (entry->stat.listed)
 		list_add(&entry->empty_link, &empty_entries);
 	spin_lock(&entry->lock);
@@ -267,7 +267,7 @@ static unsigned int count_empty(kuid_t creator)
 
 static int entry_link(struct buddy_entry *entry, struct buddy_buffer *buffer)
 {
-	if (buffer && buffer->name)
+	if (buffer && buffer->alloc.name)
 		return -EBUSY;
 	if (lookup_entry(entry->stat.text))
 		return -EEXIST;
@@ -294,7 +294,7 @@ static void entry_unlink(struct buddy_entry *entry)
 	spin_unlock(&entry->lock);
 
 	if (entry->buffer) {
-		buddy_buffer_set_name(entry->buffer, NULL);
+		buddy_allocation_set_name(&entry->buffer->alloc, NULL);
 		entry->reset_buffer = buddy_dma_put_name_refs(entry->buffer);
 	}
 	list_del_init(&entry->empty_link);
@@ -343,7 +343,7 @@ struct buddy_entry *buddy_entry_add(const char *text, struct buddy_buffer *buffe
 	mutex_init(&entry->mutex);
 	spin_lock_init(&entry->lock);
 	/* A file that was written to can be empty and have a buffer, and may get a new name. */
-	entry->fixed_size = buffer ? buffer->mem.run.requested ?: 1 : 0;
+	entry->fixed_size = buffer ? buffer->alloc.run.requested ?: 1 : 0;
 	entry->fresh_start = LLONG_MAX;
 	ktime_get_coarse_real_ts64(&now);
 	entry->stat = (struct buddy_stat){
@@ -448,7 +448,7 @@ static void set_text(struct buddy_entry *entry, const char *text)
 {
 	/* The buffer borrows @text meanwhile, so that it never seems to have no name. */
 	if (entry->buffer)
-		buddy_buffer_set_name(entry->buffer, text);
+		buddy_allocation_set_name(&entry->buffer->alloc, text);
 	rb_erase(&entry->text_node, &by_text);
 	spin_lock(&entry->lock);
 	strscpy_pad(entry->stat.text, text, sizeof(entry->stat.text));
@@ -456,7 +456,7 @@ static void set_text(struct buddy_entry *entry, const char *text)
 	spin_unlock(&entry->lock);
 	rb_add(&entry->text_node, &by_text, text_less);
 	if (entry->buffer)
-		buddy_buffer_set_name(entry->buffer, entry->stat.text);
+		buddy_allocation_set_name(&entry->buffer->alloc, entry->stat.text);
 	record_dir_change();
 }
 

@@ -7,6 +7,7 @@
 #include "buddy.h"
 #include "buffer/quarantine.h"
 #include "pool/pcp.h"
+#include "pool/permanent.h"
 #include "pool/prezero.h"
 #include "pool/retire.h"
 #include "pool/trace.h"
@@ -39,34 +40,32 @@ static struct page *alloc_failure(unsigned int order, int err)
 	return NULL;
 }
 
-static int alloc_reclaiming(struct buddy_pool *pool, unsigned int order, unsigned long *frame)
+static int drain_and_alloc(struct buddy_pool *pool, unsigned int order, unsigned long *frame)
 {
 	int err = -ENOMEM;
-	u64 mark = 0;
+	u64 state = 0;
 
 	if (order > pool->core.top_order)
 		return err;
-	buddy_pcp_disable(pool);
-	while (err && buddy_pcp_drain(pool, &mark))
+	while (buddy_pcp_drain(pool, &state, err))
 		err = buddy_pool_alloc_block(pool, order, frame);
-	buddy_pcp_enable(pool);
 	return err;
 }
 
 /* Ask every pool's lists before disturbing the caches of any. */
 static noinline struct page *alloc_block_slowpath(struct buddy_pool *first, unsigned int order,
-						  bool strict)
+						  bool only_first)
 {
 	struct buddy_pool *pool;
 	unsigned long frame;
 
-	buddy_for_each_permanent(pool, first, strict)
+	buddy_for_each_permanent(pool, first, only_first)
 		if (!buddy_pool_alloc_block(pool, order, &frame))
 			return alloc_success(pool, frame, order);
 
 	buddy_quarantine_sweep();
-	buddy_for_each_permanent(pool, first, strict)
-		if (!alloc_reclaiming(pool, order, &frame))
+	buddy_for_each_permanent(pool, first, only_first)
+		if (!drain_and_alloc(pool, order, &frame))
 			return alloc_success(pool, frame, order);
 
 	buddy_pool_count_failure(first);

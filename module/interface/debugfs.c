@@ -53,10 +53,10 @@ static void show_pool(struct seq_file *m, struct buddy_pool *pool)
 	struct buddy_info info;
 
 	buddy_hwpoison_scan(pool);
-	buddy_info_fill_all(pool, &info);
+	buddy_info_fill(pool, &info);
 	seq_printf(m, "pool:         %u\n", info.pool);
 	seq_printf(m, "node:         %u\n", info.node);
-	for (ext = pool->core.extents; ext < pool->core.extents + info.nr_extents; ext++)
+	buddy_for_each_extent(ext, pool)
 		seq_printf(m, "extent:       0x%llx %llu\n", buddy_frame_bytes(pool, ext->base),
 			   buddy_frame_bytes(pool, ext->frames));
 	seq_printf(m, "min_block:    %llu\n", info.min_block);

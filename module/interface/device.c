@@ -23,6 +23,11 @@
 #define ANCHOR_MAGIC	0x62756461
 #define NONE_FAILED	U32_MAX
 
+#define ALLOC_FLAGS	(BUDDY_ALLOC_EXACT | BUDDY_ALLOC_NODE | BUDDY_ALLOC_BELOW | \
+			 BUDDY_ALLOC_POOL | BUDDY_ALLOC_KEEP | BUDDY_MEMTYPE_FLAGS)
+
+static_assert(ALLOC_FLAGS <= U16_MAX && BUDDY_MEMTYPE_FLAGS <= U8_MAX, "see struct buddy_buffer");
+
 /* Lends its size to every open file; the node's own inode has none, which forbids huge entries. */
 static struct vfsmount *anchor_mount;
 static struct inode *anchor;
@@ -52,10 +57,36 @@ static __always_inline int create_handles(struct buddy_handles *table, struct bu
 	return err;
 }
 
-/* Serve all of @items, a copy of @uitems, or none. Inlined, so that one item costs no loop. */
+static __always_inline int parse_alloc(struct buddy_alloc_context *ac, const struct buddy_alloc *req)
+{
+	if (req->flags & ~ALLOC_FLAGS)
+		return -EINVAL;
+	buddy_context_init(ac, req->size, req->flags);
+	ac->align = req->align;
+	ac->address = req->phys_addr;
+
+	if (req->flags & BUDDY_ALLOC_NODE)
+		ac->node = min_t(u32, req->node, INT_MAX);
+	else if (req->node)
+		return -EINVAL;
+	if (req->flags & BUDDY_ALLOC_BELOW)
+		ac->below = req->below;
+	else if (req->below)
+		return -EINVAL;
+	if (req->flags & BUDDY_ALLOC_POOL)
+		ac->pool = min_t(u64, req->pool, INT_MAX);
+	else if (req->pool || req->flags & BUDDY_ALLOC_KEEP)
+		return -EINVAL;
+	return buddy_check_request(ac);
+}
+
+/*
+ * Serve all of @items, which is a copy of @uitems, or none. @acs and @buffers are scratch arrays.
+ * This is inlined so that a single item costs no loops.
+ */
 static __always_inline int alloc_items(struct file *file, struct buddy_alloc __user *uitems,
-				       struct buddy_alloc *items, struct buddy_buffer **buffers,
-				       u32 count, u32 *failed)
+				       struct buddy_alloc *items, struct buddy_alloc_context *acs,
+				       struct buddy_buffer **buffers, u32 count, u32 *failed)
 {
 	int err;
 	u32 i;
@@ -63,7 +94,7 @@ static __always_inline int alloc_items(struct file *file, struct buddy_alloc __u
 	if (!(file->f_mode & FMODE_WRITE))
 		return -EBADF;
 	for (i = 0; i < count; i++) {
-		err = buddy_request_check(&items[i]);
+		err = parse_alloc(&acs[i], &items[i]);
 		if (err) {
 			*failed = i;
 			return err;
@@ -73,19 +104,38 @@ static __always_inline int alloc_items(struct file *file, struct buddy_alloc __u
 	if (put_user(items->flags, &uitems->flags))
 		return -EFAULT;
 
-	return buddy_buffers_create(items, count, buffers, failed) ?:
-	       create_handles(file->private_data, uitems, items, buffers, count, failed);
+	err = buddy_buffers_create(acs, count, buffers, failed);
+	if (err)
+		return err;
+	return create_handles(file->private_data, uitems, items, buffers, count, failed);
 }
 
 static long ioctl_alloc(struct file *file, struct buddy_alloc __user *arg)
 {
+	struct buddy_alloc_context ac;
 	struct buddy_buffer *buffer;
 	struct buddy_alloc item;
 	u32 failed;
 
 	if (copy_from_user(&item, arg, sizeof(item)))
 		return -EFAULT;
-	return alloc_items(file, arg, &item, &buffer, 1, &failed);
+	return alloc_items(file, arg, &item, &ac, &buffer, 1, &failed);
+}
+
+static int alloc_batch(struct file *file, struct buddy_alloc __user *uitems,
+		       struct buddy_alloc *items, u32 count, u32 *failed)
+{
+	struct buddy_alloc_context *acs;
+	int err;
+
+	/* The array of buffers follows that of the contexts. */
+	acs = kvmalloc_array(count, sizeof(*acs) + sizeof(struct buddy_buffer *),
+			     GFP_KERNEL_ACCOUNT);
+	if (!acs)
+		return -ENOMEM;
+	err = alloc_items(file, uitems, items, acs, (void *)(acs + count), count, failed);
+	kvfree(acs);
+	return err;
 }
 
 static long ioctl_free(struct file *file, const struct buddy_free __user *arg)
@@ -113,17 +163,15 @@ static long ioctl_batch(struct file *file, struct buddy_batch __user *arg, bool 
 	    memchr_inv(batch.reserved, 0, sizeof(batch.reserved)))
 		return -EINVAL;
 
-	/* Not vmemdup_user(), which charges no memory cgroup. Buffers follow the items. */
-	items = kvmalloc_array(batch.count, size + sizeof(struct buddy_buffer *),
-			       GFP_KERNEL_ACCOUNT);
+	/* vmemdup_user() would not charge the memory cgroup. */
+	items = kvmalloc_array(batch.count, size, GFP_KERNEL_ACCOUNT);
 	if (!items)
 		return -ENOMEM;
 	uitems = u64_to_user_ptr(batch.items);
 	if (copy_from_user(items, uitems, batch.count * size))
 		err = -EFAULT;
 	else if (alloc)
-		err = alloc_items(file, uitems, items, items + batch.count * size, batch.count,
-				  &failed);
+		err = alloc_batch(file, uitems, items, batch.count, &failed);
 	else
 		err = buddy_handles_free(file->private_data, items, batch.count, &failed);
 	kvfree(items);
@@ -172,13 +220,13 @@ static long ioctl_describe(struct file *file, struct buddy_alloc __user *arg)
 	if (!buffer)
 		return -ENOENT;
 
-	out.size = buffer->mem.run.requested;
+	out.size = buffer->alloc.run.requested;
 	out.flags = buffer->flags;
 	out.align = buddy_buffer_align(buffer);
-	out.below = buffer->below;
+	out.below = buffer->flags & BUDDY_ALLOC_BELOW ? buffer->below : 0;
 	out.phys_addr = buddy_buffer_phys(buffer);
-	out.node = buffer->mem.run.pool->node;
-	out.pool = buffer->mem.run.pool->number;
+	out.node = buddy_buffer_pool(buffer)->node;
+	out.pool = buddy_buffer_pool(buffer)->number;
 	buddy_buffer_put(buffer);
 	return copy_out(arg, &out, sizeof(out));
 }
@@ -216,7 +264,7 @@ static long ioctl_import(struct file *file, struct buddy_import __user *arg)
 		return PTR_ERR(buffer);
 
 	req.size = buddy_buffer_size(buffer);
-	req.requested = buffer->mem.run.requested;
+	req.requested = buffer->alloc.run.requested;
 	req.phys_addr = buddy_buffer_phys(buffer);
 	return buddy_copy_out_with_handle(file->private_data, buffer, arg, &req);
 }

@@ -94,7 +94,7 @@ static long ioctl_sync(struct file *file, const struct buddy_sync __user *arg)
 		err = buddy_sync(buffer, req.offset, req.size, req.flags == BUDDY_SYNC_FOR_CPU ?
 							       BUDDY_FOR_CPU : BUDDY_FOR_DEVICE);
 	/* A driver may rely on this to learn that its device is gone. */
-	if (!err && READ_ONCE(buffer->device_detached))
+	if (!err && READ_ONCE(buffer->dma.device_detached))
 		err = -ENXIO;
 	buddy_buffer_put(buffer);
 	return err;

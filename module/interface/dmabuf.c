@@ -32,13 +32,13 @@ static const struct buddy_part *part_of(const struct dma_buf *dmabuf)
 
 static bool has_pages(const struct buddy_buffer *buffer)
 {
-	return buddy_pool_has_pages(buffer->mem.run.pool);
+	return buddy_buffer_pool(buffer)->caps.has_pages;
 }
 
 /* Pages in the segment that starts at page @index, if one may have @most. */
 static unsigned long segment_pages(const struct importer_map *map, pgoff_t index, unsigned long most)
 {
-	unsigned long pfn = map->part->buffer->mem.run.pfn + map->part->first + index;
+	unsigned long pfn = map->part->buffer->alloc.run.pfn + map->part->first + index;
 	unsigned long border = dma_get_seg_boundary(map->dma.dev) >> PAGE_SHIFT;
 
 #if defined(CONFIG_SPARSEMEM) && !defined(CONFIG_SPARSEMEM_VMEMMAP)
@@ -216,8 +216,9 @@ static int dmabuf_mmap(struct dma_buf *dmabuf, struct vm_area_struct *vma)
 static int dmabuf_vmap(struct dma_buf *dmabuf, struct iosys_map *map)
 {
 	const struct buddy_part *part = part_of(dmabuf);
+	const struct buddy_run *run = &part->buffer->alloc.run;
 
-	iosys_map_set_vaddr(map, buddy_buffer_address(part->buffer) + (part->first << PAGE_SHIFT));
+	iosys_map_set_vaddr(map, buddy_pool_vaddr(run->pool, run->pfn + part->first));
 	return 0;
 }
 
@@ -246,6 +247,7 @@ static const struct dma_buf_ops ops_without_vmap = { COMMON_OPS };
 struct dma_buf *buddy_dmabuf_export_part(const struct buddy_part *part, int access)
 {
 	struct buddy_buffer *buffer = part->buffer;
+	const struct buddy_pool *pool = buddy_buffer_pool(buffer);
 	DEFINE_DMA_BUF_EXPORT_INFO(info);
 	struct dma_buf *dmabuf;
 	struct dmabuf_priv *priv;
@@ -257,8 +259,10 @@ struct dma_buf *buddy_dmabuf_export_part(const struct buddy_part *part, int acce
 	priv->access.start = buddy_bytes(part->first);
 	priv->access.end = buddy_bytes(part->first + part->pages);
 
-	info.ops = buffer->mem.run.pool->linear && !buddy_caching_differs(buffer) &&
-		   !part->memtype ? &ops_with_vmap : &ops_without_vmap;
+	if (pool->caps.linear && !part->memtype && !buddy_has_cached_alias(pool, buffer->memtype))
+		info.ops = &ops_with_vmap;
+	else
+		info.ops = &ops_without_vmap;
 	info.size = buddy_bytes(part->pages);
 	info.flags = access;
 	info.priv = priv;
@@ -286,7 +290,7 @@ struct buddy_buffer *buddy_dmabuf_buffer(const struct file *file, int fd)
 		const struct buddy_part *part = part_of(dmabuf);
 
 		buffer = part->buffer;
-		if (part->first || dmabuf->size < buffer->mem.run.requested)
+		if (part->first || dmabuf->size < buffer->alloc.run.requested)
 			buffer = ERR_PTR(-EINVAL);
 	}
 	dma_buf_put(dmabuf);

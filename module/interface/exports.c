@@ -1,23 +1,23 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /* What buddy_udmabuf.ko calls. The two are built together, so none of this is a fixed interface. */
 
+#include "buffer/access.h"
 #include "buffer/dedicated.h"
 #include "buffer/mmap.h"
-#include "compat/compat.h"
 #include "device.h"
 #include "dma/direct.h"
 #include "dma/mapping.h"
-#include "dma/sync.h"
 #include "dmabuf.h"
 #include "fs/data.h"
-#include "pool/backend/pci_bar.h"
-#include "pool/registry.h"
+#include "pool/added.h"
 
+BUDDY_EXPORT_PRIVATE(buddy_allocation_show_fdinfo);
+BUDDY_EXPORT_PRIVATE(buddy_buffer_copy);
 BUDDY_EXPORT_PRIVATE(buddy_buffer_create_dedicated);
 BUDDY_EXPORT_PRIVATE(buddy_buffer_put);
-BUDDY_EXPORT_PRIVATE(buddy_buffer_show_fdinfo);
-BUDDY_EXPORT_PRIVATE(buddy_data_get_buffer);
 BUDDY_EXPORT_PRIVATE(buddy_check_path_unused);
+BUDDY_EXPORT_PRIVATE(buddy_data_get_buffer);
+BUDDY_EXPORT_PRIVATE(buddy_device_describe);
 BUDDY_EXPORT_PRIVATE(buddy_device_mapping);
 BUDDY_EXPORT_PRIVATE(buddy_dma_map_unattached);
 BUDDY_EXPORT_PRIVATE(buddy_dma_unmap_unattached);
@@ -27,14 +27,9 @@ BUDDY_EXPORT_PRIVATE(buddy_entry_close);
 BUDDY_EXPORT_PRIVATE(buddy_entry_find_and_open);
 BUDDY_EXPORT_PRIVATE(buddy_entry_put);
 BUDDY_EXPORT_PRIVATE(buddy_entry_stat);
+BUDDY_EXPORT_PRIVATE(buddy_get_unmapped_area);
 BUDDY_EXPORT_PRIVATE(buddy_has_noncoherent_dma);
 BUDDY_EXPORT_PRIVATE(buddy_mmap_part);
-BUDDY_EXPORT_PRIVATE(buddy_get_unmapped_area);
 BUDDY_EXPORT_PRIVATE(buddy_name_remove);
-BUDDY_EXPORT_PRIVATE(buddy_transient_pools_flush);
-BUDDY_EXPORT_PRIVATE(buddy_device_describe);
-BUDDY_EXPORT_PRIVATE(buddy_sync_copy);
 BUDDY_EXPORT_PRIVATE(buddy_sync_mapping);
-#ifdef CONFIG_PCI
-BUDDY_EXPORT_PRIVATE(buddy_card_is_there);
-#endif
+BUDDY_EXPORT_PRIVATE(buddy_transient_pools_flush);

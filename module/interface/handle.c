@@ -312,7 +312,7 @@ void buddy_handles_show(struct buddy_handles *table, struct seq_file *m)
 		const struct handle *handle = id_handle(node);
 
 		if (is_live(handle))
-			buddy_buffer_show_fdinfo(handle->buffer, handle->id, m);
+			buddy_allocation_show_fdinfo(&handle->buffer->alloc, handle->id, m);
 		cond_resched();
 	}
 	mutex_unlock(&table->mutex);

@@ -13,12 +13,12 @@
 #include <linux/slab.h>
 #include <uapi/linux/dma-heap.h>
 
-#include "buffer/memtype.h"
 #include "buffer/placement.h"
 #include "device.h"
 #include "dmabuf.h"
 #include "heap.h"
 #include "ioctl.h"
+#include "pool/registry.h"
 
 #define IOC_SIZE_FIELD	(_IOC_SIZEMASK << _IOC_SIZESHIFT)
 #define HEAP_FLAGS	(BUDDY_ALLOC_POOL | BUDDY_ALLOC_BELOW | BUDDY_MEMTYPE_FLAGS)
@@ -77,33 +77,33 @@ static bool is_orphan(const struct heap *heap)
 	return pool_serial(&heap->spec) != heap->pool_serial;
 }
 
-static struct buddy_alloc request_for(const struct buddy_dma_heap *spec, u64 size)
+static void init_request(struct buddy_alloc_context *ac, const struct buddy_dma_heap *spec, u64 size)
 {
-	return (struct buddy_alloc){
-		.size = size,
-		.flags = spec->flags | BUDDY_ALLOC_EXACT,
-		.below = spec->below,
-		.pool = spec->pool,
-	};
+	buddy_context_init(ac, size, spec->flags | BUDDY_ALLOC_EXACT);
+	if (spec->flags & BUDDY_ALLOC_BELOW)
+		ac->below = spec->below;
+	if (spec->flags & BUDDY_ALLOC_POOL)
+		ac->pool = min_t(u32, spec->pool, INT_MAX);
 }
 
 static struct dma_buf *heap_allocate(const struct heap *heap,
 				     const struct dma_heap_allocation_data *data)
 {
-	const struct buddy_alloc req = request_for(&heap->spec, data->len);
+	struct buddy_alloc_context ac;
 	struct buddy_buffer *buffer;
 	struct dma_buf *dmabuf;
-	u32 failed;
-	int err;
 
 	if (READ_ONCE(heap->removed) || is_orphan(heap))
 		return ERR_PTR(-ENODEV);
-	err = buddy_request_check(&req) ?: buddy_buffers_create(&req, 1, &buffer, &failed);
-	if (err)
-		return ERR_PTR(err);
-	/* Another pool may have taken the number meanwhile. None can now that a buffer holds it. */
-	dmabuf = is_orphan(heap) ? ERR_PTR(-ENODEV) :
-		 buddy_dmabuf_export(buffer, data->fd_flags & O_ACCMODE);
+	init_request(&ac, &heap->spec, data->len);
+	buffer = buddy_buffer_create(&ac);
+	if (IS_ERR(buffer))
+		return ERR_CAST(buffer);
+	/* Check again: another pool may have taken the number before the buffer pinned it. */
+	if (is_orphan(heap))
+		dmabuf = ERR_PTR(-ENODEV);
+	else
+		dmabuf = buddy_dmabuf_export(buffer, data->fd_flags & O_ACCMODE);
 	buddy_buffer_put(buffer);
 	return dmabuf;
 }
@@ -216,8 +216,8 @@ static void unregister_heap(struct heap *heap)
 
 static int add_heap(struct buddy_dma_heap *spec)
 {
-	const struct buddy_alloc req = request_for(spec, 1);
 	u64 serial = pool_serial(spec);
+	struct buddy_alloc_context ac;
 	const struct heap *heap;
 	unsigned int added = 0;
 	int err;
@@ -231,7 +231,8 @@ static int add_heap(struct buddy_dma_heap *spec)
 		return -ENOSPC;
 	if (spec->flags & BUDDY_ALLOC_POOL && !serial)
 		return -ENODEV;
-	err = buddy_request_check(&req) ?:
+	init_request(&ac, spec, 1);
+	err = buddy_check_request(&ac) ?:
 	      buddy_check_path_unused("/sys/class/" FOLDER, spec->name) ?:
 	      buddy_check_path_unused("/dev/" FOLDER, spec->name);
 	if (err)

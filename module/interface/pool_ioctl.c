@@ -5,14 +5,13 @@
 
 #include "buffer/quarantine.h"
 #include "ioctl.h"
-#include "pool/backend/backend.h"
-#include "pool/prezero.h"
+#include "pool/added.h"
 #include "pool/stats.h"
 
 #define WALK_MAX	4096
 
 #define ADDING_FLAGS	(BUDDY_POOL_HUGE | BUDDY_POOL_AT | BUDDY_POOL_NODE | BUDDY_POOL_BELOW | \
-			 BUDDY_POOL_CONTIGUOUS | BUDDY_POOL_ASIDE)
+			 BUDDY_POOL_CONTIGUOUS | BUDDY_CARVEOUT_FLAGS)
 #define NAMING_FLAGS	(BUDDY_POOL_REGION | BUDDY_POOL_BAR)
 
 static_assert(BUDDY_BLOCK_FREE == BUDDY_FREE && BUDDY_BLOCK_USED == BUDDY_USED &&
@@ -36,7 +35,7 @@ static long ioctl_info(struct buddy_info __user *arg)
 static long ioctl_walk(struct buddy_walk __user *arg)
 {
 	struct buddy_block __user *blocks;
-	struct buddy_page_leaf place;
+	struct buddy_page_leaf found;
 	struct buddy_walk walk;
 	u32 room;
 
@@ -47,9 +46,9 @@ static long ioctl_walk(struct buddy_walk __user *arg)
 
 	blocks = u64_to_user_ptr(walk.blocks);
 	room = min_t(u32, walk.count, WALK_MAX);
-	place.end = min_t(u64, walk.cursor >> PAGE_SHIFT, ULONG_MAX);
+	found.end = min_t(u64, walk.cursor >> PAGE_SHIFT, ULONG_MAX);
 	for (walk.count = 0; walk.count < room; walk.count++) {
-		int err = buddy_info_leaf(walk.pool, place.end, &place);
+		int err = buddy_info_leaf(walk.pool, found.end, &found);
 		struct buddy_block block;
 
 		if (err == -EINVAL && !walk.count)
@@ -57,26 +56,26 @@ static long ioctl_walk(struct buddy_walk __user *arg)
 		if (err)
 			break;
 		block = (struct buddy_block){
-			.phys_addr = buddy_bytes(place.pfn),
-			.state = place.leaf.state,
-			.order = place.leaf.order,
-			.root_order = place.leaf.root_order,
+			.phys_addr = buddy_bytes(found.pfn),
+			.state = found.leaf.state,
+			.order = found.leaf.order,
+			.root_order = found.leaf.root_order,
 		};
-		if (place.leaf.state == BUDDY_SUSPECT)
+		if (found.leaf.state == BUDDY_SUSPECT)
 			block.state = BUDDY_BLOCK_KERNEL;
 		if (copy_to_user(&blocks[walk.count], &block, sizeof(block)))
 			return -EFAULT;
-		walk.cursor = buddy_bytes(place.end);
+		walk.cursor = buddy_bytes(found.end);
 	}
 	return copy_out(arg, &walk, sizeof(walk));
 }
 
 static bool is_well_formed(const struct buddy_pool_request *req, bool add)
 {
-	u32 place = req->flags & (BUDDY_POOL_AT | NAMING_FLAGS);
+	u32 block = req->flags & (BUDDY_POOL_AT | NAMING_FLAGS);
 
-	return !(req->flags & ~(add ? ADDING_FLAGS : 0)) && hweight32(place) <= 1 &&
-	       (!(req->flags & BUDDY_POOL_RESERVED) || place == BUDDY_POOL_AT) &&
+	return !(req->flags & ~(add ? ADDING_FLAGS : 0)) && hweight32(block) <= 1 &&
+	       (!(req->flags & BUDDY_POOL_RESERVED) || block == BUDDY_POOL_AT) &&
 	       !memchr_inv(req->reserved + 1, 0, sizeof(req->reserved) - sizeof(req->bar)) &&
 	       (req->flags & BUDDY_POOL_BAR || !req->bar) &&
 	       memchr(req->name, '\0', sizeof(req->name)) &&
@@ -85,16 +84,33 @@ static bool is_well_formed(const struct buddy_pool_request *req, bool add)
 	       (req->flags & BUDDY_POOL_AT || !req->at);
 }
 
-static long ioctl_change(struct file *file, struct buddy_pool_request __user *arg, bool add)
+static void parse_pool_request(struct buddy_alloc_context *ac, const struct buddy_pool_request *req)
 {
+	buddy_context_init(ac, req->size, 0);
+	ac->pool_flags = req->flags & ~(BUDDY_POOL_NODE | BUDDY_POOL_BELOW);
+	ac->address = req->at;
+	ac->pool = req->pool;
+	ac->bar = req->bar;
+	ac->name = req->name;
+	if (req->flags & BUDDY_POOL_NODE)
+		ac->node = min_t(u32, req->node, INT_MAX);
+	if (req->flags & BUDDY_POOL_BELOW)
+		ac->below = req->below;
+}
+
+static long ioctl_add_or_remove(struct file *file, struct buddy_pool_request __user *arg, bool add)
+{
+	char reason[BUDDY_REASON_MAX + 1] = "";
+	struct buddy_alloc_context ac;
 	struct buddy_pool_request req;
 	int err;
 
 	if (copy_from_user(&req, arg, sizeof(req)))
 		return -EFAULT;
-	/* This also refuses a read-only argument before anything is changed for it. */
+	/* The name shares its field with the reason, which an earlier call may have left there. */
 	if (!(req.flags & NAMING_FLAGS))
-		memset(req.reason, 0, sizeof(req.reason));
+		req.name[0] = '\0';
+	/* This also refuses a read-only argument before anything is changed for it. */
 	if (clear_user(arg->reason, sizeof(arg->reason)))
 		return -EFAULT;
 	if (!is_well_formed(&req, add))
@@ -104,21 +120,22 @@ static long ioctl_change(struct file *file, struct buddy_pool_request __user *ar
 	if (!capable(CAP_SYS_ADMIN))
 		return -EPERM;
 
+	parse_pool_request(&ac, &req);
+	ac.reason = reason;
 	if (add) {
-		err = buddy_pools_add(&req);
-		buddy_prezero_wake();
+		err = buddy_pool_add(&ac);
 	} else {
 		buddy_quarantine_reclaim();
-		err = buddy_pools_remove(&req);
+		err = buddy_pool_remove(&ac);
 	}
-	if (err == -EEXIST && put_user(req.pool, &arg->pool))
+	if (err == -EEXIST && put_user(ac.pool, &arg->pool))
 		return -EFAULT;
 	if (err)
-		return copy_out(arg->reason, req.reason, strlen(req.reason)) ?: err;
-	if (!add || !put_user(req.pool, &arg->pool))
+		return copy_out(arg->reason, reason, strlen(reason)) ?: err;
+	if (!add || !put_user(ac.pool, &arg->pool))
 		return 0;
-	/* Nobody was told the pool's number. It stays only if a request has found it already. */
-	return buddy_pools_remove(&req) ?: -EFAULT;
+	/* The caller cannot learn the number, so remove the pool, unless it is in use already. */
+	return buddy_pool_remove(&ac) ?: -EFAULT;
 }
 
 long buddy_pool_ioctl(struct file *file, unsigned int cmd, void __user *arg)
@@ -127,5 +144,5 @@ long buddy_pool_ioctl(struct file *file, unsigned int cmd, void __user *arg)
 		return ioctl_info(arg);
 	if (cmd == BUDDY_IOC_WALK)
 		return ioctl_walk(arg);
-	return ioctl_change(file, arg, cmd == BUDDY_IOC_ADD_POOL);
+	return ioctl_add_or_remove(file, arg, cmd == BUDDY_IOC_ADD_POOL);
 }

@@ -1,259 +1,243 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /*
- * Makes a pool for a request that fits nowhere. Two pools in a row double what those of their kind
- * hold, so the number of pools grows with the logarithm of the demand.
+ * Makes an on-demand pool for a request that fits nowhere. Every two new pools double the total of
+ * their type, huge or not, so the number of pools is logarithmic in the demand.
  *
- * A user who has had pages moved in vain gets only memory that is free already, for a while.
- * Requests of at most half the size are exempt, so that a program can feel its way down.
+ * After a search that migrated pages and still failed, back off: for a while that uid gets only
+ * memory that is free already. Requests of at most half the size are exempt, so that a program can
+ * retry with less.
  */
 
 #include <linux/slab.h>
 #include <linux/topology.h>
 
-#include "backend/backend.h"
 #include "on_demand.h"
 #include "prezero.h"
+#include "registry.h"
 #include "trace.h"
 
-#define LEAST_POOL	SZ_2M
+#define MIN_POOL_SIZE	SZ_2M
 
-/* A setback lasts this long, and so many times as long as its search took. */
-#define SETBACK_TIME	(5 * HZ)
-#define SETBACK_FACTOR	8
+/* A backoff lasts BACKOFF_TIME, plus BACKOFF_FACTOR times as long as the failed search took. */
+#define BACKOFF_TIME	(5 * HZ)
+#define BACKOFF_FACTOR	8
 
-struct setback {
+struct backoff {
 	struct list_head link;
 	kuid_t uid;
 	u64 size;
 	u64 end;	/* in jiffies */
 };
 
-/* Under buddy_search_mutex, which also lets only one request at a time judge the limit. */
-static LIST_HEAD(setbacks);
+/* Under buddy_search_mutex. */
+static LIST_HEAD(backoffs);
 
 atomic_long_t buddy_growths;
 
-u64 buddy_grown_bytes(bool in_use)
+static void expire_backoffs(u64 now)
 {
-	int idx = buddy_pools_read_lock();
-	const struct buddy_pool *pool;
-	u64 bytes = 0;
+	struct backoff *backoff, *next;
 
-	buddy_for_each_pool(pool)
-		if (buddy_pool_is_grown(pool) && !(in_use && buddy_pool_seems_empty(pool)))
-			bytes += buddy_frame_bytes(pool, pool->core.frames);
-	buddy_pools_read_unlock(idx);
-	return bytes;
-}
-
-/* The same for one kind. Runs that are aligned beyond their size take more room than they hold. */
-static u64 kin_bytes(const struct buddy_wish *wish)
-{
-	u64 bytes = 0, least = wish->align > wish->size ? min(wish->align, buddy_pool_max()) : 0;
-	int idx = buddy_pools_read_lock();
-	const struct buddy_pool *pool;
-
-	buddy_for_each_pool(pool)
-		if (buddy_pool_is_grown(pool) && buddy_pool_is_huge(pool) == wish->huge)
-			bytes += max(buddy_frame_bytes(pool, pool->core.frames), least);
-	buddy_pools_read_unlock(idx);
-	return bytes;
-}
-
-static u64 room_beside(u64 bytes)
-{
-	u64 most = buddy_pool_max();
-
-	return most - min(bytes, most);
-}
-
-/* The largest pool that pool_max allows now, once the empty ones have gone. */
-u64 buddy_grow_room(void)
-{
-	return room_beside(buddy_grown_bytes(true));
-}
-
-/* Forget those that have ended by @now. */
-static void forget_setbacks(u64 now)
-{
-	struct setback *setback, *next;
-
-	list_for_each_entry_safe(setback, next, &setbacks, link) {
-		if (setback->end <= now) {
-			list_del(&setback->link);
-			kfree(setback);
+	list_for_each_entry_safe(backoff, next, &backoffs, link) {
+		if (backoff->end <= now) {
+			list_del(&backoff->link);
+			kfree(backoff);
 		}
 	}
 }
 
-static bool is_set_back(const struct buddy_wish *wish)
+static bool must_back_off(const struct buddy_alloc_context *ac)
 {
-	const struct setback *setback;
+	const struct backoff *backoff;
 
-	list_for_each_entry(setback, &setbacks, link)
-		if (uid_eq(setback->uid, wish->uid) &&
-		    max(wish->size, wish->align) > setback->size / 2)
+	list_for_each_entry(backoff, &backoffs, link)
+		if (uid_eq(backoff->uid, ac->charge.uid) &&
+		    max(ac->size, ac->align) > backoff->size / 2)
 			return true;
 	return false;
 }
 
-static void set_back(const struct buddy_wish *wish, u64 start)
+static void start_backoff(const struct buddy_alloc_context *ac, u64 search_start)
 {
-	struct setback *setback = kmalloc(sizeof(*setback), BUDDY_GFP_MAY_FAIL);
+	struct backoff *backoff = kmalloc(sizeof(*backoff), BUDDY_GFP_MAY_FAIL);
 	u64 now = get_jiffies_64();
 
-	if (!setback)
+	if (!backoff)
 		return;
-	setback->uid = wish->uid;
-	setback->size = max(wish->size, wish->align);
-	setback->end = now + SETBACK_TIME + SETBACK_FACTOR * (now - start);
-	list_add(&setback->link, &setbacks);
+	backoff->uid = ac->charge.uid;
+	backoff->size = max(ac->size, ac->align);
+	backoff->end = now + BACKOFF_TIME + BACKOFF_FACTOR * (now - search_start);
+	list_add(&backoff->link, &backoffs);
 }
 
-/* On the nearest node that has the memory. */
-static struct buddy_pool *make(const struct buddy_wish *wish, struct buddy_pool_request *req)
+/* Create a pool of @size bytes on the nearest allowed node that has the memory. */
+static struct buddy_pool *create_on_nearest_node(struct buddy_alloc_context *ac, u64 size)
 {
 	nodemask_t nodes = buddy_params.any_node ? node_states[N_MEMORY] : buddy_params.nodes;
 	struct buddy_pool *pool = ERR_PTR(-ENOMEM);
 	int node, best, here = numa_node_id();
 
-	if (req->size > req->below || wish->align >> PAGE_SHIFT > ULONG_MAX / 2)
+	if (size > ac->below || ac->align >> PAGE_SHIFT > ULONG_MAX / 2)
 		return pool;
-	if (wish->node != NUMA_NO_NODE)
-		init_nodemask_of_node(&nodes, wish->node);
+	if (ac->node != NUMA_NO_NODE)
+		init_nodemask_of_node(&nodes, ac->node);
 	while (pool == ERR_PTR(-ENOMEM) && !nodes_empty(nodes)) {
+		struct buddy_alloc_context attempt = *ac;
+
 		best = first_node(nodes);
 		for_each_node_mask(node, nodes)
 			if (node_distance(here, node) < node_distance(here, best))
 				best = node;
 		node_clear(best, nodes);
-		req->node = best;
-		req->flags |= BUDDY_POOL_NODE;
-		/* Without the flag, fake nodes can help the first one out. */
-		if (wish->node == NUMA_NO_NODE && buddy_params.any_node &&
-		    best == first_memory_node)
-			req->flags &= ~BUDDY_POOL_NODE;
-		pool = buddy_pools_make(req, wish->align >> PAGE_SHIFT);
-		/* The numbers run out only if memory has come in small pieces. */
-		if (pool == ERR_PTR(-ENOSPC))
-			return ERR_PTR(-ENOMEM);
+		attempt.size = size;
+		/* With no node given, the backend takes the first, together with its fake nodes. */
+		if (!buddy_params.any_node || best != first_memory_node)
+			attempt.node = best;
+		pool = buddy_pool_create(&attempt, &buddy_on_demand_lifetime);
+		ac->reclaimed = attempt.reclaimed;
 	}
-	return pool;
+	/* Pool numbers run out only if memory has come in small pieces, so blame the memory. */
+	return pool == ERR_PTR(-ENOSPC) ? ERR_PTR(-ENOMEM) : pool;
 }
 
-/* A run that moves needs its old pool and its new one at once. The last it can have gets all. */
-static u64 size_due(const struct buddy_wish *wish, u64 room)
+/* The total of the on-demand pools of the requested type, each at least as large as the alignment. */
+static u64 same_type_bytes(const struct buddy_alloc_context *ac)
 {
-	u64 half = BIT_ULL(fls64(kin_bytes(wish) | 1) - 1) / 2;
-	u64 due = max3(half, wish->size << wish->roomy, (u64)LEAST_POOL);
+	u64 bytes = 0, floor = ac->align > ac->size ? min(ac->align, buddy_pool_max()) : 0;
+	bool huge = ac->pool_flags & BUDDY_POOL_HUGE;
+	int idx = buddy_pools_read_lock();
+	const struct buddy_pool *pool;
 
-	return wish->roomy && due > room / 2 ? room : min(due, room);
+	buddy_for_each_pool(pool)
+		if (pool->lifetime == &buddy_on_demand_lifetime && pool->caps.huge == huge)
+			bytes += max(buddy_pool_size(pool), floor);
+	buddy_pools_read_unlock(idx);
+	return bytes;
 }
 
-/* The largest pool that can be had, from the size that is due down to that of the run. */
-static struct buddy_pool *make_largest(const struct buddy_wish *wish,
-				       struct buddy_pool_request *req)
+/* The size that the next pool should have, if pool_max leaves @room. */
+static u64 preferred_size(const struct buddy_alloc_context *ac, u64 room)
 {
-	u64 step = wish->roomy ? wish->align : ALIGN(wish->size, wish->align);
-	u64 room = room_beside(buddy_grown_bytes(false)), extra;
+	u64 half_total = BIT_ULL(fls64(same_type_bytes(ac) | 1) - 1) / 2;
+	u64 size = max3(half_total, ac->old_run ? 2 * ac->size : ac->size, (u64)MIN_POOL_SIZE);
+
+	/*
+	 * A growing file needs its old pool and its new one at once. If another doubling would
+	 * exceed pool_max, take the remainder.
+	 */
+	if (ac->old_run && size > room / 2)
+		return room;
+	return min(size, room);
+}
+
+/* Create the largest pool that can be had, from the preferred size down to that of the buffer. */
+static struct buddy_pool *create_largest(struct buddy_alloc_context *ac)
+{
+	u64 step = ac->old_run ? ac->align : ALIGN(ac->size, ac->align);
+	u64 room = buddy_grow_room(false), extra;
 	struct buddy_pool *pool;
 
-	if (wish->size > room)
+	if (ac->size > room)
 		return ERR_PTR(-ENOSPC);
-	for (extra = div64_u64(size_due(wish, room) - wish->size, step);; extra /= 2) {
-		req->size = wish->size + extra * step;
-		pool = make(wish, req);
+	for (extra = div64_u64(preferred_size(ac, room) - ac->size, step);; extra /= 2) {
+		pool = create_on_nearest_node(ac, ac->size + extra * step);
 		if (pool != ERR_PTR(-ENOMEM) || !extra)
 			return pool;
 	}
 }
 
-/* The parameters dma32 and nodes confine it as they do the first pools. */
-static struct buddy_pool *search(const struct buddy_wish *wish, bool gentle)
+/* Create a pool. If empty pools use up the limit or the memory, return those first. */
+static struct buddy_pool *create_or_replace(struct buddy_alloc_context *ac)
 {
-	struct buddy_pool_request req = {
-		.below = min(wish->below, buddy_params.dma32 ? BIT_ULL(32) : U64_MAX),
-		.flags = BUDDY_POOL_ADDED | BUDDY_POOL_GROWN | BUDDY_POOL_BELOW |
-			 BUDDY_POOL_CONTIGUOUS | (wish->huge ? BUDDY_POOL_HUGE : 0) |
-			 (gentle ? BUDDY_POOL_GENTLE : 0),
-	};
 	u64 start = get_jiffies_64();
 	struct buddy_pool *pool;
 	bool returned = false;
 
-	/* It may not have empty pools given back, but those are no cause to blame the limit. */
-	if (gentle) {
-		pool = make_largest(wish, &req);
+	if (ac->size > buddy_grow_room(true))
+		return ERR_PTR(-ENOSPC);
+	/* In a backoff, empty pools stay. The limit is not to blame for the room that they take. */
+	if (ac->no_reclaim) {
+		pool = create_largest(ac);
 		return pool == ERR_PTR(-ENOSPC) ? ERR_PTR(-ENOMEM) : pool;
 	}
-	/* Pools that a growing run has left behind are too small to be of use soon. */
-	if (wish->roomy && room_beside(buddy_grown_bytes(false)) / 4 < wish->size)
+	/* The pools that a growing file has outgrown are too small to be useful again soon. */
+	if (ac->old_run && buddy_grow_room(false) / 4 < ac->size)
 		returned = buddy_return_empty_pools(BUDDY_RETURN_GROWTH);
-	pool = make_largest(wish, &req);
-	/* Empty pools that do not suit it may be what uses up the limit, or the memory. */
+	pool = create_largest(ac);
 	if (pool == ERR_PTR(-ENOSPC) || pool == ERR_PTR(-ENOMEM)) {
 		bool more = buddy_return_empty_pools(BUDDY_RETURN_GROWTH);
 
 		returned |= more;
-		/* Reclaim may have been quicker. */
+		/* The shrinker may have returned them in the meantime. */
 		if (more || pool == ERR_PTR(-ENOSPC))
-			pool = make_largest(wish, &req);
+			pool = create_largest(ac);
 	}
-	/* A search that was killed counts too, and so does one that has cost others their pools. */
-	if (IS_ERR(pool) && (returned || req.flags & BUDDY_POOL_STIRRED))
-		set_back(wish, start);
+	/* Back off after any failure that cost others something, even if the caller was killed. */
+	if (IS_ERR(pool) && (returned || ac->reclaimed))
+		start_backoff(ac, start);
 	return pool;
 }
 
-static int grow(const struct buddy_wish *wish, struct buddy_run *run)
+static int grow_locked(struct buddy_alloc_context *ac, struct buddy_run *run)
 {
-	struct buddy_pool *pool = ERR_PTR(-ENOSPC);
-	bool gentle;
+	struct buddy_pool *pool;
 
-	forget_setbacks(get_jiffies_64());
-	gentle = is_set_back(wish);
-	if (wish->size <= buddy_grow_room())
-		pool = search(wish, gentle);
+	expire_backoffs(get_jiffies_64());
+	ac->no_reclaim = must_back_off(ac);
+	pool = create_or_replace(ac);
 	if (IS_ERR(pool)) {
-		trace_buddy_grow_fail(wish->size, PTR_ERR(pool), gentle);
+		trace_buddy_grow_fail(ac->size, PTR_ERR(pool), ac->no_reclaim);
 		return PTR_ERR(pool);
 	}
 
+	/* Nobody else can reach the pool yet, so the claim cannot fail. */
 	run->pool = pool;
-	run->pfn = buddy_pages(pool, pool->core.extents->base);
-	run->pages = wish->size >> PAGE_SHIFT;
-	buddy_pool_claim_first(run);
+	run->pfn = buddy_pages(pool, pool->extents->base);
+	run->pages = ac->size >> PAGE_SHIFT;
+	WARN_ON_ONCE(buddy_pool_claim_run(run));
+	pool->allocations++;
 	trace_buddy_grow(pool);
-	buddy_pools_enlist(pool);
-	/* Whoever sees the new count must find the pool. */
+	buddy_pool_register(pool);
+	/* A task that sees the new count must find the pool on the list. */
 	atomic_long_inc_return_release(&buddy_growths);
 	buddy_prezero_wake();
 	return 0;
 }
 
 /**
- * buddy_grow() - make a pool, and allocate a run at its start before anybody else can
- * @wish: what is needed
- * @run: with its request; it receives the rest
+ * buddy_grow() - make a pool for a buffer, and allocate the buffer's run at its start
+ * @ac: the request for the buffer
+ * @huge: make it a pool of huge pages
+ * @growths_seen: the value of buddy_growths before the caller tried the existing pools
+ * @run: has the requested bytes, and receives the rest
  *
- * Return: 0; -EAGAIN if there is a new pool to look at first; -ENOSPC if pool_max forbids it;
- * -ENOMEM or -EINTR.
+ * Return: 0; -EAGAIN if another task has just made a pool, which the caller should try first;
+ * -ENOSPC if pool_max forbids it; -ENOMEM or -EINTR.
  */
-int buddy_grow(const struct buddy_wish *wish, struct buddy_run *run)
+int buddy_grow(const struct buddy_alloc_context *ac, bool huge, long growths_seen,
+	       struct buddy_run *run)
 {
-	int err = mutex_lock_killable(&buddy_search_mutex);
+	struct buddy_alloc_context rounded = *ac;
+	int err;
 
+	rounded.size = buddy_granted_size(ac, buddy_frame_order(huge));
+	rounded.align = buddy_granted_align(ac, buddy_frame_order(huge));
+	rounded.pool_flags = BUDDY_POOL_CONTIGUOUS | (huge ? BUDDY_POOL_HUGE : 0);
+	if (buddy_params.dma32)
+		rounded.below = min(ac->below, BIT_ULL(32));
+
+	err = mutex_lock_killable(&buddy_search_mutex);
 	if (err)
 		return err;
-	if (wish->seen != atomic_long_read(&buddy_growths))
+	if (growths_seen != atomic_long_read(&buddy_growths))
 		err = -EAGAIN;
 	else
-		err = grow(wish, run);
+		err = grow_locked(&rounded, run);
 	mutex_unlock(&buddy_search_mutex);
 	return err;
 }
 
 void buddy_grow_exit(void)
 {
-	forget_setbacks(U64_MAX);
+	expire_backoffs(U64_MAX);
 }

@@ -1,7 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 
-#include "compat/compat.h"
+#include <linux/sched.h>
+
 #include "hwpoison.h"
+
+/* Pages checked between two calls of cond_resched(). */
+#define SLICE_PAGES	1024
 
 static __always_inline unsigned long flags_of_four(const struct page *page)
 {
@@ -9,7 +13,7 @@ static __always_inline unsigned long flags_of_four(const struct page *page)
 	       buddy_page_flags(page + 3);
 }
 
-/* Each page of a buffer is looked at twice, so test whole groups while all is well. */
+/* Every page is checked at allocation and at free, so skip clean pages a group at a time. */
 unsigned long buddy_skip_unpoisoned_groups(unsigned long pfn, unsigned long end)
 {
 	/* An aligned group never spans memory sections. */
@@ -23,4 +27,19 @@ unsigned long buddy_skip_unpoisoned_groups(unsigned long pfn, unsigned long end)
 			break;
 	}
 	return pfn;
+}
+
+/* Process context. */
+bool buddy_run_has_hwpoison(const struct buddy_run *run)
+{
+	unsigned long pfn = run->pfn, end = pfn + run->pages;
+
+	if (!run->pool->caps.has_pages)
+		return false;
+	for (; end - pfn > SLICE_PAGES; pfn += SLICE_PAGES) {
+		if (buddy_next_hwpoison(pfn, pfn + SLICE_PAGES) < pfn + SLICE_PAGES)
+			return true;
+		cond_resched();
+	}
+	return buddy_next_hwpoison(pfn, end) < end;
 }

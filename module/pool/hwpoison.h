@@ -1,15 +1,16 @@
 /* SPDX-License-Identifier: GPL-2.0-only OR MIT */
-/* Finds hardware-poisoned pages. poison.c has what becomes of them. */
+/* Finds hwpoisoned pages. retire.c takes them out of use. */
 #ifndef BUDDY_HWPOISON_H
 #define BUDDY_HWPOISON_H
 
-#include <linux/mm.h>
+#include "run.h"
 
 #define BUDDY_PAGE_GROUP	16
 
 unsigned long buddy_skip_unpoisoned_groups(unsigned long pfn, unsigned long end);
+bool __must_check buddy_run_has_hwpoison(const struct buddy_run *run);
 
-/* The first hardware-poisoned page from @pfn on, or @end. */
+/* The first hwpoisoned page from @pfn on, or @end if there is none. */
 static inline unsigned long buddy_next_hwpoison(unsigned long pfn, unsigned long end)
 {
 	if (!IS_ENABLED(CONFIG_MEMORY_FAILURE))

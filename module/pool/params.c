@@ -81,7 +81,9 @@ static int __init parse_size(const char *name, const char *value, u64 *bytes)
 
 static char *pool_max = "0";
 
-/* Set while the module is ready for a change. The lock of its parameters guards it. */
+/*
+ * Called after a write to pool_max; NULL during loading and unloading. Under kernel_param_lock().
+ */
 static void (*on_change)(void);
 
 static int parse_max(const char *value, unsigned long *pages)
@@ -91,7 +93,7 @@ static int parse_max(const char *value, unsigned long *pages)
 	int length = 0;
 	u64 bytes;
 
-	/* Whoever has chosen a size may rely on it as a limit. */
+	/* An explicit pool_size may be meant as a limit, so it turns "auto" off. */
 	if (!strcmp(value, "auto")) {
 		*pages = pool_size == default_size ? totalram_pages() / 2 : 0;
 		return 0;
@@ -137,7 +139,9 @@ module_param_cb(pool_max, &max_ops, &pool_max, 0644);
 __MODULE_PARM_TYPE(pool_max, "charp");
 MODULE_PARM_DESC(pool_max, "Most in pools made on demand, as 1G, 50% or auto (default 0)");
 
-/* Have @notify called after each change of pool_max. NULL ends that, and waits for a call. */
+/*
+ * Have @notify called after each change of pool_max. NULL stops that, and waits for a running call.
+ */
 void buddy_params_on_change(void (*notify)(void))
 {
 	kernel_param_lock(THIS_MODULE);
@@ -183,7 +187,7 @@ int __init buddy_params_parse(void)
 	params->frame_order = buddy_frame_order(params->huge);
 
 	params->any_node = !*nodes;
-	/* pool_size may have come after it. */
+	/* Parse pool_max again: "auto" depends on pool_size, which may have been set after it. */
 	kernel_param_lock(THIS_MODULE);
 	err = parse_max(pool_max, &params->max_pages);
 	kernel_param_unlock(THIS_MODULE);

@@ -9,19 +9,19 @@
 #include "uapi/buddy_ioctl.h"
 
 /**
- * struct buddy_params - the module's parameters, checked; all but one constant after loading
+ * struct buddy_params - the parsed module parameters; only @max_pages changes after loading
  * @block_order: min_block is 2^@block_order pages
- * @frame_order: the same for the frames of the pools that loading makes, which may be huge
- * @pool_size: bytes in each of those pools, a multiple of their frames
- * @max_pages: pool_max, which can change at any time
+ * @frame_order: a frame of a permanent pool is 2^@frame_order pages
+ * @pool_size: bytes in each permanent pool, a multiple of its frames
+ * @max_pages: pool_max, in pages
  * @user_quota: bytes that one user may hold, or zero for no limit
- * @contiguous: each of those pools must be one extent
- * @dma32: each must lie below 4 GiB
- * @huge: they are huge pools
+ * @contiguous: each permanent pool must be one extent
+ * @dma32: permanent and on-demand pools must lie below 4 GiB
+ * @huge: the permanent pools are made of huge pages
  * @cpu_cache: the kernel API has per-CPU caches
- * @prezero: free frames are zeroed ahead
- * @any_node: nobody chose @nodes
- * @nodes: the nodes that get a pool
+ * @prezero: free frames are zeroed in the background
+ * @any_node: the parameter "nodes" was not given
+ * @nodes: the nodes that get a permanent pool
  */
 struct buddy_params {
 	unsigned int block_order;
@@ -44,16 +44,13 @@ int __must_check buddy_params_parse(void);
 void buddy_params_on_change(void (*notify)(void));
 const char *__must_check buddy_parse_size(const char *value, u64 *bytes);
 
-/* A frame of a pool of that kind is 2^order pages. */
+/* Without THP, compound pages bring no huge PTEs, so a huge pool then has order-0 pages too. */
+#define BUDDY_HUGE_IS_COMPOUND	IS_ENABLED(CONFIG_TRANSPARENT_HUGEPAGE)
+
+/* A frame is 2^order pages. This is the order for a huge pool, or for any other. */
 static inline unsigned int buddy_frame_order(bool huge)
 {
 	return max_t(unsigned int, buddy_params.block_order, huge ? BUDDY_HUGE_ORDER : 0);
-}
-
-/* Where the kernel has no huge entries to gain, a huge pool's frames are single pages too. */
-static inline bool buddy_is_compound(u32 features)
-{
-	return IS_ENABLED(CONFIG_TRANSPARENT_HUGEPAGE) && features & BUDDY_POOL_HUGE;
 }
 
 static inline u64 buddy_bytes(u64 pages)

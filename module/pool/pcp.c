@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /*
- * A cache on each CPU, in front of the nearest pool. Only the kernel API uses them, so that
- * buffers are placed the same way every time. An offline CPU's cache is closed, and with
- * cpu_cache=0 each has no room, which spares the fast path a test.
+ * Only the kernel API uses these caches, so that the placement of buffers is repeatable. An offline
+ * CPU's cache is closed. With cpu_cache=0 every cache has no capacity, which saves the fast path a
+ * test.
  */
 
 #include <linux/cpu.h>
@@ -10,8 +10,8 @@
 #include <linux/topology.h>
 #include <linux/vmalloc.h>
 
-#include "params.h"
 #include "pcp.h"
+#include "permanent.h"
 
 /* All caches together hold at most this fraction of a pool. */
 #define CACHE_SHARE	8
@@ -19,13 +19,13 @@
 DEFINE_PER_CPU(struct buddy_cache *, buddy_pcp);
 static enum cpuhp_state hotplug_state;
 
-static int cpu_up_open(unsigned int cpu)
+static int pcp_cpu_online(unsigned int cpu)
 {
 	buddy_cache_open(per_cpu(buddy_pcp, cpu));
 	return 0;
 }
 
-static int cpu_down_close(unsigned int cpu)
+static int pcp_cpu_offline(unsigned int cpu)
 {
 	buddy_cache_close(per_cpu(buddy_pcp, cpu));
 	return 0;
@@ -39,14 +39,16 @@ static void free_caches(void)
 		vfree(per_cpu(buddy_pcp, cpu));
 }
 
-/* A virtual machine may have room for hundreds of CPUs that never come. They share a quarter. */
-static unsigned long __init budget_of(const struct buddy_pool *pool, unsigned int cpu)
+/*
+ * A VM may have hundreds of possible CPUs that never appear. Those share a quarter of the budget.
+ */
+static unsigned long __init cache_budget(const struct buddy_pool *pool, unsigned int cpu)
 {
 	unsigned long all = buddy_params.cpu_cache ? pool->core.frames / CACHE_SHARE : 0;
 	unsigned int absent = num_possible_cpus() - num_present_cpus();
-	unsigned long kept = absent ? all / 4 : 0;
+	unsigned long for_absent = absent ? all / 4 : 0;
 
-	return cpu_present(cpu) ? (all - kept) / num_present_cpus() : kept / max(absent, 1U);
+	return cpu_present(cpu) ? (all - for_absent) / num_present_cpus() : for_absent / max(absent, 1U);
 }
 
 int __init buddy_pcp_init(void)
@@ -55,7 +57,7 @@ int __init buddy_pcp_init(void)
 
 	for_each_possible_cpu(cpu) {
 		struct buddy_pool *pool = buddy_pool_nearest(cpu_to_node(cpu));
-		unsigned long budget = budget_of(pool, cpu);
+		unsigned long budget = cache_budget(pool, cpu);
 		struct buddy_cache *cache;
 
 		cache = __vmalloc(buddy_cache_size(budget),
@@ -71,10 +73,10 @@ int __init buddy_pcp_init(void)
 
 	/* cpuhp_setup_state() would wait for the callback on each CPU, even an isolated one. */
 	cpus_read_lock();
-	ret = cpuhp_setup_state_nocalls_cpuslocked(CPUHP_AP_ONLINE_DYN, "buddy:online", cpu_up_open,
-						   cpu_down_close);
+	ret = cpuhp_setup_state_nocalls_cpuslocked(CPUHP_AP_ONLINE_DYN, "buddy:online", pcp_cpu_online,
+						   pcp_cpu_offline);
 	for_each_online_cpu(cpu)
-		cpu_up_open(cpu);
+		pcp_cpu_online(cpu);
 	cpus_read_unlock();
 	if (ret < 0) {
 		pr_err("cannot follow CPU hotplug: %pe\n", ERR_PTR(ret));
@@ -91,11 +93,11 @@ void buddy_pcp_exit(void)
 
 	cpuhp_remove_state_nocalls(hotplug_state);
 	for_each_possible_cpu(cpu)
-		cpu_down_close(cpu);
+		pcp_cpu_offline(cpu);
 	free_caches();
 }
 
-/* The next cache of @pool, or of any if that is NULL, after CPU *@cpu, which starts at -1. */
+/* The first cache after CPU *@cpu that belongs to @pool, or to any pool if that is NULL. */
 static struct buddy_cache *next_cache(const struct buddy_pool *pool, int *cpu)
 {
 	if (!buddy_params.cpu_cache)
@@ -106,59 +108,51 @@ static struct buddy_cache *next_cache(const struct buddy_pool *pool, int *cpu)
 	return NULL;
 }
 
-/*
- * Until buddy_pcp_enable(), all that is free in @pool is on its lists, but for
- * the frees that are under way now; see buddy_pcp_drain(). Any context.
- */
-void buddy_pcp_disable(const struct buddy_pool *pool)
-{
-	struct buddy_cache *cache;
-	int cpu = -1;
-
-	while ((cache = next_cache(pool, &cpu)))
-		buddy_cache_close(cache);
-}
+#define for_each_cache(cache, cpu, pool)	for (cpu = -1; (cache = next_cache(pool, &cpu));)
 
 /**
- * buddy_pcp_drain() - collect the blocks that reached closed caches late
- * @pool: one whose caches the caller has closed, or NULL for all pools
- * @mark: zero at first
+ * buddy_pcp_drain() - drain the caches so that a failed allocation can be retried
+ * @pool: the pool whose caches to drain, or NULL for all
+ * @state: zero before the first call
+ * @failed: whether the caller's latest attempt failed
  *
- * A request may fail only once this has returned false after its last try.
+ * Call this in a loop, and retry while it returns true. The caches stay closed until it returns
+ * false. A free that was under way when they closed can still add one block for each CPU, which
+ * bounds the loop. So no allocation fails while a cache holds a block.
  *
  * Context: Any but NMI.
- * Return: true the first time, and then if a cache has held a block since the last
- * call, which happens at most once for each CPU.
+ * Return: true if another attempt may succeed.
  */
-bool buddy_pcp_drain(const struct buddy_pool *pool, u64 *mark)
+bool buddy_pcp_drain(const struct buddy_pool *pool, u64 *state, bool failed)
 {
 	struct buddy_cache *cache;
-	u64 before = *mark;
-	int cpu = -1;
+	u64 before = *state;
+	int cpu;
 
-	*mark = 1;
-	while ((cache = next_cache(pool, &cpu)))
-		*mark += buddy_cache_drain(cache);
-	return *mark != before;
+	if (failed) {
+		if (!before)
+			for_each_cache(cache, cpu, pool)
+				buddy_cache_close(cache);
+		*state = 1;
+		for_each_cache(cache, cpu, pool)
+			*state += buddy_cache_drain(cache);
+		if (*state != before)
+			return true;
+	}
+	if (before)
+		for_each_cache(cache, cpu, pool)
+			buddy_cache_open(cache);
+	return false;
 }
 
-void buddy_pcp_enable(const struct buddy_pool *pool)
-{
-	struct buddy_cache *cache;
-	int cpu = -1;
-
-	while ((cache = next_cache(pool, &cpu)))
-		buddy_cache_open(cache);
-}
-
-/* Under the lock of @pool: the frames in its caches. Adds what they served to @allocations. */
+/* Under @pool->lock. Returns the frames in its caches, and adds their hits to @allocations. */
 unsigned long buddy_pcp_count(const struct buddy_pool *pool, u64 *allocations)
 {
 	const struct buddy_cache *cache;
 	unsigned long frames = 0;
-	int cpu = -1;
+	int cpu;
 
-	while ((cache = next_cache(pool, &cpu))) {
+	for_each_cache(cache, cpu, pool) {
 		frames += buddy_cache_frames(cache);
 		*allocations += buddy_cache_allocations(cache);
 	}

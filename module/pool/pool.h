@@ -1,45 +1,123 @@
 /* SPDX-License-Identifier: GPL-2.0-only OR MIT */
-/* A pool: one core, with its lock, its accounts and its attributes. */
+/*
+ * A pool is one buddy allocator with its lock and counters. Its backend provides the memory, and
+ * its lifetime decides when that goes back. Other code looks only at the pool's capabilities.
+ *
+ * A pool's smallest block is called a frame, and the contiguous frames of one buffer a run.
+ */
 #ifndef BUDDY_POOL_H
 #define BUDDY_POOL_H
 
 #include <linux/spinlock.h>
 
+#include "context.h"
 #include "core/audit.h"
 #include "core/core.h"
-#include "params.h"
+
+struct buddy_pool;
 
 /**
- * struct buddy_pool - memory with attributes
- * @lock: guards the core and the counters. It is raw and taken with interrupts
- *	off, because the kernel API works in any context, and every hold is short.
+ * struct buddy_backend - a source of memory
+ * @features: the BUDDY_POOL_* flags that it reports to user space
+ * @reserve: set the pool's extents, node and capabilities. Returns 0, or an error with its reason.
+ * @free_pages: optional; give any part of an extent back to the kernel
+ * @release: optional; undo the rest. It also follows a failed @reserve that has set pool->priv.
+ * @kmap: without caps.linear, map one page. Returns NULL if the memory has been removed.
+ * @kunmap: undo @kmap. Nested mappings end in reverse order.
+ * @lock_present: with caps.removable, hold off the removal. Returns false if it has happened.
+ * @unlock_present: undo a successful @lock_present
+ * @track_mmap: with caps.removable, count the user mappings that a removal must tear down
+ * @bus_address: optional; the address at which PCI devices reach this memory
+ */
+struct buddy_backend {
+	u32 features;
+	int (*reserve)(struct buddy_pool *pool, struct buddy_alloc_context *ac);
+	void (*free_pages)(const struct buddy_pool *pool, unsigned long pfn, unsigned long pages);
+	void (*release)(struct buddy_pool *pool);
+	void *(*kmap)(const struct buddy_pool *pool, unsigned long pfn);
+	void (*kunmap)(const struct buddy_pool *pool, void *vaddr);
+	bool (*lock_present)(const struct buddy_pool *pool);
+	void (*unlock_present)(const struct buddy_pool *pool);
+	void (*track_mmap)(const struct buddy_pool *pool, struct address_space *mapping, int delta);
+	u64 (*bus_address)(const struct buddy_pool *pool, phys_addr_t phys);
+};
+
+/**
+ * struct buddy_lifetime - how a pool comes and goes
+ * @features: the BUDDY_POOL_* flags that it reports to user space
+ * @number_block: which block of pool numbers it uses
+ * @dedicated: the pool is made for particular buffers, which fill it from its start
+ * @node_hint: what to advise if the node is too small for the pool, or NULL
+ * @on_empty: for pools that go away by themselves; called in any context after the last free
+ * @destroy: free a pool that the caller has unregistered; NULL if it stays until unloading
+ */
+struct buddy_lifetime {
+	u32 features;
+	unsigned int number_block;
+	bool dedicated;
+	const char *node_hint;
+	void (*on_empty)(void);
+	void (*destroy)(struct buddy_pool *pool);
+};
+
+/**
+ * struct buddy_pool_caps - what a pool's memory can do; constant
+ * @has_pages: it has struct pages, which can be mapped and pinned
+ * @linear: the kernel has all of it mapped; see buddy_pool_vaddr()
+ * @huge: its frames are at least the size of a huge page
+ * @compound: its pages are compound ones, of BUDDY_HUGE_ORDER
+ * @write_combine: all its mappings are write-combined
+ * @mmio: it is a device's memory, which is never cached or encrypted
+ * @removable: it can disappear while buffers use it
+ * @preserved: free frames still hold what firmware or their last buffer left there
+ * @prezero: free frames may be zeroed in the background
+ * @fixed_address: somebody chose its address, and so needs exactly this memory
+ */
+struct buddy_pool_caps {
+	bool has_pages;
+	bool linear;
+	bool huge;
+	bool compound;
+	bool write_combine;
+	bool mmio;
+	bool removable;
+	bool preserved;
+	bool prezero;
+	bool fixed_address;
+};
+
+/**
+ * struct buddy_pool - one allocator and its memory
+ * @lock: guards all fields up to @closed. It is raw and taken with interrupts off, because the
+ *	kernel API works in any context.
  * @core: the free lists
  * @buffered: frames in live buffers
  * @requested: bytes that were asked for those buffers
- * @quarantined: frames in freed buffers that are still held
- * @retired: frames that are never used again
- * @allocations: requests served, leaving out those that a cache served
+ * @quarantined: frames of freed buffers that are still pinned
+ * @retired: frames that are never used again because of hwpoison
+ * @allocations: requests served, apart from those that a per-CPU cache served
  * @failures: requests that preferred this pool and found no room anywhere
- * @patrol: the pfn at which the search for poisoned pages goes on
- * @marks: with prezero=Y, a byte for each page; see zero.c
- * @nr_marks: their number
- * @dirty_start: the first pfn at which the zeroer may find work
- * @dirty_end: the pfn after the last
+ * @dirty_start: the first pfn that may need prezeroing
+ * @dirty_end: the pfn after the last such page
  * @nr_runs: runs that are not yet freed; each keeps the pool from being removed
- * @emptied: the time, in jiffies, at which the last of those was freed
- * @closed: it is being removed, and gives out nothing more
+ * @emptied: the time, in jiffies, at which @nr_runs last became zero
+ * @closed: the pool is being removed, and allocations fail
+ * @caps: what its memory can do
  * @frame_order: a frame is 2^@frame_order pages
- * @features: as in &struct buddy_info
  * @node: the NUMA node
- * @number: what user space calls it
- * @serial: tells it from every other pool that has had that number
- * @source: where its memory is from
- * @aside: that source's claim, or NULL
- * @keeps: its free memory holds what firmware or its last buffer left there
- * @linear: it has an @origin; any other is reached through window.h
- * @origin: the kernel's address of any of its bytes, less the physical one
+ * @number: identifies it to user space
+ * @serial: tells it from earlier pools that had the same number
+ * @backend: provides its memory
+ * @priv: the backend's own data
+ * @lifetime: decides when it goes
+ * @extents: its memory, in frames and by rising address
+ * @nr_extents: the length of @extents
+ * @vaddr_offset: with caps.linear, the kernel's address of any byte minus the physical one
+ * @zeroed: with prezero=Y, one byte for each page; see prezero.c
+ * @nr_zeroed: the length of @zeroed
+ * @scan_pfn: where the periodic scan for hwpoison resumes
  * @link: in the list of all pools
- * @rcu: frees a pool that was dissolved
+ * @rcu: for freeing it without waiting for readers of that list
  */
 struct buddy_pool {
 	raw_spinlock_t lock;
@@ -50,45 +128,32 @@ struct buddy_pool {
 	unsigned long retired;
 	u64 allocations;
 	u64 failures;
-	unsigned long patrol;
-	u8 *marks;
-	unsigned long nr_marks;
 	unsigned long dirty_start;
 	unsigned long dirty_end;
 	unsigned long nr_runs;
 	unsigned long emptied;
 	bool closed;
+
+	struct buddy_pool_caps caps;
 	unsigned int frame_order;
-	u32 features;
 	int node;
 	u32 number;
 	u64 serial;
-	const struct buddy_source_ops *source;
-	struct buddy_aside *aside;
-	bool keeps;
-	bool linear;
-	unsigned long origin;
+	const struct buddy_backend *backend;
+	void *priv;
+	const struct buddy_lifetime *lifetime;
+	struct buddy_extent *extents;
+	unsigned int nr_extents;
+	unsigned long vaddr_offset;
+	u8 *zeroed;
+	unsigned long nr_zeroed;
+	unsigned long scan_pfn;
 	struct list_head link;
 	struct rcu_head rcu;
 };
 
-/**
- * struct buddy_run - the frames of one buffer, counted in pages
- * @pool: where they are from; it may be gone once the run is freed
- * @pfn: the first page
- * @pages: how many
- * @requested: the bytes that were asked for
- * @gone: how many of the first pages have left it, for the pool or for good
- * @quarantined: counted as quarantined, not as buffered
- */
-struct buddy_run {
-	struct buddy_pool *pool;
-	unsigned long pfn;
-	unsigned long pages;
-	u64 requested;
-	unsigned long gone;
-	bool quarantined;
-};
+#define buddy_for_each_extent(ext, pool) \
+	for (ext = (pool)->extents; ext < (pool)->extents + (pool)->nr_extents; ext++)
 
 static inline unsigned long buddy_pages(const struct buddy_pool *pool, unsigned long frames)
 {
@@ -105,63 +170,51 @@ static inline u64 buddy_frame_bytes(const struct buddy_pool *pool, u64 frames)
 	return buddy_bytes(frames << pool->frame_order);
 }
 
-static inline void *buddy_pool_address(const struct buddy_pool *pool, unsigned long pfn)
+static inline u64 buddy_pool_base(const struct buddy_pool *pool)
 {
-	return (void *)(pool->origin + (pfn << PAGE_SHIFT));
+	return buddy_frame_bytes(pool, pool->extents->base);
 }
 
-static inline bool buddy_pool_is_huge(const struct buddy_pool *pool)
+static inline u64 buddy_pool_size(const struct buddy_pool *pool)
 {
-	return pool->features & BUDDY_POOL_HUGE;
+	return buddy_frame_bytes(pool, pool->core.frames);
 }
 
-static inline bool buddy_pool_is_grown(const struct buddy_pool *pool)
+static inline void *buddy_pool_vaddr(const struct buddy_pool *pool, unsigned long pfn)
 {
-	return pool->features & BUDDY_POOL_GROWN;
+	return (void *)(pool->vaddr_offset + (pfn << PAGE_SHIFT));
 }
 
-static inline bool buddy_pool_seems_empty(const struct buddy_pool *pool)
+/* A private pool serves only requests that give its number. */
+static inline bool buddy_pool_is_private(const struct buddy_pool *pool)
 {
-	/* Only buddy_pool_close() can be sure. */
-	return !data_race(pool->nr_runs);
+	return !pool->caps.has_pages || pool->lifetime->dedicated;
 }
 
-/* Whether its frames have page structs that can be mapped and held. */
-static inline bool buddy_pool_has_pages(const struct buddy_pool *pool)
+/* False once the device that holds the pool's memory has been removed. May sleep. */
+static inline bool buddy_pool_is_present(const struct buddy_pool *pool)
 {
-	return !(pool->features & BUDDY_POOL_PAGELESS);
+	if (likely(!pool->caps.removable))
+		return true;
+	if (!pool->backend->lock_present(pool))
+		return false;
+	pool->backend->unlock_present(pool);
+	return true;
 }
 
-int __must_check buddy_pool_init(struct buddy_pool *pool, struct buddy_pool_request *req,
-				 unsigned long align);
-int __must_check buddy_pool_close(struct buddy_pool *pool, struct buddy_pool_request *req);
+int __must_check buddy_pool_alloc_extents(struct buddy_pool *pool, struct buddy_alloc_context *ac,
+					  unsigned int nr);
+int __must_check buddy_pool_init(struct buddy_pool *pool, struct buddy_alloc_context *ac);
+int __must_check buddy_pool_close(struct buddy_pool *pool, struct buddy_alloc_context *ac);
 void buddy_pool_unreserve(struct buddy_pool *pool);
 void buddy_pool_exit(struct buddy_pool *pool);
 
 int __must_check buddy_pool_alloc_block(struct buddy_pool *pool, unsigned int order,
 					unsigned long *frame);
 int __must_check buddy_pool_free_block(struct buddy_pool *pool, unsigned long frame);
-
-void buddy_pool_quarantine_run(struct buddy_run *run);
-void buddy_pool_free_run(const struct buddy_run *run);
-
 void buddy_pool_count_failure(struct buddy_pool *pool);
 bool __must_check buddy_pool_leaf(struct buddy_pool *pool, unsigned long frame,
 				  struct buddy_leaf *leaf);
 int __must_check buddy_pool_audit(struct buddy_pool *pool, struct buddy_audit *audit);
-
-/* search.c */
-int __must_check buddy_pool_alloc_run(struct buddy_run *run, u64 align, unsigned long limit,
-				      bool exact);
-unsigned long buddy_pool_longest_free(struct buddy_pool *pool);
-void buddy_pool_find_free_range(struct buddy_run *room);
-
-/* reshape.c */
-void buddy_pool_widen_run(struct buddy_run *room);
-int __must_check buddy_pool_claim_run(const struct buddy_run *run);
-void buddy_pool_claim_first(const struct buddy_run *run);
-void buddy_pool_join_runs(struct buddy_run *run, const struct buddy_run *next);
-void buddy_pool_split_run(struct buddy_run *run, unsigned long pages, struct buddy_run *tail);
-void buddy_pool_set_requested(struct buddy_run *run, u64 bytes);
 
 #endif /* BUDDY_POOL_H */

@@ -1,34 +1,30 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /*
- * With prezero=Y each page has a mark, set while it is known to hold zeroes. The zeroer sets
- * marks, only of free frames and under the pool's lock. A frame's new owner clears them.
+ * Each page has a mark in pool->zeroed, which is set while the page is known to hold zeroes. The
+ * thread sets marks, only for free frames and under the pool's lock. A frame's new owner clears
+ * them.
  *
- * The zeroer takes nothing off the lists, so it changes no request's fate. That is why it
- * must hold the lock while it writes, and why its slices are short.
+ * The thread never takes frames off the free lists, so it cannot change the result of a request. It
+ * must therefore hold the lock while it writes, and works in short slices.
  */
 
 #include <linux/freezer.h>
 #include <linux/kthread.h>
 #include <linux/sched/isolation.h>
-#include <linux/sched/signal.h>
 #include <linux/sizes.h>
 #include <uapi/linux/sched/types.h>
 
-#include "buffer/access.h"
 #include "hwpoison.h"
 #include "prezero.h"
 #include "registry.h"
 
 #define ZEROED		1
 
-/* Pages zeroed between two chances to reschedule or be killed. */
-#define RUN_SLICE	DIV_ROUND_UP(SZ_256K, PAGE_SIZE)
-
-/* What one hold of the lock may do: pages zeroed, and marks read. */
+/* The most that one hold of the lock does: pages zeroed, and marks read. */
 #define ZERO_SLICE	DIV_ROUND_UP(SZ_64K, PAGE_SIZE)
 #define SCAN_SLICE	1024UL
 
-/* Memory that is freed is often wanted again at once, and a burst should cost one wake-up. */
+/* The thread waits this long, as freed memory is often reused at once, and frees come in bursts. */
 #define START_DELAY		DIV_ROUND_UP(HZ, 100)
 
 static struct task_struct *prezero_task;
@@ -39,96 +35,76 @@ static u8 *marks_of(const struct buddy_pool *pool, unsigned long pfn)
 {
 	const struct buddy_extent *ext = buddy_core_extent(&pool->core, buddy_frames(pool, pfn));
 
-	return pool->marks + buddy_pages(pool, ext->index - BUDDY_FIRST_INDEX) +
+	return pool->zeroed + buddy_pages(pool, ext->index - BUDDY_FIRST_INDEX) +
 	       (pfn - buddy_pages(pool, ext->base));
 }
 
-/* How many of the first @most marks are @value. */
-static unsigned long span(const u8 *marks, u8 value, unsigned long most)
+/* The number of leading marks, up to @max, that equal @value. */
+static unsigned long count_leading(const u8 *marks, u8 value, unsigned long max)
 {
-	const u8 *other = memchr_inv(marks, value, most);
+	const u8 *other = memchr_inv(marks, value, max);
 
-	return other ? other - marks : most;
+	return other ? other - marks : max;
 }
 
-/* The pages have a new owner, who may write to them. Any context; needs prezero=Y. */
+/* Clear the marks of pages that were allocated without being zeroed. Any context. */
 void buddy_prezero_forget(const struct buddy_pool *pool, unsigned long pfn, unsigned long pages)
 {
 	memset(marks_of(pool, pfn), !ZEROED, pages);
 }
 
-/**
- * buddy_zero_run() - make sure that a new run holds only zeroes
- * @run: the caller's
- * @done: counts the pages zeroed for a whole batch; zero at first
- *
- * Return: 0, -EINTR, or -ENODEV if its card is gone.
- */
-int buddy_zero_run(const struct buddy_run *run, unsigned long *done)
+/* Returns how many pages from @pfn on, up to @max, are zeroed already, and clears their marks. */
+unsigned long buddy_prezero_take(const struct buddy_pool *pool, unsigned long pfn,
+				 unsigned long max)
 {
-	u8 *marks = run->pool->marks ? marks_of(run->pool, run->pfn) : NULL;
-	void *address = buddy_pool_address(run->pool, run->pfn);
-	unsigned long i, pages;
+	u8 *marks = marks_of(pool, pfn);
+	unsigned long pages = count_leading(marks, ZEROED, max);
 
-	for (i = 0; i < run->pages; i += pages) {
-		if (marks && marks[i] == ZEROED) {
-			pages = span(marks + i, ZEROED, run->pages - i);
-			memset(marks + i, !ZEROED, pages);
-			continue;
-		}
-		pages = min(run->pages - i, RUN_SLICE - *done % RUN_SLICE);
-		if (marks)
-			pages = span(marks + i, !ZEROED, pages);
-		if (likely(run->pool->linear))
-			clear_pages(address + (i << PAGE_SHIFT), pages);
-		else if (buddy_window_zero(run->pool, buddy_bytes(run->pfn + i),
-					   buddy_bytes(pages)))
-			return -ENODEV;
-
-		*done += pages;
-		if (*done % RUN_SLICE)
-			continue;
-		cond_resched();
-		if (fatal_signal_pending(current))
-			return -EINTR;
-	}
-	return 0;
+	memset(marks, !ZEROED, pages);
+	return pages;
 }
 
-/* The pages that are zeroed ahead. Sleeps. */
+/* Returns how many pages from @pfn on, up to @max, are not zeroed. */
+unsigned long buddy_prezero_dirty(const struct buddy_pool *pool, unsigned long pfn,
+				  unsigned long max)
+{
+	return count_leading(marks_of(pool, pfn), !ZEROED, max);
+}
+
+/* The number of free pages that are zeroed already. Sleeps. */
 unsigned long buddy_prezero_count(const struct buddy_pool *pool)
 {
 	unsigned long i, count = 0;
 
-	for (i = 0; i < pool->nr_marks; i++) {
+	for (i = 0; i < pool->nr_zeroed; i++) {
 		/* Owners clear marks meanwhile, and either value will do. */
-		count += data_race(pool->marks[i]) == ZEROED;
+		count += data_race(pool->zeroed[i]) == ZEROED;
 		if (IS_ALIGNED(i, SZ_64K))
 			cond_resched();
 	}
 	return count;
 }
 
-/* Zero the first dirty pages of a free range, if it has any early on. Returns where to go on. */
+/* Do one slice of work on the free range from @pfn to @end. Returns the pfn to resume at. */
 static unsigned long zero_some(const struct buddy_pool *pool, unsigned long pfn, unsigned long end)
 {
-	unsigned long pages, most = min(end - pfn, SCAN_SLICE);
+	unsigned long pages, max = min(end - pfn, SCAN_SLICE);
 	u8 *marks = marks_of(pool, pfn);
 
 	lockdep_assert_held(&pool->lock);
-	pages = span(marks, ZEROED, most);
+	pages = count_leading(marks, ZEROED, max);
 	if (pages)
 		return pfn + pages;
-	pages = span(marks, !ZEROED, min(most, ZERO_SLICE));
+	pages = count_leading(marks, !ZEROED, min(max, ZERO_SLICE));
 	pages = buddy_next_hwpoison(pfn, pfn + pages) - pfn;
 	if (!pages)
 		return pfn + 1;
-	clear_pages(buddy_pool_address(pool, pfn), pages);
+	clear_pages(buddy_pool_vaddr(pool, pfn), pages);
 	memset(marks, ZEROED, pages);
 	return pfn + pages;
 }
 
-/* Returns whether there was anything to look at. */
+/* Do one slice of work on @pool. Returns false if none was left. */
 static bool zero_slice(struct buddy_pool *pool)
 {
 	struct buddy_leaf leaf;
@@ -162,7 +138,7 @@ static bool zero_pools(void)
 	return more;
 }
 
-/* Yield to everybody, and keep off the CPUs that isolcpus= or nohz_full= have set apart. */
+/* Run as SCHED_IDLE, and stay off the CPUs that isolcpus= or nohz_full= have isolated. */
 static void lower_priority(void)
 {
 	const struct sched_attr idle = { .sched_policy = SCHED_IDLE };
@@ -182,7 +158,7 @@ static int prezero_thread(void *unused)
 	while (!kthread_should_stop()) {
 		wait_event_freezable(prezero_wait, READ_ONCE(pending) || kthread_should_stop());
 		schedule_timeout_interruptible(START_DELAY);
-		/* The pools' locks order this before the look at each, and so lose no wake-up. */
+		/* The pools' locks order this store before the scan, so no wake-up is lost. */
 		WRITE_ONCE(pending, false);
 		while (!kthread_freezable_should_stop(NULL) && zero_pools())
 			cond_resched();
@@ -190,7 +166,7 @@ static int prezero_thread(void *unused)
 	return 0;
 }
 
-/* A run was freed, or a pool added. Process context. */
+/* Call this after freeing a run or adding a pool. Process context. */
 void buddy_prezero_wake(void)
 {
 	if (!prezero_task || READ_ONCE(pending))

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /*
- * Retires frames that have a hardware-poisoned page. The kernel only sets a flag
- * on such a page and tells nobody. Buffers are checked as they come and go. The
- * kernel API checks nothing, so a patrol goes through the pools for it.
+ * Retires frames that have a hwpoisoned page. The kernel only sets a flag on such a page, and
+ * notifies nobody. Buffers are checked when they are allocated and freed. The kernel API checks
+ * nothing, so a periodic scan finds the bad pages in its blocks and in free memory.
  */
 
 #include <linux/mm.h>
@@ -10,29 +10,15 @@
 
 #include "hwpoison.h"
 #include "pcp.h"
+#include "registry.h"
 #include "retire.h"
 
 #define SCAN_PERIOD	HZ
 #define SCAN_PAGES	32768
 #define SLICE_PAGES	1024
 
-static void patrol(struct work_struct *work);
-static DECLARE_DEFERRABLE_WORK(scan_work, patrol);
-
-/* Sleeps. */
-bool buddy_run_has_hwpoison(const struct buddy_run *run)
-{
-	unsigned long pfn = run->pfn, end = pfn + run->pages;
-
-	if (!buddy_pool_has_pages(run->pool))
-		return false;
-	for (; end - pfn > SLICE_PAGES; pfn += SLICE_PAGES) {
-		if (buddy_next_hwpoison(pfn, pfn + SLICE_PAGES) < pfn + SLICE_PAGES)
-			return true;
-		cond_resched();
-	}
-	return buddy_next_hwpoison(pfn, end) < end;
-}
+static void scan_workfn(struct work_struct *work);
+static DECLARE_DEFERRABLE_WORK(scan_work, scan_workfn);
 
 static void retire_free_frame(struct buddy_pool *pool, unsigned long frame)
 {
@@ -42,26 +28,26 @@ static void retire_free_frame(struct buddy_pool *pool, unsigned long frame)
 }
 
 /**
- * buddy_retire_frame() - retire a frame of a run that is on its way back
- * @run: counted as quarantined. It keeps the frames after the bad one.
- * @pfn: a page of that frame. Nobody uses the frames before it, which become free.
+ * buddy_retire_frame() - retire a frame of a run that is being freed
+ * @run: a quarantined run, which keeps only the frames after the bad one
+ * @pfn: the poisoned page. The run's frames before it must be unused, and become free.
  *
  * Context: Any but NMI.
  */
 void buddy_retire_frame(struct buddy_run *run, unsigned long pfn)
 {
 	struct buddy_pool *pool = run->pool;
-	unsigned long first = buddy_frames(pool, run->pfn + run->gone);
+	unsigned long first = buddy_frames(pool, run->pfn + run->released);
 	unsigned long flags, frame = buddy_frames(pool, pfn);
 
 	raw_spin_lock_irqsave(&pool->lock, flags);
 	buddy_core_free(&pool->core, first, BUDDY_USED);
 	retire_free_frame(pool, frame);
 	pool->quarantined -= frame + 1 - first;
-	run->gone += buddy_pages(pool, frame + 1 - first);
-	if (run->gone < run->pages)
+	run->released += buddy_pages(pool, frame + 1 - first);
+	if (run->released < run->pages)
 		buddy_core_claim(&pool->core, frame + 1,
-				 buddy_frames(pool, run->pages - run->gone));
+				 buddy_frames(pool, run->pages - run->released));
 	raw_spin_unlock_irqrestore(&pool->lock, flags);
 }
 
@@ -88,7 +74,7 @@ static bool take_suspect(struct buddy_run *run)
 	return run->quarantined;
 }
 
-/* Free a block of the kernel API that the patrol marked. Returns its order, or -EINVAL. */
+/* Free a kernel API block that the scan marked BUDDY_SUSPECT. Returns its order, or -EINVAL. */
 int buddy_free_suspect_block(struct buddy_pool *pool, unsigned long frame)
 {
 	struct buddy_run run = { .pool = pool, .pfn = buddy_pages(pool, frame) };
@@ -97,13 +83,13 @@ int buddy_free_suspect_block(struct buddy_pool *pool, unsigned long frame)
 	if (!take_suspect(&run))
 		return -EINVAL;
 	end = run.pfn + run.pages;
-	while ((pfn = buddy_next_hwpoison(run.pfn + run.gone, end)) < end)
+	while ((pfn = buddy_next_hwpoison(run.pfn + run.released, end)) < end)
 		buddy_retire_frame(&run, pfn);
 	buddy_pool_free_run(&run);
 	return __ffs(buddy_frames(pool, run.pages));
 }
 
-/* Retire a free frame, or mark the kernel API's block. Returns false if a cache has it. */
+/* Retire @frame if it is free, or mark its kernel API block. Returns false if a cache has it. */
 static bool try_retire(struct buddy_pool *pool, unsigned long frame)
 {
 	struct buddy_leaf leaf;
@@ -126,22 +112,23 @@ static bool try_retire(struct buddy_pool *pool, unsigned long frame)
 static void scan_range(struct buddy_pool *pool, unsigned long pfn, unsigned long end)
 {
 	for (; (pfn = buddy_next_hwpoison(pfn, end)) < end; pfn++) {
-		if (try_retire(pool, buddy_frames(pool, pfn)))
-			continue;
-		buddy_pcp_disable(pool);
-		try_retire(pool, buddy_frames(pool, pfn));
-		buddy_pcp_enable(pool);
+		u64 state = 0;
+		bool done;
+
+		do
+			done = try_retire(pool, buddy_frames(pool, pfn));
+		while (buddy_pcp_drain(pool, &state, !done));
 	}
 }
 
-/* Look at @budget pages from @pfn on. Returns where to go on, or zero after the last. */
+/* Scan @budget pages from @pfn on. Returns the pfn to resume at, or zero at the end of the pool. */
 static unsigned long scan_pool(struct buddy_pool *pool, unsigned long pfn, long budget)
 {
-	const struct buddy_extent *ext = pool->core.extents;
+	const struct buddy_extent *ext;
 
-	if (!buddy_pool_has_pages(pool))
+	if (!pool->caps.has_pages)
 		return 0;
-	for (; ext < pool->core.extents + pool->core.nr_extents; ext++) {
+	buddy_for_each_extent(ext, pool) {
 		unsigned long stop, end = buddy_pages(pool, ext->base + ext->frames);
 
 		for (pfn = max(pfn, buddy_pages(pool, ext->base)); pfn < end; pfn = stop) {
@@ -156,24 +143,26 @@ static unsigned long scan_pool(struct buddy_pool *pool, unsigned long pfn, long 
 	return 0;
 }
 
-/* Do now what the patrol would do in time. Sleeps. */
+/* Scan the whole pool now. Sleeps. */
 void buddy_hwpoison_scan(struct buddy_pool *pool)
 {
 	scan_pool(pool, 0, LONG_MAX);
 }
 
-static void patrol(struct work_struct *work)
+static void scan_workfn(struct work_struct *work)
 {
 	int idx = buddy_pools_read_lock();
 	struct buddy_pool *pool;
 
 	buddy_for_each_pool(pool)
-		pool->patrol = scan_pool(pool, pool->patrol, SCAN_PAGES);
+		pool->scan_pfn = scan_pool(pool, pool->scan_pfn, SCAN_PAGES);
 	buddy_pools_read_unlock(idx);
 	buddy_hwpoison_scan_start();
 }
 
-/* Unbound and deferrable: it neither runs on an isolated CPU nor wakes an idle one. */
+/*
+ * The work is unbound and deferrable, so it neither runs on an isolated CPU nor wakes an idle one.
+ */
 void buddy_hwpoison_scan_start(void)
 {
 	if (IS_ENABLED(CONFIG_MEMORY_FAILURE))

@@ -2,9 +2,8 @@
 #ifndef BUDDY_RETIRE_H
 #define BUDDY_RETIRE_H
 
-#include "pool.h"
+#include "run.h"
 
-bool __must_check buddy_run_has_hwpoison(const struct buddy_run *run);
 void buddy_retire_frame(struct buddy_run *run, unsigned long pfn);
 int __must_check buddy_free_suspect_block(struct buddy_pool *pool, unsigned long frame);
 

@@ -5,11 +5,15 @@
 
 #include "on_demand.h"
 #include "pcp.h"
+#include "permanent.h"
 #include "stats.h"
 
 static_assert(BUDDY_NR_ORDERS == BUDDY_ORDERS);
 
-/* All that a pool of no bytes needs, for a program that divides by min_block or trusts the node. */
+/*
+ * Fill in what all pools share. A removed pool is described by this alone, with a valid node and
+ * min_block.
+ */
 static void fill_empty(u32 number, struct buddy_info *info)
 {
 	memset(info, 0, sizeof(*info));
@@ -26,21 +30,31 @@ static void fill_empty(u32 number, struct buddy_info *info)
 	info->returns = atomic_long_read(&buddy_returns);
 }
 
-/* One consistent set of figures, without longest_free. Under buddy_pools_read_lock(). */
+static u32 pool_features(const struct buddy_pool *pool)
+{
+	return pool->backend->features | pool->lifetime->features |
+	       (pool->caps.huge ? BUDDY_POOL_HUGE : 0) |
+	       (pool->caps.fixed_address ? BUDDY_POOL_AT : 0) |
+	       (pool->caps.has_pages ? 0 : BUDDY_POOL_PAGELESS) |
+	       (pool->caps.write_combine ? BUDDY_POOL_WRITECOMBINE : 0);
+}
+
+/* Take a consistent snapshot of the pool's figures. Sleeps; needs buddy_pools_read_lock(). */
 void buddy_info_fill(struct buddy_pool *pool, struct buddy_info *info)
 {
+	u64 longest = buddy_frame_bytes(pool, buddy_pool_longest_free(pool));
 	const struct buddy_core *core = &pool->core;
 	unsigned long api, cached;
 	unsigned int order;
 
 	fill_empty(pool->number, info);
 	info->node = pool->node;
-	info->features = pool->features;
+	info->features = pool_features(pool);
 	info->nr_extents = core->nr_extents;
 	info->max_order = core->top_order;
 	info->min_block = buddy_frame_bytes(pool, 1);
-	info->base = buddy_frame_bytes(pool, core->extents[0].base);
-	info->total = buddy_frame_bytes(pool, core->frames);
+	info->base = buddy_pool_base(pool);
+	info->total = buddy_pool_size(pool);
 
 	raw_spin_lock_irq(&pool->lock);
 	/*
@@ -65,26 +79,19 @@ void buddy_info_fill(struct buddy_pool *pool, struct buddy_info *info)
 	for (order = 0; order < BUDDY_ORDERS; order++)
 		info->free_blocks[order] = core->nr_free[order];
 	raw_spin_unlock_irq(&pool->lock);
-}
 
-/* Every figure. Finding the longest free range may sleep. Under buddy_pools_read_lock(). */
-void buddy_info_fill_all(struct buddy_pool *pool, struct buddy_info *info)
-{
-	u64 longest = buddy_frame_bytes(pool, buddy_pool_longest_free(pool));
-
-	buddy_info_fill(pool, info);
-	/* The pool may have changed in between. */
+	/* The pool may have changed since the search. */
 	info->longest_free = clamp(longest, info->largest_free, info->free);
 }
 
-/* Every figure of the pool with @number. Returns 0, or -EINVAL if that is past the last. */
+/* Describe pool @number. Returns 0, or -EINVAL if that is above the highest number. */
 int buddy_info_get(u32 number, struct buddy_info *info)
 {
 	int err = 0, idx = buddy_pools_read_lock();
 	struct buddy_pool *pool = buddy_pool_find(number);
 
 	if (pool)
-		buddy_info_fill_all(pool, info);
+		buddy_info_fill(pool, info);
 	else if (number < buddy_nr_pools())
 		fill_empty(number, info);
 	else
@@ -93,16 +100,16 @@ int buddy_info_get(u32 number, struct buddy_info *info)
 	return err;
 }
 
-/* A pool's first leaf that ends after @pfn. Returns 0, -ENOENT, or -EINVAL as buddy_info_get(). */
-int buddy_info_leaf(u32 number, unsigned long pfn, struct buddy_page_leaf *place)
+/* Find the first block of a pool that ends after @pfn. Returns 0, -ENOENT or -EINVAL. */
+int buddy_info_leaf(u32 number, unsigned long pfn, struct buddy_page_leaf *block)
 {
 	int err = -ENOENT, idx = buddy_pools_read_lock();
 	struct buddy_pool *pool = buddy_pool_find(number);
 
-	if (pool && buddy_pool_leaf(pool, buddy_frames(pool, pfn), &place->leaf)) {
-		place->frame_order = pool->frame_order;
-		place->pfn = buddy_pages(pool, place->leaf.frame);
-		place->end = buddy_pages(pool, buddy_leaf_end(&place->leaf));
+	if (pool && buddy_pool_leaf(pool, buddy_frames(pool, pfn), &block->leaf)) {
+		block->frame_order = pool->frame_order;
+		block->pfn = buddy_pages(pool, block->leaf.frame);
+		block->end = buddy_pages(pool, buddy_leaf_end(&block->leaf));
 		err = 0;
 	} else if (number >= buddy_nr_pools()) {
 		err = -EINVAL;

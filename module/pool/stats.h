@@ -6,8 +6,8 @@
 #include "registry.h"
 
 /**
- * struct buddy_page_leaf - a leaf of a pool's split tree, in pages
- * @leaf: as the core has it
+ * struct buddy_page_leaf - a block of a pool, with its position in pages
+ * @leaf: the block, in frames
  * @frame_order: a frame of @leaf is 2^@frame_order pages
  * @pfn: the first page
  * @end: the page after the last
@@ -20,8 +20,7 @@ struct buddy_page_leaf {
 };
 
 void buddy_info_fill(struct buddy_pool *pool, struct buddy_info *info);
-void buddy_info_fill_all(struct buddy_pool *pool, struct buddy_info *info);
 int __must_check buddy_info_get(u32 number, struct buddy_info *info);
-int __must_check buddy_info_leaf(u32 number, unsigned long pfn, struct buddy_page_leaf *place);
+int __must_check buddy_info_leaf(u32 number, unsigned long pfn, struct buddy_page_leaf *block);
 
 #endif /* BUDDY_STATS_H */

@@ -7,7 +7,7 @@
 
 #include <linux/tracepoint.h>
 
-#include "registry.h"
+#include "on_demand.h"
 
 #define buddy_show_source(kernel)	((kernel) ? "kernel" : "device")
 
@@ -51,11 +51,11 @@ TRACE_EVENT(buddy_grow,
 			     __field(u32, pool)
 			     __field(int, node)
 			     __field(bool, huge)),
-	    TP_fast_assign(__entry->phys_addr = buddy_frame_bytes(pool, pool->core.extents->base);
-			   __entry->size = buddy_frame_bytes(pool, pool->core.frames);
+	    TP_fast_assign(__entry->phys_addr = buddy_pool_base(pool);
+			   __entry->size = buddy_pool_size(pool);
 			   __entry->pool = pool->number;
 			   __entry->node = pool->node;
-			   __entry->huge = buddy_pool_is_huge(pool);),
+			   __entry->huge = pool->caps.huge;),
 	    TP_printk("pool=%u phys_addr=0x%llx size=%llu node=%d huge=%d", __entry->pool,
 		      __entry->phys_addr, __entry->size, __entry->node, __entry->huge));
 
@@ -82,7 +82,7 @@ TRACE_EVENT(buddy_return,
 	    TP_STRUCT__entry(__field(u64, size)
 			     __field(u32, pool)
 			     __field(u32, cause)),
-	    TP_fast_assign(__entry->size = buddy_frame_bytes(pool, pool->core.frames);
+	    TP_fast_assign(__entry->size = buddy_pool_size(pool);
 			   __entry->pool = pool->number;
 			   __entry->cause = cause;),
 	    TP_printk("pool=%u size=%llu cause=%s", __entry->pool, __entry->size,

@@ -9,7 +9,6 @@
 #include <linux/platform_device.h>
 #include <linux/slab.h>
 
-#include "buffer/access.h"
 #include "buffer/dedicated.h"
 #include "dma/direct.h"
 #include "fs/data.h"
@@ -92,23 +91,25 @@ static void udmabuf_destroy(struct udmabuf *u)
 static int make_buffer(struct udmabuf *u, const struct udmabuf_spec *spec,
 		       const struct buddy_device *caps)
 {
-	struct buddy_pool_request req = { .size = spec->size };
-	char text[BUDDY_NAME_MAX + 1], *c;
+	char reason[BUDDY_REASON_MAX + 1] = "", text[BUDDY_NAME_MAX + 1], *c;
+	struct buddy_alloc_context ac;
 	struct buddy_buffer *buffer;
 	struct buddy_entry *entry;
 
+	buddy_context_init(&ac, spec->size, BUDDY_ALLOC_EXACT);
+	ac.reason = reason;
 	if (spec->region) {
-		req.flags = BUDDY_POOL_REGION | (u->coherent ? BUDDY_POOL_CACHED : 0);
-		strscpy(req.name, spec->region, sizeof(req.name));
+		ac.name = spec->region;
+		ac.cached = u->coherent;
 	} else {
-		req.below = caps->below;
+		ac.below = caps->below;
 		if (spec->dma_bits < caps->dma_bits)
-			req.below = min(req.below, BIT_ULL(spec->dma_bits));
+			ac.below = min(ac.below, BIT_ULL(spec->dma_bits));
 	}
-	buffer = buddy_buffer_create_dedicated(&req);
+	buffer = buddy_buffer_create_dedicated(&ac);
 	if (IS_ERR(buffer))
 		return udmabuf_error(spec, PTR_ERR(buffer), "%s%s%s", spec->region ?: "",
-				     spec->region ? ": " : "", req.reason);
+				     spec->region ? ": " : "", reason);
 	u->buffer = buffer;
 	u->size = spec->size;
 
@@ -336,7 +337,7 @@ void udmabuf_remove_node(void *target)
 static bool loses_address(const struct udmabuf *u, unsigned long event, struct device *dev)
 {
 	if (event == BUS_NOTIFY_DEL_DEVICE || event == BUS_NOTIFY_BOUND_DRIVER)
-		return buddy_window_check(u->buffer->mem.run.pool);
+		return !buddy_pool_is_present(buddy_buffer_pool(u->buffer));
 	return u->target == dev && (event == BUS_NOTIFY_REMOVED_DEVICE ||
 				    (event == BUS_NOTIFY_UNBIND_DRIVER && needs_driver(dev)));
 }

@@ -4,6 +4,7 @@
 #include <linux/file.h>
 #include <linux/uio.h>
 
+#include "buffer/access.h"
 #include "buffer/mmap.h"
 #include "interface/device.h"
 #include "interface/dmabuf.h"
@@ -43,7 +44,7 @@ static ssize_t udmabuf_copy(struct kiocb *iocb, struct iov_iter *iter)
 	size_t count = clamp_t(loff_t, (loff_t)u->size - iocb->ki_pos, 0, iov_iter_count(iter));
 
 	if (count)
-		return buddy_sync_copy(u->buffer, iocb, iter, count);
+		return buddy_buffer_copy(u->buffer, iocb, iter, count);
 	return iov_iter_rw(iter) == WRITE && iov_iter_count(iter) ? -ENOSPC : 0;
 }
 
@@ -59,7 +60,7 @@ static u32 memtype_for(struct udmabuf *u, u64 open_flags)
 	       u->settings.mode & UDMABUF_MODE_TYPE : 0;
 	mutex_unlock(&u->mutex);
 	/* u-dma-buf uses dma_mmap_coherent() for these, which ignores sync_mode. */
-	if (u->quirk == UDMABUF_QUIRK_OFF || !pfn_valid(u->buffer->mem.run.pfn))
+	if (u->quirk == UDMABUF_QUIRK_OFF || !pfn_valid(u->buffer->alloc.run.pfn))
 		return BUDDY_ALLOC_WRITECOMBINE;
 	if (mode == UDMABUF_MODE_ORDERED)
 		return BUDDY_ALLOC_UNCACHED;
@@ -131,7 +132,7 @@ static void udmabuf_show_fdinfo(struct seq_file *m, struct file *file)
 {
 	const struct udmabuf *u = file->private_data;
 
-	buddy_buffer_show_fdinfo(u->buffer, 0, m);
+	buddy_allocation_show_fdinfo(&u->buffer->alloc, 0, m);
 }
 
 const struct file_operations udmabuf_fops = {

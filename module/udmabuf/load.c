@@ -6,8 +6,8 @@
 #include <linux/of.h>
 #include <linux/platform_device.h>
 
-#include "pool/backend/backend.h"
-#include "pool/registry.h"
+#include "pool/added.h"
+#include "pool/drivers.h"
 #include "udmabuf.h"
 
 #define NR_FIXED	8

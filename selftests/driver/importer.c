@@ -121,9 +121,9 @@ static int stall(int fd)
 	if (IS_ERR(stalled))
 		return PTR_ERR(stalled);
 	buffer = ((struct buddy_part *)stalled->priv)->buffer;
-	mutex_lock(&buffer->dma_mutex);
+	mutex_lock(&buffer->dma.mutex);
 	schedule_timeout_interruptible(MAX_SCHEDULE_TIMEOUT);
-	mutex_unlock(&buffer->dma_mutex);
+	mutex_unlock(&buffer->dma.mutex);
 	dma_buf_put(stalled);
 	return 0;
 }

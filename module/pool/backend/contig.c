@@ -1,31 +1,29 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
-/* Takes a pool's memory by moving other users' pages out of one range. */
+/* Gets a pool's memory from alloc_contig_range(), which migrates other users' pages away. */
 
 #include <linux/memory_hotplug.h>
 #include <linux/sched/signal.h>
-#include <linux/slab.h>
 
 #include "backend.h"
-#include "compat/internals.h"
 
 #define CHUNK		((unsigned long)MAX_ORDER_NR_PAGES)
 #define MAX_STEP	max_t(unsigned long, CHUNK, SZ_1G >> PAGE_SHIFT)
 #define CHUNK_TRIES	3
 
-/* A search ends after this many ranges, or once it has cleared this many times the pool in vain. */
+/* A search gives up after MAX_RANGES, or after migrating MAX_WASTE times the pool in vain. */
 #define MAX_RANGES	256
 #define MAX_WASTE	4
 
-struct search {
-	const struct buddy_source *src;
+struct contig_search {
+	const struct buddy_zone_scan *scan;
 	struct zone *zone;
-	unsigned long stuck;	/* where the last range failed */
+	unsigned long blocked_pfn;	/* the page at which the last range failed */
 	unsigned int ranges;
-	unsigned long wasted;	/* pages taken and given back */
+	unsigned long wasted;	/* pages allocated and freed again */
 };
 
-/* Why the page at @pfn cannot be had, or NULL. It is only a guess: nothing is locked. */
-static const char *obstacle(const struct zone *zone, unsigned long pfn)
+/* Why the page at @pfn cannot be allocated, or NULL. Nothing is locked, so this is a guess. */
+static const char *page_obstacle(const struct zone *zone, unsigned long pfn)
 {
 	struct page *page = pfn_to_online_page(pfn);
 
@@ -45,14 +43,14 @@ static const char *obstacle(const struct zone *zone, unsigned long pfn)
 	return NULL;
 }
 
-/* If there is one, @s->stuck becomes its place. */
-static const char *first_obstacle(struct search *s, unsigned long pfn, unsigned long end)
+/* Describe the first page in a range that cannot be allocated, and set @s->blocked_pfn to it. */
+static const char *first_obstacle(struct contig_search *s, unsigned long pfn, unsigned long end)
 {
 	for (; pfn < end; pfn += buddy_free_block_pages(pfn)) {
-		const char *why = obstacle(s->zone, pfn);
+		const char *why = page_obstacle(s->zone, pfn);
 
 		if (why) {
-			s->stuck = pfn;
+			s->blocked_pfn = pfn;
 			return why;
 		}
 		if (IS_ALIGNED(pfn, CHUNK))
@@ -62,43 +60,45 @@ static const char *first_obstacle(struct search *s, unsigned long pfn, unsigned 
 }
 
 /*
- * Take pages from @pfn on, until @end or a chunk that will not come. Returns where that
- * was. Each call is costly but does not say where it failed, so steps grow while all is well.
- * A @huge page needs a call of its own. The kernel refuses a CMA area before it moves anything.
+ * Allocate pages from @pfn towards @end, and return the pfn at which that stopped. Each call of
+ * alloc_contig_range() is costly but does not say where it failed, so the step grows while calls
+ * succeed. A @huge page needs a call of its own. The kernel refuses a CMA area before it migrates
+ * anything.
  */
-static unsigned long take_pages(unsigned long pfn, unsigned long end, bool huge)
+static unsigned long migrate_and_alloc(unsigned long pfn, unsigned long end, bool huge)
 {
-	unsigned long least = huge ? BIT(BUDDY_HUGE_ORDER) : CHUNK, step = least;
+	unsigned long min_step = huge ? BIT(BUDDY_HUGE_ORDER) : CHUNK, step = min_step;
 	unsigned int tries = CHUNK_TRIES;
 
 	while (pfn < end && tries && !fatal_signal_pending(current)) {
-		unsigned long stop = min(end, ALIGN_DOWN(pfn, least) + step);
+		unsigned long stop = min(end, ALIGN_DOWN(pfn, min_step) + step);
 		int err = huge ? buddy_alloc_contig_huge(pfn, stop, BUDDY_GFP_MAY_FAIL) :
 				 alloc_contig_range(pfn, stop, BUDDY_NOT_CMA, BUDDY_GFP_MAY_FAIL);
 
 		if (!err) {
 			pfn = stop;
-			step = huge ? least : min(8 * step, MAX_STEP);
+			step = huge ? min_step : min(8 * step, MAX_STEP);
 			tries = CHUNK_TRIES;
 		} else {
 			buddy_lru_drain_all();
-			tries -= step == least;
-			step = least;
+			if (step == min_step)
+				tries--;
+			step = min_step;
 		}
 		cond_resched();
 	}
 	return pfn;
 }
 
-/* Turn a range of single pages into huge ones, or else free it all. */
-static bool make_huge(struct search *s, unsigned long pfn, unsigned long end)
+/* Turn a range of order-0 pages into huge pages. On failure, all of it is freed. */
+static bool convert_to_huge(struct contig_search *s, unsigned long pfn, unsigned long end)
 {
 	unsigned long step = BIT(BUDDY_HUGE_ORDER);
 
-	for (s->stuck = pfn; s->stuck < end; s->stuck += step) {
-		if (!buddy_realloc_compound(s->zone, s->stuck, BUDDY_GFP_MAY_FAIL)) {
-			buddy_put_pages(pfn, s->stuck - pfn, true);
-			buddy_put_pages(s->stuck + step, end - s->stuck - step, false);
+	for (s->blocked_pfn = pfn; s->blocked_pfn < end; s->blocked_pfn += step) {
+		if (!buddy_realloc_compound(s->zone, s->blocked_pfn, BUDDY_GFP_MAY_FAIL)) {
+			buddy_put_pages(pfn, s->blocked_pfn - pfn, true);
+			buddy_put_pages(s->blocked_pfn + step, end - s->blocked_pfn - step, false);
 			s->wasted += end - pfn;
 			return false;
 		}
@@ -106,32 +106,32 @@ static bool make_huge(struct search *s, unsigned long pfn, unsigned long end)
 	return true;
 }
 
-/* Take the pool's pages from @pfn on. Returns NULL, or what is wrong at @s->stuck. */
-static const char *take_range(struct search *s, unsigned long pfn)
+/* Allocate the pool's pages at @pfn. Returns NULL, or what is wrong with @s->blocked_pfn. */
+static const char *alloc_range(struct contig_search *s, unsigned long pfn)
 {
-	bool huge = s->src->compound && BUDDY_CONTIG_CAN_COMPOUND;
-	unsigned long taken, end = pfn + s->src->pages;
+	bool huge = s->scan->pool->caps.compound && BUDDY_CONTIG_CAN_COMPOUND;
+	unsigned long taken, end = pfn + s->scan->pages;
 	const char *why = first_obstacle(s, pfn, end);
 
 	if (why)
 		return why;
 	s->ranges++;
-	s->src->req->flags |= BUDDY_POOL_STIRRED;
-	s->stuck = take_pages(pfn, end, huge);
-	taken = s->stuck - pfn;
-	if (s->stuck < end) {
-		why = first_obstacle(s, ALIGN_DOWN(s->stuck, BUDDY_ISOLATED_PAGES),
+	s->scan->ac->reclaimed = true;
+	s->blocked_pfn = migrate_and_alloc(pfn, end, huge);
+	taken = s->blocked_pfn - pfn;
+	if (s->blocked_pfn < end) {
+		why = first_obstacle(s, ALIGN_DOWN(s->blocked_pfn, BUDDY_ISOLATED_PAGES),
 				     ALIGN(end, BUDDY_ISOLATED_PAGES));
 		buddy_put_pages(pfn, taken, huge);
 		s->wasted += taken;
 		return why ?: "or a page near it is pinned, busy or in a CMA area";
 	}
-	if (s->src->compound && !huge && !make_huge(s, pfn, end))
+	if (s->scan->pool->caps.compound && !huge && !convert_to_huge(s, pfn, end))
 		return "went to somebody else before it became a huge page";
 	return NULL;
 }
 
-/* Pages that move may leave the zone, but the kernel must keep some room of its own there. */
+/* Anonymous pages count as spare, because they can migrate out of the zone. */
 static bool can_spare(struct zone *zone, unsigned long pages)
 {
 	long anon = zone_page_state(zone, NR_ZONE_INACTIVE_ANON) +
@@ -140,33 +140,35 @@ static bool can_spare(struct zone *zone, unsigned long pages)
 	return managed_zone(zone) && buddy_zone_spare(zone) + anon >= (long)pages;
 }
 
-/* From the top down, which leaves low memory to the devices that need it. */
-static bool search_zone(struct search *s, unsigned long align, unsigned long *pfn)
+/* Search from the top down, which leaves low memory to the devices that need it. */
+static bool search_zone(struct contig_search *s, unsigned long align, unsigned long *pfn)
 {
-	unsigned long pages = s->src->pages, first = s->zone->zone_start_pfn;
+	unsigned long pages = s->scan->pages, first = s->zone->zone_start_pfn;
 
 	if (!can_spare(s->zone, pages))
 		return false;
-	s->stuck = min(zone_end_pfn(s->zone), s->src->limit);
-	while (s->stuck >= ALIGN(first, align) + pages && !fatal_signal_pending(current) &&
+	s->blocked_pfn = min(zone_end_pfn(s->zone), s->scan->limit);
+	while (s->blocked_pfn >= ALIGN(first, align) + pages && !fatal_signal_pending(current) &&
 	       s->ranges < MAX_RANGES && s->wasted / MAX_WASTE < pages) {
-		*pfn = ALIGN_DOWN(s->stuck - pages, align);
-		if (!take_range(s, *pfn))
+		*pfn = ALIGN_DOWN(s->blocked_pfn - pages, align);
+		if (!alloc_range(s, *pfn))
 			return true;
-		/* An obstacle behind the range rules it out too. */
-		s->stuck = min(s->stuck, *pfn + pages - 1);
+		/*
+		 * The obstacle may lie past the range's end. The next range must still start lower.
+		 */
+		s->blocked_pfn = min(s->blocked_pfn, *pfn + pages - 1);
 	}
 	return false;
 }
 
 /* No zone above ZONE_NORMAL is used: the pool would pin memory that must stay movable. */
-static bool search_nodes(const struct buddy_source *src, unsigned long align, unsigned long *pfn)
+static bool search_nodes(const struct buddy_zone_scan *scan, unsigned long align, unsigned long *pfn)
 {
-	struct search s = { .src = src };
+	struct contig_search s = { .scan = scan };
 	int node, i;
 
-	for_each_node_mask(node, src->nodes) {
-		for (i = gfp_zone(src->gfp); i >= 0; i--) {
+	for_each_node_mask(node, scan->nodes) {
+		for (i = gfp_zone(scan->gfp); i >= 0; i--) {
 			s.zone = &NODE_DATA(node)->node_zones[i];
 			if (search_zone(&s, align, pfn))
 				return true;
@@ -175,51 +177,43 @@ static bool search_nodes(const struct buddy_source *src, unsigned long align, un
 	return false;
 }
 
-static int take_fixed(const struct buddy_source *src, unsigned long pfn)
+static int alloc_fixed_range(const struct buddy_zone_scan *scan, unsigned long pfn)
 {
-	struct search s = { .src = src, .zone = page_zone(pfn_to_page(pfn)), .stuck = pfn };
-	const char *why = obstacle(s.zone, pfn);
+	struct contig_search s = { .scan = scan, .zone = page_zone(pfn_to_page(pfn)), .blocked_pfn = pfn };
+	const char *why = page_obstacle(s.zone, pfn);
 
 	if (!why && zone_idx(s.zone) > ZONE_NORMAL)
 		why = "is in high or movable-only memory";
-	if (!why && !can_spare(s.zone, src->pages))
+	if (!why && !can_spare(s.zone, scan->pages))
 		why = "is in a zone that cannot spare so much";
 	if (!why)
-		why = take_range(&s, pfn);
+		why = alloc_range(&s, pfn);
 	if (!why)
 		return 0;
-	if (s.stuck >= pfn && s.stuck < pfn + src->pages)
-		return buddy_cannot_reserve(src, -EBUSY, "0x%llx %s", buddy_bytes(s.stuck), why);
-	return buddy_cannot_reserve(src, -EBUSY, "0x%llx %s" BUDDY_TOO_CLOSE, buddy_bytes(s.stuck),
-				    why, buddy_bytes(BUDDY_ISOLATED_PAGES) / SZ_1K);
+	if (s.blocked_pfn >= pfn && s.blocked_pfn < pfn + scan->pages)
+		return buddy_cannot_reserve(scan, -EADDRNOTAVAIL, "0x%llx %s",
+					    buddy_bytes(s.blocked_pfn), why);
+	return buddy_cannot_reserve(scan, -EADDRNOTAVAIL, "0x%llx %s" BUDDY_TOO_CLOSE,
+				    buddy_bytes(s.blocked_pfn), why,
+				    buddy_bytes(BUDDY_ISOLATED_PAGES) / SZ_1K);
 }
 
-/* A range that is aligned for the pool's largest block is looked for first. */
-static int clear_range(struct buddy_source *src, bool more_to_come)
+/* Give the pool one extent: at its fixed address, or else aligned to its largest block if possible. */
+int buddy_alloc_contig(const struct buddy_zone_scan *scan)
 {
-	unsigned long least = max3(CHUNK, BIT(src->frame_order), src->align);
-	unsigned long best = src->align ?: rounddown_pow_of_two(src->pages);
-	unsigned long pfn = src->req->at >> PAGE_SHIFT;
-	struct buddy_extent *ext = kmalloc(sizeof(*ext), BUDDY_GFP_MAY_FAIL);
-	int err = 0;
+	struct buddy_pool *pool = scan->pool;
+	unsigned long min_align = max3(CHUNK, buddy_pages(pool, 1), scan->align);
+	unsigned long best_align = scan->align ?: rounddown_pow_of_two(scan->pages);
+	unsigned long pfn = scan->ac->address >> PAGE_SHIFT;
+	int err = buddy_pool_alloc_extents(pool, scan->ac, 1);
 
-	if (!ext)
-		return buddy_refuse(src->req, -ENOMEM, "no memory for the list of extents");
-	if (src->req->flags & BUDDY_POOL_AT)
-		err = take_fixed(src, pfn);
-	else if (best <= least || !search_nodes(src, best, &pfn))
-		err = search_nodes(src, least, &pfn) ? 0 : -ENOMEM;
-	if (err) {
-		kfree(ext);
+	if (err)
 		return err;
-	}
-	*ext = (struct buddy_extent){ pfn >> src->frame_order, src->pages >> src->frame_order };
-	src->extents = ext;
-	return 1;
+	if (pool->caps.fixed_address)
+		err = alloc_fixed_range(scan, pfn);
+	else if (best_align <= min_align || !search_nodes(scan, best_align, &pfn))
+		err = search_nodes(scan, min_align, &pfn) ? 0 : -ENOMEM;
+	pool->extents->base = buddy_frames(pool, pfn);
+	pool->extents->frames = buddy_frames(pool, scan->pages);
+	return err;
 }
-
-const struct buddy_source_ops buddy_cleared_range = {
-	.take = clear_range,
-	.give_back = buddy_put_pages,
-	.reach = buddy_reach_pages,
-};

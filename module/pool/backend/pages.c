@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /*
- * Takes a pool's memory from the page allocator, which has nothing larger than
- * a chunk of BUDDY_MAX_PAGE_ORDER: take chunks until enough of them adjoin in
- * a well aligned run or a bound is reached, and return the surplus.
+ * Gets a pool's memory from the page allocator, whose largest blocks are smaller than most pools.
+ * This file calls such a block a chunk. It allocates chunks until enough of them are adjacent and
+ * well aligned, or until a bound is reached, and then frees the surplus.
  */
 
 #include <linux/sched/signal.h>
@@ -11,14 +11,15 @@
 
 #include "backend.h"
 #include "core/layout.h"
+#include "pool/hwpoison.h"
 
-/* The search holds at most this many times the pool, plus a fixed part. */
+/* At most this many times the pool's size, plus a fixed amount, is allocated at once. */
 #define SEARCH_FACTOR	8
 #define SEARCH_EXTRA	(SZ_256M >> PAGE_SHIFT)
 
-struct search {
-	const struct buddy_source *src;
-	bool gentle;			/* it takes only chunks that are free */
+struct gather {
+	const struct buddy_zone_scan *scan;
+	bool no_reclaim;
 	unsigned int order;		/* of a chunk */
 	unsigned int needed;		/* chunks that would hold the pool */
 	unsigned int limit;		/* length of both arrays */
@@ -28,36 +29,36 @@ struct search {
 	unsigned int nr_extents;
 };
 
-/* From each node in turn, for as long as it has one to spare. */
-static struct page *alloc_chunk(const struct search *s, gfp_t gfp)
+/* Allocate from the first node that can still spare a chunk. */
+static struct page *alloc_chunk(const struct gather *g, gfp_t gfp)
 {
-	const struct buddy_source *src = s->src;
+	const struct buddy_zone_scan *scan = g->scan;
 	int node;
 
-	for_each_node_mask(node, src->nodes) {
+	for_each_node_mask(node, scan->nodes) {
 		struct page *page = NULL;
 
-		if (nodes_weight(src->nodes) == 1 || buddy_node_spare(src, node) >= BIT(s->order))
-			page = alloc_pages_node(node, gfp, s->order);
+		if (nodes_weight(scan->nodes) == 1 || buddy_node_spare(scan, node) >= BIT(g->order))
+			page = alloc_pages_node(node, gfp, g->order);
 		if (page)
 			return page;
 	}
 	return NULL;
 }
 
-static bool take_chunk(struct search *s)
+static bool add_chunk(struct gather *g)
 {
-	/* Neither flag can wake the OOM killer. Work hard only for what is needed. */
-	gfp_t effort = s->nr_chunks < s->needed ? __GFP_RETRY_MAYFAIL : __GFP_NORETRY;
-	gfp_t gfp = s->gentle ? s->src->gfp & ~__GFP_RECLAIM : s->src->gfp | effort;
+	/* Neither flag invokes the OOM killer. Retry only for chunks that the pool needs. */
+	gfp_t effort = g->nr_chunks < g->needed ? __GFP_RETRY_MAYFAIL : __GFP_NORETRY;
+	gfp_t gfp = g->no_reclaim ? g->scan->gfp & ~__GFP_RECLAIM : g->scan->gfp | effort;
 	struct page *page;
 
 	cond_resched();
 	if (fatal_signal_pending(current))
 		return false;
-	page = alloc_chunk(s, gfp | (s->src->compound ? __GFP_COMP : 0));
+	page = alloc_chunk(g, gfp | (g->scan->pool->caps.compound ? __GFP_COMP : 0));
 	if (page)
-		s->chunks[s->nr_chunks++] = page_to_pfn(page);
+		g->chunks[g->nr_chunks++] = page_to_pfn(page);
 	return page;
 }
 
@@ -68,129 +69,162 @@ static int compare_pfns(const void *a, const void *b)
 	return (*x > *y) - (*x < *y);
 }
 
-/* Join the chunks into runs of whole frames below the limit, and choose the extents among them. */
-static void choose_extents(struct search *s, unsigned long frames)
+/* Merge adjacent chunks into ranges of whole frames below the limit, and choose among those. */
+static void choose_extents(struct gather *g, unsigned long frames)
 {
-	unsigned long align = s->src->align >> s->src->frame_order;
-	unsigned int i, first = 0, nr_runs = 0;
+	unsigned long align = g->scan->align >> g->scan->pool->frame_order;
+	unsigned int i, first = 0, nr_ranges = 0;
 
-	sort(s->chunks, s->nr_chunks, sizeof(*s->chunks), compare_pfns, NULL);
-	for (i = 0; i < s->nr_chunks; i++) {
-		unsigned long base, end = s->chunks[i] + BIT(s->order);
+	sort(g->chunks, g->nr_chunks, sizeof(*g->chunks), compare_pfns, NULL);
+	for (i = 0; i < g->nr_chunks; i++) {
+		unsigned long base, end = g->chunks[i] + BIT(g->order);
 
-		if (i + 1 < s->nr_chunks && s->chunks[i + 1] == end)
+		if (i + 1 < g->nr_chunks && g->chunks[i + 1] == end)
 			continue;
-		base = DIV_ROUND_UP(s->chunks[first], BIT(s->src->frame_order));
-		end = min(end, s->src->limit) >> s->src->frame_order;
-		/* With a given alignment there is only one place in a run to consider. */
+		base = DIV_ROUND_UP(g->chunks[first], BIT(g->scan->pool->frame_order));
+		end = min(end, g->scan->limit) >> g->scan->pool->frame_order;
+		/* With a given alignment, only the first aligned place in a range matters. */
 		if (align) {
 			base = ALIGN(base, align);
 			end = base + frames <= end ? base + frames : 0;
 		}
 		if (base < end)
-			s->extents[nr_runs++] = (struct buddy_extent){ base, end - base };
+			g->extents[nr_ranges++] = (struct buddy_extent){ base, end - base };
 		first = i + 1;
 	}
-	s->nr_extents = buddy_layout(s->extents, nr_runs, frames);
+	g->nr_extents = buddy_layout(g->extents, nr_ranges, frames);
 }
 
-static bool is_ideal(const struct search *s)
+static bool is_ideal(const struct gather *g)
 {
-	return s->nr_extents == 1 &&
-	       (s->src->align || IS_ALIGNED(s->extents->base, BIT(__fls(s->extents->frames))));
+	return g->nr_extents == 1 &&
+	       (g->scan->align || IS_ALIGNED(g->extents->base, BIT(__fls(g->extents->frames))));
 }
 
-static void run_search(struct search *s, unsigned long frames)
+static void gather_chunks(struct gather *g, unsigned long frames)
 {
-	unsigned int goal = s->needed;
+	unsigned int goal = g->needed;
 
 	for (;;) {
-		while (s->nr_chunks < goal && take_chunk(s))
+		while (g->nr_chunks < goal && add_chunk(g))
 			;
-		choose_extents(s, frames);
-		if (s->nr_chunks < goal || goal == s->limit || is_ideal(s))
+		choose_extents(g, frames);
+		if (g->nr_chunks < goal || goal == g->limit || is_ideal(g))
 			return;
-		goal = min(goal + DIV_ROUND_UP(goal, 4), s->limit);
+		goal = min(goal + DIV_ROUND_UP(goal, 4), g->limit);
 	}
 }
 
-/* Give each single page of the extents a reference count of its own, and free all others. */
-static void return_surplus(const struct search *s)
+/* Split the chunks that the extents use into order-0 pages, and free everything else. */
+static void free_surplus(const struct gather *g)
 {
-	const struct buddy_extent *ext = s->extents, *last = ext + s->nr_extents;
-	unsigned int i, shift = s->src->frame_order;
+	const struct buddy_extent *ext = g->extents, *last = ext + g->nr_extents;
+	unsigned int i, shift = g->scan->pool->frame_order;
 
-	for (i = 0; i < s->nr_chunks; i++) {
-		unsigned long pfn = s->chunks[i], end = pfn + BIT(s->order), kept, after;
+	for (i = 0; i < g->nr_chunks; i++) {
+		unsigned long pfn = g->chunks[i], end = pfn + BIT(g->order), kept, after;
 
 		cond_resched();
 		while (ext < last && (ext->base + ext->frames) << shift <= pfn)
 			ext++;
 		if (ext == last || ext->base << shift >= end) {
-			__free_pages(pfn_to_page(pfn), s->order);
+			__free_pages(pfn_to_page(pfn), g->order);
 			continue;
 		}
-		if (s->src->compound)
+		if (g->scan->pool->caps.compound)
 			continue;
 
-		/* Extents come from different runs, so a chunk meets only one. */
+		/* Extents are never adjacent, so a chunk overlaps only one. */
 		kept = max(ext->base << shift, pfn);
 		after = min((ext->base + ext->frames) << shift, end);
-		split_page(pfn_to_page(pfn), s->order);
+		split_page(pfn_to_page(pfn), g->order);
 		buddy_put_pages(pfn, kept - pfn, false);
 		buddy_put_pages(after, end - after, false);
 	}
 }
 
-static int accept_extents(const struct search *s, struct buddy_source *src, bool more_to_come)
+static int accept_extents(const struct gather *g, bool ideal_only)
 {
-	size_t size = array_size(s->nr_extents, sizeof(*s->extents));
+	const struct buddy_zone_scan *scan = g->scan;
+	int err;
 
-	if (!s->nr_extents || (more_to_come && !is_ideal(s)))
-		return buddy_cannot_reserve(src, -ENOMEM, "memory is too full or too fragmented");
-	if (src->req->flags & BUDDY_POOL_CONTIGUOUS && s->nr_extents > 1)
-		return buddy_cannot_reserve(src, -ENOMEM,
+	if (!g->nr_extents || (ideal_only && !is_ideal(g)))
+		return buddy_cannot_reserve(scan, -ENOMEM, "memory is too full or too fragmented");
+	if (scan->ac->pool_flags & BUDDY_POOL_CONTIGUOUS && g->nr_extents > 1)
+		return buddy_cannot_reserve(scan, -ENOMEM,
 					    "it is in %u pieces and contiguous is set",
-					    s->nr_extents);
-	src->extents = kvmalloc(size, BUDDY_GFP_MAY_FAIL);
-	if (!src->extents)
-		return buddy_refuse(src->req, -ENOMEM, "no memory for the list of extents");
-	memcpy(src->extents, s->extents, size);
-	return s->nr_extents;
+					    g->nr_extents);
+	err = buddy_pool_alloc_extents(scan->pool, scan->ac, g->nr_extents);
+	if (!err)
+		memcpy(scan->pool->extents, g->extents, g->nr_extents * sizeof(*g->extents));
+	return err;
 }
 
-static int gather(struct buddy_source *src, bool more_to_come)
+/* Set the pool's extents. With @ideal_only, accept only a single, well aligned extent. */
+int buddy_gather_pages(const struct buddy_zone_scan *scan, bool ideal_only)
 {
-	unsigned long most = min(src->spare, SEARCH_FACTOR * src->pages + SEARCH_EXTRA);
-	/* Compaction frees chunks here and there, so clearing a range serves a request better. */
-	struct search s = { .src = src, .gentle = src->align && more_to_come };
-	unsigned long span = max(src->pages, src->align);
-	int ret;
+	unsigned long most = min(scan->spare, SEARCH_FACTOR * scan->pages + SEARCH_EXTRA);
+	unsigned long span = max(scan->pages, scan->align);
+	struct gather g = { .scan = scan };
+	int err;
 
-	src->req->flags |= s.gentle ? 0 : BUDDY_POOL_STIRRED;
-	s.order = min_t(unsigned int, order_base_2(span),
-			src->compound ? BUDDY_HUGE_ORDER : BUDDY_MAX_PAGE_ORDER);
-	s.needed = DIV_ROUND_UP(src->pages, BIT(s.order));
-	s.limit = span > BIT(s.order) ? max_t(unsigned long, s.needed, most >> s.order) : 1;
+	/* Compaction frees scattered chunks. For an aligned range, alloc_contig_range() is better. */
+	g.no_reclaim = scan->align && ideal_only;
+	if (!g.no_reclaim)
+		scan->ac->reclaimed = true;
+	g.order = min_t(unsigned int, order_base_2(span),
+			scan->pool->caps.compound ? BUDDY_HUGE_ORDER : BUDDY_MAX_PAGE_ORDER);
+	g.needed = DIV_ROUND_UP(scan->pages, BIT(g.order));
+	g.limit = span > BIT(g.order) ? max_t(unsigned long, g.needed, most >> g.order) : 1;
 
-	s.chunks = kvmalloc_array(s.limit, sizeof(*s.chunks), BUDDY_GFP_MAY_FAIL);
-	s.extents = kvmalloc_array(s.limit, sizeof(*s.extents), BUDDY_GFP_MAY_FAIL);
-	if (s.chunks && s.extents) {
-		run_search(&s, src->pages >> src->frame_order);
-		ret = accept_extents(&s, src, more_to_come);
-		if (ret < 0)
-			s.nr_extents = 0;
-		return_surplus(&s);
+	g.chunks = kvmalloc_array(g.limit, sizeof(*g.chunks), BUDDY_GFP_MAY_FAIL);
+	g.extents = kvmalloc_array(g.limit, sizeof(*g.extents), BUDDY_GFP_MAY_FAIL);
+	if (g.chunks && g.extents) {
+		gather_chunks(&g, buddy_frames(scan->pool, scan->pages));
+		err = accept_extents(&g, ideal_only);
+		if (err)
+			g.nr_extents = 0;
+		free_surplus(&g);
 	} else {
-		ret = buddy_refuse(src->req, -ENOMEM, "no memory for the list of chunks");
+		err = buddy_refuse(scan->ac, -ENOMEM, "no memory for the list of chunks");
 	}
-	kvfree(s.extents);
-	kvfree(s.chunks);
-	return ret;
+	kvfree(g.extents);
+	kvfree(g.chunks);
+	return err;
 }
 
-const struct buddy_source_ops buddy_page_allocator = {
-	.take = gather,
-	.give_back = buddy_put_pages,
-	.reach = buddy_reach_pages,
-};
+/* Drop the pool's reference to each page. A page that is still pinned is freed by its last user. */
+void buddy_put_pages(unsigned long pfn, unsigned long pages, bool compound)
+{
+	unsigned long end = pfn + pages;
+	unsigned int order;
+
+	for (; pfn < end; pfn += BIT(order)) {
+		order = min_t(unsigned int, buddy_fit_order(pfn, end - pfn),
+			      compound ? BUDDY_HUGE_ORDER : BUDDY_MAX_PAGE_ORDER);
+		if (!compound)
+			buddy_free_split_block(pfn_to_page(pfn), order);
+		/* Leak a huge page that has a poisoned subpage, or the kernel would reuse it. */
+		else if (buddy_next_hwpoison(pfn, pfn + BIT(order)) == pfn + BIT(order))
+			put_page(pfn_to_page(pfn));
+		cond_resched();
+	}
+}
+
+/* Reach the pool's pages through the kernel's linear mapping. */
+void buddy_use_linear_map(struct buddy_pool *pool)
+{
+	const struct buddy_extent *ext;
+	unsigned long pfn;
+
+	/* One pointer must serve a buffer that spans allocations with different KASAN tags. */
+	buddy_for_each_extent(ext, pool) {
+		for (pfn = buddy_pages(pool, ext->base);
+		     pfn < buddy_pages(pool, ext->base + ext->frames); pfn++)
+			page_kasan_tag_reset(pfn_to_page(pfn));
+		cond_resched();
+	}
+	pfn = buddy_pages(pool, pool->extents->base);
+	pool->vaddr_offset = (unsigned long)page_address(pfn_to_page(pfn)) - (pfn << PAGE_SHIFT);
+	pool->caps.linear = true;
+}

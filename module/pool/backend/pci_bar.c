@@ -1,110 +1,112 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /*
- * Takes a pool's memory from a PCI BAR. When the card is removed, another may get its addresses,
- * so every way to them ends first. The same goes for a card that a kernel driver takes over.
- * The pool stays, unusable, until it is removed too.
+ * The backend for a prefetchable PCI BAR. When the device is removed, another may get its
+ * addresses, so all access to them is revoked first. That also happens if a kernel driver binds to
+ * the device. The pool then stays, unusable, until an administrator removes it.
  */
 
 #include <linux/pci.h>
 #include <linux/pm_runtime.h>
 #include <linux/slab.h>
 
-#include "carveout.h"
-#include "pci_bar.h"
+#include "backend.h"
+#include "pool/drivers.h"
 
-struct card {
-	struct buddy_aside aside;
-	struct pci_dev *pdev;		/* enabled and awake; NULL once it is gone */
-	struct resource *bar;
+struct bar_pool {
+	struct buddy_carveout carveout;
+	struct pci_dev *pdev;		/* enabled and awake; NULL once access is revoked */
+	struct resource *resource;
 	u64 bus_offset;
 	struct notifier_block notifier;
-	struct rw_semaphore rwsem;	/* each window reads it; guards the aside and @pdev */
-	struct mutex maps_mutex;	/* guards the next */
-	struct list_head maps;
+	struct rw_semaphore rwsem;	/* guards @carveout and @pdev; every access reads it */
+	struct mutex files_mutex;	/* guards @files */
+	struct list_head files;
 };
 
-/* A file through which programs have mapped the card. Their mappings keep it. */
-struct map {
+/* An address space with user mappings of the BAR. Those mappings keep it alive. */
+struct mapped_file {
 	struct list_head link;
 	struct address_space *mapping;
-	long count;
+	long nr_vmas;
 };
 
-#define to_card(claim)	container_of(claim, struct card, aside)
-
-/* @change is 1 for a new mapping, and -1 as it ends. Its entries are made only in a window. */
-void buddy_card_count_map(const struct buddy_pool *pool, struct address_space *mapping, int change)
+static void bar_track_mmap(const struct buddy_pool *pool, struct address_space *mapping, int delta)
 {
-	struct card *card = to_card(pool->aside);
-	struct map *map;
+	struct bar_pool *bar = pool->priv;
+	struct mapped_file *file;
 
-	mutex_lock(&card->maps_mutex);
-	list_for_each_entry(map, &card->maps, link)
-		if (map->mapping == mapping)
+	mutex_lock(&bar->files_mutex);
+	list_for_each_entry(file, &bar->files, link)
+		if (file->mapping == mapping)
 			break;
-	if (list_entry_is_head(map, &card->maps, link)) {
-		map = kzalloc(sizeof(*map), GFP_KERNEL_ACCOUNT | __GFP_NOFAIL);
-		map->mapping = mapping;
-		list_add(&map->link, &card->maps);
+	if (list_entry_is_head(file, &bar->files, link)) {
+		file = kzalloc(sizeof(*file), GFP_KERNEL_ACCOUNT | __GFP_NOFAIL);
+		file->mapping = mapping;
+		list_add(&file->link, &bar->files);
 	}
-	map->count += change;
-	if (!map->count) {
-		list_del(&map->link);
-		kfree(map);
+	file->nr_vmas += delta;
+	if (!file->nr_vmas) {
+		list_del(&file->link);
+		kfree(file);
 	}
-	mutex_unlock(&card->maps_mutex);
+	mutex_unlock(&bar->files_mutex);
 }
 
-/* Where other PCI devices find that physical address. */
-u64 buddy_card_bus_address(const struct buddy_pool *pool, u64 address)
+static u64 bar_bus_address(const struct buddy_pool *pool, phys_addr_t phys)
 {
-	return address + to_card(pool->aside)->bus_offset;
+	const struct bar_pool *bar = pool->priv;
+
+	return phys + bar->bus_offset;
 }
 
-static void *open_page(const struct buddy_pool *pool, unsigned long pfn)
+static bool bar_lock_present(const struct buddy_pool *pool)
 {
-	struct card *card = to_card(pool->aside);
+	struct bar_pool *bar = pool->priv;
 
-	down_read(&card->rwsem);
-	/* The kernel tells nobody when it resizes a BAR, and so moves it. */
-	if (card->pdev && resource_contains(card->bar, &card->aside.range))
-		return card->aside.address + (buddy_bytes(pfn) - card->aside.range.start);
-	up_read(&card->rwsem);
-	return NULL;
+	down_read(&bar->rwsem);
+	/* Resizing a BAR moves it, and the kernel sends no notification. */
+	if (bar->pdev && resource_contains(bar->resource, &bar->carveout.range))
+		return true;
+	up_read(&bar->rwsem);
+	return false;
 }
 
-static void close_page(const struct buddy_pool *pool, void *address)
+static void bar_unlock_present(const struct buddy_pool *pool)
 {
-	/* No write may be left to combine once the card can go. */
+	struct bar_pool *bar = pool->priv;
+
+	/* Flush the write-combining buffers before the device can go. */
 	wmb();
-	up_read(&to_card(pool->aside)->rwsem);
+	up_read(&bar->rwsem);
 }
 
-bool buddy_card_is_there(const struct buddy_pool *pool)
+static void *bar_kmap(const struct buddy_pool *pool, unsigned long pfn)
 {
-	void *page = open_page(pool, buddy_pages(pool, pool->core.extents->base));
-
-	if (page)
-		close_page(pool, page);
-	return page;
+	return bar_lock_present(pool) ? buddy_pool_vaddr(pool, pfn) : NULL;
 }
 
-static void let_go(struct card *card)
+static void bar_kunmap(const struct buddy_pool *pool, void *vaddr)
 {
-	const struct map *map;
+	bar_unlock_present(pool);
+}
+
+/* End the kernel's and all programs' access to the BAR. A second call does nothing. */
+static void bar_revoke(struct bar_pool *bar)
+{
+	const struct mapped_file *file;
 	struct pci_dev *pdev;
 
-	down_write(&card->rwsem);
-	buddy_aside_let_go(&card->aside);
-	pdev = card->pdev;
-	WRITE_ONCE(card->pdev, NULL);
-	up_write(&card->rwsem);
+	down_write(&bar->rwsem);
+	buddy_carveout_unclaim(&bar->carveout);
+	pdev = bar->pdev;
+	WRITE_ONCE(bar->pdev, NULL);
+	up_write(&bar->rwsem);
 
-	/* Other buffers of the same files lose their entries too, and fault them in again. */
-	mutex_lock(&card->maps_mutex);
-	list_for_each_entry(map, &card->maps, link)
-		unmap_mapping_range(map->mapping, 0, 0, true);
-	mutex_unlock(&card->maps_mutex);
+	/* Other buffers in the same address spaces lose their PTEs too, and fault them back in. */
+	mutex_lock(&bar->files_mutex);
+	list_for_each_entry(file, &bar->files, link)
+		unmap_mapping_range(file->mapping, 0, 0, true);
+	mutex_unlock(&bar->files_mutex);
 	if (!pdev)
 		return;
 	pci_disable_device(pdev);
@@ -112,108 +114,121 @@ static void let_go(struct card *card)
 	pci_dev_put(pdev);
 }
 
-static int bus_event(struct notifier_block *notifier, unsigned long event, void *data)
+static int bar_bus_notify(struct notifier_block *notifier, unsigned long event, void *data)
 {
-	struct card *card = container_of(notifier, struct card, notifier);
+	struct bar_pool *bar = container_of(notifier, struct bar_pool, notifier);
 	struct device *dev = data;
 
-	if (to_pci_dev(dev) != READ_ONCE(card->pdev))
+	if (to_pci_dev(dev) != READ_ONCE(bar->pdev))
 		return NOTIFY_DONE;
 	if (event == BUS_NOTIFY_DEL_DEVICE ||
 	    (event == BUS_NOTIFY_BOUND_DRIVER && !buddy_is_userspace_driver(dev->driver))) {
 		dev_warn(dev, "%s while its memory is a pool\n",
 			 event == BUS_NOTIFY_DEL_DEVICE ? "removed" : "given to a driver");
-		let_go(card);
+		bar_revoke(bar);
 	}
 	return NOTIFY_DONE;
 }
 
-static int check_bar(struct pci_dev *pdev, struct buddy_pool_request *req)
+static int check_bar(struct pci_dev *pdev, struct buddy_alloc_context *ac)
 {
-	unsigned long flags = req->bar < PCI_STD_NUM_BARS ? pci_resource_flags(pdev, req->bar) : 0;
+	unsigned long flags = ac->bar < PCI_STD_NUM_BARS ? pci_resource_flags(pdev, ac->bar) : 0;
 	int err = 0;
 
-	if (!(flags & IORESOURCE_MEM) || !pdev->resource[req->bar].parent)
-		return buddy_refuse(req, -ENXIO, "it has no memory in BAR %u", req->bar);
+	if (!(flags & IORESOURCE_MEM) || !pdev->resource[ac->bar].parent)
+		return buddy_refuse(ac, -ENXIO, "it has no memory in BAR %u", ac->bar);
 	if (!(flags & IORESOURCE_PREFETCH))
-		return buddy_refuse(req, -EINVAL,
-				    "BAR %u is not prefetchable, so it may hold registers",
-				    req->bar);
+		return buddy_refuse(ac, -EINVAL,
+				    "BAR %u is not prefetchable, so it may hold registers", ac->bar);
 	if (!buddy_can_uncache())
-		return buddy_refuse(req, -EOPNOTSUPP, "this machine cannot map it past the caches");
+		return buddy_refuse(ac, -EOPNOTSUPP, "this machine cannot map it past the caches");
 	device_lock(&pdev->dev);
 	if (pdev->dev.driver && !buddy_is_userspace_driver(pdev->dev.driver))
-		err = buddy_refuse(req, -EBUSY, "it belongs to its driver, %s",
+		err = buddy_refuse(ac, -EBUSY, "it belongs to its driver, %s",
 				   pdev->dev.driver->name);
 	device_unlock(&pdev->dev);
 	return err;
 }
 
-static int take_locked(struct buddy_source *src, struct pci_dev *pdev)
+static int bar_reserve_locked(struct buddy_pool *pool, struct buddy_alloc_context *ac,
+			      struct pci_dev *pdev)
 {
-	struct buddy_pool_request *req = src->req;
-	int err = check_bar(pdev, req);
-	struct card *card;
+	int err = check_bar(pdev, ac);
+	struct bar_pool *bar;
 
-	err = err ?: buddy_aside_claim(src, pci_resource_start(pdev, req->bar),
-				       pci_resource_len(pdev, req->bar), sizeof(*card));
-	if (!src->aside)
-		return err;
-	card = to_card(src->aside);
-	init_rwsem(&card->rwsem);
-	mutex_init(&card->maps_mutex);
-	INIT_LIST_HEAD(&card->maps);
-	err = err ?: buddy_aside_map(src, true, false);
 	if (err)
 		return err;
-	/* Asleep, it would forget what it holds. */
+	err = buddy_carveout_claim(pool, ac, pci_resource_start(pdev, ac->bar),
+				   pci_resource_len(pdev, ac->bar), sizeof(*bar));
+	bar = pool->priv;
+	if (bar) {
+		init_rwsem(&bar->rwsem);
+		mutex_init(&bar->files_mutex);
+		INIT_LIST_HEAD(&bar->files);
+	}
+	if (err)
+		return err;
+	pool->caps.mmio = true;
+	pool->caps.removable = true;
+	pool->caps.write_combine = true;
+	pool->caps.preserved = true;
+	err = buddy_carveout_remap(pool, ac);
+	if (err)
+		return err;
+
+	/* A suspended device would lose its memory's contents. */
 	pm_runtime_get_sync(&pdev->dev);
 	err = pci_enable_device_mem(pdev);
 	if (err) {
 		pm_runtime_put(&pdev->dev);
-		return buddy_refuse(req, err, "the card cannot be enabled");
+		return buddy_refuse(ac, err, "the card cannot be enabled");
 	}
-
-	card->pdev = pci_dev_get(pdev);
-	card->bar = &pdev->resource[req->bar];
-	card->bus_offset = pci_bus_address(pdev, req->bar) -
-			   (u64)pci_resource_start(pdev, req->bar);
-	/* Before those who ask whether the card is there. */
-	card->notifier = (struct notifier_block){ .notifier_call = bus_event, .priority = 2 };
+	bar->pdev = pci_dev_get(pdev);
+	bar->resource = &pdev->resource[ac->bar];
+	bar->bus_offset = pci_bus_address(pdev, ac->bar) - (u64)pci_resource_start(pdev, ac->bar);
 	if (dev_to_node(&pdev->dev) != NUMA_NO_NODE)
-		src->node = dev_to_node(&pdev->dev);
-	return bus_register_notifier(&pci_bus_type, &card->notifier) ?: 1;
+		pool->node = dev_to_node(&pdev->dev);
+	/* It must run before the notifiers that call buddy_pool_is_present(). */
+	bar->notifier = (struct notifier_block){ .notifier_call = bar_bus_notify, .priority = 2 };
+	return bus_register_notifier(&pci_bus_type, &bar->notifier);
 }
 
-static int take_bar(struct buddy_source *src, bool more_to_come)
+static int bar_reserve(struct buddy_pool *pool, struct buddy_alloc_context *ac)
 {
 	struct device *dev;
-	int ret;
+	int err;
 
 	pci_lock_rescan_remove();
-	dev = bus_find_device_by_name(&pci_bus_type, NULL, src->req->name);
-	ret = dev ? take_locked(src, to_pci_dev(dev)) :
-		    buddy_refuse(src->req, -ENODEV, "there is no such PCI device");
+	dev = bus_find_device_by_name(&pci_bus_type, NULL, ac->name);
+	if (dev)
+		err = bar_reserve_locked(pool, ac, to_pci_dev(dev));
+	else
+		err = buddy_refuse(ac, -ENODEV, "there is no such PCI device");
 	put_device(dev);
 	pci_unlock_rescan_remove();
-	return ret;
+	return err;
 }
 
-static void release_bar(struct buddy_aside *aside)
+static void bar_release(struct buddy_pool *pool)
 {
-	struct card *card = to_card(aside);
+	struct bar_pool *bar = pool->priv;
 
 	pci_lock_rescan_remove();
-	if (card->notifier.notifier_call)
-		bus_unregister_notifier(&pci_bus_type, &card->notifier);
-	let_go(card);
+	if (bar->notifier.notifier_call)
+		bus_unregister_notifier(&pci_bus_type, &bar->notifier);
+	bar_revoke(bar);
 	pci_unlock_rescan_remove();
-	kfree(card);
+	kfree(bar);
 }
 
-const struct buddy_source_ops buddy_card_bar = {
-	.take = take_bar,
-	.open = open_page,
-	.close = close_page,
-	.release = release_bar,
+const struct buddy_backend buddy_pci_bar_backend = {
+	.features = BUDDY_POOL_BAR,
+	.reserve = bar_reserve,
+	.release = bar_release,
+	.kmap = bar_kmap,
+	.kunmap = bar_kunmap,
+	.lock_present = bar_lock_present,
+	.unlock_present = bar_unlock_present,
+	.track_mmap = bar_track_mmap,
+	.bus_address = bar_bus_address,
 };
