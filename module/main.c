@@ -8,9 +8,7 @@
 #include "dma/attach.h"
 #include "dma/epoch.h"
 #include "fs/buddyfs.h"
-#include "interface/debugfs.h"
-#include "interface/device.h"
-#include "interface/heap.h"
+#include "interface/interface.h"
 #include "pool/added.h"
 #include "pool/on_demand.h"
 #include "pool/pcp.h"
@@ -82,7 +80,9 @@ err_epoch:
 }
 module_init(buddy_init);
 
-/* Files, mounts, mappings, dma-bufs and names hold the module: only quarantined buffers remain. */
+/*
+ * Files, mounts, mappings, dma-bufs and names pin the module, so only quarantined buffers remain.
+ */
 static void __exit buddy_exit(void)
 {
 	buddy_hwpoison_scan_stop();
@@ -107,7 +107,10 @@ module_exit(buddy_exit);
 
 #ifdef BUDDY_RENAMED
 MODULE_ALIAS("buddy");
-/* A client pulls this in by its real name. Going by the alias first brings "options buddy". */
+/*
+ * A client loads this module by its real name. Loading it by its alias first applies "options
+ * buddy".
+ */
 MODULE_SOFTDEP("pre: buddy");
 #endif
 

@@ -37,7 +37,7 @@ struct access {
 	u64 offset;
 	u64 size;
 	enum access_type type;
-	bool uncached_users;	/* programs may bypass the caches, while the linear mapping does not */
+	bool uncached_users;	/* programs may bypass the caches, unlike the kernel */
 	bool cached_users;	/* programs may use the caches */
 };
 
@@ -80,7 +80,8 @@ static __always_inline int begin_access(const struct access *a)
 		return buddy_sync_caches(a->run, a->offset, a->size, true);
 	/*
 	 * Invalidating could drop a program's concurrent store, so read() and write() bypass the
-	 * caches instead, where the CPU can. What cached mappings have stored is written back first.
+	 * caches instead, where the CPU can. What cached mappings have stored is written back
+	 * first.
 	 */
 	if (a->cached_users)
 		return buddy_sync_caches(a->run, a->offset, a->size, !buddy_can_uncache());

@@ -103,7 +103,7 @@ static int at_or_after(const void *pfn, const struct rb_node *node)
 	return to_allocation(node)->run.pfn < *(const unsigned long *)pfn;
 }
 
-/* Describe the first allocation at or after @pfn, which pins its address. False if there is none. */
+/* Describe the first allocation at or after @pfn, if there is one. This pins its address. */
 bool buddy_allocation_info(unsigned long pfn, struct buddy_allocation_info *info)
 {
 	struct rb_node *node;

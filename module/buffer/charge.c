@@ -84,6 +84,12 @@ static u64 excess(u64 bytes, u64 held)
 	return bytes - min(bytes, held);
 }
 
+/* The bytes that @charge adds to its user's account. There are no accounts without a quota. */
+static u64 quota_due(const struct buddy_charge *charge, const struct buddy_charge *held)
+{
+	return buddy_params.user_quota ? excess(charge->bytes, held_in_quota(charge, held)) : 0;
+}
+
 /* What @uid may still allocate, or U64_MAX if there is no quota. */
 u64 buddy_quota_left(kuid_t uid)
 {
@@ -122,7 +128,7 @@ static void add_to_account(kuid_t uid, u64 bytes, struct account **spare)
 
 int __buddy_charge(const struct buddy_charge *charge, const struct buddy_charge *held)
 {
-	u64 quota = buddy_params.user_quota ? excess(charge->bytes, held_in_quota(charge, held)) : 0;
+	u64 quota = quota_due(charge, held);
 	u64 budget = excess(charge->bytes, held_in_budget(charge, held));
 	struct account *spare = NULL;
 	int err = 0;
@@ -155,7 +161,7 @@ static void free_budget_if_unused(struct buddy_budget *budget)
 
 void __buddy_uncharge(const struct buddy_charge *charge, const struct buddy_charge *held)
 {
-	u64 quota = buddy_params.user_quota ? excess(charge->bytes, held_in_quota(charge, held)) : 0;
+	u64 quota = quota_due(charge, held);
 
 	spin_lock(&accounts_lock);
 	if (quota) {

@@ -56,7 +56,8 @@ struct buddy_buffer *buddy_buffer_create_dedicated(struct buddy_alloc_context *a
 	struct buddy_buffer *buffer;
 
 	if (buddy_check_request(ac))
-		return ERR_PTR(buddy_refuse(ac, -EINVAL, "no buffer can have %llu bytes", ac->size));
+		return ERR_PTR(buddy_refuse(ac, -EINVAL, "no buffer can have %llu bytes",
+					    ac->size));
 	if (ac->name)
 		return create_in_transient_pool(ac, BUDDY_POOL_REGION);
 

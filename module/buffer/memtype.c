@@ -63,7 +63,7 @@ void buddy_memtype_restore(const struct buddy_buffer *buffer)
 
 pgprot_t buddy_memtype_pgprot(u32 memtype, pgprot_t prot)
 {
-	/* Elsewhere pgprot_noncached() is Device memory, where memset() and unaligned loads fault. */
+	/* Outside x86, pgprot_noncached() is Device memory, where unaligned accesses fault. */
 	if (IS_ENABLED(CONFIG_X86) && memtype == BUDDY_ALLOC_UNCACHED)
 		return pgprot_noncached(prot);
 	return memtype ? pgprot_writecombine(prot) : prot;

@@ -1,12 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /*
- * User mappings of a buffer. They hold real pages, not bare frame numbers, so
- * that get_user_pages() works on them, and with it direct I/O and debuggers.
- * An uncached buffer's hold frame numbers for the opposite reason: nothing may
- * reach its pages through a cached mapping, or hold them after the buffer.
- * So do those of memory that has no pages.
+ * User mappings of a buffer. They normally map struct pages, so that get_user_pages() works, and
+ * with it direct I/O and debuggers. An uncached buffer is mapped VM_PFNMAP for the opposite reason:
+ * nothing may reach it through a cached mapping, or pin it after its type is restored. Memory
+ * without struct pages is mapped VM_PFNMAP too.
  *
- * The kernel makes a huge entry only in a fault, and only if the file's size covers the page.
+ * The kernel installs a huge PTE only in a page fault, and only if the file's size covers the page.
  */
 
 #include <linux/mman.h>
@@ -21,30 +20,30 @@
 
 #define INSERT_BATCH	64
 
-/* What DPDK and SPDK ask of memory that they are given. */
+/* DPDK and SPDK require external memory to have this alignment. */
 #define LARGE_ALIGN	SZ_2M
 
-static void count_map(const struct vm_area_struct *vma, int change)
+static void count_mapping(const struct vm_area_struct *vma, int delta)
 {
 	struct buddy_buffer *buffer = vma->vm_private_data;
 	const struct buddy_pool *pool = buddy_buffer_pool(buffer);
 
-	/* This is set only if the mapping is, or could become, writable. */
+	/* VM_SHARED is set only if the mapping is, or could become, writable. */
 	if (vma->vm_flags & VM_SHARED)
-		buddy_buffer_count_writer(buffer, change);
+		buddy_buffer_count_writer(buffer, delta);
 	if (unlikely(pool->caps.removable))
-		pool->backend->track_mmap(pool, vma->vm_file->f_mapping, change);
+		pool->backend->track_mmap(pool, vma->vm_file->f_mapping, delta);
 }
 
 static void vma_open(struct vm_area_struct *vma)
 {
 	buddy_buffer_get(vma->vm_private_data);
-	count_map(vma, 1);
+	count_mapping(vma, 1);
 }
 
 static void vma_close(struct vm_area_struct *vma)
 {
-	count_map(vma, -1);
+	count_mapping(vma, -1);
 	buddy_buffer_put(vma->vm_private_data);
 }
 
@@ -53,14 +52,14 @@ static void file_vma_open(struct vm_area_struct *vma)
 	struct buddy_buffer *buffer = vma->vm_private_data;
 
 	atomic_inc(&buffer->file.mmaps);
-	count_map(vma, 1);
+	count_mapping(vma, 1);
 }
 
 static void file_vma_close(struct vm_area_struct *vma)
 {
 	struct buddy_buffer *buffer = vma->vm_private_data;
 
-	count_map(vma, -1);
+	count_mapping(vma, -1);
 	atomic_dec_return_release(&buffer->file.mmaps);
 }
 
@@ -85,7 +84,7 @@ static vm_fault_t fault_removable(const struct buddy_buffer *buffer, const struc
 	return ret;
 }
 
-/* For huge entries, and others that were dropped, as by MADV_DONTNEED, or left out by mmap(). */
+/* Installs huge PTEs, and PTEs that mmap() left out or MADV_DONTNEED dropped. */
 static vm_fault_t vma_fault(struct vm_fault *vmf)
 {
 	const struct buddy_buffer *buffer = vmf->vma->vm_private_data;
@@ -102,7 +101,9 @@ static vm_fault_t vma_fault(struct vm_fault *vmf)
 	if (PageHWPoison(page))
 		return VM_FAULT_HWPOISON;
 	if (PageCompound(page)) {
-		/* After mremap() the kernel could make a huge entry here, and never undo it. */
+		/*
+		 * After mremap(), the kernel could install a huge PTE that it would never release.
+		 */
 		if (vmf->vma->vm_flags & VM_MIXEDMAP)
 			return vmf_insert_page(vmf->vma, vmf->address & PAGE_MASK, page);
 		if (!buddy_prepare_huge_fault(page))
@@ -125,7 +126,7 @@ static const struct vm_operations_struct file_vm_ops = {
 	.fault = vma_fault,
 };
 
-/* How many of the pages of @vma the buffer has. */
+/* The number of pages of @vma that lie inside the buffer. */
 static unsigned long backed_pages(const struct buddy_buffer *buffer, struct vm_area_struct *vma)
 {
 	unsigned long pages = buddy_buffer_pages(buffer);
@@ -145,7 +146,7 @@ static int insert_pages(const struct buddy_buffer *buffer, struct vm_area_struct
 		for (i = 0; i < nr; i++)
 			pages[i] = buddy_buffer_page(buffer, vma->vm_pgoff + done + i);
 		err = vm_insert_pages(vma, vma->vm_start + (done << PAGE_SHIFT), pages, &nr);
-		/* It reports a page table that could not be allocated as -EFAULT. */
+		/* vm_insert_pages() returns -EFAULT if it cannot allocate a page table. */
 		if (err)
 			return err == -EFAULT ? -ENOMEM : err;
 
@@ -156,7 +157,9 @@ static int insert_pages(const struct buddy_buffer *buffer, struct vm_area_struct
 	return 0;
 }
 
-/* This must not fail, since the entries made so far would not hold the buffer. */
+/*
+ * This must not fail, because the PTEs made so far would not hold the buffer. Faults add the rest.
+ */
 static void map_pfns(const struct buddy_buffer *buffer, struct vm_area_struct *vma, u32 memtype)
 {
 	const struct buddy_pool *pool = buddy_buffer_pool(buffer);
@@ -189,36 +192,28 @@ static bool can_map_huge(const struct buddy_buffer *buffer, const struct vm_area
 	       ALIGN(vma->vm_start, PMD_SIZE) + PMD_SIZE <= vma->vm_end;
 }
 
-/**
- * buddy_get_unmapped_area() - choose the address of a new mapping
- * @file: as for &file_operations.get_unmapped_area
- * @hint: likewise; one that can be followed is
- * @length: likewise
- * @pgoff: counted from the start of the buffer
- * @flags: as for mmap()
- *
- * A large mapping is placed so that the buffer's start is, or would be, on a 2 MiB border,
- * and on that of a huge page if it could hold one.
- *
- * Return: the address, or an error.
+/*
+ * The ->get_unmapped_area() of all files that map buffers, with @pgoff counted from the start of
+ * the buffer. A large mapping is placed so that the buffer's start would be aligned to 2 MiB, and
+ * to a huge page if the mapping can hold one. A usable hint is followed.
  */
 unsigned long buddy_get_unmapped_area(struct file *file, unsigned long hint, unsigned long length,
 				      pgoff_t pgoff, unsigned long flags)
 {
-	unsigned long plain = buddy_default_area(file, hint, length, pgoff, flags), padded;
+	unsigned long address = buddy_default_area(file, hint, length, pgoff, flags), padded;
 	unsigned long align = max_t(unsigned long, length >= PMD_SIZE ? PMD_SIZE : 0, LARGE_ALIGN);
 
-	if (IS_ERR_VALUE(plain) || plain == hint || flags & MAP_FIXED || length < LARGE_ALIGN)
-		return plain;
+	if (IS_ERR_VALUE(address) || address == hint || flags & MAP_FIXED || length < LARGE_ALIGN)
+		return address;
 	padded = buddy_default_area(file, 0, length + align, pgoff, flags);
 	if (IS_ERR_VALUE(padded))
-		return plain;
+		return address;
 	return padded + ((pgoff << PAGE_SHIFT) - padded) % align;
 }
 
 /*
- * On failure the kernel unmaps what was inserted. Until then those pages'
- * reference counts keep them from being reused.
+ * On failure the kernel unmaps the inserted pages. Until then, their references keep them from
+ * reuse.
  */
 static int mmap_buffer(struct buddy_buffer *buffer, struct vm_area_struct *vma,
 		       const struct vm_operations_struct *ops, u32 memtype)
@@ -234,7 +229,7 @@ static int mmap_buffer(struct buddy_buffer *buffer, struct vm_area_struct *vma,
 	if (memtype || buffer->memtype || !buddy_buffer_pool(buffer)->caps.has_pages) {
 		map_pfns(buffer, vma, memtype);
 	} else if (can_map_huge(buffer, vma)) {
-		/* With VM_MIXEDMAP, the kernel would take a huge entry for one without a page. */
+		/* Not VM_MIXEDMAP, with which the kernel would take a huge PTE to have no page. */
 		vm_flags_set(vma, VM_DONTEXPAND);
 	} else {
 		vm_flags_set(vma, VM_MIXEDMAP | VM_DONTEXPAND);
@@ -258,13 +253,13 @@ static int mmap_buffer(struct buddy_buffer *buffer, struct vm_area_struct *vma,
  */
 int buddy_mmap(struct buddy_buffer *buffer, struct vm_area_struct *vma)
 {
-	/* Not VM_SHARED, which a shared mapping of a read-only file lacks. */
+	/* Test VM_MAYSHARE, because a shared mapping of a read-only file lacks VM_SHARED. */
 	if (!(vma->vm_flags & VM_MAYSHARE) || backed_pages(buffer, vma) < vma_pages(vma))
 		return -EINVAL;
 	return mmap_buffer(buffer, vma, &buddy_vm_ops, 0);
 }
 
-/* A mapping may be private if it is read-only, and then stays so. */
+/* Allow a private mapping only if it is read-only, and keep it so. Returns false otherwise. */
 static bool forbid_cow(struct vm_area_struct *vma)
 {
 	if (vma->vm_flags & VM_MAYSHARE)
@@ -274,9 +269,9 @@ static bool forbid_cow(struct vm_area_struct *vma)
 }
 
 /**
- * buddy_mmap_part() - the same for a part of a buffer
+ * buddy_mmap_part() - back a new mapping with a part of a buffer, which it then holds
  * @part: the part
- * @vma: the mapping, with vm_pgoff counted from there. It may be private if it is read-only.
+ * @vma: the mapping, with vm_pgoff counted from the part. It may be private if it is read-only.
  *
  * Return: as buddy_mmap(), or -EOPNOTSUPP if the part's memory type cannot be had.
  */
@@ -288,16 +283,18 @@ int buddy_mmap_part(const struct buddy_part *part, struct vm_area_struct *vma)
 	    vma_pages(vma) > part->pages - vma->vm_pgoff)
 		return -EINVAL;
 	vma->vm_pgoff += part->first;
-	/* A dirty line would later be written over what goes through this mapping. */
-	if (part->memtype && !buffer->memtype &&
-	    (!buddy_can_uncache() || buddy_sync_caches(&buffer->alloc.run, buddy_bytes(vma->vm_pgoff),
-						       buddy_bytes(vma_pages(vma)), false)))
-		return -EOPNOTSUPP;
+	/* A dirty cache line would later overwrite what is stored through this mapping. */
+	if (part->memtype && !buffer->memtype) {
+		if (!buddy_can_uncache() ||
+		    buddy_sync_caches(&buffer->alloc.run, buddy_bytes(vma->vm_pgoff),
+				      buddy_bytes(vma_pages(vma)), false))
+			return -EOPNOTSUPP;
+	}
 	return mmap_buffer(buffer, vma, &buddy_vm_ops, part->memtype);
 }
 
 /**
- * buddy_mmap_file() - the same for a file that holds the buffer, and keeps it from moving
+ * buddy_mmap_file() - back a new mapping of a file, which holds the buffer and keeps it in place
  * @buffer: the buffer
  * @vma: the mapping. It may be private if it is read-only.
  * @growable: the buffer may grow, so @vma may pass its end

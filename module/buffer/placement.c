@@ -42,7 +42,10 @@ static bool prefers_huge(const struct buddy_alloc_context *ac)
 	return ac->size >= PMD_SIZE && !(ac->flags & BUDDY_MEMTYPE_FLAGS);
 }
 
-/* A small buffer would waste most of a huge frame, so it gets one only if it has no lasting choice. */
+/*
+ * A small buffer would waste most of a huge frame. So it skips huge pools, unless all the other
+ * pools that it could use are temporary ones.
+ */
 bool buddy_skips_huge_pools(const struct buddy_alloc_context *ac)
 {
 	const struct buddy_pool *pool;
@@ -93,7 +96,8 @@ static __always_inline struct buddy_pool *first_pool(struct pool_iter *iter,
 		*iter = (struct pool_iter){ .node = buddy_permanent_pools->node, .rank = U64_MAX };
 		return buddy_permanent_pools;
 	}
-	*iter = (struct pool_iter){ .node = numa_node_id(), .skip_huge = buddy_skips_huge_pools(ac) };
+	*iter = (struct pool_iter){ .node = numa_node_id() };
+	iter->skip_huge = buddy_skips_huge_pools(ac);
 	return next_pool(iter, ac);
 }
 
@@ -191,7 +195,9 @@ void buddy_count_failure(const struct buddy_alloc_context *ac)
 	buddy_pools_read_unlock(idx);
 }
 
-/* Recordings are used to size pools. To them pool_max is a lack of room, but a full mount is not. */
+/*
+ * Traces are used to size pools, so pool_max counts as a lack of room, but a full mount does not.
+ */
 void buddy_trace_failure(const struct buddy_alloc_context *ac, int err)
 {
 	if (err != -ENOBUFS)

@@ -5,7 +5,8 @@
  * time for each byte.
  *
  * Growing has two steps. One of the claim_*() functions allocates the frames of the target run that
- * the buffer lacks. Then move_to_target() zeroes those, moves the data, and frees what is left over.
+ * the buffer lacks. Then move_to_target() zeroes those, moves the data, and frees what is left
+ * over.
  */
 
 #include <linux/sched/signal.h>
@@ -72,7 +73,7 @@ static void trace_resize(const struct buddy_run *old, const struct buddy_run *ne
 	trace_buddy_alloc(new->pfn, new->pages, false);
 }
 
-/* Free a run that is no longer part of @owner. If @charged, its share of the charge goes with it. */
+/* Free a run that was cut from @owner. If @charged, its share of the charge goes with it. */
 static void free_extent(const struct buddy_allocation *owner, const struct buddy_run *run,
 			bool charged)
 {
@@ -108,7 +109,9 @@ static bool overlaps(const struct buddy_run *target, const struct buddy_run *old
 	return target->pool == old->pool && old->pfn - target->pfn < target->pages;
 }
 
-/* The parts of @target before and after @old; either may be empty. Without overlap, all is @head. */
+/*
+ * Find the parts of @target before and after @old. If the two do not overlap, @head is all of it.
+ */
 static void find_new_parts(const struct buddy_run *target, const struct buddy_run *old,
 			   struct buddy_run *head, struct buddy_run *tail)
 {
@@ -173,7 +176,7 @@ static int claim_with_move(struct buddy_alloc_context *ac, struct buddy_run *tar
 	if (target->pool == ac->old_run->pool) {
 		struct buddy_run around = { target->pool, ac->old_run->pfn, ac->old_run->pages };
 
-		/* Sliding down leaves the other free ranges whole, so prefer it if it gains enough. */
+		/* Sliding down leaves other free ranges whole, so prefer it if it gains enough. */
 		buddy_pool_widen_range(&around);
 		if (around.pages >= min(range.pages, target->pages + target->pages / 2))
 			range = around;

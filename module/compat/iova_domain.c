@@ -20,7 +20,7 @@ struct hole_query {
 	unsigned long length;
 	unsigned long align;
 	bool (*is_reclaimable)(const struct iova *iova);	/* such ranges count as free */
-	struct rb_node **hint;					/* set to the range above the hole */
+	struct rb_node **hint;	/* if not NULL, receives the range above the hole */
 };
 
 /* The allocator is the cookie's first member, or on older kernels follows a word for its type. */

@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /*
- * Which devices may be attached, and for how long. Only probing sets up a device's IOMMU
- * group and coherence, and only a UIO driver leaves its DMA to user space. A device of the
- * device tree that has no driver gets an empty one of ours. Once a device is unbound its
- * mappings may be destroyed under us, so that ends the attachment.
+ * Attaching and detaching devices. Only probing sets up a device's IOMMU group and coherence, so
+ * the device needs a driver, and it must be a UIO driver, which leaves DMA to user space. A
+ * device-tree device without a driver is bound to an empty one here. Unbinding may destroy a
+ * device's IOMMU mappings, so it ends the attachment.
  */
 
 #include <linux/module.h>
@@ -16,10 +16,10 @@
 #include "mapping.h"
 #include "pool/drivers.h"
 
-/* It matches nothing by itself. */
+/* This driver matches no device by itself. */
 static struct platform_driver dma_stub_driver = { .driver.name = "buddy_dma" };
 
-/* Makes binding to that and attaching one step, and likewise their undoing. */
+/* Makes binding to dma_stub_driver and attaching one atomic step, and the same for detaching. */
 static DEFINE_MUTEX(binding_mutex);
 
 static int attach_bus_notify(struct notifier_block *notifier, unsigned long event, void *data)
@@ -45,13 +45,13 @@ static struct bus_notifier {
 	{ &platform_bus_type, { .notifier_call = attach_bus_notify } },
 };
 
-/* A node is not enough: some drivers that do DMA themselves offer one on the side. */
+/* A UIO device is not enough: some drivers that do their own DMA also register one. */
 static bool has_uio_driver(struct device *dev)
 {
 	return buddy_is_userspace_driver(dev->driver) && buddy_device_has_class(dev, "uio");
 }
 
-/* The cells of a multi-function device, for one, point at their parent's. */
+/* Some devices, such as MFD cells, share their parent's DMA mask, which is not ours to change. */
 static bool has_own_mask(struct device *dev)
 {
 	return dev_is_pci(dev) || dev->dma_mask == &dev->coherent_dma_mask ||
@@ -96,7 +96,9 @@ int buddy_attach(const char *name, unsigned int bits, bool resets)
 	if (!dev)
 		return -ENODEV;
 	mutex_lock(&binding_mutex);
-	/* This fails if it has a driver, or waits for a supplier such as its IOMMU. */
+	/*
+	 * Binding fails if the device has a driver, or is waiting for a supplier such as its IOMMU.
+	 */
 	bound = has_device_tree() && dev_is_platform(dev) && dev->of_node &&
 		!device_driver_attach(&dma_stub_driver.driver, dev);
 	/* Binding and unbinding, with their events, happen under this lock. */
@@ -159,7 +161,9 @@ int __init buddy_attach_init(void)
 	return err;
 }
 
-/* Detach first: a device that is unbound unseen would get a mask that is not ours to set. */
+/*
+ * Detach before the notifiers go, or a device's old mask might be restored under its next driver.
+ */
 void buddy_attach_exit(void)
 {
 	struct buddy_device req = {};

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
-/* Mappings whose address the DMA API chooses, and what else depends on the kind of device. */
+/* A mapping is accepted only if it is in place: a user-space driver cannot use a bounce buffer. */
 
 #include <linux/iommu.h>
 #include <linux/mem_encrypt.h>
@@ -31,7 +31,7 @@ static unsigned int dma_cache_line(void)
 	return alignment > 1 ? alignment : L1_CACHE_BYTES;
 }
 
-/* Fills in what the kernel knows of @dev. */
+/* Fill in the address bits, features, cache line and address limit of @dev. */
 void buddy_device_describe(struct device *dev, struct buddy_device *out)
 {
 	bool iommu = buddy_paging_domain(dev), coherent = dev_is_dma_coherent(dev);
@@ -42,15 +42,16 @@ void buddy_device_describe(struct device *dev, struct buddy_device *out)
 	out->below = iommu ? U64_MAX : buddy_direct_limit(dev);
 }
 
-/* Whether the DMA API would give @dev a copy of @buffer, or of a part of it. */
+/* Whether the DMA API would use a bounce buffer for any part of @buffer. */
 bool buddy_dma_needs_bounce(struct device *dev, const struct buddy_buffer *buffer)
 {
 	return !buddy_paging_domain(dev) && direct_address(dev, buffer) == DMA_MAPPING_ERROR;
 }
 
 /*
- * Returns 0; -ENODEV if the buffer's card is gone; or -EOPNOTSUPP if @dev, or the copying for
- * it, and user space would not agree on using the caches, and no sync could make up for that.
+ * Check that @dev can share @buffer with user space. Returns 0; -ENODEV if the memory has been
+ * removed; or -EOPNOTSUPP if one side would use the caches and the other not, and no sync could
+ * make up for that. The CPU's copy to a bounce buffer uses the caches.
  */
 int buddy_dma_check_buffer(struct device *dev, const struct buddy_buffer *buffer)
 {
@@ -59,7 +60,7 @@ int buddy_dma_check_buffer(struct device *dev, const struct buddy_buffer *buffer
 
 	if (!buddy_pool_is_present(pool))
 		return -ENODEV;
-	/* A card's memory is in no cache, whoever reaches it. */
+	/* A device's memory is never cached, whoever accesses it. */
 	if (!IS_ENABLED(CONFIG_X86) && buffer->memtype && !pool->caps.mmio &&
 	    (coherent || buddy_dma_needs_bounce(dev, buffer)))
 		return -EOPNOTSUPP;
@@ -74,17 +75,19 @@ static int is_of_class(struct device *child, void *name)
 	return child->class && !strcmp(child->class->name, name);
 }
 
-/* Whether the driver of @dev has made a node of that class. */
+/* Whether @dev has a child of that class, which tells what kind of driver it has. */
 bool buddy_device_has_class(struct device *dev, const char *class)
 {
 	return device_for_each_child(dev, (void *)class, is_of_class);
 }
 
 /*
- * For a device that only writes, what the CPU wrote is not copied to a bounce buffer. 32-bit ARM,
- * MIPS and PowerPC also drop the dirty cache lines, and so the zeroes that hide an owner's bytes.
+ * With DMA_FROM_DEVICE, the CPU's writes are not copied to a bounce buffer, and 32-bit ARM, MIPS
+ * and PowerPC discard dirty cache lines. That could undo the zeroing and expose the last owner's
+ * data, so such mappings become bidirectional.
  */
-enum dma_data_direction buddy_dma_safe_direction(struct device *dev, const struct buddy_buffer *buffer,
+enum dma_data_direction buddy_dma_safe_direction(struct device *dev,
+						 const struct buddy_buffer *buffer,
 						 enum dma_data_direction wanted)
 {
 	bool loses = !dev_is_dma_coherent(dev) || buddy_dma_needs_bounce(dev, buffer);
@@ -92,18 +95,20 @@ enum dma_data_direction buddy_dma_safe_direction(struct device *dev, const struc
 	return wanted == DMA_FROM_DEVICE && loses ? DMA_BIDIRECTIONAL : wanted;
 }
 
-/* A limit that is the device's own is a physical one, whatever offset its bus adds. */
+/* Whether a DMA address has the alignment and keeps to the limit that the buffer was asked with. */
 static bool meets_constraints(struct device *dev, const struct buddy_buffer *buffer, u64 address)
 {
-	return IS_ALIGNED(address, buddy_buffer_align(buffer) ?: 1) &&
-	       (!(buffer->flags & BUDDY_ALLOC_BELOW) ||
-		(!buddy_paging_domain(dev) && buffer->below == buddy_direct_limit(dev)) ||
-		address + buddy_buffer_size(buffer) <= buffer->below);
+	if (!IS_ALIGNED(address, buddy_buffer_align(buffer) ?: 1))
+		return false;
+	/* The device's own limit is a physical address, to which its bus may add an offset. */
+	if (!buddy_paging_domain(dev) && buffer->below == buddy_direct_limit(dev))
+		return true;
+	return address + buddy_buffer_size(buffer) <= buffer->below;
 }
 
 /*
- * One range with no sync, or DMA_MAPPING_ERROR. Without an IOMMU, memory that has no pages
- * needs nothing of the DMA API, which for such memory would also ignore the bus's offset.
+ * Map all of @buffer without a sync, or return DMA_MAPPING_ERROR. Memory without struct pages needs
+ * the DMA API only behind an IOMMU. Otherwise dma_map_resource() would ignore the bus offset.
  */
 dma_addr_t buddy_direct_map_unchecked(struct device *dev, const struct buddy_buffer *buffer,
 				      enum dma_data_direction direction)
@@ -157,7 +162,9 @@ int buddy_direct_map(struct device *dev, const struct buddy_buffer *buffer,
 	return -ERANGE;
 }
 
-/* On return an IOMMU has cut the device off. There is no sync: it could drop the CPU's writes. */
+/*
+ * On return, an IOMMU blocks the address. This does not sync, which could discard the CPU's writes.
+ */
 void buddy_direct_unmap(struct device *dev, const struct buddy_buffer *buffer,
 			enum dma_data_direction direction, dma_addr_t address)
 {
@@ -175,12 +182,12 @@ bool buddy_device_can_reset(struct device *dev)
 	return dev_is_pci(dev) && to_pci_dev(dev)->reset_methods[0];
 }
 
-/* @dev can be reset, and is locked. It stays silent afterwards, also if the reset fails. */
+/* Reset a locked PCI device. Its bus mastering stays off, even if the reset fails. */
 void buddy_device_reset(struct device *dev)
 {
 #ifdef CONFIG_PCI
 	struct pci_dev *pdev = to_pci_dev(dev), *bridge = pci_upstream_bridge(pdev);
-	/* The kernel locks a bridge before its devices, so this must not wait. */
+	/* The lock order is bridge before device, so only try the bridge's lock. */
 	bool has_bridge = bridge && pci_cfg_access_trylock(bridge);
 	int err;
 

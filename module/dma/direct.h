@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only OR MIT */
-/* What the DMA API will do for a device, as far as it can be known beforehand. */
+/* Mappings whose address the DMA API chooses, and the properties of a device. Calls may sleep. */
 #ifndef BUDDY_DIRECT_H
 #define BUDDY_DIRECT_H
 
@@ -10,7 +10,8 @@ void buddy_device_describe(struct device *dev, struct buddy_device *out);
 bool buddy_dma_needs_bounce(struct device *dev, const struct buddy_buffer *buffer);
 int __must_check buddy_dma_check_buffer(struct device *dev, const struct buddy_buffer *buffer);
 bool buddy_device_has_class(struct device *dev, const char *class);
-enum dma_data_direction buddy_dma_safe_direction(struct device *dev, const struct buddy_buffer *buffer,
+enum dma_data_direction buddy_dma_safe_direction(struct device *dev,
+						 const struct buddy_buffer *buffer,
 						 enum dma_data_direction wanted);
 dma_addr_t buddy_direct_map_unchecked(struct device *dev, const struct buddy_buffer *buffer,
 				      enum dma_data_direction direction);

@@ -1,12 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
-/* A count that user space can map, and that moves on whenever a hint for a sync becomes untrue. */
+/* The sync epoch: a counter that user space maps, and that advances when a sync hint goes stale. */
 
 #include <linux/mm.h>
 
 #include "compat/compat.h"
 #include "epoch.h"
 
-/* The low bits are left to user space, which may also take zero for no epoch at all. */
+/* User space keeps flags in the two low bits, and uses zero for "no epoch". */
 #define EPOCH_STEP	4
 
 static atomic_t *epoch;
@@ -35,7 +35,10 @@ u32 buddy_epoch(void)
 void buddy_epoch_advance(void)
 {
 	atomic_add(EPOCH_STEP, epoch);
-	/* A program has a barrier before it reads this. So it sees it, or we see what it wrote. */
+	/*
+	 * Pairs with a program's barrier: it sees the new epoch, or we see its writes to the
+	 * buffer.
+	 */
 	smp_mb__after_atomic();
 }
 

@@ -1,12 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /*
- * The DMA API aligns an address only to the size, takes no limit but the device's, and
- * hands a freed address straight out again. A domain of our own would cut off the other
- * devices of the group, and their interrupts. So addresses are taken from the allocator
- * of the DMA API's own domain, which keeps the two apart, and are mapped here.
+ * The DMA API aligns an IOVA only to the size, takes no limit but the device's, and reuses a freed
+ * IOVA at once. A private IOMMU domain would cut off the other devices in the group, and their
+ * interrupts. So this file allocates IOVAs in the DMA API's own domain, and maps them itself.
  *
- * A range is retired if nobody said that the device is done with it. It stays allocated
- * but maps nothing, so that a late transfer faults.
+ * A range is retired if its device may still be using it. It stays allocated but unmapped, so that
+ * a late transfer faults instead of reaching another buffer.
  */
 
 #include <linux/hashtable.h>
@@ -18,21 +17,21 @@
 #include "compat/internals.h"
 #include "iova.h"
 
-/* No retired range is reused sooner, however badly it is needed. */
+/* A retired range is never reused before this time has passed. */
 #define GRACE_PERIOD		(2 * HZ)
 
-/* Retired ranges keep page tables alive. Each counts for its size, and at least for one table. */
+/* Retired ranges pin page tables, so their total is bounded. Each counts as at least one table. */
 #define RETIRED_MAX	(64ULL * SZ_1G)
 #define MIN_COST	SZ_2M
 
-/* Addresses below this are the last to be given to a buffer that could lie above 4 GiB. */
+/* IOVAs below this are kept for devices with few address bits, as long as higher ones are free. */
 #define LOW_IOVA_LIMIT		SZ_1G
 
 struct buddy_iova {
-	struct list_head link;		/* these three once it is retired */
+	struct list_head link;		/* in the list of retired ranges */
 	struct hlist_node hash;
 	unsigned long retired_at;
-	const struct device *dev;	/* bound for as long as this lasts, and so in @domain */
+	const struct device *dev;	/* it stays bound, and so in @domain, while this exists */
 	struct iommu_domain *domain;
 	struct iova_domain *iovad;
 	struct iova *iova;
@@ -60,10 +59,11 @@ static bool is_retired(const struct iova *iova)
 }
 
 /*
- * Find an address that equals @phys modulo @modulus, in a range that ends by @last. With
- * @aligned the allocator aligns the range to its length; without, the range has room to slide.
+ * Allocate an IOVA that equals @phys modulo @modulus, and ends by @last. This over-allocates and
+ * then trims: with @aligned a size-aligned range, and otherwise one with @modulus to spare.
  */
-static bool alloc_congruent(struct buddy_iova *range, phys_addr_t phys, u64 modulus, u64 last, bool aligned)
+static bool alloc_congruent(struct buddy_iova *range, phys_addr_t phys, u64 modulus, u64 last,
+			    bool aligned)
 {
 	struct iova_domain *iovad = range->iovad;
 	unsigned long shift = iova_shift(iovad);
@@ -93,8 +93,8 @@ static u64 min_alignment(const struct buddy_buffer *buffer)
 }
 
 /*
- * If there is room, the address shares its low bits with the physical one, up to the size.
- * Huge IOMMU entries need that, and so do aligned blocks inside the buffer.
+ * If possible, the IOVA shares its low bits with the physical address, up to the buffer's size.
+ * Huge IOMMU pages need that, and so do aligned blocks inside the buffer.
  */
 static bool alloc_address(struct buddy_iova *range, const struct buddy_buffer *buffer, u64 last)
 {
@@ -107,7 +107,8 @@ static bool alloc_address(struct buddy_iova *range, const struct buddy_buffer *b
 			return true;
 		__free_iova(range->iovad, range->iova);
 	}
-	return alloc_congruent(range, phys, best, last, true) || alloc_congruent(range, phys, best, last, false) ||
+	return alloc_congruent(range, phys, best, last, true) ||
+	       alloc_congruent(range, phys, best, last, false) ||
 	       alloc_congruent(range, phys, min_alignment(buffer), last, false);
 }
 
@@ -132,7 +133,7 @@ static void free_range(struct buddy_iova *range)
 	cond_resched();
 }
 
-/* Whether @range would have a place if no other were retired. */
+/* Whether @range would fit if all retired ranges were freed. */
 static bool could_fit(const struct buddy_iova *range, u64 align, u64 last)
 {
 	unsigned long shift = iova_shift(range->iovad);
@@ -142,7 +143,7 @@ static bool could_fit(const struct buddy_iova *range, u64 align, u64 last)
 				    is_retired);
 }
 
-/* Release up to @most of the oldest ranges that are in the way. Returns 0, -EAGAIN or -ENOSPC. */
+/* Free up to @most of the oldest retired ranges below @last. Returns 0, -EAGAIN or -ENOSPC. */
 static int reclaim_retired(const struct iommu_domain *domain, u64 last, unsigned long most)
 {
 	struct buddy_iova *range, *next;
@@ -170,12 +171,13 @@ static u64 last_address(struct device *dev, const struct iommu_domain *domain,
 
 	if (domain->geometry.force_aperture)
 		last = min_t(u64, last, domain->geometry.aperture_end);
-	return buffer->flags & BUDDY_ALLOC_BELOW ? min(last, buffer->below - 1) : last;
+	return buffer->below == BUDDY_NO_LIMIT ? last : min(last, buffer->below - 1);
 }
 
 /**
  * buddy_iova_map() - map all of a buffer, as its alignment and limit ask
- * @dev: a device that buddy_iova_supported(). Call buddy_iova_free_retired() before it is unbound.
+ * @dev: a device for which buddy_iova_supported() is true.
+ *	Call buddy_iova_free_retired() before it is unbound.
  * @buffer: the buffer; no cache is cleaned
  * @direction: DMA_TO_DEVICE or DMA_BIDIRECTIONAL
  * @address: the result
@@ -203,15 +205,17 @@ struct buddy_iova *buddy_iova_map(struct device *dev, const struct buddy_buffer 
 	range->size = buddy_buffer_size(buffer);
 
 	for (batch = 1; !alloc_address(range, buffer, last); batch *= 2) {
-		/* Nothing is given up for a buffer that could never fit. */
-		err = could_fit(range, min_alignment(buffer), last) ?
-		      reclaim_retired(domain, last, batch) : -ENOSPC;
+		/* Reclaim nothing for a buffer that could never fit. */
+		if (could_fit(range, min_alignment(buffer), last))
+			err = reclaim_retired(domain, last, batch);
+		else
+			err = -ENOSPC;
 		if (err) {
 			kfree(range);
 			return ERR_PTR(err);
 		}
 	}
-	if (buffer->flags & BUDDY_ALLOC_BELOW && buffer->below < BIT_ULL(32))
+	if (buffer->below < BIT_ULL(32))
 		buddy_reset_iova_hints(range->iovad);
 
 	if (buddy_iommu_map(domain, range->address, buddy_buffer_phys(buffer), range->size, prot)) {
@@ -222,7 +226,7 @@ struct buddy_iova *buddy_iova_map(struct device *dev, const struct buddy_buffer 
 	return range;
 }
 
-/* On return the device is cut off, even if the domain's invalidation is otherwise lazy. */
+/* On return the IOMMU blocks the range, even if the domain otherwise invalidates lazily. */
 void buddy_iova_unmap(struct buddy_iova *range, bool retire)
 {
 	iommu_unmap(range->domain, range->address, range->size);
@@ -243,7 +247,7 @@ void buddy_iova_unmap(struct buddy_iova *range, bool retire)
 	}
 }
 
-/* Release the retired ranges of @dev, or all if it is NULL. */
+/* Free the retired ranges of @dev, or of all devices if it is NULL. */
 void buddy_iova_free_retired(const struct device *dev)
 {
 	struct buddy_iova *range, *next;

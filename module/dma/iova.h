@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only OR MIT */
-/* Buffers behind an IOMMU, at addresses that this module chooses. The caller serialises calls. */
+/* IOMMU mappings at addresses that this module chooses. The caller serialises all calls. */
 #ifndef BUDDY_IOVA_H
 #define BUDDY_IOVA_H
 

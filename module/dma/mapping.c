@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
+/* The attached devices, and the references to each buffer's mappings for them. */
 
 #include <linux/dma-map-ops.h>
 #include <linux/slab.h>
@@ -13,7 +14,7 @@ struct attachment {
 	struct device *dev;		/* bound to a UIO driver for as long as this lasts */
 	u64 old_mask;
 	bool resets;
-	u64 resets_requested;			/* nothing is mapped anew until as many are done */
+	u64 resets_requested;		/* no new mapping until @resets_done catches up */
 	u64 resets_done;
 	struct rb_root mappings;	/* by physical address */
 	u64 nr_mappings;
@@ -28,7 +29,7 @@ struct mapping {
 	struct hlist_head refs;
 	struct buddy_dma_mapping dma;
 	struct buddy_iova *iova;	/* NULL if the DMA API made it */
-	bool abandoned;			/* a claim was, and nobody has made one since */
+	bool abandoned;			/* a reference was abandoned, and none taken since */
 };
 
 struct mapping_ref {
@@ -37,7 +38,7 @@ struct mapping_ref {
 	struct mapping *mapping;
 };
 
-/* Guards all of the above, every list of claims and of mappings, and the calls of iova.h. */
+/* Guards the three structs above and all lists of them, and serialises the calls into iova.c. */
 static DEFINE_MUTEX(attach_mutex);
 static LIST_HEAD(attachments);	/* by name */
 
@@ -146,7 +147,9 @@ static struct mapping *create_mapping(struct attachment *attachment, struct budd
 	attachment->nr_mappings++;
 	attachment->mapped += buddy_buffer_size(buffer);
 	hlist_add_head(&mapping->buffer_link, &buffer->dma.user_mappings);
-	/* Never the last, since the claims' owners have theirs. It keeps a file from growing. */
+	/*
+	 * This reference keeps a file from growing. It is never the last, as each user has its own.
+	 */
 	buddy_buffer_get(buffer);
 	return mapping;
 
@@ -176,7 +179,7 @@ static void destroy_mapping(struct mapping *mapping)
 	kfree(mapping);
 }
 
-/* Uses up *@spare, unless the owner of @refs has one on @mapping already. */
+/* Add a reference to @mapping to the list @refs, using *@spare, unless the list has one already. */
 static void add_ref(struct hlist_head *refs, struct mapping *mapping, struct mapping_ref **spare)
 {
 	struct mapping_ref *ref = *spare;
@@ -197,24 +200,25 @@ static void drop_ref(struct mapping_ref *ref, enum buddy_unmap_reason reason)
 	hlist_del(&ref->owner_link);
 	hlist_del(&ref->mapping_link);
 	kfree(ref);
-	mapping->abandoned |= reason == BUDDY_UNMAP_ABANDONED ||
-			      (reason == BUDDY_UNMAP_UNLINKED && hlist_empty(&mapping->refs));
+	if (reason == BUDDY_UNMAP_ABANDONED ||
+	    (reason == BUDDY_UNMAP_UNLINKED && hlist_empty(&mapping->refs)))
+		mapping->abandoned = true;
 	if (hlist_empty(&mapping->refs))
 		destroy_mapping(mapping);
 	cond_resched();
 }
 
-/* The device's lock keeps @attachment while the mutex is dropped, since a reset takes long. */
+/* A reset is slow, so this drops attach_mutex. The caller's device lock keeps @attachment alive. */
 static void reset_if_pending(struct attachment *attachment)
 {
-	u64 due = attachment->resets_requested;
+	u64 requested = attachment->resets_requested;
 
-	if (attachment->resets_done == due)
+	if (attachment->resets_done == requested)
 		return;
 	mutex_unlock(&attach_mutex);
 	buddy_device_reset(attachment->dev);
 	mutex_lock(&attach_mutex);
-	attachment->resets_done = due;
+	attachment->resets_done = requested;
 }
 
 static struct attachment *attachment_of(const struct device *dev)
@@ -224,7 +228,7 @@ static struct attachment *attachment_of(const struct device *dev)
 	return attachment && attachment->dev == dev ? attachment : NULL;
 }
 
-/* If @buffer's memory may depend on a reset, do all that are due, or wait for whoever does. */
+/* If a device must be reset before @buffer is freed, do all pending resets or wait for them. */
 void buddy_dma_finish_resets(const struct buddy_buffer *buffer)
 {
 	char name[BUDDY_DEVICE_MAX + 1] = "";
@@ -264,7 +268,7 @@ static int map_locked(struct buddy_buffer *buffer, struct hlist_head *refs,
 		return -ENODEV;
 	if (attachment->resets_done != attachment->resets_requested)
 		return -EAGAIN;
-	/* A name that goes releases its claims afterwards, under this mutex. */
+	/* Unlinking clears the name first, and then drops its references under this mutex. */
 	if (keep && !READ_ONCE(buffer->alloc.name))
 		return -ENOLINK;
 	mapping = find_mapping(buffer, attachment) ?: create_mapping(attachment, buffer, direction);
@@ -281,12 +285,12 @@ static int map_locked(struct buddy_buffer *buffer, struct hlist_head *refs,
 }
 
 /**
- * buddy_dma_map() - claim a buffer's mapping for a device, and make it if there is none
+ * buddy_dma_map() - get a reference to a buffer's mapping for a device, creating it if need be
  * @buffer: the buffer
- * @refs: those of a handle, which must pass them to buddy_dma_put_refs() in the end
- * @req: well formed; it receives the address
+ * @refs: a handle's list of references, which it must finally pass to buddy_dma_put_refs()
+ * @req: a validated request; it receives the address
  *
- * Return: 0; -EAGAIN if it will soon be worth another try; or an error that dma.rst lists.
+ * Return: 0; -EAGAIN if the caller should wait and retry; or an error that dma.rst lists.
  */
 int buddy_dma_map(struct buddy_buffer *buffer, struct hlist_head *refs, struct buddy_map *req)
 {
@@ -307,27 +311,29 @@ int buddy_dma_map(struct buddy_buffer *buffer, struct hlist_head *refs, struct b
 	return err;
 }
 
-/* Give up a claim in @refs, and the name's if @req says so. Returns 0, or -ENXIO for none. */
+/*
+ * Drop the handle's reference, and with BUDDY_MAP_KEEP the name's. Returns -ENXIO if there is none.
+ */
 int buddy_dma_unmap(struct buddy_buffer *buffer, struct hlist_head *refs,
 		    const struct buddy_map *req)
 {
-	struct mapping_ref *own, *kept = NULL;
+	struct mapping_ref *handle_ref, *name_ref = NULL;
 	struct mapping *mapping;
 
 	mutex_lock(&attach_mutex);
 	mapping = find_mapping(buffer, find_attachment(req->device));
-	own = find_ref(refs, mapping);
+	handle_ref = find_ref(refs, mapping);
 	if (req->flags & BUDDY_MAP_KEEP)
-		kept = find_ref(&buffer->dma.name_refs, mapping);
-	if (kept)
+		name_ref = find_ref(&buffer->dma.name_refs, mapping);
+	if (name_ref)
 		mapping->abandoned = false;
-	if (own)
-		drop_ref(own, BUDDY_UNMAP_REQUESTED);
-	if (kept)
-		drop_ref(kept, BUDDY_UNMAP_REQUESTED);
+	if (handle_ref)
+		drop_ref(handle_ref, BUDDY_UNMAP_REQUESTED);
+	if (name_ref)
+		drop_ref(name_ref, BUDDY_UNMAP_REQUESTED);
 	mutex_unlock(&attach_mutex);
 	buddy_dma_finish_resets(buffer);
-	return own || kept ? 0 : -ENXIO;
+	return handle_ref || name_ref ? 0 : -ENXIO;
 }
 
 static void drop_refs(struct hlist_head *refs, enum buddy_unmap_reason reason)
@@ -336,7 +342,7 @@ static void drop_refs(struct hlist_head *refs, enum buddy_unmap_reason reason)
 		drop_ref(hlist_entry(refs->first, struct mapping_ref, owner_link), reason);
 }
 
-/* An owner calls this, and then buddy_dma_finish_resets(), before it lets its buffer go. */
+/* A handle calls this, and then buddy_dma_finish_resets(), before it puts its buffer. */
 void buddy_dma_put_refs(struct hlist_head *refs, enum buddy_unmap_reason reason)
 {
 	mutex_lock(&attach_mutex);
@@ -345,8 +351,9 @@ void buddy_dma_put_refs(struct hlist_head *refs, enum buddy_unmap_reason reason)
 }
 
 /*
- * Drop the BUDDY_MAP_KEEP claims on unlink. If there were any, returns a reference to pass to
- * buddy_dma_finish_resets(), and otherwise NULL: a needless reference would stop a file's growth.
+ * Drop the BUDDY_MAP_KEEP references on unlink. If there were any, this returns a reference to
+ * @buffer for buddy_dma_finish_resets(). Otherwise it returns NULL, because an extra reference
+ * would stop a file's growth.
  */
 struct buddy_buffer *buddy_dma_put_name_refs(struct buddy_buffer *buffer)
 {
@@ -362,18 +369,20 @@ struct buddy_buffer *buddy_dma_put_name_refs(struct buddy_buffer *buffer)
 
 /**
  * buddy_dma_map_unattached() - map a buffer for a device that need not be attached
- * @dev: the device. The link must end before it is removed, or its DMA is set up anew.
- * @buffer: the buffer, which the link holds
+ * @dev: the device. Unmap the buffer before @dev is removed or its DMA is reconfigured.
+ * @buffer: the buffer, to which the mapping takes a reference
  *
- * Return: the link, or an error as from buddy_dma_map().
+ * Return: the mapping, or an error as from buddy_dma_map().
  */
-const struct buddy_dma_mapping *buddy_dma_map_unattached(struct device *dev, struct buddy_buffer *buffer)
+const struct buddy_dma_mapping *buddy_dma_map_unattached(struct device *dev,
+							 struct buddy_buffer *buffer)
 {
 	struct attachment *attachment = kzalloc(sizeof(*attachment), GFP_KERNEL);
 	struct mapping *mapping;
 
 	if (!attachment)
 		return ERR_PTR(-ENOMEM);
+	/* It gets a private attachment, which is on no list. */
 	attachment->dev = dev;
 	INIT_LIST_HEAD(&attachment->link);
 	mutex_lock(&attach_mutex);
@@ -388,10 +397,10 @@ const struct buddy_dma_mapping *buddy_dma_map_unattached(struct device *dev, str
 	return &mapping->dma;
 }
 
-/* The caller holds the buffer too. */
-void buddy_dma_unmap_unattached(const struct buddy_dma_mapping *link)
+/* The caller must hold its own reference to the buffer. */
+void buddy_dma_unmap_unattached(const struct buddy_dma_mapping *dma)
 {
-	struct mapping *mapping = container_of(link, struct mapping, dma);
+	struct mapping *mapping = container_of(dma, struct mapping, dma);
 	struct attachment *attachment = mapping->attachment;
 
 	mutex_lock(&attach_mutex);
@@ -406,7 +415,8 @@ void buddy_dma_unmap_unattached(const struct buddy_dma_mapping *link)
  * @bits: its address bits, or zero to leave its mask
  * @resets: reset it when a mapping is abandoned
  *
- * Return: 0, also if it is attached so already; -EEXIST if otherwise; -ERANGE or -ENOMEM.
+ * Return: 0, even if it is attached with these options already; -EEXIST if it is attached with
+ * others; -ERANGE or -ENOMEM.
  */
 int buddy_dma_add_device(struct device *dev, unsigned int bits, bool resets)
 {
@@ -420,11 +430,12 @@ int buddy_dma_add_device(struct device *dev, unsigned int bits, bool resets)
 	new->old_mask = *dev->dma_mask;
 	mask = bits ? (dma_addr_t)GENMASK_ULL(bits - 1, 0) : dma_get_mask(dev);
 	other = find_attachment(dev_name(dev));
-	if (other)
-		err = other->dev == dev && mask == dma_get_mask(dev) && other->resets == resets ?
-		      0 : -EEXIST;
-	else
+	if (!other)
 		err = dma_set_mask(dev, mask) ? -ERANGE : 0;
+	else if (other->dev != dev || mask != dma_get_mask(dev) || other->resets != resets)
+		err = -EEXIST;
+	else
+		err = 0;
 
 	if (other || err) {
 		kfree(new);
@@ -438,7 +449,7 @@ int buddy_dma_add_device(struct device *dev, unsigned int bits, bool resets)
 	return err;
 }
 
-/* End a mapping whose owners have not asked for that. */
+/* End a mapping without its users' consent, by dropping all their references. */
 static void revoke_mapping(struct mapping *mapping, enum buddy_unmap_reason reason)
 {
 	struct hlist_node *next;
@@ -449,7 +460,7 @@ static void revoke_mapping(struct mapping *mapping, enum buddy_unmap_reason reas
 		drop_ref(ref, reason);
 }
 
-/* End the mappings of memory whose card is gone, since another card may get its addresses. */
+/* End the mappings of a removed device's memory, because another device may get its addresses. */
 void buddy_dma_revoke_removed_memory(void)
 {
 	struct attachment *attachment;
@@ -463,7 +474,7 @@ void buddy_dma_revoke_removed_memory(void)
 			next = rb_next(node);
 			if (buddy_pool_is_present(buddy_buffer_pool(mapping->buffer)))
 				continue;
-			/* No reset may become due, as no owner would see to it. */
+			/* Request no reset, because nobody would call buddy_dma_finish_resets(). */
 			mapping->abandoned = false;
 			revoke_mapping(mapping, BUDDY_UNMAP_REQUESTED);
 		}
@@ -478,7 +489,7 @@ static void remove_attachment(struct attachment *attachment)
 	while ((node = rb_first(&attachment->mappings)))
 		revoke_mapping(to_mapping(node), BUDDY_UNMAP_ABANDONED);
 	reset_if_pending(attachment);
-	/* Not dma_set_mask(), which may refuse a default that no driver ever set. */
+	/* dma_set_mask() might refuse a default mask that no driver ever set. */
 	*attachment->dev->dma_mask = attachment->old_mask;
 	put_device(attachment->dev);
 	list_del(&attachment->link);
@@ -498,7 +509,7 @@ int buddy_dma_remove_device(struct device *dev)
 	return attachment ? 0 : -ENODEV;
 }
 
-/* Retired addresses outlast an attachment, but not the binding of @dev. NULL stands for all. */
+/* Free the retired IOVAs of @dev before it is unbound, or those of all devices if @dev is NULL. */
 void buddy_dma_free_retired(const struct device *dev)
 {
 	mutex_lock(&attach_mutex);

@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0-only OR MIT */
 /*
- * DMA addresses for user-space drivers. A buffer has at most one mapping for each
- * attached device. Handles and names have claims on it, and it ends with the last claim
- * or with the attachment. Whoever has a claim also holds the buffer. Every call may sleep.
+ * DMA mappings for user-space drivers. A buffer has at most one mapping for each attached device.
+ * Handles and names hold references to it, and it ends with the last reference or with the
+ * attachment. Whoever holds such a reference also holds the buffer. Every call may sleep.
  */
 #ifndef BUDDY_MAPPING_H
 #define BUDDY_MAPPING_H
@@ -12,13 +12,13 @@
 #include "sync.h"
 
 /*
- * How a claim ends. If the device may still be at work when its mapping ends, the address
- * is kept out of use, and the device is reset if it was attached so.
+ * Why a reference is dropped. If a mapping is abandoned, its device may still be using it. Its IOVA
+ * is then retired, and the device is reset if it was attached with BUDDY_ATTACH_RESET.
  */
 enum buddy_unmap_reason {
-	BUDDY_UNMAP_REQUESTED,		/* the driver says so */
-	BUDDY_UNMAP_ABANDONED,	/* its file was closed, or the device detached */
-	BUDDY_UNMAP_UNLINKED,		/* the name was removed; that abandons it unless a driver is left */
+	BUDDY_UNMAP_REQUESTED,		/* the driver unmapped or freed it */
+	BUDDY_UNMAP_ABANDONED,	/* the file was closed, or the device detached */
+	BUDDY_UNMAP_UNLINKED,		/* the name was removed; abandoned if no handle is left */
 };
 
 int __must_check buddy_dma_add_device(struct device *dev, unsigned int bits, bool resets);
@@ -36,9 +36,9 @@ void buddy_dma_put_refs(struct hlist_head *refs, enum buddy_unmap_reason reason)
 struct buddy_buffer *__must_check buddy_dma_put_name_refs(struct buddy_buffer *buffer);
 void buddy_dma_finish_resets(const struct buddy_buffer *buffer);
 
-/* A program may map a linked buffer past the caches, and sync it with buddy_sync_mapping(). */
+/* For buddy_udmabuf, which syncs such a mapping with buddy_sync_mapping(). */
 const struct buddy_dma_mapping *__must_check buddy_dma_map_unattached(struct device *dev,
 								      struct buddy_buffer *buffer);
-void buddy_dma_unmap_unattached(const struct buddy_dma_mapping *link);
+void buddy_dma_unmap_unattached(const struct buddy_dma_mapping *dma);
 
 #endif /* BUDDY_MAPPING_H */

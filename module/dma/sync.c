@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /*
- * A buffer's dma_mutex is never held across a map or an unmap. A sync waits only for other
- * syncs of its buffer, of which the first copy into a new bounce buffer is one.
+ * A buffer's dma.mutex is never held across a map or an unmap. So a sync waits only for other syncs
+ * of the same buffer, which include the first copy into a new bounce buffer.
  */
 
 #include <linux/dma-mapping.h>
@@ -20,15 +20,15 @@ static bool syncs_by_phys(const struct buddy_dma_mapping *map)
 }
 
 /* The DMA API wants the direction of the mapping here, not that of the CPU's access. */
-static void sync_segment(const struct buddy_dma_mapping *map, dma_addr_t address, u64 offset, u64 end,
-			 bool for_cpu)
+static void sync_segment(const struct buddy_dma_mapping *map, dma_addr_t address, u64 offset,
+			 u64 end, bool for_cpu)
 {
 	size_t size;
 
 	for (; offset < end; offset += size) {
 		/* Slices end on whole cache lines. */
 		size = min(end, round_up(offset + 1, SYNC_SLICE)) - offset;
-		/* buddy_sync_add_mapping() has checked that the stand-in can map the buffer. */
+		/* buddy_sync_add_mapping() has checked that this cannot fail. */
 		if (syncs_by_phys(map))
 			buddy_cache_op(map->phys + offset, size, map->direction, for_cpu);
 		else if (for_cpu)
@@ -41,7 +41,7 @@ static void sync_segment(const struct buddy_dma_mapping *map, dma_addr_t address
 	}
 }
 
-/* No more than the range: the rest may be the other side's, and a sync would overwrite it. */
+/* Sync only the range. The other side may own the rest of the buffer, and would lose its writes. */
 static void sync_mapping(const struct buddy_dma_mapping *map, u64 offset, u64 end, bool for_cpu)
 {
 	struct scatterlist *sg;
@@ -64,7 +64,7 @@ static void sync_mapping(const struct buddy_dma_mapping *map, u64 offset, u64 en
 	}
 }
 
-/* For a caller who keeps @map, which goes both ways, and knows which way a transfer does. */
+/* Sync one bidirectional mapping, which the caller keeps alive, for a transfer in @direction. */
 void buddy_sync_mapping(const struct buddy_dma_mapping *map, u64 offset, u64 size,
 			enum dma_data_direction direction, bool for_cpu)
 {
@@ -79,7 +79,7 @@ void buddy_sync_mapping(const struct buddy_dma_mapping *map, u64 offset, u64 siz
 
 		sync_segment(&one_way, map->address, offset, offset + size, for_cpu);
 	}
-	/* As in sync_unlock(). */
+	/* Order the caller's accesses to the buffer against those to the device's registers. */
 	mb();
 }
 
@@ -87,26 +87,33 @@ void buddy_sync_mapping(const struct buddy_dma_mapping *map, u64 offset, u64 siz
 static u32 sync_need(const struct buddy_buffer *buffer)
 {
 	const struct buddy_pool *pool = buddy_buffer_pool(buffer);
-	bool alone = BUDDY_HAS_CACHE_OPS && !buffer->memtype && hlist_empty(&buffer->dma.mappings);
+	bool unmapped = BUDDY_HAS_CACHE_OPS && !buffer->memtype &&
+			hlist_empty(&buffer->dma.mappings);
 	const struct buddy_dma_mapping *map;
-	bool caches = alone;
+	bool needs_caches = unmapped;
 
+	if (buffer->dma.device_detached || pool->caps.removable ||
+	    !hlist_empty(&buffer->dma.cpu_writes))
+		return BUDDY_SYNC_NEEDS_CALL;
 	/* Some ARM boards have a write buffer that only the kernel can drain. */
-	if (buffer->dma.device_detached || !hlist_empty(&buffer->dma.cpu_writes) || pool->caps.removable ||
-	    (IS_ENABLED(CONFIG_ARM_HEAVY_MB) && buffer->memtype) || (alone && !buddy_has_noncoherent_dma()))
+	if (IS_ENABLED(CONFIG_ARM_HEAVY_MB) && buffer->memtype)
+		return BUDDY_SYNC_NEEDS_CALL;
+	/* Such a sync cleans but never invalidates, which no other hint expresses. */
+	if (unmapped && !buddy_has_noncoherent_dma())
 		return BUDDY_SYNC_NEEDS_CALL;
 	hlist_for_each_entry(map, &buffer->dma.mappings, link) {
 		if (map->bounces)
 			return BUDDY_SYNC_NEEDS_CALL;
-		caches |= map->needs_sync;
+		needs_caches |= map->needs_sync;
 	}
-	if (!caches)
+	if (!needs_caches)
 		return BUDDY_SYNC_NEEDS_BARRIER;
-	return IS_ENABLED(CONFIG_ARM64) && pool->caps.has_pages ? BUDDY_SYNC_NEEDS_CACHES :
-									BUDDY_SYNC_NEEDS_CALL;
+	if (IS_ENABLED(CONFIG_ARM64) && pool->caps.has_pages)
+		return BUDDY_SYNC_NEEDS_CACHES;
+	return BUDDY_SYNC_NEEDS_CALL;
 }
 
-/* Follows every change to what sync_need() reads, unless that can only lessen the need. */
+/* Call this after any change that could make sync_need() demand more. */
 static void invalidate_stale_hint(struct buddy_buffer *buffer)
 {
 	if (unlikely(buffer->dma.hint) && buffer->dma.hint != sync_need(buffer)) {
@@ -115,7 +122,7 @@ static void invalidate_stale_hint(struct buddy_buffer *buffer)
 	}
 }
 
-/* Fill in the need and the epoch. */
+/* Tell user space what a sync of @buffer needs, and for which epoch that holds. */
 void buddy_sync_hint(struct buddy_buffer *buffer, struct buddy_sync_hint *hint)
 {
 	mutex_lock(&buffer->dma.mutex);
@@ -134,9 +141,9 @@ static bool mappings_conflict(const struct buddy_dma_mapping *a, const struct bu
 }
 
 /**
- * buddy_sync_add_mapping() - let syncs reach a new mapping, and give it what the buffer holds
+ * buddy_sync_add_mapping() - add a new mapping to a buffer, and sync it for its device
  * @buffer: the buffer
- * @map: zeroed but for its public fields, and mapped without a sync
+ * @map: mapped without a sync; its private fields are zero
  *
  * Return: 0; -EBUSY if it and another mapping could destroy each other's data; or
  * -EOPNOTSUPP if it cannot be synced.
@@ -167,7 +174,9 @@ int buddy_sync_add_mapping(struct buddy_buffer *buffer, struct buddy_dma_mapping
 	invalidate_stale_hint(buffer);
 	if (map->direction != DMA_TO_DEVICE)
 		buddy_buffer_count_writer(buffer, 1);
-	/* Two copies at once could leave the older data; two cleanings of the caches cannot. */
+	/*
+	 * Copy to a bounce buffer under the mutex: of two racing copies, the older data could win.
+	 */
 	if (map->bounces)
 		sync_mapping(map, 0, buddy_buffer_size(buffer), false);
 	mutex_unlock(&buffer->dma.mutex);
@@ -179,7 +188,7 @@ int buddy_sync_add_mapping(struct buddy_buffer *buffer, struct buddy_dma_mapping
 	return 0;
 }
 
-/* Whether it is mapped for an attached device or an importer. */
+/* Whether @buffer is mapped for an attached device or an importer. */
 static bool has_device(const struct buddy_buffer *buffer)
 {
 	const struct buddy_dma_mapping *map;
@@ -191,11 +200,13 @@ static bool has_device(const struct buddy_buffer *buffer)
 }
 
 /*
- * Find the next part, from *@offset up to @end, that no dma-buf but @own has open for writing: a
- * sync for the CPU would destroy what is being written. Returns false if there is none.
+ * Find the next part of the range from *@offset to @end that no dma-buf other than @own has open
+ * for writing. A sync for the CPU would destroy such writes. Returns false if there is no such
+ * part.
  */
-static bool next_range_without_writer(const struct buddy_buffer *buffer, const struct buddy_cpu_access *own,
-				      u64 *offset, u64 *part_end, u64 end)
+static bool next_unwritten_range(const struct buddy_buffer *buffer,
+				 const struct buddy_cpu_access *own, u64 *offset, u64 *part_end,
+				 u64 end)
 {
 	const struct buddy_cpu_access *access;
 	u64 start;
@@ -215,13 +226,15 @@ static bool next_range_without_writer(const struct buddy_buffer *buffer, const s
 	return *offset < end;
 }
 
-/* Undo buddy_sync_add_mapping(). An importer is synced for the CPU, so unmap it without a sync. */
+/*
+ * Remove a mapping. This syncs an importer's for the CPU, so the caller must unmap without a sync.
+ */
 void buddy_sync_remove_mapping(struct buddy_buffer *buffer, struct buddy_dma_mapping *map)
 {
 	u64 offset, stop, end = map->table ? buddy_buffer_size(buffer) : 0;
 
 	mutex_lock(&buffer->dma.mutex);
-	for (offset = 0; next_range_without_writer(buffer, NULL, &offset, &stop, end); offset = stop)
+	for (offset = 0; next_unwritten_range(buffer, NULL, &offset, &stop, end); offset = stop)
 		sync_mapping(map, offset, stop, true);
 	hlist_del(&map->link);
 	if (map->direction != DMA_TO_DEVICE)
@@ -232,25 +245,29 @@ void buddy_sync_remove_mapping(struct buddy_buffer *buffer, struct buddy_dma_map
 	mutex_unlock(&buffer->dma.mutex);
 }
 
-static int sync_locked(struct buddy_buffer *buffer, u64 offset, u64 end, enum buddy_sync_target target)
+static int sync_locked(struct buddy_buffer *buffer, u64 offset, u64 end,
+		       enum buddy_sync_target target)
 {
-	bool for_cpu = target == BUDDY_FOR_CPU;
-	bool for_any = hlist_empty(&buffer->dma.mappings) && (buddy_has_noncoherent_dma() || !for_cpu);
+	bool for_cpu = target == BUDDY_FOR_CPU, sync_caches = false;
 	const struct buddy_dma_mapping *map;
 
+	/* Without a mapping, a device may be using the physical address. */
+	if (BUDDY_HAS_CACHE_OPS && hlist_empty(&buffer->dma.mappings))
+		sync_caches = buddy_has_noncoherent_dma() || !for_cpu;
 	hlist_for_each_entry(map, &buffer->dma.mappings, link) {
 		if (BUDDY_HAS_CACHE_OPS && map->unattached) {
-			for_any |= map->needs_sync;
+			sync_caches |= map->needs_sync;
 			continue;
 		}
-		/* Before its first sync, one for the CPU would discard what the CPU wrote. */
-		if (for_cpu ? smp_load_acquire(&map->ready) :
-			      target == BUDDY_FOR_DEVICE || !map->only_writes)
+		/* Before a mapping's first sync, one for the CPU would discard the CPU's writes. */
+		if (for_cpu && !smp_load_acquire(&map->ready))
+			continue;
+		if (target != BUDDY_FOR_READERS || !map->only_writes)
 			sync_mapping(map, offset, end, for_cpu);
 	}
 	if (buffer->memtype)
 		return buddy_pool_is_present(buddy_buffer_pool(buffer)) ? 0 : -ENODEV;
-	if (BUDDY_HAS_CACHE_OPS && for_any)
+	if (sync_caches)
 		return buddy_sync_caches(&buffer->alloc.run, offset, end - offset, for_cpu);
 	return 0;
 }
@@ -264,8 +281,8 @@ static void sync_unlock(struct buddy_buffer *buffer)
 }
 
 /*
- * Sync a range inside @buffer with every device that it is mapped for, or if there is none,
- * with any that was told its address. Returns -ENODEV, or as buddy_sync_caches().
+ * Sync a range of @buffer with every device that has it mapped. If there is none, sync the caches
+ * for any device. Returns 0, -ENODEV or -EOPNOTSUPP.
  */
 int buddy_sync(struct buddy_buffer *buffer, u64 offset, u64 size, enum buddy_sync_target target)
 {
@@ -273,7 +290,7 @@ int buddy_sync(struct buddy_buffer *buffer, u64 offset, u64 size, enum buddy_syn
 
 	mutex_lock(&buffer->dma.mutex);
 	err = sync_locked(buffer, offset, offset + size, target);
-	/* Handing all of it to the devices ends every write access. */
+	/* Handing the whole buffer to the devices ends every CPU write access. */
 	if (target == BUDDY_FOR_DEVICE && size == buddy_buffer_size(buffer))
 		while (!hlist_empty(&buffer->dma.cpu_writes))
 			hlist_del_init(buffer->dma.cpu_writes.first);
@@ -281,7 +298,9 @@ int buddy_sync(struct buddy_buffer *buffer, u64 offset, u64 size, enum buddy_syn
 	return err;
 }
 
-/* After the module has zeroed a range of a buffer that devices may have mapped. */
+/*
+ * Let the mappings of a buffer, and their bounce buffers, see a range that the module has zeroed.
+ */
 void buddy_sync_zeroed(struct buddy_buffer *buffer, u64 offset, u64 size)
 {
 	const struct buddy_dma_mapping *map;
@@ -292,14 +311,15 @@ void buddy_sync_zeroed(struct buddy_buffer *buffer, u64 offset, u64 size)
 	mutex_unlock(&buffer->dma.mutex);
 }
 
-/* Sync a dma-buf's range for the CPU, which may then go on to write it. Returns as buddy_sync(). */
+/* Sync a dma-buf's range for the CPU, and with @writes record a write access. */
 int buddy_sync_begin_cpu(struct buddy_buffer *buffer, struct buddy_cpu_access *access, bool writes)
 {
 	u64 offset = access->start, stop;
 	int err = 0;
 
 	mutex_lock(&buffer->dma.mutex);
-	for (; !err && next_range_without_writer(buffer, access, &offset, &stop, access->end); offset = stop)
+	for (; !err && next_unwritten_range(buffer, access, &offset, &stop, access->end);
+	     offset = stop)
 		err = sync_locked(buffer, offset, stop, BUDDY_FOR_CPU);
 	if (writes && hlist_unhashed(&access->link))
 		hlist_add_head(&access->link, &buffer->dma.cpu_writes);
@@ -307,7 +327,7 @@ int buddy_sync_begin_cpu(struct buddy_buffer *buffer, struct buddy_cpu_access *a
 	return err;
 }
 
-/* Sync it for the devices again. A reader does not end the access of a writer. */
+/* Sync a dma-buf's range for the devices. Only a caller with @writes ends the write access. */
 int buddy_sync_end_cpu(struct buddy_buffer *buffer, struct buddy_cpu_access *access, bool writes)
 {
 	int err;

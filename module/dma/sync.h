@@ -1,5 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-only OR MIT */
-/* The devices that a buffer is mapped for, attached ones and importers alike. Calls may sleep. */
+/*
+ * Syncs a buffer with all devices that have it mapped, whether attached or importing. Calls sleep.
+ */
 #ifndef BUDDY_SYNC_H
 #define BUDDY_SYNC_H
 
@@ -12,16 +14,16 @@
 /**
  * struct buddy_dma_mapping - one mapping of a buffer for one device
  * @dev: the device
- * @direction: the mapping's
+ * @direction: the direction with which it was mapped
  * @table: an importer's segments, or NULL if the mapping is one range
- * @address: the start of that range
- * @start: where in the buffer the segments begin
- * @own_iova: the DMA API does not know @address, so it cannot sync it
- * @bounces: the device works on a copy
- * @unattached: the device is not attached, and may stand for any; see buddy_dma_map_unattached()
- * @only_writes: the device never reads, whatever @direction says
- * @needs_sync: it may miss what the CPU does, or the CPU what it does
- * @detached: it ends because its attachment or its memory does
+ * @address: the DMA address of that one range
+ * @start: the offset in the buffer at which the segments begin
+ * @own_iova: iova.c chose @address, so the DMA API cannot sync it
+ * @bounces: the device uses a bounce buffer
+ * @unattached: it is from buddy_dma_map_unattached(), and other devices may use its address
+ * @only_writes: the device never reads, although @direction may be bidirectional
+ * @needs_sync: the device and the CPU may not see each other's writes without a sync
+ * @detached: it is being revoked, because its device or its memory is going away
  */
 struct buddy_dma_mapping {
 	struct device *dev;
@@ -38,7 +40,7 @@ struct buddy_dma_mapping {
 
 	/* private: */
 	struct hlist_node link;
-	phys_addr_t phys;		/* the buffer's, for syncs through the stand-in device */
+	phys_addr_t phys;		/* the buffer's address, for buddy_cache_op() */
 	bool ready;			/* it has had its first sync */
 };
 
@@ -46,7 +48,7 @@ struct buddy_dma_mapping {
  * struct buddy_cpu_access - the range of a buffer that one dma-buf exports
  * @start: its first byte
  * @end: the byte after its last
- * @link: in the buffer's cpu_writes, from the beginning of a write access to its end
+ * @link: in the buffer's dma.cpu_writes, from the beginning of a write access to its end
  */
 struct buddy_cpu_access {
 	u64 start;
@@ -56,7 +58,7 @@ struct buddy_cpu_access {
 
 enum buddy_sync_target {
 	BUDDY_FOR_DEVICE,
-	BUDDY_FOR_READERS,	/* for the devices, except those that only write */
+	BUDDY_FOR_READERS,	/* as BUDDY_FOR_DEVICE, but skip devices that only write */
 	BUDDY_FOR_CPU,
 };
 

@@ -1,9 +1,9 @@
 /* SPDX-License-Identifier: GPL-2.0-only OR MIT */
 /*
- * buddyfs: the names as files. An entry holds the truth, and an inode is a copy that
- * lasts only while it is in use, so the ioctls change names without the VFS knowing.
- * Entries in the dentry cache would need a mount of the module's own, which would keep it
- * loaded, and would give all mounts one directory mode.
+ * buddyfs shows the names as files. The entry is authoritative, and an inode is a copy that lasts
+ * only while it is in use. So the ioctls can change names without telling the VFS. Keeping the
+ * names in the dcache would need an internal mount, which would pin the module and give all mounts
+ * the same directory mode.
  */
 #ifndef BUDDY_BUDDYFS_H
 #define BUDDY_BUDDYFS_H
@@ -17,10 +17,10 @@ void buddy_fs_unregister(void);
 struct buddy_buffer *__must_check buddy_fs_get_buffer(const struct file *file);
 
 /**
- * struct buddy_mount - what is a mount's own, between the two files of the filesystem
- * @budget: what is charged for the files that last grew through it
- * @size: that budget's limit, or zero for none
- * @times_set_after: the number of the last change to the names when its directory's mtime was set
+ * struct buddy_mount - the state of one mount
+ * @budget: the memory of the files that last grew through this mount
+ * @size: the limit of that budget, or zero for none
+ * @times_set_after: buddy_change.number at the time when the directory's mtime was last set
  */
 struct buddy_mount {
 	struct buddy_budget *budget;

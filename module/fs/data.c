@@ -1,5 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
-/* The length never passes the buffer, so whoever holds io_rwsem can reach all bytes before it. */
+/*
+ * The length never exceeds the buffer, so the holder of io_rwsem can access all bytes below it.
+ *
+ * O_TRUNC on a fixed-size file keeps its length and its bytes, because a device may be using them.
+ * Those bytes are stale: they are zeroed lazily, wherever the truncating writer leaves a hole. What
+ * other openers write in the meantime is fresh, and is spared.
+ */
 
 #include <linux/cred.h>
 #include <linux/falloc.h>
@@ -21,7 +27,9 @@ static loff_t data_length(struct buddy_entry *entry)
 	return length;
 }
 
-/* The VFS reads i_size without asking, as in copy_file_range(), so no copy may lag. */
+/*
+ * The VFS reads i_size directly, as in copy_file_range(), so every inode must be kept up to date.
+ */
 static void update_inode_sizes(struct buddy_entry *entry)
 {
 	struct inode *inode;
@@ -33,7 +41,7 @@ static void update_inode_sizes(struct buddy_entry *entry)
 	xa_unlock(&entry->inodes);
 }
 
-/* Keep the size of @inode, the only one in its mount, up to date. Returns 0 or -ENOMEM. */
+/* Keep i_size of @inode up to date. An entry has one inode in each mount. Returns 0 or -ENOMEM. */
 int buddy_data_add_inode(struct buddy_entry *entry, struct inode *inode)
 {
 	int err = xa_insert(&entry->inodes, inode->i_sb->s_dev, inode, GFP_KERNEL_ACCOUNT);
@@ -60,19 +68,21 @@ static void set_length(struct buddy_entry *entry, loff_t length)
 	update_inode_sizes(entry);
 }
 
-/* The longest that it can be without more memory. */
+/* The greatest length that the file can have without more memory. */
 static loff_t capacity(const struct buddy_entry *entry)
 {
-	return entry->buffer ? entry->fixed_size ?: buddy_buffer_size(entry->buffer) : 0;
+	if (!entry->buffer)
+		return 0;
+	return entry->fixed_size ?: buddy_buffer_size(entry->buffer);
 }
 
-/* With @fix_size, a file that was never written to keeps that size. */
+/* With @fix_size, a file that was never written to becomes a fixed-size one. */
 static int alloc_or_grow_buffer(struct buddy_entry *entry, struct buddy_budget *budget, loff_t size,
 				bool fix_size)
 {
 	struct buddy_buffer *buffer;
 
-	/* Otherwise chmod() could open the pools to those who may not make entries. */
+	/* Otherwise chmod() would let users allocate who have no access to the pools. */
 	if (!buddy_entry_owner_or_capable(entry))
 		return -EPERM;
 	if (entry->buffer) {
@@ -92,7 +102,8 @@ static int alloc_or_grow_buffer(struct buddy_entry *entry, struct buddy_budget *
 	return 0;
 }
 
-static int ensure_capacity(struct buddy_entry *entry, struct buddy_writer writer, loff_t size, bool fix_size)
+static int ensure_capacity(struct buddy_entry *entry, struct buddy_writer writer, loff_t size,
+			   bool fix_size)
 {
 	const struct cred *cred;
 	int err;
@@ -108,7 +119,7 @@ static int ensure_capacity(struct buddy_entry *entry, struct buddy_writer writer
 	return err;
 }
 
-/* Give back the memory past the length, unless somebody may be using it. */
+/* Free a growable file's memory past its length, or defer that if the buffer is in use. */
 static void trim_buffer(struct buddy_entry *entry)
 {
 	struct buddy_buffer *buffer = entry->buffer;
@@ -130,14 +141,14 @@ static void trim_buffer(struct buddy_entry *entry)
 	buddy_entry_update_stat(entry);
 }
 
-/* A file that has an address keeps its room while it is being rewritten, or might not regain it. */
+/* A pinned file keeps its memory while it is being rewritten, because it might not get it back. */
 static void trim_if_movable(struct buddy_entry *entry)
 {
 	if (entry->buffer && !READ_ONCE(entry->buffer->alloc.address_pinned))
 		trim_buffer(entry);
 }
 
-/* Somebody is done with the file, and may have @changed its length. */
+/* Free a growable file's spare memory on close. @changed is set if the closer could write to it. */
 void buddy_data_trim(struct buddy_entry *entry, bool changed)
 {
 	if (!READ_ONCE(entry->growable))
@@ -148,7 +159,7 @@ void buddy_data_trim(struct buddy_entry *entry, bool changed)
 	mutex_unlock(&entry->mutex);
 }
 
-/* Zero a range, as far as it is in the buffer. */
+/* Zero the part of a range that lies inside the buffer. */
 static int zero_range(const struct buddy_entry *entry, loff_t start, loff_t end)
 {
 	struct buddy_buffer *buffer = entry->buffer;
@@ -163,7 +174,7 @@ static int zero_range(const struct buddy_entry *entry, loff_t start, loff_t end)
 	return err;
 }
 
-/* Others are about to write to a range, or may, so it is not stale. */
+/* Record that an opener without O_TRUNC may write to a range, which must then not be zeroed. */
 static void mark_fresh(struct buddy_entry *entry, loff_t start, loff_t end)
 {
 	spin_lock(&entry->lock);
@@ -172,7 +183,7 @@ static void mark_fresh(struct buddy_entry *entry, loff_t start, loff_t end)
 	spin_unlock(&entry->lock);
 }
 
-/* Zero the bytes before @end that outlived O_TRUNC. */
+/* Zero the stale bytes below @end. */
 static int zero_stale(struct buddy_entry *entry, loff_t end)
 {
 	loff_t stop = min(end, data_length(entry)), fresh_start, fresh_end;
@@ -191,15 +202,19 @@ static int zero_stale(struct buddy_entry *entry, loff_t end)
 	return err;
 }
 
-/* Make room for @size bytes, and zero what @writer takes to be a hole before @hole_end. */
+/* Make the capacity at least @size, and zero what @writer expects to be a hole below @hole_end. */
 static int extend_file(struct buddy_entry *entry, struct buddy_writer writer, loff_t hole_end,
 		       loff_t size, bool fix_size)
 {
 	loff_t dirty_end = min(hole_end, capacity(entry));
 	int err;
 
-	err = ensure_capacity(entry, writer, size, fix_size) ?: zero_range(entry, data_length(entry), dirty_end);
-	return !err && writer.truncated ? zero_stale(entry, hole_end) : err;
+	err = ensure_capacity(entry, writer, size, fix_size);
+	if (!err)
+		err = zero_range(entry, data_length(entry), dirty_end);
+	if (!err && writer.truncated)
+		err = zero_stale(entry, hole_end);
+	return err;
 }
 
 static ssize_t copy_data(const struct buddy_entry *entry, struct kiocb *iocb, struct iov_iter *iter,
@@ -221,7 +236,7 @@ ssize_t buddy_data_read(struct buddy_entry *entry, struct kiocb *iocb, struct io
 	return ret;
 }
 
-/* Such writes run side by side. Returns zero for any other. */
+/* Writes inside the length run in parallel. Returns zero if this is not such a write. */
 static ssize_t write_in_place(struct buddy_entry *entry, struct kiocb *iocb, struct iov_iter *from)
 {
 	ssize_t ret = down_read_killable(&entry->io_rwsem);
@@ -231,7 +246,7 @@ static ssize_t write_in_place(struct buddy_entry *entry, struct kiocb *iocb, str
 	if (ret)
 		return ret;
 	if (count && end <= data_length(entry)) {
-		/* This waits for a new mapping that is zeroing what it took to be stale. */
+		/* The mutex waits for a concurrent mmap() that is zeroing stale bytes. */
 		mutex_lock(&entry->mutex);
 		mark_fresh(entry, iocb->ki_pos, end);
 		mutex_unlock(&entry->mutex);
@@ -241,7 +256,7 @@ static ssize_t write_in_place(struct buddy_entry *entry, struct kiocb *iocb, str
 	return ret;
 }
 
-/* Returns how many of @count bytes have room at @start, or why none has. */
+/* Prepare a write of @count bytes at @start. Returns how many fit, or an error if none does. */
 static ssize_t begin_write(struct buddy_entry *entry, struct buddy_writer writer, loff_t start,
 			   size_t count)
 {
@@ -253,7 +268,7 @@ static ssize_t begin_write(struct buddy_entry *entry, struct buddy_writer writer
 	}
 	if (err)
 		return err;
-	/* Before the copy, so that a mapping made meanwhile zeroes none of it. */
+	/* Record the range before the copy, so that a concurrent mmap() zeroes none of it. */
 	if (writer.truncated)
 		entry->stale_start = max_t(loff_t, entry->stale_start, start + count);
 	else
@@ -280,7 +295,7 @@ static ssize_t write_exclusive(struct buddy_entry *entry, struct buddy_writer wr
 	end = iocb->ki_pos + ret;
 	ret = copy_data(entry, iocb, from, ret);
 	mutex_lock(&entry->mutex);
-	/* What a short write has not reached is as stale as before. */
+	/* The bytes that a short write did not reach are still stale. */
 	if (entry->stale_start == end)
 		entry->stale_start = max(stale_start, iocb->ki_pos);
 	entry->extending = false;
@@ -289,7 +304,7 @@ static ssize_t write_exclusive(struct buddy_entry *entry, struct buddy_writer wr
 	return ret;
 }
 
-/* The file of @iocb has an inode that is being watched. */
+/* The file's inode must have been passed to buddy_data_add_inode(). */
 ssize_t buddy_data_write(struct buddy_entry *entry, struct buddy_writer writer,
 			 struct kiocb *iocb, struct iov_iter *from)
 {
@@ -308,7 +323,7 @@ ssize_t buddy_data_write(struct buddy_entry *entry, struct buddy_writer writer,
 	return ret;
 }
 
-/* Returns 0 or -EINTR. */
+/* Take io_rwsem for writing, and the mutex. Returns 0 or -EINTR. */
 static int lock_all(struct buddy_entry *entry)
 {
 	if (down_write_killable(&entry->io_rwsem))
@@ -326,7 +341,9 @@ static int unlock_all(struct buddy_entry *entry, int err, bool changed)
 	return err;
 }
 
-/* O_TRUNC. A file that was given its size loses nothing yet. Any other keeps its room for now. */
+/*
+ * Handle O_TRUNC. A fixed-size file becomes stale. A growable one is emptied, but keeps its memory.
+ */
 int buddy_data_open_trunc(struct buddy_entry *entry)
 {
 	loff_t length;
@@ -345,7 +362,7 @@ int buddy_data_open_trunc(struct buddy_entry *entry)
 	return unlock_all(entry, zero_range(entry, 0, length), true);
 }
 
-/* One who asked for O_TRUNC seeks forward. It may see no need to extend the file afterwards. */
+/* A truncating writer has sought forward. Zero the hole now, as it may never write past it. */
 int buddy_data_seek_hole(struct buddy_entry *entry, loff_t to)
 {
 	bool changes;
@@ -367,7 +384,7 @@ int buddy_data_truncate(struct buddy_entry *entry, struct buddy_writer writer, l
 	err = extend_file(entry, writer, length, length, true);
 	if (!err)
 		set_length(entry, length);
-	/* Mappings must see zeroes past the end, and a device its bytes in a buffer that stays. */
+	/* Whatever part of the buffer is kept past the new end must read as zeroes. */
 	if (!err && entry->growable) {
 		trim_if_movable(entry);
 		err = zero_range(entry, length, old);
@@ -375,7 +392,7 @@ int buddy_data_truncate(struct buddy_entry *entry, struct buddy_writer writer, l
 	return unlock_all(entry, err, true);
 }
 
-/* @mode is zero, or has one of the flags that zero the range. */
+/* @mode is zero, or has FALLOC_FL_ZERO_RANGE or FALLOC_FL_PUNCH_HOLE. */
 int buddy_data_fallocate(struct buddy_entry *entry, struct buddy_writer writer, int mode,
 			 loff_t start, loff_t end)
 {
@@ -395,7 +412,7 @@ int buddy_data_fallocate(struct buddy_entry *entry, struct buddy_writer writer, 
 	return unlock_all(entry, err, true);
 }
 
-/* What the CPU wrote reaches the devices. Returns as buddy_sync(). */
+/* fsync(): make the CPU's writes visible to devices. Returns as buddy_sync(). */
 int buddy_data_sync(struct buddy_entry *entry, loff_t first, loff_t last)
 {
 	int err = 0;
@@ -410,7 +427,7 @@ int buddy_data_sync(struct buddy_entry *entry, loff_t first, loff_t last)
 	return err;
 }
 
-/* Returns the buffer, or NULL. */
+/* Keep the file's buffer from moving ever again. Returns the buffer, or NULL if there is none. */
 static struct buddy_buffer *pin_address(struct buddy_entry *entry)
 {
 	lockdep_assert_held(&entry->mutex);
@@ -419,7 +436,7 @@ static struct buddy_buffer *pin_address(struct buddy_entry *entry)
 	return entry->buffer;
 }
 
-/* As buddy_entry_stat(), and with the address. */
+/* As buddy_entry_stat(), but with the physical address. */
 void buddy_data_stat_pinned(struct buddy_entry *entry, struct buddy_stat *stat)
 {
 	mutex_lock(&entry->mutex);
@@ -429,7 +446,6 @@ void buddy_data_stat_pinned(struct buddy_entry *entry, struct buddy_stat *stat)
 	mutex_unlock(&entry->mutex);
 }
 
-/* Its line in fdinfo. */
 void buddy_data_show_fdinfo(struct buddy_entry *entry, struct seq_file *m)
 {
 	mutex_lock(&entry->mutex);
@@ -439,8 +455,8 @@ void buddy_data_show_fdinfo(struct buddy_entry *entry, struct seq_file *m)
 }
 
 /*
- * A reference to the buffer, which keeps its size too until that is put; or -ENODATA. A caller
- * who has @truncated the file may now fill it unseen.
+ * Returns a reference to the buffer, which fixes its size until it is put; or -ENODATA. If the
+ * caller has @truncated the file, it may now write anywhere, so nothing counts as stale any more.
  */
 struct buddy_buffer *buddy_data_get_buffer(struct buddy_entry *entry, bool truncated)
 {
@@ -455,19 +471,21 @@ struct buddy_buffer *buddy_data_get_buffer(struct buddy_entry *entry, bool trunc
 	return buffer;
 }
 
-/* A mapping that can store extends the file, as its maker sees it. */
+/*
+ * A writable mapping gives an empty file its length, and a truncating writer must see zeroes in it.
+ */
 static int prepare_writable_mmap(struct buddy_entry *entry, struct buddy_writer writer,
 				 struct vm_area_struct *vma)
 {
 	loff_t start = buddy_bytes(vma->vm_pgoff), end = start + buddy_bytes(vma_pages(vma));
 	int err = 0;
 
-	/* Nothing is zeroed for one that will be refused. */
+	/* Check now what buddy_mmap_file() would refuse, so that a failed mmap() zeroes nothing. */
 	if (!(vma->vm_flags & VM_SHARED) ||
 	    (entry->fixed_size && end > buddy_buffer_size(entry->buffer)))
 		return -EINVAL;
 	end = min_t(u64, end, entry->fixed_size ?: U64_MAX);
-	/* io_rwsem is out of reach here, but nobody is copying bytes of an empty file. */
+	/* io_rwsem nests outside the mmap lock, but nobody can be copying an empty file's bytes. */
 	if (!data_length(entry) && !entry->extending) {
 		err = inode_newsize_ok(file_inode(vma->vm_file), end) ?:
 		      extend_file(entry, writer, end, end, true);
@@ -480,7 +498,7 @@ static int prepare_writable_mmap(struct buddy_entry *entry, struct buddy_writer 
 	return err;
 }
 
-/* @vma keeps the entry open, through its file. */
+/* @vma keeps the entry open, through its struct file. */
 int buddy_data_mmap(struct buddy_entry *entry, struct buddy_writer writer,
 		    struct vm_area_struct *vma)
 {
@@ -490,9 +508,11 @@ int buddy_data_mmap(struct buddy_entry *entry, struct buddy_writer writer,
 	err = vma->vm_flags & VM_WRITE ? prepare_writable_mmap(entry, writer, vma) : 0;
 	if (!err) {
 		trim_if_movable(entry);
-		err = entry->buffer ? buddy_mmap_file(entry->buffer, vma, entry->growable) : -EINVAL;
+		err = -EINVAL;
+		if (entry->buffer)
+			err = buddy_mmap_file(entry->buffer, vma, entry->growable);
 	}
-	/* Even a mapping that failed may have let somebody take hold of a page. */
+	/* Even a failed mmap() may have let another thread pin a page. */
 	if (err != -EINVAL)
 		pin_address(entry);
 	mutex_unlock(&entry->mutex);

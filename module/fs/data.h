@@ -1,8 +1,10 @@
 /* SPDX-License-Identifier: GPL-2.0-only OR MIT */
 /*
- * The bytes of an entry, as a file. One that was given its size is like a partition: its buffer
- * never changes. One that is written to first grows, and may move until its address is told.
- * Every call here may sleep, and all but the first two need the entry open.
+ * A file's data. There are two kinds of file. A fixed-size file got its size from ftruncate(),
+ * fallocate(), mmap() or an ioctl before any write. Like a partition, it keeps its buffer for good.
+ * A growable file was written to first; its buffer grows, and may move until its address is pinned.
+ *
+ * Every call here may sleep. All but the two for inodes need the entry open.
  */
 #ifndef BUDDY_DATA_H
 #define BUDDY_DATA_H
@@ -11,9 +13,9 @@
 
 /**
  * struct buddy_writer - who changes a file
- * @cred: whose rights and quota count. One who was handed a descriptor acts for its opener.
- * @budget: what new memory is charged to, beside that quota
- * @truncated: it asked for O_TRUNC, and takes the file to hold only what was written since
+ * @cred: the credentials of whoever opened the file, for permissions and the quota
+ * @budget: the mount that new memory is charged to
+ * @truncated: the file was opened with O_TRUNC, so this writer must never see its old bytes
  */
 struct buddy_writer {
 	const struct cred *cred;
@@ -36,7 +38,7 @@ int __must_check buddy_data_fallocate(struct buddy_entry *entry, struct buddy_wr
 int __must_check buddy_data_sync(struct buddy_entry *entry, loff_t first, loff_t last);
 void buddy_data_trim(struct buddy_entry *entry, bool changed);
 
-/* After any of these, the buffer stays where it is. */
+/* Each of these pins the buffer's address. */
 void buddy_data_stat_pinned(struct buddy_entry *entry, struct buddy_stat *stat);
 void buddy_data_show_fdinfo(struct buddy_entry *entry, struct seq_file *m);
 struct buddy_buffer *__must_check buddy_data_get_buffer(struct buddy_entry *entry, bool truncated);

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only OR MIT */
-/* The inside of an entry, for name.c, which lists it, and contents.c, which fills it. */
+/* The struct behind a name, shared by name.c, which lists it, and data.c, which holds its bytes. */
 #ifndef BUDDY_ENTRY_H
 #define BUDDY_ENTRY_H
 
@@ -11,29 +11,29 @@
 /**
  * struct buddy_entry - a name, and the file behind it
  * @ref: keeps this struct
- * @users: being listed, and each open; keeps @buffer
- * @text_node: in the tree by text
+ * @users: one while it is linked, and one for each open; keeps @buffer
+ * @text_node: in the tree by name
  * @number_node: in the tree by number
- * @empty_link: in the list of those that are listed and have no buffer
- * @creator: as the quota counts users
- * @reset_buffer: its buffer, from its removal until a device that wrote to that has been reset
- * @inodes: by device number, those that copy its length
- * @io_rwsem: held across a copy from or to user memory. Its writer may move the buffer and
- *	change the length.
- * @mutex: guards @buffer and the next five. mmap() takes it inside the mmap lock, so nothing
- *	under it may touch user memory.
- * @fixed_size: the size that it was given, or zero
- * @growable: it was written to first, and can never be given a size
- * @extending: a write is under way past the length
- * @trim_pending: its spare room could not yet go back
- * @stale_start: since the last O_TRUNC, those who asked for it have dealt with all before this offset
- * @lock: guards what follows
- * @buffer: or NULL. It changes under @mutex, names_mutex and @lock together.
- * @fresh_start: the first byte that others have written since that O_TRUNC
- * @fresh_end: the byte after their last
- * @time_was_set: by utimes(), and nothing is known to have happened since
- * @chowned: by chown(), so that being charged no longer opens it
- * @stat: its text and "listed" change under names_mutex too
+ * @empty_link: in the list of linked entries that have no buffer
+ * @creator: the buddy_quota_user() who made it, for the limit on empty entries
+ * @reset_buffer: during unlinking, a reference to a buffer whose device may need a reset
+ * @inodes: its inode in each mount, by s_dev; each has a copy of the length
+ * @io_rwsem: held across a copy to or from user memory. Moving the buffer or changing the length
+ *	needs it for writing.
+ * @mutex: guards @buffer and the fields up to @stale_start. mmap() takes it inside the mmap lock,
+ *	so its holder must not touch user memory.
+ * @fixed_size: the capacity of a fixed-size file, or zero; see data.h
+ * @growable: it is a growable file, and can never become a fixed-size one
+ * @extending: a write() is copying past the length
+ * @trim_pending: its spare memory could not be freed yet, because the buffer was in use
+ * @stale_start: where the old bytes start that O_TRUNC has left in a fixed-size file
+ * @lock: guards the remaining fields
+ * @buffer: its memory, or NULL. Changing it needs @mutex, names_mutex and @lock.
+ * @fresh_start: the first byte that other openers have written since O_TRUNC
+ * @fresh_end: the byte after the last such byte
+ * @time_was_set: utimes() set the mtime, and no write is known to have followed
+ * @chowned: its owner was changed, so the user who pays no longer has the owner's access
+ * @stat: its attributes. Changing "text" or "listed" needs names_mutex too.
  */
 struct buddy_entry {
 	struct kref ref;
@@ -45,13 +45,13 @@ struct buddy_entry {
 	struct buddy_buffer *reset_buffer;
 	struct xarray inodes;
 	struct rw_semaphore io_rwsem;
-	struct mutex mutex;	/* nests inside the last */
+	struct mutex mutex;	/* nests inside @io_rwsem */
 	u64 fixed_size;
 	bool growable;
 	bool extending;
 	bool trim_pending;
 	loff_t stale_start;
-	spinlock_t lock;	/* nests inside the last */
+	spinlock_t lock;	/* nests inside @mutex */
 	struct buddy_buffer *buffer;
 	loff_t fresh_start;
 	loff_t fresh_end;
@@ -60,7 +60,7 @@ struct buddy_entry {
 	struct buddy_stat stat;
 };
 
-/* Under the entry's mutex. */
+/* These two need the entry's mutex. */
 void buddy_entry_set_buffer(struct buddy_entry *entry, struct buddy_buffer *buffer);
 void buddy_entry_update_stat(struct buddy_entry *entry);
 

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
-/* A file of buddyfs. Its private_data is set if it was opened with O_TRUNC. */
+/* The files of buddyfs. file->private_data is non-NULL if the file was opened with O_TRUNC. */
 
 #include <linux/fs.h>
 #include <linux/falloc.h>
@@ -25,7 +25,7 @@ static struct buddy_writer writer_of(const struct inode *inode, const struct fil
 	};
 }
 
-/* Copy what the VFS reads straight from the inode. */
+/* Update the fields that the VFS reads directly from the inode. */
 void buddy_fs_refresh(struct inode *inode)
 {
 	struct buddy_stat stat;
@@ -38,7 +38,7 @@ void buddy_fs_refresh(struct inode *inode)
 	spin_unlock(&inode->i_lock);
 }
 
-/* The entry may have been replaced since the lookup, which this error has the VFS repeat. */
+/* The entry may have been replaced since the lookup. -EOPENSTALE makes the VFS look it up again. */
 static int file_open(struct inode *inode, struct file *file)
 {
 	return buddy_entry_open(inode->i_private) ? 0 : -EOPENSTALE;
@@ -71,7 +71,7 @@ static int file_fsync(struct file *file, loff_t start, loff_t end, int datasync)
 	return buddy_data_sync(entry_of(file), start, end);
 }
 
-/* A seek to a place may be on its way anywhere, but one by a distance leaves a hole. */
+/* A forward SEEK_CUR is how programs leave a hole. An absolute seek implies nothing. */
 static loff_t file_llseek(struct file *file, loff_t offset, int whence)
 {
 	loff_t place = generic_file_llseek(file, offset, whence);
@@ -81,7 +81,7 @@ static loff_t file_llseek(struct file *file, loff_t offset, int whence)
 	return place;
 }
 
-/* Room past the end could not be promised, since it goes back at close. */
+/* Preallocating past the end is not supported, because spare memory is freed on close. */
 static long file_fallocate(struct file *file, int mode, loff_t offset, loff_t length)
 {
 	struct inode *inode = file_inode(file);
@@ -89,8 +89,13 @@ static long file_fallocate(struct file *file, int mode, loff_t offset, loff_t le
 
 	if (mode && kind != FALLOC_FL_ZERO_RANGE && kind != FALLOC_FL_PUNCH_HOLE)
 		return -EOPNOTSUPP;
-	return (mode == kind ? inode_newsize_ok(inode, offset + length) : 0) ?:
-	       buddy_data_fallocate(entry_of(file), writer_of(inode, file), mode, offset,
+	if (!(mode & FALLOC_FL_KEEP_SIZE)) {
+		int err = inode_newsize_ok(inode, offset + length);
+
+		if (err)
+			return err;
+	}
+	return buddy_data_fallocate(entry_of(file), writer_of(inode, file), mode, offset,
 				    offset + length);
 }
 
@@ -119,7 +124,7 @@ static const struct file_operations file_fops = {
 	.show_fdinfo = file_show_fdinfo,
 };
 
-/* As buddy_data_get_buffer(), or -EINVAL if @file is no file of buddyfs. */
+/* As buddy_data_get_buffer(), or -EINVAL if @file does not belong to buddyfs. */
 struct buddy_buffer *buddy_fs_get_buffer(const struct file *file)
 {
 	if (file->f_op != &file_fops)
@@ -129,7 +134,7 @@ struct buddy_buffer *buddy_fs_get_buffer(const struct file *file)
 
 static int file_check_permission(struct buddy_idmap *idmap, struct inode *inode, int mask)
 {
-	/* Without a reference to the inode, its entry may be gone. */
+	/* In an RCU walk the inode is not referenced, so its entry may be gone. */
 	if (mask & MAY_NOT_BLOCK)
 		return -ECHILD;
 	buddy_fs_refresh(inode);
@@ -165,7 +170,7 @@ static int set_size(struct inode *inode, const struct iattr *attr)
 	struct buddy_entry *entry = inode->i_private;
 	int err;
 
-	/* It was removed, and has no buffer any more. */
+	/* An entry that is neither listed nor open has no buffer any more. */
 	if (!buddy_entry_open(entry))
 		return attr->ia_size > i_size_read(inode) ? -EFBIG : -ESTALE;
 	if (attr->ia_valid & ATTR_OPEN) {
@@ -257,14 +262,14 @@ static int inode_set(struct inode *inode, void *entry)
 	return 0;
 }
 
-/* The inode of @entry in one mount, or an error. */
+/* Returns the inode of @entry in one mount, or an error pointer. */
 struct inode *buddy_fs_inode(struct super_block *sb, struct buddy_entry *entry)
 {
 	struct buddy_stat stat;
 	struct inode *inode;
 
 	buddy_entry_stat(entry, &stat);
-	/* The number alone would not do, since it need not fit an unsigned long. */
+	/* Match by entry, because the number may not fit an unsigned long. */
 	inode = iget5_locked(sb, stat.number, inode_test, inode_set, entry);
 	if (!inode || inode->i_fop == &file_fops)
 		return inode ?: ERR_PTR(-ENOMEM);

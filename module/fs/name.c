@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
+/* The directory of names, with their owners, modes and times. */
 
 #include <linux/capability.h>
 #include <linux/cred.h>
@@ -13,16 +14,16 @@
 
 #define ALPHABET "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_.-"
 
-/* For each user. Neither the pools nor a quota bound the entries that have no buffer. */
+/* The most empty files for each user. Neither the pools nor a quota limit those. */
 #define MAX_EMPTY	1024
 
-/* Guards the trees and the list. An entry gets its buffer, and a buffer its name, under it. */
+/* Guards the trees and the list, and the link between an entry and its buffer. */
 static DEFINE_MUTEX(names_mutex);
 static struct rb_root by_text, by_number;
 static u64 last_number;
 static LIST_HEAD(empty_entries);
 
-/* Of the last change to the names. Its own lock keeps stat() from waiting for the mutex. */
+/* Guards last_change, so that stat() need not wait for names_mutex. */
 static DEFINE_SPINLOCK(change_lock);
 static struct buddy_change last_change;
 
@@ -110,21 +111,21 @@ static void set_modified(struct buddy_entry *entry, struct timespec64 time)
 	entry->time_was_set = false;
 }
 
-/* Take the lock to read or set the times, and note the writable mappings that came or went. */
+/* Take the entry's lock, and update its mtime if a writable mapping has begun or ended. */
 static void lock_times(struct buddy_entry *entry)
 	__acquires(&entry->lock)
 {
 	s64 written = 0;
 
 	spin_lock(&entry->lock);
-	/* Once this name is gone, the buffer may have another. */
+	/* After this name is unlinked, the buffer may have been given another. */
 	if (entry->buffer && entry->stat.listed)
 		written = atomic64_xchg(&entry->buffer->file.written, 0);
 	if (written)
 		set_modified(entry, ns_to_timespec64(written));
 }
 
-/* It was written to. */
+/* Set the mtime and ctime after a write. */
 void buddy_entry_touch(struct buddy_entry *entry)
 {
 	lock_times(entry);
@@ -134,8 +135,8 @@ void buddy_entry_touch(struct buddy_entry *entry)
 }
 
 /*
- * Nobody sees the stores of a program or a device, so assume them while any is possible.
- * A time that somebody chose stands until they are @synced.
+ * Stores through a mapping or by DMA cannot be observed, so assume that they happen whenever a
+ * writable mapping exists. An mtime from utimes() is kept until the file is @synced.
  */
 void buddy_entry_update_mtime(struct buddy_entry *entry, bool synced)
 {
@@ -155,7 +156,7 @@ void buddy_entry_stat(struct buddy_entry *entry, struct buddy_stat *stat)
 	spin_unlock(&entry->lock);
 }
 
-/* Keep its buffer, also one that it gets later. Fails once it is neither listed nor open. */
+/* Keep the entry's present and future buffer. Fails once the entry is neither listed nor open. */
 bool buddy_entry_open(struct buddy_entry *entry)
 {
 	return refcount_inc_not_zero(&entry->users);
@@ -175,7 +176,7 @@ void buddy_entry_close(struct buddy_entry *entry)
 		buddy_buffer_put(buffer);
 }
 
-/* Whoever pays for a buffer can always find it, and get their quota back. */
+/* The user who is charged can always see and remove the entry, to get their quota back. */
 static bool owns_or_pays(struct buddy_entry *entry)
 {
 	kuid_t uid = current_euid();
@@ -187,7 +188,7 @@ static bool owns_or_pays(struct buddy_entry *entry)
 	return result;
 }
 
-/* Whether the caller may remove it, or give it memory. */
+/* Whether the caller may remove the entry, or allocate memory for it. */
 bool buddy_entry_owner_or_capable(struct buddy_entry *entry)
 {
 	return owns_or_pays(entry) || capable(CAP_SYS_ADMIN);
@@ -213,13 +214,13 @@ static bool is_visible(struct buddy_entry *entry)
 	return owns_or_pays(entry) || mode_allows(entry, MAY_READ);
 }
 
-/* Whether the ioctls let the caller in, for MAY_READ and perhaps MAY_WRITE. */
+/* The permission check of the ioctls. @mask is MAY_READ, with or without MAY_WRITE. */
 bool buddy_entry_permitted(struct buddy_entry *entry, int mask)
 {
 	return mode_allows(entry, mask) || capable(CAP_SYS_ADMIN);
 }
 
-/* Its buffer has changed. */
+/* Copy the buffer's size, pool and payer to the entry's attributes after they have changed. */
 void buddy_entry_update_stat(struct buddy_entry *entry)
 {
 	const struct buddy_buffer *buffer = entry->buffer;
@@ -247,7 +248,9 @@ static void set_buffer(struct buddy_entry *entry, struct buddy_buffer *buffer)
 	buddy_entry_update_stat(entry);
 }
 
-/* The entry takes the caller's reference to @buffer, or with NULL leaves it the one that it had. */
+/*
+ * The entry takes over the caller's reference to @buffer. The caller gets that to the old buffer.
+ */
 void buddy_entry_set_buffer(struct buddy_entry *entry, struct buddy_buffer *buffer)
 {
 	mutex_lock(&names_mutex);
@@ -284,7 +287,7 @@ static int entry_link(struct buddy_entry *entry, struct buddy_buffer *buffer)
 	return 0;
 }
 
-/* Call entry_finish_unlink() after dropping the mutex. */
+/* The caller must call entry_finish_unlink() after dropping names_mutex. */
 static void entry_unlink(struct buddy_entry *entry)
 {
 	rb_erase(&entry->text_node, &by_text);
@@ -301,7 +304,7 @@ static void entry_unlink(struct buddy_entry *entry)
 	record_dir_change();
 }
 
-/* Drop what being listed held. The caller has its own reference to the module. */
+/* Drop the references that the directory held. The caller has its own to the module. */
 static void entry_finish_unlink(struct buddy_entry *entry)
 {
 	if (entry->reset_buffer) {
@@ -342,7 +345,7 @@ struct buddy_entry *buddy_entry_add(const char *text, struct buddy_buffer *buffe
 	init_rwsem(&entry->io_rwsem);
 	mutex_init(&entry->mutex);
 	spin_lock_init(&entry->lock);
-	/* A file that was written to can be empty and have a buffer, and may get a new name. */
+	/* An empty growable file can have a buffer, which may then be given another name. */
 	entry->fixed_size = buffer ? buffer->alloc.run.requested ?: 1 : 0;
 	entry->fresh_start = LLONG_MAX;
 	ktime_get_coarse_real_ts64(&now);
@@ -361,7 +364,7 @@ struct buddy_entry *buddy_entry_add(const char *text, struct buddy_buffer *buffe
 	return ERR_PTR(err);
 }
 
-/* Fails with -EINVAL or -ENOENT. */
+/* Look up a name. Fails with -EINVAL or -ENOENT. */
 struct buddy_entry *buddy_entry_find(const char *text)
 {
 	struct buddy_entry *entry;
@@ -376,7 +379,7 @@ struct buddy_entry *buddy_entry_find(const char *text)
 	return entry ?: ERR_PTR(-ENOENT);
 }
 
-/* The same, and it is open. A name that is replaced meanwhile leads to its new entry. */
+/* Look up a name and open its entry. If the name is replaced meanwhile, the new entry is found. */
 struct buddy_entry *buddy_entry_find_and_open(const char *text)
 {
 	struct buddy_entry *entry;
@@ -386,7 +389,7 @@ struct buddy_entry *buddy_entry_find_and_open(const char *text)
 	return entry;
 }
 
-/* The next one that the caller may read or remove, and it is open. Fails with -ENOENT. */
+/* Open the next entry after @after that the caller may read or remove. Fails with -ENOENT. */
 struct buddy_entry *buddy_entry_next_visible(const char *after)
 {
 	struct rb_node *node;
@@ -405,7 +408,7 @@ struct buddy_entry *buddy_entry_next_visible(const char *after)
 	return node ? text_entry(node) : ERR_PTR(-ENOENT);
 }
 
-/* The first one whose number is at least @number. Fails with -ENOENT. */
+/* The first entry whose number is at least @number. Fails with -ENOENT. */
 struct buddy_entry *buddy_entry_next_by_number(u64 number)
 {
 	struct rb_node *node;
@@ -425,7 +428,10 @@ static int check_removal(struct buddy_entry *entry)
 	return buddy_entry_owner_or_capable(entry) ? 0 : -EACCES;
 }
 
-/* With @only, no other entry is removed. Returns 0, -EINVAL, -ENOENT or -EACCES. */
+/*
+ * Remove a name; if @only is set, only if it is that entry's. Returns 0, -EINVAL, -ENOENT or
+ * -EACCES.
+ */
 int buddy_name_remove(const char *text, const struct buddy_entry *only)
 {
 	struct buddy_entry *entry;
@@ -446,7 +452,7 @@ int buddy_name_remove(const char *text, const struct buddy_entry *only)
 
 static void set_text(struct buddy_entry *entry, const char *text)
 {
-	/* The buffer borrows @text meanwhile, so that it never seems to have no name. */
+	/* Point the buffer at @text while stat.text is rewritten, so that it always has a name. */
 	if (entry->buffer)
 		buddy_allocation_set_name(&entry->buffer->alloc, text);
 	rb_erase(&entry->text_node, &by_text);
@@ -463,7 +469,8 @@ static void set_text(struct buddy_entry *entry, const char *text)
 /* Returns the entry that was replaced, NULL, or an error. */
 static struct buddy_entry *rename_locked(const char *from, const char *to, bool replace)
 {
-	struct buddy_entry *entry = lookup_entry(from), *victim = strcmp(from, to) ? lookup_entry(to) : NULL;
+	struct buddy_entry *entry = lookup_entry(from);
+	struct buddy_entry *victim = strcmp(from, to) ? lookup_entry(to) : NULL;
 	int err = check_removal(entry);
 
 	if (err)
@@ -514,7 +521,7 @@ int buddy_entry_setattr(struct buddy_entry *entry, const struct iattr *attr)
 	struct buddy_stat *stat = &entry->stat;
 	bool allowed;
 
-	/* Owners change only under the mutex. */
+	/* names_mutex keeps the owner from changing between the check and the update. */
 	mutex_lock(&names_mutex);
 	allowed = setattr_permitted(stat, attr);
 	if (allowed) {

@@ -1,9 +1,9 @@
 /* SPDX-License-Identifier: GPL-2.0-only OR MIT */
 /*
- * Names: the entries of one flat directory that all users share. The ioctls and each mount
- * of buddyfs are views of it. A listed entry holds the module. It holds its buffer while it
- * is listed or open, and no longer: a reference alone needs no permission. Every call may
- * sleep, and whoever makes one holds the module too.
+ * Named buffers: the entries of one flat directory that all users share. The ioctls and each mount
+ * of buddyfs are views of it. A listed entry pins the module. An entry holds its buffer only while
+ * it is listed or open, because anybody may get a plain reference to it. Every call may sleep, and
+ * the caller must pin the module.
  */
 #ifndef BUDDY_NAME_H
 #define BUDDY_NAME_H
@@ -15,22 +15,22 @@
 struct buddy_entry;
 
 /**
- * struct buddy_stat - one moment's copy of an entry's attributes
+ * struct buddy_stat - a snapshot of an entry's attributes
  * @text: its name
- * @number: never zero or used again, and the same after renaming
+ * @number: unique and never zero; renaming keeps it
  * @listed: it has not been removed
  * @uid: its owner
  * @gid: its group
  * @mode: the nine permission bits
  * @payer: who is charged for its buffer, or invalid while it has none
  * @phys_addr: the buffer's address, only from buddy_data_stat_pinned()
- * @size: the bytes granted; zero, like the next two, while it has no buffer
+ * @size: the bytes granted; this, @requested and @pool are zero without a buffer
  * @requested: the bytes that were asked for
  * @pool: the pool's number
  * @length: the bytes in the file
  * @atime: as it was last set
  * @mtime: when its bytes last changed, or may have
- * @ctime: of the last change to these
+ * @ctime: when its attributes last changed
  */
 struct buddy_stat {
 	char text[BUDDY_NAME_MAX + 1];
@@ -50,7 +50,7 @@ struct buddy_stat {
 	struct timespec64 ctime;
 };
 
-/* The latest time that a name came, went or changed, and how often that has happened. */
+/* When the directory last changed, and how many times it has. */
 struct buddy_change {
 	struct timespec64 time;
 	u64 number;
@@ -73,7 +73,7 @@ bool __must_check buddy_entry_permitted(struct buddy_entry *entry, int mask);
 bool __must_check buddy_entry_open(struct buddy_entry *entry);
 void buddy_entry_close(struct buddy_entry *entry);
 
-/* These go by the name, since another view may rename whatever a lookup has found. */
+/* These take a name, because another view may rename an entry after it was looked up. */
 int buddy_name_remove(const char *text, const struct buddy_entry *only);
 int __must_check buddy_name_rename(const char *from, const char *to, bool replace);
 

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
-/* A mount of buddyfs, and its one directory. Each has an owner, a mode and a size of its own. */
+/* The superblock and the only directory of buddyfs. Each mount has its own owner, mode and size. */
 
 #include <linux/fs_context.h>
 #include <linux/fs_parser.h>
@@ -13,7 +13,7 @@
 #include "buffer/charge.h"
 #include "pool/stats.h"
 
-/* Positions 0 and 1 are the dots, and entries go by their inode numbers. */
+/* Positions 0 and 1 are "." and "..". Any other position is an inode number. */
 static int dir_iterate(struct file *file, struct dir_context *ctx)
 {
 	struct buddy_entry *entry;
@@ -48,7 +48,7 @@ static struct dentry *dir_lookup(struct inode *dir, struct dentry *dentry, unsig
 	return d_splice_alias(inode, dentry);
 }
 
-/* Programs ask for mode 0666 by habit, so that is no wish to share. */
+/* Programs pass mode 0666 out of habit, so @mode is ignored and the file is private. */
 static int dir_create(struct buddy_idmap *idmap, struct inode *dir, struct dentry *dentry,
 		      umode_t mode, bool excl)
 {
@@ -57,7 +57,9 @@ static int dir_create(struct buddy_idmap *idmap, struct inode *dir, struct dentr
 	struct inode *inode;
 
 	entry = buddy_entry_add(dentry->d_name.name, NULL, current_fsuid(), gid);
-	/* The name came from elsewhere since the lookup, which this error has the VFS repeat. */
+	/*
+	 * Another view created the name since the lookup. -ESTALE makes the VFS look it up again.
+	 */
 	if (entry == ERR_PTR(-EEXIST) && !excl)
 		return -ESTALE;
 	if (IS_ERR(entry))
@@ -137,7 +139,7 @@ static const struct inode_operations dir_iops = {
 	.setattr = dir_setattr,
 };
 
-/* The name may have come, gone or changed through an ioctl or another mount. */
+/* An ioctl or another mount may have created, removed or renamed the entry. */
 static int dentry_revalidate(BUDDY_REVALIDATE_ARGS)
 {
 	struct buddy_stat stat;
@@ -156,7 +158,7 @@ static int dentry_revalidate(BUDDY_REVALIDATE_ARGS)
 	return stat.listed && same;
 }
 
-/* Nothing is cached, since nothing would drop what an ioctl has removed. */
+/* Cache no unused dentry, because nothing would drop it when an ioctl removes the name. */
 static int dentry_delete(const struct dentry *dentry)
 {
 	return 1;
@@ -195,7 +197,7 @@ static int super_statfs(struct dentry *dentry, struct kstatfs *stat)
 		stat->f_blocks += (info.total - info.retired) >> PAGE_SHIFT;
 		stat->f_bfree += (info.free + info.cached) >> PAGE_SHIFT;
 	}
-	/* What pool_max still allows counts too, or programs would not try. */
+	/* Count what pool_max still allows, or programs that check for space would not even try. */
 	growth = (info.pool_max - min(info.grown, info.pool_max)) >> PAGE_SHIFT;
 	stat->f_blocks += growth;
 	stat->f_bfree += growth;
@@ -235,7 +237,7 @@ static const struct fs_parameter_spec parameters[] = {
 	{}
 };
 
-/* The options are changes to the directory's attributes, with the mount's size for its size. */
+/* The options are collected in a struct iattr for the root, with the mount's size as ia_size. */
 static int context_parse(struct fs_context *fc, struct fs_parameter *param)
 {
 	struct iattr *attr = fc->fs_private;
@@ -368,7 +370,7 @@ static int init_context(struct fs_context *fc)
 	return attr ? 0 : -ENOMEM;
 }
 
-/* There is no alias for it: mounting must not reserve a pool unasked. */
+/* There is no MODULE_ALIAS_FS(), because a mount must not load the module and reserve a pool. */
 static struct file_system_type buddyfs_type = {
 	.owner = THIS_MODULE,
 	.name = "buddyfs",
@@ -385,7 +387,7 @@ void __init buddy_fs_register(void)
 		pr_warn("going on without buddyfs: %pe\n", ERR_PTR(err));
 }
 
-/* Harmless if it was never registered. */
+/* This is harmless if registering failed. */
 void buddy_fs_unregister(void)
 {
 	unregister_filesystem(&buddyfs_type);

@@ -17,14 +17,14 @@ static __always_inline unsigned int frame_order(unsigned int page_order)
 	return max(page_order, buddy_params.frame_order) - buddy_params.frame_order;
 }
 
-/* All permanent pools have frames of one size. */
+/* All permanent pools have the same frame size. */
 static __always_inline unsigned long pages_of(unsigned long frames)
 {
 	return frames << buddy_params.frame_order;
 }
 
-static __always_inline struct page *alloc_success(const struct buddy_pool *pool, unsigned long frame,
-						  unsigned int order)
+static __always_inline struct page *alloc_success(const struct buddy_pool *pool,
+						  unsigned long frame, unsigned int order)
 {
 	if (unlikely(buddy_params.prezero))
 		buddy_prezero_forget(pool, pages_of(frame), pages_of(BIT(order)));
@@ -52,7 +52,7 @@ static int drain_and_alloc(struct buddy_pool *pool, unsigned int order, unsigned
 	return err;
 }
 
-/* Ask every pool's lists before disturbing the caches of any. */
+/* Try the free lists of every pool before draining the caches of any. */
 static noinline struct page *alloc_block_slowpath(struct buddy_pool *first, unsigned int order,
 						  bool only_first)
 {
@@ -72,7 +72,7 @@ static noinline struct page *alloc_block_slowpath(struct buddy_pool *first, unsi
 	return alloc_failure(order, -ENOMEM);
 }
 
-/* From @only, or from any pool if that is NULL. */
+/* Allocate from the pool @only, or from any if that is NULL. */
 static __always_inline struct page *alloc_block(struct buddy_pool *only, unsigned int order)
 {
 	struct buddy_cache *cache = get_cpu_var(buddy_pcp);
@@ -124,7 +124,7 @@ struct page *buddy_alloc_pages_node(int node, unsigned int order)
 }
 EXPORT_SYMBOL_GPL(buddy_alloc_pages_node);
 
-/* For what a cache refuses: another pool's block, one with a bad page, or no block at all. */
+/* The cache refused it: it is another pool's block, has a hwpoisoned page, or is not allocated. */
 static noinline int free_block_slowpath(unsigned long frame)
 {
 	struct buddy_pool *pool;

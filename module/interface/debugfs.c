@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /*
- * Read-only views of the pools. No lock is held while text is made: the long
- * files take an address as their position and look each line up afresh.
+ * Read-only views of the pools. No spinlock is held while text is formatted: the long files use an
+ * address as their position, and look up each line anew.
  */
 
 #include <linux/debugfs.h>
@@ -12,8 +12,8 @@
 #include <linux/string_helpers.h>
 
 #include "buffer/buffer.h"
-#include "debugfs.h"
 #include "dma/mapping.h"
+#include "interface.h"
 #include "pool/prezero.h"
 #include "pool/retire.h"
 #include "pool/stats.h"
@@ -24,7 +24,7 @@
 
 static struct dentry *directory;
 
-/* Ends the line with text that is not ours. */
+/* End the line with text that user space chose, escaped. */
 static void show_text(struct seq_file *m, const char *text)
 {
 	seq_escape_str(m, text, ESCAPE_OCTAL | ESCAPE_NAP | ESCAPE_APPEND, " \\");
@@ -182,7 +182,10 @@ static void *tree_next(struct seq_file *m, void *item, loff_t *pos)
 	return tree_start(m, pos);
 }
 
-/* Print a leaf after those of its ancestors that start where it does. */
+/*
+ * Print a block, preceded by those of its ancestors in the split tree that start at the same
+ * address.
+ */
 static int tree_show(struct seq_file *m, void *item)
 {
 	static const char * const states[BIT(8 - BUDDY_ORDER_BITS)] = {
@@ -209,18 +212,18 @@ static int tree_show(struct seq_file *m, void *item)
 /* Position 0 is the heading, and n + 1 the first buffer from pfn n on. */
 static void *buffers_start(struct seq_file *m, loff_t *pos)
 {
-	struct buddy_allocation_info *view = m->private;
+	struct buddy_allocation_info *info = m->private;
 
 	if (!*pos)
 		return SEQ_START_TOKEN;
 	cond_resched();
-	if (!buddy_allocation_info(*pos - 1, view))
+	if (!buddy_allocation_info(*pos - 1, info))
 		return NULL;
-	*pos = view->run.pfn + 1;
-	return view;
+	*pos = info->run.pfn + 1;
+	return info;
 }
 
-static void *buffers_next(struct seq_file *m, void *view, loff_t *pos)
+static void *buffers_next(struct seq_file *m, void *info, loff_t *pos)
 {
 	++*pos;
 	return buffers_start(m, pos);
@@ -228,18 +231,18 @@ static void *buffers_next(struct seq_file *m, void *view, loff_t *pos)
 
 static int buffers_show(struct seq_file *m, void *item)
 {
-	const struct buddy_allocation_info *view = item;
+	const struct buddy_allocation_info *info = item;
 
 	if (item == SEQ_START_TOKEN) {
 		seq_puts(m, "address size requested state uid pid name command\n");
 		return 0;
 	}
-	seq_printf(m, "0x%llx %llu %llu %s %u %d %s ", buddy_bytes(view->run.pfn),
-		   buddy_bytes(view->run.pages), view->run.requested,
-		   view->run.quarantined ? "quarantined" : "live",
-		   from_kuid_munged(seq_user_ns(m), view->owner.uid), view->owner.pid,
-		   view->name[0] ? view->name : "-");
-	show_text(m, view->owner.comm);
+	seq_printf(m, "0x%llx %llu %llu %s %u %d %s ", buddy_bytes(info->run.pfn),
+		   buddy_bytes(info->run.pages), info->run.requested,
+		   info->run.quarantined ? "quarantined" : "live",
+		   from_kuid_munged(seq_user_ns(m), info->owner.uid), info->owner.pid,
+		   info->name[0] ? info->name : "-");
+	show_text(m, info->owner.comm);
 	return 0;
 }
 
@@ -264,7 +267,8 @@ static const struct seq_operations buffers_ops = {
 static int listing_open(struct inode *inode, struct file *file)
 {
 	return seq_open_private(file, inode->i_private,
-				max(sizeof(struct buddy_page_leaf), sizeof(struct buddy_allocation_info)));
+				max(sizeof(struct buddy_page_leaf),
+				    sizeof(struct buddy_allocation_info)));
 }
 
 static const struct file_operations listing_fops = {

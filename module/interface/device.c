@@ -1,24 +1,24 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
-/* /dev/buddy: copies arguments in and results out. */
+/*
+ * /dev/buddy: its file operations, and the ioctls that allocate, free, export and import buffers.
+ */
 
 #include <linux/file.h>
 #include <linux/fs.h>
 #include <linux/miscdevice.h>
 #include <linux/module.h>
 #include <linux/mount.h>
-#include <linux/namei.h>
 #include <linux/pseudo_fs.h>
 #include <linux/slab.h>
 #include <linux/uaccess.h>
 
 #include "buffer/mmap.h"
 #include "buffer/placement.h"
-#include "device.h"
 #include "dma/epoch.h"
 #include "dmabuf.h"
 #include "fs/buddyfs.h"
 #include "handle.h"
-#include "ioctl.h"
+#include "interface.h"
 
 #define ANCHOR_MAGIC	0x62756461
 #define NONE_FAILED	U32_MAX
@@ -28,12 +28,16 @@
 
 static_assert(ALLOC_FLAGS <= U16_MAX && BUDDY_MEMTYPE_FLAGS <= U8_MAX, "see struct buddy_buffer");
 
-/* Lends its size to every open file; the node's own inode has none, which forbids huge entries. */
+/*
+ * An inode with a size, for every file's f_mapping. The device node has none, which forbids huge
+ * PTEs.
+ */
 static struct vfsmount *anchor_mount;
 static struct inode *anchor;
 
-/* Give each of @buffers a handle and tell user space, or else free them all. */
-static __always_inline int create_handles(struct buddy_handles *table, struct buddy_alloc __user *uitems,
+/* Give each of @buffers a handle and copy the results out. On failure, all buffers are freed. */
+static __always_inline int create_handles(struct buddy_handles *table,
+					  struct buddy_alloc __user *uitems,
 					  struct buddy_alloc *items, struct buddy_buffer **buffers,
 					  u32 count, u32 *failed)
 {
@@ -57,7 +61,8 @@ static __always_inline int create_handles(struct buddy_handles *table, struct bu
 	return err;
 }
 
-static __always_inline int parse_alloc(struct buddy_alloc_context *ac, const struct buddy_alloc *req)
+static __always_inline int parse_alloc(struct buddy_alloc_context *ac,
+				       const struct buddy_alloc *req)
 {
 	if (req->flags & ~ALLOC_FLAGS)
 		return -EINVAL;
@@ -231,7 +236,10 @@ static long ioctl_describe(struct file *file, struct buddy_alloc __user *arg)
 	return copy_out(arg, &out, sizeof(out));
 }
 
-/* A reference to the buffer behind @file, which is open as @fd; or an error. */
+/*
+ * Returns a reference to the buffer of a dma-buf or buddyfs @file, open as @fd; or an error
+ * pointer.
+ */
 static struct buddy_buffer *get_buffer_of_file(const struct file *file, int fd)
 {
 	struct buddy_buffer *buffer = buddy_dmabuf_buffer(file, fd);
@@ -254,7 +262,7 @@ static long ioctl_import(struct file *file, struct buddy_import __user *arg)
 	other = fget(req.fd);
 	if (!other)
 		return -EBADF;
-	/* The handle has the rights of @file. */
+	/* The new handle gets the access mode of @file, so the imported file must have that too. */
 	if ((FMODE_READ | (file->f_mode & FMODE_WRITE)) & ~other->f_mode)
 		buffer = ERR_PTR(-EACCES);
 	else
@@ -313,7 +321,7 @@ static unsigned long device_get_unmapped_area(struct file *file, unsigned long h
 {
 	struct buddy_buffer *buffer = buddy_handle_get_at(file->private_data, &pgoff);
 
-	/* Only the offset into the buffer is wanted here. */
+	/* The lookup is only for turning @pgoff into an offset in the buffer. */
 	if (buffer)
 		buddy_buffer_put(buffer);
 	return buddy_get_unmapped_area(file, hint, length, pgoff, flags);
@@ -376,30 +384,10 @@ static struct miscdevice buddy_misc = {
 	.mode = 0600,
 };
 
-/* What a file that maps buffers needs as its f_mapping. */
+/* The f_mapping for any file that maps buffers. */
 struct address_space *buddy_device_mapping(void)
 {
 	return anchor->i_mapping;
-}
-
-/*
- * Registering a device succeeds even if its node cannot be made, and programs would then open
- * whatever has the name, such as a link that udev has made. Returns 0, -EBUSY or -ENOMEM.
- */
-int buddy_check_path_unused(const char *folder, const char *name)
-{
-	char *text = kasprintf(GFP_KERNEL, "%s%s", folder, name);
-	struct path path;
-	int err;
-
-	if (!text)
-		return -ENOMEM;
-	err = kern_path(text, 0, &path);
-	kfree(text);
-	if (err)
-		return err == -ENOMEM ? err : 0;
-	path_put(&path);
-	return -EBUSY;
 }
 
 static int anchor_init_context(struct fs_context *fc)
@@ -407,7 +395,7 @@ static int anchor_init_context(struct fs_context *fc)
 	return init_pseudo(fc, ANCHOR_MAGIC) ? 0 : -ENOMEM;
 }
 
-/* It has no owner, or the module's own mount would keep it loaded. */
+/* This has no .owner, or the internal mount would pin the module. */
 static struct file_system_type anchor_type = {
 	.name = "buddy",
 	.init_fs_context = anchor_init_context,

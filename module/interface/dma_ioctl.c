@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
-/* The calls of /dev/buddy on attached devices: copies arguments in and results out. */
+/* The ioctls for attaching devices, and for mapping and syncing buffers. */
 
 #include <linux/capability.h>
 #include <linux/uaccess.h>
@@ -8,7 +8,7 @@
 #include "dma/mapping.h"
 #include "dma/sync.h"
 #include "handle.h"
-#include "ioctl.h"
+#include "interface.h"
 
 #define MIN_DMA_BITS	20
 #define RETRY_PERIOD	(HZ / 20)
@@ -48,14 +48,16 @@ static long ioctl_map(struct file *file, struct buddy_map __user *arg, bool map)
 		return -EFAULT;
 	if (!is_well_formed(req) || req.flags & ~(BUDDY_MAP_READ_ONLY | BUDDY_MAP_KEEP))
 		return -EINVAL;
-	/* A device could write what the caller may not. */
+	/* Otherwise a read-only caller could have a device write to the buffer. */
 	if (!(file->f_mode & FMODE_WRITE))
 		return -EBADF;
 	/* Refuse a read-only argument before anything is mapped for it. */
 	if (map && put_user(req.dma_addr, &arg->dma_addr))
 		return -EFAULT;
 
-	/* The wait is for a reset or for a dead driver's addresses, and holds no lock. */
+	/*
+	 * Wait, with no lock held, for a pending reset or for the grace period of a retired IOVA.
+	 */
 	while ((err = buddy_handle_dma(file->private_data, &req, map)) == -EAGAIN)
 		if (schedule_timeout_killable(RETRY_PERIOD))
 			return -EINTR;
@@ -91,8 +93,9 @@ static long ioctl_sync(struct file *file, const struct buddy_sync __user *arg)
 
 	if (req.offset <= buddy_buffer_size(buffer) &&
 	    req.size <= buddy_buffer_size(buffer) - req.offset)
-		err = buddy_sync(buffer, req.offset, req.size, req.flags == BUDDY_SYNC_FOR_CPU ?
-							       BUDDY_FOR_CPU : BUDDY_FOR_DEVICE);
+		err = buddy_sync(buffer, req.offset, req.size,
+				 req.flags == BUDDY_SYNC_FOR_CPU ? BUDDY_FOR_CPU :
+								   BUDDY_FOR_DEVICE);
 	/* A driver may rely on this to learn that its device is gone. */
 	if (!err && READ_ONCE(buffer->dma.device_detached))
 		err = -ENXIO;

@@ -35,8 +35,9 @@ static bool has_pages(const struct buddy_buffer *buffer)
 	return buddy_buffer_pool(buffer)->caps.has_pages;
 }
 
-/* Pages in the segment that starts at page @index, if one may have @most. */
-static unsigned long segment_pages(const struct importer_map *map, pgoff_t index, unsigned long most)
+/* The length in pages, at most @most, of the segment that starts at page @index of the part. */
+static unsigned long segment_pages(const struct importer_map *map, pgoff_t index,
+				   unsigned long most)
 {
 	unsigned long pfn = map->part->buffer->alloc.run.pfn + map->part->first + index;
 	unsigned long border = dma_get_seg_boundary(map->dma.dev) >> PAGE_SHIFT;
@@ -75,8 +76,8 @@ static int fill_table(struct importer_map *map, const struct buddy_buffer *buffe
 	return 0;
 }
 
-static int map_in_segments(struct importer_map *map, const struct buddy_buffer *buffer, size_t limit,
-			   unsigned long attrs)
+static int map_in_segments(struct importer_map *map, const struct buddy_buffer *buffer,
+			   size_t limit, unsigned long attrs)
 {
 	int err = fill_table(map, buffer, limit);
 
@@ -90,7 +91,8 @@ static int map_in_segments(struct importer_map *map, const struct buddy_buffer *
 }
 
 /* The table gets only DMA addresses, which is all that an importer may use. */
-static int map_without_pages(struct importer_map *map, const struct buddy_buffer *buffer, size_t limit)
+static int map_without_pages(struct importer_map *map, const struct buddy_buffer *buffer,
+			     size_t limit)
 {
 	int err = fill_table(map, buffer, limit);
 	struct scatterlist *sg;
@@ -118,12 +120,12 @@ static int map_in_fewest_segments(struct importer_map *map, const struct buddy_b
 	struct device *dev = map->dma.dev;
 	size_t limit = dma_get_max_seg_size(dev), bounced = dma_max_mapping_size(dev);
 
-	/* 64K is what a device has whose driver never named a limit. */
+	/* 64K is the default for a device whose driver set no limit. */
 	if (limit == SZ_64K)
 		limit = UINT_MAX;
 	if (!has_pages(buffer))
 		return map_without_pages(map, buffer, limit);
-	/* The limit for bounce buffers is the whole device's, but this buffer may need none. */
+	/* dma_max_mapping_size() is limited by SWIOTLB, but this buffer may need no bouncing. */
 	if (bounced < min_t(u64, limit, buddy_buffer_size(buffer)) && !map->dma.bounces &&
 	    !map_in_segments(map, buffer, limit, DMA_ATTR_NO_WARN))
 		return 0;
@@ -239,11 +241,11 @@ static void dmabuf_release(struct dma_buf *dmabuf)
 	.mmap = dmabuf_mmap,				\
 	.release = dmabuf_release
 
-/* Two tables, because the kernel warns of a ->vmap() that refuses. */
+/* There are two tables because the kernel warns if ->vmap() fails. */
 static const struct dma_buf_ops ops_with_vmap = { COMMON_OPS, .vmap = dmabuf_vmap };
 static const struct dma_buf_ops ops_without_vmap = { COMMON_OPS };
 
-/* A new dma-buf that holds the buffer of @part, or an error. @access is O_RDWR or the like. */
+/* Export @part as a dma-buf that holds its buffer. @access is O_RDONLY, O_WRONLY or O_RDWR. */
 struct dma_buf *buddy_dmabuf_export_part(const struct buddy_part *part, int access)
 {
 	struct buddy_buffer *buffer = part->buffer;
@@ -275,8 +277,8 @@ struct dma_buf *buddy_dmabuf_export_part(const struct buddy_part *part, int acce
 }
 
 /*
- * The buffer behind @file, which is open as @fd; -EINVAL if that shows only a part of it;
- * or NULL if it is no dma-buf of this module.
+ * Returns the buffer of @file, which is open as @fd, without a new reference. Returns -EINVAL if
+ * the dma-buf covers only a part of it, and NULL if @file is not one of this module's dma-bufs.
  */
 struct buddy_buffer *buddy_dmabuf_buffer(const struct file *file, int fd)
 {

@@ -1,14 +1,16 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
-/* What buddy_udmabuf.ko calls. The two are built together, so none of this is a fixed interface. */
+/*
+ * Exports for buddy_udmabuf.ko alone. The modules are built together, so this is not a stable API.
+ */
 
 #include "buffer/access.h"
 #include "buffer/dedicated.h"
 #include "buffer/mmap.h"
-#include "device.h"
 #include "dma/direct.h"
 #include "dma/mapping.h"
 #include "dmabuf.h"
 #include "fs/data.h"
+#include "interface.h"
 #include "pool/added.h"
 
 BUDDY_EXPORT_PRIVATE(buddy_allocation_show_fdinfo);

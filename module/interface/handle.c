@@ -12,17 +12,19 @@
 struct handle {
 	struct rb_node id_node;
 	struct rb_node offset_node;
-	struct list_head link;		/* in one call's private list, while not live */
+	struct list_head link;		/* in a caller's list, while it is not live */
 	struct buddy_buffer *buffer;
 	u64 id;
 	u32 offset;			/* in pages */
 	u32 end;			/* past the buffer and one unused page after it */
-	struct hlist_head refs;	/* on mappings for devices */
-	bool was_mapped;		/* ever; it spares the others a global lock */
+	struct hlist_head refs;	/* its references to DMA mappings */
+	bool was_mapped;		/* if not, freeing it skips attach_mutex */
 	bool live;			/* set without the mutex, and cleared under it */
 };
 
-/* Numbers are unique across files and never reused, so a stale or foreign one is no match. */
+/*
+ * Handle numbers are unique across files and never reused, so a stale or foreign one never matches.
+ */
 static atomic64_t last_id;
 
 #define id_handle(node)		rb_entry(node, struct handle, id_node)
@@ -108,7 +110,7 @@ void buddy_handles_destroy(struct buddy_handles *table)
 	struct handle *handle, *next;
 	LIST_HEAD(mapped);
 
-	/* All claims go first, so that one reset serves them, and it precedes every free. */
+	/* Drop all DMA mappings first, so that one reset covers them before any buffer is freed. */
 	rbtree_postorder_for_each_entry_safe(handle, next, &table->by_id, id_node) {
 		if (handle->was_mapped) {
 			buddy_dma_put_refs(&handle->refs, BUDDY_UNMAP_ABANDONED);
@@ -131,7 +133,7 @@ void buddy_handles_destroy(struct buddy_handles *table)
 /**
  * buddy_handle_reserve() - make a handle that is not yet usable
  * @table: the file's table
- * @buffer: the caller's reference to it is used up, on failure too
+ * @buffer: the buffer; this takes over the caller's reference, even on failure
  * @pending: a list for buddy_handles_commit(), to which the handle is added
  * @id: the handle's number
  * @mmap_offset: its offset, in bytes. Offsets are reused only after they wrap.
@@ -168,7 +170,7 @@ int buddy_handle_reserve(struct buddy_handles *table, struct buddy_buffer *buffe
 	rb_add(&handle->offset_node, &table->by_offset, offset_less);
 	mutex_unlock(&table->mutex);
 
-	/* Newest first: undoing in this order leaves the free lists as they were. */
+	/* Keep the newest first, so that a rollback leaves the free lists as they were. */
 	list_add(&handle->link, pending);
 	*id = handle->id;
 	*mmap_offset = (u64)handle->offset << PAGE_SHIFT;
@@ -189,7 +191,7 @@ static void remove_and_unlock(struct buddy_handles *table, struct list_head *lis
 		handle_free(table, handle);
 }
 
-/* Publish all handles on @pending, or take them all back. The list is used up. */
+/* Make all handles on @pending usable, or without @publish free them. The list is consumed. */
 void buddy_handles_commit(struct buddy_handles *table, struct list_head *pending, bool publish)
 {
 	struct handle *handle, *next;
@@ -204,7 +206,7 @@ void buddy_handles_commit(struct buddy_handles *table, struct list_head *pending
 		smp_store_release(&handle->live, true); /* pairs with is_live() */
 }
 
-/* Reserve one handle, copy out the struct that holds @id and @mmap_offset, and settle. */
+/* Reserve one handle, copy out the struct @from that contains @id and @mmap_offset, and commit. */
 int buddy_handle_create(struct buddy_handles *table, struct buddy_buffer *buffer, u64 *id,
 			u64 *mmap_offset, void __user *to, const void *from, size_t size)
 {
@@ -260,9 +262,10 @@ int buddy_handle_dma(struct buddy_handles *table, struct buddy_map *req, bool ma
 	if (handle)
 		handle->was_mapped = true;
 	mutex_unlock(&table->mutex);
-	if (handle)
-		err = map ? buddy_dma_map(handle->buffer, &handle->refs, req) :
-			    buddy_dma_unmap(handle->buffer, &handle->refs, req);
+	if (handle && map)
+		err = buddy_dma_map(handle->buffer, &handle->refs, req);
+	else if (handle)
+		err = buddy_dma_unmap(handle->buffer, &handle->refs, req);
 	mutex_unlock(&table->map_mutex);
 	return err;
 }
@@ -281,7 +284,9 @@ struct buddy_buffer *buddy_handle_get(struct buddy_handles *table, u64 id)
 	return buffer;
 }
 
-/* The same for the buffer at file offset *@pgoff, which becomes an offset into the buffer. */
+/*
+ * A new reference to the buffer at mmap offset *@pgoff, or NULL. *@pgoff becomes an offset in it.
+ */
 struct buddy_buffer *buddy_handle_get_at(struct buddy_handles *table, pgoff_t *pgoff)
 {
 	struct buddy_buffer *buffer = NULL;

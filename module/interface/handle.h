@@ -1,8 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-only OR MIT */
 /*
- * The handles of one open file. A handle is reserved first and published only
- * after user space has been told of it, so that no other thread can use or free
- * one that may yet be taken back.
+ * The handles of one open /dev/buddy. A new handle is first reserved, and becomes usable only after
+ * it was copied to user space. So no other thread can use a handle that may still be rolled back.
  */
 #ifndef BUDDY_HANDLE_H
 #define BUDDY_HANDLE_H
@@ -11,25 +10,25 @@
 
 #include "buffer/buffer.h"
 
-/* In pages: what mmap2() lets a 32-bit caller name, and what this kernel lets a device map. */
+/* The end of the mmap offsets, in pages: the most that a 32-bit mmap2() and this kernel allow. */
 #define BUDDY_OFFSET_LIMIT	(min_t(u64, BIT_ULL(44) - 1, ULONG_MAX) >> PAGE_SHIFT)
 
-/* No buffer has the last page, since an unused one follows each. */
+/* The last offset is free for the epoch page, because an unused page follows every buffer. */
 #define BUDDY_EPOCH_OFFSET	(BUDDY_OFFSET_LIMIT - 1)
 
 /**
  * struct buddy_handles - a file's table
- * @map_mutex: keeps a handle that has claimed from being dropped. Its holder
- *	may wait for other processes' maps, which @mutex's never does.
- * @mutex: mmap() takes it inside the mmap lock, so nothing under it may touch
- *	user memory
+ * @map_mutex: keeps a handle from being freed while it is mapped or unmapped for a device. Its
+ *	holder may wait for other processes, which that of @mutex never does.
+ * @mutex: guards the table. mmap() takes it inside the mmap lock, so its holder must not touch
+ *	user memory.
  * @by_id: the handles by number
  * @by_offset: the handles by mmap offset
  * @next_offset: where the search for a free range of offsets starts, in pages
  * @spare: the memory of a handle that was freed, for the next one; or NULL
  */
 struct buddy_handles {
-	struct mutex map_mutex;	/* nests outside the next */
+	struct mutex map_mutex;	/* nests outside @mutex */
 	struct mutex mutex;	/* guards the table */
 	struct rb_root by_id;
 	struct rb_root by_offset;
@@ -47,6 +46,11 @@ void buddy_handles_commit(struct buddy_handles *table, struct list_head *pending
 int __must_check buddy_handle_create(struct buddy_handles *table, struct buddy_buffer *buffer,
 				     u64 *id, u64 *mmap_offset, void __user *to, const void *from,
 				     size_t size);
+
+/* Create a handle, which takes over a reference to @buffer, and return it to @arg inside @req. */
+#define buddy_copy_out_with_handle(table, buffer, arg, req) \
+	buddy_handle_create(table, buffer, &(req)->handle, &(req)->mmap_offset, arg, req, \
+			    sizeof(*(req)))
 
 int __must_check buddy_handles_free(struct buddy_handles *table, const struct buddy_free *items,
 				    u32 count, u32 *failed);

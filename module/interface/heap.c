@@ -10,14 +10,13 @@
 #include <linux/file.h>
 #include <linux/miscdevice.h>
 #include <linux/module.h>
+#include <linux/namei.h>
 #include <linux/slab.h>
 #include <uapi/linux/dma-heap.h>
 
 #include "buffer/placement.h"
-#include "device.h"
 #include "dmabuf.h"
-#include "heap.h"
-#include "ioctl.h"
+#include "interface.h"
 #include "pool/registry.h"
 
 #define IOC_SIZE_FIELD	(_IOC_SIZEMASK << _IOC_SIZESHIFT)
@@ -26,14 +25,14 @@
 /* Older kernels have only 128 minor numbers for all misc devices that ask for one. */
 #define MAX_ADDED	32
 
-/* udev rules match the name in sysfs. An added heap's goes on with a dash and its own name. */
+/* udev rules match the sysfs name. For an added heap, a dash and the heap's name are appended. */
 #define SYSFS_NAME	"buddy_heap"
 #define FOLDER		"dma_heap/"
 
 /**
  * struct heap - a device that makes every request with the same options
  * @spec: its name and those options; constant
- * @pool_serial: that of the pool that @spec names
+ * @pool_serial: the serial number of the pool that @spec names
  * @removed: it is off the list, and files that still have it open get nothing more
  * @ref: one for the list, and one for each open file. Buffers need none.
  * @link: in the list of all heaps
@@ -56,7 +55,7 @@ struct heap {
 static DEFINE_MUTEX(heaps_mutex);
 static LIST_HEAD(heaps);
 
-/* Zero if @spec names no pool, or none that exists. */
+/* The serial number of the pool that @spec names, or zero if it names none that exists. */
 static u64 pool_serial(const struct buddy_dma_heap *spec)
 {
 	const struct buddy_pool *pool;
@@ -77,7 +76,8 @@ static bool is_orphan(const struct heap *heap)
 	return pool_serial(&heap->spec) != heap->pool_serial;
 }
 
-static void init_request(struct buddy_alloc_context *ac, const struct buddy_dma_heap *spec, u64 size)
+static void init_request(struct buddy_alloc_context *ac, const struct buddy_dma_heap *spec,
+			 u64 size)
 {
 	buddy_context_init(ac, size, spec->flags | BUDDY_ALLOC_EXACT);
 	if (spec->flags & BUDDY_ALLOC_BELOW)
@@ -108,7 +108,7 @@ static struct dma_buf *heap_allocate(const struct heap *heap,
 	return dmabuf;
 }
 
-/* A struct may be shorter or longer than ours. The rest reads as zero, or is left alone. */
+/* As in the kernel's heaps, the caller's struct may be shorter or longer than ours. */
 static long heap_ioctl(struct file *file, unsigned int cmd, unsigned long address)
 {
 	struct dma_heap_allocation_data data = {};
@@ -125,7 +125,7 @@ static long heap_ioctl(struct file *file, unsigned int cmd, unsigned long addres
 	    data.fd_flags & ~DMA_HEAP_VALID_FD_FLAGS || data.heap_flags)
 		return -EINVAL;
 
-	/* The descriptor is filled last, so that no failure leaves one behind. */
+	/* Install the descriptor last, so that no failure leaves one behind. */
 	fd = get_unused_fd_flags(data.fd_flags & O_CLOEXEC);
 	if (fd < 0)
 		return fd;
@@ -173,7 +173,7 @@ static const struct file_operations heap_fops = {
 	.compat_ioctl = compat_ptr_ioctl,
 };
 
-/* List a heap and make its device. @serial is that of its pool. */
+/* Register a heap's device and add it to the list. @serial is its pool's serial number. */
 static int register_heap(const struct buddy_dma_heap *spec, u64 serial)
 {
 	struct heap *heap = kzalloc(sizeof(*heap), GFP_KERNEL), *next;
@@ -212,6 +212,26 @@ static void unregister_heap(struct heap *heap)
 	list_del(&heap->link);
 	misc_deregister(&heap->misc);
 	kref_put(&heap->ref, free_heap);
+}
+
+/*
+ * Registering a device succeeds even if its node cannot be created. Programs would then open
+ * whatever has that name, such as a udev link, so check first. Returns 0, -EBUSY or -ENOMEM.
+ */
+int buddy_check_path_unused(const char *folder, const char *name)
+{
+	char *text = kasprintf(GFP_KERNEL, "%s%s", folder, name);
+	struct path path;
+	int err;
+
+	if (!text)
+		return -ENOMEM;
+	err = kern_path(text, 0, &path);
+	kfree(text);
+	if (err)
+		return err == -ENOMEM ? err : 0;
+	path_put(&path);
+	return -EBUSY;
 }
 
 static int add_heap(struct buddy_dma_heap *spec)
@@ -271,7 +291,7 @@ static int next_heap(struct buddy_dma_heap *spec)
 	return -ENOENT;
 }
 
-/* The kernel names some heaps after nodes of the device tree, so all their signs are allowed. */
+/* The kernel names some heaps after device-tree nodes, so allow all characters of those. */
 static bool is_valid_name(const char *name)
 {
 	if (!*name || *name == '-' || *name == '.')
@@ -305,14 +325,16 @@ long buddy_heap_ioctl(struct file *file, unsigned int cmd, void __user *arg)
 		return -EBADF;
 	if (!listing && !capable(CAP_SYS_ADMIN))
 		return -EPERM;
-	/* Everyone may list the heaps, so what lay behind the name must not be kept. */
+	/* Anyone may list the heaps, so clear the caller's bytes after the name. */
 	memset(spec.name + strlen(spec.name), 0, sizeof(spec.name) - strlen(spec.name));
 
 	mutex_lock(&heaps_mutex);
 	if (listing)
 		err = next_heap(&spec);
+	else if (cmd == BUDDY_IOC_ADD_HEAP)
+		err = add_heap(&spec);
 	else
-		err = cmd == BUDDY_IOC_ADD_HEAP ? add_heap(&spec) : remove_heap(spec.name);
+		err = remove_heap(spec.name);
 	mutex_unlock(&heaps_mutex);
 	return !err && listing ? copy_out(arg, &spec, sizeof(spec)) : err;
 }

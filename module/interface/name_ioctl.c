@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
-/* The calls of /dev/buddy on names: copies arguments in and results out. */
+/* The ioctls for naming, opening, listing and removing named buffers. */
 
 #include <linux/cred.h>
 
 #include "fs/data.h"
 #include "handle.h"
-#include "ioctl.h"
+#include "interface.h"
 
 #define SETTING_FLAGS	(BUDDY_ACCESS_SET_UID | BUDDY_ACCESS_SET_GID | BUDDY_ACCESS_SET_MODE)
 
@@ -44,7 +44,7 @@ static int name_buffer(struct buddy_handles *table, const struct buddy_name *req
 	return 0;
 }
 
-/* The handle has the rights of @file. */
+/* The new handle gets the access mode of @file, so the name's permissions must allow that. */
 static int open_name(struct file *file, const char *text, struct buddy_name __user *arg)
 {
 	struct buddy_entry *entry = buddy_entry_find_and_open(text);

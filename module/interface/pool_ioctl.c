@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
-/* The calls of /dev/buddy on pools: copies arguments in and results out. */
+/* The ioctls for describing, adding and removing pools. */
 
 #include <linux/capability.h>
 
 #include "buffer/quarantine.h"
-#include "ioctl.h"
+#include "interface.h"
 #include "pool/added.h"
 #include "pool/stats.h"
 
@@ -24,7 +24,7 @@ static long ioctl_info(struct buddy_info __user *arg)
 
 	if (copy_from_user(&info, arg, sizeof(info)))
 		return -EFAULT;
-	/* A caller may pass back what it was given. */
+	/* These reserved words are outputs now, and a caller may pass an earlier result back. */
 	memset(info.reserved, 0, offsetofend(struct buddy_info, longest_free) -
 				 offsetof(struct buddy_info, reserved));
 	if (info.flags || memchr_inv(info.reserved, 0, sizeof(info.reserved)))

@@ -100,7 +100,10 @@ static struct buddy_pool *create_on_nearest_node(struct buddy_alloc_context *ac,
 	return pool == ERR_PTR(-ENOSPC) ? ERR_PTR(-ENOMEM) : pool;
 }
 
-/* The total of the on-demand pools of the requested type, each at least as large as the alignment. */
+/*
+ * The total size of the on-demand pools of the requested type, huge or not. If the alignment
+ * exceeds the size, each pool counts as at least that large, because it holds fewer such buffers.
+ */
 static u64 same_type_bytes(const struct buddy_alloc_context *ac)
 {
 	u64 bytes = 0, floor = ac->align > ac->size ? min(ac->align, buddy_pool_max()) : 0;

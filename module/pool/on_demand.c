@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /*
  * Returns empty on-demand pools to the system: after a delay, from a shrinker, and before the OOM
- * killer runs. A task in reclaim may hold any mutex or be an SRCU reader, so this waits for neither.
+ * killer runs. A task in reclaim may hold any mutex or be an SRCU reader, so this waits for
+ * neither.
  */
 
 #include <linux/oom.h>

@@ -178,7 +178,8 @@ int __init buddy_params_parse(void)
 		return -EINVAL;
 
 	if (block < PAGE_SIZE || hweight64(block) != 1)
-		return bad_param("min_block", min_block, "is not a power of two of at least one page");
+		return bad_param("min_block", min_block,
+				 "is not a power of two of at least one page");
 	if (params->pool_size < block)
 		return bad_param("pool_size", pool_size, "is smaller than min_block");
 	if (!IS_ALIGNED(params->pool_size, block))

@@ -48,7 +48,9 @@ static unsigned long __init cache_budget(const struct buddy_pool *pool, unsigned
 	unsigned int absent = num_possible_cpus() - num_present_cpus();
 	unsigned long for_absent = absent ? all / 4 : 0;
 
-	return cpu_present(cpu) ? (all - for_absent) / num_present_cpus() : for_absent / max(absent, 1U);
+	if (cpu_present(cpu))
+		return (all - for_absent) / num_present_cpus();
+	return for_absent / max(absent, 1U);
 }
 
 int __init buddy_pcp_init(void)
@@ -73,8 +75,8 @@ int __init buddy_pcp_init(void)
 
 	/* cpuhp_setup_state() would wait for the callback on each CPU, even an isolated one. */
 	cpus_read_lock();
-	ret = cpuhp_setup_state_nocalls_cpuslocked(CPUHP_AP_ONLINE_DYN, "buddy:online", pcp_cpu_online,
-						   pcp_cpu_offline);
+	ret = cpuhp_setup_state_nocalls_cpuslocked(CPUHP_AP_ONLINE_DYN, "buddy:online",
+						   pcp_cpu_online, pcp_cpu_offline);
 	for_each_online_cpu(cpu)
 		pcp_cpu_online(cpu);
 	cpus_read_unlock();

@@ -20,7 +20,7 @@
 
 #define BUDDY_NR_ORDERS		32	/* entries in buddy_info.free_blocks */
 #define BUDDY_NAME_MAX		63	/* bytes in a name, without the NUL */
-#define BUDDY_DEVICE_MAX	63	/* bytes in the name of a device, likewise */
+#define BUDDY_DEVICE_MAX	63	/* bytes in the name of a device, without the NUL */
 #define BUDDY_BATCH_MAX		1024	/* items in one batch */
 #define BUDDY_REASON_MAX	191	/* bytes in buddy_pool_request.reason, without the NUL */
 
@@ -148,8 +148,8 @@ struct buddy_name {
  * @name: in, as in &struct buddy_name
  * @flags: in, BUDDY_ACCESS_SET_* flags for the fields to change
  * @uid: in with its flag, and out: the name's owner
- * @gid: likewise, its group
- * @mode: likewise, its nine permission bits
+ * @gid: in with its flag, and out: the name's group
+ * @mode: in with its flag, and out: the name's nine permission bits
  * @reserved: must be zero
  */
 struct buddy_access {
@@ -479,7 +479,7 @@ struct buddy_sync_hint {
  *	and WRITECOMBINE that every request to the heap gets
  * @features: out from NEXT_HEAP, BUDDY_DMA_HEAP_* flags
  * @below: with @flags, as in &struct buddy_alloc
- * @pool: likewise
+ * @pool: with BUDDY_ALLOC_POOL in @flags, the pool's number
  * @reserved: must be zero, like every field that is no input of the call
  */
 struct buddy_dma_heap {

@@ -1,12 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
-/* A device's facts, settings and syncs, through sysfs and through the ioctls. */
+/* A device's properties, settings and syncs, through sysfs and through the ioctls. */
 
 #include <linux/uaccess.h>
 
-#include "interface/ioctl.h"
+#include "interface/interface.h"
 #include "udmabuf.h"
 
-/* Returns 0, or -ENODEV if the address has ceased to be valid. */
+/* Get the DMA address. Returns 0, or -ENODEV if the mapping has been revoked. */
 int udmabuf_address(struct udmabuf *u, dma_addr_t *address)
 {
 	int err = -ENODEV;
@@ -30,7 +30,7 @@ static struct udmabuf_settings settings_of(struct udmabuf *u)
 	return settings;
 }
 
-/* A @value of 1 stands for the range in the settings, and any higher one has its own. */
+/* A @value of 1 syncs the range in the settings. A higher one encodes a range and a direction. */
 static int sync_locked(struct udmabuf *u, u64 value, bool for_cpu)
 {
 	u64 offset = u->settings.offset, size = u->settings.size, direction = u->settings.direction;
@@ -60,7 +60,7 @@ static int sync_now(struct udmabuf *u, u64 value, bool for_cpu)
 	return err;
 }
 
-/* A mode or size of zero, and a direction that is none, leave that setting as it is. */
+/* A zero mode, a zero size and DMA_NONE each leave that setting unchanged. */
 static int set_sync(struct udmabuf *u, const struct udmabuf_sync *req)
 {
 	u64 direction = FIELD_GET(UDMABUF_SYNC_DIRECTION, req->flags);
@@ -136,7 +136,7 @@ static noinline long ioctl_get(struct udmabuf *u, unsigned int cmd, void __user 
 	return copy_out(arg, &out, min_t(size_t, _IOC_SIZE(cmd), sizeof(out)));
 }
 
-/* Every ioctl but the export. */
+/* Handles every ioctl except UDMABUF_IOC_EXPORT. */
 long udmabuf_control(struct udmabuf *u, unsigned int cmd, void __user *arg)
 {
 	struct udmabuf_sync req;
@@ -154,7 +154,7 @@ long udmabuf_control(struct udmabuf *u, unsigned int cmd, void __user *arg)
 	}
 }
 
-static int store_setting(struct udmabuf *u, u64 *setting, u64 value, u64 most)
+static int store_value(struct udmabuf *u, u64 *setting, u64 value, u64 most)
 {
 	if (value > most)
 		return -EINVAL;
@@ -186,7 +186,8 @@ static ssize_t name##_store(struct device *dev, struct device_attribute *attr,		
 static DEVICE_ATTR(name, 0664, name##_show, name##_store)
 
 #define SETTING(name, format, most) \
-	WRITABLE(sync_##name, format, settings_of(u).name, store_setting(u, &u->settings.name, value, most))
+	WRITABLE(sync_##name, format, settings_of(u).name, \
+		 store_value(u, &u->settings.name, value, most))
 
 SHOW(dma_coherent, "%d", u->coherent)
 static DEVICE_ATTR_RO(dma_coherent);

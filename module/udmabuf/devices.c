@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /*
- * The life of a device. Its buffer is found and named before any lock is taken, and loses the
- * name after the last is dropped, since both may wait for the lock of another device.
+ * Creating and removing u-dma-buf devices. Allocating, naming and unnaming a buffer may each wait
+ * for another device's lock, so they happen with no lock held here.
  */
 
 #include <linux/cdev.h>
@@ -12,7 +12,7 @@
 #include "buffer/dedicated.h"
 #include "dma/direct.h"
 #include "fs/data.h"
-#include "interface/device.h"
+#include "interface/interface.h"
 #include "udmabuf.h"
 
 #define udmabuf_error(spec, err, why, ...) \
@@ -29,7 +29,7 @@ static struct class_compat *old_class;
 static dev_t first_number;
 static struct cdev cdev;
 
-/* A reference, or NULL. */
+/* Returns a reference to the device with that minor number, or NULL. */
 struct udmabuf *udmabuf_get(unsigned int minor)
 {
 	struct udmabuf *u;
@@ -62,7 +62,7 @@ static void udmabuf_dev_release(struct device *dev)
 	kfree(u);
 }
 
-/* An open file must not keep the target, whose node may be an overlay's. */
+/* End the DMA mapping. Drop the target too: an open file must not pin a node of an overlay. */
 static void udmabuf_unmap(struct udmabuf *u)
 {
 	mutex_lock(&u->mutex);
@@ -74,7 +74,7 @@ static void udmabuf_unmap(struct udmabuf *u)
 	u->target = NULL;
 }
 
-/* Take back the name that it gave, which may have been changed, and drop the first reference. */
+/* Remove the buffer's name, even if it was renamed, and drop the initial reference. */
 static void udmabuf_destroy(struct udmabuf *u)
 {
 	struct buddy_stat stat;
@@ -113,7 +113,7 @@ static int make_buffer(struct udmabuf *u, const struct udmabuf_spec *spec,
 	u->buffer = buffer;
 	u->size = spec->size;
 
-	/* A node's name has signs that a buffer's cannot. */
+	/* A node's name may have characters that a buffer's name may not. */
 	strscpy(text, spec->name, sizeof(text));
 	for (c = text; *c; c++)
 		if (!isalnum(*c) && *c != '.' && (*c != '-' || c == text))
@@ -152,7 +152,9 @@ static bool is_on_its_bus(struct device *dev)
 	return found == dev;
 }
 
-/* Only a driver keeps an IOMMU's domain in place, and outside x86 also coherence and offset. */
+/*
+ * Only a bound driver keeps the IOMMU domain, and outside x86 the coherence and bus offset, valid.
+ */
 static bool needs_driver(struct device *dev)
 {
 	struct buddy_device caps;
@@ -166,11 +168,12 @@ static int udmabuf_map(struct udmabuf *u, const struct udmabuf_spec *spec)
 	const char *target = dev_name(u->target);
 	const struct buddy_dma_mapping *dma;
 
-	/* Only the stand-in has no bus. */
+	/* Only the dummy device has no bus. */
 	if (u->target->bus && !is_on_its_bus(u->target))
 		return udmabuf_error(spec, -ENODEV, "%s was removed", target);
 	if (u->target->bus && needs_driver(u->target) && !u->target->driver)
-		return udmabuf_error(spec, -ENXIO, "%s has no driver; bind a UIO driver, or attach it",
+		return udmabuf_error(spec, -ENXIO,
+				     "%s has no driver; bind a UIO driver, or attach it",
 				     target);
 	if (!u->target->dma_mask || !*u->target->dma_mask)
 		return udmabuf_error(spec, -ENODEV, "%s cannot do DMA", target);
@@ -180,15 +183,20 @@ static int udmabuf_map(struct udmabuf *u, const struct udmabuf_spec *spec)
 		dma = ERR_PTR(-ERANGE);
 	}
 	if (dma == ERR_PTR(-ERANGE))
-		return udmabuf_error(spec, -ERANGE, "%s, with %u bits, cannot reach its memory at 0x%llx",
+		return udmabuf_error(spec, -ERANGE,
+				     "%s, with %u bits, cannot reach its memory at 0x%llx",
 				     target, u->dma_bits, (u64)buddy_buffer_phys(u->buffer));
 	if (dma == ERR_PTR(-EOPNOTSUPP))
-		return udmabuf_error(spec, -EOPNOTSUPP, "its memory is %scached, which does not suit %s",
+		return udmabuf_error(spec, -EOPNOTSUPP,
+				     "its memory is %scached, which does not suit %s",
 				     u->buffer->memtype ? "not " : "", target);
 	if (IS_ERR(dma))
 		return udmabuf_error(spec, PTR_ERR(dma), "cannot map it for %s: %pe", target, dma);
 	u->dma = dma;
-	/* Some caches answer an uncached access from a line that they still have. */
+	/*
+	 * Invalidate a new buffer: some caches serve uncached reads from lines that they still
+	 * hold.
+	 */
 	if (u->entry)
 		buddy_sync_mapping(dma, 0, u->size, DMA_BIDIRECTIONAL, true);
 	return 0;
@@ -208,7 +216,8 @@ static int udmabuf_register(struct udmabuf *u, const struct udmabuf_spec *spec)
 	err = buddy_check_path_unused("/dev/", spec->name);
 	if (err)
 		return udmabuf_error(spec, err, "%s",
-				     err == -EBUSY ? "/dev has another file of that name" : "no memory");
+				     err == -EBUSY ? "/dev has another file of that name" :
+						     "no memory");
 	while (spec->minor == UDMABUF_ANY_MINOR && minor < UDMABUF_MINORS - 1 && by_minor[minor])
 		minor++;
 	if (by_minor[minor])
@@ -342,7 +351,7 @@ static bool loses_address(const struct udmabuf *u, unsigned long event, struct d
 				    (event == BUS_NOTIFY_UNBIND_DRIVER && needs_driver(dev)));
 }
 
-/* A device whose target or card goes stays listed, and answers ENODEV. */
+/* If its target or its memory is removed, a device stays registered and returns -ENODEV. */
 static int udmabuf_bus_notify(struct notifier_block *notifier, unsigned long event, void *dev)
 {
 	struct udmabuf **slot;
@@ -355,9 +364,9 @@ static int udmabuf_bus_notify(struct notifier_block *notifier, unsigned long eve
 	return NOTIFY_DONE;
 }
 
-/* They come after a card's, and before the IOMMU's, which takes a removed device's domain away. */
-static struct notifier_block platform_notifier = { .notifier_call = udmabuf_bus_notify, .priority = 1 };
-static struct notifier_block pci_notifier = { .notifier_call = udmabuf_bus_notify, .priority = 1 };
+/* These run after the BAR backend's notifier, and before the IOMMU's, which frees the domain. */
+static struct notifier_block platform_nb = { .notifier_call = udmabuf_bus_notify, .priority = 1 };
+static struct notifier_block pci_nb = { .notifier_call = udmabuf_bus_notify, .priority = 1 };
 
 int __init udmabuf_devices_init(void)
 {
@@ -377,26 +386,26 @@ int __init udmabuf_devices_init(void)
 	cdev_init(&cdev, &udmabuf_fops);
 	cdev.owner = THIS_MODULE;
 	/* These fail only for a bus that is not there. */
-	bus_register_notifier(&platform_bus_type, &platform_notifier);
+	bus_register_notifier(&platform_bus_type, &platform_nb);
 	if (IS_ENABLED(CONFIG_PCI))
-		bus_register_notifier(UDMABUF_PCI_BUS, &pci_notifier);
+		bus_register_notifier(UDMABUF_PCI_BUS, &pci_nb);
 	return 0;
 }
 
-/* Let files be opened. They cannot hold a module whose loading fails, so this comes last. */
+/* Allow opens. This comes last, because an open file cannot pin a module whose loading fails. */
 int __init udmabuf_devices_start(void)
 {
 	return cdev_add(&cdev, first_number, UDMABUF_MINORS);
 }
 
-/* The nodes' devices are gone already. */
+/* The devices of device-tree nodes have been removed with their driver already. */
 void udmabuf_devices_exit(void)
 {
 	while (remove_one(is_child_of, NULL))
 		;
 	if (IS_ENABLED(CONFIG_PCI))
-		bus_unregister_notifier(UDMABUF_PCI_BUS, &pci_notifier);
-	bus_unregister_notifier(&platform_bus_type, &platform_notifier);
+		bus_unregister_notifier(UDMABUF_PCI_BUS, &pci_nb);
+	bus_unregister_notifier(&platform_bus_type, &platform_nb);
 	cdev_del(&cdev);
 	unregister_chrdev_region(first_number, UDMABUF_MINORS);
 	class_compat_unregister(old_class);

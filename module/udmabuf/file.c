@@ -6,8 +6,8 @@
 
 #include "buffer/access.h"
 #include "buffer/mmap.h"
-#include "interface/device.h"
 #include "interface/dmabuf.h"
+#include "interface/interface.h"
 #include "udmabuf.h"
 
 /* i386 does not pad the struct, and so has another number for the call. */
@@ -48,7 +48,7 @@ static ssize_t udmabuf_copy(struct kiocb *iocb, struct iov_iter *iter)
 	return iov_iter_rw(iter) == WRITE && iov_iter_count(iter) ? -ENOSPC : 0;
 }
 
-/* A coherent device looks into the caches, so for that the memory always stays cached. */
+/* The memory type for a mapping. For a coherent device, the memory always stays cached. */
 static u32 memtype_for(struct udmabuf *u, u64 open_flags)
 {
 	u64 mode;
@@ -82,6 +82,7 @@ static int udmabuf_mmap(struct file *file, struct vm_area_struct *vma)
 static noinline long ioctl_export(struct file *file, struct udmabuf_export __user *arg)
 {
 	struct udmabuf *u = file->private_data;
+	struct buddy_part part = { .buffer = u->buffer };
 	struct udmabuf_export req;
 	struct dma_buf *dmabuf;
 	dma_addr_t address;
@@ -101,17 +102,17 @@ static noinline long ioctl_export(struct file *file, struct udmabuf_export __use
 		return -ENODEV;
 
 	req.address = address + req.offset;
-	/* The descriptor is filled last, so that no failure leaves one behind. */
+	/* Install the descriptor last, so that no failure leaves one behind. */
 	req.fd = get_unused_fd_flags(flags & O_CLOEXEC);
 	if (req.fd < 0)
 		return req.fd;
-	dmabuf = copy_to_user(arg, &req, EXPORT_SIZE) ? ERR_PTR(-EFAULT) :
-		 buddy_dmabuf_export_part(&(struct buddy_part){
-			.buffer = u->buffer,
-			.first = PHYS_PFN(req.offset),
-			.pages = PHYS_PFN(req.size),
-			.memtype = memtype_for(u, flags),
-		 }, flags & O_ACCMODE);
+	part.first = PHYS_PFN(req.offset);
+	part.pages = PHYS_PFN(req.size);
+	part.memtype = memtype_for(u, flags);
+	if (copy_to_user(arg, &req, EXPORT_SIZE))
+		dmabuf = ERR_PTR(-EFAULT);
+	else
+		dmabuf = buddy_dmabuf_export_part(&part, flags & O_ACCMODE);
 	if (IS_ERR(dmabuf))
 		put_unused_fd(req.fd);
 	else

@@ -47,7 +47,9 @@ static int info_enable = 1;
 module_param(info_enable, int, 0444);
 MODULE_PARM_DESC(info_enable, "Log each new device (default 1)");
 
-/* Does the DMA of buffers that name no device. It is coherent only if all devices are. */
+/*
+ * The target of buffers that are bound to no device. It is coherent only if the whole platform is.
+ */
 static struct platform_device *dummy_device;
 
 static struct udmabuf_spec default_spec(const char *name)
@@ -103,7 +105,9 @@ static int udmabuf_probe(struct platform_device *pdev)
 	return IS_ENABLED(CONFIG_OF) && pdev->dev.of_node ? udmabuf_add_node(&spec) : -ENODEV;
 }
 
-/* "offer" takes a buffer's name, and may go on with a device as for bind. */
+/*
+ * Parse a buffer's name, which for "offer" may be followed by a device as for the parameter "bind".
+ */
 static ssize_t change_offers(const char *text, size_t size, bool offer)
 {
 	char line[2 * (BUDDY_NAME_MAX + BUDDY_DEVICE_MAX)], *rest;
@@ -157,7 +161,8 @@ static int __init check_load(void)
 		return -EBUSY;
 	}
 	if (dma_mask_bit < UDMABUF_MIN_DMA_BITS || dma_mask_bit > 64)
-		pr_err("dma_mask_bit=%d is not from %d to 64\n", dma_mask_bit, UDMABUF_MIN_DMA_BITS);
+		pr_err("dma_mask_bit=%d is not from %d to 64\n", dma_mask_bit,
+		       UDMABUF_MIN_DMA_BITS);
 	else if (quirk_mmap_mode < UDMABUF_QUIRK_OFF || quirk_mmap_mode > UDMABUF_QUIRK_PAGE)
 		pr_err("quirk_mmap_mode=%d is not from 1 to 4\n", quirk_mmap_mode);
 	else

@@ -54,7 +54,7 @@ static bool read_node(struct device *dev, struct udmabuf_spec *spec)
 	return true;
 }
 
-/* @defaults has the node's own device as its target. Unbinding that removes what this adds. */
+/* Create the device for the node @defaults->target. Unbinding that platform device removes it. */
 int udmabuf_add_node(const struct udmabuf_spec *defaults)
 {
 	struct udmabuf_spec spec = *defaults;

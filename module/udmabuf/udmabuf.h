@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only OR MIT */
-/* buddy_udmabuf.ko shows buffers as the devices of u-dma-buf. Every call here may sleep. */
+/* buddy_udmabuf.ko exposes buffers as u-dma-buf devices. Every call here may sleep. */
 #ifndef BUDDY_UDMABUF_H
 #define BUDDY_UDMABUF_H
 
@@ -23,15 +23,20 @@
 #define UDMABUF_MINORS		256
 #define UDMABUF_ANY_MINOR	(-1)
 
-/* In sync_mode: the type of mappings with O_SYNC, and whether all others get it too. */
+/*
+ * Fields of sync_mode: the memory type for O_SYNC mappings, and a flag to use it for all mappings.
+ */
 #define UDMABUF_MODE_TYPE	3
 #define UDMABUF_MODE_ORDERED	1
 #define UDMABUF_MODE_ALWAYS	4
 
-/* Only the first matters here: it makes every mapping uncached, unless DMA is coherent. */
+/*
+ * Only UDMABUF_QUIRK_OFF has an effect here: it makes every mapping uncached unless DMA is
+ * coherent.
+ */
 enum { UDMABUF_QUIRK_OFF = 1, UDMABUF_QUIRK_ON, UDMABUF_QUIRK_AUTO, UDMABUF_QUIRK_PAGE };
 
-/* What the files of the same names hold. The directions are those of the DMA API. */
+/* The values of the sync_* files in sysfs. @direction is an enum dma_data_direction. */
 struct udmabuf_settings {
 	u64 mode;
 	u64 offset;
@@ -41,17 +46,17 @@ struct udmabuf_settings {
 };
 
 /**
- * struct udmabuf_spec - what a new device is to be
+ * struct udmabuf_spec - the description of a new device
  * @name: its name
  * @minor: its minor number, or UDMABUF_ANY_MINOR
- * @size: the bytes of a new buffer; or zero to show the one that has @name
+ * @size: the bytes of a new buffer; or zero to expose the existing buffer called @name
  * @region: the name of the reserved region for a new buffer, or NULL
  * @target: the device that does DMA, which the caller holds
  * @is_node: @target is the device-tree node's own, and is being probed
- * @dma_bits: the most that its address may have, whatever @target has
+ * @dma_bits: the most bits that its DMA address may have, even if @target has more
  * @quirk: its quirk-mmap mode
- * @announce: log it
- * @settings: those to start with. A size of zero stands for the whole buffer.
+ * @announce: log the new device
+ * @settings: the initial settings. A size of zero stands for the whole buffer.
  */
 struct udmabuf_spec {
 	const char *name;
@@ -68,13 +73,13 @@ struct udmabuf_spec {
 
 /**
  * struct udmabuf - one device
- * @dev: it in sysfs. Each open file has a reference, and so keeps @buffer.
+ * @dev: the class device. Each open file has a reference, and so keeps @buffer.
  * @buffer: its memory
- * @entry: the name that it gave to @buffer, or NULL if that had one
- * @size: the bytes that it shows
- * @target: the device that does DMA; NULL once @dma is. The list's mutex guards it.
- * @coherent: that device sees the caches
- * @dma_bits: its address bits
+ * @entry: the name that this device gave to @buffer, or NULL if the buffer existed before
+ * @size: the bytes that it exposes
+ * @target: the device that does DMA; NULL once @dma is NULL. Guarded by list_mutex.
+ * @coherent: @target is DMA-coherent
+ * @dma_bits: the bits that its DMA address may have
  * @quirk: as in &struct udmabuf_spec
  * @mutex: guards the rest
  * @dma: the mapping for @target; NULL once either device is gone
@@ -89,7 +94,7 @@ struct udmabuf {
 	bool coherent;
 	unsigned int dma_bits;
 	unsigned int quirk;
-	struct mutex mutex;	/* nests inside the list's */
+	struct mutex mutex;	/* nests inside list_mutex */
 	const struct buddy_dma_mapping *dma;
 	struct udmabuf_settings settings;
 };

@@ -162,7 +162,8 @@ static bool search_zone(struct contig_search *s, unsigned long align, unsigned l
 }
 
 /* No zone above ZONE_NORMAL is used: the pool would pin memory that must stay movable. */
-static bool search_nodes(const struct buddy_zone_scan *scan, unsigned long align, unsigned long *pfn)
+static bool search_nodes(const struct buddy_zone_scan *scan, unsigned long align,
+			 unsigned long *pfn)
 {
 	struct contig_search s = { .scan = scan };
 	int node, i;
@@ -179,7 +180,9 @@ static bool search_nodes(const struct buddy_zone_scan *scan, unsigned long align
 
 static int alloc_fixed_range(const struct buddy_zone_scan *scan, unsigned long pfn)
 {
-	struct contig_search s = { .scan = scan, .zone = page_zone(pfn_to_page(pfn)), .blocked_pfn = pfn };
+	struct contig_search s = {
+		.scan = scan, .zone = page_zone(pfn_to_page(pfn)), .blocked_pfn = pfn,
+	};
 	const char *why = page_obstacle(s.zone, pfn);
 
 	if (!why && zone_idx(s.zone) > ZONE_NORMAL)
@@ -198,7 +201,7 @@ static int alloc_fixed_range(const struct buddy_zone_scan *scan, unsigned long p
 				    buddy_bytes(BUDDY_ISOLATED_PAGES) / SZ_1K);
 }
 
-/* Give the pool one extent: at its fixed address, or else aligned to its largest block if possible. */
+/* Give the pool one extent: at its fixed address, or if possible aligned to its largest block. */
 int buddy_alloc_contig(const struct buddy_zone_scan *scan)
 {
 	struct buddy_pool *pool = scan->pool;

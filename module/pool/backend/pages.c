@@ -168,7 +168,7 @@ int buddy_gather_pages(const struct buddy_zone_scan *scan, bool ideal_only)
 	struct gather g = { .scan = scan };
 	int err;
 
-	/* Compaction frees scattered chunks. For an aligned range, alloc_contig_range() is better. */
+	/* Compaction frees scattered chunks, so leave aligned ranges to alloc_contig_range(). */
 	g.no_reclaim = scan->align && ideal_only;
 	if (!g.no_reclaim)
 		scan->ac->reclaimed = true;

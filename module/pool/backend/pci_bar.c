@@ -139,7 +139,8 @@ static int check_bar(struct pci_dev *pdev, struct buddy_alloc_context *ac)
 		return buddy_refuse(ac, -ENXIO, "it has no memory in BAR %u", ac->bar);
 	if (!(flags & IORESOURCE_PREFETCH))
 		return buddy_refuse(ac, -EINVAL,
-				    "BAR %u is not prefetchable, so it may hold registers", ac->bar);
+				    "BAR %u is not prefetchable, so it may hold registers",
+				    ac->bar);
 	if (!buddy_can_uncache())
 		return buddy_refuse(ac, -EOPNOTSUPP, "this machine cannot map it past the caches");
 	device_lock(&pdev->dev);
