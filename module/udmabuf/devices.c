@@ -368,7 +368,7 @@ static int udmabuf_bus_notify(struct notifier_block *notifier, unsigned long eve
 static struct notifier_block platform_nb = { .notifier_call = udmabuf_bus_notify, .priority = 1 };
 static struct notifier_block pci_nb = { .notifier_call = udmabuf_bus_notify, .priority = 1 };
 
-int __init udmabuf_devices_init(void)
+int __init udmabuf_devices_init(const struct file_operations *fops)
 {
 	int err = class_register(&udmabuf_class);
 
@@ -383,7 +383,7 @@ int __init udmabuf_devices_init(void)
 		class_unregister(&udmabuf_class);
 		return err;
 	}
-	cdev_init(&cdev, &udmabuf_fops);
+	cdev_init(&cdev, fops);
 	cdev.owner = THIS_MODULE;
 	/* These fail only for a bus that is not there. */
 	bus_register_notifier(&platform_bus_type, &platform_nb);

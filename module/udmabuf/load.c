@@ -194,7 +194,7 @@ static int __init udmabuf_init(void)
 
 	if (err)
 		return err;
-	err = create_dummy_device() ?: udmabuf_devices_init();
+	err = create_dummy_device() ?: udmabuf_devices_init(&udmabuf_fops);
 	if (err) {
 		pr_err("cannot register its classes: %pe\n", ERR_PTR(err));
 		platform_device_put(dummy_device);

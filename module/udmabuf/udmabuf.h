@@ -102,7 +102,7 @@ struct udmabuf {
 #define to_udmabuf(device)	container_of(device, struct udmabuf, dev)
 
 /* devices.c. A failure to add is logged with its reason. */
-int __must_check udmabuf_devices_init(void);
+int __must_check udmabuf_devices_init(const struct file_operations *fops);
 int __must_check udmabuf_devices_start(void);
 void udmabuf_devices_exit(void);
 int __must_check udmabuf_add(const struct udmabuf_spec *spec);
