@@ -94,9 +94,8 @@ static __always_inline int end_access(const struct access *a)
 
 	if (a->type == ACCESS_READ)
 		return 0;
-	/* Locks do not order write-combined stores. */
-	if (unlikely(pool->caps.write_combine || a->uncached_users))
-		wmb();
+	if (unlikely(pool->caps.write_combine))
+		wmb(); /* locks do not order write-combined stores */
 	if (!BUDDY_HAS_CACHE_OPS)
 		return 0;
 	if (a->type == ACCESS_WRITE && !(a->uncached_users && a->cached_users))
@@ -128,13 +127,15 @@ static __always_inline struct access buffer_access(const struct buddy_buffer *bu
 /* Returns NULL only if the pool's device has been removed. Unmap pages in reverse order. */
 static void *map_page(const struct buddy_pool *pool, unsigned long pfn)
 {
-	return pool->caps.linear ? buddy_pool_vaddr(pool, pfn) : pool->backend->kmap(pool, pfn);
+	if (pool->caps.linear)
+		return buddy_pool_vaddr(pool, pfn);
+	return pool->backend->map_page(pool, pfn);
 }
 
 static void unmap_page(const struct buddy_pool *pool, void *vaddr)
 {
 	if (!pool->caps.linear)
-		pool->backend->kunmap(pool, vaddr);
+		pool->backend->unmap_page(pool, vaddr);
 }
 
 /* Hwpoisoned pages are skipped, as nobody can read them. Returns 0 or -ENODEV. */

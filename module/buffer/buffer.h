@@ -4,7 +4,7 @@
 #define BUDDY_BUFFER_H
 
 #include <linux/kref.h>
-#include <linux/timekeeping.h>
+#include <linux/ktime.h>
 
 #include "allocation.h"
 

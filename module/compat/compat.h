@@ -104,9 +104,9 @@ static inline bool buddy_node_may_have_hwpoison(unsigned long pfn)
 
 /* On x86, whether the firmware's own memory map has RAM there. Newer kernels do not tell. */
 #ifdef BUDDY_NO_RAW_E820
-#define buddy_firmware_has_ram(start, end)	true
+#define buddy_firmware_has_ram(...)	true
 #else
-#define buddy_firmware_has_ram(start, end)	e820__mapped_raw_any(start, end, E820_TYPE_RAM)
+#define buddy_firmware_has_ram(...)	e820__mapped_raw_any(__VA_ARGS__, E820_TYPE_RAM)
 #endif
 
 /* MODULE_IMPORT_NS() takes a token before 6.13 and a string since. */

@@ -27,9 +27,9 @@ static bool is_on_demand(const struct buddy_pool *pool)
 	return pool->lifetime == &buddy_on_demand_lifetime;
 }
 
-/* An unlocked hint; buddy_pool_unregister() decides. */
 static bool seems_returnable(const struct buddy_pool *pool, int node)
 {
+	/* This is only a hint. buddy_pool_unregister() decides, under the lock. */
 	return is_on_demand(pool) && !data_race(pool->nr_runs) &&
 	       (node == NUMA_NO_NODE || node == pool->node);
 }

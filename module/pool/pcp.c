@@ -128,17 +128,17 @@ static struct buddy_cache *next_cache(const struct buddy_pool *pool, int *cpu)
 bool buddy_pcp_drain(const struct buddy_pool *pool, u64 *state, bool failed)
 {
 	struct buddy_cache *cache;
-	u64 before = *state;
+	u64 before = *state, drains = 1;
 	int cpu;
 
 	if (failed) {
 		if (!before)
 			for_each_cache(cache, cpu, pool)
 				buddy_cache_close(cache);
-		*state = 1;
 		for_each_cache(cache, cpu, pool)
-			*state += buddy_cache_drain(cache);
-		if (*state != before)
+			drains += buddy_cache_drain(cache);
+		*state = drains;
+		if (drains != before)
 			return true;
 	}
 	if (before)

@@ -22,8 +22,8 @@ struct buddy_pool;
  * @reserve: set the pool's extents, node and capabilities. Returns 0, or an error with its reason.
  * @free_pages: optional; give any part of an extent back to the kernel
  * @release: optional; undo the rest. It also follows a failed @reserve that has set pool->priv.
- * @kmap: without caps.linear, map one page. Returns NULL if the memory has been removed.
- * @kunmap: undo @kmap. Nested mappings end in reverse order.
+ * @map_page: without caps.linear, map one page. Returns NULL if the memory has been removed.
+ * @unmap_page: undo @map_page. Nested mappings end in reverse order.
  * @lock_present: with caps.removable, hold off the removal. Returns false if it has happened.
  * @unlock_present: undo a successful @lock_present
  * @track_mmap: with caps.removable, count the user mappings that a removal must tear down
@@ -34,8 +34,8 @@ struct buddy_backend {
 	int (*reserve)(struct buddy_pool *pool, struct buddy_alloc_context *ac);
 	void (*free_pages)(const struct buddy_pool *pool, unsigned long pfn, unsigned long pages);
 	void (*release)(struct buddy_pool *pool);
-	void *(*kmap)(const struct buddy_pool *pool, unsigned long pfn);
-	void (*kunmap)(const struct buddy_pool *pool, void *vaddr);
+	void *(*map_page)(const struct buddy_pool *pool, unsigned long pfn);
+	void (*unmap_page)(const struct buddy_pool *pool, void *vaddr);
 	bool (*lock_present)(const struct buddy_pool *pool);
 	void (*unlock_present)(const struct buddy_pool *pool);
 	void (*track_mmap)(const struct buddy_pool *pool, struct address_space *mapping, int delta);

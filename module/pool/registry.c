@@ -9,6 +9,7 @@
 /* The pool numbers in each lifetime's block. Every request walks the list, so it must be short. */
 #define NUMBERS_PER_BLOCK	64
 
+/* Serialises the searches for system memory, and with them the check of pool_max. */
 DEFINE_MUTEX(buddy_search_mutex);
 
 /* Guards changes to the list. It is a spinlock because reclaim takes it. */

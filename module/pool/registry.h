@@ -13,8 +13,6 @@
 
 extern struct list_head buddy_pools;
 extern struct srcu_struct buddy_pools_srcu;
-
-/* Serialises the searches for system memory, and with them the check of pool_max. */
 extern struct mutex buddy_search_mutex;
 
 /* A reader may sleep, and delays only the removal of a pool. */

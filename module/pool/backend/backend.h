@@ -75,8 +75,8 @@ void buddy_carveout_use_pages(struct buddy_pool *pool, const struct buddy_alloc_
 int __must_check buddy_carveout_request(struct buddy_pool *pool, struct buddy_alloc_context *ac);
 int __must_check buddy_carveout_remap(struct buddy_pool *pool, struct buddy_alloc_context *ac);
 unsigned long buddy_first_busy_page(unsigned long pfn, unsigned long end, bool must_be_reserved);
-void *buddy_carveout_kmap(const struct buddy_pool *pool, unsigned long pfn);
-void buddy_carveout_kunmap(const struct buddy_pool *pool, void *vaddr);
+void *buddy_carveout_map_page(const struct buddy_pool *pool, unsigned long pfn);
+void buddy_carveout_unmap_page(const struct buddy_pool *pool, void *vaddr);
 void buddy_carveout_unclaim(struct buddy_carveout *carveout);
 void buddy_carveout_release(struct buddy_pool *pool);
 

@@ -104,7 +104,7 @@ int buddy_carveout_remap(struct buddy_pool *pool, struct buddy_alloc_context *ac
 		return buddy_refuse(ac, -ENOMEM, "the kernel cannot map %lluK; raise vmalloc=",
 				    ac->size / SZ_1K);
 	pool->vaddr_offset = (unsigned long)carveout->vaddr - (unsigned long)ac->address;
-	/* Removable memory may be reached only through ->kmap(), which holds off the removal. */
+	/* Removable memory may be reached only through ->map_page(), which holds off the removal. */
 	pool->caps.linear = !pool->caps.removable;
 	return 0;
 }
@@ -124,7 +124,7 @@ unsigned long buddy_first_busy_page(unsigned long pfn, unsigned long end, bool m
 	return pfn;
 }
 
-void *buddy_carveout_kmap(const struct buddy_pool *pool, unsigned long pfn)
+void *buddy_carveout_map_page(const struct buddy_pool *pool, unsigned long pfn)
 {
 #ifdef CONFIG_HIGHMEM
 	if (!pool->caps.has_pages)
@@ -134,7 +134,7 @@ void *buddy_carveout_kmap(const struct buddy_pool *pool, unsigned long pfn)
 	return kmap_local_page(pfn_to_page(pfn));
 }
 
-void buddy_carveout_kunmap(const struct buddy_pool *pool, void *vaddr)
+void buddy_carveout_unmap_page(const struct buddy_pool *pool, void *vaddr)
 {
 	kunmap_local(vaddr);
 }

@@ -27,8 +27,8 @@ static void cma_pool_release(struct buddy_pool *pool)
 static const struct buddy_backend cma_backend = {
 	.features = BUDDY_POOL_REGION,
 	.release = cma_pool_release,
-	.kmap = buddy_carveout_kmap,
-	.kunmap = buddy_carveout_kunmap,
+	.map_page = buddy_carveout_map_page,
+	.unmap_page = buddy_carveout_unmap_page,
 };
 
 static void adopt_range(struct buddy_pool *pool, const struct buddy_alloc_context *ac,

@@ -163,6 +163,6 @@ const struct buddy_backend buddy_of_region_backend = {
 	.features = BUDDY_POOL_REGION,
 	.reserve = region_reserve,
 	.release = buddy_carveout_release,
-	.kmap = buddy_carveout_kmap,
-	.kunmap = buddy_carveout_kunmap,
+	.map_page = buddy_carveout_map_page,
+	.unmap_page = buddy_carveout_unmap_page,
 };

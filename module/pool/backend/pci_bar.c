@@ -80,12 +80,12 @@ static void bar_unlock_present(const struct buddy_pool *pool)
 	up_read(&bar->rwsem);
 }
 
-static void *bar_kmap(const struct buddy_pool *pool, unsigned long pfn)
+static void *bar_map_page(const struct buddy_pool *pool, unsigned long pfn)
 {
 	return bar_lock_present(pool) ? buddy_pool_vaddr(pool, pfn) : NULL;
 }
 
-static void bar_kunmap(const struct buddy_pool *pool, void *vaddr)
+static void bar_unmap_page(const struct buddy_pool *pool, void *vaddr)
 {
 	bar_unlock_present(pool);
 }
@@ -226,8 +226,8 @@ const struct buddy_backend buddy_pci_bar_backend = {
 	.features = BUDDY_POOL_BAR,
 	.reserve = bar_reserve,
 	.release = bar_release,
-	.kmap = bar_kmap,
-	.kunmap = bar_kunmap,
+	.map_page = bar_map_page,
+	.unmap_page = bar_unmap_page,
 	.lock_present = bar_lock_present,
 	.unlock_present = bar_unlock_present,
 	.track_mmap = bar_track_mmap,
