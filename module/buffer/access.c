@@ -17,18 +17,18 @@
 #include "pool/prezero.h"
 
 /* The most that is done between two calls of cond_resched(). */
-#define ZERO_PAGES	DIV_ROUND_UP(SZ_256K, PAGE_SIZE)
-#define COPY_BYTES	SZ_4M
+#define ZERO_SLICE_PAGES	DIV_ROUND_UP(SZ_256K, PAGE_SIZE)
+#define COPY_SLICE	SZ_4M
 #define UNCACHED_PAGES	64
-#define CLEAN_BYTES	SZ_1M
+#define CLEAN_SLICE	SZ_1M
 
 /* A store between a clean and an invalidation may be lost, so the two follow each other closely. */
-#define FLUSH_BYTES	SZ_64K
+#define FLUSH_SLICE	SZ_64K
 
 enum access_type {
-	ACCESS_READ,	/* read() */
-	ACCESS_WRITE,	/* write(), which the program syncs as it does its own stores */
-	ACCESS_MODIFY,	/* the module's own stores, to memory that may be mapped */
+	ACCESS_USER_READ,	/* read() */
+	ACCESS_USER_WRITE,	/* write(), which the program syncs as it does its own stores */
+	ACCESS_KERNEL_WRITE,	/* the module's own stores, to memory that may be mapped */
 	ACCESS_INIT,	/* the module's own stores, to memory that nobody has mapped yet */
 };
 
@@ -37,8 +37,8 @@ struct access {
 	u64 offset;
 	u64 size;
 	enum access_type type;
-	bool uncached_users;	/* programs may bypass the caches, unlike the kernel */
-	bool cached_users;	/* programs may use the caches */
+	bool may_map_uncached;	/* programs may bypass the caches, unlike the kernel */
+	bool may_map_cached;	/* programs may use the caches */
 };
 
 /**
@@ -46,13 +46,13 @@ struct access {
  * @run: the memory
  * @offset: the first byte of the range
  * @size: its length
- * @for_cpu: invalidate the caches after cleaning them
+ * @invalidate: invalidate the caches after cleaning them
  *
  * Return: 0; or -EOPNOTSUPP if the platform needs that, but the memory has no struct pages.
  */
-int buddy_sync_caches(const struct buddy_run *run, u64 offset, u64 size, bool for_cpu)
+int buddy_sync_caches(const struct buddy_run *run, u64 offset, u64 size, bool invalidate)
 {
-	const u64 slice = for_cpu ? FLUSH_BYTES : CLEAN_BYTES;
+	const u64 slice = invalidate ? FLUSH_SLICE : CLEAN_SLICE;
 	u64 end = offset + size;
 	int err = 0;
 
@@ -65,7 +65,7 @@ int buddy_sync_caches(const struct buddy_run *run, u64 offset, u64 size, bool fo
 
 		size = min(end, round_up(offset + 1, slice)) - offset;
 		err = buddy_cache_op(phys, size, DMA_BIDIRECTIONAL, false);
-		if (for_cpu && !err)
+		if (invalidate && !err)
 			err = buddy_cache_op(phys, size, DMA_BIDIRECTIONAL, true);
 		cond_resched();
 	}
@@ -74,16 +74,16 @@ int buddy_sync_caches(const struct buddy_run *run, u64 offset, u64 size, bool fo
 
 static __always_inline int begin_access(const struct access *a)
 {
-	if (!BUDDY_HAS_CACHE_OPS || !a->uncached_users || a->type == ACCESS_INIT)
+	if (!BUDDY_HAS_CACHE_OPS || !a->may_map_uncached || a->type == ACCESS_INIT)
 		return 0;
-	if (a->type == ACCESS_MODIFY)
+	if (a->type == ACCESS_KERNEL_WRITE)
 		return buddy_sync_caches(a->run, a->offset, a->size, true);
 	/*
 	 * Invalidating could drop a program's concurrent store, so read() and write() bypass the
 	 * caches instead, where the CPU can. What cached mappings have stored is written back
 	 * first.
 	 */
-	if (a->cached_users)
+	if (a->may_map_cached)
 		return buddy_sync_caches(a->run, a->offset, a->size, !buddy_can_uncache());
 	return 0;
 }
@@ -92,15 +92,15 @@ static __always_inline int end_access(const struct access *a)
 {
 	const struct buddy_pool *pool = a->run->pool;
 
-	if (a->type == ACCESS_READ)
+	if (a->type == ACCESS_USER_READ)
 		return 0;
 	if (unlikely(pool->caps.write_combine))
 		wmb(); /* locks do not order write-combined stores */
 	if (!BUDDY_HAS_CACHE_OPS)
 		return 0;
-	if (a->type == ACCESS_WRITE && !(a->uncached_users && a->cached_users))
+	if (a->type == ACCESS_USER_WRITE && !(a->may_map_uncached && a->may_map_cached))
 		return 0;
-	if (a->uncached_users)
+	if (a->may_map_uncached)
 		return buddy_sync_caches(a->run, a->offset, a->size, true);
 	if (buddy_has_noncoherent_dma() && pool->caps.has_pages)
 		return buddy_sync_caches(a->run, a->offset, a->size, false);
@@ -117,10 +117,10 @@ static __always_inline struct access buffer_access(const struct buddy_buffer *bu
 		.offset = offset,
 		.size = size,
 		.type = type,
-		.uncached_users = BUDDY_HAS_CACHE_OPS &&
+		.may_map_uncached = BUDDY_HAS_CACHE_OPS &&
 				  (buddy_has_cached_alias(run->pool, buffer->memtype) ||
-				   READ_ONCE(buffer->dma.uncached_alias)),
-		.cached_users = !buffer->memtype,
+				   READ_ONCE(buffer->dma.may_map_uncached)),
+		.may_map_cached = !buffer->memtype,
 	};
 }
 
@@ -163,19 +163,19 @@ static int zero_new_run(const struct buddy_run *run, unsigned long *progress)
 	unsigned long pfn, pages, end = buddy_run_end(run);
 
 	for (pfn = run->pfn; pfn < end; pfn += pages) {
-		pages = pool->zeroed ? buddy_prezero_take(pool, pfn, end - pfn) : 0;
+		pages = pool->zeroed ? buddy_prezero_consume(pool, pfn, end - pfn) : 0;
 		if (pages)
 			continue;
-		pages = min(end - pfn, ZERO_PAGES - *progress % ZERO_PAGES);
+		pages = min(end - pfn, ZERO_SLICE_PAGES - *progress % ZERO_SLICE_PAGES);
 		if (pool->zeroed)
-			pages = buddy_prezero_dirty(pool, pfn, pages);
+			pages = buddy_prezero_count_unzeroed(pool, pfn, pages);
 		if (likely(pool->caps.linear))
 			clear_pages(buddy_pool_vaddr(pool, pfn), pages);
 		else if (zero_by_page(pool, buddy_bytes(pfn), buddy_bytes(pages)))
 			return -ENODEV;
 
 		*progress += pages;
-		if (*progress % ZERO_PAGES)
+		if (*progress % ZERO_SLICE_PAGES)
 			continue;
 		cond_resched();
 		if (fatal_signal_pending(current))
@@ -185,20 +185,20 @@ static int zero_new_run(const struct buddy_run *run, unsigned long *progress)
 }
 
 /**
- * buddy_run_init() - zero a newly allocated run, and make its contents visible to devices
+ * buddy_run_prepare() - zero a newly allocated run, and make its contents visible to devices
  * @run: the run
  * @flags: the BUDDY_ALLOC_* flags of its buffer. With BUDDY_ALLOC_KEEP it is not zeroed.
  * @progress: counts the pages zeroed across a batch, to reschedule regularly; zero at first
  *
  * Return: 0, -EINTR, -EOPNOTSUPP, or -ENODEV if the pool's device has been removed.
  */
-int buddy_run_init(const struct buddy_run *run, u32 flags, unsigned long *progress)
+int buddy_run_prepare(const struct buddy_run *run, u32 flags, unsigned long *progress)
 {
 	const struct access a = {
 		.run = run,
 		.size = buddy_bytes(run->pages),
 		.type = ACCESS_INIT,
-		.uncached_users = buddy_has_cached_alias(run->pool, flags & BUDDY_MEMTYPE_FLAGS),
+		.may_map_uncached = buddy_has_cached_alias(run->pool, flags & BUDDY_MEMTYPE_FLAGS),
 	};
 	int err = begin_access(&a);
 
@@ -244,7 +244,7 @@ int buddy_run_move(const struct buddy_run *to, const struct buddy_run *from)
 /* Zero a range of a buffer that may be in use. Returns 0, -ENODEV or -EOPNOTSUPP. */
 int buddy_buffer_zero(const struct buddy_buffer *buffer, u64 offset, u64 size)
 {
-	const struct access a = buffer_access(buffer, offset, size, ACCESS_MODIFY);
+	const struct access a = buffer_access(buffer, offset, size, ACCESS_KERNEL_WRITE);
 	int err = begin_access(&a);
 
 	if (err)
@@ -329,7 +329,7 @@ static ssize_t copy_slice(const struct buddy_pool *pool, u64 phys, size_t size,
 static noinline ssize_t copy_in_slices(const struct buddy_pool *pool, u64 phys, size_t size,
 				       struct iov_iter *iter, bool uncached)
 {
-	size_t done = 0, slice = pool->caps.linear ? COPY_BYTES : PAGE_SIZE;
+	size_t done = 0, slice = pool->caps.linear ? COPY_SLICE : PAGE_SIZE;
 
 	if (uncached)
 		slice = UNCACHED_PAGES * PAGE_SIZE;
@@ -347,10 +347,10 @@ static noinline ssize_t copy_in_slices(const struct buddy_pool *pool, u64 phys, 
 	return done;
 }
 
-/* No node is smaller than COPY_BYTES, so the range's two ends cover all of its nodes. */
+/* A range this short spans at most two NUMA nodes, so checking its ends is enough. */
 static bool can_copy_at_once(const struct buddy_pool *pool, u64 phys, size_t size)
 {
-	return size <= COPY_BYTES && pool->caps.linear && pool->caps.has_pages &&
+	return size <= COPY_SLICE && pool->caps.linear && pool->caps.has_pages &&
 	       !buddy_node_may_have_hwpoison(PHYS_PFN(phys)) &&
 	       !buddy_node_may_have_hwpoison(PHYS_PFN(phys + size - 1));
 }
@@ -362,12 +362,13 @@ static bool can_copy_at_once(const struct buddy_pool *pool, u64 phys, size_t siz
  * @iter: the program's memory, and the direction
  * @count: the bytes to copy; not zero, and not past the end
  *
- * Return: the bytes copied; or if there are none, -EFAULT, -EIO, -ENODEV, -ENOMEM or -EOPNOTSUPP.
+ * Return: the bytes copied; -EFAULT, -EIO, -ENODEV or -ENOMEM if there are none; or -EOPNOTSUPP if
+ * the cache maintenance failed.
  */
 ssize_t buddy_buffer_copy(const struct buddy_buffer *buffer, struct kiocb *iocb,
 			  struct iov_iter *iter, size_t count)
 {
-	enum access_type type = iov_iter_rw(iter) == READ ? ACCESS_READ : ACCESS_WRITE;
+	enum access_type type = iov_iter_rw(iter) == READ ? ACCESS_USER_READ : ACCESS_USER_WRITE;
 	struct access a = buffer_access(buffer, iocb->ki_pos, count, type);
 	const struct buddy_pool *pool = a.run->pool;
 	u64 phys = buddy_buffer_phys(buffer) + a.offset;
@@ -375,11 +376,11 @@ ssize_t buddy_buffer_copy(const struct buddy_buffer *buffer, struct kiocb *iocb,
 
 	if (ret)
 		return ret;
-	if (likely(!a.uncached_users && can_copy_at_once(pool, phys, count)))
+	if (likely(!a.may_map_uncached && can_copy_at_once(pool, phys, count)))
 		ret = copy_iter(buddy_pool_vaddr(pool, PHYS_PFN(phys)) + offset_in_page(phys),
 				count, iter);
 	else
-		ret = copy_in_slices(pool, phys, count, iter, a.uncached_users);
+		ret = copy_in_slices(pool, phys, count, iter, a.may_map_uncached);
 	if (ret <= 0)
 		return ret ?: -EFAULT;
 	iocb->ki_pos += ret;

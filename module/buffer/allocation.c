@@ -20,8 +20,8 @@ static bool allocation_less(struct rb_node *a, const struct rb_node *b)
 	return to_allocation(a)->run.pfn <= to_allocation(b)->run.pfn;
 }
 
-/* Return an isolated allocation to the tree. */
-void buddy_allocation_putback(struct buddy_allocation *alloc)
+/* Add an allocation to the tree: a new one, or one that was hidden. */
+void buddy_allocation_publish(struct buddy_allocation *alloc)
 {
 	spin_lock(&allocations_lock);
 	rb_add(&alloc->node, &allocations, allocation_less);
@@ -30,14 +30,14 @@ void buddy_allocation_putback(struct buddy_allocation *alloc)
 
 /*
  * Take an allocation out of the tree, so that debugfs cannot reveal its address while it moves.
- * Returns false if the address is pinned already.
+ * Returns false if the address is exposed already.
  */
-bool buddy_allocation_isolate(struct buddy_allocation *alloc)
+bool buddy_allocation_try_hide(struct buddy_allocation *alloc)
 {
 	bool movable;
 
 	spin_lock(&allocations_lock);
-	movable = !alloc->address_pinned;
+	movable = !alloc->address_exposed;
 	if (movable)
 		rb_erase(&alloc->node, &allocations);
 	spin_unlock(&allocations_lock);
@@ -53,7 +53,7 @@ void buddy_allocation_init(struct buddy_allocation *alloc, const struct buddy_ch
 	memcpy(alloc->owner.comm, current->comm, TASK_COMM_LEN - 1);
 	alloc->budget = charge->budget;
 	alloc->charged = charge->bytes;
-	buddy_allocation_putback(alloc);
+	buddy_allocation_publish(alloc);
 }
 
 /* Uncharge and kfree() an allocation whose run is back in its pool. */
@@ -103,7 +103,7 @@ static int at_or_after(const void *pfn, const struct rb_node *node)
 	return to_allocation(node)->run.pfn < *(const unsigned long *)pfn;
 }
 
-/* Describe the first allocation at or after @pfn, if there is one. This pins its address. */
+/* Describe the first allocation at or after @pfn, if there is one. This exposes its address. */
 bool buddy_allocation_info(unsigned long pfn, struct buddy_allocation_info *info)
 {
 	struct rb_node *node;
@@ -113,7 +113,7 @@ bool buddy_allocation_info(unsigned long pfn, struct buddy_allocation_info *info
 	if (node) {
 		struct buddy_allocation *alloc = to_allocation(node);
 
-		WRITE_ONCE(alloc->address_pinned, true);
+		WRITE_ONCE(alloc->address_exposed, true);
 		/* The sizes and the quarantine flag may be changing, and either value will do. */
 		info->run = data_race(alloc->run);
 		info->owner = alloc->owner;

@@ -25,7 +25,7 @@ struct buddy_owner {
  * @owner: who allocated it
  * @budget: the mount that is charged for it, or NULL
  * @charged: false for a run whose charge has moved to the run that replaced it
- * @address_pinned: somebody may know its physical address, so it must not move
+ * @address_exposed: somebody may know its physical address, so it must not move
  * @name: the name of its buffer, or NULL
  * @node: in the tree of all allocations, by address
  * @quarantine: private to quarantine.c
@@ -38,7 +38,7 @@ struct buddy_allocation {
 	struct buddy_owner owner;
 	struct buddy_budget *budget;
 	bool charged;
-	bool address_pinned;
+	bool address_exposed;
 	const char *name;
 	struct rb_node node;
 	struct {
@@ -57,8 +57,8 @@ struct buddy_allocation_info {
 
 void buddy_allocation_init(struct buddy_allocation *alloc, const struct buddy_charge *charge);
 void buddy_allocation_destroy(struct buddy_allocation *alloc);
-bool __must_check buddy_allocation_isolate(struct buddy_allocation *alloc);
-void buddy_allocation_putback(struct buddy_allocation *alloc);
+bool __must_check buddy_allocation_try_hide(struct buddy_allocation *alloc);
+void buddy_allocation_publish(struct buddy_allocation *alloc);
 void buddy_allocation_set_name(struct buddy_allocation *alloc, const char *name);
 void buddy_allocation_set_payer(struct buddy_allocation *alloc, const struct buddy_charge *charge);
 void buddy_allocation_show_fdinfo(const struct buddy_allocation *alloc, u64 handle,

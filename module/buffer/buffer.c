@@ -59,7 +59,7 @@ static struct buddy_buffer *alloc_unpoisoned(struct buddy_alloc_context *ac)
 
 static int prepare_memory(struct buddy_buffer *buffer, unsigned long *progress)
 {
-	int err = buddy_run_init(&buffer->alloc.run, buffer->flags, progress);
+	int err = buddy_run_prepare(&buffer->alloc.run, buffer->flags, progress);
 
 	if (err)
 		return err;

@@ -10,25 +10,25 @@
 
 /**
  * struct buddy_dma_state - how devices use a buffer; see dma/sync.h and dma/mapping.h
- * @mutex: guards @mappings, @cpu_writes and @hint, and is held across a sync
+ * @mutex: guards @mappings, @cpu_writes and @hint, and serialises the syncs that use them
  * @mappings: all its DMA mappings, for attached devices and dma-buf importers alike
  * @cpu_writes: the dma-bufs through which the CPU is writing
- * @user_mappings: the mappings that the module made, rather than an importer
+ * @own_mappings: the mappings that the module made, rather than an importer
  * @name_refs: the references that the buffer's name holds on those
  * @needs_reset: a mapping was abandoned, so its device must be reset before the buffer is freed
- * @device_detached: its last device was detached, and it has not been mapped since
- * @uncached_alias: it is cached, but buddy_udmabuf may have mapped it uncached too
+ * @mapping_revoked: its last mapping was revoked, and it has not been mapped since
+ * @may_map_uncached: it is cached, but buddy_udmabuf may have mapped it uncached too
  * @hint: the BUDDY_SYNC_NEEDS_* value that user space was given, or zero once that is out of date
  */
 struct buddy_dma_state {
-	struct mutex mutex;	/* never held across a map or an unmap */
+	struct mutex mutex;	/* nests inside attach_mutex */
 	struct hlist_head mappings;
 	struct hlist_head cpu_writes;
-	struct hlist_head user_mappings;
+	struct hlist_head own_mappings;
 	struct hlist_head name_refs;
 	bool needs_reset;
-	bool device_detached;
-	bool uncached_alias;
+	bool mapping_revoked;
+	bool may_map_uncached;
 	u8 hint;
 };
 
@@ -74,7 +74,7 @@ struct buddy_buffer {
  * @first: the range's first page
  * @pages: its length
  * @memtype: zero, or one of the BUDDY_MEMTYPE_FLAGS to map it with, which needs a buffer with
- *	dma.uncached_alias. BUDDY_ALLOC_UNCACHED is then also strongly ordered.
+ *	dma.may_map_uncached. BUDDY_ALLOC_UNCACHED is then also strongly ordered.
  */
 struct buddy_part {
 	struct buddy_buffer *buffer;

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /*
  * A user's account exists only while it holds a charge. Files outlive the mount that they were made
- * through, so a budget lasts until it is unmounted and holds no charge.
+ * through, so a budget is freed only once it is both unmounted and empty.
  */
 
 #include <linux/cred.h>
@@ -38,8 +38,8 @@ static struct account *find_account(kuid_t uid)
 }
 
 /*
- * The user to charge. The ids in a user namespace are charged to its creator, unless that is root.
- * Otherwise one user with subordinate ids would have thousands of quotas.
+ * The user to charge. In a user namespace that is the outermost owner other than root. Otherwise
+ * one user with subordinate ids would have thousands of quotas.
  */
 kuid_t buddy_quota_user(void)
 {
@@ -67,27 +67,27 @@ static u64 budget_left_locked(const struct buddy_budget *budget)
 	return budget ? budget->limit - min(budget->bytes, budget->limit) : U64_MAX;
 }
 
-/* The bytes that @held has in the quota account of @charge. */
-static u64 held_in_quota(const struct buddy_charge *charge, const struct buddy_charge *held)
+/* The bytes that @overlap has in the quota account of @charge. */
+static u64 quota_overlap(const struct buddy_charge *charge, const struct buddy_charge *overlap)
 {
-	return held && uid_eq(held->uid, charge->uid) ? held->bytes : 0;
+	return overlap && uid_eq(overlap->uid, charge->uid) ? overlap->bytes : 0;
 }
 
-/* The bytes that @held has in the budget of @charge. */
-static u64 held_in_budget(const struct buddy_charge *charge, const struct buddy_charge *held)
+/* The bytes that @overlap has in the budget of @charge. */
+static u64 budget_overlap(const struct buddy_charge *charge, const struct buddy_charge *overlap)
 {
-	return held && held->budget == charge->budget ? held->bytes : 0;
+	return overlap && overlap->budget == charge->budget ? overlap->bytes : 0;
 }
 
-static u64 excess(u64 bytes, u64 held)
+static u64 excess(u64 bytes, u64 overlap)
 {
-	return bytes - min(bytes, held);
+	return bytes - min(bytes, overlap);
 }
 
-/* The bytes that @charge adds to its user's account. There are no accounts without a quota. */
-static u64 quota_due(const struct buddy_charge *charge, const struct buddy_charge *held)
+/* The bytes that @charge adds to its user's account, or zero if user_quota is off. */
+static u64 quota_delta(const struct buddy_charge *charge, const struct buddy_charge *overlap)
 {
-	return buddy_params.user_quota ? excess(charge->bytes, held_in_quota(charge, held)) : 0;
+	return buddy_params.user_quota ? excess(charge->bytes, quota_overlap(charge, overlap)) : 0;
 }
 
 /* What @uid may still allocate, or U64_MAX if there is no quota. */
@@ -102,7 +102,7 @@ u64 buddy_quota_left(kuid_t uid)
 }
 
 /* The most bytes for which buddy_charge() would succeed now. */
-u64 buddy_charge_limit(const struct buddy_charge *charge, const struct buddy_charge *held)
+u64 buddy_max_chargeable(const struct buddy_charge *charge, const struct buddy_charge *overlap)
 {
 	u64 quota, budget;
 
@@ -110,7 +110,8 @@ u64 buddy_charge_limit(const struct buddy_charge *charge, const struct buddy_cha
 	quota = min_t(u64, quota_left_locked(charge->uid), S64_MAX);
 	budget = min_t(u64, budget_left_locked(charge->budget), S64_MAX);
 	spin_unlock(&accounts_lock);
-	return min(quota + held_in_quota(charge, held), budget + held_in_budget(charge, held));
+	return min(quota + quota_overlap(charge, overlap),
+		   budget + budget_overlap(charge, overlap));
 }
 
 /* Uses up *@spare if @uid has no account yet. */
@@ -126,10 +127,10 @@ static void add_to_account(kuid_t uid, u64 bytes, struct account **spare)
 	account->bytes += bytes;
 }
 
-int __buddy_charge(const struct buddy_charge *charge, const struct buddy_charge *held)
+int __buddy_charge(const struct buddy_charge *charge, const struct buddy_charge *overlap)
 {
-	u64 quota = quota_due(charge, held);
-	u64 budget = excess(charge->bytes, held_in_budget(charge, held));
+	u64 quota = quota_delta(charge, overlap);
+	u64 budget = excess(charge->bytes, budget_overlap(charge, overlap));
 	struct account *spare = NULL;
 	int err = 0;
 
@@ -159,9 +160,9 @@ static void free_budget_if_unused(struct buddy_budget *budget)
 		kfree(budget);
 }
 
-void __buddy_uncharge(const struct buddy_charge *charge, const struct buddy_charge *held)
+void __buddy_uncharge(const struct buddy_charge *charge, const struct buddy_charge *overlap)
 {
-	u64 quota = quota_due(charge, held);
+	u64 quota = quota_delta(charge, overlap);
 
 	spin_lock(&accounts_lock);
 	if (quota) {
@@ -174,7 +175,7 @@ void __buddy_uncharge(const struct buddy_charge *charge, const struct buddy_char
 		}
 	}
 	if (charge->budget) {
-		charge->budget->bytes -= excess(charge->bytes, held_in_budget(charge, held));
+		charge->budget->bytes -= excess(charge->bytes, budget_overlap(charge, overlap));
 		free_budget_if_unused(charge->budget);
 	}
 	spin_unlock(&accounts_lock);

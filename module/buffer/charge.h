@@ -8,31 +8,32 @@
 kuid_t buddy_quota_user(void);
 u64 buddy_quota_left(kuid_t uid);
 
-int __must_check __buddy_charge(const struct buddy_charge *charge, const struct buddy_charge *held);
-void __buddy_uncharge(const struct buddy_charge *charge, const struct buddy_charge *held);
-u64 buddy_charge_limit(const struct buddy_charge *charge, const struct buddy_charge *held);
+int __must_check __buddy_charge(const struct buddy_charge *charge,
+				const struct buddy_charge *overlap);
+void __buddy_uncharge(const struct buddy_charge *charge, const struct buddy_charge *overlap);
+u64 buddy_max_chargeable(const struct buddy_charge *charge, const struct buddy_charge *overlap);
 
 /**
  * buddy_charge() - charge a user's quota and a mount's budget, both or neither
  * @charge: who pays, and the bytes
- * @held: NULL, or an existing charge that @charge replaces. An account that both share pays only
+ * @overlap: NULL, or an existing charge that @charge replaces. An account that both share pays only
  *	the difference.
  *
  * Context: Process.
  * Return: 0; -ENOBUFS if the budget is exceeded; -EDQUOT if the quota is; or -ENOMEM.
  */
 static inline int __must_check buddy_charge(const struct buddy_charge *charge,
-					    const struct buddy_charge *held)
+					    const struct buddy_charge *overlap)
 {
-	return buddy_params.user_quota || charge->budget ? __buddy_charge(charge, held) : 0;
+	return buddy_params.user_quota || charge->budget ? __buddy_charge(charge, overlap) : 0;
 }
 
-/* Release @charge, except for the bytes that @held keeps in the same accounts. */
+/* Release @charge, except for the bytes that @overlap keeps in the same accounts. */
 static inline void buddy_uncharge(const struct buddy_charge *charge,
-				  const struct buddy_charge *held)
+				  const struct buddy_charge *overlap)
 {
 	if (buddy_params.user_quota || charge->budget)
-		__buddy_uncharge(charge, held);
+		__buddy_uncharge(charge, overlap);
 }
 
 struct buddy_budget *__must_check buddy_budget_create(void);

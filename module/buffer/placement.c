@@ -22,7 +22,7 @@
 /* Rounding up a size or an alignment cannot overflow below this bound. */
 #define MAX_REQUEST	BIT_ULL(62)
 
-#define PLACING_FLAGS	(BUDDY_ALLOC_NODE | BUDDY_ALLOC_BELOW | BUDDY_ALLOC_POOL)
+#define CONSTRAINT_FLAGS	(BUDDY_ALLOC_NODE | BUDDY_ALLOC_BELOW | BUDDY_ALLOC_POOL)
 
 /* A walk over the pools that a request may use. It needs buddy_pools_read_lock(). */
 struct pool_iter {
@@ -44,7 +44,7 @@ static bool prefers_huge(const struct buddy_alloc_context *ac)
 
 /*
  * A small buffer would waste most of a huge frame. So it skips huge pools, unless all the other
- * pools that it could use are temporary ones.
+ * pools that it could use are of a kind that is freed when empty.
  */
 bool buddy_skips_huge_pools(const struct buddy_alloc_context *ac)
 {
@@ -92,7 +92,7 @@ static __always_inline struct buddy_pool *first_pool(struct pool_iter *iter,
 						     const struct buddy_alloc_context *ac)
 {
 	/* Most machines have only one pool. */
-	if (!(ac->flags & PLACING_FLAGS) && list_is_singular(&buddy_pools)) {
+	if (!(ac->flags & CONSTRAINT_FLAGS) && list_is_singular(&buddy_pools)) {
 		*iter = (struct pool_iter){ .node = buddy_permanent_pools->node, .rank = U64_MAX };
 		return buddy_permanent_pools;
 	}
@@ -163,7 +163,7 @@ static noinline int check_candidates(const struct buddy_alloc_context *ac)
 	return err;
 }
 
-/* Returns 0, or the error that @ac would get even if all pools were empty. */
+/* Validate @ac, without checking for room. Returns 0 or an error. */
 int buddy_check_request(const struct buddy_alloc_context *ac)
 {
 	if ((ac->flags & BUDDY_MEMTYPE_FLAGS) == BUDDY_MEMTYPE_FLAGS)
@@ -172,7 +172,7 @@ int buddy_check_request(const struct buddy_alloc_context *ac)
 		return -EINVAL;
 	if (ac->align & (ac->align - 1) || ac->align > MAX_REQUEST)
 		return -EINVAL;
-	if (ac->flags & PLACING_FLAGS && !buddy_may_grow(ac)) {
+	if (ac->flags & CONSTRAINT_FLAGS && !buddy_may_grow(ac)) {
 		int err = check_candidates(ac);
 
 		if (err)
@@ -183,7 +183,7 @@ int buddy_check_request(const struct buddy_alloc_context *ac)
 	return 0;
 }
 
-/* Count a lack of room against the pool that @ac prefers. */
+/* Count a failed allocation against the pool that @ac prefers. */
 void buddy_count_failure(const struct buddy_alloc_context *ac)
 {
 	int idx = buddy_pools_read_lock();
@@ -195,9 +195,7 @@ void buddy_count_failure(const struct buddy_alloc_context *ac)
 	buddy_pools_read_unlock(idx);
 }
 
-/*
- * Traces are used to size pools, so pool_max counts as a lack of room, but a full mount does not.
- */
+/* Trace a refusal by pool_max as -ENOMEM, and one by a mount's size not at all. */
 void buddy_trace_failure(const struct buddy_alloc_context *ac, int err)
 {
 	if (err != -ENOBUFS)
@@ -288,8 +286,8 @@ int buddy_place_in(struct buddy_pool *pool, struct buddy_alloc_context *ac, budd
 }
 
 /*
- * Unlike the kernel API, this drains one pool before it tries the next, because a buffer stays
- * long and its place matters. A limit is blamed only if it refused the request in every pool.
+ * Unlike buddy_alloc_pages(), this drains one pool before it tries the next, because a buffer stays
+ * long and its place matters. A charge's error is returned only if no pool got past the charge.
  */
 static int place_in_existing_pool(struct buddy_alloc_context *ac, buddy_claim_fn *claim,
 				  struct buddy_run *run)
@@ -301,7 +299,7 @@ static int place_in_existing_pool(struct buddy_alloc_context *ac, buddy_claim_fn
 
 	for_each_candidate_pool(pool, &iter, ac) {
 		err = buddy_place_in(pool, ac, claim, run);
-		if (!err || !buddy_is_no_room(err))
+		if (!err || !buddy_is_out_of_room(err))
 			break;
 		pool_was_full |= err == -ENOMEM;
 	}
@@ -315,7 +313,7 @@ static int place_in_new_pool(struct buddy_alloc_context *ac, long growths_seen,
 {
 	u64 rounded = buddy_granted_size(ac, buddy_frame_order(true));
 	bool huge = BUDDY_HUGE_IS_COMPOUND && BUDDY_HAS_HUGE_BLOCKS && prefers_huge(ac) &&
-		    rounded <= buddy_charge_limit(&ac->charge, &ac->old_charge) &&
+		    rounded <= buddy_max_chargeable(&ac->charge, &ac->old_charge) &&
 		    rounded <= buddy_grow_room(true);
 	int err = charge_request(ac, buddy_frame_order(huge));
 
@@ -331,7 +329,7 @@ static int place_in_new_pool(struct buddy_alloc_context *ac, long growths_seen,
 static noinline int place_slowpath(struct buddy_alloc_context *ac, buddy_claim_fn *claim,
 				   struct buddy_run *run, long growths_seen, int err)
 {
-	while (buddy_is_no_room(err) && buddy_may_grow(ac)) {
+	while (buddy_is_out_of_room(err) && buddy_may_grow(ac)) {
 		if (fatal_signal_pending(current))
 			return -EINTR;
 		err = place_in_new_pool(ac, growths_seen, run);
@@ -355,10 +353,10 @@ static noinline int place_slowpath(struct buddy_alloc_context *ac, buddy_claim_f
  * buddy_place() - allocate and charge a run, in a new pool if need be
  * @ac: a checked request, with its payer. On success, @ac->charge is the caller's to release.
  * @claim: chooses the place in an existing pool, or NULL for the usual rules
- * @run: zeroed but for the requested bytes; receives the result
+ * @run: receives the result; only @run->requested is set on entry
  *
  * Return: 0; -ENOMEM; -ENOSPC if pool_max allows no pool for it; -EDQUOT or -ENOBUFS as from
- * buddy_charge(); -EBUSY if the range for BUDDY_ALLOC_KEEP is in use; or -EINTR.
+ * buddy_charge(); -EINTR; or with BUDDY_ALLOC_KEEP, -EBUSY or an error of buddy_check_request().
  */
 int buddy_place(struct buddy_alloc_context *ac, buddy_claim_fn *claim, struct buddy_run *run)
 {

@@ -34,7 +34,7 @@ static inline bool buddy_pool_matches(const struct buddy_alloc_context *ac,
 }
 
 /* Whether a limit or a lack of memory caused @err, so that another pool may still succeed. */
-static inline bool buddy_is_no_room(int err)
+static inline bool buddy_is_out_of_room(int err)
 {
 	return err == -ENOMEM || err == -EDQUOT || err == -ENOBUFS || err == -ENOSPC;
 }

@@ -19,8 +19,8 @@
 
 /* Guards both lists and the sweep numbers. Nests outside a pool's lock. */
 static DEFINE_RAW_SPINLOCK(quarantine_lock);
-static LIST_HEAD(pinned);		/* sorted by quarantine.sweep */
-static LIST_HEAD(freed);	/* back in the pool, but not yet destroyed */
+static LIST_HEAD(busy_list);		/* sorted by quarantine.sweep */
+static LIST_HEAD(destroy_list);	/* back in the pool, but not yet destroyed */
 static u64 last_sweep;
 
 /* Lets buddy_quarantine_flush() wait for allocations that another task is destroying. */
@@ -29,7 +29,7 @@ static DEFINE_MUTEX(destroy_mutex);
 static void poll_workfn(struct work_struct *work);
 static DECLARE_DELAYED_WORK(poll_work, poll_workfn);
 
-/* Check the next few pages. Returns 0 at the end, -EBUSY at a pinned page, or else -EAGAIN. */
+/* Check the next few pages, and retire poisoned ones. Returns 0 at the end, -EBUSY or -EAGAIN. */
 static int check_slice(struct buddy_allocation *alloc)
 {
 	struct buddy_run *run = &alloc->run;
@@ -98,7 +98,7 @@ void buddy_allocation_free(struct buddy_allocation *alloc)
 	buddy_pool_quarantine_run(&alloc->run);
 	alloc->quarantine.sweep = 0;
 	raw_spin_lock_irq(&quarantine_lock);
-	list_add(&alloc->quarantine.link, &pinned);
+	list_add(&alloc->quarantine.link, &busy_list);
 	raw_spin_unlock_irq(&quarantine_lock);
 	queue_delayed_work(buddy_unbound_wq, &poll_work, POLL_PERIOD);
 }
@@ -116,17 +116,17 @@ static bool sweep_slice(u64 *sweep)
 	raw_spin_lock_irqsave(&quarantine_lock, flags);
 	if (!*sweep)
 		*sweep = ++last_sweep;
-	alloc = list_first_entry_or_null(&pinned, struct buddy_allocation, quarantine.link);
+	alloc = list_first_entry_or_null(&busy_list, struct buddy_allocation, quarantine.link);
 	more = alloc && alloc->quarantine.sweep < *sweep;
 	if (more) {
 		int err = check_slice(alloc);
 
 		if (err == -EBUSY) {
 			alloc->quarantine.sweep = last_sweep;
-			list_move_tail(&alloc->quarantine.link, &pinned);
+			list_move_tail(&alloc->quarantine.link, &busy_list);
 		} else if (!err) {
 			free_run(&alloc->run);
-			list_move_tail(&alloc->quarantine.link, &freed);
+			list_move_tail(&alloc->quarantine.link, &destroy_list);
 		}
 	}
 	raw_spin_unlock_irqrestore(&quarantine_lock, flags);
@@ -150,7 +150,7 @@ void buddy_quarantine_sweep(void)
 		;
 }
 
-static void destroy_list(struct list_head *list)
+static void destroy_all(struct list_head *list)
 {
 	struct buddy_allocation *alloc, *next;
 	LIST_HEAD(batch);
@@ -188,7 +188,7 @@ void buddy_quarantine_reclaim(void)
 void buddy_quarantine_flush(void)
 {
 	buddy_quarantine_reclaim();
-	destroy_list(&freed);
+	destroy_all(&destroy_list);
 }
 
 static void poll_workfn(struct work_struct *work)
@@ -198,7 +198,7 @@ static void poll_workfn(struct work_struct *work)
 	buddy_quarantine_flush();
 
 	raw_spin_lock_irq(&quarantine_lock);
-	idle = list_empty(&pinned) && list_empty(&freed);
+	idle = list_empty(&busy_list) && list_empty(&destroy_list);
 	raw_spin_unlock_irq(&quarantine_lock);
 	if (!idle)
 		queue_delayed_work(buddy_unbound_wq, &poll_work, POLL_PERIOD);
@@ -208,6 +208,6 @@ static void poll_workfn(struct work_struct *work)
 void buddy_quarantine_exit(void)
 {
 	cancel_delayed_work_sync(&poll_work);
-	destroy_list(&freed);
-	destroy_list(&pinned);
+	destroy_all(&destroy_list);
+	destroy_all(&busy_list);
 }

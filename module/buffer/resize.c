@@ -5,7 +5,7 @@
  * time for each byte.
  *
  * Growing has two steps. One of the claim_*() functions allocates the frames of the target run that
- * the buffer lacks. Then move_to_target() zeroes those, moves the data, and frees what is left
+ * the buffer lacks. Then commit_growth() zeroes those, moves the data, and frees what is left
  * over.
  */
 
@@ -21,7 +21,7 @@
 #include "quarantine.h"
 #include "resize.h"
 
-/* A filesystem reports ENOSPC. Only with pool_max set does ENOMEM tell that the system is short. */
+/* Translate an allocation error for a file. Without on-demand pools, -ENOMEM means "disk full". */
 static int file_errno(int err)
 {
 	if (err == -ENOBUFS || err == -EINVAL || (err == -ENOMEM && !buddy_pool_max()))
@@ -52,7 +52,7 @@ struct buddy_buffer *buddy_buffer_create_for_file(u64 size, struct buddy_budget 
 }
 
 /* Handles, dma-bufs and devices hold references, and rely on the size that they have seen. */
-static bool is_shared(const struct buddy_buffer *buffer)
+static bool has_other_refs(const struct buddy_buffer *buffer)
 {
 	bool shared = kref_read(&buffer->ref) > 1;
 
@@ -61,10 +61,10 @@ static bool is_shared(const struct buddy_buffer *buffer)
 	return shared;
 }
 
-/* Whether nobody but the caller can reach the buffer's pages. */
+/* Whether the buffer has no other reference and no VMA. Its pages may still be pinned. */
 bool buddy_buffer_is_idle(const struct buddy_buffer *buffer)
 {
-	return !is_shared(buffer) && !atomic_read_acquire(&buffer->file.mmaps);
+	return !has_other_refs(buffer) && !atomic_read_acquire(&buffer->file.mmaps);
 }
 
 static void trace_resize(const struct buddy_run *old, const struct buddy_run *new)
@@ -73,17 +73,17 @@ static void trace_resize(const struct buddy_run *old, const struct buddy_run *ne
 	trace_buddy_alloc(new->pfn, new->pages, false);
 }
 
-/* Free a run that was cut from @owner. If @charged, its share of the charge goes with it. */
-static void free_extent(const struct buddy_allocation *owner, const struct buddy_run *run,
-			bool charged)
+/* Free a run that was cut from @parent. If @charged, its share of the charge goes with it. */
+static void free_cut_run(const struct buddy_allocation *parent, const struct buddy_run *run,
+			 bool charged)
 {
-	struct buddy_charge charge = { .uid = owner->owner.uid };
+	struct buddy_charge charge = { .uid = parent->owner.uid };
 	struct buddy_allocation *alloc;
 
 	if (!run->pages)
 		return;
 	if (charged)
-		charge = buddy_allocation_charge(owner);
+		charge = buddy_allocation_charge(parent);
 	alloc = kzalloc(sizeof(*alloc), GFP_KERNEL_ACCOUNT | __GFP_NOFAIL);
 	alloc->run = *run;
 	buddy_allocation_init(alloc, &charge);
@@ -100,7 +100,7 @@ void buddy_buffer_shrink(struct buddy_buffer *buffer, u64 size)
 		return;
 	buddy_pool_split_run(run, pages, &tail);
 	trace_resize(&old, run);
-	free_extent(&buffer->alloc, &tail, true);
+	free_cut_run(&buffer->alloc, &tail, true);
 }
 
 /* A target that overlaps the old run never starts above it. */
@@ -145,11 +145,12 @@ static int claim_in_place(struct buddy_alloc_context *ac, struct buddy_run *targ
 	return claim_target(ac, target);
 }
 
-/* Claim the start of @range: up to twice the need, but at most half of what would be left over. */
+/* Claim the start of @range, with spare pages: as many again as needed, or half of what is left. */
 static int claim_with_spare(struct buddy_alloc_context *ac, struct buddy_run *target,
 			    const struct buddy_run *range)
 {
-	u64 allowed = buddy_charge_limit(&ac->charge, &ac->charge) >> PAGE_SHIFT;
+	/* The limit includes what is charged already. */
+	u64 allowed = buddy_max_chargeable(&ac->charge, &ac->charge) >> PAGE_SHIFT;
 	unsigned long left = min_t(u64, allowed, range->pages) - target->pages;
 	struct buddy_charge charge = ac->charge;
 	struct buddy_run larger = *range;
@@ -188,7 +189,7 @@ static int claim_with_move(struct buddy_alloc_context *ac, struct buddy_run *tar
 }
 
 /* Returns -EAGAIN for a part with hwpoison, whose bad frames are retired when it is freed. */
-static int init_part(const struct buddy_run *part)
+static int zero_new_part(const struct buddy_run *part)
 {
 	unsigned long progress = 0;
 
@@ -196,21 +197,21 @@ static int init_part(const struct buddy_run *part)
 		return 0;
 	if (buddy_run_has_hwpoison(part))
 		return -EAGAIN;
-	return buddy_run_init(part, 0, &progress);
+	return buddy_run_prepare(part, 0, &progress);
 }
 
 /* Make the claimed @target the run of @alloc, and @ac->charge its charge. */
-static int move_to_target(struct buddy_allocation *alloc, const struct buddy_alloc_context *ac,
-			  const struct buddy_run *target)
+static int commit_growth(struct buddy_allocation *alloc, const struct buddy_alloc_context *ac,
+			 const struct buddy_run *target)
 {
 	struct buddy_run *run = &alloc->run, old = *run, head, tail, unused = {};
 	int err;
 
 	find_new_parts(target, &old, &head, &tail);
-	err = init_part(&head) ?: init_part(&tail);
+	err = zero_new_part(&head) ?: zero_new_part(&tail);
 	if (err) {
-		free_extent(alloc, &head, false);
-		free_extent(alloc, &tail, false);
+		free_cut_run(alloc, &head, false);
+		free_cut_run(alloc, &tail, false);
 		buddy_uncharge(&ac->charge, &ac->old_charge);
 		return err;
 	}
@@ -231,7 +232,7 @@ static int move_to_target(struct buddy_allocation *alloc, const struct buddy_all
 	if (run->pages > target->pages)
 		buddy_pool_split_run(run, target->pages, &unused);
 	trace_resize(&old, run);
-	free_extent(alloc, &unused, false);
+	free_cut_run(alloc, &unused, false);
 	buddy_allocation_set_payer(alloc, &ac->charge);
 	buddy_uncharge(&ac->old_charge, &ac->charge);
 	return err;
@@ -244,8 +245,8 @@ static int try_grow(struct buddy_allocation *alloc, struct buddy_alloc_context *
 
 	err = buddy_place_in(alloc->run.pool, ac, claim_in_place, &target);
 	if (!err)
-		return move_to_target(alloc, ac, &target);
-	if (!buddy_allocation_isolate(alloc))
+		return commit_growth(alloc, ac, &target);
+	if (!buddy_allocation_try_hide(alloc))
 		return err == -ENOMEM ? -EFBIG : err;
 
 	if (buddy_run_has_hwpoison(&alloc->run))
@@ -253,8 +254,8 @@ static int try_grow(struct buddy_allocation *alloc, struct buddy_alloc_context *
 	else
 		err = buddy_place(ac, claim_with_move, &target);
 	if (!err)
-		err = move_to_target(alloc, ac, &target);
-	buddy_allocation_putback(alloc);
+		err = commit_growth(alloc, ac, &target);
+	buddy_allocation_publish(alloc);
 	return err;
 }
 
@@ -264,15 +265,16 @@ static int try_grow(struct buddy_allocation *alloc, struct buddy_alloc_context *
  * @size: the bytes that it must have, which is more than it has
  * @budget: the mount that pays for all of it from now on, as does the caller's quota
  *
- * Return: 0; -EFBIG if it is shared, or must move but its address is pinned; -EIO if it must move
+ * Return: 0; -EFBIG if it is shared, or must move but its address is exposed; -EIO if it must move
  * and has a hwpoisoned page; or -ENOSPC, -ENOMEM, -EDQUOT or -EINTR. Nothing has then changed.
+ * After -EOPNOTSUPP from the cache maintenance, the buffer may have grown.
  */
 int buddy_buffer_grow(struct buddy_buffer *buffer, u64 size, struct buddy_budget *budget)
 {
 	struct buddy_alloc_context ac;
 	int err;
 
-	if (is_shared(buffer))
+	if (has_other_refs(buffer))
 		return -EFBIG;
 	buddy_context_init(&ac, size, BUDDY_ALLOC_EXACT);
 	ac.allow_huge = true;

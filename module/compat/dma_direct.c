@@ -4,7 +4,7 @@
  *
  * The DMA API answers memory out of a device's reach with a bounce buffer or a warning, and a
  * user-space driver can use neither. So this file reads the device's dma-ranges, its SWIOTLB state
- * and its IOMMU domain. buddy_direct_map() compares each prediction with the address that the
+ * and its IOMMU domain. buddy_dma_api_map() compares each prediction with the address that the
  * DMA API then returns, and refuses the mapping with a message if they differ.
  */
 

@@ -110,8 +110,8 @@ static bool meets_constraints(struct device *dev, const struct buddy_buffer *buf
  * Map all of @buffer without a sync, or return DMA_MAPPING_ERROR. Memory without struct pages needs
  * the DMA API only behind an IOMMU. Otherwise dma_map_resource() would ignore the bus offset.
  */
-dma_addr_t buddy_direct_map_unchecked(struct device *dev, const struct buddy_buffer *buffer,
-				      enum dma_data_direction direction)
+dma_addr_t buddy_dma_api_map_unchecked(struct device *dev, const struct buddy_buffer *buffer,
+				       enum dma_data_direction direction)
 {
 	unsigned long attrs = DMA_ATTR_NO_WARN | DMA_ATTR_SKIP_CPU_SYNC | BUDDY_DMA_ATTR_SHARED;
 	const struct buddy_pool *pool = buddy_buffer_pool(buffer);
@@ -126,7 +126,7 @@ dma_addr_t buddy_direct_map_unchecked(struct device *dev, const struct buddy_buf
 }
 
 /**
- * buddy_direct_map() - have the DMA API map all of a buffer, with no bounce buffer and no sync
+ * buddy_dma_api_map() - have the DMA API map all of a buffer, with no bounce buffer and no sync
  * @dev: the device
  * @buffer: the buffer
  * @direction: DMA_TO_DEVICE or DMA_BIDIRECTIONAL
@@ -135,8 +135,8 @@ dma_addr_t buddy_direct_map_unchecked(struct device *dev, const struct buddy_buf
  * Return: 0; -ERANGE if @dev cannot reach it, or not at an address that its alignment and
  * limit allow; or -ENOSPC if an IOMMU cannot map it.
  */
-int buddy_direct_map(struct device *dev, const struct buddy_buffer *buffer,
-		     enum dma_data_direction direction, dma_addr_t *address)
+int buddy_dma_api_map(struct device *dev, const struct buddy_buffer *buffer,
+		      enum dma_data_direction direction, dma_addr_t *address)
 {
 	struct iommu_domain *domain = buddy_paging_domain(dev);
 	u64 expected = domain ? 0 : direct_address(dev, buffer);
@@ -146,7 +146,7 @@ int buddy_direct_map(struct device *dev, const struct buddy_buffer *buffer,
 		return -ERANGE;
 	if (domain)
 		dev_warn_once(dev, "this kind of IOMMU reuses a dead driver's DMA addresses at once\n");
-	*address = buddy_direct_map_unchecked(dev, buffer, direction);
+	*address = buddy_dma_api_map_unchecked(dev, buffer, direction);
 	if (dma_mapping_error(dev, *address))
 		return domain ? -ENOSPC : -ERANGE;
 
@@ -158,15 +158,15 @@ int buddy_direct_map(struct device *dev, const struct buddy_buffer *buffer,
 		dev_notice_once(dev, "the DMA API does not map buffers in place for this device\n");
 	else if (meets_constraints(dev, buffer, domain ? *address : expected))
 		return 0;
-	buddy_direct_unmap(dev, buffer, direction, *address);
+	buddy_dma_api_unmap(dev, buffer, direction, *address);
 	return -ERANGE;
 }
 
 /*
  * On return, an IOMMU blocks the address. This does not sync, which could discard the CPU's writes.
  */
-void buddy_direct_unmap(struct device *dev, const struct buddy_buffer *buffer,
-			enum dma_data_direction direction, dma_addr_t address)
+void buddy_dma_api_unmap(struct device *dev, const struct buddy_buffer *buffer,
+			 enum dma_data_direction direction, dma_addr_t address)
 {
 	size_t size = buddy_buffer_size(buffer);
 

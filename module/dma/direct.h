@@ -13,12 +13,12 @@ bool buddy_device_has_class(struct device *dev, const char *class);
 enum dma_data_direction buddy_dma_safe_direction(struct device *dev,
 						 const struct buddy_buffer *buffer,
 						 enum dma_data_direction wanted);
-dma_addr_t buddy_direct_map_unchecked(struct device *dev, const struct buddy_buffer *buffer,
-				      enum dma_data_direction direction);
-int __must_check buddy_direct_map(struct device *dev, const struct buddy_buffer *buffer,
-				  enum dma_data_direction direction, dma_addr_t *address);
-void buddy_direct_unmap(struct device *dev, const struct buddy_buffer *buffer,
-			enum dma_data_direction direction, dma_addr_t address);
+dma_addr_t buddy_dma_api_map_unchecked(struct device *dev, const struct buddy_buffer *buffer,
+				       enum dma_data_direction direction);
+int __must_check buddy_dma_api_map(struct device *dev, const struct buddy_buffer *buffer,
+				   enum dma_data_direction direction, dma_addr_t *address);
+void buddy_dma_api_unmap(struct device *dev, const struct buddy_buffer *buffer,
+			 enum dma_data_direction direction, dma_addr_t address);
 bool buddy_device_can_reset(struct device *dev);
 void buddy_device_reset(struct device *dev);
 

@@ -11,14 +11,14 @@
 
 struct attachment {
 	struct list_head link;
-	struct device *dev;		/* bound to a UIO driver for as long as this lasts */
+	struct device *dev;		/* if listed, bound to a UIO driver */
 	u64 old_mask;
-	bool resets;
+	bool reset_on_abandon;
 	u64 resets_requested;		/* no new mapping until @resets_done catches up */
 	u64 resets_done;
 	struct rb_root mappings;	/* by physical address */
 	u64 nr_mappings;
-	u64 mapped;
+	u64 mapped_bytes;
 };
 
 struct mapping {
@@ -29,7 +29,7 @@ struct mapping {
 	struct hlist_head refs;
 	struct buddy_dma_mapping dma;
 	struct buddy_iova *iova;	/* NULL if the DMA API made it */
-	bool abandoned;			/* a reference was abandoned, and none taken since */
+	bool abandoned;			/* the device may still be using it */
 };
 
 struct mapping_ref {
@@ -79,7 +79,7 @@ static struct mapping *find_mapping(const struct buddy_buffer *buffer,
 {
 	struct mapping *mapping;
 
-	hlist_for_each_entry(mapping, &buffer->dma.user_mappings, buffer_link)
+	hlist_for_each_entry(mapping, &buffer->dma.own_mappings, buffer_link)
 		if (mapping->attachment == attachment)
 			return mapping;
 	return NULL;
@@ -95,25 +95,25 @@ static struct mapping_ref *find_ref(const struct hlist_head *refs, const struct 
 	return NULL;
 }
 
-static int map_device(struct mapping *mapping)
+static int map_for_device(struct mapping *mapping)
 {
 	struct buddy_dma_mapping *dma = &mapping->dma;
 
 	if (!IS_ENABLED(CONFIG_IOMMU_DMA) || !buddy_iova_supported(dma->dev))
-		return buddy_direct_map(dma->dev, mapping->buffer, dma->direction, &dma->address);
+		return buddy_dma_api_map(dma->dev, mapping->buffer, dma->direction, &dma->address);
 	dma->own_iova = true;
 	mapping->iova = buddy_iova_map(dma->dev, mapping->buffer, dma->direction, &dma->address);
 	return PTR_ERR_OR_ZERO(mapping->iova);
 }
 
-static void unmap_device(const struct mapping *mapping)
+static void unmap_for_device(const struct mapping *mapping)
 {
 	const struct buddy_dma_mapping *dma = &mapping->dma;
 
 	if (IS_ENABLED(CONFIG_IOMMU_DMA) && mapping->iova)
-		buddy_iova_unmap(mapping->iova, mapping->abandoned || dma->detached);
+		buddy_iova_unmap(mapping->iova, mapping->abandoned || dma->revoked);
 	else
-		buddy_direct_unmap(dma->dev, mapping->buffer, dma->direction, dma->address);
+		buddy_dma_api_unmap(dma->dev, mapping->buffer, dma->direction, dma->address);
 }
 
 static struct mapping *create_mapping(struct attachment *attachment, struct buddy_buffer *buffer,
@@ -136,7 +136,7 @@ static struct mapping *create_mapping(struct attachment *attachment, struct budd
 	mapping->dma.unattached = list_empty(&attachment->link);
 	mapping->dma.needs_sync = !buffer->memtype && !dev_is_dma_coherent(dev);
 
-	err = map_device(mapping);
+	err = map_for_device(mapping);
 	if (err)
 		goto err_free;
 	err = buddy_sync_add_mapping(buffer, &mapping->dma);
@@ -145,16 +145,14 @@ static struct mapping *create_mapping(struct attachment *attachment, struct budd
 
 	rb_add(&mapping->node, &attachment->mappings, mapping_less);
 	attachment->nr_mappings++;
-	attachment->mapped += buddy_buffer_size(buffer);
-	hlist_add_head(&mapping->buffer_link, &buffer->dma.user_mappings);
-	/*
-	 * This reference keeps a file from growing. It is never the last, as each user has its own.
-	 */
+	attachment->mapped_bytes += buddy_buffer_size(buffer);
+	hlist_add_head(&mapping->buffer_link, &buffer->dma.own_mappings);
+	/* This reference keeps a file from growing. All users of the mapping hold their own too. */
 	buddy_buffer_get(buffer);
 	return mapping;
 
 err_unmap:
-	unmap_device(mapping);
+	unmap_for_device(mapping);
 err_free:
 	kfree(mapping);
 	return ERR_PTR(err);
@@ -167,14 +165,14 @@ static void destroy_mapping(struct mapping *mapping)
 	hlist_del(&mapping->buffer_link);
 	rb_erase(&mapping->node, &attachment->mappings);
 	attachment->nr_mappings--;
-	attachment->mapped -= buddy_buffer_size(mapping->buffer);
-	if (attachment->resets && mapping->abandoned) {
+	attachment->mapped_bytes -= buddy_buffer_size(mapping->buffer);
+	if (attachment->reset_on_abandon && mapping->abandoned) {
 		attachment->resets_requested++;
 		WRITE_ONCE(mapping->buffer->dma.needs_reset, true);
 	}
 
 	buddy_sync_remove_mapping(mapping->buffer, &mapping->dma);
-	unmap_device(mapping);
+	unmap_for_device(mapping);
 	buddy_buffer_put(mapping->buffer);
 	kfree(mapping);
 }
@@ -311,9 +309,7 @@ int buddy_dma_map(struct buddy_buffer *buffer, struct hlist_head *refs, struct b
 	return err;
 }
 
-/*
- * Drop the handle's reference, and with BUDDY_MAP_KEEP the name's. Returns -ENXIO if there is none.
- */
+/* Drop the handle's reference, and with BUDDY_MAP_KEEP the name's. Fails if neither exists. */
 int buddy_dma_unmap(struct buddy_buffer *buffer, struct hlist_head *refs,
 		    const struct buddy_map *req)
 {
@@ -393,7 +389,7 @@ const struct buddy_dma_mapping *buddy_dma_map_unattached(struct device *dev,
 		return ERR_CAST(mapping);
 	}
 	if (mapping->dma.needs_sync)
-		WRITE_ONCE(buffer->dma.uncached_alias, true);
+		WRITE_ONCE(buffer->dma.may_map_uncached, true);
 	return &mapping->dma;
 }
 
@@ -413,12 +409,12 @@ void buddy_dma_unmap_unattached(const struct buddy_dma_mapping *dma)
  * buddy_dma_add_device() - let buffers be mapped for a device
  * @dev: bound to a driver that does no DMA, and locked. Remove it before it is unbound.
  * @bits: its address bits, or zero to leave its mask
- * @resets: reset it when a mapping is abandoned
+ * @reset_on_abandon: reset it when a mapping is abandoned
  *
  * Return: 0, even if it is attached with these options already; -EEXIST if it is attached with
  * others; -ERANGE or -ENOMEM.
  */
-int buddy_dma_add_device(struct device *dev, unsigned int bits, bool resets)
+int buddy_dma_add_device(struct device *dev, unsigned int bits, bool reset_on_abandon)
 {
 	struct attachment *new = kzalloc(sizeof(*new), GFP_KERNEL), *other;
 	u64 mask;
@@ -432,7 +428,8 @@ int buddy_dma_add_device(struct device *dev, unsigned int bits, bool resets)
 	other = find_attachment(dev_name(dev));
 	if (!other)
 		err = dma_set_mask(dev, mask) ? -ERANGE : 0;
-	else if (other->dev != dev || mask != dma_get_mask(dev) || other->resets != resets)
+	else if (other->dev != dev || mask != dma_get_mask(dev) ||
+		 other->reset_on_abandon != reset_on_abandon)
 		err = -EEXIST;
 	else
 		err = 0;
@@ -441,7 +438,7 @@ int buddy_dma_add_device(struct device *dev, unsigned int bits, bool resets)
 		kfree(new);
 	} else {
 		new->dev = get_device(dev);
-		new->resets = resets;
+		new->reset_on_abandon = reset_on_abandon;
 		other = attachment_after(dev_name(dev));
 		list_add_tail(&new->link, other ? &other->link : &attachments);
 	}
@@ -455,7 +452,7 @@ static void revoke_mapping(struct mapping *mapping, enum buddy_unmap_reason reas
 	struct hlist_node *next;
 	struct mapping_ref *ref;
 
-	mapping->dma.detached = true;
+	mapping->dma.revoked = true;
 	hlist_for_each_entry_safe(ref, next, &mapping->refs, mapping_link)
 		drop_ref(ref, reason);
 }
@@ -528,9 +525,9 @@ int buddy_dma_next_device(struct buddy_device *req)
 	if (attachment) {
 		strscpy_pad(req->device, dev_name(attachment->dev), sizeof(req->device));
 		buddy_device_describe(attachment->dev, req);
-		req->features |= attachment->resets ? BUDDY_DEVICE_RESET : 0;
+		req->features |= attachment->reset_on_abandon ? BUDDY_DEVICE_RESET : 0;
 		req->mappings = attachment->nr_mappings;
-		req->mapped = attachment->mapped;
+		req->mapped = attachment->mapped_bytes;
 	}
 	mutex_unlock(&attach_mutex);
 	return attachment ? 0 : -ENOENT;

@@ -16,12 +16,12 @@
  * is then retired, and the device is reset if it was attached with BUDDY_ATTACH_RESET.
  */
 enum buddy_unmap_reason {
-	BUDDY_UNMAP_REQUESTED,		/* the driver unmapped or freed it */
-	BUDDY_UNMAP_ABANDONED,	/* the file was closed, or the device detached */
+	BUDDY_UNMAP_REQUESTED,		/* the driver asked, or the memory is gone */
+	BUDDY_UNMAP_ABANDONED,	/* the handle's fd was closed, or the device detached */
 	BUDDY_UNMAP_UNLINKED,		/* the name was removed; abandoned if no handle is left */
 };
 
-int __must_check buddy_dma_add_device(struct device *dev, unsigned int bits, bool resets);
+int __must_check buddy_dma_add_device(struct device *dev, unsigned int bits, bool reset_on_abandon);
 int buddy_dma_remove_device(struct device *dev);
 void buddy_dma_free_retired(const struct device *dev);
 void buddy_dma_revoke_removed_memory(void);
@@ -36,7 +36,7 @@ void buddy_dma_put_refs(struct hlist_head *refs, enum buddy_unmap_reason reason)
 struct buddy_buffer *__must_check buddy_dma_put_name_refs(struct buddy_buffer *buffer);
 void buddy_dma_finish_resets(const struct buddy_buffer *buffer);
 
-/* For buddy_udmabuf, which syncs such a mapping with buddy_sync_mapping(). */
+/* For buddy_udmabuf, which syncs such a mapping with buddy_sync_one_way(). */
 const struct buddy_dma_mapping *__must_check buddy_dma_map_unattached(struct device *dev,
 								      struct buddy_buffer *buffer);
 void buddy_dma_unmap_unattached(const struct buddy_dma_mapping *dma);

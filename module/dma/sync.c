@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /*
- * A buffer's dma.mutex is never held across a map or an unmap. So a sync waits only for other syncs
- * of the same buffer, which include the first copy into a new bounce buffer.
+ * A buffer's dma.mutex is not held while a device's mapping is created or destroyed. So a sync
+ * waits only for other syncs of the same buffer, which include the first copy into a new bounce
+ * buffer.
  */
 
 #include <linux/dma-mapping.h>
@@ -19,7 +20,7 @@ static bool syncs_by_phys(const struct buddy_dma_mapping *map)
 	return BUDDY_HAS_CACHE_OPS && map->own_iova && map->needs_sync;
 }
 
-/* The DMA API wants the direction of the mapping here, not that of the CPU's access. */
+/* The DMA API takes the mapping's direction, or either one if the mapping is bidirectional. */
 static void sync_segment(const struct buddy_dma_mapping *map, dma_addr_t address, u64 offset,
 			 u64 end, bool for_cpu)
 {
@@ -65,7 +66,7 @@ static void sync_mapping(const struct buddy_dma_mapping *map, u64 offset, u64 en
 }
 
 /* Sync one bidirectional mapping, which the caller keeps alive, for a transfer in @direction. */
-void buddy_sync_mapping(const struct buddy_dma_mapping *map, u64 offset, u64 size,
+void buddy_sync_one_way(const struct buddy_dma_mapping *map, u64 offset, u64 size,
 			enum dma_data_direction direction, bool for_cpu)
 {
 	if (map->needs_sync) {
@@ -84,7 +85,7 @@ void buddy_sync_mapping(const struct buddy_dma_mapping *map, u64 offset, u64 siz
 }
 
 /* What buddy_sync() would do now, as a BUDDY_SYNC_NEEDS_* value. */
-static u32 sync_need(const struct buddy_buffer *buffer)
+static u32 required_sync(const struct buddy_buffer *buffer)
 {
 	const struct buddy_pool *pool = buddy_buffer_pool(buffer);
 	bool unmapped = BUDDY_HAS_CACHE_OPS && !buffer->memtype &&
@@ -92,7 +93,7 @@ static u32 sync_need(const struct buddy_buffer *buffer)
 	const struct buddy_dma_mapping *map;
 	bool needs_caches = unmapped;
 
-	if (buffer->dma.device_detached || pool->caps.removable ||
+	if (buffer->dma.mapping_revoked || pool->caps.removable ||
 	    !hlist_empty(&buffer->dma.cpu_writes))
 		return BUDDY_SYNC_NEEDS_CALL;
 	/* Some ARM boards have a write buffer that only the kernel can drain. */
@@ -113,10 +114,10 @@ static u32 sync_need(const struct buddy_buffer *buffer)
 	return BUDDY_SYNC_NEEDS_CALL;
 }
 
-/* Call this after any change that could make sync_need() demand more. */
+/* Call this after any change that could make required_sync() demand more. */
 static void invalidate_stale_hint(struct buddy_buffer *buffer)
 {
-	if (unlikely(buffer->dma.hint) && buffer->dma.hint != sync_need(buffer)) {
+	if (unlikely(buffer->dma.hint) && buffer->dma.hint != required_sync(buffer)) {
 		buffer->dma.hint = 0;
 		buddy_epoch_advance();
 	}
@@ -127,7 +128,7 @@ void buddy_sync_hint(struct buddy_buffer *buffer, struct buddy_sync_hint *hint)
 {
 	mutex_lock(&buffer->dma.mutex);
 	invalidate_stale_hint(buffer);
-	buffer->dma.hint = sync_need(buffer);
+	buffer->dma.hint = required_sync(buffer);
 	hint->need = buffer->dma.hint;
 	hint->epoch = buddy_epoch();
 	mutex_unlock(&buffer->dma.mutex);
@@ -170,7 +171,7 @@ int buddy_sync_add_mapping(struct buddy_buffer *buffer, struct buddy_dma_mapping
 	}
 	hlist_add_head(&map->link, &buffer->dma.mappings);
 	if (!map->unattached)
-		WRITE_ONCE(buffer->dma.device_detached, false);
+		WRITE_ONCE(buffer->dma.mapping_revoked, false);
 	invalidate_stale_hint(buffer);
 	if (map->direction != DMA_TO_DEVICE)
 		buddy_buffer_count_writer(buffer, 1);
@@ -227,7 +228,7 @@ static bool next_unwritten_range(const struct buddy_buffer *buffer,
 }
 
 /*
- * Remove a mapping. This syncs an importer's for the CPU, so the caller must unmap without a sync.
+ * Remove a mapping. An importer's mapping is synced for the CPU here, so unmap it without a sync.
  */
 void buddy_sync_remove_mapping(struct buddy_buffer *buffer, struct buddy_dma_mapping *map)
 {
@@ -239,8 +240,8 @@ void buddy_sync_remove_mapping(struct buddy_buffer *buffer, struct buddy_dma_map
 	hlist_del(&map->link);
 	if (map->direction != DMA_TO_DEVICE)
 		buddy_buffer_count_writer(buffer, -1);
-	if (map->detached && !has_device(buffer))
-		WRITE_ONCE(buffer->dma.device_detached, true);
+	if (map->revoked && !has_device(buffer))
+		WRITE_ONCE(buffer->dma.mapping_revoked, true);
 	invalidate_stale_hint(buffer);
 	mutex_unlock(&buffer->dma.mutex);
 }
@@ -262,7 +263,7 @@ static int sync_locked(struct buddy_buffer *buffer, u64 offset, u64 end,
 		/* Before a mapping's first sync, one for the CPU would discard the CPU's writes. */
 		if (for_cpu && !smp_load_acquire(&map->ready))
 			continue;
-		if (target != BUDDY_FOR_READERS || !map->only_writes)
+		if (target != BUDDY_FOR_READING_DEVICES || !map->device_write_only)
 			sync_mapping(map, offset, end, for_cpu);
 	}
 	if (buffer->memtype)
@@ -272,7 +273,7 @@ static int sync_locked(struct buddy_buffer *buffer, u64 offset, u64 end,
 	return 0;
 }
 
-static void sync_unlock(struct buddy_buffer *buffer)
+static void finish_sync(struct buddy_buffer *buffer)
 {
 	invalidate_stale_hint(buffer);
 	mutex_unlock(&buffer->dma.mutex);
@@ -294,7 +295,7 @@ int buddy_sync(struct buddy_buffer *buffer, u64 offset, u64 size, enum buddy_syn
 	if (target == BUDDY_FOR_DEVICE && size == buddy_buffer_size(buffer))
 		while (!hlist_empty(&buffer->dma.cpu_writes))
 			hlist_del_init(buffer->dma.cpu_writes.first);
-	sync_unlock(buffer);
+	finish_sync(buffer);
 	return err;
 }
 
@@ -323,7 +324,7 @@ int buddy_sync_begin_cpu(struct buddy_buffer *buffer, struct buddy_cpu_access *a
 		err = sync_locked(buffer, offset, stop, BUDDY_FOR_CPU);
 	if (writes && hlist_unhashed(&access->link))
 		hlist_add_head(&access->link, &buffer->dma.cpu_writes);
-	sync_unlock(buffer);
+	finish_sync(buffer);
 	return err;
 }
 
@@ -334,10 +335,10 @@ int buddy_sync_end_cpu(struct buddy_buffer *buffer, struct buddy_cpu_access *acc
 
 	mutex_lock(&buffer->dma.mutex);
 	err = sync_locked(buffer, access->start, access->end,
-			  writes ? BUDDY_FOR_DEVICE : BUDDY_FOR_READERS);
+			  writes ? BUDDY_FOR_DEVICE : BUDDY_FOR_READING_DEVICES);
 	if (writes)
 		hlist_del_init(&access->link);
-	sync_unlock(buffer);
+	finish_sync(buffer);
 	return err;
 }
 

@@ -21,9 +21,9 @@
  * @own_iova: iova.c chose @address, so the DMA API cannot sync it
  * @bounces: the device uses a bounce buffer
  * @unattached: it is from buddy_dma_map_unattached(), and other devices may use its address
- * @only_writes: the device never reads, although @direction may be bidirectional
+ * @device_write_only: the device never reads, although @direction may be bidirectional
  * @needs_sync: the device and the CPU may not see each other's writes without a sync
- * @detached: it is being revoked, because its device or its memory is going away
+ * @revoked: it is being revoked, because its device or its memory is going away
  */
 struct buddy_dma_mapping {
 	struct device *dev;
@@ -34,9 +34,9 @@ struct buddy_dma_mapping {
 	bool own_iova;
 	bool bounces;
 	bool unattached;
-	bool only_writes;
+	bool device_write_only;
 	bool needs_sync;
-	bool detached;
+	bool revoked;
 
 	/* private: */
 	struct hlist_node link;
@@ -58,11 +58,11 @@ struct buddy_cpu_access {
 
 enum buddy_sync_target {
 	BUDDY_FOR_DEVICE,
-	BUDDY_FOR_READERS,	/* as BUDDY_FOR_DEVICE, but skip devices that only write */
+	BUDDY_FOR_READING_DEVICES,	/* as BUDDY_FOR_DEVICE, but skip devices that only write */
 	BUDDY_FOR_CPU,
 };
 
-void buddy_sync_mapping(const struct buddy_dma_mapping *map, u64 offset, u64 size,
+void buddy_sync_one_way(const struct buddy_dma_mapping *map, u64 offset, u64 size,
 			enum dma_data_direction direction, bool for_cpu);
 int __must_check buddy_sync_add_mapping(struct buddy_buffer *buffer, struct buddy_dma_mapping *map);
 void buddy_sync_remove_mapping(struct buddy_buffer *buffer, struct buddy_dma_mapping *map);

@@ -4,7 +4,7 @@
  *
  * O_TRUNC on a fixed-size file keeps its length and its bytes, because a device may be using them.
  * Those bytes are stale: they are zeroed lazily, wherever the truncating writer leaves a hole. What
- * other openers write in the meantime is fresh, and is spared.
+ * other openers write in the meantime is fresh, and is kept.
  */
 
 #include <linux/cred.h>
@@ -76,13 +76,13 @@ static loff_t capacity(const struct buddy_entry *entry)
 	return entry->fixed_size ?: buddy_buffer_size(entry->buffer);
 }
 
-/* With @fix_size, a file that was never written to becomes a fixed-size one. */
+/* With @make_fixed, a file that was never written to becomes a fixed-size one. */
 static int alloc_or_grow_buffer(struct buddy_entry *entry, struct buddy_budget *budget, loff_t size,
-				bool fix_size)
+				bool make_fixed)
 {
 	struct buddy_buffer *buffer;
 
-	/* Otherwise chmod() would let users allocate who have no access to the pools. */
+	/* Only the owner may allocate, or chmod() could bypass the permissions of /dev/buddy. */
 	if (!buddy_entry_owner_or_capable(entry))
 		return -EPERM;
 	if (entry->buffer) {
@@ -92,18 +92,18 @@ static int alloc_or_grow_buffer(struct buddy_entry *entry, struct buddy_budget *
 		return err;
 	}
 
-	fix_size &= !entry->growable;
-	buffer = buddy_buffer_create_for_file(size, budget, !fix_size);
+	make_fixed &= !entry->growable;
+	buffer = buddy_buffer_create_for_file(size, budget, !make_fixed);
 	if (IS_ERR(buffer))
 		return PTR_ERR(buffer);
-	entry->fixed_size = fix_size ? size : 0;
-	WRITE_ONCE(entry->growable, !fix_size);
+	entry->fixed_size = make_fixed ? size : 0;
+	WRITE_ONCE(entry->growable, !make_fixed);
 	buddy_entry_set_buffer(entry, buffer);
 	return 0;
 }
 
 static int ensure_capacity(struct buddy_entry *entry, struct buddy_writer writer, loff_t size,
-			   bool fix_size)
+			   bool make_fixed)
 {
 	const struct cred *cred;
 	int err;
@@ -114,7 +114,7 @@ static int ensure_capacity(struct buddy_entry *entry, struct buddy_writer writer
 	if (entry->fixed_size)
 		return -EFBIG;
 	cred = override_creds(writer.cred);
-	err = alloc_or_grow_buffer(entry, writer.budget, size, fix_size);
+	err = alloc_or_grow_buffer(entry, writer.budget, size, make_fixed);
 	revert_creds(cred);
 	return err;
 }
@@ -128,12 +128,12 @@ static void trim_buffer(struct buddy_entry *entry)
 	lockdep_assert_held(&entry->mutex);
 	if (!entry->growable || !buffer)
 		return;
-	entry->trim_pending = entry->extending || !buddy_buffer_is_idle(buffer);
+	entry->trim_pending = entry->write_in_progress || !buddy_buffer_is_idle(buffer);
 	if (entry->trim_pending)
 		return;
-	if (!length && buddy_allocation_isolate(&buffer->alloc)) {
+	if (!length && buddy_allocation_try_hide(&buffer->alloc)) {
 		buddy_entry_set_buffer(entry, NULL);
-		buddy_allocation_putback(&buffer->alloc);
+		buddy_allocation_publish(&buffer->alloc);
 		buddy_buffer_put(buffer);
 		return;
 	}
@@ -141,20 +141,20 @@ static void trim_buffer(struct buddy_entry *entry)
 	buddy_entry_update_stat(entry);
 }
 
-/* A pinned file keeps its memory while it is being rewritten, because it might not get it back. */
+/* A file with an exposed address keeps its memory while it is rewritten, or it might lose it. */
 static void trim_if_movable(struct buddy_entry *entry)
 {
-	if (entry->buffer && !READ_ONCE(entry->buffer->alloc.address_pinned))
+	if (entry->buffer && !READ_ONCE(entry->buffer->alloc.address_exposed))
 		trim_buffer(entry);
 }
 
-/* Free a growable file's spare memory on close. @changed is set if the closer could write to it. */
-void buddy_data_trim(struct buddy_entry *entry, bool changed)
+/* Free a growable file's spare memory when a descriptor is closed. */
+void buddy_data_trim(struct buddy_entry *entry, bool was_writable)
 {
 	if (!READ_ONCE(entry->growable))
 		return;
 	mutex_lock(&entry->mutex);
-	if (changed || entry->trim_pending)
+	if (was_writable || entry->trim_pending)
 		trim_buffer(entry);
 	mutex_unlock(&entry->mutex);
 }
@@ -174,7 +174,7 @@ static int zero_range(const struct buddy_entry *entry, loff_t start, loff_t end)
 	return err;
 }
 
-/* Record that an opener without O_TRUNC may write to a range, which must then not be zeroed. */
+/* Exempt a range that may be written from the lazy zeroing of stale bytes. */
 static void mark_fresh(struct buddy_entry *entry, loff_t start, loff_t end)
 {
 	spin_lock(&entry->lock);
@@ -203,16 +203,16 @@ static int zero_stale(struct buddy_entry *entry, loff_t end)
 }
 
 /* Make the capacity at least @size, and zero what @writer expects to be a hole below @hole_end. */
-static int extend_file(struct buddy_entry *entry, struct buddy_writer writer, loff_t hole_end,
-		       loff_t size, bool fix_size)
+static int reserve_and_zero_hole(struct buddy_entry *entry, struct buddy_writer writer,
+				 loff_t hole_end, loff_t size, bool make_fixed)
 {
-	loff_t dirty_end = min(hole_end, capacity(entry));
+	loff_t zero_end = min(hole_end, capacity(entry));
 	int err;
 
-	err = ensure_capacity(entry, writer, size, fix_size);
+	err = ensure_capacity(entry, writer, size, make_fixed);
 	if (!err)
-		err = zero_range(entry, data_length(entry), dirty_end);
-	if (!err && writer.truncated)
+		err = zero_range(entry, data_length(entry), zero_end);
+	if (!err && writer.opened_trunc)
 		err = zero_stale(entry, hole_end);
 	return err;
 }
@@ -237,7 +237,8 @@ ssize_t buddy_data_read(struct buddy_entry *entry, struct kiocb *iocb, struct io
 }
 
 /* Writes inside the length run in parallel. Returns zero if this is not such a write. */
-static ssize_t write_in_place(struct buddy_entry *entry, struct kiocb *iocb, struct iov_iter *from)
+static ssize_t try_shared_write(struct buddy_entry *entry, struct kiocb *iocb,
+				struct iov_iter *from)
 {
 	ssize_t ret = down_read_killable(&entry->io_rwsem);
 	size_t count = iov_iter_count(from);
@@ -260,20 +261,20 @@ static ssize_t write_in_place(struct buddy_entry *entry, struct kiocb *iocb, str
 static ssize_t begin_write(struct buddy_entry *entry, struct buddy_writer writer, loff_t start,
 			   size_t count)
 {
-	int err = extend_file(entry, writer, start, start + count, false);
+	int err = reserve_and_zero_hole(entry, writer, start, start + count, false);
 
 	if (err && start < capacity(entry)) {
 		count = min_t(loff_t, count, capacity(entry) - start);
-		err = extend_file(entry, writer, start, start + count, false);
+		err = reserve_and_zero_hole(entry, writer, start, start + count, false);
 	}
 	if (err)
 		return err;
 	/* Record the range before the copy, so that a concurrent mmap() zeroes none of it. */
-	if (writer.truncated)
+	if (writer.opened_trunc)
 		entry->stale_start = max_t(loff_t, entry->stale_start, start + count);
 	else
 		mark_fresh(entry, start, start + count);
-	entry->extending = true;
+	entry->write_in_progress = true;
 	return count;
 }
 
@@ -298,7 +299,7 @@ static ssize_t write_exclusive(struct buddy_entry *entry, struct buddy_writer wr
 	/* The bytes that a short write did not reach are still stale. */
 	if (entry->stale_start == end)
 		entry->stale_start = max(stale_start, iocb->ki_pos);
-	entry->extending = false;
+	entry->write_in_progress = false;
 	set_length(entry, max(ret > 0 ? iocb->ki_pos : 0, data_length(entry)));
 	mutex_unlock(&entry->mutex);
 	return ret;
@@ -310,8 +311,8 @@ ssize_t buddy_data_write(struct buddy_entry *entry, struct buddy_writer writer,
 {
 	ssize_t ret = 0;
 
-	if (!writer.truncated && !(iocb->ki_flags & IOCB_APPEND))
-		ret = write_in_place(entry, iocb, from);
+	if (!writer.opened_trunc && !(iocb->ki_flags & IOCB_APPEND))
+		ret = try_shared_write(entry, iocb, from);
 	if (!ret) {
 		if (down_write_killable(&entry->io_rwsem))
 			return -EINTR;
@@ -324,7 +325,7 @@ ssize_t buddy_data_write(struct buddy_entry *entry, struct buddy_writer writer,
 }
 
 /* Take io_rwsem for writing, and the mutex. Returns 0 or -EINTR. */
-static int lock_all(struct buddy_entry *entry)
+static int begin_change(struct buddy_entry *entry)
 {
 	if (down_write_killable(&entry->io_rwsem))
 		return -EINTR;
@@ -332,7 +333,7 @@ static int lock_all(struct buddy_entry *entry)
 	return 0;
 }
 
-static int unlock_all(struct buddy_entry *entry, int err, bool changed)
+static int finish_change(struct buddy_entry *entry, int err, bool changed)
 {
 	if (!err && changed)
 		buddy_entry_touch(entry);
@@ -348,7 +349,7 @@ int buddy_data_open_trunc(struct buddy_entry *entry)
 {
 	loff_t length;
 
-	if (lock_all(entry))
+	if (begin_change(entry))
 		return -EINTR;
 	length = data_length(entry);
 	entry->stale_start = entry->fixed_size ? 0 : LLONG_MAX;
@@ -357,20 +358,20 @@ int buddy_data_open_trunc(struct buddy_entry *entry)
 	entry->fresh_end = 0;
 	spin_unlock(&entry->lock);
 	if (!entry->growable)
-		return unlock_all(entry, 0, true);
+		return finish_change(entry, 0, true);
 	set_length(entry, 0);
-	return unlock_all(entry, zero_range(entry, 0, length), true);
+	return finish_change(entry, zero_range(entry, 0, length), true);
 }
 
-/* A truncating writer has sought forward. Zero the hole now, as it may never write past it. */
-int buddy_data_seek_hole(struct buddy_entry *entry, loff_t to)
+/* A writer with O_TRUNC has skipped forward. Zero the hole now, as it may never write past it. */
+int buddy_data_zero_skipped(struct buddy_entry *entry, loff_t to)
 {
 	bool changes;
 
-	if (lock_all(entry))
+	if (begin_change(entry))
 		return -EINTR;
 	changes = entry->stale_start < min(to, data_length(entry));
-	return unlock_all(entry, zero_stale(entry, to), changes);
+	return finish_change(entry, zero_stale(entry, to), changes);
 }
 
 int buddy_data_truncate(struct buddy_entry *entry, struct buddy_writer writer, loff_t length)
@@ -378,10 +379,10 @@ int buddy_data_truncate(struct buddy_entry *entry, struct buddy_writer writer, l
 	loff_t old;
 	int err;
 
-	if (lock_all(entry))
+	if (begin_change(entry))
 		return -EINTR;
 	old = data_length(entry);
-	err = extend_file(entry, writer, length, length, true);
+	err = reserve_and_zero_hole(entry, writer, length, length, true);
 	if (!err)
 		set_length(entry, length);
 	/* Whatever part of the buffer is kept past the new end must read as zeroes. */
@@ -389,7 +390,7 @@ int buddy_data_truncate(struct buddy_entry *entry, struct buddy_writer writer, l
 		trim_if_movable(entry);
 		err = zero_range(entry, length, old);
 	}
-	return unlock_all(entry, err, true);
+	return finish_change(entry, err, true);
 }
 
 /* @mode is zero, or has FALLOC_FL_ZERO_RANGE or FALLOC_FL_PUNCH_HOLE. */
@@ -399,17 +400,17 @@ int buddy_data_fallocate(struct buddy_entry *entry, struct buddy_writer writer, 
 	loff_t length;
 	int err = 0;
 
-	if (lock_all(entry))
+	if (begin_change(entry))
 		return -EINTR;
 	length = data_length(entry);
 	if (!(mode & FALLOC_FL_KEEP_SIZE)) {
-		err = extend_file(entry, writer, end, end, true);
+		err = reserve_and_zero_hole(entry, writer, end, end, true);
 		if (!err)
 			set_length(entry, max(length, end));
 	}
 	if (!err && mode)
 		err = zero_range(entry, start, min(end, length));
-	return unlock_all(entry, err, true);
+	return finish_change(entry, err, true);
 }
 
 /* fsync(): make the CPU's writes visible to devices. Returns as buddy_sync(). */
@@ -422,26 +423,26 @@ int buddy_data_sync(struct buddy_entry *entry, loff_t first, loff_t last)
 	size = entry->buffer ? buddy_buffer_size(entry->buffer) : 0;
 	if (first <= last && first < size)
 		err = buddy_sync(entry->buffer, first, min_t(u64, last, size - 1) - first + 1,
-				 BUDDY_FOR_READERS);
+				 BUDDY_FOR_READING_DEVICES);
 	mutex_unlock(&entry->mutex);
 	return err;
 }
 
 /* Keep the file's buffer from moving ever again. Returns the buffer, or NULL if there is none. */
-static struct buddy_buffer *pin_address(struct buddy_entry *entry)
+static struct buddy_buffer *expose_address(struct buddy_entry *entry)
 {
 	lockdep_assert_held(&entry->mutex);
 	if (entry->buffer)
-		WRITE_ONCE(entry->buffer->alloc.address_pinned, true);
+		WRITE_ONCE(entry->buffer->alloc.address_exposed, true);
 	return entry->buffer;
 }
 
 /* As buddy_entry_stat(), but with the physical address. */
-void buddy_data_stat_pinned(struct buddy_entry *entry, struct buddy_stat *stat)
+void buddy_data_stat_exposed(struct buddy_entry *entry, struct buddy_stat *stat)
 {
 	mutex_lock(&entry->mutex);
 	buddy_entry_stat(entry, stat);
-	if (pin_address(entry))
+	if (expose_address(entry))
 		stat->phys_addr = buddy_buffer_phys(entry->buffer);
 	mutex_unlock(&entry->mutex);
 }
@@ -449,23 +450,23 @@ void buddy_data_stat_pinned(struct buddy_entry *entry, struct buddy_stat *stat)
 void buddy_data_show_fdinfo(struct buddy_entry *entry, struct seq_file *m)
 {
 	mutex_lock(&entry->mutex);
-	if (pin_address(entry))
+	if (expose_address(entry))
 		buddy_allocation_show_fdinfo(&entry->buffer->alloc, 0, m);
 	mutex_unlock(&entry->mutex);
 }
 
 /*
- * Returns a reference to the buffer, which fixes its size until it is put; or -ENODATA. If the
- * caller has @truncated the file, it may now write anywhere, so nothing counts as stale any more.
+ * Returns a reference to the buffer, which blocks resizing until it is put; or -ENODATA. A caller
+ * who has @opened_trunc may now write anywhere, so nothing counts as stale any more.
  */
-struct buddy_buffer *buddy_data_get_buffer(struct buddy_entry *entry, bool truncated)
+struct buddy_buffer *buddy_data_get_buffer(struct buddy_entry *entry, bool opened_trunc)
 {
 	struct buddy_buffer *buffer;
 
 	mutex_lock(&entry->mutex);
 	trim_if_movable(entry);
-	buffer = pin_address(entry) ? buddy_buffer_get(entry->buffer) : ERR_PTR(-ENODATA);
-	if (truncated)
+	buffer = expose_address(entry) ? buddy_buffer_get(entry->buffer) : ERR_PTR(-ENODATA);
+	if (opened_trunc)
 		mark_fresh(entry, 0, LLONG_MAX);
 	mutex_unlock(&entry->mutex);
 	return buffer;
@@ -486,13 +487,13 @@ static int prepare_writable_mmap(struct buddy_entry *entry, struct buddy_writer 
 		return -EINVAL;
 	end = min_t(u64, end, entry->fixed_size ?: U64_MAX);
 	/* io_rwsem nests outside the mmap lock, but nobody can be copying an empty file's bytes. */
-	if (!data_length(entry) && !entry->extending) {
+	if (!data_length(entry) && !entry->write_in_progress) {
 		err = inode_newsize_ok(file_inode(vma->vm_file), end) ?:
-		      extend_file(entry, writer, end, end, true);
+		      reserve_and_zero_hole(entry, writer, end, end, true);
 		if (!err)
 			set_length(entry, end);
 	}
-	if (!err && writer.truncated)
+	if (!err && writer.opened_trunc)
 		return zero_stale(entry, end);
 	mark_fresh(entry, start, end);
 	return err;
@@ -514,7 +515,7 @@ int buddy_data_mmap(struct buddy_entry *entry, struct buddy_writer writer,
 	}
 	/* Even a failed mmap() may have let another thread pin a page. */
 	if (err != -EINVAL)
-		pin_address(entry);
+		expose_address(entry);
 	mutex_unlock(&entry->mutex);
 	return err;
 }

@@ -19,18 +19,18 @@
  * @reset_buffer: during unlinking, a reference to a buffer whose device may need a reset
  * @inodes: its inode in each mount, by s_dev; each has a copy of the length
  * @io_rwsem: held across a copy to or from user memory. Moving the buffer or changing the length
- *	needs it for writing.
+ *	needs it for writing, except in mmap() of an empty file.
  * @mutex: guards @buffer and the fields up to @stale_start. mmap() takes it inside the mmap lock,
  *	so its holder must not touch user memory.
  * @fixed_size: the capacity of a fixed-size file, or zero; see data.h
  * @growable: it is a growable file, and can never become a fixed-size one
- * @extending: a write() is copying past the length
+ * @write_in_progress: an exclusive write() is copying, perhaps past the length
  * @trim_pending: its spare memory could not be freed yet, because the buffer was in use
  * @stale_start: where the old bytes start that O_TRUNC has left in a fixed-size file
  * @lock: guards the remaining fields
  * @buffer: its memory, or NULL. Changing it needs @mutex, names_mutex and @lock.
- * @fresh_start: the first byte that other openers have written since O_TRUNC
- * @fresh_end: the byte after the last such byte
+ * @fresh_start: the start of one range around all that may have been written since O_TRUNC
+ * @fresh_end: the end of that range, which is exempt from zeroing
  * @time_was_set: utimes() set the mtime, and no write is known to have followed
  * @chowned: its owner was changed, so the user who pays no longer has the owner's access
  * @stat: its attributes. Changing "text" or "listed" needs names_mutex too.
@@ -48,7 +48,7 @@ struct buddy_entry {
 	struct mutex mutex;	/* nests inside @io_rwsem */
 	u64 fixed_size;
 	bool growable;
-	bool extending;
+	bool write_in_progress;
 	bool trim_pending;
 	loff_t stale_start;
 	spinlock_t lock;	/* nests inside @mutex */

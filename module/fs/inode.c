@@ -21,7 +21,7 @@ static struct buddy_writer writer_of(const struct inode *inode, const struct fil
 	return (struct buddy_writer){
 		.cred = file ? file->f_cred : current_cred(),
 		.budget = mount->budget,
-		.truncated = file && file->private_data,
+		.opened_trunc = file && file->private_data,
 	};
 }
 
@@ -77,7 +77,7 @@ static loff_t file_llseek(struct file *file, loff_t offset, int whence)
 	loff_t place = generic_file_llseek(file, offset, whence);
 
 	if (place > 0 && file->private_data && whence == SEEK_CUR && offset > 0)
-		return buddy_data_seek_hole(entry_of(file), place) ?: place;
+		return buddy_data_zero_skipped(entry_of(file), place) ?: place;
 	return place;
 }
 
@@ -231,7 +231,7 @@ static int xattr_get(const struct xattr_handler *handler, struct dentry *dentry,
 	if (!entry || (!address && strcmp(name, XATTR_PREFIX "pool")) || !buddy_entry_open(entry))
 		return -ENODATA;
 	if (address) {
-		buddy_data_stat_pinned(entry, &stat);
+		buddy_data_stat_exposed(entry, &stat);
 		snprintf(text, sizeof(text), "0x%llx", (u64)stat.phys_addr);
 	} else {
 		buddy_entry_stat(entry, &stat);

@@ -23,7 +23,7 @@ struct buddy_entry;
  * @gid: its group
  * @mode: the nine permission bits
  * @payer: who is charged for its buffer, or invalid while it has none
- * @phys_addr: the buffer's address, only from buddy_data_stat_pinned()
+ * @phys_addr: the buffer's address, only from buddy_data_stat_exposed()
  * @size: the bytes granted; this, @requested and @pool are zero without a buffer
  * @requested: the bytes that were asked for
  * @pool: the pool's number

@@ -97,7 +97,7 @@ static long ioctl_sync(struct file *file, const struct buddy_sync __user *arg)
 				 req.flags == BUDDY_SYNC_FOR_CPU ? BUDDY_FOR_CPU :
 								   BUDDY_FOR_DEVICE);
 	/* A driver may rely on this to learn that its device is gone. */
-	if (!err && READ_ONCE(buffer->dma.device_detached))
+	if (!err && READ_ONCE(buffer->dma.mapping_revoked))
 		err = -ENXIO;
 	buddy_buffer_put(buffer);
 	return err;

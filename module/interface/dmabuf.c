@@ -101,7 +101,7 @@ static int map_without_pages(struct importer_map *map, const struct buddy_buffer
 
 	if (err)
 		return err;
-	address = buddy_direct_map_unchecked(map->dma.dev, buffer, map->dma.direction);
+	address = buddy_dma_api_map_unchecked(map->dma.dev, buffer, map->dma.direction);
 	if (dma_mapping_error(map->dma.dev, address)) {
 		sg_free_table(&map->table);
 		return -ENOSPC;
@@ -138,8 +138,8 @@ static void importer_unmap(struct importer_map *map, const struct buddy_buffer *
 		dma_unmap_sgtable(map->dma.dev, &map->table, map->dma.direction,
 				  DMA_ATTR_SKIP_CPU_SYNC);
 	else
-		buddy_direct_unmap(map->dma.dev, buffer, map->dma.direction,
-				   sg_dma_address(map->table.sgl) - map->dma.start);
+		buddy_dma_api_unmap(map->dma.dev, buffer, map->dma.direction,
+				    sg_dma_address(map->table.sgl) - map->dma.start);
 	sg_free_table(&map->table);
 	kfree(map);
 }
@@ -168,7 +168,7 @@ static struct sg_table *dmabuf_map(struct dma_buf_attachment *attachment,
 	map->dma.direction = buddy_dma_safe_direction(dev, buffer, direction);
 	map->dma.table = &map->table;
 	map->dma.bounces = buddy_dma_needs_bounce(dev, buffer);
-	map->dma.only_writes = direction == DMA_FROM_DEVICE;
+	map->dma.device_write_only = direction == DMA_FROM_DEVICE;
 	map->dma.needs_sync = has_pages(buffer);
 
 	err = map_in_fewest_segments(map, buffer);

@@ -33,5 +33,5 @@ BUDDY_EXPORT_PRIVATE(buddy_get_unmapped_area);
 BUDDY_EXPORT_PRIVATE(buddy_has_noncoherent_dma);
 BUDDY_EXPORT_PRIVATE(buddy_mmap_part);
 BUDDY_EXPORT_PRIVATE(buddy_name_remove);
-BUDDY_EXPORT_PRIVATE(buddy_sync_mapping);
+BUDDY_EXPORT_PRIVATE(buddy_sync_one_way);
 BUDDY_EXPORT_PRIVATE(buddy_transient_pools_flush);

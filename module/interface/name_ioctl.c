@@ -18,7 +18,7 @@ static void fill_name(struct buddy_entry *entry, struct buddy_name *out)
 {
 	struct buddy_stat stat;
 
-	buddy_data_stat_pinned(entry, &stat);
+	buddy_data_stat_exposed(entry, &stat);
 	*out = (struct buddy_name){
 		.uid = from_kuid_munged(current_user_ns(), stat.uid),
 		.size = stat.size,

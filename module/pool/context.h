@@ -42,7 +42,7 @@ struct buddy_charge {
  * @pool_flags: for a pool, BUDDY_POOL_HUGE, _AT, _CONTIGUOUS and the BUDDY_CARVEOUT_FLAGS
  * @cached: map a no-map region cached, because its device is coherent
  * @no_reclaim: take only free pages; neither reclaim nor migrate
- * @reclaimed: set by the backend once it has tried to reclaim or migrate
+ * @tried_reclaim: set by the backend once it has tried to reclaim or migrate
  * @bar: the number of the PCI BAR
  * @name: the name of the region or PCI device
  * @reason: NULL, or BUDDY_REASON_MAX + 1 bytes for buddy_refuse()
@@ -65,7 +65,7 @@ struct buddy_alloc_context {
 	u32 pool_flags;
 	bool cached;
 	bool no_reclaim;
-	bool reclaimed;
+	bool tried_reclaim;
 	u32 bar;
 	const char *name;
 	char *reason;

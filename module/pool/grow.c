@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /*
- * Makes an on-demand pool for a request that fits nowhere. Every two new pools double the total of
- * their type, huge or not, so the number of pools is logarithmic in the demand.
+ * Makes an on-demand pool for a request that fits nowhere. Pool sizes grow geometrically, so the
+ * number of pools is logarithmic in the demand.
  *
- * After a search that migrated pages and still failed, back off: for a while that uid gets only
- * memory that is free already. Requests of at most half the size are exempt, so that a program can
- * retry with less.
+ * After a failure that reclaimed or migrated pages, or evicted empty pools, back off: for a while
+ * that uid gets only memory that is free already. Requests of at most half the size are exempt, so
+ * that a program can retry with less.
  */
 
 #include <linux/slab.h>
@@ -90,13 +90,13 @@ static struct buddy_pool *create_on_nearest_node(struct buddy_alloc_context *ac,
 				best = node;
 		node_clear(best, nodes);
 		attempt.size = size;
-		/* With no node given, the backend takes the first, together with its fake nodes. */
+		/* Leave the node unset, so that the backend may span its fake NUMA siblings. */
 		if (!buddy_params.any_node || best != first_memory_node)
 			attempt.node = best;
 		pool = buddy_pool_create(&attempt, &buddy_on_demand_lifetime);
-		ac->reclaimed = attempt.reclaimed;
+		ac->tried_reclaim = attempt.tried_reclaim;
 	}
-	/* Pool numbers run out only if memory has come in small pieces, so blame the memory. */
+	/* Pool numbers run out only if memory has come in small pieces, so report -ENOMEM. */
 	return pool == ERR_PTR(-ENOSPC) ? ERR_PTR(-ENOMEM) : pool;
 }
 
@@ -126,14 +126,14 @@ static u64 preferred_size(const struct buddy_alloc_context *ac, u64 room)
 
 	/*
 	 * A growing file needs its old pool and its new one at once. If another doubling would
-	 * exceed pool_max, take the remainder.
+	 * exceed pool_max, use all the room that is left.
 	 */
 	if (ac->old_run && size > room / 2)
 		return room;
 	return min(size, room);
 }
 
-/* Create the largest pool that can be had, from the preferred size down to that of the buffer. */
+/* Create a pool of the preferred size, or halve its surplus over the buffer until that succeeds. */
 static struct buddy_pool *create_largest(struct buddy_alloc_context *ac)
 {
 	u64 step = ac->old_run ? ac->align : ALIGN(ac->size, ac->align);
@@ -150,33 +150,36 @@ static struct buddy_pool *create_largest(struct buddy_alloc_context *ac)
 }
 
 /* Create a pool. If empty pools use up the limit or the memory, return those first. */
-static struct buddy_pool *create_or_replace(struct buddy_alloc_context *ac)
+static struct buddy_pool *create_or_evict_empty(struct buddy_alloc_context *ac)
 {
 	u64 start = get_jiffies_64();
 	struct buddy_pool *pool;
-	bool returned = false;
+	bool evicted = false;
 
 	if (ac->size > buddy_grow_room(true))
 		return ERR_PTR(-ENOSPC);
-	/* In a backoff, empty pools stay. The limit is not to blame for the room that they take. */
+	/*
+	 * In a backoff, empty pools stay. If they use up pool_max, report -ENOMEM rather than
+	 * -ENOSPC.
+	 */
 	if (ac->no_reclaim) {
 		pool = create_largest(ac);
 		return pool == ERR_PTR(-ENOSPC) ? ERR_PTR(-ENOMEM) : pool;
 	}
 	/* The pools that a growing file has outgrown are too small to be useful again soon. */
 	if (ac->old_run && buddy_grow_room(false) / 4 < ac->size)
-		returned = buddy_return_empty_pools(BUDDY_RETURN_GROWTH);
+		evicted = buddy_return_empty_pools(BUDDY_RETURN_GROWTH);
 	pool = create_largest(ac);
 	if (pool == ERR_PTR(-ENOSPC) || pool == ERR_PTR(-ENOMEM)) {
 		bool more = buddy_return_empty_pools(BUDDY_RETURN_GROWTH);
 
-		returned |= more;
+		evicted |= more;
 		/* The shrinker may have returned them in the meantime. */
 		if (more || pool == ERR_PTR(-ENOSPC))
 			pool = create_largest(ac);
 	}
 	/* Back off after any failure that cost others something, even if the caller was killed. */
-	if (IS_ERR(pool) && (returned || ac->reclaimed))
+	if (IS_ERR(pool) && (evicted || ac->tried_reclaim))
 		start_backoff(ac, start);
 	return pool;
 }
@@ -187,7 +190,7 @@ static int grow_locked(struct buddy_alloc_context *ac, struct buddy_run *run)
 
 	expire_backoffs(get_jiffies_64());
 	ac->no_reclaim = must_back_off(ac);
-	pool = create_or_replace(ac);
+	pool = create_or_evict_empty(ac);
 	if (IS_ERR(pool)) {
 		trace_buddy_grow_fail(ac->size, PTR_ERR(pool), ac->no_reclaim);
 		return PTR_ERR(pool);
@@ -212,7 +215,7 @@ static int grow_locked(struct buddy_alloc_context *ac, struct buddy_run *run)
  * @ac: the request for the buffer
  * @huge: make it a pool of huge pages
  * @growths_seen: the value of buddy_growths before the caller tried the existing pools
- * @run: has the requested bytes, and receives the rest
+ * @run: receives the result; only @run->requested is set on entry
  *
  * Return: 0; -EAGAIN if another task has just made a pool, which the caller should try first;
  * -ENOSPC if pool_max forbids it; -ENOMEM or -EINTR.

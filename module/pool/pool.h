@@ -1,9 +1,11 @@
 /* SPDX-License-Identifier: GPL-2.0-only OR MIT */
 /*
  * A pool is one buddy allocator with its lock and counters. Its backend provides the memory, and
- * its lifetime decides when that goes back. Other code looks only at the pool's capabilities.
+ * its lifetime decides when that goes back. Other code asks what they can do, never which
+ * kind they are.
  *
- * A pool's smallest block is called a frame, and the contiguous frames of one buffer a run.
+ * A frame is a pool's allocation granule: one page, or more with min_block or in a huge pool. A run
+ * is a range of contiguous frames.
  */
 #ifndef BUDDY_POOL_H
 #define BUDDY_POOL_H

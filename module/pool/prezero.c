@@ -54,8 +54,8 @@ void buddy_prezero_forget(const struct buddy_pool *pool, unsigned long pfn, unsi
 }
 
 /* Returns how many pages from @pfn on, up to @max, are zeroed already, and clears their marks. */
-unsigned long buddy_prezero_take(const struct buddy_pool *pool, unsigned long pfn,
-				 unsigned long max)
+unsigned long buddy_prezero_consume(const struct buddy_pool *pool, unsigned long pfn,
+				    unsigned long max)
 {
 	u8 *marks = marks_of(pool, pfn);
 	unsigned long pages = count_leading(marks, ZEROED, max);
@@ -65,8 +65,8 @@ unsigned long buddy_prezero_take(const struct buddy_pool *pool, unsigned long pf
 }
 
 /* Returns how many pages from @pfn on, up to @max, are not zeroed. */
-unsigned long buddy_prezero_dirty(const struct buddy_pool *pool, unsigned long pfn,
-				  unsigned long max)
+unsigned long buddy_prezero_count_unzeroed(const struct buddy_pool *pool, unsigned long pfn,
+					   unsigned long max)
 {
 	return count_leading(marks_of(pool, pfn), !ZEROED, max);
 }

@@ -7,10 +7,10 @@
 
 /* These three need a pool whose ->zeroed is set, and pages that the caller has allocated. */
 void buddy_prezero_forget(const struct buddy_pool *pool, unsigned long pfn, unsigned long pages);
-unsigned long buddy_prezero_take(const struct buddy_pool *pool, unsigned long pfn,
-				 unsigned long max);
-unsigned long buddy_prezero_dirty(const struct buddy_pool *pool, unsigned long pfn,
-				  unsigned long max);
+unsigned long buddy_prezero_consume(const struct buddy_pool *pool, unsigned long pfn,
+				    unsigned long max);
+unsigned long buddy_prezero_count_unzeroed(const struct buddy_pool *pool, unsigned long pfn,
+					   unsigned long max);
 
 unsigned long buddy_prezero_count(const struct buddy_pool *pool);
 int __must_check buddy_prezero_start(void);

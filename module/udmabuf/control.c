@@ -44,7 +44,7 @@ static int sync_locked(struct udmabuf *u, u64 value, bool for_cpu)
 		return -ENODEV;
 	if (offset > u->size || size > u->size - offset)
 		return -EINVAL;
-	buddy_sync_mapping(u->dma, offset, size,
+	buddy_sync_one_way(u->dma, offset, size,
 			   direction == DMA_NONE ? DMA_BIDIRECTIONAL : direction, for_cpu);
 	u->settings.owner = !for_cpu;
 	return 0;

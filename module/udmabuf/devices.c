@@ -198,7 +198,7 @@ static int udmabuf_map(struct udmabuf *u, const struct udmabuf_spec *spec)
 	 * hold.
 	 */
 	if (u->entry)
-		buddy_sync_mapping(dma, 0, u->size, DMA_BIDIRECTIONAL, true);
+		buddy_sync_one_way(dma, 0, u->size, DMA_BIDIRECTIONAL, true);
 	return 0;
 }
 

@@ -10,15 +10,15 @@
 #define MAX_STEP	max_t(unsigned long, CHUNK, SZ_1G >> PAGE_SHIFT)
 #define CHUNK_TRIES	3
 
-/* A search gives up after MAX_RANGES, or after migrating MAX_WASTE times the pool in vain. */
-#define MAX_RANGES	256
-#define MAX_WASTE	4
+/* Each pass gives up after so many ranges, or after migrating so many times the pool in vain. */
+#define MAX_ATTEMPTS	256
+#define MAX_WASTE_FACTOR	4
 
 struct contig_search {
 	const struct buddy_zone_scan *scan;
 	struct zone *zone;
-	unsigned long blocked_pfn;	/* the page at which the last range failed */
-	unsigned int ranges;
+	unsigned long blocked_pfn;	/* where the last range failed; the search goes on below */
+	unsigned int attempts;
 	unsigned long wasted;	/* pages allocated and freed again */
 };
 
@@ -62,22 +62,21 @@ static const char *first_obstacle(struct contig_search *s, unsigned long pfn, un
 /*
  * Allocate pages from @pfn towards @end, and return the pfn at which that stopped. Each call of
  * alloc_contig_range() is costly but does not say where it failed, so the step grows while calls
- * succeed. A @huge page needs a call of its own. The kernel refuses a CMA area before it migrates
- * anything.
+ * succeed. A @compound page needs a call of its own.
  */
-static unsigned long migrate_and_alloc(unsigned long pfn, unsigned long end, bool huge)
+static unsigned long migrate_and_alloc(unsigned long pfn, unsigned long end, bool compound)
 {
-	unsigned long min_step = huge ? BIT(BUDDY_HUGE_ORDER) : CHUNK, step = min_step;
+	unsigned long min_step = compound ? BIT(BUDDY_HUGE_ORDER) : CHUNK, step = min_step;
 	unsigned int tries = CHUNK_TRIES;
 
 	while (pfn < end && tries && !fatal_signal_pending(current)) {
 		unsigned long stop = min(end, ALIGN_DOWN(pfn, min_step) + step);
-		int err = huge ? buddy_alloc_contig_huge(pfn, stop, BUDDY_GFP_MAY_FAIL) :
+		int err = compound ? buddy_alloc_contig_huge(pfn, stop, BUDDY_GFP_MAY_FAIL) :
 				 alloc_contig_range(pfn, stop, BUDDY_NOT_CMA, BUDDY_GFP_MAY_FAIL);
 
 		if (!err) {
 			pfn = stop;
-			step = huge ? min_step : min(8 * step, MAX_STEP);
+			step = compound ? min_step : min(8 * step, MAX_STEP);
 			tries = CHUNK_TRIES;
 		} else {
 			buddy_lru_drain_all();
@@ -106,27 +105,27 @@ static bool convert_to_huge(struct contig_search *s, unsigned long pfn, unsigned
 	return true;
 }
 
-/* Allocate the pool's pages at @pfn. Returns NULL, or what is wrong with @s->blocked_pfn. */
+/* Allocate the pool's pages at @pfn. Returns NULL, or words that follow the blocked address. */
 static const char *alloc_range(struct contig_search *s, unsigned long pfn)
 {
-	bool huge = s->scan->pool->caps.compound && BUDDY_CONTIG_CAN_COMPOUND;
+	bool compound = s->scan->pool->caps.compound && BUDDY_CONTIG_CAN_COMPOUND;
 	unsigned long taken, end = pfn + s->scan->pages;
 	const char *why = first_obstacle(s, pfn, end);
 
 	if (why)
 		return why;
-	s->ranges++;
-	s->scan->ac->reclaimed = true;
-	s->blocked_pfn = migrate_and_alloc(pfn, end, huge);
+	s->attempts++;
+	s->scan->ac->tried_reclaim = true;
+	s->blocked_pfn = migrate_and_alloc(pfn, end, compound);
 	taken = s->blocked_pfn - pfn;
 	if (s->blocked_pfn < end) {
 		why = first_obstacle(s, ALIGN_DOWN(s->blocked_pfn, BUDDY_ISOLATED_PAGES),
 				     ALIGN(end, BUDDY_ISOLATED_PAGES));
-		buddy_put_pages(pfn, taken, huge);
+		buddy_put_pages(pfn, taken, compound);
 		s->wasted += taken;
 		return why ?: "or a page near it is pinned, busy or in a CMA area";
 	}
-	if (s->scan->pool->caps.compound && !huge && !convert_to_huge(s, pfn, end))
+	if (s->scan->pool->caps.compound && !compound && !convert_to_huge(s, pfn, end))
 		return "went to somebody else before it became a huge page";
 	return NULL;
 }
@@ -149,7 +148,7 @@ static bool search_zone(struct contig_search *s, unsigned long align, unsigned l
 		return false;
 	s->blocked_pfn = min(zone_end_pfn(s->zone), s->scan->limit);
 	while (s->blocked_pfn >= ALIGN(first, align) + pages && !fatal_signal_pending(current) &&
-	       s->ranges < MAX_RANGES && s->wasted / MAX_WASTE < pages) {
+	       s->attempts < MAX_ATTEMPTS && s->wasted / MAX_WASTE_FACTOR < pages) {
 		*pfn = ALIGN_DOWN(s->blocked_pfn - pages, align);
 		if (!alloc_range(s, *pfn))
 			return true;
@@ -201,7 +200,7 @@ static int alloc_fixed_range(const struct buddy_zone_scan *scan, unsigned long p
 				    buddy_bytes(BUDDY_ISOLATED_PAGES) / SZ_1K);
 }
 
-/* Give the pool one extent: at its fixed address, or if possible aligned to its largest block. */
+/* Give the pool one extent: at its fixed address, or if possible aligned to its size. */
 int buddy_alloc_contig(const struct buddy_zone_scan *scan)
 {
 	struct buddy_pool *pool = scan->pool;

@@ -171,7 +171,7 @@ int buddy_gather_pages(const struct buddy_zone_scan *scan, bool ideal_only)
 	/* Compaction frees scattered chunks, so leave aligned ranges to alloc_contig_range(). */
 	g.no_reclaim = scan->align && ideal_only;
 	if (!g.no_reclaim)
-		scan->ac->reclaimed = true;
+		scan->ac->tried_reclaim = true;
 	g.order = min_t(unsigned int, order_base_2(span),
 			scan->pool->caps.compound ? BUDDY_HUGE_ORDER : BUDDY_MAX_PAGE_ORDER);
 	g.needed = DIV_ROUND_UP(scan->pages, BIT(g.order));
