@@ -94,7 +94,7 @@ static __always_inline int end_access(const struct access *a)
 
 	if (a->type == ACCESS_USER_READ)
 		return 0;
-	if (unlikely(pool->caps.write_combine))
+	if (unlikely(pool->caps.write_combine) || a->type == ACCESS_KERNEL_WRITE)
 		wmb(); /* locks do not order write-combined stores */
 	if (!BUDDY_HAS_CACHE_OPS)
 		return 0;
@@ -221,6 +221,7 @@ int buddy_run_move(const struct buddy_run *to, const struct buddy_run *from)
 	unsigned long i, vacated = max(from->pfn, to->pfn + from->pages), vacated_end = vacated;
 	int err;
 
+	/* Without an overlap, the vacated range is empty. */
 	if (to->pfn < from->pfn && from->pfn < buddy_run_end(to)) {
 		vacated_end = min(buddy_run_end(to), buddy_run_end(from));
 		a.size = buddy_bytes(vacated_end - to->pfn);

@@ -52,7 +52,7 @@ void buddy_allocation_init(struct buddy_allocation *alloc, const struct buddy_ch
 	alloc->owner.pid = task_tgid_nr(current);
 	memcpy(alloc->owner.comm, current->comm, TASK_COMM_LEN - 1);
 	alloc->budget = charge->budget;
-	alloc->charged = charge->bytes;
+	alloc->charged = charge->bytes > 0;
 	buddy_allocation_publish(alloc);
 }
 

@@ -141,10 +141,10 @@ int __buddy_charge(const struct buddy_charge *charge, const struct buddy_charge 
 			return -ENOMEM;
 	}
 	spin_lock(&accounts_lock);
-	if (budget > budget_left_locked(charge->budget))
-		err = -ENOBUFS;
-	else if (quota > quota_left_locked(charge->uid))
+	if (quota > quota_left_locked(charge->uid))
 		err = -EDQUOT;
+	else if (budget > budget_left_locked(charge->budget))
+		err = -ENOBUFS;
 	if (!err && quota)
 		add_to_account(charge->uid, quota, &spare);
 	if (!err && charge->budget)

@@ -20,7 +20,7 @@ u64 buddy_max_chargeable(const struct buddy_charge *charge, const struct buddy_c
  *	the difference.
  *
  * Context: Process.
- * Return: 0; -ENOBUFS if the budget is exceeded; -EDQUOT if the quota is; or -ENOMEM.
+ * Return: 0; -EDQUOT if the quota is exceeded; -ENOBUFS if the budget is; or -ENOMEM.
  */
 static inline int __must_check buddy_charge(const struct buddy_charge *charge,
 					    const struct buddy_charge *overlap)

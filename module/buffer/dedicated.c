@@ -9,7 +9,7 @@
 /* dma_alloc_coherent() aligns a buffer to its size up to this, and programs may rely on that. */
 #define MAX_ALIGN	SZ_1M
 
-static int explain_failure(struct buddy_alloc_context *ac, int err)
+static int set_reason(struct buddy_alloc_context *ac, int err)
 {
 	struct buddy_info info;
 
@@ -32,15 +32,15 @@ static struct buddy_buffer *create_in_transient_pool(const struct buddy_alloc_co
 	pool_ac.size = buddy_granted_size(ac, buddy_frame_order(pool_flags & BUDDY_POOL_HUGE));
 	pool_ac.align = 0;
 	pool_ac.pool_flags = pool_flags;
-	err = buddy_transient_pool_lock(&pool_ac);
+	err = buddy_transient_pool_begin(&pool_ac);
 	if (err)
 		return ERR_PTR(err);
 	buffer_ac.flags |= BUDDY_ALLOC_POOL;
 	buffer_ac.pool = pool_ac.pool;
 	buffer = buddy_buffer_create(&buffer_ac);
 	if (IS_ERR(buffer))
-		explain_failure(&buffer_ac, PTR_ERR(buffer));
-	buddy_transient_pool_unlock();
+		set_reason(&buffer_ac, PTR_ERR(buffer));
+	buddy_transient_pool_end();
 	return buffer;
 }
 

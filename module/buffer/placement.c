@@ -43,8 +43,8 @@ static bool prefers_huge(const struct buddy_alloc_context *ac)
 }
 
 /*
- * A small buffer would waste most of a huge frame. So it skips huge pools, unless all the other
- * pools that it could use are of a kind that is freed when empty.
+ * A small buffer would waste most of a huge frame. So it skips huge pools if it can use any other
+ * pool that is not temporary.
  */
 bool buddy_skips_huge_pools(const struct buddy_alloc_context *ac)
 {
@@ -52,10 +52,9 @@ bool buddy_skips_huge_pools(const struct buddy_alloc_context *ac)
 
 	if (ac->size >= PMD_SIZE || ac->allow_huge)
 		return false;
-	buddy_for_each_pool(pool)
-		if (!pool->caps.huge && !pool->lifetime->on_empty && buddy_pool_matches(ac, pool) &&
-		    starts_below_limit(ac, pool))
-			return true;
+	buddy_for_each_pool(pool) if (!pool->caps.huge && !buddy_pool_is_temporary(pool) &&
+				      buddy_pool_matches(ac, pool) &&
+				      starts_below_limit(ac, pool)) return true;
 	return false;
 }
 
@@ -183,12 +182,12 @@ int buddy_check_request(const struct buddy_alloc_context *ac)
 	return 0;
 }
 
-/* Count a failed allocation against the pool that @ac prefers. */
+/* Count a failed allocation against the pool that @ac prefers, or that holds the growing file. */
 void buddy_count_failure(const struct buddy_alloc_context *ac)
 {
 	int idx = buddy_pools_read_lock();
 	struct pool_iter iter;
-	struct buddy_pool *pool = first_pool(&iter, ac);
+	struct buddy_pool *pool = ac->old_run ? ac->old_run->pool : first_pool(&iter, ac);
 
 	if (pool)
 		buddy_pool_count_failure(pool);
@@ -252,7 +251,7 @@ static noinline int drain_and_claim(struct buddy_alloc_context *ac, buddy_claim_
 }
 
 static __always_inline int claim_in_pool(struct buddy_pool *pool, struct buddy_alloc_context *ac,
-					 buddy_claim_fn *claim, struct buddy_run *run)
+					 buddy_claim_fn *claim, struct buddy_run *run, bool drain)
 {
 	u64 size = ac->charge.bytes;
 	int err;
@@ -268,18 +267,20 @@ static __always_inline int claim_in_pool(struct buddy_pool *pool, struct buddy_a
 		   ac->old_charge.bytes)
 		return -ENOMEM;
 	err = try_claim(ac, claim, run);
-	return unlikely(err == -ENOMEM) ? drain_and_claim(ac, claim, run) : err;
+	return unlikely(err == -ENOMEM && drain) ? drain_and_claim(ac, claim, run) : err;
 }
 
-/* As buddy_place(), but only in @pool, which the caller must keep alive. */
+/*
+ * As buddy_place(), but only in @pool, which the caller keeps alive, and draining only if @drain.
+ */
 int buddy_place_in(struct buddy_pool *pool, struct buddy_alloc_context *ac, buddy_claim_fn *claim,
-		   struct buddy_run *run)
+		   struct buddy_run *run, bool drain)
 {
 	int err = charge_request(ac, pool->frame_order);
 
 	if (err)
 		return err;
-	err = claim_in_pool(pool, ac, claim, run);
+	err = claim_in_pool(pool, ac, claim, run, drain);
 	if (err)
 		buddy_uncharge(&ac->charge, &ac->old_charge);
 	return err;
@@ -298,13 +299,15 @@ static int place_in_existing_pool(struct buddy_alloc_context *ac, buddy_claim_fn
 	struct pool_iter iter;
 
 	for_each_candidate_pool(pool, &iter, ac) {
-		err = buddy_place_in(pool, ac, claim, run);
+		err = buddy_place_in(pool, ac, claim, run, true);
 		if (!err || !buddy_is_out_of_room(err))
 			break;
 		pool_was_full |= err == -ENOMEM;
+		if (pool_was_full)
+			err = -ENOMEM;
 	}
 	buddy_pools_read_unlock(idx);
-	return !pool && pool_was_full ? -ENOMEM : err;
+	return err;
 }
 
 /* The new pool is huge only if the rounding stays within the quota, the budget and pool_max. */

@@ -15,7 +15,7 @@ int __must_check buddy_check_request(const struct buddy_alloc_context *ac);
 int __must_check buddy_place(struct buddy_alloc_context *ac, buddy_claim_fn *claim,
 			     struct buddy_run *run);
 int __must_check buddy_place_in(struct buddy_pool *pool, struct buddy_alloc_context *ac,
-				buddy_claim_fn *claim, struct buddy_run *run);
+				buddy_claim_fn *claim, struct buddy_run *run, bool drain);
 bool buddy_may_grow(const struct buddy_alloc_context *ac);
 void buddy_count_failure(const struct buddy_alloc_context *ac);
 void buddy_trace_failure(const struct buddy_alloc_context *ac, int err);

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /*
  * O_DIRECT, io_uring, pipes and dma-buf importers can pin a page after its buffer is gone. The
- * allocation then waits here until the pool has the only reference to each page. Nobody can take a
- * new reference, so a page that was seen unpinned is not checked again.
+ * allocation then waits here until the pool has the only reference to each page. No new user of a
+ * page can appear, so a page that was seen unpinned is not checked again.
  */
 
 #include <linux/mm.h>

@@ -21,7 +21,7 @@
 #include "quarantine.h"
 #include "resize.h"
 
-/* Translate an allocation error for a file. Without on-demand pools, -ENOMEM means "disk full". */
+/* The error for a file. An absurd size, or -ENOMEM without on-demand pools, means "disk full". */
 static int file_errno(int err)
 {
 	if (err == -ENOBUFS || err == -EINVAL || (err == -ENOMEM && !buddy_pool_max()))
@@ -43,9 +43,14 @@ struct buddy_buffer *buddy_buffer_create_for_file(u64 size, struct buddy_budget 
 	struct buddy_alloc_context ac;
 	struct buddy_buffer *buffer;
 
+	if (size > buddy_budget_left(budget))
+		return ERR_PTR(-ENOSPC);
 	buddy_context_init(&ac, size, BUDDY_ALLOC_EXACT);
 	ac.charge.budget = budget;
-	/* A large file is small at its first write, and huge pools may be all that has room. */
+	/*
+	 * Huge pools may be all that has room. A file that will grow is worth a huge frame, and so
+	 * is any file once on-demand huge pools have used up pool_max.
+	 */
 	ac.huge_fallback = growable || buddy_pool_max();
 	buffer = buddy_buffer_create(&ac);
 	return IS_ERR(buffer) ? ERR_PTR(file_errno(PTR_ERR(buffer))) : buffer;
@@ -103,7 +108,9 @@ void buddy_buffer_shrink(struct buddy_buffer *buffer, u64 size)
 	free_cut_run(&buffer->alloc, &tail, true);
 }
 
-/* A target that overlaps the old run never starts above it. */
+/*
+ * A target that overlaps @old never starts above it, so a difference that wraps means no overlap.
+ */
 static bool overlaps(const struct buddy_run *target, const struct buddy_run *old)
 {
 	return target->pool == old->pool && old->pfn - target->pfn < target->pages;
@@ -184,7 +191,9 @@ static int claim_with_move(struct buddy_alloc_context *ac, struct buddy_run *tar
 	}
 	if (range.pages >= target->pages && !claim_with_spare(ac, target, &range))
 		return 0;
-	/* Another task may have taken part of the range. */
+	/*
+	 * No range was long enough, or another task has taken part of it. Settle for the bare size.
+	 */
 	return buddy_pool_alloc_run(target, buddy_frame_bytes(target->pool, 1), ULONG_MAX, true);
 }
 
@@ -209,6 +218,8 @@ static int commit_growth(struct buddy_allocation *alloc, const struct buddy_allo
 
 	find_new_parts(target, &old, &head, &tail);
 	err = zero_new_part(&head) ?: zero_new_part(&tail);
+	if (!err && !overlaps(target, &old))
+		err = buddy_run_move(target, &old);
 	if (err) {
 		free_cut_run(alloc, &head, false);
 		free_cut_run(alloc, &tail, false);
@@ -216,14 +227,13 @@ static int commit_growth(struct buddy_allocation *alloc, const struct buddy_allo
 		return err;
 	}
 
-	/* Only the cache maintenance can fail from here on, and then the data has moved already. */
-	if (head.pages)
-		err = buddy_run_move(target, &old);
 	if (!overlaps(target, &old)) {
 		buddy_pool_set_requested(&head, old.requested);
 		*run = head;
 		unused = old;
 	} else if (head.pages) {
+		/* Sliding down overwrites the old data, so it is completed even after an error. */
+		err = buddy_run_move(target, &old);
 		buddy_pool_join_runs(&head, &old);
 		*run = head;
 	}
@@ -240,14 +250,20 @@ static int commit_growth(struct buddy_allocation *alloc, const struct buddy_allo
 
 static int try_grow(struct buddy_allocation *alloc, struct buddy_alloc_context *ac)
 {
+	struct buddy_pool *pool = alloc->run.pool;
 	struct buddy_run target = {};
-	int err;
+	int in_place, err;
 
-	err = buddy_place_in(alloc->run.pool, ac, claim_in_place, &target);
-	if (!err)
+	/* A neighbour is often in the way, which is no reason to drain the caches. */
+	in_place = buddy_place_in(pool, ac, claim_in_place, &target, false);
+	if (!in_place)
 		return commit_growth(alloc, ac, &target);
-	if (!buddy_allocation_try_hide(alloc))
-		return err == -ENOMEM ? -EFBIG : err;
+	if (!buddy_allocation_try_hide(alloc)) {
+		err = buddy_place_in(pool, ac, claim_in_place, &target, true);
+		if (err)
+			return err == -ENOMEM ? -EFBIG : err;
+		return commit_growth(alloc, ac, &target);
+	}
 
 	if (buddy_run_has_hwpoison(&alloc->run))
 		err = -EIO;
@@ -255,6 +271,8 @@ static int try_grow(struct buddy_allocation *alloc, struct buddy_alloc_context *
 		err = buddy_place(ac, claim_with_move, &target);
 	if (!err)
 		err = commit_growth(alloc, ac, &target);
+	else if (err == -ENOMEM && !buddy_may_grow(ac))
+		err = in_place;
 	buddy_allocation_publish(alloc);
 	return err;
 }

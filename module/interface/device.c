@@ -68,7 +68,8 @@ static __always_inline int parse_alloc(struct buddy_alloc_context *ac,
 		return -EINVAL;
 	buddy_context_init(ac, req->size, req->flags);
 	ac->align = req->align;
-	ac->address = req->phys_addr;
+	if (req->flags & BUDDY_ALLOC_KEEP)
+		ac->address = req->phys_addr;
 
 	if (req->flags & BUDDY_ALLOC_NODE)
 		ac->node = min_t(u32, req->node, INT_MAX);

@@ -72,10 +72,10 @@ static long ioctl_walk(struct buddy_walk __user *arg)
 
 static bool is_well_formed(const struct buddy_pool_request *req, bool add)
 {
-	u32 block = req->flags & (BUDDY_POOL_AT | NAMING_FLAGS);
+	u32 location = req->flags & (BUDDY_POOL_AT | NAMING_FLAGS);
 
-	return !(req->flags & ~(add ? ADDING_FLAGS : 0)) && hweight32(block) <= 1 &&
-	       (!(req->flags & BUDDY_POOL_RESERVED) || block == BUDDY_POOL_AT) &&
+	return !(req->flags & ~(add ? ADDING_FLAGS : 0)) && hweight32(location) <= 1 &&
+	       (!(req->flags & BUDDY_POOL_RESERVED) || location == BUDDY_POOL_AT) &&
 	       !memchr_inv(req->reserved + 1, 0, sizeof(req->reserved) - sizeof(req->bar)) &&
 	       (req->flags & BUDDY_POOL_BAR || !req->bar) &&
 	       memchr(req->name, '\0', sizeof(req->name)) &&
@@ -84,18 +84,21 @@ static bool is_well_formed(const struct buddy_pool_request *req, bool add)
 	       (req->flags & BUDDY_POOL_AT || !req->at);
 }
 
-static void parse_pool_request(struct buddy_alloc_context *ac, const struct buddy_pool_request *req)
+static int add_pool(struct buddy_alloc_context *ac, const struct buddy_pool_request *req)
 {
-	buddy_context_init(ac, req->size, 0);
 	ac->pool_flags = req->flags & ~(BUDDY_POOL_NODE | BUDDY_POOL_BELOW);
 	ac->address = req->at;
-	ac->pool = req->pool;
 	ac->bar = req->bar;
 	ac->name = req->name;
-	if (req->flags & BUDDY_POOL_NODE)
-		ac->node = min_t(u32, req->node, INT_MAX);
 	if (req->flags & BUDDY_POOL_BELOW)
 		ac->below = req->below;
+	if (req->flags & BUDDY_POOL_NODE) {
+		if (req->node >= nr_node_ids || !node_state(req->node, N_MEMORY))
+			return buddy_refuse(ac, -ENODEV, "there is no node %u with memory",
+					    req->node);
+		ac->node = req->node;
+	}
+	return buddy_pool_add(ac);
 }
 
 static long ioctl_add_or_remove(struct file *file, struct buddy_pool_request __user *arg, bool add)
@@ -120,11 +123,12 @@ static long ioctl_add_or_remove(struct file *file, struct buddy_pool_request __u
 	if (!capable(CAP_SYS_ADMIN))
 		return -EPERM;
 
-	parse_pool_request(&ac, &req);
+	buddy_context_init(&ac, req.size, 0);
 	ac.reason = reason;
 	if (add) {
-		err = buddy_pool_add(&ac);
+		err = add_pool(&ac, &req);
 	} else {
+		ac.pool = req.pool;
 		buddy_quarantine_reclaim();
 		err = buddy_pool_remove(&ac);
 	}

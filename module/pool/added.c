@@ -130,9 +130,9 @@ static void reap_workfn(struct work_struct *work)
 
 /*
  * Add a transient pool, unless the region in @ac is a pool already, and set @ac->pool. On success
- * the pool stays until buddy_transient_pool_unlock(), so that the caller can allocate from it.
+ * the pool stays until buddy_transient_pool_end(), so that the caller can allocate from it.
  */
-int buddy_transient_pool_lock(struct buddy_alloc_context *ac)
+int buddy_transient_pool_begin(struct buddy_alloc_context *ac)
 {
 	int err;
 
@@ -146,7 +146,7 @@ int buddy_transient_pool_lock(struct buddy_alloc_context *ac)
 	return err;
 }
 
-void buddy_transient_pool_unlock(void)
+void buddy_transient_pool_end(void)
 {
 	reap_locked();
 	mutex_unlock(&pools_mutex);

@@ -8,8 +8,8 @@
 int __must_check buddy_pool_add(struct buddy_alloc_context *ac);
 int __must_check buddy_pool_remove(struct buddy_alloc_context *ac);
 
-int __must_check buddy_transient_pool_lock(struct buddy_alloc_context *ac);
-void buddy_transient_pool_unlock(void);
+int __must_check buddy_transient_pool_begin(struct buddy_alloc_context *ac);
+void buddy_transient_pool_end(void);
 void buddy_transient_pools_flush(void);
 
 #endif /* BUDDY_ADDED_H */

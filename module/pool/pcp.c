@@ -118,8 +118,10 @@ static struct buddy_cache *next_cache(const struct buddy_pool *pool, int *cpu)
  * @state: zero before the first call
  * @failed: whether the caller's latest attempt failed
  *
- * Call this in a loop, and retry while it returns true. The caches stay closed until it returns
- * false. A free that was under way when they closed can still add one block for each CPU, which
+ * Call this in a loop, and retry while it returns true. Never leave the loop early, because the
+ * caches stay closed until this returns false.
+ *
+ * A free that was under way when they closed can still add one block for each CPU, which
  * bounds the loop. So no allocation fails while a cache holds a block.
  *
  * Context: Any but NMI.

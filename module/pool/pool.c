@@ -92,7 +92,7 @@ int buddy_pool_close(struct buddy_pool *pool, struct buddy_alloc_context *ac)
 			    buddy_frame_bytes(pool, held) / SZ_1K);
 }
 
-/* Give the memory back. SRCU readers may still see the pool only if it has no ->release(). */
+/* Give the memory back. If the backend has a ->release(), wait for SRCU readers first. */
 void buddy_pool_unreserve(struct buddy_pool *pool)
 {
 	unsigned long frame, leaked = 0;

@@ -193,6 +193,12 @@ static inline bool buddy_pool_is_private(const struct buddy_pool *pool)
 	return !pool->caps.has_pages || pool->lifetime->dedicated;
 }
 
+/* A temporary pool goes away by itself once it is empty. */
+static inline bool buddy_pool_is_temporary(const struct buddy_pool *pool)
+{
+	return pool->lifetime->on_empty;
+}
+
 /* False once the device that holds the pool's memory has been removed. May sleep. */
 static inline bool buddy_pool_is_present(const struct buddy_pool *pool)
 {

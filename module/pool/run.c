@@ -113,7 +113,7 @@ int buddy_pool_claim_run(const struct buddy_run *run)
 	return free ? 0 : -ENOMEM;
 }
 
-/* Count @run as quarantined. If it is already, this does nothing and works in any context. */
+/* Count @run as quarantined. For a run that is quarantined already, this is safe in any context. */
 void buddy_pool_quarantine_run(struct buddy_run *run)
 {
 	struct buddy_pool *pool = run->pool;

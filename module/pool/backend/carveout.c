@@ -49,7 +49,10 @@ int buddy_carveout_claim(struct buddy_pool *pool, struct buddy_alloc_context *ac
 	pool->extents->base = ac->address >> (PAGE_SHIFT + pool->frame_order);
 	pool->extents->frames = ac->size >> (PAGE_SHIFT + pool->frame_order);
 	pool->caps.fixed_address = true;
-	carveout->range = (struct resource)DEFINE_RES_MEM_NAMED(ac->address, ac->size, "buddy");
+	carveout->range = (struct resource){
+		.start = ac->address, .end = ac->address + ac->size - 1, .name = "buddy",
+		.flags = IORESOURCE_MEM,
+	};
 	if (request_resource(&claims, &carveout->range))
 		return buddy_refuse(ac, -EADDRINUSE, "it is in another pool");
 	return 0;

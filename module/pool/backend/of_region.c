@@ -103,7 +103,7 @@ static int use_reserved_pages(struct buddy_pool *pool, struct buddy_alloc_contex
 	return 0;
 }
 
-static int map_no_map_region(struct buddy_pool *pool, struct buddy_alloc_context *ac)
+static int use_pageless_region(struct buddy_pool *pool, struct buddy_alloc_context *ac)
 {
 	pool->caps.write_combine = !IS_ENABLED(CONFIG_X86) && buddy_can_uncache() && !ac->cached;
 	/* The vmalloc area of 32-bit ARM is often smaller than the region, so use kmap there. */
@@ -144,7 +144,7 @@ static int reserve_node(struct buddy_pool *pool, struct buddy_alloc_context *ac,
 	if (err)
 		return err;
 	pool->caps.preserved = true;
-	return no_map ? map_no_map_region(pool, ac) : use_reserved_pages(pool, ac);
+	return no_map ? use_pageless_region(pool, ac) : use_reserved_pages(pool, ac);
 }
 
 static int region_reserve(struct buddy_pool *pool, struct buddy_alloc_context *ac)

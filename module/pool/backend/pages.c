@@ -19,7 +19,7 @@
 
 struct gather {
 	const struct buddy_zone_scan *scan;
-	bool no_reclaim;
+	bool free_only;
 	unsigned int order;		/* of a chunk */
 	unsigned int needed;		/* chunks that would hold the pool */
 	unsigned int limit;		/* length of both arrays */
@@ -50,7 +50,7 @@ static bool add_chunk(struct gather *g)
 {
 	/* Neither flag invokes the OOM killer. Retry only for chunks that the pool needs. */
 	gfp_t effort = g->nr_chunks < g->needed ? __GFP_RETRY_MAYFAIL : __GFP_NORETRY;
-	gfp_t gfp = g->no_reclaim ? g->scan->gfp & ~__GFP_RECLAIM : g->scan->gfp | effort;
+	gfp_t gfp = g->free_only ? g->scan->gfp & ~__GFP_RECLAIM : g->scan->gfp | effort;
 	struct page *page;
 
 	cond_resched();
@@ -169,8 +169,8 @@ int buddy_gather_pages(const struct buddy_zone_scan *scan, bool ideal_only)
 	int err;
 
 	/* Compaction frees scattered chunks, so leave aligned ranges to alloc_contig_range(). */
-	g.no_reclaim = scan->align && ideal_only;
-	if (!g.no_reclaim)
+	g.free_only = scan->align && ideal_only;
+	if (!g.free_only)
 		scan->ac->tried_reclaim = true;
 	g.order = min_t(unsigned int, order_base_2(span),
 			scan->pool->caps.compound ? BUDDY_HUGE_ORDER : BUDDY_MAX_PAGE_ORDER);

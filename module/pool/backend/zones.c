@@ -40,12 +40,8 @@ static int choose_node(struct buddy_pool *pool, struct buddy_alloc_context *ac)
 	u64 pfn = ac->address >> PAGE_SHIFT;
 	const struct page *page;
 
-	if (ac->node != NUMA_NO_NODE) {
-		if (ac->node >= nr_node_ids || !node_state(ac->node, N_MEMORY))
-			return buddy_refuse(ac, -ENODEV, "there is no node %d with memory",
-					    ac->node);
+	if (ac->node != NUMA_NO_NODE)
 		pool->node = ac->node;
-	}
 	if (!pool->caps.fixed_address)
 		return 0;
 

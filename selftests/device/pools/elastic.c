@@ -83,6 +83,15 @@ TEST_F(pool, a_large_request_gets_a_huge_pool_and_a_loop_only_one)
 	EXPECT_EQ(add_pool(self->fd, MB, 0), 1);
 }
 
+TEST_F(pool, the_results_of_an_earlier_request_are_no_input)
+{
+	struct buddy_alloc reused = alloc(self->fd, PAGE);
+
+	reused.size = LARGE;
+	reused.phys_addr |= PAGE;
+	EXPECT_EQ(call(self->fd, BUDDY_IOC_ALLOC, &reused), 0);
+}
+
 TEST_F(boundless, ten_thousand_small_buffers_need_few_pools)
 {
 	for (int i = 0; i < 10000; i++)
