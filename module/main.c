@@ -94,7 +94,6 @@ static void __exit buddy_exit(void)
 	buddy_quarantine_exit();
 	buddy_transient_pools_flush();
 	buddy_on_demand_exit();
-	buddy_grow_exit();
 	buddy_prezero_stop();
 	buddy_pcp_exit();
 	buddy_pools_destroy();

@@ -42,7 +42,7 @@ static unsigned int min_frame_order(const struct buddy_alloc_context *ac)
 
 	if (buddy_pool_max() && ac->pool == BUDDY_ANY_POOL)
 		return buddy_frame_order(false);
-	buddy_for_each_pool(pool)
+	buddy_for_each_listed_pool(pool)
 		if (buddy_pool_matches(ac, pool) && !pool->caps.huge)
 			return buddy_frame_order(false);
 	return buddy_frame_order(true);
@@ -90,7 +90,7 @@ static bool take_room(const struct buddy_alloc_context *ac, u64 *room)
 static u32 count_fitting(const struct buddy_alloc_context *acs, u32 count, int node, int number,
 			 bool no_huge)
 {
-	u64 room[PAGE_ORDERS], growth = number == BUDDY_ANY_POOL ? buddy_grow_room(true) : 0;
+	u64 room[PAGE_ORDERS], growth = number == BUDDY_ANY_POOL ? buddy_pool_max_headroom() : 0;
 	const struct pool_set set = { node, number, no_huge };
 	struct buddy_pool *pool;
 	u32 i;
@@ -98,7 +98,7 @@ static u32 count_fitting(const struct buddy_alloc_context *acs, u32 count, int n
 	cond_resched();
 	for (i = 0; i < PAGE_ORDERS; i++)
 		room[i] = growth >> PAGE_SHIFT >> i;
-	buddy_for_each_pool(pool)
+	buddy_for_each_listed_pool(pool)
 		if (set_has_pool(&set, pool))
 			add_room(pool, room);
 	for (i = 0; i < count; i++)
@@ -113,10 +113,10 @@ static u32 first_without_room(const struct buddy_alloc_context *acs, u32 count)
 	const struct buddy_pool *pool;
 
 	count = count_fitting(acs, count, NUMA_NO_NODE, BUDDY_ANY_POOL, false);
-	if (buddy_nr_pools() == 1)
+	if (list_is_singular(&buddy_pools))
 		return count;
 	count = count_fitting(acs, count, NUMA_NO_NODE, BUDDY_ANY_POOL, true);
-	buddy_for_each_pool(pool) {
+	buddy_for_each_listed_pool(pool) {
 		count = count_fitting(acs, count, pool->node, BUDDY_ANY_POOL, false);
 		count = count_fitting(acs, count, NUMA_NO_NODE, pool->number, false);
 	}

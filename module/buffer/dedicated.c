@@ -30,7 +30,9 @@ static struct buddy_buffer *create_in_transient_pool(const struct buddy_alloc_co
 	int err;
 
 	pool_ac.size = buddy_granted_size(ac, buddy_frame_order(pool_flags & BUDDY_POOL_HUGE));
-	pool_ac.align = 0;
+	/* Ordinary pools are aligned as well as can be without being asked. */
+	if (!ac->use_cma)
+		pool_ac.align = 0;
 	pool_ac.pool_flags = pool_flags;
 	err = buddy_transient_pool_begin(&pool_ac);
 	if (err)
@@ -70,5 +72,11 @@ struct buddy_buffer *buddy_buffer_create_dedicated(struct buddy_alloc_context *a
 			return buffer;
 	}
 	buffer = buddy_buffer_create(ac);
-	return IS_ERR(buffer) ? create_in_transient_pool(ac, BUDDY_POOL_CONTIGUOUS) : buffer;
+	if (IS_ERR(buffer))
+		buffer = create_in_transient_pool(ac, BUDDY_POOL_CONTIGUOUS);
+	if (buffer != ERR_PTR(-ENOMEM))
+		return buffer;
+	/* If this fails too, the reason stays that of ordinary memory. */
+	ac->use_cma = true;
+	return create_in_transient_pool(ac, BUDDY_POOL_CONTIGUOUS);
 }

@@ -5,7 +5,6 @@
  */
 
 #include <linux/capability.h>
-#include <linux/sched/signal.h>
 #include <linux/topology.h>
 
 #include "charge.h"
@@ -42,19 +41,15 @@ static bool prefers_huge(const struct buddy_alloc_context *ac)
 	return ac->size >= PMD_SIZE && !(ac->flags & BUDDY_MEMTYPE_FLAGS);
 }
 
-/*
- * A small buffer would waste most of a huge frame. So it skips huge pools if it can use any other
- * pool that is not temporary.
- */
+/* A small buffer would waste most of a huge frame, so it skips huge pools if there is any other. */
 bool buddy_skips_huge_pools(const struct buddy_alloc_context *ac)
 {
 	const struct buddy_pool *pool;
 
 	if (ac->size >= PMD_SIZE || ac->allow_huge)
 		return false;
-	buddy_for_each_pool(pool) if (!pool->caps.huge && !buddy_pool_is_temporary(pool) &&
-				      buddy_pool_matches(ac, pool) &&
-				      starts_below_limit(ac, pool)) return true;
+	buddy_for_each_listed_pool(pool) if (!pool->caps.huge && buddy_pool_matches(ac, pool) &&
+					     starts_below_limit(ac, pool)) return true;
 	return false;
 }
 
@@ -75,7 +70,7 @@ static struct buddy_pool *next_pool(struct pool_iter *iter, const struct buddy_a
 	u64 previous = iter->rank;
 
 	iter->rank = U64_MAX;
-	buddy_for_each_pool(pool) {
+	buddy_for_each_listed_pool(pool) {
 		u64 rank = pool_rank(ac, iter->node, pool);
 
 		if (rank > previous && rank < iter->rank && buddy_pool_matches(ac, pool) &&
@@ -153,6 +148,10 @@ static noinline int check_candidates(const struct buddy_alloc_context *ac)
 	const struct buddy_pool *pool;
 	struct pool_iter iter;
 
+	/* An on-demand pool exists, but never has room for a second buffer. */
+	pool = ac->pool == BUDDY_ANY_POOL ? NULL : buddy_pool_find(ac->pool);
+	if (pool && pool->lifetime->unlisted)
+		err = -ENOMEM;
 	for_each_candidate_pool(pool, &iter, ac) {
 		err = check_pool(ac, pool);
 		if (!err)
@@ -182,15 +181,19 @@ int buddy_check_request(const struct buddy_alloc_context *ac)
 	return 0;
 }
 
-/* Count a failed allocation against the pool that @ac prefers, or that holds the growing file. */
+/*
+ * Count a failed allocation against the pool that holds the growing file, or else the one that @ac
+ * prefers. An on-demand pool is never chosen, because the count would vanish with it.
+ */
 void buddy_count_failure(const struct buddy_alloc_context *ac)
 {
+	struct buddy_pool *pool = ac->old_run ? ac->old_run->pool : NULL;
 	int idx = buddy_pools_read_lock();
 	struct pool_iter iter;
-	struct buddy_pool *pool = ac->old_run ? ac->old_run->pool : first_pool(&iter, ac);
 
-	if (pool)
-		buddy_pool_count_failure(pool);
+	if (!pool || pool->lifetime->unlisted)
+		pool = first_pool(&iter, ac);
+	buddy_pool_count_failure(pool ?: buddy_permanent_pools);
 	buddy_pools_read_unlock(idx);
 }
 
@@ -263,7 +266,7 @@ static __always_inline int claim_in_pool(struct buddy_pool *pool, struct buddy_a
 	if (unlikely(ac->flags & BUDDY_ALLOC_KEEP))
 		return try_claim(ac, claim_kept_range, run);
 	/* Many requests pass a pool that buffers have filled. Do not drain its caches each time. */
-	if (size > buddy_frame_bytes(pool, pool->core.frames - data_race(pool->buffered)) +
+	if (size > buddy_pool_size(pool) - buddy_frame_bytes(pool, data_race(pool->buffered)) +
 		   ac->old_charge.bytes)
 		return -ENOMEM;
 	err = try_claim(ac, claim, run);
@@ -290,8 +293,8 @@ int buddy_place_in(struct buddy_pool *pool, struct buddy_alloc_context *ac, budd
  * Unlike buddy_alloc_pages(), this drains one pool before it tries the next, because a buffer stays
  * long and its place matters. A charge's error is returned only if no pool got past the charge.
  */
-static int place_in_existing_pool(struct buddy_alloc_context *ac, buddy_claim_fn *claim,
-				  struct buddy_run *run)
+static int place_in_listed_pool(struct buddy_alloc_context *ac, buddy_claim_fn *claim,
+				struct buddy_run *run)
 {
 	int err = -ENOMEM, idx = buddy_pools_read_lock();
 	bool pool_was_full = false;
@@ -310,42 +313,51 @@ static int place_in_existing_pool(struct buddy_alloc_context *ac, buddy_claim_fn
 	return err;
 }
 
-/* The new pool is huge only if the rounding stays within the quota, the budget and pool_max. */
-static int place_in_new_pool(struct buddy_alloc_context *ac, long growths_seen,
-			     struct buddy_run *run)
+/* Huge pages are worth an eighth more memory. */
+static bool wants_huge_pool(const struct buddy_alloc_context *ac)
 {
-	u64 rounded = buddy_granted_size(ac, buddy_frame_order(true));
-	bool huge = BUDDY_HUGE_IS_COMPOUND && BUDDY_HAS_HUGE_BLOCKS && prefers_huge(ac) &&
-		    rounded <= buddy_max_chargeable(&ac->charge, &ac->old_charge) &&
-		    rounded <= buddy_grow_room(true);
-	int err = charge_request(ac, buddy_frame_order(huge));
+	u64 size = buddy_granted_size(ac, buddy_frame_order(false));
 
-	if (err)
-		return err;
-	err = buddy_grow(ac, huge, growths_seen, run);
-	if (err)
-		buddy_uncharge(&ac->charge, &ac->old_charge);
-	return err;
+	return BUDDY_HUGE_IS_COMPOUND && BUDDY_HAS_HUGE_BLOCKS && prefers_huge(ac) &&
+	       buddy_granted_size(ac, buddy_frame_order(true)) - size <= size / 8;
 }
 
-/* The existing pools have refused @ac with @err. */
-static noinline int place_slowpath(struct buddy_alloc_context *ac, buddy_claim_fn *claim,
-				   struct buddy_run *run, long growths_seen, int err)
+/* Try @get_pool with huge pages if the request wants those, and then without. */
+static int place_on_demand(struct buddy_alloc_context *ac, buddy_on_demand_fn *get_pool,
+			   struct buddy_run *run)
 {
-	while (buddy_is_out_of_room(err) && buddy_may_grow(ac)) {
-		if (fatal_signal_pending(current))
-			return -EINTR;
-		err = place_in_new_pool(ac, growths_seen, run);
-		if (err != -EAGAIN)
-			break;
-		growths_seen = atomic_long_read_acquire(&buddy_growths);
-		err = place_in_existing_pool(ac, claim, run);
+	bool huge = wants_huge_pool(ac);
+	int err;
+
+	for (;; huge = false) {
+		err = charge_request(ac, buddy_frame_order(huge));
+		if (!err) {
+			err = get_pool(ac, huge, run);
+			if (err)
+				buddy_uncharge(&ac->charge, &ac->old_charge);
+		}
+		if (!huge || !buddy_is_out_of_room(err))
+			return err;
 	}
+}
+
+/* The listed pools have refused @ac with @err. */
+static noinline int place_slowpath(struct buddy_alloc_context *ac, buddy_claim_fn *claim,
+				   struct buddy_run *run, int err)
+{
+	bool may_grow = buddy_is_out_of_room(err) && buddy_may_grow(ac);
+
+	if (may_grow)
+		err = place_on_demand(ac, buddy_reuse_pool, run);
+	if (may_grow && err == -ENOMEM)
+		err = place_on_demand(ac, buddy_grow, run);
 	if (err != -ENOMEM && err != -ENOSPC)
 		return err;
+	if (may_grow)
+		buddy_grow_report(ac, err);
 	if (ac->huge_fallback && ac->size < PMD_SIZE) {
 		ac->allow_huge = true;
-		if (!place_in_existing_pool(ac, claim, run))
+		if (!place_in_listed_pool(ac, claim, run))
 			return 0;
 	}
 	buddy_count_failure(ac);
@@ -363,8 +375,7 @@ static noinline int place_slowpath(struct buddy_alloc_context *ac, buddy_claim_f
  */
 int buddy_place(struct buddy_alloc_context *ac, buddy_claim_fn *claim, struct buddy_run *run)
 {
-	long growths_seen = atomic_long_read_acquire(&buddy_growths);
-	int err = place_in_existing_pool(ac, claim, run);
+	int err = place_in_listed_pool(ac, claim, run);
 
-	return unlikely(err) ? place_slowpath(ac, claim, run, growths_seen, err) : 0;
+	return unlikely(err) ? place_slowpath(ac, claim, run, err) : 0;
 }

@@ -47,11 +47,8 @@ struct buddy_buffer *buddy_buffer_create_for_file(u64 size, struct buddy_budget 
 		return ERR_PTR(-ENOSPC);
 	buddy_context_init(&ac, size, BUDDY_ALLOC_EXACT);
 	ac.charge.budget = budget;
-	/*
-	 * Huge pools may be all that has room. A file that will grow is worth a huge frame, and so
-	 * is any file once on-demand huge pools have used up pool_max.
-	 */
-	ac.huge_fallback = growable || buddy_pool_max();
+	/* A large file is small at its first write, and huge pools may be all that has room. */
+	ac.huge_fallback = growable;
 	buffer = buddy_buffer_create(&ac);
 	return IS_ERR(buffer) ? ERR_PTR(file_errno(PTR_ERR(buffer))) : buffer;
 }
@@ -101,7 +98,8 @@ void buddy_buffer_shrink(struct buddy_buffer *buffer, u64 size)
 	struct buddy_run *run = &buffer->alloc.run, old = *run, tail;
 	unsigned long pages = ALIGN(size, buddy_frame_bytes(run->pool, 1)) >> PAGE_SHIFT;
 
-	if (pages >= run->pages)
+	/* The charge must stay for memory that cannot go back. */
+	if (pages >= run->pages || run->pool->caps.indivisible)
 		return;
 	buddy_pool_split_run(run, pages, &tail);
 	trace_resize(&old, run);
@@ -273,6 +271,8 @@ static int try_grow(struct buddy_allocation *alloc, struct buddy_alloc_context *
 		err = commit_growth(alloc, ac, &target);
 	else if (err == -ENOMEM && !buddy_may_grow(ac))
 		err = in_place;
+	if (err)
+		buddy_on_demand_recount(alloc->run.pool);
 	buddy_allocation_publish(alloc);
 	return err;
 }

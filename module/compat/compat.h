@@ -232,7 +232,7 @@ static inline void clear_pages(void *address, unsigned int pages)
 
 typedef unsigned long buddy_shrink_fn(struct shrinker *shrinker, struct shrink_control *sc);
 
-/* Returns a registered, NUMA-aware shrinker for shrinker_free(), or NULL. */
+/* Returns a registered shrinker for shrinker_free(), or NULL. */
 static inline struct shrinker *buddy_shrinker_create(buddy_shrink_fn *count, buddy_shrink_fn *scan)
 {
 #ifdef BUDDY_NO_SHRINKER_ALLOC
@@ -241,15 +241,14 @@ static inline struct shrinker *buddy_shrinker_create(buddy_shrink_fn *count, bud
 	if (!shrinker)
 		return NULL;
 	*shrinker = (struct shrinker){
-		.count_objects = count, .scan_objects = scan,
-		.seeks = DEFAULT_SEEKS, .flags = SHRINKER_NUMA_AWARE,
+		.count_objects = count, .scan_objects = scan, .seeks = DEFAULT_SEEKS,
 	};
 	if (register_shrinker(shrinker, "buddy")) {
 		kfree(shrinker);
 		return NULL;
 	}
 #else
-	struct shrinker *shrinker = shrinker_alloc(SHRINKER_NUMA_AWARE, "buddy");
+	struct shrinker *shrinker = shrinker_alloc(0, "buddy");
 
 	if (!shrinker)
 		return NULL;

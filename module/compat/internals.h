@@ -34,7 +34,7 @@ struct buddy_cma_range {
 };
 
 int __must_check buddy_cma_alloc(struct buddy_cma_range *range, struct reserved_mem *rmem,
-				 u64 size);
+				 u64 size, u64 align);
 void buddy_cma_free(const struct buddy_cma_range *range, bool leak_pages);
 
 /* dma_direct.c */

@@ -20,7 +20,8 @@
 static DEFINE_PER_CPU(struct work_struct, drain_work);
 static DECLARE_WAIT_QUEUE_HEAD(drain_wait);
 
-/* The CPUs that the current call waits for. Only one search for memory runs at a time. */
+/* Guards pending_cpus, the CPUs that the current call waits for. */
+static DEFINE_MUTEX(drain_mutex);
 static cpumask_t pending_cpus;
 
 static void drain_this_cpu(struct work_struct *work)
@@ -48,9 +49,12 @@ void buddy_lru_drain_all(void)
 	unsigned int cpu;
 
 	buddy_lru_add_drain();
+	mutex_lock(&drain_mutex);
 	/* The hotplug lock nests outside the mmap lock, which a growing file may hold here. */
-	if (!cpus_read_trylock())
+	if (!cpus_read_trylock()) {
+		mutex_unlock(&drain_mutex);
 		return;
+	}
 	cpumask_clear(&pending_cpus);
 	for_each_online_cpu(cpu) {
 		struct work_struct *work = per_cpu_ptr(&drain_work, cpu);
@@ -62,6 +66,7 @@ void buddy_lru_drain_all(void)
 	}
 	cpus_read_unlock();
 	wait_event_timeout(drain_wait, cpumask_empty(&pending_cpus), DRAIN_TIMEOUT);
+	mutex_unlock(&drain_mutex);
 }
 
 void __init buddy_lru_init(void)

@@ -11,6 +11,7 @@
 
 #include "buddyfs.h"
 #include "buffer/charge.h"
+#include "pool/on_demand.h"
 #include "pool/stats.h"
 
 /* Positions 0 and 1 are "." and "..". Any other position is an inode number. */
@@ -186,21 +187,24 @@ static void super_evict_inode(struct inode *inode)
 static int super_statfs(struct dentry *dentry, struct kstatfs *stat)
 {
 	const struct buddy_mount *mount = dentry->d_sb->s_fs_info;
-	u64 growth, size = READ_ONCE(mount->size) ?: U64_MAX;
+	u64 size = READ_ONCE(mount->size) ?: U64_MAX;
 	struct buddy_info info;
-	u32 number;
+	struct buddy_pool *pool;
+	int idx;
 
 	stat->f_type = BUDDY_FS_MAGIC;
 	stat->f_bsize = PAGE_SIZE;
 	stat->f_namelen = BUDDY_NAME_MAX;
-	for (number = 0; !buddy_info_get(number, &info); number++) {
+	idx = buddy_pools_read_lock();
+	buddy_for_each_listed_pool(pool) {
+		buddy_info_fill(pool, &info);
 		stat->f_blocks += (info.total - info.retired) >> PAGE_SHIFT;
 		stat->f_bfree += (info.free + info.cached) >> PAGE_SHIFT;
 	}
+	buddy_pools_read_unlock(idx);
 	/* Count what pool_max still allows, or programs that check for space would not even try. */
-	growth = (info.pool_max - min(info.grown, info.pool_max)) >> PAGE_SHIFT;
-	stat->f_blocks += growth;
-	stat->f_bfree += growth;
+	stat->f_blocks += max(buddy_pool_max(), buddy_on_demand_usage().grown) >> PAGE_SHIFT;
+	stat->f_bfree += buddy_pool_max_headroom() >> PAGE_SHIFT;
 	stat->f_blocks = min(stat->f_blocks, size >> PAGE_SHIFT);
 	stat->f_bfree = min(stat->f_bfree, buddy_budget_left(mount->budget) >> PAGE_SHIFT);
 	stat->f_bavail = min(stat->f_bfree, buddy_quota_left(buddy_quota_user()) >> PAGE_SHIFT);

@@ -19,7 +19,7 @@
 #include "pool/stats.h"
 
 /* A position in "tree" is a pool's number above this bit and a pfn below it. */
-#define POOL_SHIFT	52
+#define POOL_SHIFT	40
 #define AUDIT_TRIES	3
 
 static struct dentry *directory;
@@ -58,7 +58,7 @@ static void show_pool(struct seq_file *m, struct buddy_pool *pool)
 	seq_printf(m, "node:         %u\n", info.node);
 	buddy_for_each_extent(ext, pool)
 		seq_printf(m, "extent:       0x%llx %llu\n", buddy_frame_bytes(pool, ext->base),
-			   buddy_frame_bytes(pool, ext->frames));
+			   buddy_frame_bytes(pool, buddy_extent_end(pool, ext) - ext->base));
 	seq_printf(m, "min_block:    %llu\n", info.min_block);
 	seq_printf(m, "total:        %llu\n", info.total);
 	seq_printf(m, "free:         %llu\n", info.free);

@@ -23,9 +23,10 @@ static void destroy_added_pool(struct buddy_pool *pool)
 	pr_info("removed pool %u\n", number);
 }
 
-static void schedule_reap(void)
+static void reap_if_empty(struct buddy_pool *pool)
 {
-	queue_work(buddy_unbound_wq, &reap_work);
+	if (!pool->nr_runs && !pool->closed)
+		queue_work(buddy_unbound_wq, &reap_work);
 }
 
 static const struct buddy_lifetime added_lifetime = {
@@ -38,20 +39,14 @@ static const struct buddy_lifetime transient_lifetime = {
 	.features = BUDDY_POOL_ADDED | BUDDY_POOL_TRANSIENT,
 	.number_block = 1,
 	.dedicated = true,
-	.on_empty = schedule_reap,
+	.on_change = reap_if_empty,
 	.destroy = destroy_added_pool,
 };
 
 static int add_pool_locked(struct buddy_alloc_context *ac, const struct buddy_lifetime *lifetime)
 {
-	bool needs_search = !(ac->pool_flags & BUDDY_CARVEOUT_FLAGS);
-	struct buddy_pool *pool;
+	struct buddy_pool *pool = buddy_pool_create(ac, lifetime);
 
-	if (needs_search && mutex_lock_killable(&buddy_search_mutex))
-		return buddy_refuse(ac, -EINTR, "the process was killed");
-	pool = buddy_pool_create(ac, lifetime);
-	if (needs_search)
-		mutex_unlock(&buddy_search_mutex);
 	if (IS_ERR(pool))
 		return PTR_ERR(pool);
 	buddy_pool_register(pool);
@@ -103,7 +98,7 @@ static struct buddy_pool *unregister_empty_transient(void)
 	struct buddy_alloc_context ac = {};
 	int idx = buddy_pools_read_lock();
 
-	buddy_for_each_pool(pool) {
+	buddy_for_each_listed_pool(pool) {
 		if (pool->lifetime == &transient_lifetime && !buddy_pool_unregister(pool, &ac)) {
 			found = pool;
 			break;

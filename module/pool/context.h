@@ -40,10 +40,10 @@ struct buddy_charge {
  * @old_run: if a file is growing, its present memory; otherwise NULL
  * @old_charge: the charge for @old_run, which need not be paid again
  * @pool_flags: for a pool, BUDDY_POOL_HUGE, _AT, _CONTIGUOUS and the BUDDY_CARVEOUT_FLAGS
- * @cached: map a no-map region cached, because its device is coherent
- * @no_reclaim: take only free pages; neither reclaim nor migrate
- * @tried_reclaim: set by the backend once it has tried to reclaim or migrate
  * @bar: the number of the PCI BAR
+ * @cached: map a no-map region cached, because its device is coherent
+ * @use_cma: take the pool from the default CMA area
+ * @shortfall: set by the backend to the bytes that the system lacks; zero if it is only fragmented
  * @name: the name of the region or PCI device
  * @reason: NULL, or BUDDY_REASON_MAX + 1 bytes for buddy_refuse()
  */
@@ -63,10 +63,10 @@ struct buddy_alloc_context {
 	struct buddy_charge old_charge;
 
 	u32 pool_flags;
-	bool cached;
-	bool no_reclaim;
-	bool tried_reclaim;
 	u32 bar;
+	bool cached;
+	bool use_cma;
+	u64 shortfall;
 	const char *name;
 	char *reason;
 };

@@ -1,8 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /*
- * Returns empty on-demand pools to the system: after a delay, from a shrinker, and before the OOM
- * killer runs. A task in reclaim may hold any mutex or be an SRCU reader, so this waits for
- * neither.
+ * Accounts for the on-demand pools, and gives back what is idle in them: a whole pool once it is
+ * empty, or the free tail behind a file. Idle memory stays for IDLE_TIME, so that a loop need not
+ * search each time, unless pool_max, the shrinker or the OOM killer needs it sooner.
+ *
+ * A task in reclaim may hold any mutex or be an SRCU reader, so giving back waits for neither.
  */
 
 #include <linux/oom.h>
@@ -11,49 +13,86 @@
 
 #include "on_demand.h"
 #include "pcp.h"
+#include "prezero.h"
 #include "registry.h"
 #include "trace.h"
 
 #define IDLE_TIME	(10 * HZ)
 
+/* A request looks at this many empty pools, the most recently used ones. */
+#define REUSE_SCAN	16
+
+/* Guards all of these and each pool's on_demand fields. Nests inside a pool's lock. */
+static DEFINE_RAW_SPINLOCK(usage_lock);
+static struct buddy_on_demand_usage usage;
+static LIST_HEAD(empty_pools);		/* the most recently used first */
+static LIST_HEAD(trimmable_pools);	/* the most recently used first */
+
+static DECLARE_WAIT_QUEUE_HEAD(pending_wait);
 static void expire_workfn(struct work_struct *work);
 static DECLARE_DELAYED_WORK(expire_work, expire_workfn);
 static struct shrinker *shrinker;
 
-atomic_long_t buddy_returns;
-
-static bool is_on_demand(const struct buddy_pool *pool)
+struct buddy_on_demand_usage buddy_on_demand_usage(void)
 {
-	return pool->lifetime == &buddy_on_demand_lifetime;
+	struct buddy_on_demand_usage now;
+
+	raw_spin_lock_irq(&usage_lock);
+	now = usage;
+	raw_spin_unlock_irq(&usage_lock);
+	return now;
 }
 
-static bool seems_returnable(const struct buddy_pool *pool, int node)
-{
-	/* This is only a hint. buddy_pool_unregister() decides, under the lock. */
-	return is_on_demand(pool) && !data_race(pool->nr_runs) &&
-	       (node == NUMA_NO_NODE || node == pool->node);
-}
-
-/* The size of all on-demand pools together, or with @skip_empty of those that are in use. */
-u64 buddy_grown_bytes(bool skip_empty)
-{
-	int idx = buddy_pools_read_lock();
-	const struct buddy_pool *pool;
-	u64 bytes = 0;
-
-	buddy_for_each_pool(pool)
-		if (is_on_demand(pool) && !(skip_empty && seems_returnable(pool, NUMA_NO_NODE)))
-			bytes += buddy_pool_size(pool);
-	buddy_pools_read_unlock(idx);
-	return bytes;
-}
-
-/* What pool_max still allows: now, or with @skip_empty once the empty pools are returned. */
-u64 buddy_grow_room(bool skip_empty)
+/* What is left of pool_max beside @bytes. */
+static u64 room_beside(u64 bytes)
 {
 	u64 limit = buddy_pool_max();
 
-	return limit - min(buddy_grown_bytes(skip_empty), limit);
+	return limit - min(bytes, limit);
+}
+
+/* The largest pool that pool_max allows, once all idle memory has gone back. */
+u64 buddy_pool_max_headroom(void)
+{
+	const struct buddy_on_demand_usage now = buddy_on_demand_usage();
+
+	return room_beside(now.grown - now.idle);
+}
+
+/* Bring the totals and the lists up to date with @pool. Needs its lock and usage_lock. */
+static void account_locked(struct buddy_pool *pool)
+{
+	bool counts = !pool->closed && !pool->on_demand.uncounted;
+	u64 counted = counts ? buddy_pool_size(pool) : 0, idle = 0;
+
+	if (counts && !pool->nr_runs)
+		idle = counted;
+	else if (counts && !pool->caps.indivisible)
+		idle = buddy_frame_bytes(pool, buddy_pool_free_tail(pool));
+	usage.grown += counted - pool->on_demand.counted;
+	usage.idle += idle - pool->on_demand.idle;
+	pool->on_demand.counted = counted;
+	pool->on_demand.idle = idle;
+	pool->on_demand.idle_since = jiffies;
+
+	list_del_init(&pool->link);
+	if (idle) {
+		list_add(&pool->link, pool->nr_runs ? &trimmable_pools : &empty_pools);
+		queue_delayed_work(buddy_unbound_wq, &expire_work, IDLE_TIME);
+	} else if (pool->on_demand.uncounted && !pool->nr_runs && !pool->closed) {
+		/* It is outside the limit, so it must never be reused, and goes back at once. */
+		pool->closed = true;
+		pool->on_demand.idle_since -= IDLE_TIME;
+		list_add_tail(&pool->link, &empty_pools);
+		mod_delayed_work(buddy_unbound_wq, &expire_work, 0);
+	}
+}
+
+static void account_pool(struct buddy_pool *pool)
+{
+	raw_spin_lock(&usage_lock);
+	account_locked(pool);
+	raw_spin_unlock(&usage_lock);
 }
 
 static void free_pool_rcu(struct rcu_head *rcu)
@@ -65,65 +104,11 @@ static void free_pool_rcu(struct rcu_head *rcu)
 static void return_pool(struct buddy_pool *pool, enum buddy_return_cause cause)
 {
 	buddy_pool_unreserve(pool);
-	trace_buddy_return(pool, cause);
-	atomic_long_inc(&buddy_returns);
+	trace_buddy_return(pool, buddy_pool_size(pool), cause);
+	raw_spin_lock_irq(&usage_lock);
+	usage.returns++;
+	raw_spin_unlock_irq(&usage_lock);
 	call_srcu(&buddy_pools_srcu, &pool->rcu, free_pool_rcu);
-}
-
-/* Under buddy_pools_read_lock(). Returns the pages freed, or zero if the pool is in use or gone. */
-static unsigned long try_return_pool(struct buddy_pool *pool, enum buddy_return_cause cause)
-{
-	struct buddy_alloc_context ac = {};
-
-	if (buddy_pool_unregister(pool, &ac))
-		return 0;
-	return_pool(pool, cause);
-	return buddy_pages(pool, pool->core.frames);
-}
-
-static unsigned long return_pools(int node, unsigned long wanted, enum buddy_return_cause cause)
-{
-	int idx = buddy_pools_read_lock();
-	struct buddy_pool *pool;
-	unsigned long pages = 0;
-
-	buddy_for_each_pool(pool)
-		if (pages < wanted && seems_returnable(pool, node))
-			pages += try_return_pool(pool, cause);
-	buddy_pools_read_unlock(idx);
-	return pages;
-}
-
-/* Returns the number of pages freed. */
-unsigned long buddy_return_empty_pools(enum buddy_return_cause cause)
-{
-	return return_pools(NUMA_NO_NODE, ULONG_MAX, cause);
-}
-
-static void expire_workfn(struct work_struct *work)
-{
-	int idx = buddy_pools_read_lock();
-	unsigned long next = ULONG_MAX;
-	struct buddy_pool *pool;
-
-	buddy_for_each_pool(pool) {
-		unsigned long idle = jiffies - READ_ONCE(pool->emptied);
-
-		if (!seems_returnable(pool, NUMA_NO_NODE))
-			continue;
-		if (idle >= IDLE_TIME || buddy_grown_bytes(false) > buddy_pool_max())
-			try_return_pool(pool, BUDDY_RETURN_IDLE);
-		else
-			next = min(next, IDLE_TIME - idle);
-	}
-	buddy_pools_read_unlock(idx);
-	if (next != ULONG_MAX)
-		mod_delayed_work(buddy_unbound_wq, &expire_work, next);
-}
-
-static void schedule_expiry(void)
-{
-	queue_delayed_work(buddy_unbound_wq, &expire_work, IDLE_TIME);
 }
 
 static void destroy_on_demand_pool(struct buddy_pool *pool)
@@ -134,9 +119,258 @@ static void destroy_on_demand_pool(struct buddy_pool *pool)
 const struct buddy_lifetime buddy_on_demand_lifetime = {
 	.features = BUDDY_POOL_ADDED | BUDDY_POOL_GROWN,
 	.number_block = 2,
-	.on_empty = schedule_expiry,
+	.unlisted = true,
+	.on_change = account_pool,
 	.destroy = destroy_on_demand_pool,
 };
+
+/* Under buddy_pools_read_lock(). Returns the bytes, which are zero if another task was quicker. */
+static u64 release_idle_memory(struct buddy_pool *pool, enum buddy_return_cause cause)
+{
+	struct buddy_alloc_context ac = {};
+	u64 bytes;
+
+	if (!buddy_pool_unregister(pool, &ac)) {
+		return_pool(pool, cause);
+		return buddy_pool_size(pool);
+	}
+	bytes = buddy_pool_trim(pool);
+	if (bytes)
+		trace_buddy_trim(pool, bytes, cause);
+	return bytes;
+}
+
+/* Release at least @wanted bytes from the pools on @list that are idle for @age, oldest first. */
+static u64 release_from(struct list_head *list, u64 wanted, unsigned long age,
+			enum buddy_return_cause cause)
+{
+	int idx = buddy_pools_read_lock();
+	u64 released = 0;
+
+	while (released < wanted) {
+		struct buddy_pool *pool = NULL;
+
+		raw_spin_lock_irq(&usage_lock);
+		if (!list_empty(list))
+			pool = list_last_entry(list, struct buddy_pool, link);
+		if (pool && jiffies - pool->on_demand.idle_since < age)
+			pool = NULL;
+		raw_spin_unlock_irq(&usage_lock);
+		if (!pool)
+			break;
+		released += release_idle_memory(pool, cause);
+		cond_resched();
+	}
+	buddy_pools_read_unlock(idx);
+	return released;
+}
+
+/* Empty pools go first, because a file that loses its tail may have to move. */
+static u64 release_any(u64 wanted, enum buddy_return_cause cause)
+{
+	u64 released = release_from(&empty_pools, wanted, 0, cause);
+
+	return released + release_from(&trimmable_pools, wanted - min(released, wanted), 0, cause);
+}
+
+/* Release all idle memory if it is at least @at_least bytes. Returns whether any went back. */
+bool buddy_on_demand_evict(u64 at_least)
+{
+	u64 idle = buddy_on_demand_usage().idle;
+
+	/* One byte more covers an outgrown pool, which is last on its list and is not counted. */
+	return idle >= at_least && release_any(idle + 1, BUDDY_RETURN_GROWTH);
+}
+
+/*
+ * A file that moves needs its old pool and its new one at once, but only the new one counts against
+ * pool_max. If the move fails, its caller passes the pool that the file is still in.
+ */
+void buddy_on_demand_recount(struct buddy_pool *pool)
+{
+	if (!pool->on_demand.uncounted)
+		return;
+	/* The new pool is empty again, and must give up its room first. */
+	buddy_on_demand_evict(0);
+	raw_spin_lock_irq(&pool->lock);
+	pool->on_demand.uncounted = false;
+	account_pool(pool);
+	raw_spin_unlock_irq(&pool->lock);
+}
+
+/* Reserve as much of pool_max as is free, up to @most, if that is at least @least. */
+static bool try_reserve(u64 least, u64 *most, struct buddy_on_demand_usage *seen)
+{
+	u64 room;
+
+	raw_spin_lock_irq(&usage_lock);
+	*seen = usage;
+	room = room_beside(usage.grown + usage.pending);
+	if (room >= least) {
+		*most = min(*most, room);
+		usage.pending += *most;
+	}
+	raw_spin_unlock_irq(&usage_lock);
+	return room >= least;
+}
+
+static bool usage_has_changed(const struct buddy_on_demand_usage *seen)
+{
+	const struct buddy_on_demand_usage now = buddy_on_demand_usage();
+
+	return memcmp(&now, seen, sizeof(now));
+}
+
+/**
+ * buddy_pool_max_reserve() - reserve a part of pool_max for a new pool
+ * @bytes: what the pool needs. Idle memory is released to make room for that.
+ * @spare: what a growing file would like in addition; receives what it gets
+ *
+ * Return: 0; -ENOSPC if the buffers in use leave no room; or -EINTR.
+ */
+int buddy_pool_max_reserve(u64 bytes, u64 *spare)
+{
+	struct buddy_on_demand_usage seen = buddy_on_demand_usage();
+	u64 room = room_beside(seen.grown + seen.pending), total = bytes + *spare;
+
+	if (bytes > room_beside(seen.grown - seen.idle))
+		return -ENOSPC;
+	if (room < total)
+		release_from(&empty_pools, total - room, 0, BUDDY_RETURN_GROWTH);
+
+	while (!try_reserve(bytes, &total, &seen)) {
+		room = room_beside(seen.grown - seen.idle);
+		if (bytes > room)
+			return -ENOSPC;
+		/*
+		 * Files that take each other's tails must share the rest, or both would keep
+		 * moving.
+		 */
+		total = min(total, bytes + (room - bytes) / 2);
+		/* With nothing idle, the room depends on whether the searches under way succeed. */
+		if (seen.idle)
+			release_any(1, BUDDY_RETURN_GROWTH);
+		else if (wait_event_killable(pending_wait, usage_has_changed(&seen)))
+			return -EINTR;
+	}
+	*spare = total - bytes;
+	return 0;
+}
+
+void buddy_pool_max_unreserve(u64 bytes)
+{
+	raw_spin_lock_irq(&usage_lock);
+	usage.pending -= bytes;
+	raw_spin_unlock_irq(&usage_lock);
+	wake_up_all(&pending_wait);
+}
+
+/**
+ * buddy_on_demand_add() - register a new pool, and allocate its buffer at its start
+ * @run: has the pool, the length and the requested bytes; receives the pfn
+ * @reserved: the part of pool_max that was reserved for the pool
+ * @outgrown: the on-demand pool that the buffer is leaving, or NULL
+ */
+void buddy_on_demand_add(struct buddy_run *run, u64 reserved, struct buddy_pool *outgrown)
+{
+	struct buddy_pool *pool = run->pool;
+
+	/* Nobody else can reach the pool yet, and its first run keeps it from being removed. */
+	run->pfn = PHYS_PFN(buddy_pool_base(pool));
+	pool->on_demand.uncounted = true;
+	WARN_ON_ONCE(buddy_pool_claim_run(run));
+	buddy_pool_register(pool);
+	trace_buddy_grow(pool);
+	/*
+	 * The room of the outgrown pool passes to the new one, and nobody may take it in between.
+	 */
+	if (outgrown) {
+		raw_spin_lock_irq(&outgrown->lock);
+		raw_spin_lock(&usage_lock);
+		reserved += outgrown->on_demand.counted;
+		usage.pending += outgrown->on_demand.counted;
+		outgrown->on_demand.uncounted = true;
+		account_locked(outgrown);
+		raw_spin_unlock(&usage_lock);
+		raw_spin_unlock_irq(&outgrown->lock);
+	}
+
+	raw_spin_lock_irq(&pool->lock);
+	raw_spin_lock(&usage_lock);
+	pool->on_demand.uncounted = false;
+	account_locked(pool);
+	usage.pending -= reserved;
+	usage.growths++;
+	raw_spin_unlock(&usage_lock);
+	raw_spin_unlock_irq(&pool->lock);
+	wake_up_all(&pending_wait);
+	buddy_prezero_wake();
+}
+
+static bool can_reuse(const struct buddy_pool *pool, const struct buddy_alloc_context *ac)
+{
+	u64 base = buddy_pool_base(pool), size = pool->on_demand.idle;
+	/* An indivisible pool's surplus would stay pinned, while any other's is trimmed later. */
+	u64 surplus = pool->caps.indivisible ? ac->size / 8 : ac->size;
+
+	return size >= ac->size && size - ac->size <= surplus && IS_ALIGNED(base, ac->align) &&
+	       base + ac->size <= ac->below &&
+	       pool->caps.huge == !!(ac->pool_flags & BUDDY_POOL_HUGE) &&
+	       (ac->node == NUMA_NO_NODE || ac->node == pool->node);
+}
+
+/* Allocate @run at the start of an empty pool that suits the rounded @ac. Returns 0 or -ENOMEM. */
+int buddy_on_demand_reuse(const struct buddy_alloc_context *ac, struct buddy_run *run)
+{
+	int err = -ENOMEM, scanned = 0, idx = buddy_pools_read_lock();
+	struct buddy_pool *pool;
+
+	run->pool = NULL;
+	raw_spin_lock_irq(&usage_lock);
+	list_for_each_entry(pool, &empty_pools, link) {
+		if (can_reuse(pool, ac))
+			run->pool = pool;
+		if (run->pool || ++scanned == REUSE_SCAN)
+			break;
+	}
+	raw_spin_unlock_irq(&usage_lock);
+	if (run->pool) {
+		/* Of two tasks that chose the same pool, only one gets its first frame. */
+		run->pfn = PHYS_PFN(buddy_pool_base(run->pool));
+		run->pages = ac->size >> PAGE_SHIFT;
+		err = buddy_pool_claim_run(run);
+	}
+	buddy_pools_read_unlock(idx);
+	return err;
+}
+
+/* The jiffies until the oldest pool on @list expires, or ULONG_MAX. Needs usage_lock. */
+static unsigned long next_expiry(struct list_head *list)
+{
+	unsigned long age;
+
+	if (list_empty(list))
+		return ULONG_MAX;
+	age = jiffies - list_last_entry(list, struct buddy_pool, link)->on_demand.idle_since;
+	return IDLE_TIME - min_t(unsigned long, age, IDLE_TIME);
+}
+
+static void expire_workfn(struct work_struct *work)
+{
+	u64 grown = buddy_on_demand_usage().grown;
+	unsigned long next;
+
+	/* pool_max may have been lowered. */
+	release_any(grown - min(grown, buddy_pool_max()), BUDDY_RETURN_IDLE);
+	release_from(&empty_pools, U64_MAX, IDLE_TIME, BUDDY_RETURN_IDLE);
+	release_from(&trimmable_pools, U64_MAX, IDLE_TIME, BUDDY_RETURN_IDLE);
+
+	raw_spin_lock_irq(&usage_lock);
+	next = min(next_expiry(&empty_pools), next_expiry(&trimmable_pools));
+	if (next != ULONG_MAX)
+		mod_delayed_work(buddy_unbound_wq, &expire_work, next);
+	raw_spin_unlock_irq(&usage_lock);
+}
 
 static void pool_max_changed(void)
 {
@@ -144,33 +378,26 @@ static void pool_max_changed(void)
 	flush_delayed_work(&expire_work);
 }
 
-static unsigned long pool_shrinker_count(struct shrinker *unused, struct shrink_control *sc)
+static unsigned long idle_shrinker_count(struct shrinker *unused, struct shrink_control *sc)
 {
-	int idx = buddy_pools_read_lock();
-	const struct buddy_pool *pool;
-	unsigned long pages = 0;
-
-	buddy_for_each_pool(pool)
-		if (seems_returnable(pool, sc->nid))
-			pages += buddy_pages(pool, pool->core.frames);
-	buddy_pools_read_unlock(idx);
-	return pages;
+	return buddy_on_demand_usage().idle >> PAGE_SHIFT;
 }
 
-static unsigned long pool_shrinker_scan(struct shrinker *unused, struct shrink_control *sc)
+static unsigned long idle_shrinker_scan(struct shrinker *unused, struct shrink_control *sc)
 {
-	sc->nr_scanned = return_pools(sc->nid, sc->nr_to_scan, BUDDY_RETURN_PRESSURE);
+	sc->nr_scanned = release_any(buddy_bytes(sc->nr_to_scan), BUDDY_RETURN_PRESSURE) >>
+			 PAGE_SHIFT;
 	return sc->nr_scanned ?: SHRINK_STOP;
 }
 
 /* The kernel's OOM report does not account for the pools' pages. */
 static void report_pools_at_oom(void)
 {
-	u64 total = 0, free = 0, allocations = 0;
+	u64 grown = buddy_on_demand_usage().grown, total = grown, free = 0, allocations = 0;
 	int idx = buddy_pools_read_lock();
 	struct buddy_pool *pool;
 
-	buddy_for_each_pool(pool) {
+	buddy_for_each_listed_pool(pool) {
 		if (!pool->caps.has_pages)
 			continue;
 		total += buddy_pool_size(pool);
@@ -181,25 +408,25 @@ static void report_pools_at_oom(void)
 	}
 	buddy_pools_read_unlock(idx);
 	pr_warn_ratelimited("out of memory: the pools hold %lluK, of which %lluK is free; %lluK came from pool_max\n",
-			    total / SZ_1K, free / SZ_1K, buddy_grown_bytes(false) / SZ_1K);
+			    total / SZ_1K, free / SZ_1K, grown / SZ_1K);
 }
 
 /* The OOM killer spares its victim if a notifier has freed pages. */
-static int pool_oom_notify(struct notifier_block *unused, unsigned long action, void *freed)
+static int idle_oom_notify(struct notifier_block *unused, unsigned long action, void *freed)
 {
-	unsigned long pages = buddy_return_empty_pools(BUDDY_RETURN_PRESSURE);
+	u64 bytes = release_any(buddy_on_demand_usage().idle + 1, BUDDY_RETURN_PRESSURE);
 
-	*(unsigned long *)freed += pages;
-	if (!pages)
+	*(unsigned long *)freed += bytes >> PAGE_SHIFT;
+	if (!bytes)
 		report_pools_at_oom();
 	return NOTIFY_OK;
 }
 
-static struct notifier_block oom_notifier = { .notifier_call = pool_oom_notify };
+static struct notifier_block oom_notifier = { .notifier_call = idle_oom_notify };
 
 int __init buddy_on_demand_init(void)
 {
-	shrinker = buddy_shrinker_create(pool_shrinker_count, pool_shrinker_scan);
+	shrinker = buddy_shrinker_create(idle_shrinker_count, idle_shrinker_scan);
 	if (!shrinker) {
 		pr_err("no memory for a shrinker\n");
 		return -ENOMEM;

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-only OR MIT */
 /*
- * The pools that pool_max allows. grow.c makes them for requests that fit nowhere else, and
- * on_demand.c returns them when they are empty. Their total is summed from the list of pools.
+ * The memory that pool_max allows. A buffer that fits in no other pool gets an on-demand pool of
+ * its own, which is just large enough. Only a growing file's pool has room to spare.
  */
 #ifndef BUDDY_ON_DEMAND_H
 #define BUDDY_ON_DEMAND_H
@@ -15,6 +15,22 @@ enum buddy_return_cause {
 	BUDDY_RETURN_ADMIN,
 };
 
+/**
+ * struct buddy_on_demand_usage - the totals of all on-demand pools
+ * @grown: bytes that count against pool_max
+ * @idle: the part of @grown that no buffer uses, and that can go back at once
+ * @pending: bytes of pool_max that are reserved for pools that are being made
+ * @growths: pools made
+ * @returns: pools returned
+ */
+struct buddy_on_demand_usage {
+	u64 grown;
+	u64 idle;
+	u64 pending;
+	u64 growths;
+	u64 returns;
+};
+
 static inline u64 buddy_pool_max(void)
 {
 	return buddy_bytes(READ_ONCE(buddy_params.max_pages));
@@ -22,19 +38,23 @@ static inline u64 buddy_pool_max(void)
 
 /* on_demand.c */
 extern const struct buddy_lifetime buddy_on_demand_lifetime;
-extern atomic_long_t buddy_returns;
 
-u64 buddy_grown_bytes(bool skip_empty);
-u64 buddy_grow_room(bool skip_empty);
-unsigned long buddy_return_empty_pools(enum buddy_return_cause cause);
+struct buddy_on_demand_usage buddy_on_demand_usage(void);
+u64 buddy_pool_max_headroom(void);
+int __must_check buddy_pool_max_reserve(u64 bytes, u64 *spare);
+void buddy_pool_max_unreserve(u64 bytes);
+int __must_check buddy_on_demand_reuse(const struct buddy_alloc_context *ac, struct buddy_run *run);
+void buddy_on_demand_add(struct buddy_run *run, u64 reserved, struct buddy_pool *outgrown);
+void buddy_on_demand_recount(struct buddy_pool *pool);
+bool buddy_on_demand_evict(u64 at_least);
 int __must_check buddy_on_demand_init(void);
 void buddy_on_demand_exit(void);
 
 /* grow.c */
-extern atomic_long_t buddy_growths;
+typedef int buddy_on_demand_fn(struct buddy_alloc_context *ac, bool huge, struct buddy_run *run);
 
-int __must_check buddy_grow(const struct buddy_alloc_context *ac, bool huge, long growths_seen,
-			    struct buddy_run *run);
-void buddy_grow_exit(void);
+int __must_check buddy_reuse_pool(struct buddy_alloc_context *ac, bool huge, struct buddy_run *run);
+int __must_check buddy_grow(struct buddy_alloc_context *ac, bool huge, struct buddy_run *run);
+void buddy_grow_report(const struct buddy_alloc_context *ac, int err);
 
 #endif /* BUDDY_ON_DEMAND_H */

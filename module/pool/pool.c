@@ -30,18 +30,25 @@ static void free_frames(const struct buddy_pool *pool, unsigned long frame, unsi
 					  buddy_pages(pool, frames));
 }
 
+/* Most on-demand pools are tiny. Large arrays must not make the kernel compact or reclaim much. */
+static void *alloc_array(size_t size, gfp_t gfp)
+{
+	if (size <= PAGE_SIZE)
+		return kmalloc(size, BUDDY_GFP_MAY_FAIL | gfp);
+	return __vmalloc(size, GFP_KERNEL | __GFP_NORETRY | __GFP_NOWARN | gfp);
+}
+
 static int alloc_metadata(struct buddy_pool *pool)
 {
 	const struct buddy_extent *last = &pool->extents[pool->nr_extents - 1];
 	size_t size = buddy_core_meta_size(pool->extents, pool->nr_extents);
-	const gfp_t gfp = GFP_KERNEL | __GFP_NORETRY | __GFP_NOWARN;
-	void *memory = size ? __vmalloc(size, gfp) : NULL;
+	void *memory = size ? alloc_array(size, 0) : NULL;
 
 	if (!memory)
 		return -ENOMEM;
 	buddy_core_init(&pool->core, pool->extents, pool->nr_extents, memory);
 
-	memory = __vmalloc(buddy_ranges_size(&pool->core), gfp);
+	memory = alloc_array(buddy_ranges_size(&pool->core), 0);
 	if (!memory)
 		return -ENOMEM;
 	buddy_ranges_init(&pool->core, memory);
@@ -49,7 +56,7 @@ static int alloc_metadata(struct buddy_pool *pool)
 		return 0;
 
 	pool->nr_zeroed = buddy_pages(pool, last->index + last->frames - BUDDY_FIRST_INDEX);
-	pool->zeroed = __vmalloc(pool->nr_zeroed, gfp | __GFP_ZERO);
+	pool->zeroed = alloc_array(pool->nr_zeroed, __GFP_ZERO);
 	pool->dirty_end = ULONG_MAX;
 	return pool->zeroed ? 0 : -ENOMEM;
 }
@@ -60,6 +67,7 @@ int buddy_pool_init(struct buddy_pool *pool, struct buddy_alloc_context *ac)
 	const struct buddy_extent *ext;
 
 	raw_spin_lock_init(&pool->lock);
+	INIT_LIST_HEAD(&pool->link);
 	if (!alloc_metadata(pool))
 		return 0;
 
@@ -81,7 +89,10 @@ int buddy_pool_close(struct buddy_pool *pool, struct buddy_alloc_context *ac)
 	runs = pool->nr_runs;
 	live = pool->buffered;
 	held = pool->quarantined;
-	pool->closed = !runs;
+	if (!runs) {
+		pool->closed = true;
+		buddy_pool_changed(pool);
+	}
 	raw_spin_unlock_irq(&pool->lock);
 	if (!runs)
 		return 0;
@@ -92,7 +103,39 @@ int buddy_pool_close(struct buddy_pool *pool, struct buddy_alloc_context *ac)
 			    buddy_frame_bytes(pool, held) / SZ_1K);
 }
 
-/* Give the memory back. If the backend has a ->release(), wait for SRCU readers first. */
+/* The number of free frames at the end of a pool that has one extent. Needs the pool's lock. */
+unsigned long buddy_pool_free_tail(const struct buddy_pool *pool)
+{
+	unsigned long end = buddy_extent_end(pool, pool->extents), frame = end;
+	struct buddy_leaf leaf;
+
+	while (end - frame < pool->core.free_frames &&
+	       buddy_core_leaf(&pool->core, frame - 1, &leaf) && leaf.state == BUDDY_FREE)
+		frame = leaf.frame;
+	return end - frame;
+}
+
+/* Give the free tail of a pool that is in use back to the kernel. Returns the bytes. */
+u64 buddy_pool_trim(struct buddy_pool *pool)
+{
+	unsigned long frame = 0, frames = 0;
+
+	raw_spin_lock_irq(&pool->lock);
+	if (pool->nr_runs && !pool->caps.indivisible)
+		frames = buddy_pool_free_tail(pool);
+	if (frames) {
+		frame = buddy_extent_end(pool, pool->extents) - frames;
+		buddy_core_claim(&pool->core, frame, frames);
+		WRITE_ONCE(pool->trimmed, pool->trimmed + frames);
+		buddy_pool_changed(pool);
+	}
+	raw_spin_unlock_irq(&pool->lock);
+	if (frames)
+		free_frames(pool, frame, frames);
+	return buddy_frame_bytes(pool, frames);
+}
+
+/* Give the memory back. SRCU readers may remain only if the pool is not removable. */
 void buddy_pool_unreserve(struct buddy_pool *pool)
 {
 	unsigned long frame, leaked = 0;
@@ -115,9 +158,9 @@ void buddy_pool_unreserve(struct buddy_pool *pool)
 /* Free the metadata, once nobody can reach @pool any more. Any context but NMI. */
 void buddy_pool_exit(struct buddy_pool *pool)
 {
-	vfree(pool->zeroed);
-	vfree(pool->core.node_flags);
-	vfree(pool->core.tags);
+	kvfree(pool->zeroed);
+	kvfree(pool->core.node_flags);
+	kvfree(pool->core.tags);
 	kvfree(pool->extents);
 }
 
@@ -166,6 +209,14 @@ bool buddy_pool_leaf(struct buddy_pool *pool, unsigned long frame, struct buddy_
 
 	raw_spin_lock_irq(&pool->lock);
 	found = buddy_core_leaf(&pool->core, frame, leaf);
+	if (found && pool->trimmed) {
+		unsigned long end = buddy_extent_end(pool, pool->extents);
+
+		/* Hide the trimmed frames, and the larger blocks that they were part of. */
+		found = leaf->frame < end;
+		while (found && round_up(leaf->frame + 1, BIT(leaf->root_order)) > end)
+			leaf->root_order--;
+	}
 	raw_spin_unlock_irq(&pool->lock);
 	return found;
 }
@@ -183,7 +234,8 @@ int buddy_pool_audit(struct buddy_pool *pool, struct buddy_audit *audit)
 
 		raw_spin_lock_irq(&pool->lock);
 		err = buddy_audit(&pool->core, audit, AUDIT_SLICE);
-		if (!err && !audit->torn && audit->used != pool->buffered + pool->quarantined) {
+		if (!err && !audit->torn &&
+		    audit->used != pool->buffered + pool->quarantined + pool->trimmed) {
 			audit->fault = "buffers and used blocks do not add up";
 			err = -EUCLEAN;
 		}

@@ -49,16 +49,18 @@ struct buddy_backend {
  * @features: the BUDDY_POOL_* flags that it reports to user space
  * @number_block: which block of pool numbers it uses
  * @dedicated: the pool is made for particular buffers, which fill it from its start
+ * @unlisted: the pool has one buffer, and is not on the list that other requests search
  * @node_hint: what to advise if the node is too small for the pool, or NULL
- * @on_empty: for pools that go away by themselves; called in any context after the last free
+ * @on_change: optional; called under the pool's lock when a run comes or goes, or the pool closes
  * @destroy: free a pool that the caller has unregistered; NULL if it stays until unloading
  */
 struct buddy_lifetime {
 	u32 features;
 	unsigned int number_block;
 	bool dedicated;
+	bool unlisted;
 	const char *node_hint;
-	void (*on_empty)(void);
+	void (*on_change)(struct buddy_pool *pool);
 	void (*destroy)(struct buddy_pool *pool);
 };
 
@@ -73,6 +75,7 @@ struct buddy_lifetime {
  * @removable: it can disappear while buffers use it
  * @preserved: free frames still hold what firmware or their last buffer left there
  * @prezero: free frames may be zeroed in the background
+ * @indivisible: its memory can go back only as a whole, so a buffer in it never shrinks
  * @fixed_address: somebody chose its address, and so needs exactly this memory
  */
 struct buddy_pool_caps {
@@ -85,6 +88,7 @@ struct buddy_pool_caps {
 	bool removable;
 	bool preserved;
 	bool prezero;
+	bool indivisible;
 	bool fixed_address;
 };
 
@@ -102,7 +106,7 @@ struct buddy_pool_caps {
  * @dirty_start: the first pfn that may need prezeroing
  * @dirty_end: the pfn after the last such page
  * @nr_runs: runs that are not yet freed; each keeps the pool from being removed
- * @emptied: the time, in jiffies, at which @nr_runs last became zero
+ * @trimmed: frames at the end that went back to the kernel. The core counts them as allocated.
  * @closed: the pool is being removed, and allocations fail
  * @caps: what its memory can do
  * @frame_order: a frame is 2^@frame_order pages
@@ -118,8 +122,13 @@ struct buddy_pool_caps {
  * @zeroed: with prezero=Y, one byte for each page; see prezero.c
  * @nr_zeroed: the length of @zeroed
  * @scan_pfn: where the periodic scan for hwpoison resumes
- * @link: in the list of all pools
- * @rcu: for freeing it without waiting for readers of that list
+ * @link: in the list of pools that requests search, or if it is unlisted in one of on_demand.c
+ * @on_demand: private to on_demand.c
+ * @on_demand.counted: its bytes that count against pool_max
+ * @on_demand.idle: the part of those that could go back now
+ * @on_demand.idle_since: the time of the last change, in jiffies
+ * @on_demand.uncounted: it is not registered yet, or its file is moving to a larger pool
+ * @rcu: for freeing it without waiting for SRCU readers
  */
 struct buddy_pool {
 	raw_spinlock_t lock;
@@ -133,7 +142,7 @@ struct buddy_pool {
 	unsigned long dirty_start;
 	unsigned long dirty_end;
 	unsigned long nr_runs;
-	unsigned long emptied;
+	unsigned long trimmed;
 	bool closed;
 
 	struct buddy_pool_caps caps;
@@ -151,6 +160,12 @@ struct buddy_pool {
 	unsigned long nr_zeroed;
 	unsigned long scan_pfn;
 	struct list_head link;
+	struct {
+		u64 counted;
+		u64 idle;
+		unsigned long idle_since;
+		bool uncounted;
+	} on_demand;
 	struct rcu_head rcu;
 };
 
@@ -179,7 +194,20 @@ static inline u64 buddy_pool_base(const struct buddy_pool *pool)
 
 static inline u64 buddy_pool_size(const struct buddy_pool *pool)
 {
-	return buddy_frame_bytes(pool, pool->core.frames);
+	return buddy_frame_bytes(pool, pool->core.frames - READ_ONCE(pool->trimmed));
+}
+
+/* The frame after an extent. Only a pool with one extent is ever trimmed. */
+static inline unsigned long buddy_extent_end(const struct buddy_pool *pool,
+					     const struct buddy_extent *ext)
+{
+	return ext->base + ext->frames - READ_ONCE(pool->trimmed);
+}
+
+static inline void buddy_pool_changed(struct buddy_pool *pool)
+{
+	if (pool->lifetime->on_change)
+		pool->lifetime->on_change(pool);
 }
 
 static inline void *buddy_pool_vaddr(const struct buddy_pool *pool, unsigned long pfn)
@@ -191,12 +219,6 @@ static inline void *buddy_pool_vaddr(const struct buddy_pool *pool, unsigned lon
 static inline bool buddy_pool_is_private(const struct buddy_pool *pool)
 {
 	return !pool->caps.has_pages || pool->lifetime->dedicated;
-}
-
-/* A temporary pool goes away by itself once it is empty. */
-static inline bool buddy_pool_is_temporary(const struct buddy_pool *pool)
-{
-	return pool->lifetime->on_empty;
 }
 
 /* False once the device that holds the pool's memory has been removed. May sleep. */
@@ -214,6 +236,8 @@ int __must_check buddy_pool_alloc_extents(struct buddy_pool *pool, struct buddy_
 					  unsigned int nr);
 int __must_check buddy_pool_init(struct buddy_pool *pool, struct buddy_alloc_context *ac);
 int __must_check buddy_pool_close(struct buddy_pool *pool, struct buddy_alloc_context *ac);
+unsigned long buddy_pool_free_tail(const struct buddy_pool *pool);
+u64 buddy_pool_trim(struct buddy_pool *pool);
 void buddy_pool_unreserve(struct buddy_pool *pool);
 void buddy_pool_exit(struct buddy_pool *pool);
 

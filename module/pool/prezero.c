@@ -126,16 +126,18 @@ static bool zero_slice(struct buddy_pool *pool)
 	return more;
 }
 
-static bool zero_pools(void)
+/* Do one slice of work on the first pool from *@number on that has any. False if none has. */
+static bool zero_next_pool(u32 *number)
 {
 	int idx = buddy_pools_read_lock();
-	struct buddy_pool *pool;
-	bool more = false;
+	struct buddy_pool *pool = buddy_pool_from(*number);
 
-	buddy_for_each_pool(pool)
-		more |= zero_slice(pool);
+	while (pool && !zero_slice(pool))
+		pool = buddy_pool_from(pool->number + 1);
+	if (pool)
+		*number = pool->number;
 	buddy_pools_read_unlock(idx);
-	return more;
+	return pool;
 }
 
 /* Run as SCHED_IDLE, and stay off the CPUs that isolcpus= or nohz_full= have isolated. */
@@ -156,11 +158,13 @@ static int prezero_thread(void *unused)
 	lower_priority();
 	set_freezable();
 	while (!kthread_should_stop()) {
+		u32 number = 0;
+
 		wait_event_freezable(prezero_wait, READ_ONCE(pending) || kthread_should_stop());
 		schedule_timeout_interruptible(START_DELAY);
 		/* The pools' locks order this store before the scan, so no wake-up is lost. */
 		WRITE_ONCE(pending, false);
-		while (!kthread_freezable_should_stop(NULL) && zero_pools())
+		while (!kthread_freezable_should_stop(NULL) && zero_next_pool(&number))
 			cond_resched();
 	}
 	return 0;

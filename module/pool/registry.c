@@ -2,39 +2,36 @@
 /* Numbers, registers and unregisters pools, whatever their lifetime. */
 
 #include <linux/slab.h>
+#include <linux/xarray.h>
 
 #include "backend/backend.h"
 #include "registry.h"
 
-/* The pool numbers in each lifetime's block. Every request walks the list, so it must be short. */
+/* The pool numbers for each lifetime whose pools are listed. Every request walks that list. */
 #define NUMBERS_PER_BLOCK	64
 
-/* Serialises the searches for system memory, and with them the check of pool_max. */
-DEFINE_MUTEX(buddy_search_mutex);
-
-/* Guards changes to the list. It is a spinlock because reclaim takes it. */
-static DEFINE_SPINLOCK(list_lock);
+/* All pools. Its lock, which reclaim takes, also guards the list and nr_numbers. */
+static DEFINE_XARRAY_ALLOC(pools_by_number);
+static u32 nr_numbers;
 LIST_HEAD(buddy_pools);
 DEFINE_SRCU(buddy_pools_srcu);
 
-/* Take the lowest free number. The caller serialises the creation of pools in the same block. */
-static int assign_number(struct buddy_pool *pool, struct buddy_alloc_context *ac)
+/* Reserve the lowest free number in the block of the pool's lifetime. */
+static int reserve_number(struct buddy_pool *pool, struct buddy_alloc_context *ac)
 {
 	unsigned int block = pool->lifetime->number_block;
 	u32 end = nodes_weight(buddy_params.nodes) + NUMBERS_PER_BLOCK * (block + 1);
-	const struct buddy_pool *other;
-
 	/* Block 0 also has one number for each permanent pool. */
-	pool->number = block ? end - NUMBERS_PER_BLOCK : 0;
-	spin_lock(&list_lock);
-	list_for_each_entry(other, &buddy_pools, link)
-		if (other->number == pool->number)
-			pool->number++;
-	spin_unlock(&list_lock);
-	if (pool->number >= end)
+	u32 first = block ? end - NUMBERS_PER_BLOCK : 0;
+	u32 last = pool->lifetime->unlisted ? INT_MAX - 1 : end - 1;
+	int err;
+
+	err = xa_alloc(&pools_by_number, &pool->number, NULL, XA_LIMIT(first, last),
+		       BUDDY_GFP_MAY_FAIL);
+	if (err == -EBUSY)
 		return buddy_refuse(ac, -ENOSPC, "at most %u pools can be added",
 				    NUMBERS_PER_BLOCK);
-	return 0;
+	return err ? buddy_refuse(ac, err, "no memory for the list of pools") : 0;
 }
 
 /* If @other has the carveout that @pool wanted, say so. Returns 0, -EBUSY or -EEXIST. */
@@ -64,7 +61,7 @@ static int explain_unmovable(const struct buddy_pool *other, struct buddy_alloc_
 
 	buddy_for_each_extent(ext, other) {
 		u64 start = buddy_frame_bytes(other, ext->base);
-		u64 end = buddy_frame_bytes(other, ext->base + ext->frames);
+		u64 end = buddy_frame_bytes(other, buddy_extent_end(other, ext));
 
 		if (start < ac->address + ac->size && end > ac->address)
 			return buddy_refuse(ac, -EBUSY, "0x%llx is in another pool (pool %u)",
@@ -109,13 +106,18 @@ int buddy_pool_setup(struct buddy_pool *pool, struct buddy_alloc_context *ac,
 	int err;
 
 	pool->lifetime = lifetime;
-	err = assign_number(pool, ac) ?: buddy_backend_reserve(pool, ac);
-	if (err == -EADDRINUSE || err == -EADDRNOTAVAIL)
-		return explain_conflict(pool, ac, err == -EADDRINUSE);
+	err = reserve_number(pool, ac);
 	if (err)
 		return err;
-	ac->pool = pool->number;
-	return buddy_pool_init(pool, ac);
+	err = buddy_backend_reserve(pool, ac) ?: buddy_pool_init(pool, ac);
+	if (!err) {
+		ac->pool = pool->number;
+		return 0;
+	}
+	xa_erase(&pools_by_number, pool->number);
+	if (err == -EADDRINUSE || err == -EADDRNOTAVAIL)
+		return explain_conflict(pool, ac, err == -EADDRINUSE);
+	return err;
 }
 
 /* Allocate a pool and call buddy_pool_setup(). Returns the pool or an error pointer. */
@@ -139,13 +141,18 @@ void buddy_pool_register(struct buddy_pool *pool)
 	static u64 last_serial;
 	struct buddy_pool *next;
 
-	spin_lock(&list_lock);
+	xa_lock(&pools_by_number);
 	pool->serial = ++last_serial;
-	list_for_each_entry(next, &buddy_pools, link)
-		if (next->number > pool->number)
-			break;
-	list_add_tail_rcu(&pool->link, &next->link);
-	spin_unlock(&list_lock);
+	/* The number is reserved, so this allocates nothing. */
+	__xa_store(&pools_by_number, pool->number, pool, GFP_NOWAIT);
+	WRITE_ONCE(nr_numbers, max(nr_numbers, pool->number + 1));
+	if (!pool->lifetime->unlisted) {
+		list_for_each_entry(next, &buddy_pools, link)
+			if (next->number > pool->number)
+				break;
+		list_add_tail_rcu(&pool->link, &next->link);
+	}
+	xa_unlock(&pools_by_number);
 }
 
 void buddy_pool_announce(const struct buddy_pool *pool)
@@ -161,18 +168,26 @@ void buddy_pool_announce(const struct buddy_pool *pool)
 }
 
 /*
- * Close an empty pool and take it off the list; the caller must then destroy it. Returns 0, -EBUSY
- * with a reason, or -ENOENT if another caller won the race. Needs buddy_pools_read_lock().
+ * Close an empty pool and unregister it; the caller must then destroy it. Returns 0, -EBUSY with a
+ * reason, or -ENOENT if another caller won the race. Needs buddy_pools_read_lock().
  */
 int buddy_pool_unregister(struct buddy_pool *pool, struct buddy_alloc_context *ac)
 {
-	int err;
+	int err = buddy_pool_close(pool, ac);
 
-	spin_lock(&list_lock);
-	err = pool->closed ? -ENOENT : buddy_pool_close(pool, ac);
-	if (!err)
-		list_del_rcu(&pool->link);
-	spin_unlock(&list_lock);
+	if (err)
+		return err;
+	xa_lock(&pools_by_number);
+	if (xa_load(&pools_by_number, pool->number) == pool) {
+		__xa_erase(&pools_by_number, pool->number);
+		if (!pool->lifetime->unlisted)
+			list_del_rcu(&pool->link);
+		while (!xa_load(&pools_by_number, nr_numbers - 1))
+			WRITE_ONCE(nr_numbers, nr_numbers - 1);
+	} else {
+		err = -ENOENT;
+	}
+	xa_unlock(&pools_by_number);
 	return err;
 }
 
@@ -186,34 +201,36 @@ void buddy_pool_free(struct buddy_pool *pool)
 /* At unloading, when nothing else uses the list. */
 void buddy_pools_destroy(void)
 {
-	struct buddy_pool *pool, *next;
+	struct buddy_pool *pool;
+	unsigned long number;
 
 	srcu_barrier(&buddy_pools_srcu);
-	list_for_each_entry_safe(pool, next, &buddy_pools, link) {
+	xa_for_each(&pools_by_number, number, pool) {
 		buddy_pool_unreserve(pool);
 		buddy_pool_exit(pool);
 		if (pool->lifetime->destroy)
 			kfree(pool);
 	}
+	xa_destroy(&pools_by_number);
 }
 
+/* The pool with @number, or NULL. */
 struct buddy_pool *buddy_pool_find(u32 number)
 {
-	struct buddy_pool *pool;
+	return xa_load(&pools_by_number, number);
+}
 
-	buddy_for_each_pool(pool)
-		if (pool->number == number)
-			return pool;
-	return NULL;
+/* The first pool whose number is at least @number, or NULL. */
+struct buddy_pool *buddy_pool_from(u32 number)
+{
+	unsigned long index = number;
+
+	cond_resched();
+	return xa_find(&pools_by_number, &index, ULONG_MAX, XA_PRESENT);
 }
 
 /* One more than the highest pool number in use. */
 u32 buddy_nr_pools(void)
 {
-	const struct buddy_pool *pool;
-	u32 nr = 0;
-
-	buddy_for_each_pool(pool)
-		nr = pool->number + 1;
-	return nr;
+	return READ_ONCE(nr_numbers);
 }

@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0-only OR MIT */
 /*
- * The list of all pools, which readers walk under SRCU. A pool stays valid while it has a run, or
- * until buddy_pools_read_unlock(). In the second case it may be closed, and its memory gone.
+ * All pools by number, and the list of those that requests search. Readers use SRCU. A pool stays
+ * valid while it has a run, or until buddy_pools_read_unlock(). In the second case it may be
+ * closed, and its memory gone.
  */
 #ifndef BUDDY_REGISTRY_H
 #define BUDDY_REGISTRY_H
@@ -13,7 +14,6 @@
 
 extern struct list_head buddy_pools;
 extern struct srcu_struct buddy_pools_srcu;
-extern struct mutex buddy_search_mutex;
 
 /* A reader may sleep, and delays only the removal of a pool. */
 static inline int __must_check buddy_pools_read_lock(void)
@@ -28,11 +28,14 @@ static inline void buddy_pools_read_unlock(int idx)
 	srcu_read_unlock(&buddy_pools_srcu, idx);
 }
 
-/* These three need buddy_pools_read_lock(). The list is sorted by number. */
-#define buddy_for_each_pool(pool) \
+/* These need buddy_pools_read_lock(), and go by rising number. */
+#define buddy_for_each_listed_pool(pool) \
 	list_for_each_entry_srcu(pool, &buddy_pools, link, srcu_read_lock_held(&buddy_pools_srcu))
+#define buddy_for_each_pool(pool) \
+	for (pool = buddy_pool_from(0); pool; pool = buddy_pool_from(pool->number + 1))
 
 struct buddy_pool *buddy_pool_find(u32 number);
+struct buddy_pool *buddy_pool_from(u32 number);
 u32 buddy_nr_pools(void);
 
 int __must_check buddy_pool_setup(struct buddy_pool *pool, struct buddy_alloc_context *ac,

@@ -48,6 +48,7 @@ void buddy_retire_frame(struct buddy_run *run, unsigned long pfn)
 	if (run->released < run->pages)
 		buddy_core_claim(&pool->core, frame + 1,
 				 buddy_frames(pool, run->pages - run->released));
+	buddy_pool_changed(pool);
 	raw_spin_unlock_irqrestore(&pool->lock, flags);
 }
 
@@ -99,11 +100,13 @@ static bool try_retire(struct buddy_pool *pool, unsigned long frame)
 	if (!pool->closed && buddy_core_leaf(&pool->core, frame, &leaf)) {
 		u8 live = buddy_tag(BUDDY_KERNEL, leaf.order);
 
-		if (leaf.state == BUDDY_FREE)
+		if (leaf.state == BUDDY_FREE) {
 			retire_free_frame(pool, frame);
-		else if (leaf.state == BUDDY_KERNEL || leaf.state == BUDDY_CACHED)
+			buddy_pool_changed(pool);
+		} else if (leaf.state == BUDDY_KERNEL || leaf.state == BUDDY_CACHED) {
 			done = buddy_tag_cmpxchg(buddy_core_tag(&pool->core, leaf.frame), live,
 						 buddy_tag(BUDDY_SUSPECT, leaf.order));
+		}
 	}
 	raw_spin_unlock_irq(&pool->lock);
 	return done;
@@ -129,7 +132,7 @@ static unsigned long scan_pool(struct buddy_pool *pool, unsigned long pfn, long 
 	if (!pool->caps.has_pages)
 		return 0;
 	buddy_for_each_extent(ext, pool) {
-		unsigned long stop, end = buddy_pages(pool, ext->base + ext->frames);
+		unsigned long stop, end = buddy_pages(pool, buddy_extent_end(pool, ext));
 
 		for (pfn = max(pfn, buddy_pages(pool, ext->base)); pfn < end; pfn = stop) {
 			if (budget <= 0)
@@ -154,7 +157,7 @@ static void scan_workfn(struct work_struct *work)
 	int idx = buddy_pools_read_lock();
 	struct buddy_pool *pool;
 
-	buddy_for_each_pool(pool)
+	buddy_for_each_listed_pool(pool)
 		pool->scan_pfn = scan_pool(pool, pool->scan_pfn, SCAN_PAGES);
 	buddy_pools_read_unlock(idx);
 	buddy_hwpoison_scan_start();

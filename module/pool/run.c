@@ -108,6 +108,10 @@ int buddy_pool_claim_run(const struct buddy_run *run)
 	if (free) {
 		claim_frames(run);
 		count_run(run);
+		/* The pieces by which a file grows have no requested bytes. */
+		if (run->requested)
+			pool->allocations++;
+		buddy_pool_changed(pool);
 	}
 	raw_spin_unlock_irq(&pool->lock);
 	return free ? 0 : -ENOMEM;
@@ -131,7 +135,6 @@ void buddy_pool_quarantine_run(struct buddy_run *run)
 void buddy_pool_free_run(const struct buddy_run *run)
 {
 	struct buddy_pool *pool = run->pool;
-	void (*on_empty)(void) = NULL;
 	unsigned long flags;
 
 	raw_spin_lock_irqsave(&pool->lock, flags);
@@ -143,13 +146,9 @@ void buddy_pool_free_run(const struct buddy_run *run)
 		pool->dirty_start = min(pool->dirty_start, run->pfn);
 		pool->dirty_end = max(pool->dirty_end, buddy_run_end(run));
 	}
-	if (!--pool->nr_runs) {
-		WRITE_ONCE(pool->emptied, jiffies);
-		on_empty = pool->lifetime->on_empty;
-	}
+	pool->nr_runs--;
+	buddy_pool_changed(pool);
 	raw_spin_unlock_irqrestore(&pool->lock, flags);
-	if (on_empty)
-		on_empty();
 }
 
 /* The number of frames in the longest free range. */

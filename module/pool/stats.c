@@ -16,6 +16,8 @@ static_assert(BUDDY_NR_ORDERS == BUDDY_ORDERS);
  */
 static void fill_empty(u32 number, struct buddy_info *info)
 {
+	const struct buddy_on_demand_usage usage = buddy_on_demand_usage();
+
 	memset(info, 0, sizeof(*info));
 	info->pool = number;
 	info->abi_version = BUDDY_ABI_VERSION;
@@ -25,9 +27,9 @@ static void fill_empty(u32 number, struct buddy_info *info)
 	info->min_block = buddy_frame_bytes(buddy_permanent_pools, 1);
 	info->user_quota = buddy_params.user_quota;
 	info->pool_max = buddy_pool_max();
-	info->grown = buddy_grown_bytes(false);
-	info->growths = atomic_long_read(&buddy_growths);
-	info->returns = atomic_long_read(&buddy_returns);
+	info->grown = usage.grown;
+	info->growths = usage.growths;
+	info->returns = usage.returns;
 }
 
 static u32 pool_features(const struct buddy_pool *pool)
@@ -51,17 +53,18 @@ void buddy_info_fill(struct buddy_pool *pool, struct buddy_info *info)
 	info->node = pool->node;
 	info->features = pool_features(pool);
 	info->nr_extents = core->nr_extents;
-	info->max_order = core->top_order;
 	info->min_block = buddy_frame_bytes(pool, 1);
 	info->base = buddy_pool_base(pool);
-	info->total = buddy_pool_size(pool);
 
 	raw_spin_lock_irq(&pool->lock);
+	info->total = buddy_pool_size(pool);
+	info->max_order = min_t(u32, core->top_order, __fls(core->frames - pool->trimmed));
 	/*
 	 * The kernel API's share is fixed while the lock is held. Its blocks can
 	 * still move from one cache to another and be counted in both.
 	 */
-	api = core->frames - core->free_frames - pool->buffered - pool->quarantined - pool->retired;
+	api = core->frames - pool->trimmed - core->free_frames - pool->buffered -
+	      pool->quarantined - pool->retired;
 	info->allocations = pool->allocations;
 	cached = min(buddy_pcp_count(pool, &info->allocations), api);
 

@@ -76,20 +76,26 @@ TRACE_DEFINE_ENUM(BUDDY_RETURN_PRESSURE);
 TRACE_DEFINE_ENUM(BUDDY_RETURN_GROWTH);
 TRACE_DEFINE_ENUM(BUDDY_RETURN_ADMIN);
 
-TRACE_EVENT(buddy_return,
-	    TP_PROTO(const struct buddy_pool *pool, enum buddy_return_cause cause),
-	    TP_ARGS(pool, cause),
-	    TP_STRUCT__entry(__field(u64, size)
-			     __field(u32, pool)
-			     __field(u32, cause)),
-	    TP_fast_assign(__entry->size = buddy_pool_size(pool);
-			   __entry->pool = pool->number;
-			   __entry->cause = cause;),
-	    TP_printk("pool=%u size=%llu cause=%s", __entry->pool, __entry->size,
-		      __print_symbolic(__entry->cause, { BUDDY_RETURN_IDLE, "idle" },
-				       { BUDDY_RETURN_PRESSURE, "pressure" },
-				       { BUDDY_RETURN_GROWTH, "growth" },
-				       { BUDDY_RETURN_ADMIN, "removed" })));
+DECLARE_EVENT_CLASS(buddy_release,
+		    TP_PROTO(const struct buddy_pool *pool, u64 size,
+			     enum buddy_return_cause cause),
+		    TP_ARGS(pool, size, cause),
+		    TP_STRUCT__entry(__field(u64, size) __field(u32, pool) __field(u32, cause)),
+		    TP_fast_assign(__entry->size = size; __entry->pool = pool->number;
+				   __entry->cause = cause;),
+		    TP_printk("pool=%u size=%llu cause=%s", __entry->pool, __entry->size,
+			      __print_symbolic(__entry->cause, { BUDDY_RETURN_IDLE, "idle" },
+					       { BUDDY_RETURN_PRESSURE, "pressure" },
+					       { BUDDY_RETURN_GROWTH, "growth" },
+					       { BUDDY_RETURN_ADMIN, "removed" })));
+
+DEFINE_EVENT(buddy_release, buddy_return,
+	     TP_PROTO(const struct buddy_pool *pool, u64 size, enum buddy_return_cause cause),
+	     TP_ARGS(pool, size, cause));
+
+DEFINE_EVENT(buddy_release, buddy_trim,
+	     TP_PROTO(const struct buddy_pool *pool, u64 size, enum buddy_return_cause cause),
+	     TP_ARGS(pool, size, cause));
 
 #endif /* BUDDY_TRACE_H */
 

@@ -193,6 +193,7 @@ struct buddy_import {
 #define BUDDY_POOL_WRITECOMBINE	(1U << 10)	/* all its buffers are mapped past the caches */
 #define BUDDY_POOL_TRANSIENT	(1U << 11)	/* made for a buffer, and removed once empty */
 #define BUDDY_POOL_GROWN	(1U << 12)	/* made under pool_max; it goes back when idle */
+#define BUDDY_POOL_CMA		(1U << 13)	/* in the default CMA area; no long-term pins */
 /* A pool with any of these serves only requests that name it. */
 #define BUDDY_POOL_BY_NAME	(BUDDY_POOL_PAGELESS | BUDDY_POOL_TRANSIENT)
 
@@ -279,7 +280,7 @@ struct buddy_info {
  * @size: in for ADD_POOL, a multiple of the pool's min_block; zero for all of a region or BAR
  * @below: in, with BUDDY_POOL_BELOW, the lowest physical address that is too high
  * @at: in, with BUDDY_POOL_AT, the physical address of the first byte
- * @flags: in for ADD_POOL, BUDDY_POOL_* flags other than ADDED, GROWN, PAGELESS, TRANSIENT and
+ * @flags: in for ADD_POOL, BUDDY_POOL_* flags other than ADDED, CMA, GROWN, PAGELESS, TRANSIENT and
  *	WRITECOMBINE. RESERVED needs AT. REGION and BAR exclude AT, each other and RESERVED.
  * @node: in, with BUDDY_POOL_NODE, the NUMA node
  * @pool: the pool's number: out from ADD_POOL, in for REMOVE_POOL

@@ -46,6 +46,8 @@ static int choose_backend(struct buddy_pool *pool, struct buddy_alloc_context *a
 		if (!IS_ENABLED(CONFIG_PCI))
 			return buddy_refuse(ac, -ENODEV, "this kernel has no PCI");
 		pool->backend = &buddy_pci_bar_backend;
+	} else if (ac->use_cma) {
+		pool->backend = &buddy_cma_backend;
 	} else {
 		pool->backend = &buddy_system_backend;
 	}

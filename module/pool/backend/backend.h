@@ -13,7 +13,7 @@
 
 int __must_check buddy_backend_reserve(struct buddy_pool *pool, struct buddy_alloc_context *ac);
 
-extern const struct buddy_backend buddy_system_backend, buddy_memmap_backend;
+extern const struct buddy_backend buddy_system_backend, buddy_cma_backend, buddy_memmap_backend;
 extern const struct buddy_backend buddy_of_region_backend, buddy_pci_bar_backend;
 
 /**
@@ -46,7 +46,7 @@ struct buddy_zone_scan {
 int __must_check buddy_zone_scan_init(struct buddy_zone_scan *scan, struct buddy_pool *pool,
 				      struct buddy_alloc_context *ac);
 unsigned long buddy_node_spare(const struct buddy_zone_scan *scan, int node);
-long buddy_zone_spare(struct zone *zone);
+bool buddy_zone_can_spare(struct zone *zone, unsigned long pages);
 
 /* pages.c */
 int __must_check buddy_gather_pages(const struct buddy_zone_scan *scan, bool ideal_only);
@@ -67,6 +67,13 @@ struct buddy_carveout {
 	struct resource *iomem;
 	void *vaddr;
 };
+
+static inline bool buddy_memory_is_encrypted(void)
+{
+	pgprot_t decrypted = pgprot_decrypted(PAGE_KERNEL);
+
+	return pgprot_val(decrypted) != pgprot_val(PAGE_KERNEL);
+}
 
 /* carveout.c */
 int __must_check buddy_carveout_claim(struct buddy_pool *pool, struct buddy_alloc_context *ac,

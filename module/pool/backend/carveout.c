@@ -67,13 +67,6 @@ void buddy_carveout_use_pages(struct buddy_pool *pool, const struct buddy_alloc_
 		buddy_use_linear_map(pool);
 }
 
-static bool is_memory_encrypted(void)
-{
-	pgprot_t decrypted = pgprot_decrypted(PAGE_KERNEL);
-
-	return pgprot_val(decrypted) != pgprot_val(PAGE_KERNEL);
-}
-
 /* The claimed range has no usable struct pages. Enter it in /proc/iomem. */
 int buddy_carveout_request(struct buddy_pool *pool, struct buddy_alloc_context *ac)
 {
@@ -82,7 +75,7 @@ int buddy_carveout_request(struct buddy_pool *pool, struct buddy_alloc_context *
 	if (!IS_ENABLED(CONFIG_HAS_IOMEM))
 		return buddy_refuse(ac, -EOPNOTSUPP, "this kernel cannot map such memory");
 	/* The kernel would map such RAM decrypted, while programs and devices see it encrypted. */
-	if (!pool->caps.mmio && is_memory_encrypted())
+	if (!pool->caps.mmio && buddy_memory_is_encrypted())
 		return buddy_refuse(ac, -EOPNOTSUPP,
 				    "memory is encrypted, so a pool must have pages; add an ordinary one");
 	carveout->iomem = request_mem_region(ac->address, ac->size, "buddy");

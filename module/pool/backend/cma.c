@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
-/* The backend for a reusable region, which the kernel manages as a CMA area. */
+/* The backends for CMA areas: that of a reusable region, and the default one. */
 
 #include <linux/of_reserved_mem.h>
+#include <linux/slab.h>
 
 #include "backend.h"
 
@@ -24,7 +25,7 @@ static void cma_pool_release(struct buddy_pool *pool)
 }
 
 /* The region's backend hands a pool over to this one, so it has no ->reserve(). */
-static const struct buddy_backend cma_backend = {
+static const struct buddy_backend cma_region_backend = {
 	.features = BUDDY_POOL_REGION,
 	.release = cma_pool_release,
 	.map_page = buddy_carveout_map_page,
@@ -37,7 +38,7 @@ static void adopt_range(struct buddy_pool *pool, const struct buddy_alloc_contex
 	struct cma_pool *cma = pool->priv;
 
 	cma->range = *range;
-	pool->backend = &cma_backend;
+	pool->backend = &cma_region_backend;
 	buddy_carveout_use_pages(pool, ac);
 }
 
@@ -48,7 +49,7 @@ int buddy_cma_reserve_anywhere(struct buddy_pool *pool, struct buddy_alloc_conte
 	struct buddy_cma_range range;
 	int err;
 
-	if (buddy_cma_alloc(&range, rmem, ac->size))
+	if (buddy_cma_alloc(&range, rmem, ac->size, 0))
 		return -ERANGE;
 	err = buddy_carveout_claim(pool, ac, range.phys, range.size, sizeof(struct cma_pool));
 	if (err)
@@ -68,7 +69,7 @@ int buddy_cma_reserve_start(struct buddy_pool *pool, struct buddy_alloc_context 
 	err = buddy_carveout_claim(pool, ac, rmem->base, rmem->size, sizeof(struct cma_pool));
 	if (err)
 		return err;
-	if (!buddy_cma_alloc(&range, rmem, ac->size)) {
+	if (!buddy_cma_alloc(&range, rmem, ac->size, 0)) {
 		if (range.phys == ac->address) {
 			adopt_range(pool, ac, &range);
 			return 0;
@@ -77,3 +78,67 @@ int buddy_cma_reserve_start(struct buddy_pool *pool, struct buddy_alloc_context 
 	}
 	return buddy_refuse(ac, -EBUSY, "the kernel has lent out a part that it cannot get back");
 }
+
+static unsigned long total_cma_pages(int node)
+{
+	unsigned long pages = 0;
+	int i;
+
+	for (i = 0; i < MAX_NR_ZONES; i++)
+		pages += zone_cma_pages(&NODE_DATA(node)->node_zones[i]);
+	return pages;
+}
+
+static bool range_suits(const struct buddy_cma_range *range, const struct buddy_alloc_context *ac)
+{
+	unsigned long pfn = PHYS_PFN(range->phys), end = pfn + PHYS_PFN(range->size);
+
+	/*
+	 * When the area is full, older kernels fall back to one high-order page, which is no use.
+	 */
+	return range->phys + range->size <= ac->below &&
+	       buddy_first_busy_page(pfn, end, false) == end &&
+	       (ac->node == NUMA_NO_NODE || ac->node == page_to_nid(pfn_to_page(pfn)));
+}
+
+/* The kernel keeps its CMA allocations apart, so the pool needs no claim as a carveout. */
+static int default_cma_reserve(struct buddy_pool *pool, struct buddy_alloc_context *ac)
+{
+	u64 align = max(ac->align, buddy_frame_bytes(pool, 1));
+	struct buddy_cma_range range;
+	unsigned long pages = 0;
+	struct cma_pool *cma;
+	int node;
+
+	for_each_node_state(node, N_MEMORY)
+		pages += total_cma_pages(node);
+	ac->shortfall = ac->size > buddy_bytes(pages) ? U64_MAX : 0;
+	if (ac->shortfall || buddy_memory_is_encrypted() ||
+	    buddy_cma_alloc(&range, NULL, ac->size, align))
+		return -ENOMEM;
+	cma = kzalloc(sizeof(*cma), BUDDY_GFP_MAY_FAIL);
+	if (!cma || !range_suits(&range, ac) || buddy_pool_alloc_extents(pool, ac, 1)) {
+		kfree(cma);
+		buddy_cma_free(&range, false);
+		return -ENOMEM;
+	}
+	ac->address = range.phys;
+	cma->range = range;
+	cma->carveout.range.start = range.phys;
+	cma->carveout.range.end = range.phys + range.size - 1;
+	cma->carveout.range.flags = IORESOURCE_MEM;
+	pool->priv = cma;
+	pool->extents->base = buddy_frames(pool, PHYS_PFN(range.phys));
+	pool->extents->frames = buddy_frames(pool, PHYS_PFN(range.size));
+	pool->caps.indivisible = true;
+	buddy_carveout_use_pages(pool, ac);
+	return 0;
+}
+
+const struct buddy_backend buddy_cma_backend = {
+	.features = BUDDY_POOL_CMA,
+	.reserve = default_cma_reserve,
+	.release = cma_pool_release,
+	.map_page = buddy_carveout_map_page,
+	.unmap_page = buddy_carveout_unmap_page,
+};

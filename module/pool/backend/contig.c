@@ -115,7 +115,6 @@ static const char *alloc_range(struct contig_search *s, unsigned long pfn)
 	if (why)
 		return why;
 	s->attempts++;
-	s->scan->ac->tried_reclaim = true;
 	s->blocked_pfn = migrate_and_alloc(pfn, end, compound);
 	taken = s->blocked_pfn - pfn;
 	if (s->blocked_pfn < end) {
@@ -130,21 +129,12 @@ static const char *alloc_range(struct contig_search *s, unsigned long pfn)
 	return NULL;
 }
 
-/* Anonymous pages count as spare, because they can migrate out of the zone. */
-static bool can_spare(struct zone *zone, unsigned long pages)
-{
-	long anon = zone_page_state(zone, NR_ZONE_INACTIVE_ANON) +
-		    zone_page_state(zone, NR_ZONE_ACTIVE_ANON);
-
-	return managed_zone(zone) && buddy_zone_spare(zone) + anon >= (long)pages;
-}
-
 /* Search from the top down, which leaves low memory to the devices that need it. */
 static bool search_zone(struct contig_search *s, unsigned long align, unsigned long *pfn)
 {
 	unsigned long pages = s->scan->pages, first = s->zone->zone_start_pfn;
 
-	if (!can_spare(s->zone, pages))
+	if (!buddy_zone_can_spare(s->zone, pages))
 		return false;
 	s->blocked_pfn = min(zone_end_pfn(s->zone), s->scan->limit);
 	while (s->blocked_pfn >= ALIGN(first, align) + pages && !fatal_signal_pending(current) &&
@@ -186,7 +176,7 @@ static int alloc_fixed_range(const struct buddy_zone_scan *scan, unsigned long p
 
 	if (!why && zone_idx(s.zone) > ZONE_NORMAL)
 		why = "is in high or movable-only memory";
-	if (!why && !can_spare(s.zone, scan->pages))
+	if (!why && !buddy_zone_can_spare(s.zone, scan->pages))
 		why = "is in a zone that cannot spare so much";
 	if (!why)
 		why = alloc_range(&s, pfn);

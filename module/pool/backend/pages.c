@@ -170,8 +170,6 @@ int buddy_gather_pages(const struct buddy_zone_scan *scan, bool ideal_only)
 
 	/* Compaction frees scattered chunks, so leave aligned ranges to alloc_contig_range(). */
 	g.free_only = scan->align && ideal_only;
-	if (!g.free_only)
-		scan->ac->tried_reclaim = true;
 	g.order = min_t(unsigned int, order_base_2(span),
 			scan->pool->caps.compound ? BUDDY_HUGE_ORDER : BUDDY_MAX_PAGE_ORDER);
 	g.needed = DIV_ROUND_UP(scan->pages, BIT(g.order));

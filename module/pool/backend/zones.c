@@ -2,12 +2,13 @@
 /* Chooses the nodes for a pool of ordinary memory, and estimates how much they can spare. */
 
 #include <linux/memory_hotplug.h>
+#include <linux/swap.h>
 #include <linux/topology.h>
 
 #include "backend.h"
 
 /* The free and page-cache pages of @zone, less its high watermark and a sixteenth of its size. */
-long buddy_zone_spare(struct zone *zone)
+static long free_and_file_pages(struct zone *zone)
 {
 	/* Only movable allocations may use CMA, and all its used pages may be page cache. */
 	long cma_free = zone_page_state(zone, NR_FREE_CMA_PAGES);
@@ -19,18 +20,42 @@ long buddy_zone_spare(struct zone *zone)
 	       (zone_managed_pages(zone) - zone_cma_pages(zone)) / 16 - high_wmark_pages(zone);
 }
 
-/* The pages that @node can spare in the zones that @scan may use. */
+static long anon_pages(struct zone *zone)
+{
+	return zone_page_state(zone, NR_ZONE_INACTIVE_ANON) +
+	       zone_page_state(zone, NR_ZONE_ACTIVE_ANON);
+}
+
+/* As MemAvailable does, count half of the node's reclaimable slab, which has no counter by zone. */
+static long slab_pages(int node)
+{
+	return max(atomic_long_read(&NODE_DATA(node)->vm_stat[NR_SLAB_RECLAIMABLE_B]), 0L) / 2;
+}
+
+/* Whether @zone can give up @pages. Its anonymous pages may migrate to another zone. */
+bool buddy_zone_can_spare(struct zone *zone, unsigned long pages)
+{
+	return managed_zone(zone) &&
+	       free_and_file_pages(zone) + anon_pages(zone) + slab_pages(zone_to_nid(zone)) >=
+	       (long)pages;
+}
+
+/* The pages that @node can spare in the zones that @scan may use, if it reclaims and swaps. */
 unsigned long buddy_node_spare(const struct buddy_zone_scan *scan, int node)
 {
-	long spare = 0;
+	long spare = 0, swap = get_nr_swap_pages(), slab = slab_pages(node);
 	int i;
 
-	for (i = 0; i <= gfp_zone(scan->gfp); i++) {
+	for (i = gfp_zone(scan->gfp); i >= 0; i--) {
 		struct zone *zone = &NODE_DATA(node)->node_zones[i];
+		long swappable = clamp(swap, 0L, anon_pages(zone));
 
-		if (managed_zone(zone) && zone->zone_start_pfn < scan->limit)
-			spare += min_t(s64, buddy_zone_spare(zone),
-				       min(scan->limit, zone_end_pfn(zone)) - zone->zone_start_pfn);
+		if (!managed_zone(zone) || zone->zone_start_pfn >= scan->limit)
+			continue;
+		spare += min_t(s64, free_and_file_pages(zone) + swappable + slab,
+			       min(scan->limit, zone_end_pfn(zone)) - zone->zone_start_pfn);
+		swap -= swappable;
+		slab = 0;
 	}
 	return max(spare, 0L);
 }
@@ -113,5 +138,6 @@ int buddy_zone_scan_init(struct buddy_zone_scan *scan, struct buddy_pool *pool,
 	scan->spare = buddy_node_spare(scan, pool->node);
 	if (scan->spare < scan->pages && ac->node == NUMA_NO_NODE && !pool->caps.fixed_address)
 		add_fake_nodes(scan);
-	return scan->spare < scan->pages ? refuse_too_large(scan) : 0;
+	ac->shortfall = ac->size - min(ac->size, buddy_bytes(scan->spare));
+	return ac->shortfall ? refuse_too_large(scan) : 0;
 }

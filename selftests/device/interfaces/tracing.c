@@ -53,17 +53,17 @@ TEST_F(elastic, growth_and_return_are_traced)
 
 	start_tracing();
 	alloc(self->fd, MB);
-	buffer = alloc(self->fd, PAGE);
+	buffer = alloc(self->fd, MB);
 	ASSERT_EQ(try_alloc(self->fd, 2 * MB, 0), -ENOSPC);
 	ASSERT_EQ(release(self->fd, buffer.handle), 0);
 	write_file("/proc/sys/vm/drop_caches", "2");
 
 	trace = read_file(TRACING "trace");
-	sprintf(line, "buddy_grow: pool=129 phys_addr=%#llx size=2097152 node=0 huge=0\n",
+	sprintf(line, "buddy_grow: pool=129 phys_addr=%#llx size=1048576 node=0 huge=0\n",
 		buffer.phys_addr);
 	EXPECT_NE(strstr(trace, line), NULL);
 	EXPECT_NE(strstr(trace, "buddy_grow_fail: size=2097152 error=-28 paused=0\n"), NULL);
-	EXPECT_NE(strstr(trace, "buddy_return: pool=129 size=2097152 cause=pressure\n"), NULL);
+	EXPECT_NE(strstr(trace, "buddy_return: pool=129 size=1048576 cause=pressure\n"), NULL);
 	EXPECT_EQ(system("buddyctl replay --check " TRACING "trace >/dev/null"), 0);
 }
 

@@ -120,29 +120,23 @@ TEST_F(aged, a_killed_search_keeps_nothing_and_the_next_gets_huge_pages)
 	ASSERT_TRUE(resident_is_unharmed());
 }
 
-static int grow_as(uid_t uid, uint64_t size)
-{
-	return -IN_CHILD(become(uid); _exit(-try_alloc(open_buddy(O_RDWR), size, 0)));
-}
-
-TEST_F(aged, growth_holds_up_nobody_and_a_user_cannot_repeat_it_in_vain)
+TEST_F(aged, one_requests_migration_holds_up_no_other_and_may_be_repeated)
 {
 	int fd = load_and_open("pool_size=1M pool_max=1G");
 	uint64_t migrated = pages_migrated();
 	pid_t pid;
 
 	outrank_children(true);
-	pid = SPAWN(become(1000); alloc(fd, POOL));
+	pid = SPAWN(alloc(fd, POOL));
 	ASSERT_TRUE(EVENTUALLY(pages_migrated() > migrated + 4 * MB / PAGE));
-	/* The search cannot have ended unless this slept. */
+	/* If these waited for that search, it would end first and count as a growth. */
 	alloc(fd, PAGE);
+	alloc(fd, 2 * MB);
 	kill(pid, SIGKILL);
 	outrank_children(false);
 	ASSERT_EQ(reap(pid), -SIGKILL);
-	ASSERT_EQ(info(fd).growths, 0);
+	ASSERT_EQ(info(fd).growths, 1);
 
-	ASSERT_EQ(grow_as(1000, POOL), -ENOMEM);
-	ASSERT_EQ(grow_as(1000, POOL / 2), 0);
-	ASSERT_EQ(grow_as(1001, POOL), 0);
+	ASSERT_EQ(try_alloc(fd, POOL, 0), 0);
 	ASSERT_TRUE(resident_is_unharmed());
 }

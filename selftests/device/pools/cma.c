@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /* Needs a CMA area that is most of the free memory, as camera boards have. */
 
+#include <string.h>
+#include <sys/stat.h>
+
 #include "guest_test.h"
 
 FIXTURE(module) {};
@@ -44,4 +47,76 @@ TEST_F(module, no_pool_is_put_in_the_area)
 		ASSERT_EQ(remove_pool(fd, req.pool), 0);
 	}
 	ASSERT_GT(refusals, 4);
+}
+
+POOL_FIXTURE(on_demand, "pool_size=1M pool_max=4G")
+
+/* More than all memory outside the area. */
+static uint64_t only_fits_cma(void)
+{
+	return (mebibytes("MemTotal:") - mebibytes("CmaTotal:")) * MB;
+}
+
+static struct buddy_info pool_of(int fd, uint64_t handle)
+{
+	struct buddy_alloc described = { .handle = handle };
+
+	CHECK(!call(fd, BUDDY_IOC_DESCRIBE, &described));
+	return pool_info(fd, described.pool);
+}
+
+TEST_F(on_demand, the_area_comes_last_and_gets_its_memory_back)
+{
+	uint64_t cma = mebibytes("CmaFree:");
+	struct buddy_alloc small = alloc(self->fd, 8 * MB), large = { only_fits_cma() };
+	char *data;
+
+	EXPECT_FALSE(pool_of(self->fd, small.handle).features & BUDDY_POOL_CMA);
+	large.flags = BUDDY_ALLOC_EXACT;
+	large.align = 32 * MB;
+	for (int i = 0; i < 2; i++) {
+		large = alloc_as(self->fd, large);
+		ASSERT_TRUE(pool_of(self->fd, large.handle).features & BUDDY_POOL_CMA);
+		ASSERT_EQ(large.phys_addr % (32 * MB), 0);
+		data = map_at(self->fd, large.mmap_offset + large.size - MB, MB);
+		ASSERT_TRUE(is_zero(data, MB) && is_at(data, MB, large.phys_addr + large.size - MB));
+		fill(data, MB, 1);
+		munmap(data, MB);
+		EXPECT_EQ(system("buddyctl doctor | grep -q 'is in the CMA area, so'"), 0);
+		EXPECT_EQ(system("buddyctl info | grep -q '^cma  *1'"), 0);
+		ASSERT_EQ(release(self->fd, large.handle), 0);
+	}
+	EXPECT_EQ(info(self->fd).growths, 2);
+	write_file("/proc/sys/vm/drop_caches", "2");
+	EXPECT_GE(mebibytes("CmaFree:") + 64, cma);
+}
+
+TEST_F(on_demand, a_file_in_the_area_stays_charged_for_all_that_it_pins)
+{
+	uint64_t size = only_fits_cma();
+	struct stat status;
+	int file;
+
+	ASSERT_EQ(mount_at(MOUNT, ""), 0);
+	file = new_file(MOUNT "a", 0);
+	ASSERT_EQ(pwrite(file, "a", 1, 0), 1);
+	ASSERT_EQ(pwrite(file, "b", 1, size - 1), 1);
+	ASSERT_EQ(ftruncate(file, 1) ?: fstat(file, &status), 0);
+	EXPECT_EQ(status.st_blocks * 512, size);
+	EXPECT_LE(info(self->fd).grown, size + size / 8);
+	ASSERT_EQ(ftruncate(file, 0), 0);
+	write_file("/proc/sys/vm/drop_caches", "2");
+	EXPECT_EQ(info(self->fd).grown, 0);
+}
+
+TEST_F(module, a_udmabuf_device_uses_the_area_without_pool_max)
+{
+	int fd = load_and_open("pool_size=1M");
+	char params[64];
+
+	sprintf(params, "udmabuf0=%llu", (unsigned long long)only_fits_cma());
+	ASSERT_EQ(insert_module("buddy_udmabuf.ko", params), 0);
+	EXPECT_TRUE(pool_info(fd, info(fd).nr_pools - 1).features & BUDDY_POOL_CMA);
+	ASSERT_EQ(syscall(SYS_delete_module, "buddy_udmabuf", 0), 0);
+	EXPECT_EQ(info(fd).nr_pools, 1);
 }

@@ -92,31 +92,164 @@ TEST_F(pool, the_results_of_an_earlier_request_are_no_input)
 	EXPECT_EQ(call(self->fd, BUDDY_IOC_ALLOC, &reused), 0);
 }
 
-TEST_F(boundless, ten_thousand_small_buffers_need_few_pools)
+static uint64_t all_failures(int fd)
 {
-	for (int i = 0; i < 10000; i++)
-		alloc(self->fd, PAGE);
-	EXPECT_LE(info(self->fd).growths, 16);
-	EXPECT_LE(info(self->fd).grown, 15000 * PAGE);
+	uint64_t failures = 0;
+
+	for (uint32_t pool = 0; pool < info(fd).nr_pools; pool++)
+		failures += pool_info(fd, pool).failures;
+	return failures;
 }
 
-TEST_F(boundless, nor_do_many_that_are_aligned_beyond_their_size)
+/* What is held once the kernel has asked for all idle memory. */
+static uint64_t pinned(int fd)
 {
-	struct buddy_alloc near = { PAGE, .align = 2 * MB }, far = { PAGE, .align = 1ULL << 50 };
+	write_file("/proc/sys/vm/drop_caches", "2");
+	return info(fd).grown;
+}
 
-	for (int i = 0; i < 70; i++)
-		ASSERT_EQ(alloc_as(self->fd, near).phys_addr % (2 * MB), 0);
-	EXPECT_LE(info(self->fd).growths, 24);
+TEST_F(boundless, thousands_of_small_buffers_hold_only_their_own_pages)
+{
+	static uint64_t handles[3000];
+
+	alloc(self->fd, MB);
+	for (size_t i = 0; i < ARRAY_SIZE(handles); i++)
+		handles[i] = alloc_exact(self->fd, 3 * PAGE).handle;
+	EXPECT_EQ(info(self->fd).grown, ARRAY_SIZE(handles) * 3 * PAGE);
+	EXPECT_EQ(pool_of(self->fd, handles[2999]).granted, 3 * PAGE);
+	EXPECT_TRUE(shows("info", "^pool  *3128$"));
+	EXPECT_EQ(system("[ $(grep -c used " DEBUGFS "tree) = 6001 ]"), 0);
+	for (size_t i = 0; i < ARRAY_SIZE(handles); i++)
+		ASSERT_EQ(i % 250 ? release(self->fd, handles[i]) : 0, 0);
+	EXPECT_EQ(pinned(self->fd), 12 * 3 * PAGE);
+}
+
+TEST_F(quota, bounds_what_a_user_pins_with_aligned_buffers)
+{
+	struct buddy_alloc near = { 64 * KB, .align = 2 * MB }, far = { PAGE, .align = 1ULL << 50 };
+
 	EXPECT_EQ(call(self->fd, BUDDY_IOC_ALLOC, &far), -ENOMEM);
+	for (uint64_t held = 0; held < 3 * MB; held += near.size)
+		ASSERT_EQ(alloc_as(self->fd, near).phys_addr % (2 * MB), 0);
+	EXPECT_EQ(call(self->fd, BUDDY_IOC_ALLOC, &near), -EDQUOT);
+	EXPECT_LE(info(self->fd).grown, 3 * MB);
 }
 
-TEST_F(boundless, a_hopeless_request_costs_others_their_empty_pools_only_once)
+TEST_F(boundless, a_hopeless_request_leaves_others_their_empty_pools)
 {
 	for (int i = 0; i < 5; i++) {
 		ASSERT_EQ(release(self->fd, alloc(self->fd, LARGE).handle), 0);
 		ASSERT_EQ(try_alloc(self->fd, memory("MemTotal:"), BUDDY_ALLOC_EXACT), -ENOMEM);
 	}
-	EXPECT_EQ(info(self->fd).growths, 2);
+	EXPECT_EQ(info(self->fd).growths, 1);
+}
+
+TEST_F(pool, huge_pages_are_used_only_where_they_waste_little)
+{
+	uint64_t size = HUGE_PAGE + 13 * PAGE;
+
+	for (uint64_t held = size; held <= LIMIT; held += size)
+		ASSERT_EQ(alloc_exact(self->fd, size).size, size);
+}
+
+TEST_F(pool, a_buffer_takes_a_huge_pool_if_that_wastes_an_eighth_or_less)
+{
+	struct buddy_alloc buffer = alloc_exact(self->fd, LARGE - PAGE);
+
+	EXPECT_EQ(buffer.size, has_huge_entries() ? LARGE : LARGE - PAGE);
+}
+
+TEST_F(pool, a_pool_has_no_room_for_a_second_buffer)
+{
+	struct buddy_alloc first = alloc(self->fd, LARGE), second = { PAGE, BUDDY_ALLOC_POOL };
+
+	second.pool = pool_of(self->fd, first.handle).pool;
+	EXPECT_EQ(call(self->fd, BUDDY_IOC_ALLOC, &second), -ENOMEM);
+}
+
+/* A file that is written in pieces, until @most bytes or a refusal. Returns its descriptor. */
+static int write_up_to(const char *path, uint64_t most, uint64_t *size)
+{
+	static char data[256 * KB];
+	int file = new_file(path, 0);
+
+	for (*size = 0; *size < most; *size += sizeof(data)) {
+		fill(data, sizeof(data), *size);
+		if (write(file, data, sizeof(data)) != sizeof(data))
+			break;
+	}
+	return file;
+}
+
+static bool is_as_written(int file, uint64_t size)
+{
+	static char data[256 * KB];
+
+	for (uint64_t at = 0; at < size; at += sizeof(data))
+		if (pread(file, data, sizeof(data), at) <= 0 || !is_filled(data, sizeof(data), at))
+			return false;
+	return true;
+}
+
+TEST_F(pool, a_files_spare_room_goes_to_whoever_needs_it)
+{
+	uint64_t size, held;
+	int file;
+
+	ASSERT_EQ(mount_at(MOUNT, ""), 0);
+	file = write_up_to(MOUNT "a", 5 * LARGE, &size);
+	ASSERT_EQ(size, 5 * LARGE);
+	held = info(self->fd).grown;
+	ASSERT_GT(held, 6 * LARGE);
+	alloc(self->fd, MB);
+	alloc(self->fd, PAGE);
+	EXPECT_EQ(try_alloc(self->fd, LIMIT - size - HUGE_PAGE, BUDDY_ALLOC_EXACT), 0);
+	EXPECT_TRUE(is_as_written(file, size));
+	EXPECT_EQ(strstr(read_file(DEBUGFS "check"), "CORRUPT"), NULL);
+	EXPECT_TRUE(shows("map", "used"));
+}
+
+TEST_F(pool, what_is_cut_from_a_file_goes_back)
+{
+	uint64_t size;
+	int file;
+
+	ASSERT_EQ(mount_at(MOUNT, ""), 0);
+	file = write_up_to(MOUNT "a", 5 * LARGE, &size);
+	ASSERT_EQ(pinned(self->fd), size);
+	ASSERT_EQ(ftruncate(file, LARGE), 0);
+	/* Ten seconds each. */
+	EXPECT_TRUE(EVENTUALLY(info(self->fd).grown == LARGE) ||
+		    EVENTUALLY(info(self->fd).grown == LARGE));
+	EXPECT_TRUE(is_as_written(file, LARGE));
+}
+
+TEST_F(pool, two_files_that_grow_in_turn_fill_the_limit_in_few_moves)
+{
+	static char data[64 * KB];
+	uint64_t written = 0;
+	int files[2];
+
+	ASSERT_EQ(mount_at(MOUNT, ""), 0);
+	files[0] = new_file(MOUNT "a", 0);
+	files[1] = new_file(MOUNT "b", 0);
+	while (write(files[written / sizeof(data) % 2], data, sizeof(data)) > 0)
+		written += sizeof(data);
+	EXPECT_GT(written, LIMIT / 10 * 9);
+	EXPECT_LE(info(self->fd).growths, 48);
+}
+
+TEST_F(pool, the_count_of_failures_never_falls)
+{
+	uint64_t size, failures;
+
+	ASSERT_EQ(mount_at(MOUNT, ""), 0);
+	ASSERT_EQ(close(write_up_to(MOUNT "a", 2 * LIMIT, &size)), 0);
+	failures = all_failures(self->fd);
+	ASSERT_GT(failures, 0);
+	ASSERT_EQ(unlink(MOUNT "a"), 0);
+	ASSERT_EQ(pinned(self->fd), 0);
+	EXPECT_EQ(all_failures(self->fd), failures);
 }
 
 TEST_F(huge, small_requests_keep_the_use_of_the_first_pool)
@@ -168,7 +301,8 @@ TEST_F(pool, the_limit_can_be_reached_but_not_passed)
 		last = alloc(self->fd, LARGE);
 	EXPECT_EQ(try_alloc(self->fd, LARGE, 0), -ENOSPC);
 	EXPECT_EQ(info(self->fd).grown, LIMIT);
-	EXPECT_TRUE(shows("create a 2M", "cannot allocate 2M: .* pool_max"));
+	EXPECT_NE(strstr(new_log_lines(), "K of pool_max, which is"), NULL);
+	EXPECT_TRUE(shows("create a 2M", "cannot allocate 2M: .* raise pool_max"));
 	alloc(self->fd, MB);
 	EXPECT_TRUE(shows("doctor", "cure: echo .* /sys/module/buddy/parameters/pool_max"));
 	ASSERT_EQ(release(self->fd, last.handle), 0);
@@ -178,7 +312,8 @@ TEST_F(pool, the_limit_can_be_reached_but_not_passed)
 TEST_F(boundless, a_lack_of_memory_is_another_error)
 {
 	EXPECT_EQ(try_alloc(self->fd, memory("MemTotal:"), BUDDY_ALLOC_EXACT), -ENOMEM);
-	EXPECT_TRUE(shows("create a 64G", "the system cannot spare"));
+	EXPECT_NE(strstr(new_log_lines(), "too little memory"), NULL);
+	EXPECT_TRUE(shows("create a 64G", "the system cannot spare.* add swap"));
 	ASSERT_EQ(mount_at(MOUNT, ""), 0);
 	EXPECT_EQ(new_file(MOUNT "a", memory("MemTotal:")), -ENOMEM);
 	EXPECT_EQ(try_alloc(self->fd, LARGE, 0), 0);
@@ -240,9 +375,8 @@ TEST_F(pool, a_crowd_shares_the_pools_that_it_makes)
 
 TEST_F(pool, heaps_and_files_grow_too)
 {
-	static char data[256 * KB];
 	struct statfs space;
-	uint64_t size = 0;
+	uint64_t size;
 	int file;
 
 	ASSERT_EQ(close(heap_alloc(LARGE)), 0);
@@ -251,19 +385,13 @@ TEST_F(pool, heaps_and_files_grow_too)
 	EXPECT_EQ(space.f_bavail * PAGE, LIMIT + MB);
 	EXPECT_EQ(new_file(MOUNT "a", LIMIT + 1), -ENOSPC);
 	ASSERT_EQ(close(new_file(MOUNT "a", LIMIT)) ?: unlink(MOUNT "a"), 0);
-	ASSERT_EQ(set_max("0") ?: set_max(strstr(limited(""), "max=") + 4), 0);
 
-	file = new_file(MOUNT "a", 0);
-	do {
-		fill(data, sizeof(data), size);
-		size += sizeof(data);
-	} while (write(file, data, sizeof(data)) > 0);
+	file = write_up_to(MOUNT "a", 2 * LIMIT, &size);
 	ASSERT_EQ(errno, ENOSPC);
-	ASSERT_GT(size, LIMIT / 5 * 3);
+	ASSERT_GT(size, LIMIT / 10 * 9);
+	EXPECT_LE(info(self->fd).grown, LIMIT);
 	EXPECT_LE(info(self->fd).growths, 10);
-	for (uint64_t at = 0; at < size - sizeof(data); at += sizeof(data))
-		ASSERT_TRUE(pread(file, data, sizeof(data), at) > 0 &&
-			    is_filled(data, sizeof(data), at));
+	EXPECT_TRUE(is_as_written(file, size));
 }
 
 TEST_F(pool, a_mounts_size_is_not_spent_on_rounding)

@@ -179,6 +179,6 @@ TEST_F_TIMEOUT(pool, nothing_is_lost_or_shared, 7200)
 	for (size_t i = 0; i < ARRAY_SIZE(lasting); i++)
 		stop(others[i]);
 	end_faults();
-	/* Each of the hundred pools had 2M or more. */
+	/* The hundred pools had more than 2M each, on average. */
 	EXPECT_LT(pages_in_use() - before, (int64_t)(2 * MB / PAGE));
 }

@@ -444,15 +444,13 @@ TEST_F_TIMEOUT(elastic, growth_fails_cleanly, 1200)
 		struct buddy_alloc large = { .size = 8 * MB };
 		int ret;
 
-		/* Another user each time, since one who fails must wait for another search. */
-		ASSERT_EQ(setresuid(-1, 1000 + n, 0), 0);
 		arm(n);
 		ret = call(self->fd, BUDDY_IOC_ALLOC, &large);
 		left = disarm();
 		ASSERT_TRUE(!ret || (!left && (ret == -ENOMEM || ret == -EFAULT)));
 		places += !!ret;
 		ASSERT_EQ(ret ? call(self->fd, BUDDY_IOC_ALLOC, &large) : 0, 0);
-		ASSERT_EQ(release(self->fd, large.handle) ?: seteuid(0), 0);
+		ASSERT_EQ(release(self->fd, large.handle), 0);
 		write_file("/proc/sys/vm/drop_caches", "2");
 		ASSERT_EQ(info(self->fd).grown, 0);
 	}

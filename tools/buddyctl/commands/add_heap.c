@@ -141,7 +141,7 @@ static const char *refusal(const struct buddy_dev *dev, const struct buddy_dma_h
 	case ENOMEM:
 		return strerror(errno);
 	default:
-		return alloc_failure(dev, &(struct buddy_buf_options){
+		return alloc_failure(dev, 0, &(struct buddy_buf_options){
 			.flags = heap->flags & BUDDY_ALLOC_POOL ? BUDDY_BUF_POOL : 0,
 			.pool = heap->pool,
 		});

@@ -231,7 +231,8 @@ static void check_line(const struct args *args, const char *name, struct wish wi
 }
 
 /* What errno means after a failed allocation with these @options. */
-static const char *refusal(const struct buddy_dev *dev, const struct buddy_buf_options *options)
+static const char *refusal(const struct buddy_dev *dev, u64 size,
+			   const struct buddy_buf_options *options)
 {
 	switch (options->flags & BUDDY_BUF_KEEP ? errno : 0) {
 	case EPERM:
@@ -248,7 +249,7 @@ static const char *refusal(const struct buddy_dev *dev, const struct buddy_buf_o
 	case EBUSY:
 		return "a part of that range is in use; 'buddyctl holders' shows by whom";
 	}
-	return alloc_failure(dev, options);
+	return alloc_failure(dev, size, options);
 }
 
 /* If there is no such pool, the allocation will say so. */
@@ -267,7 +268,7 @@ static struct buddy_buf *new_named(struct buddy_dev *dev, const char *name, u64 
 
 	if (!buf)
 		die(EXIT_FAILURE, "cannot allocate %s: %s%s", SIZE_TEXT(size),
-		    refusal(dev, options), full ? rounding(size, options) : "");
+		    refusal(dev, size, options), full ? rounding(size, options) : "");
 	if (buddy_buf_name(buf, name))
 		die(EXIT_FAILURE, "cannot create '%s': %s", name, name_failure());
 	return buf;

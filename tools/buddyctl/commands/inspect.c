@@ -66,6 +66,8 @@ static void print_pool(const struct buddy_info *info, bool json)
 		fputs(json ? "\"transient\": 1, " : "transient     1\n", stdout);
 	if (info->features & BUDDY_POOL_GROWN)
 		fputs(json ? "\"on_demand\": 1, " : "on_demand     1\n", stdout);
+	if (info->features & BUDDY_POOL_CMA)
+		fputs(json ? "\"cma\": 1, " : "cma           1\n", stdout);
 	if (!json) {
 		printf("%-13s ", "free_blocks");
 		print_free_blocks(info);

@@ -72,7 +72,7 @@ struct trial trial_start(const struct args *args, struct buddy_heap_options opti
 		    SIZE_TEXT(options.chunk_size));
 	if (!trial.heap)
 		die(EXIT_FAILURE, "cannot get a chunk of %s: %s", SIZE_TEXT(options.chunk_size),
-		    alloc_failure(dev, NULL));
+		    alloc_failure(dev, options.chunk_size, NULL));
 	buddy_dev_close(dev);
 	trial.blocks = must(calloc(trace->steps.nr_blocks, sizeof(*trial.blocks)));
 	return trial;

@@ -27,7 +27,7 @@ static bool may_serve(const struct buddy_info *info, const struct buddy_buf_opti
 		return false;
 	if (options && options->flags & BUDDY_BUF_POOL)
 		return options->pool == info->pool;
-	return !(info->features & BUDDY_POOL_BY_NAME);
+	return !(info->features & (BUDDY_POOL_BY_NAME | BUDDY_POOL_GROWN));
 }
 
 /* For a refusal: what is free in the pools that could have served the request. Keeps errno. */
@@ -65,8 +65,36 @@ static const char *constraint(const struct buddy_buf_options *options)
 	return "";
 }
 
-/* What errno means after a failed allocation with these @options, which may be NULL. */
-const char *alloc_failure(const struct buddy_dev *dev, const struct buddy_buf_options *options)
+/* A figure of /proc/meminfo in bytes, or zero if it is not there. */
+static u64 meminfo(const char *key)
+{
+	FILE *file = fopen("/proc/meminfo", "re");
+	char line[128];
+	u64 bytes = 0;
+
+	while (file && fgets(line, sizeof(line), file))
+		if (!strncmp(line, key, strlen(key)))
+			bytes = strtoull(line + strlen(key), NULL, 10) * 1024;
+	if (file)
+		fclose(file);
+	return bytes;
+}
+
+/* Why the system has no range of @size bytes for a pool on demand, and the cure. */
+static const char *system_shortage(u64 size)
+{
+	u64 available = meminfo("MemAvailable:") + meminfo("SwapFree:");
+
+	if (size + meminfo("MemTotal:") / 16 > available)
+		return phrase("it has only %s available, so free some, add swap, or raise cma=",
+			      SIZE_TEXT(available));
+	return phrase("unmovable kernel pages break up its free memory, so try %s",
+		      "'echo 2 >/proc/sys/vm/drop_caches', raise cma=, or add a pool at boot");
+}
+
+/* What errno means after a failed allocation of @size bytes. @options may be NULL. */
+const char *alloc_failure(const struct buddy_dev *dev, u64 size,
+			  const struct buddy_buf_options *options)
 {
 	struct buddy_info info = {};
 	bool named = options && options->flags & BUDDY_BUF_POOL;
@@ -78,13 +106,17 @@ const char *alloc_failure(const struct buddy_dev *dev, const struct buddy_buf_op
 	switch (error) {
 	case ENOMEM:
 		if (!named && pool_info(dev, 0).pool_max)
-			return phrase("no pool has room, and the system cannot spare %s; %s",
-				      "the memory in one piece", free_space(dev, options));
+			return phrase("no pool has room, and the system cannot spare %s; %s; %s",
+				      "the memory in one piece", free_space(dev, options),
+				      system_shortage(size));
 		return phrase("there is no room for it; %s%s", free_space(dev, options),
 			      constraint(options));
 	case ENOSPC:
-		return phrase("it needs a new pool, which pool_max does not allow; %s",
-			      free_space(dev, options));
+		info = pool_info(dev, 0);
+		return phrase("it needs a new pool, which pool_max does not allow; %s; %s %s of %s, %s",
+			      free_space(dev, options), "pools made on demand hold",
+			      SIZE_TEXT(info.grown), SIZE_TEXT(info.pool_max),
+			      "so free some buffers or raise pool_max");
 	case EDQUOT:
 		return "it would exceed your quota, which 'buddyctl info' shows";
 	case ENODEV:

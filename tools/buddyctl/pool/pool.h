@@ -33,7 +33,8 @@ struct layout {
 
 struct buddy_dev *open_device(const char *path, unsigned int flags);
 const char *free_space(const struct buddy_dev *dev, const struct buddy_buf_options *options);
-const char *alloc_failure(const struct buddy_dev *dev, const struct buddy_buf_options *options);
+const char *alloc_failure(const struct buddy_dev *dev, u64 size,
+			  const struct buddy_buf_options *options);
 const char *name_failure(void);
 
 const struct state_style *state_style(u32 state);

@@ -38,7 +38,7 @@ void complain(const char *format, ...)
 /* A part of a message. The last four stay valid, so that one can quote another. */
 const char *phrase(const char *format, ...)
 {
-	static char texts[4][256];
+	static char texts[4][512];
 	static unsigned int calls;
 	char *text = texts[calls++ % ARRAY_SIZE(texts)];
 	va_list args;
