@@ -30,7 +30,7 @@ static struct buddy_buffer *create_in_transient_pool(const struct buddy_alloc_co
 	int err;
 
 	pool_ac.size = buddy_granted_size(ac, buddy_frame_order(pool_flags & BUDDY_POOL_HUGE));
-	/* Ordinary pools are aligned as well as can be without being asked. */
+	/* A pool of ordinary memory gets the best alignment that can be had anyway. */
 	if (!ac->use_cma)
 		pool_ac.align = 0;
 	pool_ac.pool_flags = pool_flags;
@@ -76,7 +76,7 @@ struct buddy_buffer *buddy_buffer_create_dedicated(struct buddy_alloc_context *a
 		buffer = create_in_transient_pool(ac, BUDDY_POOL_CONTIGUOUS);
 	if (buffer != ERR_PTR(-ENOMEM))
 		return buffer;
-	/* If this fails too, the reason stays that of ordinary memory. */
+	/* The CMA backend gives no reason, so a failure keeps the one from above. */
 	ac->use_cma = true;
 	return create_in_transient_pool(ac, BUDDY_POOL_CONTIGUOUS);
 }

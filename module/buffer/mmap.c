@@ -2,8 +2,8 @@
 /*
  * User mappings of a buffer. They normally map struct pages, so that get_user_pages() works, and
  * with it direct I/O and debuggers. An uncached buffer is mapped VM_PFNMAP for the opposite reason:
- * nothing may reach it through a cached mapping, or pin it after its type is restored. Memory
- * without struct pages is mapped VM_PFNMAP too.
+ * nothing may reach it through a cached mapping, or pin it after its type is restored. So is memory
+ * that has no struct pages, or must not be pinned.
  *
  * The kernel installs a huge PTE only in a page fault, and only if the file's size covers the page.
  */
@@ -163,7 +163,7 @@ static int insert_pages(const struct buddy_buffer *buffer, struct vm_area_struct
 static void map_pfns(const struct buddy_buffer *buffer, struct vm_area_struct *vma, u32 memtype)
 {
 	const struct buddy_pool *pool = buddy_buffer_pool(buffer);
-	unsigned long address;
+	unsigned long address, end = vma->vm_start + (backed_pages(buffer, vma) << PAGE_SHIFT);
 
 	vm_flags_set(vma, VM_PFNMAP | VM_IO | VM_DONTEXPAND | VM_DONTDUMP);
 	if (memtype == BUDDY_ALLOC_UNCACHED)
@@ -177,7 +177,7 @@ static void map_pfns(const struct buddy_buffer *buffer, struct vm_area_struct *v
 	if (pool->caps.removable)
 		return;
 
-	for (address = vma->vm_start; address < vma->vm_end; address += PAGE_SIZE) {
+	for (address = vma->vm_start; address < end; address += PAGE_SIZE) {
 		if (insert_pfn(buffer, vma, address) != VM_FAULT_NOPAGE ||
 		    fatal_signal_pending(current))
 			break;
@@ -218,15 +218,16 @@ unsigned long buddy_get_unmapped_area(struct file *file, unsigned long hint, uns
 static int mmap_buffer(struct buddy_buffer *buffer, struct vm_area_struct *vma,
 		       const struct vm_operations_struct *ops, u32 memtype)
 {
+	const struct buddy_pool *pool = buddy_buffer_pool(buffer);
 	int err;
 
 	/* Older kernels check this after the call, and then forget to close the mapping. */
 	if (!arch_validate_flags(vma->vm_flags))
 		return -EINVAL;
-	if (!buddy_pool_is_present(buddy_buffer_pool(buffer)))
+	if (!buddy_pool_is_present(pool))
 		return -ENODEV;
 
-	if (memtype || buffer->memtype || !buddy_buffer_pool(buffer)->caps.has_pages) {
+	if (memtype || buffer->memtype || !pool->caps.has_pages || pool->caps.no_pinning) {
 		map_pfns(buffer, vma, memtype);
 	} else if (can_map_huge(buffer, vma)) {
 		/* Not VM_MIXEDMAP, with which the kernel would take a huge PTE to have no page. */

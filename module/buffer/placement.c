@@ -48,8 +48,10 @@ bool buddy_skips_huge_pools(const struct buddy_alloc_context *ac)
 
 	if (ac->size >= PMD_SIZE || ac->allow_huge)
 		return false;
-	buddy_for_each_listed_pool(pool) if (!pool->caps.huge && buddy_pool_matches(ac, pool) &&
-					     starts_below_limit(ac, pool)) return true;
+	buddy_for_each_listed_pool(pool)
+		if (!pool->caps.huge && buddy_pool_matches(ac, pool) &&
+		    starts_below_limit(ac, pool))
+			return true;
 	return false;
 }
 
@@ -148,7 +150,7 @@ static noinline int check_candidates(const struct buddy_alloc_context *ac)
 	const struct buddy_pool *pool;
 	struct pool_iter iter;
 
-	/* An on-demand pool exists, but never has room for a second buffer. */
+	/* If @ac names an on-demand pool, that has no room for a second buffer. */
 	pool = ac->pool == BUDDY_ANY_POOL ? NULL : buddy_pool_find(ac->pool);
 	if (pool && pool->lifetime->unlisted)
 		err = -ENOMEM;
@@ -347,8 +349,10 @@ static noinline int place_slowpath(struct buddy_alloc_context *ac, buddy_claim_f
 {
 	bool may_grow = buddy_is_out_of_room(err) && buddy_may_grow(ac);
 
-	if (may_grow)
+	if (may_grow) {
+		buddy_quarantine_reclaim();
 		err = place_on_demand(ac, buddy_reuse_pool, run);
+	}
 	if (may_grow && err == -ENOMEM)
 		err = place_on_demand(ac, buddy_grow, run);
 	if (err != -ENOMEM && err != -ENOSPC)

@@ -29,6 +29,20 @@ static DEFINE_MUTEX(destroy_mutex);
 static void poll_workfn(struct work_struct *work);
 static DECLARE_DELAYED_WORK(poll_work, poll_workfn);
 
+/* Whether anybody but the pool has a reference to a page of @run. Sleeps. */
+bool buddy_run_is_pinned(const struct buddy_run *run)
+{
+	unsigned long pfn, step = run->pool->caps.compound ? BIT(BUDDY_HUGE_ORDER) : 1;
+
+	for (pfn = run->pfn; pfn < buddy_run_end(run); pfn += step) {
+		if (page_ref_count(pfn_to_page(pfn)) != 1)
+			return true;
+		if (IS_ALIGNED(pfn, SLICE_PAGES))
+			cond_resched();
+	}
+	return false;
+}
+
 /* Check the next few pages, and retire poisoned ones. Returns 0 at the end, -EBUSY or -EAGAIN. */
 static int check_slice(struct buddy_allocation *alloc)
 {

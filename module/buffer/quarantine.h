@@ -4,6 +4,7 @@
 
 #include "allocation.h"
 
+bool __must_check buddy_run_is_pinned(const struct buddy_run *run);
 void buddy_allocation_free(struct buddy_allocation *alloc);
 void buddy_quarantine_sweep(void);
 void buddy_quarantine_reclaim(void);

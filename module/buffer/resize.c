@@ -101,6 +101,10 @@ void buddy_buffer_shrink(struct buddy_buffer *buffer, u64 size)
 	/* The charge must stay for memory that cannot go back. */
 	if (pages >= run->pages || run->pool->caps.indivisible)
 		return;
+	/* A pinned tail would keep all of an on-demand pool, while only the tail was charged. */
+	tail = (struct buddy_run){ run->pool, run->pfn + pages, run->pages - pages };
+	if (run->pool->lifetime->unlisted && buddy_run_is_pinned(&tail))
+		return;
 	buddy_pool_split_run(run, pages, &tail);
 	trace_resize(&old, run);
 	free_cut_run(&buffer->alloc, &tail, true);
@@ -219,6 +223,7 @@ static int commit_growth(struct buddy_allocation *alloc, const struct buddy_allo
 	if (!err && !overlaps(target, &old))
 		err = buddy_run_move(target, &old);
 	if (err) {
+		buddy_on_demand_cancel_move(old.pool, target->pool);
 		free_cut_run(alloc, &head, false);
 		free_cut_run(alloc, &tail, false);
 		buddy_uncharge(&ac->charge, &ac->old_charge);
@@ -271,8 +276,6 @@ static int try_grow(struct buddy_allocation *alloc, struct buddy_alloc_context *
 		err = commit_growth(alloc, ac, &target);
 	else if (err == -ENOMEM && !buddy_may_grow(ac))
 		err = in_place;
-	if (err)
-		buddy_on_demand_recount(alloc->run.pool);
 	buddy_allocation_publish(alloc);
 	return err;
 }

@@ -35,7 +35,7 @@ static void free_range(const struct buddy_cma_range *range, struct device *dev)
 #else
 /* Without a kernel mapping, the area may lie in high memory. */
 #define ALLOC_ATTRS	(DMA_ATTR_NO_KERNEL_MAPPING | DMA_ATTR_NO_WARN)
-#define MAX_FILLERS	4
+#define MAX_FILLERS	12
 
 static bool alloc_lowest(struct buddy_cma_range *range, struct device *dev)
 {
@@ -70,7 +70,9 @@ static void alloc_range(struct buddy_cma_range *range, struct device *dev, u64 a
 		range->cookie = NULL;
 		if (nr == MAX_FILLERS || gap > SIZE_MAX)
 			break;
-		fillers[nr].size = gap;
+		/* A filler is aligned too, so up to that limit it must be a power of two. */
+		fillers[nr].size = IS_ALIGNED(range->phys, SZ_1M) ? gap :
+								    range->phys & -range->phys;
 		if (!alloc_lowest(&fillers[nr], dev))
 			break;
 		nr++;

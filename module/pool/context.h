@@ -43,7 +43,8 @@ struct buddy_charge {
  * @bar: the number of the PCI BAR
  * @cached: map a no-map region cached, because its device is coherent
  * @use_cma: take the pool from the default CMA area
- * @shortfall: set by the backend to the bytes that the system lacks; zero if it is only fragmented
+ * @shortfall: set by the backend to the bytes that the system lacks; zero if it is only
+ *	fragmented, and U64_MAX if no amount would help
  * @name: the name of the region or PCI device
  * @reason: NULL, or BUDDY_REASON_MAX + 1 bytes for buddy_refuse()
  */

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /*
  * Finds the memory for an on-demand pool: an empty pool if one suits, then ordinary memory, and
- * last the default CMA area, whose pages cannot be pinned for long. Searches take no common lock,
- * so one that migrates many pages holds up no other.
+ * last the default CMA area, whose pages cannot be pinned. A request waits for another's search
+ * only if the two compete for the last of the memory or of pool_max.
  */
 
 #include <linux/topology.h>
@@ -32,7 +32,7 @@ static struct buddy_pool *create_on_nearest_node(struct buddy_alloc_context *ac,
 				best = node;
 		node_clear(best, nodes);
 		attempt.size = size;
-		/* Leave the node unset, so that the backend may span its fake NUMA siblings. */
+		/* The first node is left unset, so that its fake NUMA siblings count too. */
 		if (!buddy_params.any_node || best != first_memory_node)
 			attempt.node = best;
 		pool = buddy_pool_create(&attempt, &buddy_on_demand_lifetime);
@@ -41,37 +41,39 @@ static struct buddy_pool *create_on_nearest_node(struct buddy_alloc_context *ac,
 	return pool;
 }
 
-/* Create a pool with as much of @spare as can be had. Idle memory goes back if that may help. */
-static struct buddy_pool *create_with_spare(struct buddy_alloc_context *ac, u64 spare)
+/* Create a pool with as much of @slack as can be had. Idle memory goes back if that may help. */
+static struct buddy_pool *create_with_slack(struct buddy_alloc_context *ac, u64 slack)
 {
 	struct buddy_pool *pool;
 
-	for (;; spare /= 4) {
-		spare = round_down(spare, ac->align);
-		pool = create_on_nearest_node(ac, ac->size + spare);
-		if (pool == ERR_PTR(-ENOMEM) && buddy_on_demand_evict(ac->shortfall))
-			pool = create_on_nearest_node(ac, ac->size + spare);
-		if (pool != ERR_PTR(-ENOMEM) || !spare)
+	for (;; slack /= 4) {
+		slack = round_down(slack, ac->align);
+		pool = create_on_nearest_node(ac, ac->size + slack);
+		if (pool == ERR_PTR(-ENOMEM) && buddy_on_demand_evict_if_enough(ac->shortfall))
+			pool = create_on_nearest_node(ac, ac->size + slack);
+		if (pool != ERR_PTR(-ENOMEM) || !slack)
 			return pool;
 	}
 }
 
-static struct buddy_pool *create_pool(struct buddy_alloc_context *ac, u64 spare)
+/* Try ordinary memory, then CMA. *@reserved receives the part of pool_max taken for the slack. */
+static struct buddy_pool *create_pool(struct buddy_alloc_context *ac, u64 slack, u64 *reserved)
 {
-	struct buddy_pool *pool = create_with_spare(ac, spare);
+	struct buddy_pool *pool = create_with_slack(ac, slack);
 	struct buddy_alloc_context in_cma = *ac;
 
+	if (!IS_ERR(pool) && slack)
+		*reserved = buddy_pool_max_reserve_up_to(buddy_pool_size(pool) - ac->size);
 	if (pool != ERR_PTR(-ENOMEM) || ac->pool_flags & BUDDY_POOL_HUGE)
 		return pool;
-	/* The spare room of a CMA pool cannot be trimmed, so it must be small. */
+	/* The slack of a CMA pool cannot be trimmed, so it is small, and reserved first. */
+	*reserved = buddy_pool_max_reserve_up_to(min(slack, ac->size / 8));
 	in_cma.use_cma = true;
-	return create_with_spare(&in_cma, min(spare, ac->size / 8));
+	return create_with_slack(&in_cma, *reserved);
 }
 
-/*
- * A file that grows asks for twice its size, or for all of pool_max if it could not double again.
- */
-static u64 wanted_spare(const struct buddy_alloc_context *ac, u64 size)
+/* A growing file wants as much again, or all of pool_max if it could not double twice. */
+static u64 wanted_slack(const struct buddy_alloc_context *ac, u64 size)
 {
 	if (!ac->old_run)
 		return 0;
@@ -108,30 +110,30 @@ int buddy_reuse_pool(struct buddy_alloc_context *ac, bool huge, struct buddy_run
  */
 int buddy_grow(struct buddy_alloc_context *ac, bool huge, struct buddy_run *run)
 {
-	struct buddy_pool *pool, *outgrown = NULL;
+	struct buddy_pool *pool, *old_pool = NULL;
 	struct buddy_alloc_context pool_ac;
-	u64 needed, spare;
+	u64 needed, slack, extra = 0;
 	int err;
 
 	describe_pool(&pool_ac, ac, huge);
 	needed = pool_ac.size;
 	if (ac->old_run && ac->old_run->pool->lifetime == &buddy_on_demand_lifetime) {
-		outgrown = ac->old_run->pool;
+		old_pool = ac->old_run->pool;
 		needed -= buddy_bytes(ac->old_run->pages);
 	}
-	spare = wanted_spare(ac, pool_ac.size);
-	err = buddy_pool_max_reserve(needed, &spare);
+	slack = wanted_slack(ac, pool_ac.size);
+	err = buddy_pool_max_reserve(needed, &slack);
 	if (err)
 		return err;
-	pool = create_pool(&pool_ac, spare);
+	pool = create_pool(&pool_ac, slack, &extra);
 	if (IS_ERR(pool)) {
-		buddy_pool_max_unreserve(needed + spare);
+		buddy_pool_max_unreserve(needed + extra);
 		ac->shortfall = pool_ac.shortfall;
 		return PTR_ERR(pool);
 	}
 	run->pool = pool;
 	run->pages = pool_ac.size >> PAGE_SHIFT;
-	buddy_on_demand_add(run, needed + spare, outgrown);
+	buddy_on_demand_add(run, pool_ac.size + extra, needed + extra, old_pool);
 	return 0;
 }
 

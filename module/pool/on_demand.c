@@ -11,6 +11,7 @@
 #include <linux/shrinker.h>
 #include <linux/workqueue.h>
 
+#include "backend/backend.h"
 #include "on_demand.h"
 #include "pcp.h"
 #include "prezero.h"
@@ -59,7 +60,10 @@ u64 buddy_pool_max_headroom(void)
 	return room_beside(now.grown - now.idle);
 }
 
-/* Bring the totals and the lists up to date with @pool. Needs its lock and usage_lock. */
+/*
+ * Update the totals and the idle lists for @pool, and close it if it is uncounted and empty. Needs
+ * its lock and usage_lock.
+ */
 static void account_locked(struct buddy_pool *pool)
 {
 	bool counts = !pool->closed && !pool->on_demand.uncounted;
@@ -80,7 +84,7 @@ static void account_locked(struct buddy_pool *pool)
 		list_add(&pool->link, pool->nr_runs ? &trimmable_pools : &empty_pools);
 		queue_delayed_work(buddy_unbound_wq, &expire_work, IDLE_TIME);
 	} else if (pool->on_demand.uncounted && !pool->nr_runs && !pool->closed) {
-		/* It is outside the limit, so it must never be reused, and goes back at once. */
+		/* It must never be reused, so make it the oldest, and let it expire now. */
 		pool->closed = true;
 		pool->on_demand.idle_since -= IDLE_TIME;
 		list_add_tail(&pool->link, &empty_pools);
@@ -134,7 +138,7 @@ static u64 release_idle_memory(struct buddy_pool *pool, enum buddy_return_cause 
 		return_pool(pool, cause);
 		return buddy_pool_size(pool);
 	}
-	bytes = buddy_pool_trim(pool);
+	bytes = buddy_pool_trim(pool, U64_MAX);
 	if (bytes)
 		trace_buddy_trim(pool, bytes, cause);
 	return bytes;
@@ -166,52 +170,49 @@ static u64 release_from(struct list_head *list, u64 wanted, unsigned long age,
 }
 
 /* Empty pools go first, because a file that loses its tail may have to move. */
-static u64 release_any(u64 wanted, enum buddy_return_cause cause)
+static u64 release_idle(u64 wanted, enum buddy_return_cause cause)
 {
 	u64 released = release_from(&empty_pools, wanted, 0, cause);
 
 	return released + release_from(&trimmable_pools, wanted - min(released, wanted), 0, cause);
 }
 
-/* Release all idle memory if it is at least @at_least bytes. Returns whether any went back. */
-bool buddy_on_demand_evict(u64 at_least)
-{
-	u64 idle = buddy_on_demand_usage().idle;
-
-	/* One byte more covers an outgrown pool, which is last on its list and is not counted. */
-	return idle >= at_least && release_any(idle + 1, BUDDY_RETURN_GROWTH);
-}
-
 /*
- * A file that moves needs its old pool and its new one at once, but only the new one counts against
- * pool_max. If the move fails, its caller passes the pool that the file is still in.
+ * Release all that is idle now. The extra byte reaches an uncounted pool if nothing else is idle.
  */
-void buddy_on_demand_recount(struct buddy_pool *pool)
+static u64 release_all_idle(enum buddy_return_cause cause)
 {
-	if (!pool->on_demand.uncounted)
-		return;
-	/* The new pool is empty again, and must give up its room first. */
-	buddy_on_demand_evict(0);
-	raw_spin_lock_irq(&pool->lock);
-	pool->on_demand.uncounted = false;
-	account_pool(pool);
-	raw_spin_unlock_irq(&pool->lock);
+	return release_idle(buddy_on_demand_usage().idle + 1, cause);
 }
 
-/* Reserve as much of pool_max as is free, up to @most, if that is at least @least. */
-static bool try_reserve(u64 least, u64 *most, struct buddy_on_demand_usage *seen)
+/* Release all idle memory, unless that is less than @shortfall. Returns whether any went back. */
+bool buddy_on_demand_evict_if_enough(u64 shortfall)
 {
-	u64 room;
+	return buddy_on_demand_usage().idle >= shortfall && release_all_idle(BUDDY_RETURN_GROWTH);
+}
+
+/* Reserve @bytes of pool_max if they are free. @seen receives the totals from before that. */
+static bool reserve_if_free(u64 bytes, struct buddy_on_demand_usage *seen)
+{
+	bool free;
 
 	raw_spin_lock_irq(&usage_lock);
 	*seen = usage;
-	room = room_beside(usage.grown + usage.pending);
-	if (room >= least) {
-		*most = min(*most, room);
-		usage.pending += *most;
-	}
+	free = bytes <= room_beside(usage.grown + usage.pending);
+	if (free)
+		usage.pending += bytes;
 	raw_spin_unlock_irq(&usage_lock);
-	return room >= least;
+	return free;
+}
+
+/* Reserve as much of @bytes as is free in pool_max, and return that. */
+u64 buddy_pool_max_reserve_up_to(u64 bytes)
+{
+	raw_spin_lock_irq(&usage_lock);
+	bytes = min(bytes, room_beside(usage.grown + usage.pending));
+	usage.pending += bytes;
+	raw_spin_unlock_irq(&usage_lock);
+	return bytes;
 }
 
 static bool usage_has_changed(const struct buddy_on_demand_usage *seen)
@@ -224,36 +225,39 @@ static bool usage_has_changed(const struct buddy_on_demand_usage *seen)
 /**
  * buddy_pool_max_reserve() - reserve a part of pool_max for a new pool
  * @bytes: what the pool needs. Idle memory is released to make room for that.
- * @spare: what a growing file would like in addition; receives what it gets
+ * @slack: what a growing file would like in addition; receives what it may try for. That is not
+ *	reserved, because other requests would have to wait for the search.
  *
  * Return: 0; -ENOSPC if the buffers in use leave no room; or -EINTR.
  */
-int buddy_pool_max_reserve(u64 bytes, u64 *spare)
+int buddy_pool_max_reserve(u64 bytes, u64 *slack)
 {
 	struct buddy_on_demand_usage seen = buddy_on_demand_usage();
-	u64 room = room_beside(seen.grown + seen.pending), total = bytes + *spare;
+	u64 room = room_beside(seen.grown + seen.pending);
 
 	if (bytes > room_beside(seen.grown - seen.idle))
 		return -ENOSPC;
-	if (room < total)
-		release_from(&empty_pools, total - room, 0, BUDDY_RETURN_GROWTH);
+	if (room < bytes + *slack)
+		release_from(&empty_pools, bytes + *slack - room, 0, BUDDY_RETURN_GROWTH);
 
-	while (!try_reserve(bytes, &total, &seen)) {
+	while (!reserve_if_free(bytes, &seen)) {
 		room = room_beside(seen.grown - seen.idle);
 		if (bytes > room)
 			return -ENOSPC;
 		/*
-		 * Files that take each other's tails must share the rest, or both would keep
-		 * moving.
+		 * This trims another file. Leave it half, or the two would keep trimming each
+		 * other.
 		 */
-		total = min(total, bytes + (room - bytes) / 2);
+		*slack = min(*slack, (room - bytes) / 2);
 		/* With nothing idle, the room depends on whether the searches under way succeed. */
 		if (seen.idle)
-			release_any(1, BUDDY_RETURN_GROWTH);
+			release_idle(1, BUDDY_RETURN_GROWTH);
 		else if (wait_event_killable(pending_wait, usage_has_changed(&seen)))
 			return -EINTR;
+		if (fatal_signal_pending(current))
+			return -EINTR;
 	}
-	*spare = total - bytes;
+	*slack = min(*slack, room_beside(seen.grown + seen.pending + bytes));
 	return 0;
 }
 
@@ -265,54 +269,75 @@ void buddy_pool_max_unreserve(u64 bytes)
 	wake_up_all(&pending_wait);
 }
 
+/*
+ * Let @to count against pool_max instead of @from, which may be NULL, and of @reserved bytes. The
+ * room stays pending in between, so that no other request takes it.
+ */
+static void transfer_room(struct buddy_pool *from, struct buddy_pool *to, u64 reserved)
+{
+	if (from) {
+		raw_spin_lock_irq(&from->lock);
+		raw_spin_lock(&usage_lock);
+		reserved += from->on_demand.counted;
+		usage.pending += from->on_demand.counted;
+		from->on_demand.uncounted = true;
+		account_locked(from);
+		raw_spin_unlock(&usage_lock);
+		raw_spin_unlock_irq(&from->lock);
+	}
+	raw_spin_lock_irq(&to->lock);
+	raw_spin_lock(&usage_lock);
+	to->on_demand.uncounted = false;
+	account_locked(to);
+	usage.pending -= reserved;
+	raw_spin_unlock(&usage_lock);
+	raw_spin_unlock_irq(&to->lock);
+	wake_up_all(&pending_wait);
+}
+
 /**
  * buddy_on_demand_add() - register a new pool, and allocate its buffer at its start
  * @run: has the pool, the length and the requested bytes; receives the pfn
+ * @size: the bytes that pool_max allows the pool. Any more are trimmed.
  * @reserved: the part of pool_max that was reserved for the pool
- * @outgrown: the on-demand pool that the buffer is leaving, or NULL
+ * @old: the on-demand pool that a growing file is leaving, or NULL. The file needs both pools
+ *	while it moves, but only the new one counts from now on.
  */
-void buddy_on_demand_add(struct buddy_run *run, u64 reserved, struct buddy_pool *outgrown)
+void buddy_on_demand_add(struct buddy_run *run, u64 size, u64 reserved, struct buddy_pool *old)
 {
 	struct buddy_pool *pool = run->pool;
 
-	/* Nobody else can reach the pool yet, and its first run keeps it from being removed. */
+	/* Nobody else can reach the pool yet, and then its run keeps it from being removed. */
 	run->pfn = PHYS_PFN(buddy_pool_base(pool));
 	pool->on_demand.uncounted = true;
 	WARN_ON_ONCE(buddy_pool_claim_run(run));
+	if (buddy_pool_size(pool) > size)
+		buddy_pool_trim(pool,
+				ALIGN(buddy_pool_size(pool) - size, buddy_frame_bytes(pool, 1)));
 	buddy_pool_register(pool);
 	trace_buddy_grow(pool);
-	/*
-	 * The room of the outgrown pool passes to the new one, and nobody may take it in between.
-	 */
-	if (outgrown) {
-		raw_spin_lock_irq(&outgrown->lock);
-		raw_spin_lock(&usage_lock);
-		reserved += outgrown->on_demand.counted;
-		usage.pending += outgrown->on_demand.counted;
-		outgrown->on_demand.uncounted = true;
-		account_locked(outgrown);
-		raw_spin_unlock(&usage_lock);
-		raw_spin_unlock_irq(&outgrown->lock);
-	}
-
-	raw_spin_lock_irq(&pool->lock);
-	raw_spin_lock(&usage_lock);
-	pool->on_demand.uncounted = false;
-	account_locked(pool);
-	usage.pending -= reserved;
+	raw_spin_lock_irq(&usage_lock);
 	usage.growths++;
-	raw_spin_unlock(&usage_lock);
-	raw_spin_unlock_irq(&pool->lock);
-	wake_up_all(&pending_wait);
+	raw_spin_unlock_irq(&usage_lock);
+	transfer_room(old, pool, reserved);
 	buddy_prezero_wake();
+}
+
+/* A file stays in the pool @old after all. Call this before its run in @new is freed. */
+void buddy_on_demand_cancel_move(struct buddy_pool *old, struct buddy_pool *new)
+{
+	if (old->on_demand.uncounted)
+		transfer_room(new, old, 0);
 }
 
 static bool can_reuse(const struct buddy_pool *pool, const struct buddy_alloc_context *ac)
 {
-	u64 base = buddy_pool_base(pool), size = pool->on_demand.idle;
+	u64 base = buddy_pool_base(pool), size = buddy_pool_size(pool);
 	/* An indivisible pool's surplus would stay pinned, while any other's is trimmed later. */
 	u64 surplus = pool->caps.indivisible ? ac->size / 8 : ac->size;
 
+	if (pool->on_demand.uncounted || usage.grown > buddy_pool_max())
+		return false;
 	return size >= ac->size && size - ac->size <= surplus && IS_ALIGNED(base, ac->align) &&
 	       base + ac->size <= ac->below &&
 	       pool->caps.huge == !!(ac->pool_flags & BUDDY_POOL_HUGE) &&
@@ -361,9 +386,11 @@ static void expire_workfn(struct work_struct *work)
 	unsigned long next;
 
 	/* pool_max may have been lowered. */
-	release_any(grown - min(grown, buddy_pool_max()), BUDDY_RETURN_IDLE);
+	release_idle(grown - min(grown, buddy_pool_max()), BUDDY_RETURN_IDLE);
 	release_from(&empty_pools, U64_MAX, IDLE_TIME, BUDDY_RETURN_IDLE);
 	release_from(&trimmable_pools, U64_MAX, IDLE_TIME, BUDDY_RETURN_IDLE);
+	if (IS_ENABLED(CONFIG_CONTIG_ALLOC) && !buddy_on_demand_usage().grown)
+		buddy_free_leftover();
 
 	raw_spin_lock_irq(&usage_lock);
 	next = min(next_expiry(&empty_pools), next_expiry(&trimmable_pools));
@@ -376,6 +403,7 @@ static void pool_max_changed(void)
 {
 	mod_delayed_work(buddy_unbound_wq, &expire_work, 0);
 	flush_delayed_work(&expire_work);
+	wake_up_all(&pending_wait);
 }
 
 static unsigned long idle_shrinker_count(struct shrinker *unused, struct shrink_control *sc)
@@ -385,7 +413,7 @@ static unsigned long idle_shrinker_count(struct shrinker *unused, struct shrink_
 
 static unsigned long idle_shrinker_scan(struct shrinker *unused, struct shrink_control *sc)
 {
-	sc->nr_scanned = release_any(buddy_bytes(sc->nr_to_scan), BUDDY_RETURN_PRESSURE) >>
+	sc->nr_scanned = release_idle(buddy_bytes(sc->nr_to_scan), BUDDY_RETURN_PRESSURE) >>
 			 PAGE_SHIFT;
 	return sc->nr_scanned ?: SHRINK_STOP;
 }
@@ -414,7 +442,7 @@ static void report_pools_at_oom(void)
 /* The OOM killer spares its victim if a notifier has freed pages. */
 static int idle_oom_notify(struct notifier_block *unused, unsigned long action, void *freed)
 {
-	u64 bytes = release_any(buddy_on_demand_usage().idle + 1, BUDDY_RETURN_PRESSURE);
+	u64 bytes = release_all_idle(BUDDY_RETURN_PRESSURE);
 
 	*(unsigned long *)freed += bytes >> PAGE_SHIFT;
 	if (!bytes)
@@ -443,4 +471,6 @@ void buddy_on_demand_exit(void)
 	unregister_oom_notifier(&oom_notifier);
 	shrinker_free(shrinker);
 	cancel_delayed_work_sync(&expire_work);
+	if (IS_ENABLED(CONFIG_CONTIG_ALLOC))
+		buddy_free_leftover();
 }

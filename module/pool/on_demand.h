@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-only OR MIT */
 /*
  * The memory that pool_max allows. A buffer that fits in no other pool gets an on-demand pool of
- * its own, which is just large enough. Only a growing file's pool has room to spare.
+ * its own. A growing file's pool has slack at its end, and so may one that is reused.
  */
 #ifndef BUDDY_ON_DEMAND_H
 #define BUDDY_ON_DEMAND_H
@@ -41,12 +41,13 @@ extern const struct buddy_lifetime buddy_on_demand_lifetime;
 
 struct buddy_on_demand_usage buddy_on_demand_usage(void);
 u64 buddy_pool_max_headroom(void);
-int __must_check buddy_pool_max_reserve(u64 bytes, u64 *spare);
+int __must_check buddy_pool_max_reserve(u64 bytes, u64 *slack);
+u64 buddy_pool_max_reserve_up_to(u64 bytes);
 void buddy_pool_max_unreserve(u64 bytes);
 int __must_check buddy_on_demand_reuse(const struct buddy_alloc_context *ac, struct buddy_run *run);
-void buddy_on_demand_add(struct buddy_run *run, u64 reserved, struct buddy_pool *outgrown);
-void buddy_on_demand_recount(struct buddy_pool *pool);
-bool buddy_on_demand_evict(u64 at_least);
+void buddy_on_demand_add(struct buddy_run *run, u64 size, u64 reserved, struct buddy_pool *old);
+void buddy_on_demand_cancel_move(struct buddy_pool *old, struct buddy_pool *new);
+bool buddy_on_demand_evict_if_enough(u64 shortfall);
 int __must_check buddy_on_demand_init(void);
 void buddy_on_demand_exit(void);
 

@@ -115,14 +115,15 @@ unsigned long buddy_pool_free_tail(const struct buddy_pool *pool)
 	return end - frame;
 }
 
-/* Give the free tail of a pool that is in use back to the kernel. Returns the bytes. */
-u64 buddy_pool_trim(struct buddy_pool *pool)
+/* Give up to @bytes of the free tail of a pool in use back to the kernel. Returns how many. */
+u64 buddy_pool_trim(struct buddy_pool *pool, u64 bytes)
 {
 	unsigned long frame = 0, frames = 0;
 
 	raw_spin_lock_irq(&pool->lock);
 	if (pool->nr_runs && !pool->caps.indivisible)
-		frames = buddy_pool_free_tail(pool);
+		frames = min_t(u64, buddy_pool_free_tail(pool),
+			       bytes >> (PAGE_SHIFT + pool->frame_order));
 	if (frames) {
 		frame = buddy_extent_end(pool, pool->extents) - frames;
 		buddy_core_claim(&pool->core, frame, frames);

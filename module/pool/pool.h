@@ -76,6 +76,7 @@ struct buddy_lifetime {
  * @preserved: free frames still hold what firmware or their last buffer left there
  * @prezero: free frames may be zeroed in the background
  * @indivisible: its memory can go back only as a whole, so a buffer in it never shrinks
+ * @no_pinning: user mappings must keep get_user_pages() off its pages
  * @fixed_address: somebody chose its address, and so needs exactly this memory
  */
 struct buddy_pool_caps {
@@ -89,6 +90,7 @@ struct buddy_pool_caps {
 	bool preserved;
 	bool prezero;
 	bool indivisible;
+	bool no_pinning;
 	bool fixed_address;
 };
 
@@ -122,12 +124,12 @@ struct buddy_pool_caps {
  * @zeroed: with prezero=Y, one byte for each page; see prezero.c
  * @nr_zeroed: the length of @zeroed
  * @scan_pfn: where the periodic scan for hwpoison resumes
- * @link: in the list of pools that requests search, or if it is unlisted in one of on_demand.c
+ * @link: in the list of pools that requests search, or if it is unlisted, of idle ones
  * @on_demand: private to on_demand.c
  * @on_demand.counted: its bytes that count against pool_max
  * @on_demand.idle: the part of those that could go back now
  * @on_demand.idle_since: the time of the last change, in jiffies
- * @on_demand.uncounted: it is not registered yet, or its file is moving to a larger pool
+ * @on_demand.uncounted: it is outside pool_max, because its file is in another pool or moving
  * @rcu: for freeing it without waiting for SRCU readers
  */
 struct buddy_pool {
@@ -237,7 +239,7 @@ int __must_check buddy_pool_alloc_extents(struct buddy_pool *pool, struct buddy_
 int __must_check buddy_pool_init(struct buddy_pool *pool, struct buddy_alloc_context *ac);
 int __must_check buddy_pool_close(struct buddy_pool *pool, struct buddy_alloc_context *ac);
 unsigned long buddy_pool_free_tail(const struct buddy_pool *pool);
-u64 buddy_pool_trim(struct buddy_pool *pool);
+u64 buddy_pool_trim(struct buddy_pool *pool, u64 bytes);
 void buddy_pool_unreserve(struct buddy_pool *pool);
 void buddy_pool_exit(struct buddy_pool *pool);
 

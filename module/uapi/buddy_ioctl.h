@@ -193,7 +193,7 @@ struct buddy_import {
 #define BUDDY_POOL_WRITECOMBINE	(1U << 10)	/* all its buffers are mapped past the caches */
 #define BUDDY_POOL_TRANSIENT	(1U << 11)	/* made for a buffer, and removed once empty */
 #define BUDDY_POOL_GROWN	(1U << 12)	/* made under pool_max; it goes back when idle */
-#define BUDDY_POOL_CMA		(1U << 13)	/* in the default CMA area; no long-term pins */
+#define BUDDY_POOL_CMA		(1U << 13)	/* in the default CMA area; cannot be pinned */
 /* A pool with any of these serves only requests that name it. */
 #define BUDDY_POOL_BY_NAME	(BUDDY_POOL_PAGELESS | BUDDY_POOL_TRANSIENT)
 

@@ -43,6 +43,8 @@ TABLES: dict[str, tuple[str, list[tuple[str, list[str], str]]]] = {
     "growth": ("32 MiB that nobody has reserved, on arm64: the same unit",
                [("vs CMA", ["CMA"], "buddy"), ("vs hugetlb", ["hugetlb"], "buddy"),
                 ("vs added pool", ["added pool"], "buddy")]),
+    "on demand": ("One of so many buffers of 12 KiB on demand: the same unit",
+                  [("growth", ["10,000"], "1,000")]),
     "packets": ("A packet on a coherent device: the same unit", []),
     "files": ("A file in a plain pool: the same unit", [("vs tmpfs", ["tmpfs"], "buddy")]),
     "udmabuf": ("Devices of u-dma-buf: the same unit", [("vs peer", ["peer"], "buddy")]),

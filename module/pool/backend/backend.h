@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only OR MIT */
-/* The backends, and what they share. Outside this folder only buddy_backend_reserve() is used. */
+/* The backends, and what they share. */
 #ifndef BUDDY_BACKEND_H
 #define BUDDY_BACKEND_H
 
@@ -55,6 +55,10 @@ void buddy_use_linear_map(struct buddy_pool *pool);
 
 /* contig.c */
 int __must_check buddy_alloc_contig(const struct buddy_zone_scan *scan);
+
+/* low.c */
+int __must_check buddy_alloc_low(const struct buddy_zone_scan *scan);
+void buddy_free_leftover(void);
 
 /**
  * struct buddy_carveout - one range outside the page allocator; pool->priv starts with it

@@ -15,8 +15,12 @@ static void cma_pool_release(struct buddy_pool *pool)
 {
 	const struct cma_pool *cma = pool->priv;
 	unsigned long pfn = PHYS_PFN(cma->range.phys), end = pfn + PHYS_PFN(cma->range.size);
-	/* CMA takes an allocation back only whole, and warns of a page that is still pinned. */
-	bool pinned = buddy_first_busy_page(pfn, end, false) < end;
+	/*
+	 * CMA takes an allocation back only whole, and warns of a page that is still pinned. In an
+	 * empty pool, a second reference is only a speculative one, as from compaction.
+	 */
+	bool pinned = (pool->nr_runs || pool->retired) &&
+		      buddy_first_busy_page(pfn, end, false) < end;
 
 	if (pinned)
 		pr_warn("%pR is still in use, and stays reserved\n", &cma->carveout.range);
@@ -91,14 +95,13 @@ static unsigned long total_cma_pages(int node)
 
 static bool range_suits(const struct buddy_cma_range *range, const struct buddy_alloc_context *ac)
 {
-	unsigned long pfn = PHYS_PFN(range->phys), end = pfn + PHYS_PFN(range->size);
+	struct page *last = pfn_to_page(PHYS_PFN(range->phys + range->size - 1));
 
 	/*
-	 * When the area is full, older kernels fall back to one high-order page, which is no use.
+	 * If the area is full, older kernels return a high-order page, whose tail has no reference.
 	 */
-	return range->phys + range->size <= ac->below &&
-	       buddy_first_busy_page(pfn, end, false) == end &&
-	       (ac->node == NUMA_NO_NODE || ac->node == page_to_nid(pfn_to_page(pfn)));
+	return page_ref_count(last) && range->phys + range->size <= ac->below &&
+	       (ac->node == NUMA_NO_NODE || ac->node == page_to_nid(last));
 }
 
 /* The kernel keeps its CMA allocations apart, so the pool needs no claim as a carveout. */
@@ -112,7 +115,8 @@ static int default_cma_reserve(struct buddy_pool *pool, struct buddy_alloc_conte
 
 	for_each_node_state(node, N_MEMORY)
 		pages += total_cma_pages(node);
-	ac->shortfall = ac->size > buddy_bytes(pages) ? U64_MAX : 0;
+	/* The DMA API never takes a single page from CMA. */
+	ac->shortfall = ac->size > buddy_bytes(pages) || ac->size == PAGE_SIZE ? U64_MAX : 0;
 	if (ac->shortfall || buddy_memory_is_encrypted() ||
 	    buddy_cma_alloc(&range, NULL, ac->size, align))
 		return -ENOMEM;
@@ -131,6 +135,8 @@ static int default_cma_reserve(struct buddy_pool *pool, struct buddy_alloc_conte
 	pool->extents->base = buddy_frames(pool, PHYS_PFN(range.phys));
 	pool->extents->frames = buddy_frames(pool, PHYS_PFN(range.size));
 	pool->caps.indivisible = true;
+	/* A long-term pin would try to migrate these pages out of CMA, on some kernels for ever. */
+	pool->caps.no_pinning = true;
 	buddy_carveout_use_pages(pool, ac);
 	return 0;
 }

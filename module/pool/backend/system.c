@@ -1,75 +1,85 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /* The backend for ordinary memory. It prefers one aligned extent, and migrates pages to get it. */
 
+#include <linux/wait.h>
+
 #include "backend.h"
 
-/*
- * Held by a search that takes many chunks from the page allocator. It may hold most free memory for
- * a moment, so a request that fails in the meantime waits for this and tries again.
- */
-static DEFINE_MUTEX(gather_mutex);
+/* A request that failed beside other searches is tried this many times in all. */
+#define MAX_TRIES	3
 
-static int gather_chunks(const struct buddy_zone_scan *scan, bool ideal_only)
-{
-	int err = mutex_lock_killable(&gather_mutex);
-
-	if (err)
-		return err;
-	err = buddy_gather_pages(scan, ideal_only);
-	mutex_unlock(&gather_mutex);
-	return err;
-}
+/* Searches take no lock. These count the pages that the running ones want, and all that began. */
+static atomic_long_t promised_pages;
+static atomic_t nr_searches;
+static DECLARE_WAIT_QUEUE_HEAD(search_wait);
 
 static int reserve_anywhere(const struct buddy_zone_scan *scan)
 {
-	bool one_chunk = max(scan->pages, scan->align) <= MAX_ORDER_NR_PAGES &&
-			 (!scan->pool->caps.compound ||
-			  max(scan->pages, scan->align) <= BIT(BUDDY_HUGE_ORDER));
+	unsigned long chunk =
+		BIT(scan->pool->caps.compound ? BUDDY_HUGE_ORDER : BUDDY_MAX_PAGE_ORDER);
+	bool one_chunk = max(scan->pages, scan->align) <= chunk;
 
-	/*
-	 * For what fits one of its blocks, the page allocator's reclaim and compaction are
-	 * cheapest.
-	 */
+	/* For one block, the page allocator's own reclaim and compaction are the cheapest way. */
 	if (one_chunk && !buddy_gather_pages(scan, false))
 		return 0;
 	if (IS_ENABLED(CONFIG_CONTIG_ALLOC)) {
 		/* The first try keeps nothing unless it is ideal, because migration needs room. */
-		if ((!one_chunk && !gather_chunks(scan, true)) || !buddy_alloc_contig(scan))
+		if (one_chunk ? !buddy_alloc_low(scan) : !buddy_gather_pages(scan, true))
 			return 0;
-		/* Compaction makes no more than one of the page allocator's largest blocks. */
+		if (!buddy_alloc_contig(scan))
+			return 0;
+		/* Only a pool that may come in pieces, or is one block, gains from another try. */
 		if (scan->align && scan->pages > MAX_ORDER_NR_PAGES)
 			return -ENOMEM;
 	}
-	return one_chunk ? -ENOMEM : gather_chunks(scan, false);
+	return one_chunk ? -ENOMEM : buddy_gather_pages(scan, false);
 }
 
-static int try_reserve(struct buddy_pool *pool, struct buddy_alloc_context *ac)
+static int search(const struct buddy_zone_scan *scan)
 {
-	struct buddy_zone_scan scan;
-	int err = buddy_zone_scan_init(&scan, pool, ac);
+	unsigned long promised = atomic_long_add_return(scan->pages, &promised_pages);
+	int err;
 
-	if (err)
-		return err;
-	if (!pool->caps.fixed_address)
-		return reserve_anywhere(&scan);
-	if (IS_ENABLED(CONFIG_CONTIG_ALLOC))
-		return buddy_alloc_contig(&scan);
-	return buddy_refuse(ac, -EOPNOTSUPP,
-			    "a fixed address needs a kernel with CONFIG_CONTIG_ALLOC");
+	/*
+	 * Large searches must not each count on the same memory. The zones' reserve covers the
+	 * rest.
+	 */
+	if (scan->pages > totalram_pages() / 64 && promised > scan->spare)
+		err = buddy_cannot_reserve(scan, -ENOMEM, "other requests are taking the memory");
+	else if (!scan->pool->caps.fixed_address)
+		err = reserve_anywhere(scan);
+	else if (IS_ENABLED(CONFIG_CONTIG_ALLOC))
+		err = buddy_alloc_contig(scan);
+	else
+		err = buddy_refuse(scan->ac, -EOPNOTSUPP,
+				   "a fixed address needs a kernel with CONFIG_CONTIG_ALLOC");
+	atomic_long_sub(scan->pages, &promised_pages);
+	wake_up_all(&search_wait);
+	return err;
 }
 
 static int system_reserve(struct buddy_pool *pool, struct buddy_alloc_context *ac)
 {
-	int err;
+	struct buddy_zone_scan scan;
+	int err, tries = MAX_TRIES;
 
 	pool->caps.has_pages = true;
 	pool->caps.prezero = true;
 	pool->caps.fixed_address = ac->pool_flags & BUDDY_POOL_AT;
-	err = try_reserve(pool, ac);
-	if (err == -ENOMEM && mutex_is_locked(&gather_mutex) &&
-	    !mutex_lock_killable(&gather_mutex)) {
-		mutex_unlock(&gather_mutex);
-		err = try_reserve(pool, ac);
+	for (;;) {
+		int number = atomic_inc_return(&nr_searches);
+		long others = atomic_long_read(&promised_pages);
+
+		err = buddy_zone_scan_init(&scan, pool, ac) ?: search(&scan);
+		/*
+		 * Another search may have held free pages for a moment, so wait for it and retry.
+		 */
+		if (err != -ENOMEM || !--tries || (!others && number == atomic_read(&nr_searches)))
+			break;
+		others = atomic_long_read(&promised_pages);
+		if (others &&
+		    wait_event_killable(search_wait, atomic_long_read(&promised_pages) < others))
+			return -EINTR;
 	}
 	if (!err)
 		buddy_use_linear_map(pool);

@@ -26,24 +26,28 @@ static long anon_pages(struct zone *zone)
 	       zone_page_state(zone, NR_ZONE_ACTIVE_ANON);
 }
 
-/* As MemAvailable does, count half of the node's reclaimable slab, which has no counter by zone. */
-static long slab_pages(int node)
+/* As in MemAvailable, half of the reclaimable slab counts. The kernel counts it only by node. */
+static long slab_pages(struct zone *zone)
 {
-	return max(atomic_long_read(&NODE_DATA(node)->vm_stat[NR_SLAB_RECLAIMABLE_B]), 0L) / 2;
+	long slab = atomic_long_read(&zone->zone_pgdat->vm_stat[NR_SLAB_RECLAIMABLE_B]);
+
+	return div64_ul((u64)max(slab, 0L) * zone_managed_pages(zone),
+			2 * zone->zone_pgdat->node_present_pages);
 }
 
 /* Whether @zone can give up @pages. Its anonymous pages may migrate to another zone. */
 bool buddy_zone_can_spare(struct zone *zone, unsigned long pages)
 {
 	return managed_zone(zone) &&
-	       free_and_file_pages(zone) + anon_pages(zone) + slab_pages(zone_to_nid(zone)) >=
+	       free_and_file_pages(zone) + anon_pages(zone) + slab_pages(zone) >=
 	       (long)pages;
 }
 
 /* The pages that @node can spare in the zones that @scan may use, if it reclaims and swaps. */
 unsigned long buddy_node_spare(const struct buddy_zone_scan *scan, int node)
 {
-	long spare = 0, swap = get_nr_swap_pages(), slab = slab_pages(node);
+	/* Only half of the swap counts, because zram needs memory too. */
+	long spare = 0, swap = get_nr_swap_pages() / 2;
 	int i;
 
 	for (i = gfp_zone(scan->gfp); i >= 0; i--) {
@@ -52,10 +56,9 @@ unsigned long buddy_node_spare(const struct buddy_zone_scan *scan, int node)
 
 		if (!managed_zone(zone) || zone->zone_start_pfn >= scan->limit)
 			continue;
-		spare += min_t(s64, free_and_file_pages(zone) + swappable + slab,
+		spare += min_t(s64, free_and_file_pages(zone) + swappable + slab_pages(zone),
 			       min(scan->limit, zone_end_pfn(zone)) - zone->zone_start_pfn);
 		swap -= swappable;
-		slab = 0;
 	}
 	return max(spare, 0L);
 }

@@ -3,6 +3,7 @@
 
 #include <string.h>
 #include <sys/stat.h>
+#include <sys/uio.h>
 
 #include "guest_test.h"
 
@@ -69,8 +70,10 @@ TEST_F(on_demand, the_area_comes_last_and_gets_its_memory_back)
 {
 	uint64_t cma = mebibytes("CmaFree:");
 	struct buddy_alloc small = alloc(self->fd, 8 * MB), large = { only_fits_cma() };
+	int ends[2];
 	char *data;
 
+	ASSERT_EQ(pipe(ends), 0);
 	EXPECT_FALSE(pool_of(self->fd, small.handle).features & BUDDY_POOL_CMA);
 	large.flags = BUDDY_ALLOC_EXACT;
 	large.align = 32 * MB;
@@ -79,7 +82,8 @@ TEST_F(on_demand, the_area_comes_last_and_gets_its_memory_back)
 		ASSERT_TRUE(pool_of(self->fd, large.handle).features & BUDDY_POOL_CMA);
 		ASSERT_EQ(large.phys_addr % (32 * MB), 0);
 		data = map_at(self->fd, large.mmap_offset + large.size - MB, MB);
-		ASSERT_TRUE(is_zero(data, MB) && is_at(data, MB, large.phys_addr + large.size - MB));
+		ASSERT_EQ(result(vmsplice(ends[1], &(struct iovec){ data, PAGE }, 1, 0)), -EFAULT);
+		ASSERT_TRUE(is_zero(data, MB));
 		fill(data, MB, 1);
 		munmap(data, MB);
 		EXPECT_EQ(system("buddyctl doctor | grep -q 'is in the CMA area, so'"), 0);
@@ -95,16 +99,21 @@ TEST_F(on_demand, a_file_in_the_area_stays_charged_for_all_that_it_pins)
 {
 	uint64_t size = only_fits_cma();
 	struct stat status;
+	char *data;
 	int file;
 
 	ASSERT_EQ(mount_at(MOUNT, ""), 0);
 	file = new_file(MOUNT "a", 0);
 	ASSERT_EQ(pwrite(file, "a", 1, 0), 1);
 	ASSERT_EQ(pwrite(file, "b", 1, size - 1), 1);
+	data = map_at(file, size - PAGE, 2 * PAGE);
+	EXPECT_EQ(data[PAGE - 1], 'b');
+	EXPECT_EQ(IN_CHILD(_exit(data[PAGE])), -SIGBUS);
+	munmap(data, 2 * PAGE);
 	ASSERT_EQ(ftruncate(file, 1) ?: fstat(file, &status), 0);
 	EXPECT_EQ(status.st_blocks * 512, size);
 	EXPECT_LE(info(self->fd).grown, size + size / 8);
-	ASSERT_EQ(ftruncate(file, 0), 0);
+	ASSERT_EQ(close(file) ?: unlink(MOUNT "a"), 0);
 	write_file("/proc/sys/vm/drop_caches", "2");
 	EXPECT_EQ(info(self->fd).grown, 0);
 }

@@ -4,6 +4,7 @@
 #include <string.h>
 #include <sys/klog.h>
 #include <sys/mount.h>
+#include <sys/stat.h>
 #include <sys/vfs.h>
 
 #include "guest_test.h"
@@ -50,6 +51,11 @@ static struct buddy_info pool_of(int fd, uint64_t handle)
 static uint64_t memory(const char *key)
 {
 	return field("/proc/meminfo", key) * KB;
+}
+
+static uint64_t start_of_ram(void)
+{
+	return atoll(strstr(read_file("/proc/zoneinfo"), "start_pfn:") + 10) * PAGE;
 }
 
 static bool shows(const char *command, const char *line)
@@ -224,6 +230,35 @@ TEST_F(pool, what_is_cut_from_a_file_goes_back)
 	EXPECT_TRUE(is_as_written(file, LARGE));
 }
 
+TEST_F(pool, a_pinned_page_at_the_end_keeps_all_of_its_file_charged)
+{
+	struct stat status;
+	uint64_t size;
+	int file, pipe;
+	void *last;
+
+	ASSERT_EQ(mount_at(MOUNT, ""), 0);
+	file = write_up_to(MOUNT "a", 2 * LARGE, &size);
+	last = map_at(file, size - PAGE, PAGE);
+	pipe = hold_page(last);
+	munmap(last, PAGE);
+	ASSERT_EQ(ftruncate(file, LARGE) ?: close(file) ?: stat(MOUNT "a", &status), 0);
+	EXPECT_EQ(status.st_blocks * 512, size);
+	ASSERT_EQ(unlink(MOUNT "a") ?: close(pipe), 0);
+	EXPECT_EQ(try_alloc(self->fd, LIMIT, 0), 0);
+}
+
+/* The page allocator prefers memory above such a limit, and does not know of it. */
+TEST_F(boundless, small_buffers_share_the_blocks_below_a_limit)
+{
+	struct buddy_alloc low = { PAGE, BUDDY_ALLOC_BELOW };
+
+	low.below = start_of_ram() + memory("MemTotal:") / 2;
+	alloc(self->fd, MB);
+	for (int i = 0; i < 1500; i++)
+		ASSERT_LT(alloc_as(self->fd, low).phys_addr, low.below);
+}
+
 TEST_F(pool, two_files_that_grow_in_turn_fill_the_limit_in_few_moves)
 {
 	static char data[64 * KB];
@@ -275,8 +310,7 @@ TEST_F(pool, the_kernel_api_and_a_named_pool_never_grow)
 /* The test "numa" has an address limit that can be kept. */
 TEST_F(pool, alignment_costs_no_memory_and_a_limit_is_never_passed)
 {
-	uint64_t ram = atoll(strstr(read_file("/proc/zoneinfo"), "start_pfn:") + 10) * PAGE;
-	struct buddy_alloc low = { 2 * MB, BUDDY_ALLOC_BELOW, .below = ram + MB };
+	struct buddy_alloc low = { 2 * MB, BUDDY_ALLOC_BELOW, .below = start_of_ram() + MB };
 
 	ASSERT_EQ(set_max("12M"), 0);
 	for (int i = 0; i < 3; i++) {

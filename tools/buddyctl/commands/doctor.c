@@ -71,8 +71,8 @@ static void examine_pool(const struct buddy_dev *dev, u32 pool)
 		report(NOTE, "pool %u serves only requests that name it, as with --pool %u", pool,
 		       pool);
 	if (info->features & BUDDY_POOL_CMA)
-		report(NOTE, "pool %u is in the CMA area, so io_uring, RDMA and VFIO cannot pin it",
-		       pool);
+		report(NOTE, "pool %u is in the CMA area, so %s cannot use it", pool,
+		       "direct I/O, io_uring, RDMA and VFIO");
 	if (info->retired)
 		report(NOTE, "pool %u has retired %s of bad memory, which no buffer can span", pool,
 		       SIZE_TEXT(info->retired));
