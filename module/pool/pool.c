@@ -30,12 +30,15 @@ static void free_frames(const struct buddy_pool *pool, unsigned long frame, unsi
 					  buddy_pages(pool, frames));
 }
 
-/* Most on-demand pools are tiny. Large arrays must not make the kernel compact or reclaim much. */
+/*
+ * Most on-demand pools are tiny. Unlike kvmalloc(), this never compacts memory. It does reclaim,
+ * because the pages that were migrated out of the pool may just have taken all free memory.
+ */
 static void *alloc_array(size_t size, gfp_t gfp)
 {
 	if (size <= PAGE_SIZE)
 		return kmalloc(size, BUDDY_GFP_MAY_FAIL | gfp);
-	return __vmalloc(size, GFP_KERNEL | __GFP_NORETRY | __GFP_NOWARN | gfp);
+	return __vmalloc(size, BUDDY_GFP_MAY_FAIL | gfp);
 }
 
 static int alloc_metadata(struct buddy_pool *pool)
