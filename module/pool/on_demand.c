@@ -389,7 +389,7 @@ static void expire_workfn(struct work_struct *work)
 	release_idle(grown - min(grown, buddy_pool_max()), BUDDY_RETURN_IDLE);
 	release_from(&empty_pools, U64_MAX, IDLE_TIME, BUDDY_RETURN_IDLE);
 	release_from(&trimmable_pools, U64_MAX, IDLE_TIME, BUDDY_RETURN_IDLE);
-	if (IS_ENABLED(CONFIG_CONTIG_ALLOC) && !buddy_on_demand_usage().grown)
+	if (!buddy_on_demand_usage().grown)
 		buddy_free_leftover();
 
 	raw_spin_lock_irq(&usage_lock);
@@ -471,6 +471,5 @@ void buddy_on_demand_exit(void)
 	unregister_oom_notifier(&oom_notifier);
 	shrinker_free(shrinker);
 	cancel_delayed_work_sync(&expire_work);
-	if (IS_ENABLED(CONFIG_CONTIG_ALLOC))
-		buddy_free_leftover();
+	buddy_free_leftover();
 }

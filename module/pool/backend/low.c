@@ -50,13 +50,18 @@ int buddy_alloc_low(const struct buddy_zone_scan *scan)
 	struct buddy_zone_scan block = *scan;
 	struct buddy_pool *pool = scan->pool;
 	unsigned long pfn;
+	int err;
 
 	if (scan->ac->below == BUDDY_NO_LIMIT || !scan->align || pool->caps.compound ||
 	    buddy_pool_alloc_extents(pool, scan->ac, 1))
 		return -ENOMEM;
 	if (!take_leftover(scan, &pfn)) {
 		block.pages = MAX_ORDER_NR_PAGES;
-		if (buddy_alloc_contig(&block))
+		if (IS_ENABLED(CONFIG_CONTIG_ALLOC))
+			err = buddy_alloc_contig(&block);
+		else
+			err = buddy_gather_pages(&block, false);
+		if (err)
 			return -ENOMEM;
 		pfn = buddy_pages(pool, pool->extents->base);
 		set_leftover(pfn + scan->pages, pfn + block.pages);

@@ -174,6 +174,10 @@ int buddy_gather_pages(const struct buddy_zone_scan *scan, bool ideal_only)
 			scan->pool->caps.compound ? BUDDY_HUGE_ORDER : BUDDY_MAX_PAGE_ORDER);
 	g.needed = DIV_ROUND_UP(scan->pages, BIT(g.order));
 	g.limit = span > BIT(g.order) ? max_t(unsigned long, g.needed, most >> g.order) : 1;
+	/* Without alloc_contig_range(), only a full search gets below a limit inside a zone. */
+	if (!IS_ENABLED(CONFIG_CONTIG_ALLOC) && scan->ac->below != BUDDY_NO_LIMIT &&
+	    g.order == BUDDY_MAX_PAGE_ORDER)
+		g.limit = max_t(unsigned long, g.needed, scan->spare >> g.order);
 
 	g.chunks = kvmalloc_array(g.limit, sizeof(*g.chunks), BUDDY_GFP_MAY_FAIL);
 	g.extents = kvmalloc_array(g.limit, sizeof(*g.extents), BUDDY_GFP_MAY_FAIL);

@@ -20,11 +20,11 @@ static int reserve_anywhere(const struct buddy_zone_scan *scan)
 	bool one_chunk = max(scan->pages, scan->align) <= chunk;
 
 	/* For one block, the page allocator's own reclaim and compaction are the cheapest way. */
-	if (one_chunk && !buddy_gather_pages(scan, false))
+	if (one_chunk && (!buddy_gather_pages(scan, false) || !buddy_alloc_low(scan)))
 		return 0;
 	if (IS_ENABLED(CONFIG_CONTIG_ALLOC)) {
 		/* The first try keeps nothing unless it is ideal, because migration needs room. */
-		if (one_chunk ? !buddy_alloc_low(scan) : !buddy_gather_pages(scan, true))
+		if (!one_chunk && !buddy_gather_pages(scan, true))
 			return 0;
 		if (!buddy_alloc_contig(scan))
 			return 0;
@@ -40,10 +40,7 @@ static int search(const struct buddy_zone_scan *scan)
 	unsigned long promised = atomic_long_add_return(scan->pages, &promised_pages);
 	int err;
 
-	/*
-	 * Large searches must not each count on the same memory. The zones' reserve covers the
-	 * rest.
-	 */
+	/* Large searches must not count on the same memory. Small ones fit in the margin. */
 	if (scan->pages > totalram_pages() / 64 && promised > scan->spare)
 		err = buddy_cannot_reserve(scan, -ENOMEM, "other requests are taking the memory");
 	else if (!scan->pool->caps.fixed_address)
@@ -71,9 +68,7 @@ static int system_reserve(struct buddy_pool *pool, struct buddy_alloc_context *a
 		long others = atomic_long_read(&promised_pages);
 
 		err = buddy_zone_scan_init(&scan, pool, ac) ?: search(&scan);
-		/*
-		 * Another search may have held free pages for a moment, so wait for it and retry.
-		 */
+		/* Another search may have held free pages for a moment, so wait and retry. */
 		if (err != -ENOMEM || !--tries || (!others && number == atomic_read(&nr_searches)))
 			break;
 		others = atomic_long_read(&promised_pages);

@@ -206,7 +206,8 @@ TEST_F(pool, a_files_spare_room_goes_to_whoever_needs_it)
 	file = write_up_to(MOUNT "a", 5 * LARGE, &size);
 	ASSERT_EQ(size, 5 * LARGE);
 	held = info(self->fd).grown;
-	ASSERT_GT(held, 6 * LARGE);
+	/* The last request does not fit beside the spare room. */
+	ASSERT_GT(held, size + HUGE_PAGE);
 	alloc(self->fd, MB);
 	alloc(self->fd, PAGE);
 	EXPECT_EQ(try_alloc(self->fd, LIMIT - size - HUGE_PAGE, BUDDY_ALLOC_EXACT), 0);
