@@ -2,7 +2,8 @@
 /*
  * growth_cost fresh|aged|crowded: allocate, map, touch and free 32 MiB that nobody has reserved.
  * Each side tidies memory up, so the guest is aged again for each. A crowded one is aged so far
- * that only its CMA area is still mostly free. Under QEMU's -icount shift=0, a nanosecond is an
+ * that only its CMA area is still mostly free. It gets one round, because the range that buddy has
+ * emptied would stay free in the next. Under QEMU's -icount shift=0, a nanosecond is an
  * instruction, and that includes the work of other threads meanwhile.
  */
 
@@ -83,14 +84,17 @@ int main(int argc, char **argv)
 		void (*use)(void);
 	} sides[] = { { "buddy", use_buddy }, { "CMA", use_cma }, { "hugetlb", use_hugetlb } };
 	bool aged = argc == 2 && strcmp(argv[1], "fresh");
+	int rounds = aged ? AGED_ROUNDS : ROUNDS;
 
 	CHECK(argc == 2);
-	if (!strcmp(argv[1], "crowded"))
+	if (!strcmp(argv[1], "crowded")) {
 		aged_percent = 93;
+		rounds = 1;
+	}
 	fd = open_buddy(O_RDWR);
 	write_file("/proc/sys/vm/nr_overcommit_hugepages", "16");
 	write_file("/proc/sys/vm/compaction_proactiveness", "0");
-	for (int round = aged; round <= (aged ? AGED_ROUNDS : ROUNDS); round++) {
+	for (int round = aged; round <= rounds; round++) {
 		for (int i = 0; i < 3; i++) {
 			pid_t resident = aged ? start_resident() : 0;
 

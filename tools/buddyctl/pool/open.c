@@ -66,7 +66,7 @@ static const char *constraint(const struct buddy_buf_options *options)
 }
 
 /* A figure of /proc/meminfo in bytes, or zero if it is not there. */
-static u64 meminfo(const char *key)
+static u64 meminfo_bytes(const char *key)
 {
 	FILE *file = fopen("/proc/meminfo", "re");
 	char line[128];
@@ -83,9 +83,9 @@ static u64 meminfo(const char *key)
 /* Why the system has no range of @size bytes for a pool on demand, and the cure. */
 static const char *system_shortage(u64 size)
 {
-	u64 available = meminfo("MemAvailable:") + meminfo("SwapFree:");
+	u64 available = meminfo_bytes("MemAvailable:") + meminfo_bytes("SwapFree:");
 
-	if (size + meminfo("MemTotal:") / 16 > available)
+	if (size + meminfo_bytes("MemTotal:") / 16 > available)
 		return phrase("it has only %s available, so free some, add swap, or raise cma=",
 			      SIZE_TEXT(available));
 	return phrase("unmovable kernel pages break up its free memory, so try %s",
@@ -113,7 +113,8 @@ const char *alloc_failure(const struct buddy_dev *dev, u64 size,
 			      constraint(options));
 	case ENOSPC:
 		info = pool_info(dev, 0);
-		return phrase("it needs a new pool, which pool_max does not allow; %s; %s %s of %s, %s",
+		return phrase("%s; %s; %s %s of %s, %s",
+			      "it needs a new pool, which pool_max does not allow",
 			      free_space(dev, options), "pools made on demand hold",
 			      SIZE_TEXT(info.grown), SIZE_TEXT(info.pool_max),
 			      "so free some buffers or raise pool_max");
