@@ -195,7 +195,11 @@ void buddy_count_failure(const struct buddy_alloc_context *ac)
 
 	if (!pool || pool->lifetime->unlisted)
 		pool = first_pool(&iter, ac);
-	buddy_pool_count_failure(pool ?: buddy_permanent_pools);
+	/* If a pool was named and has just been removed, no other pool has failed. */
+	if (!pool && ac->pool == BUDDY_ANY_POOL)
+		pool = buddy_permanent_pools;
+	if (pool)
+		buddy_pool_count_failure(pool);
 	buddy_pools_read_unlock(idx);
 }
 
