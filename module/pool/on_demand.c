@@ -244,10 +244,7 @@ int buddy_pool_max_reserve(u64 bytes, u64 *slack)
 		room = room_beside(seen.grown - seen.idle);
 		if (bytes > room)
 			return -ENOSPC;
-		/*
-		 * This trims another file. Leave it half, or the two would keep trimming each
-		 * other.
-		 */
+		/* This trims another file. Leave it half, or the two would trim each other. */
 		*slack = min(*slack, (room - bytes) / 2);
 		/* With nothing idle, the room depends on whether the searches under way succeed. */
 		if (seen.idle)

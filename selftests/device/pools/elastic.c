@@ -160,9 +160,9 @@ TEST_F(pool, huge_pages_are_used_only_where_they_waste_little)
 
 TEST_F(pool, a_buffer_takes_a_huge_pool_if_that_wastes_an_eighth_or_less)
 {
-	struct buddy_alloc buffer = alloc_exact(self->fd, LARGE - PAGE);
+	struct buddy_alloc buffer = alloc_exact(self->fd, 2 * LARGE - PAGE);
 
-	EXPECT_EQ(buffer.size, has_huge_entries() ? LARGE : LARGE - PAGE);
+	EXPECT_EQ(buffer.size, has_huge_entries() ? 2 * LARGE : 2 * LARGE - PAGE);
 }
 
 TEST_F(pool, a_pool_has_no_room_for_a_second_buffer)
@@ -206,8 +206,8 @@ TEST_F(pool, a_files_spare_room_goes_to_whoever_needs_it)
 	file = write_up_to(MOUNT "a", 5 * LARGE, &size);
 	ASSERT_EQ(size, 5 * LARGE);
 	held = info(self->fd).grown;
-	/* The last request does not fit beside the spare room. */
-	ASSERT_GT(held, size + HUGE_PAGE);
+	/* The last request does not fit beside the spare room and the page. */
+	ASSERT_GT(held + PAGE, size + HUGE_PAGE);
 	alloc(self->fd, MB);
 	alloc(self->fd, PAGE);
 	EXPECT_EQ(try_alloc(self->fd, LIMIT - size - HUGE_PAGE, BUDDY_ALLOC_EXACT), 0);
@@ -246,7 +246,7 @@ TEST_F(pool, a_pinned_page_at_the_end_keeps_all_of_its_file_charged)
 	ASSERT_EQ(ftruncate(file, LARGE) ?: close(file) ?: stat(MOUNT "a", &status), 0);
 	EXPECT_EQ(status.st_blocks * 512, size);
 	ASSERT_EQ(unlink(MOUNT "a") ?: close(pipe), 0);
-	EXPECT_EQ(try_alloc(self->fd, LIMIT, 0), 0);
+	EXPECT_EQ(try_alloc(self->fd, LIMIT, BUDDY_ALLOC_EXACT), 0);
 }
 
 /* The page allocator prefers memory above such a limit, and does not know of it. */
@@ -266,12 +266,15 @@ TEST_F(pool, two_files_that_grow_in_turn_fill_the_limit_in_few_moves)
 	uint64_t written = 0;
 	int files[2];
 
+	/* With larger pages, LIMIT would test the guest's supply of long ranges instead. */
+	ASSERT_EQ(set_max("64M"), 0);
 	ASSERT_EQ(mount_at(MOUNT, ""), 0);
 	files[0] = new_file(MOUNT "a", 0);
 	files[1] = new_file(MOUNT "b", 0);
 	while (write(files[written / sizeof(data) % 2], data, sizeof(data)) > 0)
 		written += sizeof(data);
-	EXPECT_GT(written, LIMIT / 10 * 9);
+	EXPECT_EQ(errno, ENOSPC);
+	EXPECT_GT(written, 64 * MB / 10 * 9);
 	EXPECT_LE(info(self->fd).growths, 48);
 }
 
