@@ -12,6 +12,7 @@
 
 #define POOL_MAX	"/sys/module/buddy/parameters/pool_max"
 #define CURE		"echo 2 >/proc/sys/vm/drop_caches"
+#define MODULES		"crc16 crc32c_generic mbcache jbd2 ext4"
 #define FRAME		(47 * MB / 2)
 #define FRAMES		4
 #define IMAGE		(12 * MB)
@@ -42,8 +43,7 @@ TEST_F_TIMEOUT(board, every_picture_gets_its_frames_or_the_cure_works, 7200)
 	unsigned int refusals = 0;
 	static char copy[IMAGE];
 
-	ASSERT_EQ(system("for m in crc16 crc32c_generic mbcache jbd2 ext4; do "
-			 "insmod $m.ko; done 2>&-;"
+	ASSERT_EQ(system("for m in " MODULES "; do insmod $m.ko; done 2>&-;"
 			 "mke2fs -b 4096 -i 4096 /dev/vdc >/dev/null"), 0);
 	ASSERT_EQ(mkdir("/card", 0700) ?: mount("/dev/vdc", "/card", "ext4", 0, ""), 0);
 	for (unsigned int picture = 0; picture < PICTURES * scale(); picture++) {
