@@ -266,15 +266,13 @@ TEST_F(pool, two_files_that_grow_in_turn_fill_the_limit_in_few_moves)
 	uint64_t written = 0;
 	int files[2];
 
-	/* With larger pages, LIMIT would test the guest's supply of long ranges instead. */
-	ASSERT_EQ(set_max("64M"), 0);
 	ASSERT_EQ(mount_at(MOUNT, ""), 0);
 	files[0] = new_file(MOUNT "a", 0);
 	files[1] = new_file(MOUNT "b", 0);
 	while (write(files[written / sizeof(data) % 2], data, sizeof(data)) > 0)
 		written += sizeof(data);
 	EXPECT_EQ(errno, ENOSPC);
-	EXPECT_GT(written, 64 * MB / 10 * 9);
+	EXPECT_GT(written, LIMIT / 10 * 9);
 	EXPECT_LE(info(self->fd).growths, 48);
 }
 
