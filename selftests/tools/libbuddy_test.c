@@ -144,7 +144,7 @@ TEST(buddyctl_shows_a_terminal_no_raw_bytes)
 	struct buddy_dev *dev = open_device(0);
 	struct buddy_buf *buf = buddy_buf_alloc(dev, 69, NULL);
 	char text[400] = {};
-	int terminal;
+	int terminal, status;
 	pid_t child;
 
 	memcpy(buf->data + 65, "\033[2J", 4);
@@ -154,8 +154,10 @@ TEST(buddyctl_shows_a_terminal_no_raw_bytes)
 	child = forkpty(&terminal, NULL, NULL, NULL);
 	if (!child)
 		_exit(execlp("buddyctl", "buddyctl", "read", "raw", "--offset=1", NULL));
-	EXPECT_TRUE(child > 0 && fread(text, 1, sizeof(text) - 1, fdopen(terminal, "r")));
-	waitpid(child, NULL, 0);
+	/* Wait first: a read that races with the slave's close can give EIO before the last bytes. */
+	EXPECT_EQ(child, waitpid(child, &status, 0));
+	EXPECT_EQ(0, status);
+	EXPECT_NE(0, fread(text, 1, sizeof(text) - 1, fdopen(terminal, "r")));
 	umount2("/dev/pts", MNT_DETACH);
 	buddy_dev_remove_name(dev, "raw");
 	EXPECT_STREQ(expected, text);
