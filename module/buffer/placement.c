@@ -152,7 +152,7 @@ static noinline int check_candidates(const struct buddy_alloc_context *ac)
 
 	/* If @ac names an on-demand pool, that has no room for a second buffer. */
 	pool = ac->pool == BUDDY_ANY_POOL ? NULL : buddy_pool_find(ac->pool);
-	if (pool && pool->lifetime->unlisted)
+	if (pool && pool->lifetime->on_demand)
 		err = -ENOMEM;
 	for_each_candidate_pool(pool, &iter, ac) {
 		err = check_pool(ac, pool);
@@ -193,7 +193,7 @@ void buddy_count_failure(const struct buddy_alloc_context *ac)
 	int idx = buddy_pools_read_lock();
 	struct pool_iter iter;
 
-	if (!pool || pool->lifetime->unlisted)
+	if (!pool || pool->lifetime->on_demand)
 		pool = first_pool(&iter, ac);
 	/* If a pool was named and has just been removed, no other pool has failed. */
 	if (!pool && ac->pool == BUDDY_ANY_POOL)

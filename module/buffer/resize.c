@@ -47,8 +47,11 @@ struct buddy_buffer *buddy_buffer_create_for_file(u64 size, struct buddy_budget 
 		return ERR_PTR(-ENOSPC);
 	buddy_context_init(&ac, size, BUDDY_ALLOC_EXACT);
 	ac.charge.budget = budget;
-	/* A large file is small at its first write, and huge pools may be all that has room. */
-	ac.huge_fallback = growable;
+	/*
+	 * A large file is small at its first write, and huge pools may be all that has room. With
+	 * pool_max, statfs() promises their room to any file.
+	 */
+	ac.huge_fallback = growable || buddy_pool_max();
 	buffer = buddy_buffer_create(&ac);
 	return IS_ERR(buffer) ? ERR_PTR(file_errno(PTR_ERR(buffer))) : buffer;
 }
@@ -103,7 +106,7 @@ void buddy_buffer_shrink(struct buddy_buffer *buffer, u64 size)
 		return;
 	/* A pinned tail would keep all of an on-demand pool, while only the tail was charged. */
 	tail = (struct buddy_run){ run->pool, run->pfn + pages, run->pages - pages };
-	if (run->pool->lifetime->unlisted && buddy_run_is_pinned(&tail))
+	if (run->pool->lifetime->on_demand && buddy_run_is_pinned(&tail))
 		return;
 	buddy_pool_split_run(run, pages, &tail);
 	trace_resize(&old, run);

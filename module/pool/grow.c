@@ -117,7 +117,7 @@ int buddy_grow(struct buddy_alloc_context *ac, bool huge, struct buddy_run *run)
 
 	describe_pool(&pool_ac, ac, huge);
 	needed = pool_ac.size;
-	if (ac->old_run && ac->old_run->pool->lifetime == &buddy_on_demand_lifetime) {
+	if (ac->old_run && ac->old_run->pool->lifetime->on_demand) {
 		old_pool = ac->old_run->pool;
 		needed -= buddy_bytes(ac->old_run->pages);
 	}

@@ -123,7 +123,7 @@ static void destroy_on_demand_pool(struct buddy_pool *pool)
 const struct buddy_lifetime buddy_on_demand_lifetime = {
 	.features = BUDDY_POOL_ADDED | BUDDY_POOL_GROWN,
 	.number_block = 2,
-	.unlisted = true,
+	.on_demand = true,
 	.on_change = account_pool,
 	.destroy = destroy_on_demand_pool,
 };

@@ -49,7 +49,7 @@ struct buddy_backend {
  * @features: the BUDDY_POOL_* flags that it reports to user space
  * @number_block: which block of pool numbers it uses
  * @dedicated: the pool is made for particular buffers, which fill it from its start
- * @unlisted: the pool has one buffer, and is not on the list that other requests search
+ * @on_demand: the pool was made under pool_max. It has one buffer, and other requests skip it.
  * @node_hint: what to advise if the node is too small for the pool, or NULL
  * @on_change: optional; called under the pool's lock when a run comes or goes, or the pool closes
  * @destroy: free a pool that the caller has unregistered; NULL if it stays until unloading
@@ -58,7 +58,7 @@ struct buddy_lifetime {
 	u32 features;
 	unsigned int number_block;
 	bool dedicated;
-	bool unlisted;
+	bool on_demand;
 	const char *node_hint;
 	void (*on_change)(struct buddy_pool *pool);
 	void (*destroy)(struct buddy_pool *pool);
@@ -124,7 +124,7 @@ struct buddy_pool_caps {
  * @zeroed: with prezero=Y, one byte for each page; see prezero.c
  * @nr_zeroed: the length of @zeroed
  * @scan_pfn: where the periodic scan for hwpoison resumes
- * @link: in the list of pools that requests search, or if it is unlisted, of idle ones
+ * @link: in the list of pools that requests search, or for an on-demand pool, of idle ones
  * @on_demand: private to on_demand.c
  * @on_demand.counted: its bytes that count against pool_max
  * @on_demand.idle: the part of those that could go back now

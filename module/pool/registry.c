@@ -23,7 +23,7 @@ static int reserve_number(struct buddy_pool *pool, struct buddy_alloc_context *a
 	u32 end = nodes_weight(buddy_params.nodes) + NUMBERS_PER_BLOCK * (block + 1);
 	/* Block 0 also has one number for each permanent pool. */
 	u32 first = block ? end - NUMBERS_PER_BLOCK : 0;
-	u32 last = pool->lifetime->unlisted ? INT_MAX - 1 : end - 1;
+	u32 last = pool->lifetime->on_demand ? INT_MAX - 1 : end - 1;
 	int err;
 
 	err = xa_alloc(&pools_by_number, &pool->number, NULL, XA_LIMIT(first, last),
@@ -146,7 +146,7 @@ void buddy_pool_register(struct buddy_pool *pool)
 	/* The number is reserved, so this allocates nothing. */
 	__xa_store(&pools_by_number, pool->number, pool, GFP_NOWAIT);
 	WRITE_ONCE(nr_numbers, max(nr_numbers, pool->number + 1));
-	if (!pool->lifetime->unlisted) {
+	if (!pool->lifetime->on_demand) {
 		list_for_each_entry(next, &buddy_pools, link)
 			if (next->number > pool->number)
 				break;
@@ -180,7 +180,7 @@ int buddy_pool_unregister(struct buddy_pool *pool, struct buddy_alloc_context *a
 	xa_lock(&pools_by_number);
 	if (xa_load(&pools_by_number, pool->number) == pool) {
 		__xa_erase(&pools_by_number, pool->number);
-		if (!pool->lifetime->unlisted)
+		if (!pool->lifetime->on_demand)
 			list_del_rcu(&pool->link);
 		while (!xa_load(&pools_by_number, nr_numbers - 1))
 			WRITE_ONCE(nr_numbers, nr_numbers - 1);

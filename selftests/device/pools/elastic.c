@@ -430,6 +430,16 @@ TEST_F(pool, heaps_and_files_grow_too)
 	EXPECT_TRUE(is_as_written(file, size));
 }
 
+TEST_F(pool, at_the_limit_a_small_file_uses_an_added_huge_pool)
+{
+	ASSERT_EQ(mount_at(MOUNT, ""), 0);
+	ASSERT_EQ(add_pool(self->fd, HUGE_PAGE, BUDDY_POOL_HUGE), 1);
+	ASSERT_EQ(set_max("64K"), 0);
+	alloc_from(self->fd, 0, MB);
+	ASSERT_EQ(ftruncate(new_file(MOUNT "a", 0), 128 * KB), 0);
+	EXPECT_EQ(pool_info(self->fd, 1).granted, HUGE_PAGE);
+}
+
 TEST_F(pool, a_mounts_size_is_not_spent_on_rounding)
 {
 	int file;
