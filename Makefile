@@ -78,9 +78,10 @@ deb:			## Debian packages, in build/deb
 rpm:			## RPM packages, in build/rpm
 	@tools/packaging/rpm
 
-install: all		## module, tools and udev rule, under PREFIX and DESTDIR
+install: all		## under PREFIX and DESTDIR; UDMABUF_NAME=u-dma-buf replaces that module
 uninstall:		## remove them again
 install uninstall:
+	@[ $@ = uninstall ] || $(MAKE) -s -C tools/packaging check-udmabuf KDIR='$(abspath $(KDIR))'
 	@$(MAKE) -C tools $@ O='$(TOOLS_BUILD)'
 	@$(MAKE) -C tools/packaging $@ KDIR='$(abspath $(KDIR))'
 	@[ $@ = uninstall ] || $(MAKE) -s -C tools check-install

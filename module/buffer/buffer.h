@@ -75,12 +75,14 @@ struct buddy_buffer {
  * @pages: its length
  * @memtype: zero, or one of the BUDDY_MEMTYPE_FLAGS to map it with, which needs a buffer with
  *	dma.may_map_uncached. BUDDY_ALLOC_UNCACHED is then also strongly ordered.
+ * @pinnable: map its struct pages, if it has any, whatever @memtype and caps.no_pinning say
  */
 struct buddy_part {
 	struct buddy_buffer *buffer;
 	pgoff_t first;
 	unsigned long pages;
 	u32 memtype;
+	bool pinnable;
 };
 
 int __must_check buddy_buffers_create(struct buddy_alloc_context *acs, u32 count,

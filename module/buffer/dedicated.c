@@ -48,7 +48,8 @@ static struct buddy_buffer *create_in_transient_pool(const struct buddy_alloc_co
 
 /**
  * buddy_buffer_create_dedicated() - allocate a zeroed buffer, with a pool for it if need be
- * @ac: a request with BUDDY_ALLOC_EXACT, and either the name of a region or an address limit
+ * @ac: a request with BUDDY_ALLOC_EXACT, and either a region or an address limit. With @ac->use_cma
+ *	the default CMA area is tried first, and otherwise last.
  *
  * Context: Process. The caller must not hold a PCI device's lock.
  * Return: the buffer, or an error pointer with its reason in @ac.
@@ -60,11 +61,17 @@ struct buddy_buffer *buddy_buffer_create_dedicated(struct buddy_alloc_context *a
 	if (buddy_check_request(ac))
 		return ERR_PTR(buddy_refuse(ac, -EINVAL, "no buffer can have %llu bytes",
 					    ac->size));
-	if (ac->name)
+	if (ac->region)
 		return create_in_transient_pool(ac, BUDDY_POOL_REGION);
 
 	ac->flags |= BUDDY_ALLOC_BELOW;
 	ac->align = roundup_pow_of_two(min_t(u64, ac->size, MAX_ALIGN));
+	if (ac->use_cma) {
+		buffer = create_in_transient_pool(ac, BUDDY_POOL_CONTIGUOUS);
+		if (!IS_ERR(buffer))
+			return buffer;
+		ac->use_cma = false;
+	}
 	/* Huge pages are much faster to map. Otherwise, prefer memory that is reserved already. */
 	if (BUDDY_HUGE_IS_COMPOUND && ac->size >= PMD_SIZE) {
 		buffer = create_in_transient_pool(ac, BUDDY_POOL_CONTIGUOUS | BUDDY_POOL_HUGE);

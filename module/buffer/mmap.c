@@ -120,6 +120,22 @@ static const struct vm_operations_struct buddy_vm_ops = {
 	.fault = vma_fault,
 };
 
+static vm_fault_t allow_write(struct vm_fault *vmf)
+{
+	return 0;
+}
+
+/*
+ * A long-term pin tries to migrate a page out of CMA, on some kernels until the task is killed.
+ * Since Linux 6.5, one for writing fails with EFAULT instead if the VMA has ->pfn_mkwrite().
+ */
+static const struct vm_operations_struct cma_vm_ops = {
+	.open = vma_open,
+	.close = vma_close,
+	.fault = vma_fault,
+	.pfn_mkwrite = allow_write,
+};
+
 static const struct vm_operations_struct file_vm_ops = {
 	.open = file_vma_open,
 	.close = file_vma_close,
@@ -160,17 +176,12 @@ static int insert_pages(const struct buddy_buffer *buffer, struct vm_area_struct
 /*
  * This must not fail, because the PTEs made so far would not hold the buffer. Faults add the rest.
  */
-static void map_pfns(const struct buddy_buffer *buffer, struct vm_area_struct *vma, u32 memtype)
+static void map_pfns(const struct buddy_buffer *buffer, struct vm_area_struct *vma)
 {
 	const struct buddy_pool *pool = buddy_buffer_pool(buffer);
 	unsigned long address, end = vma->vm_start + (backed_pages(buffer, vma) << PAGE_SHIFT);
 
 	vm_flags_set(vma, VM_PFNMAP | VM_IO | VM_DONTEXPAND | VM_DONTDUMP);
-	if (memtype == BUDDY_ALLOC_UNCACHED)
-		vma->vm_page_prot = pgprot_noncached(vma->vm_page_prot);
-	else
-		vma->vm_page_prot = buddy_memtype_pgprot(memtype ?: buffer->memtype,
-							 vma->vm_page_prot);
 	if (pool->caps.mmio)
 		vma->vm_page_prot = pgprot_decrypted(vma->vm_page_prot);
 	/* A removal cannot find this VMA until mmap() has returned, so leave its PTEs to faults. */
@@ -215,10 +226,12 @@ unsigned long buddy_get_unmapped_area(struct file *file, unsigned long hint, uns
  * On failure the kernel unmaps the inserted pages. Until then, their references keep them from
  * reuse.
  */
-static int mmap_buffer(struct buddy_buffer *buffer, struct vm_area_struct *vma,
-		       const struct vm_operations_struct *ops, u32 memtype)
+static int mmap_buffer(const struct buddy_part *part, struct vm_area_struct *vma,
+		       const struct vm_operations_struct *ops)
 {
+	struct buddy_buffer *buffer = part->buffer;
 	const struct buddy_pool *pool = buddy_buffer_pool(buffer);
+	bool pinnable = part->pinnable || (!part->memtype && !pool->caps.no_pinning);
 	int err;
 
 	/* Older kernels check this after the call, and then forget to close the mapping. */
@@ -227,9 +240,14 @@ static int mmap_buffer(struct buddy_buffer *buffer, struct vm_area_struct *vma,
 	if (!buddy_pool_is_present(pool))
 		return -ENODEV;
 
-	if (memtype || buffer->memtype || !pool->caps.has_pages || pool->caps.no_pinning) {
-		map_pfns(buffer, vma, memtype);
-	} else if (can_map_huge(buffer, vma)) {
+	if (part->memtype == BUDDY_ALLOC_UNCACHED)
+		vma->vm_page_prot = pgprot_noncached(vma->vm_page_prot);
+	else
+		vma->vm_page_prot = buddy_memtype_pgprot(part->memtype ?: buffer->memtype,
+							 vma->vm_page_prot);
+	if (!pinnable || buffer->memtype || !pool->caps.has_pages) {
+		map_pfns(buffer, vma);
+	} else if (!part->memtype && can_map_huge(buffer, vma)) {
 		/* Not VM_MIXEDMAP, with which the kernel would take a huge PTE to have no page. */
 		vm_flags_set(vma, VM_DONTEXPAND);
 	} else {
@@ -257,7 +275,7 @@ int buddy_mmap(struct buddy_buffer *buffer, struct vm_area_struct *vma)
 	/* Test VM_MAYSHARE, because a shared mapping of a read-only file lacks VM_SHARED. */
 	if (!(vma->vm_flags & VM_MAYSHARE) || backed_pages(buffer, vma) < vma_pages(vma))
 		return -EINVAL;
-	return mmap_buffer(buffer, vma, &buddy_vm_ops, 0);
+	return mmap_buffer(&(struct buddy_part){ .buffer = buffer }, vma, &buddy_vm_ops);
 }
 
 /* Allow a private mapping only if it is read-only, and keep it so. Returns false otherwise. */
@@ -291,7 +309,8 @@ int buddy_mmap_part(const struct buddy_part *part, struct vm_area_struct *vma)
 				      buddy_bytes(vma_pages(vma)), false))
 			return -EOPNOTSUPP;
 	}
-	return mmap_buffer(buffer, vma, &buddy_vm_ops, part->memtype);
+	return mmap_buffer(part, vma,
+			   buddy_buffer_pool(buffer)->caps.cma ? &cma_vm_ops : &buddy_vm_ops);
 }
 
 /**
@@ -306,5 +325,5 @@ int buddy_mmap_file(struct buddy_buffer *buffer, struct vm_area_struct *vma, boo
 {
 	if (!forbid_cow(vma) || (!growable && backed_pages(buffer, vma) < vma_pages(vma)))
 		return -EINVAL;
-	return mmap_buffer(buffer, vma, &file_vm_ops, 0);
+	return mmap_buffer(&(struct buddy_part){ .buffer = buffer }, vma, &file_vm_ops);
 }

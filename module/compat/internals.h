@@ -25,16 +25,17 @@ int buddy_cache_op(phys_addr_t phys, size_t size, enum dma_data_direction direct
 bool buddy_has_noncoherent_dma(void);
 bool buddy_can_uncache(void);
 
-/* cma.c. Only @phys and @size are public. */
+/* cma.c. The caller sets @size and, for a region with a coherent pool, @no_map. It gets @phys. */
 struct buddy_cma_range {
+	u64 size;
+	bool no_map;
 	phys_addr_t phys;
-	size_t size;
 	void *owner;
 	void *cookie;
 };
 
 int __must_check buddy_cma_alloc(struct buddy_cma_range *range, struct reserved_mem *rmem,
-				 u64 size, u64 align);
+				 u64 align);
 void buddy_cma_free(const struct buddy_cma_range *range, bool leak_pages);
 
 /* dma_direct.c */

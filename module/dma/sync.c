@@ -134,9 +134,14 @@ void buddy_sync_hint(struct buddy_buffer *buffer, struct buddy_sync_hint *hint)
 	mutex_unlock(&buffer->dma.mutex);
 }
 
-/* A bounce buffer is copied back whole, over whatever another device has written. */
+/*
+ * A bounce buffer is copied back whole, over whatever another device has written. The mapping of a
+ * u-dma-buf device is exempt: it lasts as long as the device, whether or not any DMA uses it.
+ */
 static bool mappings_conflict(const struct buddy_dma_mapping *a, const struct buddy_dma_mapping *b)
 {
+	if (a->unattached || b->unattached)
+		return false;
 	return (a->bounces || b->bounces) && a->direction != DMA_TO_DEVICE &&
 	       b->direction != DMA_TO_DEVICE;
 }

@@ -212,7 +212,7 @@ static int dmabuf_end_cpu_access(struct dma_buf *dmabuf, enum dma_data_direction
 
 static int dmabuf_mmap(struct dma_buf *dmabuf, struct vm_area_struct *vma)
 {
-	return vma->vm_flags & VM_MAYSHARE ? buddy_mmap_part(part_of(dmabuf), vma) : -EINVAL;
+	return buddy_mmap_part(part_of(dmabuf), vma);
 }
 
 static int dmabuf_vmap(struct dma_buf *dmabuf, struct iosys_map *map)

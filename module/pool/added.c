@@ -124,8 +124,8 @@ static void reap_workfn(struct work_struct *work)
 }
 
 /*
- * Add a transient pool, unless the region in @ac is a pool already, and set @ac->pool. On success
- * the pool stays until buddy_transient_pool_end(), so that the caller can allocate from it.
+ * Add a transient pool, unless all of the region in @ac is a pool already, and set @ac->pool. On
+ * success the pool stays until buddy_transient_pool_end(), so that the caller can allocate from it.
  */
 int buddy_transient_pool_begin(struct buddy_alloc_context *ac)
 {

@@ -41,11 +41,12 @@ struct buddy_charge {
  * @old_charge: the charge for @old_run, which need not be paid again
  * @pool_flags: for a pool, BUDDY_POOL_HUGE, _AT, _CONTIGUOUS and the BUDDY_CARVEOUT_FLAGS
  * @bar: the number of the PCI BAR
- * @cached: map a no-map region cached, because its device is coherent
+ * @coherent: the pool is for one DMA-coherent device, so a no-map region is mapped cached
  * @use_cma: take the pool from the default CMA area
  * @shortfall: set by the backend to the bytes that the system lacks; zero if it is only
  *	fragmented, and U64_MAX if no amount would help
  * @name: the name of the region or PCI device
+ * @region: the region's node, which the caller holds; or NULL to find it by @name
  * @reason: NULL, or BUDDY_REASON_MAX + 1 bytes for buddy_refuse()
  */
 struct buddy_alloc_context {
@@ -65,10 +66,11 @@ struct buddy_alloc_context {
 
 	u32 pool_flags;
 	u32 bar;
-	bool cached;
+	bool coherent;
 	bool use_cma;
 	u64 shortfall;
 	const char *name;
+	struct device_node *region;
 	char *reason;
 };
 

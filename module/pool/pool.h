@@ -48,7 +48,7 @@ struct buddy_backend {
  * struct buddy_lifetime - how a pool comes and goes
  * @features: the BUDDY_POOL_* flags that it reports to user space
  * @number_block: which block of pool numbers it uses
- * @dedicated: the pool is made for particular buffers, which fill it from its start
+ * @dedicated: the pool is made for the buffer of one u-dma-buf device
  * @on_demand: the pool was made under pool_max. It has one buffer, and other requests skip it.
  * @node_hint: what to advise if the node is too small for the pool, or NULL
  * @on_change: optional; called under the pool's lock when a run comes or goes, or the pool closes
@@ -76,7 +76,8 @@ struct buddy_lifetime {
  * @preserved: free frames still hold what firmware or their last buffer left there
  * @prezero: free frames may be zeroed in the background
  * @indivisible: its memory can go back only as a whole, so a buffer in it never shrinks
- * @no_pinning: user mappings must keep get_user_pages() off its pages
+ * @cma: its pages are in a CMA area, so a long-term pin would try to migrate them
+ * @no_pinning: only the mappings of a u-dma-buf device allow get_user_pages()
  * @fixed_address: somebody chose its address, and so needs exactly this memory
  */
 struct buddy_pool_caps {
@@ -90,6 +91,7 @@ struct buddy_pool_caps {
 	bool preserved;
 	bool prezero;
 	bool indivisible;
+	bool cma;
 	bool no_pinning;
 	bool fixed_address;
 };

@@ -7,7 +7,7 @@
 #include "backend/backend.h"
 #include "registry.h"
 
-/* The pool numbers for each lifetime whose pools are listed. Every request walks that list. */
+/* Each lifetime starts at a multiple of this. It also limits the pools that can be added. */
 #define NUMBERS_PER_BLOCK	64
 
 /* All pools. Its lock, which reclaim takes, also guards the list and nr_numbers. */
@@ -16,14 +16,14 @@ static u32 nr_numbers;
 LIST_HEAD(buddy_pools);
 DEFINE_SRCU(buddy_pools_srcu);
 
-/* Reserve the lowest free number in the block of the pool's lifetime. */
+/* Reserve the lowest free number from the start of the block of the pool's lifetime. */
 static int reserve_number(struct buddy_pool *pool, struct buddy_alloc_context *ac)
 {
 	unsigned int block = pool->lifetime->number_block;
 	u32 end = nodes_weight(buddy_params.nodes) + NUMBERS_PER_BLOCK * (block + 1);
 	/* Block 0 also has one number for each permanent pool. */
 	u32 first = block ? end - NUMBERS_PER_BLOCK : 0;
-	u32 last = pool->lifetime->on_demand ? INT_MAX - 1 : end - 1;
+	u32 last = block ? INT_MAX - 1 : end - 1;
 	int err;
 
 	err = xa_alloc(&pools_by_number, &pool->number, NULL, XA_LIMIT(first, last),
@@ -34,7 +34,7 @@ static int reserve_number(struct buddy_pool *pool, struct buddy_alloc_context *a
 	return err ? buddy_refuse(ac, err, "no memory for the list of pools") : 0;
 }
 
-/* If @other has the carveout that @pool wanted, say so. Returns 0, -EBUSY or -EEXIST. */
+/* If @other has the carveout that @pool wanted, say so. Returns 0 or the error. */
 static int explain_claim(const struct buddy_pool *pool, const struct buddy_pool *other,
 			 struct buddy_alloc_context *ac)
 {
@@ -43,7 +43,9 @@ static int explain_claim(const struct buddy_pool *pool, const struct buddy_pool 
 	if (!other->caps.fixed_address || start + size <= ac->address ||
 	    start >= ac->address + ac->size || !buddy_pool_is_present(other))
 		return 0;
-	if (other->lifetime->dedicated && !pool->lifetime->dedicated)
+	if (other->lifetime->dedicated && pool->lifetime->dedicated)
+		return buddy_refuse(ac, -ENOMEM, "other nodes leave no room for it");
+	if (other->lifetime->dedicated)
 		return buddy_refuse(ac, -EBUSY, "a node of u-dma-buf has it (pool %u)",
 				    other->number);
 	ac->pool = other->number;

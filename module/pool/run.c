@@ -76,9 +76,6 @@ int buddy_pool_alloc_run(struct buddy_run *run, u64 align, unsigned long limit, 
 
 	search.align_order = __ffs64(align) - PAGE_SHIFT - pool->frame_order;
 	search.limit = buddy_frames(pool, limit);
-	/* Hardware may expect its buffer at the start of its reserved region. */
-	if (pool->lifetime->dedicated)
-		placement = BUDDY_PLACE_LOWEST;
 
 	raw_spin_lock_irq(&pool->lock);
 	err = pool->closed ? -ENOMEM : buddy_core_alloc_run(&pool->core, &search, placement);

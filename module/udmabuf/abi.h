@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only OR MIT */
-/* The numbers and layouts of u-dma-buf 5.5's ioctls. Programs keep using its own header. */
+/* The ioctls and in-kernel functions of u-dma-buf 5.5. Its clients keep using its own headers. */
 #ifndef BUDDY_UDMABUF_ABI_H
 #define BUDDY_UDMABUF_ABI_H
 
@@ -13,9 +13,9 @@ struct udmabuf_driver_info {
 	char version[16];
 };
 
-/* Version 2 of the calls, with device-tree DMA, reserved memory and both kinds of quirk-mmap. */
+/* Version 2 of the calls, with in-kernel functions, the device tree and every quirk-mmap mode. */
 #define UDMABUF_IOCTL_VERSION	2
-#define UDMABUF_FEATURES	0x33000
+#define UDMABUF_FEATURES	0x33100
 
 struct udmabuf_device_info {
 	__u64 flags;
@@ -63,5 +63,24 @@ struct udmabuf_export {
 #define UDMABUF_IOC_GET_SYNC	_IOR('U', 8, struct udmabuf_sync)
 #define UDMABUF_IOC_SET_SYNC	_IOW('U', 9, struct udmabuf_sync)
 #define UDMABUF_IOC_EXPORT	_IOWR('U', 10, struct udmabuf_export)
+
+#ifdef __KERNEL__
+struct device;
+
+/* The fields of the option of u_dma_buf_device_create(). Zero selects the default. */
+#define UDMABUF_OPTION_DMA_BITS	0x00ff
+#define UDMABUF_OPTION_QUIRK	0x1c00
+
+/* The commands of u_dma_buf_device_sync(). Zero only changes the settings. */
+#define UDMABUF_CALL_FOR_CPU	1
+#define UDMABUF_CALL_FOR_DEVICE	2
+
+struct device *u_dma_buf_device_search(const char *name, int id);
+struct device *u_dma_buf_device_create(const char *name, int id, size_t size, u64 option,
+				       struct device *parent);
+int u_dma_buf_device_remove(struct device *dev);
+int u_dma_buf_device_getmap(struct device *dev, size_t *size, void **vaddr, dma_addr_t *address);
+int u_dma_buf_device_sync(struct device *dev, int command, int direction, u64 offset, ssize_t size);
+#endif
 
 #endif /* BUDDY_UDMABUF_ABI_H */

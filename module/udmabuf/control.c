@@ -34,7 +34,11 @@ static struct udmabuf_settings settings_of(struct udmabuf *u)
 static int sync_locked(struct udmabuf *u, u64 value, bool for_cpu)
 {
 	u64 offset = u->settings.offset, size = u->settings.size, direction = u->settings.direction;
+	u64 *pending = for_cpu ? &u->settings.for_cpu : &u->settings.for_device;
 
+	*pending = value;
+	if (!value)
+		return 0;
 	if (value > 1) {
 		offset = FIELD_GET(UDMABUF_PACKED_OFFSET, value);
 		size = value & UDMABUF_PACKED_SIZE;
@@ -47,6 +51,7 @@ static int sync_locked(struct udmabuf *u, u64 value, bool for_cpu)
 	buddy_sync_one_way(u->dma, offset, size,
 			   direction == DMA_NONE ? DMA_BIDIRECTIONAL : direction, for_cpu);
 	u->settings.owner = !for_cpu;
+	*pending = 0;
 	return 0;
 }
 
@@ -55,13 +60,13 @@ static int sync_now(struct udmabuf *u, u64 value, bool for_cpu)
 	int err;
 
 	mutex_lock(&u->mutex);
-	err = value ? sync_locked(u, value, for_cpu) : 0;
+	err = sync_locked(u, value, for_cpu);
 	mutex_unlock(&u->mutex);
 	return err;
 }
 
 /* A zero mode, a zero size and DMA_NONE each leave that setting unchanged. */
-static int set_sync(struct udmabuf *u, const struct udmabuf_sync *req)
+int udmabuf_set_sync(struct udmabuf *u, const struct udmabuf_sync *req)
 {
 	u64 direction = FIELD_GET(UDMABUF_SYNC_DIRECTION, req->flags);
 	u64 command = FIELD_GET(UDMABUF_SYNC_COMMAND, req->flags);
@@ -121,7 +126,7 @@ static noinline long ioctl_get(struct udmabuf *u, unsigned int cmd, void __user 
 		out.owner = settings_of(u).owner;
 		break;
 	case UDMABUF_IOC_DEVICE_INFO:
-		out.device.flags = FIELD_PREP(UDMABUF_INFO_DMA_BITS, u->dma_bits) |
+		out.device.flags = FIELD_PREP(UDMABUF_INFO_DMA_BITS, u->reported_bits) |
 				   FIELD_PREP(UDMABUF_INFO_COHERENT, u->coherent) |
 				   FIELD_PREP(UDMABUF_INFO_QUIRK, u->quirk);
 		out.device.size = u->size;
@@ -148,7 +153,9 @@ long udmabuf_control(struct udmabuf *u, unsigned int cmd, void __user *arg)
 		return get_user(value, (u64 __user *)arg) ?:
 		       sync_now(u, value, cmd == UDMABUF_IOC_FOR_CPU);
 	case UDMABUF_IOC_SET_SYNC:
-		return copy_from_user(&req, arg, sizeof(req)) ? -EFAULT : set_sync(u, &req);
+		if (copy_from_user(&req, arg, sizeof(req)))
+			return -EFAULT;
+		return udmabuf_set_sync(u, &req);
 	default:
 		return ioctl_get(u, cmd, arg);
 	}
@@ -185,9 +192,9 @@ static ssize_t name##_store(struct device *dev, struct device_attribute *attr,		
 }												\
 static DEVICE_ATTR(name, 0664, name##_show, name##_store)
 
-#define SETTING(name, format, most) \
-	WRITABLE(sync_##name, format, settings_of(u).name, \
-		 store_value(u, &u->settings.name, value, most))
+#define SETTING(name, member, format, most) \
+	WRITABLE(name, format, settings_of(u).member, \
+		 store_value(u, &u->settings.member, value, most))
 
 SHOW(dma_coherent, "%d", u->coherent)
 static DEVICE_ATTR_RO(dma_coherent);
@@ -201,12 +208,14 @@ SHOW(size, "%llu", u->size)
 static DEVICE_ATTR_RO(size);
 SHOW(sync_owner, "%llu", settings_of(u).owner)
 static DEVICE_ATTR_RO(sync_owner);
-SETTING(direction, "%llu", DMA_FROM_DEVICE);
-SETTING(mode, "%llu", UDMABUF_MODE_TYPE | UDMABUF_MODE_ALWAYS);
-SETTING(offset, "0x%llx", U64_MAX);
-SETTING(size, "%llu", U64_MAX);
-WRITABLE(sync_for_cpu, "%d", 0, sync_now(u, value, true));
-WRITABLE(sync_for_device, "%d", 0, sync_now(u, value, false));
+SETTING(debug_export, debug_export, "%llu", 1);
+SETTING(debug_vma, debug_vma, "%llu", 3);
+SETTING(sync_direction, direction, "%llu", DMA_FROM_DEVICE);
+SETTING(sync_mode, mode, "%llu", UDMABUF_MODE_TYPE | UDMABUF_MODE_ALWAYS);
+SETTING(sync_offset, offset, "0x%llx", U64_MAX);
+SETTING(sync_size, size, "%llu", SIZE_MAX);
+WRITABLE(sync_for_cpu, "%llu", settings_of(u).for_cpu, sync_now(u, value, true));
+WRITABLE(sync_for_device, "%llu", settings_of(u).for_device, sync_now(u, value, false));
 
 static ssize_t phys_addr_show(struct device *dev, struct device_attribute *attr, char *text)
 {
@@ -217,6 +226,8 @@ static ssize_t phys_addr_show(struct device *dev, struct device_attribute *attr,
 static DEVICE_ATTR_RO(phys_addr);
 
 static struct attribute *attributes[] = {
+	&dev_attr_debug_export.attr,
+	&dev_attr_debug_vma.attr,
 	&dev_attr_dma_coherent.attr,
 	&dev_attr_driver_version.attr,
 	&dev_attr_ioctl_version.attr,

@@ -6,8 +6,11 @@
 
 #include <linux/cdev.h>
 #include <linux/ctype.h>
+#include <linux/io.h>
+#include <linux/of.h>
 #include <linux/platform_device.h>
 #include <linux/slab.h>
+#include <linux/vmalloc.h>
 
 #include "buffer/dedicated.h"
 #include "dma/direct.h"
@@ -21,6 +24,7 @@
 /* Guards the list, and nests inside the lock of any device that does DMA. */
 static DEFINE_MUTEX(list_mutex);
 static struct udmabuf *by_minor[UDMABUF_MINORS];
+static unsigned long param_minors;	/* a bit for each that only a parameter may take */
 
 #define for_each_slot(slot)	for (slot = by_minor; slot < by_minor + UDMABUF_MINORS; slot++)
 
@@ -29,33 +33,50 @@ static struct class_compat *old_class;
 static dev_t first_number;
 static struct cdev cdev;
 
-/* Returns a reference to the device with that minor number, or NULL. */
-struct udmabuf *udmabuf_get(unsigned int minor)
+static bool matches(const struct udmabuf *u, const struct udmabuf_filter *filter)
+{
+	if (filter->dev && filter->dev != &u->dev)
+		return false;
+	if (filter->parent && filter->parent != u->dev.parent)
+		return false;
+	if (filter->origins && !(filter->origins & BIT(u->origin)))
+		return false;
+	if (filter->minor >= 0 && filter->minor != MINOR(u->dev.devt))
+		return false;
+	return !filter->name || !strcmp(filter->name, u->name);
+}
+
+static struct udmabuf *find_locked(const struct udmabuf_filter *filter)
+{
+	struct udmabuf **slot;
+
+	for_each_slot(slot)
+		if (*slot && matches(*slot, filter))
+			return *slot;
+	return NULL;
+}
+
+/* Returns a reference to the first device that @filter selects, or NULL. */
+struct udmabuf *udmabuf_get(const struct udmabuf_filter *filter)
 {
 	struct udmabuf *u;
 
 	mutex_lock(&list_mutex);
-	u = minor < UDMABUF_MINORS ? by_minor[minor] : NULL;
+	u = find_locked(filter);
 	if (u)
 		get_device(&u->dev);
 	mutex_unlock(&list_mutex);
 	return u;
 }
 
-static struct udmabuf **slot_named(const char *name)
-{
-	struct udmabuf **slot;
-
-	for_each_slot(slot)
-		if (*slot && !strcmp(dev_name(&(*slot)->dev), name))
-			return slot;
-	return NULL;
-}
-
 static void udmabuf_dev_release(struct device *dev)
 {
 	struct udmabuf *u = to_udmabuf(dev);
 
+	if (IS_ENABLED(CONFIG_ARM) && u->vaddr && !buddy_buffer_pool(u->buffer)->caps.has_pages)
+		memunmap(u->vaddr);
+	else
+		vunmap(u->vaddr);
 	if (u->buffer)
 		buddy_buffer_put(u->buffer);
 	put_device(u->target);
@@ -85,6 +106,7 @@ static void udmabuf_destroy(struct udmabuf *u)
 		while (stat.listed && buddy_name_remove(stat.text, u->entry) == -ENOENT);
 		buddy_entry_put(u->entry);
 	}
+	platform_device_unregister(u->own_target);
 	put_device(&u->dev);
 }
 
@@ -98,18 +120,19 @@ static int make_buffer(struct udmabuf *u, const struct udmabuf_spec *spec,
 
 	buddy_context_init(&ac, spec->size, BUDDY_ALLOC_EXACT);
 	ac.reason = reason;
-	if (spec->region) {
-		ac.name = spec->region;
-		ac.cached = u->coherent;
-	} else {
+	ac.coherent = u->coherent;
+	ac.region = spec->region;
+	if (!spec->region) {
+		ac.use_cma = spec->strict;
 		ac.below = caps->below;
 		if (spec->dma_bits < caps->dma_bits)
 			ac.below = min(ac.below, BIT_ULL(spec->dma_bits));
 	}
 	buffer = buddy_buffer_create_dedicated(&ac);
+	if (IS_ERR(buffer) && spec->region)
+		return udmabuf_error(spec, PTR_ERR(buffer), "%pOFP: %s", spec->region, reason);
 	if (IS_ERR(buffer))
-		return udmabuf_error(spec, PTR_ERR(buffer), "%s%s%s", spec->region ?: "",
-				     spec->region ? ": " : "", reason);
+		return udmabuf_error(spec, PTR_ERR(buffer), "%s", reason);
 	u->buffer = buffer;
 	u->size = spec->size;
 
@@ -152,40 +175,38 @@ static bool is_on_its_bus(struct device *dev)
 	return found == dev;
 }
 
-/*
- * Only a bound driver keeps the IOMMU domain, and outside x86 the coherence and bus offset, valid.
- */
-static bool needs_driver(struct device *dev)
+static bool is_never_cached(const struct udmabuf *u, const struct udmabuf_spec *spec)
 {
-	struct buddy_device caps;
-
-	buddy_device_describe(dev, &caps);
-	return !IS_ENABLED(CONFIG_X86) || caps.features & BUDDY_DEVICE_IOMMU;
+	if (spec->quirk == UDMABUF_QUIRK_OFF || !pfn_valid(u->buffer->alloc.run.pfn))
+		return true;
+	/* u-dma-buf takes the DMA address for a physical one, and so finds no pages to map. */
+	return spec->strict && spec->quirk != UDMABUF_QUIRK_PAGE &&
+	       u->dma->address != buddy_buffer_phys(u->buffer);
 }
 
 static int udmabuf_map(struct udmabuf *u, const struct udmabuf_spec *spec)
 {
 	const char *target = dev_name(u->target);
+	unsigned int bits = min_t(unsigned int, spec->dma_bits, fls64(dma_get_mask(u->target)));
 	const struct buddy_dma_mapping *dma;
 
-	/* Only the dummy device has no bus. */
 	if (u->target->bus && !is_on_its_bus(u->target))
 		return udmabuf_error(spec, -ENODEV, "%s was removed", target);
-	if (u->target->bus && needs_driver(u->target) && !u->target->driver)
+	if (udmabuf_needs_driver(u->target) && !u->target->driver)
 		return udmabuf_error(spec, -ENXIO,
 				     "%s has no driver; bind a UIO driver, or attach it",
 				     target);
 	if (!u->target->dma_mask || !*u->target->dma_mask)
 		return udmabuf_error(spec, -ENODEV, "%s cannot do DMA", target);
 	dma = buddy_dma_map_unattached(u->target, u->buffer);
-	if (!IS_ERR(dma) && fls64(dma->address + u->size - 1) > u->dma_bits) {
+	if (!IS_ERR(dma) && fls64(dma->address + u->size - 1) > bits) {
 		buddy_dma_unmap_unattached(dma);
 		dma = ERR_PTR(-ERANGE);
 	}
 	if (dma == ERR_PTR(-ERANGE))
 		return udmabuf_error(spec, -ERANGE,
 				     "%s, with %u bits, cannot reach its memory at 0x%llx",
-				     target, u->dma_bits, (u64)buddy_buffer_phys(u->buffer));
+				     target, bits, (u64)buddy_buffer_phys(u->buffer));
 	if (dma == ERR_PTR(-EOPNOTSUPP))
 		return udmabuf_error(spec, -EOPNOTSUPP,
 				     "its memory is %scached, which does not suit %s",
@@ -193,6 +214,7 @@ static int udmabuf_map(struct udmabuf *u, const struct udmabuf_spec *spec)
 	if (IS_ERR(dma))
 		return udmabuf_error(spec, PTR_ERR(dma), "cannot map it for %s: %pe", target, dma);
 	u->dma = dma;
+	u->never_cached = is_never_cached(u, spec);
 	/*
 	 * Invalidate a new buffer: some caches serve uncached reads from lines that they still
 	 * hold.
@@ -202,31 +224,47 @@ static int udmabuf_map(struct udmabuf *u, const struct udmabuf_spec *spec)
 	return 0;
 }
 
+static bool minor_is_free(const struct udmabuf *u, int minor)
+{
+	if (u->origin != UDMABUF_PARAMETER && minor < BITS_PER_LONG && param_minors & BIT(minor))
+		return false;
+	return !by_minor[minor];
+}
+
+static bool is_same_offer(const struct udmabuf *new, const struct udmabuf *old)
+{
+	if (new->buffer != old->buffer || !old->target)
+		return false;
+	return new->target == old->target || (new->own_target && old->own_target);
+}
+
 /* Returns 1 if the same buffer is offered for the same device already. */
 static int udmabuf_register(struct udmabuf *u, const struct udmabuf_spec *spec)
 {
-	struct udmabuf **other = slot_named(spec->name);
+	struct udmabuf *other = find_locked(UDMABUF_FILTER(.name = u->name));
 	int err, minor = max(spec->minor, 0);
 
-	if (other && (*other)->buffer == u->buffer && (*other)->target == u->target)
+	if (other && is_same_offer(u, other))
 		return 1;
 	if (other)
 		return udmabuf_error(spec, -EEXIST,
 				     "another device has that name, or one that has lost its address");
-	err = buddy_check_path_unused("/dev/", spec->name);
+	err = buddy_check_path_unused("/dev/", u->name);
 	if (err)
 		return udmabuf_error(spec, err, "%s",
 				     err == -EBUSY ? "/dev has another file of that name" :
 						     "no memory");
-	while (spec->minor == UDMABUF_ANY_MINOR && minor < UDMABUF_MINORS - 1 && by_minor[minor])
+	while (spec->minor == UDMABUF_ANY_MINOR && minor < UDMABUF_MINORS - 1 &&
+	       !minor_is_free(u, minor))
 		minor++;
-	if (by_minor[minor])
+	if (!minor_is_free(u, minor))
 		return udmabuf_error(spec, -ENOSPC, "the minor number %d is taken", minor);
 	err = udmabuf_map(u, spec);
 	if (err)
 		return err;
 
-	u->settings.size = u->settings.size ?: u->size;
+	u->settings.size = min(u->settings.size, u->size);
+	u->dev.parent = u->target;
 	u->dev.devt = first_number + minor;
 	err = dev_set_name(&u->dev, "%s", spec->name) ?: device_add(&u->dev);
 	if (!err) {
@@ -245,76 +283,105 @@ static int udmabuf_register(struct udmabuf *u, const struct udmabuf_spec *spec)
 	return 0;
 }
 
+/* A name is a path below /dev. */
 static bool is_valid_name(const char *name)
 {
-	const char *c = name;
+	char path[BUDDY_NAME_MAX + sizeof("//")];
+	const char *c;
 
-	while (isascii(*c) && isgraph(*c) && *c != '/' && *c != '!')
-		c++;
-	return !*c && c > name && c - name <= BUDDY_NAME_MAX && strspn(name, ".") < c - name;
+	for (c = name; *c; c++)
+		if (!isascii(*c) || !isgraph(*c) || *c == '!')
+			return false;
+	if (snprintf(path, sizeof(path), "/%s/", name) >= sizeof(path))
+		return false;
+	return !strstr(path, "//") && !strstr(path, "/./") && !strstr(path, "/../");
 }
 
-int udmabuf_add(const struct udmabuf_spec *spec)
+/* Give @u its buffer, and register it. Returns as udmabuf_register(). */
+static int udmabuf_setup(struct udmabuf *u, const struct udmabuf_spec *spec)
 {
+	bool lock = spec->origin != UDMABUF_NODE && spec->origin != UDMABUF_API;
+	struct device *target = u->target;
 	struct buddy_device caps;
+	int ret;
+
+	if (lock)
+		device_lock(target);
+	buddy_device_describe(target, &caps);
+	if (lock)
+		device_unlock(target);
+	u->coherent = caps.features & BUDDY_DEVICE_COHERENT;
+	u->reported_bits = spec->reported_bits ?: caps.dma_bits;
+	ret = spec->origin == UDMABUF_OFFER ? find_buffer(u, spec) : make_buffer(u, spec, &caps);
+	if (ret)
+		return ret;
+
+	if (lock)
+		device_lock(target);
+	mutex_lock(&list_mutex);
+	ret = udmabuf_register(u, spec);
+	mutex_unlock(&list_mutex);
+	if (lock)
+		device_unlock(target);
+	return ret;
+}
+
+/* Returns 0 or an error. Unless @added is NULL, it receives the device, without a reference. */
+int udmabuf_add(const struct udmabuf_spec *spec, struct device **added)
+{
+	struct platform_device *own_target = NULL;
+	struct device *target;
 	struct udmabuf *u;
 	int ret;
 
 	if (!is_valid_name(spec->name)) {
-		pr_err("\"%*pEhp\" cannot name a device\n", (int)strnlen(spec->name, 80),
-		       spec->name);
+		pr_err("\"%*pEhp\" cannot name a device\n", UDMABUF_ESCAPED(spec->name));
 		return -EINVAL;
 	}
 	u = kzalloc(sizeof(*u), GFP_KERNEL);
 	if (!u)
 		return udmabuf_error(spec, -ENOMEM, "no memory for the device");
+	if (!spec->target)
+		own_target = udmabuf_create_target(spec->minor, spec->dma_bits);
+	if (IS_ERR(own_target)) {
+		kfree(u);
+		return udmabuf_error(spec, PTR_ERR(own_target), "cannot make its parent: %pe",
+				     own_target);
+	}
+	/* Once the device is registered, another task may remove it and drop its own reference. */
+	target = get_device(spec->target ?: &own_target->dev);
+
 	device_initialize(&u->dev);
 	u->dev.class = &udmabuf_class;
-	u->dev.parent = spec->is_node ? spec->target : NULL;
 	u->dev.release = udmabuf_dev_release;
+	strscpy(u->name, spec->name, sizeof(u->name));
 	mutex_init(&u->mutex);
-	u->target = get_device(spec->target);
+	u->origin = spec->origin;
+	u->own_target = own_target;
+	u->target = get_device(target);
 	u->quirk = spec->quirk;
 	u->settings = spec->settings;
-
-	if (!spec->is_node)
-		device_lock(u->target);
-	buddy_device_describe(u->target, &caps);
-	if (!spec->is_node)
-		device_unlock(u->target);
-	u->coherent = caps.features & BUDDY_DEVICE_COHERENT;
-	u->dma_bits = min(caps.dma_bits, spec->dma_bits);
-
-	ret = spec->size ? make_buffer(u, spec, &caps) : find_buffer(u, spec);
-	if (!ret) {
-		if (!spec->is_node)
-			device_lock(u->target);
-		mutex_lock(&list_mutex);
-		ret = udmabuf_register(u, spec);
-		mutex_unlock(&list_mutex);
-		if (!spec->is_node)
-			device_unlock(spec->target);
-	}
+	if (added)
+		*added = &u->dev;
+	ret = udmabuf_setup(u, spec);
 	if (ret)
 		udmabuf_destroy(u);
+	put_device(target);
 	return min(ret, 0);
 }
 
-/* Remove the first device that @matches accepts. Returns whether there was one. */
-static bool remove_one(bool (*matches)(const struct udmabuf *u, const void *arg), const void *arg)
+/* Remove the first device that @filter selects. Returns whether there was one. */
+bool udmabuf_remove(const struct udmabuf_filter *filter)
 {
-	struct udmabuf **slot, *u = NULL;
+	struct udmabuf *u;
 
 	mutex_lock(&list_mutex);
-	for_each_slot(slot) {
-		if (!*slot || !matches(*slot, arg))
-			continue;
-		u = *slot;
-		*slot = NULL;
+	u = find_locked(filter);
+	if (u) {
+		by_minor[MINOR(u->dev.devt)] = NULL;
 		class_compat_remove_link(old_class, &u->dev);
 		device_del(&u->dev);
 		udmabuf_unmap(u);
-		break;
 	}
 	mutex_unlock(&list_mutex);
 	if (u)
@@ -322,33 +389,14 @@ static bool remove_one(bool (*matches)(const struct udmabuf *u, const void *arg)
 	return u;
 }
 
-static bool is_offered_as(const struct udmabuf *u, const void *name)
-{
-	return !u->entry && !strcmp(dev_name(&u->dev), name);
-}
-
-/* Returns 0, or -ENOENT if no buffer is offered under that name. */
-int udmabuf_withdraw(const char *name)
-{
-	return remove_one(is_offered_as, name) ? 0 : -ENOENT;
-}
-
-static bool is_child_of(const struct udmabuf *u, const void *parent)
-{
-	return u->dev.parent == parent;
-}
-
-void udmabuf_remove_node(void *target)
-{
-	remove_one(is_child_of, target);
-}
-
 static bool loses_address(const struct udmabuf *u, unsigned long event, struct device *dev)
 {
 	if (event == BUS_NOTIFY_DEL_DEVICE || event == BUS_NOTIFY_BOUND_DRIVER)
 		return !buddy_pool_is_present(buddy_buffer_pool(u->buffer));
-	return u->target == dev && (event == BUS_NOTIFY_REMOVED_DEVICE ||
-				    (event == BUS_NOTIFY_UNBIND_DRIVER && needs_driver(dev)));
+	if (u->target != dev)
+		return false;
+	return event == BUS_NOTIFY_REMOVED_DEVICE ||
+	       (event == BUS_NOTIFY_UNBIND_DRIVER && udmabuf_needs_driver(dev));
 }
 
 /* If its target or its memory is removed, a device stays registered and returns -ENODEV. */
@@ -357,18 +405,22 @@ static int udmabuf_bus_notify(struct notifier_block *notifier, unsigned long eve
 	struct udmabuf **slot;
 
 	mutex_lock(&list_mutex);
-	for_each_slot(slot)
-		if (*slot && loses_address(*slot, event, dev))
-			udmabuf_unmap(*slot);
+	for_each_slot(slot) {
+		struct udmabuf *u = *slot;
+
+		if (u && loses_address(u, event, dev))
+			udmabuf_unmap(u);
+		/* The parent's folder in sysfs is about to go. */
+		if (u && event == BUS_NOTIFY_REMOVED_DEVICE && u->dev.parent == dev &&
+		    device_move(&u->dev, NULL, DPM_ORDER_NONE))
+			pr_warn("%s: it loses its files in sysfs\n", u->name);
+	}
 	mutex_unlock(&list_mutex);
 	return NOTIFY_DONE;
 }
 
-/* These run after the BAR backend's notifier, and before the IOMMU's, which frees the domain. */
-static struct notifier_block platform_nb = { .notifier_call = udmabuf_bus_notify, .priority = 1 };
-static struct notifier_block pci_nb = { .notifier_call = udmabuf_bus_notify, .priority = 1 };
-
-int __init udmabuf_devices_init(const struct file_operations *fops)
+/* @reserved has a bit for each minor number that the parameters will take. */
+int __init udmabuf_devices_init(const struct file_operations *fops, unsigned long reserved)
 {
 	int err = class_register(&udmabuf_class);
 
@@ -385,10 +437,8 @@ int __init udmabuf_devices_init(const struct file_operations *fops)
 	}
 	cdev_init(&cdev, fops);
 	cdev.owner = THIS_MODULE;
-	/* These fail only for a bus that is not there. */
-	bus_register_notifier(&platform_bus_type, &platform_nb);
-	if (IS_ENABLED(CONFIG_PCI))
-		bus_register_notifier(UDMABUF_PCI_BUS, &pci_nb);
+	param_minors = reserved;
+	udmabuf_watch_buses(udmabuf_bus_notify);
 	return 0;
 }
 
@@ -401,11 +451,9 @@ int __init udmabuf_devices_start(void)
 /* The devices of device-tree nodes have been removed with their driver already. */
 void udmabuf_devices_exit(void)
 {
-	while (remove_one(is_child_of, NULL))
+	while (udmabuf_remove(UDMABUF_FILTER()))
 		;
-	if (IS_ENABLED(CONFIG_PCI))
-		bus_unregister_notifier(UDMABUF_PCI_BUS, &pci_nb);
-	bus_unregister_notifier(&platform_bus_type, &platform_nb);
+	udmabuf_unwatch_buses();
 	cdev_del(&cdev);
 	unregister_chrdev_region(first_number, UDMABUF_MINORS);
 	class_compat_unregister(old_class);

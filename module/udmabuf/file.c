@@ -16,7 +16,7 @@
 
 static int udmabuf_open(struct inode *inode, struct file *file)
 {
-	file->private_data = udmabuf_get(iminor(inode));
+	file->private_data = udmabuf_get(&(struct udmabuf_filter){ .minor = iminor(inode) });
 	if (!file->private_data)
 		return -ENODEV;
 	file->f_mapping = buddy_device_mapping();
@@ -59,22 +59,30 @@ static u32 memtype_for(struct udmabuf *u, u64 open_flags)
 	mode = open_flags & O_SYNC || u->settings.mode & UDMABUF_MODE_ALWAYS ?
 	       u->settings.mode & UDMABUF_MODE_TYPE : 0;
 	mutex_unlock(&u->mutex);
-	/* u-dma-buf uses dma_mmap_coherent() for these, which ignores sync_mode. */
-	if (u->quirk == UDMABUF_QUIRK_OFF || !pfn_valid(u->buffer->alloc.run.pfn))
+	if (u->never_cached)
 		return BUDDY_ALLOC_WRITECOMBINE;
 	if (mode == UDMABUF_MODE_ORDERED)
 		return BUDDY_ALLOC_UNCACHED;
 	return mode ? BUDDY_ALLOC_WRITECOMBINE : 0;
 }
 
+static struct buddy_part part_for(struct udmabuf *u, u64 offset, u64 size, u64 open_flags)
+{
+	u32 memtype = memtype_for(u, open_flags);
+
+	return (struct buddy_part){
+		.buffer = u->buffer,
+		.first = PHYS_PFN(offset),
+		.pages = PFN_UP(size),
+		.memtype = memtype,
+		.pinnable = !memtype || u->quirk == UDMABUF_QUIRK_PAGE,
+	};
+}
+
 static int udmabuf_mmap(struct file *file, struct vm_area_struct *vma)
 {
 	struct udmabuf *u = file->private_data;
-	const struct buddy_part all = {
-		.buffer = u->buffer,
-		.pages = PFN_UP(u->size),
-		.memtype = memtype_for(u, file->f_flags),
-	};
+	const struct buddy_part all = part_for(u, 0, u->size, file->f_flags);
 
 	return buddy_mmap_part(&all, vma);
 }
@@ -82,8 +90,8 @@ static int udmabuf_mmap(struct file *file, struct vm_area_struct *vma)
 static noinline long ioctl_export(struct file *file, struct udmabuf_export __user *arg)
 {
 	struct udmabuf *u = file->private_data;
-	struct buddy_part part = { .buffer = u->buffer };
 	struct udmabuf_export req;
+	struct buddy_part part;
 	struct dma_buf *dmabuf;
 	dma_addr_t address;
 	u32 flags;
@@ -106,9 +114,7 @@ static noinline long ioctl_export(struct file *file, struct udmabuf_export __use
 	req.fd = get_unused_fd_flags(flags & O_CLOEXEC);
 	if (req.fd < 0)
 		return req.fd;
-	part.first = PHYS_PFN(req.offset);
-	part.pages = PHYS_PFN(req.size);
-	part.memtype = memtype_for(u, flags);
+	part = part_for(u, req.offset, req.size, flags);
 	if (copy_to_user(arg, &req, EXPORT_SIZE))
 		dmabuf = ERR_PTR(-EFAULT);
 	else

@@ -4,6 +4,7 @@
 #include <linux/dma-mapping.h>
 #include <linux/of.h>
 
+#include "dma/direct.h"
 #include "udmabuf.h"
 
 /* Read a property of one or two cells. If it is absent, *@value stays as it is. */
@@ -24,12 +25,8 @@ static bool read_number(struct device *dev, const char *name, u64 least, u64 mos
 
 static bool read_node(struct device *dev, struct udmabuf_spec *spec)
 {
-	static const char * const quirks[] = {
-		"quirk-mmap-off", "quirk-mmap-on", "quirk-mmap-auto", "quirk-mmap-page"
-	};
 	struct udmabuf_settings *settings = &spec->settings;
 	u64 minor = U64_MAX, bits = spec->dma_bits;
-	unsigned int i;
 
 	if (!read_number(dev, "size", 1, S64_MAX, &spec->size))
 		return false;
@@ -48,18 +45,48 @@ static bool read_node(struct device *dev, struct udmabuf_spec *spec)
 	spec->dma_bits = bits;
 	if (of_property_read_bool(dev->of_node, "sync-always"))
 		settings->mode |= UDMABUF_MODE_ALWAYS;
-	for (i = 0; i < ARRAY_SIZE(quirks); i++)
-		if (of_property_read_bool(dev->of_node, quirks[i]))
-			spec->quirk = UDMABUF_QUIRK_OFF + i;
+	/* Of several, the last here wins. */
+	if (of_property_read_bool(dev->of_node, "quirk-mmap-on"))
+		spec->quirk = UDMABUF_QUIRK_ON;
+	if (of_property_read_bool(dev->of_node, "quirk-mmap-off"))
+		spec->quirk = UDMABUF_QUIRK_OFF;
+	if (of_property_read_bool(dev->of_node, "quirk-mmap-auto"))
+		spec->quirk = UDMABUF_QUIRK_AUTO;
+	if (of_property_read_bool(dev->of_node, "quirk-mmap-page"))
+		spec->quirk = UDMABUF_QUIRK_PAGE;
 	return true;
 }
 
-/* Create the device for the node @defaults->target. Unbinding that platform device removes it. */
-int udmabuf_add_node(const struct udmabuf_spec *defaults)
+static void set_dma_mask(struct device *dev, struct udmabuf_spec *spec)
 {
-	struct udmabuf_spec spec = *defaults;
-	struct device *dev = spec.target;
-	struct device_node *region;
+	u64 mask = (dma_addr_t)GENMASK_ULL(spec->dma_bits - 1, 0);
+	struct buddy_device caps;
+
+	spec->reported_bits = fls64(min_not_zero(mask, dev->bus_dma_limit));
+	/*
+	 * The tree has chosen the address of a no-map region, and the DMA API ignores masks there.
+	 */
+	buddy_device_describe(dev, &caps);
+	if (of_property_read_bool(spec->region, "no-map") &&
+	    !(caps.features & BUDDY_DEVICE_IOMMU)) {
+		spec->dma_bits = 64;
+		mask = (dma_addr_t)U64_MAX;
+	}
+	/*
+	 * dma_set_mask() refuses a mask that is narrower than ZONE_DMA, but one buffer may fit it.
+	 */
+	*dev->dma_mask = mask;
+}
+
+static void remove_node_device(void *dev)
+{
+	udmabuf_remove(UDMABUF_FILTER(.parent = dev, .origins = BIT(UDMABUF_NODE)));
+}
+
+/* Create the device for the node of @dev, which is being probed. Unbinding @dev removes it. */
+int udmabuf_add_node(struct device *dev)
+{
+	struct udmabuf_spec spec = udmabuf_default_spec(UDMABUF_NODE, dev_name(dev));
 	char numbered[sizeof("udmabuf-2147483648")];
 	int err;
 
@@ -69,16 +96,13 @@ int udmabuf_add_node(const struct udmabuf_spec *defaults)
 	if (of_property_read_string(dev->of_node, "device-name", &spec.name) &&
 	    spec.minor != UDMABUF_ANY_MINOR)
 		spec.name = numbered;
-	if (dma_set_mask(dev, (dma_addr_t)GENMASK_ULL(spec.dma_bits - 1, 0)))
-		return dev_err_probe(dev, -ERANGE, "this machine cannot serve %u bits\n",
-				     spec.dma_bits);
-	region = of_parse_phandle(dev->of_node, "memory-region", 0);
-	if (!region && of_find_property(dev->of_node, "memory-region", NULL))
+	spec.region = of_parse_phandle(dev->of_node, "memory-region", 0);
+	if (!spec.region && of_find_property(dev->of_node, "memory-region", NULL))
 		return dev_err_probe(dev, -EINVAL, "\"memory-region\" refers to no node\n");
 
-	spec.region = region ? kbasename(region->full_name) : NULL;
-	spec.is_node = true;
-	err = udmabuf_add(&spec);
-	of_node_put(region);
-	return err ?: devm_add_action_or_reset(dev, udmabuf_remove_node, dev);
+	spec.target = dev;
+	set_dma_mask(dev, &spec);
+	err = udmabuf_add(&spec, NULL);
+	of_node_put(spec.region);
+	return err ?: devm_add_action_or_reset(dev, remove_node_device, dev);
 }

@@ -3,6 +3,7 @@
 # Installs the module that "make module" built, and what goes with it.
 
 PREFIX ?= /usr/local
+UDMABUF_NAME ?= buddy_udmabuf
 NAME = $(shell ./module-name '$(KDIR)')
 BUILT = $(MODULE_BUILD)$(addprefix -,$(filter-out buddy,$(NAME)))
 RELEASE = $(shell grep -aom1 'vermagic=[^ ]*' '$(BUILT)/module/$(NAME).ko' | cut -d= -f2)
@@ -21,9 +22,9 @@ SYSTEM := $(if $(DESTDIR)$(ROOT),,yes)
 
 # A copy under the other name would be found first.
 install: install-data
-	rm -f '$(MODULES)/$(RELEASE)'/extra/buddy.ko '$(MODULES)/$(RELEASE)'/extra/buddy_pool.ko
+	rm -f $(foreach name,buddy buddy_pool buddy_udmabuf,'$(MODULES)/$(RELEASE)/extra/$(name).ko')
 	install -Dm644 -t '$(MODULES)/$(RELEASE)/extra' '$(BUILT)/module/$(NAME).ko' \
-		'$(BUILT)/module/buddy_udmabuf.ko'
+		'$(BUILT)/module/$(UDMABUF_NAME).ko'
 	install -m644 '$(BUILT)/Module.symvers' '$(SHARE)/$(RELEASE).symvers'
 	install -m644 modprobe.conf '$(SHARE)'
 ifdef SYSTEM
@@ -32,6 +33,9 @@ ifdef SYSTEM
 	ldconfig
 	udevadm control --reload 2>/dev/null || true
 endif
+
+check-udmabuf:
+	@./check-udmabuf '$(MODULES)/$(RELEASE)' '$(UDMABUF_NAME)'
 
 install-data:
 	install -Dm644 -t '$(SHARE)' client.mk ../../module/buddy.h ../examples/buddy.conf \
@@ -48,6 +52,7 @@ endif
 		'$(OPTIONS)/00-buddy.conf'
 	for module in '$(MODULES)'/*/extra/buddy.ko '$(MODULES)'/*/extra/buddy_pool.ko; do \
 		[ -e "$$module" ] || continue; \
+		! grep -qs BUDDY_PRIVATE "$${module%/*}/u-dma-buf.ko" || rm "$${module%/*}/u-dma-buf.ko"; \
 		rm -f "$$module" "$${module%/*}/buddy_udmabuf.ko" && \
 			rmdir --ignore-fail-on-non-empty "$${module%/*}" || exit; \
 		$(if $(SYSTEM),depmod "$$(basename "$${module%/extra/*}")";) \
@@ -57,4 +62,4 @@ ifdef SYSTEM
 	ldconfig
 endif
 
-.PHONY: install install-data uninstall
+.PHONY: check-udmabuf install install-data uninstall

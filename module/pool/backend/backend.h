@@ -65,11 +65,13 @@ void buddy_free_leftover(void);
  * @range: keeps other pools off the range, for as long as it has a parent
  * @iomem: keeps other drivers off, or is NULL
  * @vaddr: the kernel's mapping of a range without struct pages, or NULL
+ * @from_dma_api: the kernel's allocator for the region granted the range, and so avoids it
  */
 struct buddy_carveout {
 	struct resource range;
 	struct resource *iomem;
 	void *vaddr;
+	bool from_dma_api;
 };
 
 static inline bool buddy_memory_is_encrypted(void)
@@ -82,6 +84,8 @@ static inline bool buddy_memory_is_encrypted(void)
 /* carveout.c */
 int __must_check buddy_carveout_claim(struct buddy_pool *pool, struct buddy_alloc_context *ac,
 				      u64 start, u64 size, size_t priv_size);
+bool buddy_carveout_find_gap(u64 *start, u64 end, u64 size, u64 align);
+bool buddy_carveout_bypasses_dma_api(u64 start, u64 end);
 void buddy_carveout_use_pages(struct buddy_pool *pool, const struct buddy_alloc_context *ac);
 int __must_check buddy_carveout_request(struct buddy_pool *pool, struct buddy_alloc_context *ac);
 int __must_check buddy_carveout_remap(struct buddy_pool *pool, struct buddy_alloc_context *ac);
@@ -92,8 +96,8 @@ void buddy_carveout_unclaim(struct buddy_carveout *carveout);
 void buddy_carveout_release(struct buddy_pool *pool);
 
 /* cma.c */
-int __must_check buddy_cma_reserve_anywhere(struct buddy_pool *pool, struct buddy_alloc_context *ac,
-					    struct reserved_mem *rmem);
+int __must_check buddy_region_borrow(struct buddy_pool *pool, struct buddy_alloc_context *ac,
+				     struct reserved_mem *rmem, bool no_map);
 int __must_check buddy_cma_reserve_start(struct buddy_pool *pool, struct buddy_alloc_context *ac,
 					 struct reserved_mem *rmem);
 

@@ -12,6 +12,37 @@ static struct resource claims = {
 	.name = "buddy", .end = (resource_size_t)-1, .flags = IORESOURCE_MEM,
 };
 
+/* Guards the children of that resource, which are sorted by address. */
+static DEFINE_MUTEX(claims_mutex);
+
+/* Raise *@start to the first unclaimed range of @size bytes. Returns whether that ends by @end. */
+bool buddy_carveout_find_gap(u64 *start, u64 end, u64 size, u64 align)
+{
+	const struct resource *claim;
+
+	*start = ALIGN(*start, align);
+	mutex_lock(&claims_mutex);
+	for (claim = claims.child; claim && claim->start < *start + size; claim = claim->sibling)
+		*start = max(*start, (u64)claim->end + 1);
+	mutex_unlock(&claims_mutex);
+	return *start + size <= end;
+}
+
+/* Whether a pool has a part of the range that the kernel's own allocator believes to be free. */
+bool buddy_carveout_bypasses_dma_api(u64 start, u64 end)
+{
+	const struct resource *claim;
+	bool found = false;
+
+	mutex_lock(&claims_mutex);
+	for (claim = claims.child; claim && claim->start < end; claim = claim->sibling)
+		if (claim->end >= start &&
+		    !container_of(claim, struct buddy_carveout, range)->from_dma_api)
+			found = true;
+	mutex_unlock(&claims_mutex);
+	return found;
+}
+
 /**
  * buddy_carveout_claim() - make the start of a range the pool's only extent
  * @pool: the new pool
@@ -27,6 +58,7 @@ int buddy_carveout_claim(struct buddy_pool *pool, struct buddy_alloc_context *ac
 {
 	u64 frame = buddy_frame_bytes(pool, 1), end = ALIGN_DOWN(start + size, frame);
 	struct buddy_carveout *carveout;
+	int err;
 
 	ac->address = ALIGN(start, frame);
 	if (start + size < start || end - 1 > claims.end)
@@ -53,9 +85,10 @@ int buddy_carveout_claim(struct buddy_pool *pool, struct buddy_alloc_context *ac
 		.start = ac->address, .end = ac->address + ac->size - 1, .name = "buddy",
 		.flags = IORESOURCE_MEM,
 	};
-	if (request_resource(&claims, &carveout->range))
-		return buddy_refuse(ac, -EADDRINUSE, "it is in another pool");
-	return 0;
+	mutex_lock(&claims_mutex);
+	err = request_resource(&claims, &carveout->range);
+	mutex_unlock(&claims_mutex);
+	return err ? buddy_refuse(ac, -EADDRINUSE, "it is in another pool") : 0;
 }
 
 /* The claimed range is RAM with struct pages, on which the pool holds one reference each. */
@@ -78,6 +111,9 @@ int buddy_carveout_request(struct buddy_pool *pool, struct buddy_alloc_context *
 	if (!pool->caps.mmio && buddy_memory_is_encrypted())
 		return buddy_refuse(ac, -EOPNOTSUPP,
 				    "memory is encrypted, so a pool must have pages; add an ordinary one");
+	/* u-dma-buf requests nothing, so its users also reach their buffers by /dev/mem and UIO. */
+	if (pool->lifetime->dedicated)
+		return 0;
 	carveout->iomem = request_mem_region(ac->address, ac->size, "buddy");
 	if (!carveout->iomem)
 		return buddy_refuse(ac, -EBUSY, "%lluK from 0x%llx are in use; see /proc/iomem",
@@ -144,8 +180,10 @@ void buddy_carveout_unclaim(struct buddy_carveout *carveout)
 		memunmap(carveout->vaddr);
 	if (carveout->iomem)
 		release_mem_region(carveout->range.start, resource_size(&carveout->range));
+	mutex_lock(&claims_mutex);
 	if (carveout->range.parent)
 		release_resource(&carveout->range);
+	mutex_unlock(&claims_mutex);
 	carveout->vaddr = NULL;
 	carveout->iomem = NULL;
 }

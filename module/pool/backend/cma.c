@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
-/* The backends for CMA areas: that of a reusable region, and the default one. */
+/*
+ * The backends for memory that the kernel's DMA allocators grant: the default CMA area, and the CMA
+ * area or coherent pool of a "shared-dma-pool" region.
+ */
 
 #include <linux/of_reserved_mem.h>
 #include <linux/slab.h>
@@ -19,7 +22,7 @@ static void cma_pool_release(struct buddy_pool *pool)
 	 * CMA takes an allocation back only whole, and warns of a page that is still pinned. In an
 	 * empty pool, a second reference is only a speculative one, as from compaction.
 	 */
-	bool pinned = (pool->nr_runs || pool->retired) &&
+	bool pinned = pool->caps.has_pages && (pool->nr_runs || pool->retired) &&
 		      buddy_first_busy_page(pfn, end, false) < end;
 
 	if (pinned)
@@ -42,18 +45,27 @@ static void adopt_range(struct buddy_pool *pool, const struct buddy_alloc_contex
 	struct cma_pool *cma = pool->priv;
 
 	cma->range = *range;
+	cma->carveout.from_dma_api = true;
 	pool->backend = &cma_region_backend;
-	buddy_carveout_use_pages(pool, ac);
+	pool->caps.cma = !range->no_map;
+	if (pool->caps.cma)
+		buddy_carveout_use_pages(pool, ac);
 }
 
-/* Take @ac->size bytes from any part of the area. -ERANGE means that no suitable part is free. */
-int buddy_cma_reserve_anywhere(struct buddy_pool *pool, struct buddy_alloc_context *ac,
-			       struct reserved_mem *rmem)
+/*
+ * Take @ac->size bytes from where dma_alloc_coherent() would, beside the region's other users. The
+ * caller maps a @no_map range. -ERANGE means that no suitable part is free.
+ */
+int buddy_region_borrow(struct buddy_pool *pool, struct buddy_alloc_context *ac,
+			struct reserved_mem *rmem, bool no_map)
 {
-	struct buddy_cma_range range;
+	struct buddy_cma_range range = { .size = ac->size, .no_map = no_map };
 	int err;
 
-	if (buddy_cma_alloc(&range, rmem, ac->size, 0))
+	/* A coherent pool zeroes what it grants, which must not be the memory of another pool. */
+	if (no_map && buddy_carveout_bypasses_dma_api(rmem->base, (u64)rmem->base + rmem->size))
+		return -ERANGE;
+	if (buddy_cma_alloc(&range, rmem, 0))
 		return -ERANGE;
 	err = buddy_carveout_claim(pool, ac, range.phys, range.size, sizeof(struct cma_pool));
 	if (err)
@@ -67,13 +79,14 @@ int buddy_cma_reserve_anywhere(struct buddy_pool *pool, struct buddy_alloc_conte
 int buddy_cma_reserve_start(struct buddy_pool *pool, struct buddy_alloc_context *ac,
 			    struct reserved_mem *rmem)
 {
-	struct buddy_cma_range range;
+	struct buddy_cma_range range = {};
 	int err;
 
 	err = buddy_carveout_claim(pool, ac, rmem->base, rmem->size, sizeof(struct cma_pool));
 	if (err)
 		return err;
-	if (!buddy_cma_alloc(&range, rmem, ac->size, 0)) {
+	range.size = ac->size;
+	if (!buddy_cma_alloc(&range, rmem, 0)) {
 		if (range.phys == ac->address) {
 			adopt_range(pool, ac, &range);
 			return 0;
@@ -108,17 +121,19 @@ static bool range_suits(const struct buddy_cma_range *range, const struct buddy_
 static int default_cma_reserve(struct buddy_pool *pool, struct buddy_alloc_context *ac)
 {
 	u64 align = max(ac->align, buddy_frame_bytes(pool, 1));
-	struct buddy_cma_range range;
+	struct buddy_cma_range range = { .size = ac->size };
 	unsigned long pages = 0;
 	struct cma_pool *cma;
 	int node;
 
 	for_each_node_state(node, N_MEMORY)
 		pages += total_cma_pages(node);
-	/* The DMA API never takes a single page from CMA. */
-	ac->shortfall = ac->size > buddy_bytes(pages) || ac->size == PAGE_SIZE ? U64_MAX : 0;
-	if (ac->shortfall || buddy_memory_is_encrypted() ||
-	    buddy_cma_alloc(&range, NULL, ac->size, align))
+	ac->shortfall = ac->size > buddy_bytes(pages) ? U64_MAX : 0;
+	/* The DMA API takes a single page from CMA only on 32-bit ARM, and maps it uncached. */
+	if (ac->size == PAGE_SIZE &&
+	    !(IS_ENABLED(CONFIG_ARM) && pool->lifetime->dedicated && !ac->coherent))
+		ac->shortfall = U64_MAX;
+	if (ac->shortfall || buddy_memory_is_encrypted() || buddy_cma_alloc(&range, NULL, align))
 		return -ENOMEM;
 	cma = kzalloc(sizeof(*cma), BUDDY_GFP_MAY_FAIL);
 	if (!cma || !range_suits(&range, ac) || buddy_pool_alloc_extents(pool, ac, 1)) {
@@ -135,6 +150,7 @@ static int default_cma_reserve(struct buddy_pool *pool, struct buddy_alloc_conte
 	pool->extents->base = buddy_frames(pool, PHYS_PFN(range.phys));
 	pool->extents->frames = buddy_frames(pool, PHYS_PFN(range.size));
 	pool->caps.indivisible = true;
+	pool->caps.cma = true;
 	/* A long-term pin would try to migrate these pages out of CMA, on some kernels for ever. */
 	pool->caps.no_pinning = true;
 	buddy_carveout_use_pages(pool, ac);

@@ -12,10 +12,12 @@
 /* Returns a reference to the node that @ac names, or an error with its reason. */
 static struct device_node *find_region(struct buddy_alloc_context *ac)
 {
-	struct device_node *parent = of_find_node_by_path("/reserved-memory");
-	struct device_node *child, *found = NULL;
+	struct device_node *parent, *child, *found = NULL;
 	unsigned int matches = 0;
 
+	if (ac->region)
+		return of_node_get(ac->region);
+	parent = of_find_node_by_path("/reserved-memory");
 	if (!parent)
 		return ERR_PTR(buddy_refuse(ac, -ENOENT, "this machine has no /reserved-memory"));
 	for_each_available_child_of_node(parent, child) {
@@ -47,6 +49,12 @@ static bool refers_to(struct device_node *user, const struct device_node *region
 	return false;
 }
 
+static bool is_udmabuf_node(const struct device_node *node)
+{
+	return of_device_is_compatible(node, BUDDY_UDMABUF_COMPATIBLE) ||
+	       of_device_is_compatible(node, BUDDY_UDMABUF_OLD_COMPATIBLE);
+}
+
 /*
  * Whether a kernel driver may be using the region that @user refers to. A node without a platform
  * device is read by some other driver or by the kernel. The exception is a u-dma-buf node, which is
@@ -59,8 +67,7 @@ static bool may_use_memory(struct device_node *user)
 	bool uses;
 
 	if (!pdev)
-		return !of_device_is_compatible(user, BUDDY_UDMABUF_COMPATIBLE) &&
-		       !of_device_is_compatible(user, BUDDY_UDMABUF_OLD_COMPATIBLE);
+		return !is_udmabuf_node(user);
 	/* No device lock, as the caller may be probing it. RCU keeps the driver's module. */
 	rcu_read_lock();
 	driver = READ_ONCE(pdev->dev.driver);
@@ -80,6 +87,9 @@ static int check_users(struct device_node *node, struct buddy_alloc_context *ac)
 	if (of_property_read_bool(node, "linux,dma-default"))
 		return buddy_refuse(ac, -EBUSY, "it is the kernel's default pool for DMA");
 	for_each_node_with_property(user, "memory-region") {
+		/* If a u-dma-buf node is asking, then all others have our driver too. */
+		if (ac->region && is_udmabuf_node(user))
+			continue;
 		if (of_device_is_available(user) && refers_to(user, node) && may_use_memory(user)) {
 			int err = buddy_refuse(ac, -EBUSY, "it belongs to %pOF", user);
 
@@ -105,7 +115,7 @@ static int use_reserved_pages(struct buddy_pool *pool, struct buddy_alloc_contex
 
 static int use_pageless_region(struct buddy_pool *pool, struct buddy_alloc_context *ac)
 {
-	pool->caps.write_combine = !IS_ENABLED(CONFIG_X86) && buddy_can_uncache() && !ac->cached;
+	pool->caps.write_combine = !IS_ENABLED(CONFIG_X86) && buddy_can_uncache() && !ac->coherent;
 	/* The vmalloc area of 32-bit ARM is often smaller than the region, so use kmap there. */
 	if (IS_ENABLED(CONFIG_ARM) && IS_ENABLED(CONFIG_HIGHMEM))
 		return buddy_carveout_request(pool, ac);
@@ -116,31 +126,40 @@ static int reserve_node(struct buddy_pool *pool, struct buddy_alloc_context *ac,
 			struct device_node *node)
 {
 	struct reserved_mem *rmem = of_reserved_mem_lookup(node);
-	bool no_map = of_property_read_bool(node, "no-map"), reusable;
+	bool is_dma_pool = of_device_is_compatible(node, "shared-dma-pool");
+	bool reusable = is_dma_pool && of_property_read_bool(node, "reusable");
+	bool no_map = of_property_read_bool(node, "no-map");
+	u64 start, end, frame = buddy_frame_bytes(pool, 1);
 	int err;
 
 	if (!rmem || !rmem->size)
 		return buddy_refuse(ac, -ENXIO, "the kernel did not reserve it at boot");
-	reusable = of_property_read_bool(node, "reusable") &&
-		   of_device_is_compatible(node, "shared-dma-pool");
 	if (reusable && !rmem->ops)
 		return buddy_refuse(ac, -ENXIO,
 				    "it is reusable, but unaligned or the kernel lacks CMA");
-	if (pool->lifetime->dedicated) {
-		/* CMA keeps one buffer's part apart from the region's other users. */
-		err = reusable ? buddy_cma_reserve_anywhere(pool, ac, rmem) : -ERANGE;
+	/* Ask the kernel first, so that a buffer gets the address that u-dma-buf would give it. */
+	if (pool->lifetime->dedicated && is_dma_pool && rmem->ops && reusable != no_map) {
+		err = buddy_region_borrow(pool, ac, rmem, no_map);
+		if (!err && no_map)
+			return use_pageless_region(pool, ac);
 		if (err != -ERANGE)
 			return err;
-		/* Take all of it: later buffers may share it, or it may be a pool already. */
-		ac->size = 0;
 	}
 	err = check_users(node, ac);
 	if (err)
 		return err;
+
+	start = rmem->base;
+	end = start + rmem->size;
+	/* If a buffer finds no gap, ask for all of the region: it may be a pool already. */
+	if (pool->lifetime->dedicated &&
+	    (reusable || !buddy_carveout_find_gap(&start, end, ac->size, frame))) {
+		start = rmem->base;
+		ac->size = 0;
+	}
 	if (reusable && !no_map)
 		return buddy_cma_reserve_start(pool, ac, rmem);
-
-	err = buddy_carveout_claim(pool, ac, rmem->base, rmem->size, sizeof(struct buddy_carveout));
+	err = buddy_carveout_claim(pool, ac, start, end - start, sizeof(struct buddy_carveout));
 	if (err)
 		return err;
 	pool->caps.preserved = true;

@@ -82,6 +82,23 @@ static void cpu_access(int dmabuf, uint64_t flags)
 	CHECK(!call(dmabuf, DMA_BUF_IOCTL_SYNC, &(struct dma_buf_sync){ flags }));
 }
 
+TEST_F(both, a_bouncing_importer_can_write_to_an_offered_buffer)
+{
+	uint64_t handle = on_node(self->fd, PAGE, 1).handle;
+	struct test_arg arg = { .value = 7 };
+	uint32_t word;
+	int fd;
+
+	load_driver();
+	ASSERT_EQ(name_call(self->fd, BUDDY_IOC_NAME, "high", handle), 0);
+	ASSERT_EQ(load_udmabuf("dma_mask_bit=64") ?: system("buddyctl offer high >/dev/null"), 0);
+	fd = open_udmabuf("high", O_RDWR);
+	EXPECT_EQ(import_as(export_part(fd, 0, PAGE, O_RDWR), TEST_BOTH_WAYS), 0);
+	EXPECT_EQ(driver(TEST_DMA_WRITE, &arg) ?: driver(TEST_UNIMPORT, &arg), 0);
+	EXPECT_EQ(read(fd, &word, sizeof(word)) == sizeof(word) ? word : 0, 7);
+	ASSERT_EQ(close(fd) ?: unload_udmabuf(), 0);
+}
+
 TEST_F(both, the_cpus_access_to_one_dma_buf_is_not_ended_by_another)
 {
 	uint64_t handle = on_node(self->fd, 2 * PAGE, 1).handle;

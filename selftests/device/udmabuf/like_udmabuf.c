@@ -49,6 +49,7 @@ TEST_F(device, the_files_start_with_these_texts)
 		{ "size", "300000\n" }, { "sync_mode", "1\n" }, { "sync_offset", "0x0\n" },
 		{ "sync_size", "300000\n" }, { "sync_direction", "0\n" }, { "sync_owner", "0\n" },
 		{ "driver_version", "5.5.0\n" }, { "ioctl_version", "2\n" },
+		{ "debug_vma", "0\n" }, { "debug_export", "0\n" },
 	};
 	uint64_t address = number_in(NAME, "phys_addr");
 	struct stat node;
@@ -64,8 +65,7 @@ TEST_F(device, the_files_start_with_these_texts)
 	ASSERT_EQ(stat(CLASS NAME "/sync_for_cpu", &node), 0);
 	EXPECT_EQ(node.st_mode, S_IFREG | 0664);
 	EXPECT_EQ(result(access("/sys/class/udmabuf/" NAME "/size", R_OK)), OURS(0, -ENOENT));
-	EXPECT_EQ(result(access(CLASS NAME "/debug_vma", R_OK)), OURS(-ENOENT, 0));
-	EXPECT_EQ(result(access(CLASS NAME "/device", F_OK)), OURS(-ENOENT, 0));
+	EXPECT_EQ(access(CLASS NAME "/device/driver", F_OK), 0);
 }
 
 TEST_F(device, settings_take_numbers_in_their_range)
@@ -77,6 +77,8 @@ TEST_F(device, settings_take_numbers_in_their_range)
 		{ "sync_offset", "4096", "0x1000\n" }, { "sync_offset", "-1" },
 		{ "sync_offset", "0x7fffffff", "0x7fffffff\n" }, { "sync_size", "0x20", "32\n" },
 		{ "sync_size", "0", "0\n" }, { "sync_for_cpu", "yes" },
+		{ "debug_vma", "3", "3\n" }, { "debug_vma", "4" }, { "debug_vma", "0", "0\n" },
+		{ "debug_export", "2" },
 	};
 
 	for (size_t i = 0; i < ARRAY_SIZE(steps); i++) {
@@ -111,7 +113,7 @@ TEST_F(device, a_sync_moves_the_owner_if_its_range_is_inside)
 		EXPECT_EQ(owner, !!steps[i].result);
 	}
 	EXPECT_STREQ(shown(NAME, "sync_size"), "300000\n");
-	EXPECT_EQ(number_in(NAME, "sync_for_cpu"), OURS(0, steps[ARRAY_SIZE(steps) - 1].value));
+	EXPECT_EQ(number_in(NAME, "sync_for_cpu"), steps[ARRAY_SIZE(steps) - 1].value);
 }
 
 TEST_F(device, the_ioctls_tell_the_same_facts)
@@ -122,7 +124,7 @@ TEST_F(device, the_ioctls_tell_the_same_facts)
 
 	ASSERT_EQ(call(self->fd, UDMABUF_IOC_DRIVER_INFO, &driver), 0);
 	EXPECT_STREQ(driver.version, "5.5.0");
-	EXPECT_EQ(driver.flags & 0x301ff, OURS(0x30002, 0x30102));
+	EXPECT_EQ(driver.flags & 0x301ff, 0x30102);
 	ASSERT_EQ(call(self->fd, UDMABUF_IOC_SIZE, &size), 0);
 	ASSERT_EQ(call(self->fd, UDMABUF_IOC_ADDRESS, &address), 0);
 	ASSERT_EQ(call(self->fd, UDMABUF_IOC_DEVICE_INFO, &device), 0);
@@ -209,6 +211,7 @@ TEST_F(device, a_range_can_be_exported)
 	ASSERT_EQ(sync_by(req.fd, DMA_BUF_IOCTL_SYNC, DMA_BUF_SYNC_RW | DMA_BUF_SYNC_END), 0);
 	ASSERT_EQ(pread(fd, data, 2 * PAGE, PAGE), 2 * PAGE);
 	EXPECT_TRUE(is_filled(data, 2 * PAGE, 3));
+	EXPECT_EQ(try_map(req.fd, 0, PAGE, PROT_READ, MAP_PRIVATE), 0);
 	EXPECT_EQ(try_map(req.fd, PAGE, 2 * PAGE, RW, MAP_SHARED), -EINVAL);
 
 	EXPECT_EQ(try_map(export_part(fd, 0, PAGE, O_RDONLY), 0, PAGE, RW, MAP_SHARED), -EACCES);

@@ -147,6 +147,7 @@ TEST_F(pool, a_bad_parameter_is_named_and_leaves_nothing)
 
 	EXPECT_EQ(refusal(fd, NAME "=1M", "`1M' invalid for parameter `udmabuf0'"), -EINVAL);
 	EXPECT_EQ(refusal(fd, "dma_mask_bit=65", "dma_mask_bit=65 is not"), -EINVAL);
+	EXPECT_EQ(refusal(fd, "strict=3", "strict=3 is not"), -EINVAL);
 	EXPECT_EQ(refusal(fd, "quirk_mmap_mode=0", "quirk_mmap_mode=0 is not"), -EINVAL);
 	EXPECT_EQ(refusal(fd, NAME "=1 udmabuf1=1 udmabuf1_bind=pci/x\x1b", "\"pci/x\\x1b\""),
 		  -ENODEV);
@@ -239,12 +240,14 @@ TEST_F(pool, its_address_ends_with_the_device_that_it_is_bound_to)
 	load_uio();
 	ASSERT_EQ(load_udmabuf(NAME "=1 udmabuf1=1 bind=" UIO_0 " udmabuf1_bind=platform/" UIO_1),
 		  0);
+	EXPECT_STREQ(basename(realpath(CLASS NAME "/device", NULL)), UIO_0);
 	fd = open_udmabuf(NAME, O_RDWR);
 	ASSERT_EQ(sync_by(fd, UDMABUF_IOC_FOR_DEVICE, 1), 0);
 	load_uio();
 	EXPECT_EQ(call(fd, UDMABUF_IOC_ADDRESS, &address), -ENODEV);
 	EXPECT_EQ(store("udmabuf1", "sync_for_cpu", "1"), -ENODEV);
 	EXPECT_EQ(write(fd, "a", 1), 1);
+	EXPECT_EQ(result(access(CLASS NAME "/device", F_OK)), -ENOENT);
 }
 
 TEST_F(pool, an_offer_hides_no_loss_of_a_device)

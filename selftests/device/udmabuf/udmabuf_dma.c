@@ -66,7 +66,7 @@ TEST_F(edu, behind_an_iommu_it_needs_its_driver)
 	bool needed;
 
 	ASSERT_EQ(attach(self->fd, EDU, 0) ?: load_udmabuf(NAME "=1 bind=pci/" EDU), 0);
-	needed = !IS_X86 || describe(self->fd, EDU).features & BUDDY_DEVICE_IOMMU;
+	needed = describe(self->fd, EDU).features & BUDDY_DEVICE_IOMMU;
 	write_file(EDU_FOLDER "driver/unbind", EDU);
 	EXPECT_EQ(store(NAME, "sync_for_cpu", "1"), needed ? -ENODEV : 0);
 	EXPECT_EQ(unload_udmabuf() ?: load_udmabuf(NAME "=1 bind=pci/" EDU), needed ? -ENXIO : 0);

@@ -2,6 +2,8 @@
 /* The device-tree binding and real cache control, on the machine that udmabuf-tree makes. */
 
 #include <glob.h>
+#include <linux/io_uring.h>
+#include <sys/uio.h>
 
 #include "udmabuf.h"
 
@@ -85,7 +87,7 @@ TEST_F(board, a_bad_node_is_named_and_gets_nothing)
 {
 	static const char * const reasons[] = {
 		"bad-no-size: it has no \"size\"", "bad-mode: \"sync-mode\" must be",
-		"bad-minor: \"minor-number\" must be", "\"a/b\" cannot name", "refers to no node",
+		"bad-minor: \"minor-number\" must be", "\"../b\" cannot name", "refers to no node",
 		"67108864 bytes; 3072K is free, and the longest free range is 3072K",
 		": it belongs to /coprocessor",
 	};
@@ -144,8 +146,39 @@ TEST_F(board, o_sync_and_sync_mode_choose_the_memory_type)
 	EXPECT_EQ(type_with("quirkless", O_SYNC), TEST_WRITECOMBINE);
 	EXPECT_EQ(type_with("outside", O_SYNC), TEST_WRITECOMBINE);
 	EXPECT_EQ(type_with("snooping", O_SYNC), TEST_CACHED);
-	EXPECT_EQ(type_of(export_part(open_udmabuf(ON_BUS, O_RDWR), 0, PAGE, O_RDWR | O_SYNC)),
+	EXPECT_EQ(type_of(export_part(open_udmabuf("paged", O_RDWR), 0, PAGE, O_RDWR | O_SYNC)),
 		  TEST_UNCACHED);
+	/* u-dma-buf never caches it, so its programs need not sync. */
+	EXPECT_EQ(type_with(ON_BUS, 0), TEST_WRITECOMBINE);
+}
+
+static int write_directly(const char *name, int flags)
+{
+	char *memory = map_at(open_udmabuf(name, O_RDWR | flags), 0, PAGE);
+
+	return result(pwrite(open("/dev/scratch", O_RDWR | O_DIRECT), memory, PAGE, 0));
+}
+
+TEST_F(board, direct_io_works_if_the_mapping_is_cached_or_has_pages)
+{
+	EXPECT_EQ(write_directly("snooping", 0), PAGE);
+	EXPECT_EQ(write_directly("paged", O_SYNC), PAGE);
+	EXPECT_EQ(write_directly("udmabuf0", O_SYNC), -EFAULT);
+}
+
+TEST_F(board, a_long_term_pin_in_cma_is_refused)
+{
+	struct iovec memory = { map_at(open_udmabuf("paged", O_RDWR), 0, PAGE), PAGE };
+	int ring = syscall(SYS_io_uring_setup, 1, &(struct io_uring_params){});
+	struct buddy_alloc described = { .handle = open_name(self->fd, "paged").handle };
+	bool in_cma;
+
+	ASSERT_GE(ring, 0);
+	ASSERT_EQ(call(self->fd, BUDDY_IOC_DESCRIBE, &described), 0);
+	in_cma = pool_info(self->fd, described.pool).features & BUDDY_POOL_CMA;
+	EXPECT_EQ(in_cma, HAS_CMA);
+	EXPECT_EQ(result(syscall(SYS_io_uring_register, ring, IORING_REGISTER_BUFFERS, &memory, 1)),
+		  in_cma ? -EFAULT : 0);
 }
 
 TEST_F(board, syncs_reach_the_caches)

@@ -86,6 +86,9 @@ void offer_pools(void);
 /* create.c */
 bool is_valid_name(const char *name);
 
+/* offer.c */
+const char *udmabuf_file(const char *name);
+
 /* attach.c */
 #define NO_DEVICE	"no PCI or platform device is named '%s'; 'lspci -D' lists names"
 

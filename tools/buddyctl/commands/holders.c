@@ -149,7 +149,7 @@ static u64 physical_address(int pagemap, u64 address)
 
 static bool is_udmabuf(const struct stat *node)
 {
-	return S_ISCHR(node->st_mode) && !access("/sys/module/buddy_udmabuf", F_OK) &&
+	return S_ISCHR(node->st_mode) && !access(udmabuf_file("offer"), F_OK) &&
 	       *first_line("/sys/dev/char/%u:%u/sync_owner", major(node->st_rdev),
 			   minor(node->st_rdev));
 }

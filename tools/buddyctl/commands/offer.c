@@ -6,16 +6,22 @@
 
 #include "plan.h"
 
-#define FOLDER	"/sys/bus/platform/drivers/buddy_udmabuf/"
-
 static struct config {
 	const char *target;
 } config;
 
+/* The driver's file @name, whichever name our module has. The original u-dma-buf has none. */
+const char *udmabuf_file(const char *name)
+{
+	const char *path = phrase("/sys/bus/platform/drivers/u-dma-buf/%s", name);
+
+	return access(path, F_OK) ? phrase("/sys/bus/platform/drivers/buddy_udmabuf/%s", name) : path;
+}
+
 /* Returns whether the module took the text. */
 static bool tell(const char *file, const char *text)
 {
-	int fd = open(file, O_WRONLY), err;
+	int fd = open(udmabuf_file(file), O_WRONLY), err;
 	bool done;
 
 	if (fd < 0 && errno == ENOENT)
@@ -78,7 +84,7 @@ static int cmd_offer(const struct args *args)
 		complain(NO_DEVICE, config.target);
 		return EXIT_FAILURE;
 	}
-	if (tell(FOLDER "offer", phrase("%s %s%s", name, bus, target.name)))
+	if (tell("offer", phrase("%s %s%s", name, bus, target.name)))
 		return 0;
 	complain("cannot offer '%s': %s", name, refusal(true));
 	return EXIT_FAILURE;
@@ -101,7 +107,7 @@ static int cmd_withdraw(const struct args *args)
 {
 	const char *name = checked_name(args, "withdraw");
 
-	if (!tell(FOLDER "withdraw", name))
+	if (!tell("withdraw", name))
 		die(EXIT_FAILURE, "cannot withdraw '%s': %s", name, refusal(false));
 	return 0;
 }

@@ -1,0 +1,79 @@
+// SPDX-License-Identifier: GPL-2.0-only OR MIT
+/* A driver that gets its buffer through u-dma-buf's functions. It loads only if they all work. */
+
+#include <linux/dma-mapping.h>
+#include <linux/module.h>
+#include <linux/platform_device.h>
+
+#include "udmabuf/abi.h"
+
+#define EXPECT(condition) ({					\
+	if (!(condition)) {					\
+		pr_err("line %d: %s\n", __LINE__, #condition);	\
+		failed = true;					\
+	}							\
+})
+
+static struct platform_device *device;
+static struct device *buffer;
+static bool failed;
+
+static void check_lookups(void)
+{
+	struct device *numbered = u_dma_buf_device_create(NULL, 9, 1, 40, NULL);
+
+	EXPECT(!IS_ERR(numbered) && u_dma_buf_device_search("udmabuf9", -1) == numbered);
+	EXPECT(u_dma_buf_device_search(NULL, 9) == numbered);
+	EXPECT(u_dma_buf_device_search("udmabuf9", 8) == ERR_PTR(-ENODEV));
+	EXPECT(!u_dma_buf_device_remove(numbered));
+	EXPECT(u_dma_buf_device_remove(numbered) == -EINVAL);
+	EXPECT(u_dma_buf_device_getmap(numbered, NULL, NULL, NULL) == -EINVAL);
+	EXPECT(u_dma_buf_device_sync(NULL, 0, 0, 0, 0) == -EINVAL);
+	EXPECT(u_dma_buf_device_create("a", -1, 0, 0, NULL) == ERR_PTR(-EINVAL));
+	EXPECT(u_dma_buf_device_create("a", 256, 1, 0, NULL) == ERR_PTR(-EINVAL));
+	EXPECT(u_dma_buf_device_create("a", -1, 1, 65, NULL) == ERR_PTR(-EINVAL));
+}
+
+static int probe(struct platform_device *pdev)
+{
+	dma_addr_t address;
+	void *vaddr = NULL;
+	size_t size;
+
+	check_lookups();
+	buffer = u_dma_buf_device_create("from-driver", -1, 5000, 0, &pdev->dev);
+	if (IS_ERR(buffer))
+		return PTR_ERR(buffer);
+	EXPECT(!u_dma_buf_device_getmap(buffer, &size, &vaddr, &address) && size == 5000);
+	if (vaddr)
+		*(u32 *)vaddr = address;
+	EXPECT(u_dma_buf_device_sync(buffer, 3, 0, 0, 0) == -EINVAL);
+	EXPECT(u_dma_buf_device_sync(buffer, UDMABUF_CALL_FOR_CPU, 0, 1, 5000) == -EINVAL);
+	EXPECT(!u_dma_buf_device_sync(buffer, 0, DMA_FROM_DEVICE, 0, 128));
+	EXPECT(!u_dma_buf_device_sync(buffer, UDMABUF_CALL_FOR_DEVICE, -1, 64, -1));
+	return 0;
+}
+
+static struct platform_driver driver = { .driver.name = "buddy_test_client" };
+
+static void remove_all(void)
+{
+	u_dma_buf_device_remove(buffer);
+	platform_device_unregister(device);
+	platform_driver_unregister(&driver);
+}
+
+static int __init test_udmabuf_init(void)
+{
+	device = platform_create_bundle(&driver, probe, NULL, 0, NULL, 0);
+	if (IS_ERR(device))
+		return PTR_ERR(device);
+	if (failed)
+		remove_all();
+	return failed ? -EINVAL : 0;
+}
+module_init(test_udmabuf_init);
+module_exit(remove_all);
+
+MODULE_DESCRIPTION("Client of the u-dma-buf functions, for the buddy module's selftests");
+MODULE_LICENSE("Dual MIT/GPL");
