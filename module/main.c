@@ -3,6 +3,7 @@
 
 #include <linux/module.h>
 
+#include "buffer/charge.h"
 #include "buffer/quarantine.h"
 #include "compat/internals.h"
 #include "dma/attach.h"
@@ -92,6 +93,7 @@ static void __exit buddy_exit(void)
 	buddy_device_unregister();
 	buddy_attach_exit();
 	buddy_quarantine_exit();
+	buddy_accounts_exit();
 	buddy_transient_pools_flush();
 	buddy_on_demand_exit();
 	buddy_prezero_stop();

@@ -64,8 +64,10 @@ void buddy_allocation_destroy(struct buddy_allocation *alloc)
 	spin_lock(&allocations_lock);
 	rb_erase(&alloc->node, &allocations);
 	spin_unlock(&allocations_lock);
-	if (alloc->charged)
+	if (alloc->charged) {
+		buddy_count_usage(charge.uid, -charge.bytes);
 		buddy_uncharge(&charge, NULL);
+	}
 	kfree(alloc);
 	if (buddy_params.prezero)
 		buddy_prezero_wake();

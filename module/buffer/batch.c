@@ -128,7 +128,7 @@ static u32 first_over_quota(const struct buddy_alloc_context *acs, u32 count)
 	u64 left;
 	u32 i;
 
-	if (!buddy_params.user_quota)
+	if (!buddy_user_quota())
 		return count;
 	left = buddy_quota_left(buddy_quota_user());
 	for (i = 0; i < count; i++) {

@@ -35,6 +35,7 @@ static struct buddy_buffer *alloc_buffer(struct buddy_alloc_context *ac)
 	buffer->below = ac->below;
 	mutex_init(&buffer->dma.mutex);
 	buddy_allocation_init(&buffer->alloc, &ac->charge);
+	buddy_count_usage(ac->charge.uid, ac->charge.bytes);
 	return buffer;
 }
 
@@ -108,7 +109,7 @@ int buddy_buffers_create(struct buddy_alloc_context *acs, u32 count, struct budd
 	/* Freeing in reverse order leaves the free lists as they were. */
 	while (placed--)
 		buddy_buffer_put(buffers[placed]);
-	buddy_trace_failure(&acs[*failed], err);
+	buddy_report_failure(&acs[*failed], err);
 	return err;
 }
 

@@ -1,21 +1,25 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /*
- * A user's account exists only while it holds a charge. Files outlive the mount that they were made
- * through, so a budget is freed only once it is both unmounted and empty.
+ * A user's account stays until unloading, because it has their peak and their refusals. Files
+ * outlive the mount that they were made through, so a budget is freed only once it is both
+ * unmounted and empty.
  */
 
 #include <linux/cred.h>
-#include <linux/hashtable.h>
 #include <linux/slab.h>
 #include <linux/spinlock.h>
 #include <linux/user_namespace.h>
+#include <linux/xarray.h>
 
 #include "charge.h"
 
+/* @charged counts against the quota, and unlike @used includes requests that may still fail. */
 struct account {
-	struct hlist_node node;
-	kuid_t uid;
-	u64 bytes;
+	u64 charged;
+	u64 used;
+	u64 peak;
+	u64 refusals[BUDDY_NR_REFUSALS];
+	u32 last_refusal;
 };
 
 struct buddy_budget {
@@ -24,17 +28,27 @@ struct buddy_budget {
 	bool unmounted;
 };
 
+/* Guards the fields of all accounts and budgets. */
 static DEFINE_SPINLOCK(accounts_lock);
-static DEFINE_HASHTABLE(accounts, 6);
+static DEFINE_XARRAY(accounts);	/* by uid */
+static struct account total;
 
 static struct account *find_account(kuid_t uid)
 {
-	struct account *account;
+	return xa_load(&accounts, __kuid_val(uid));
+}
 
-	hash_for_each_possible(accounts, account, node, __kuid_val(uid))
-		if (uid_eq(account->uid, uid))
-			return account;
-	return NULL;
+/* Returns NULL only if there is no memory. */
+static struct account *find_or_add_account(kuid_t uid)
+{
+	struct account *account = find_account(uid);
+
+	if (likely(account))
+		return account;
+	account = kzalloc(sizeof(*account), GFP_KERNEL);
+	if (account && xa_insert(&accounts, __kuid_val(uid), account, GFP_KERNEL))
+		kfree(account);
+	return find_account(uid);
 }
 
 /*
@@ -52,14 +66,12 @@ kuid_t buddy_quota_user(void)
 	return uid;
 }
 
-static u64 quota_left_locked(kuid_t uid)
+/* The quota may have been lowered below what @account, which may be NULL, has. */
+static u64 quota_left_locked(const struct account *account)
 {
-	const struct account *account;
+	u64 quota = buddy_user_quota();
 
-	if (!buddy_params.user_quota)
-		return U64_MAX;
-	account = find_account(uid);
-	return buddy_params.user_quota - (account ? account->bytes : 0);
+	return quota ? quota - min(account ? account->charged : 0, quota) : U64_MAX;
 }
 
 static u64 budget_left_locked(const struct buddy_budget *budget)
@@ -84,19 +96,13 @@ static u64 excess(u64 bytes, u64 overlap)
 	return bytes - min(bytes, overlap);
 }
 
-/* The bytes that @charge adds to its user's account, or zero if user_quota is off. */
-static u64 quota_delta(const struct buddy_charge *charge, const struct buddy_charge *overlap)
-{
-	return buddy_params.user_quota ? excess(charge->bytes, quota_overlap(charge, overlap)) : 0;
-}
-
 /* What @uid may still allocate, or U64_MAX if there is no quota. */
 u64 buddy_quota_left(kuid_t uid)
 {
 	u64 left;
 
 	spin_lock(&accounts_lock);
-	left = quota_left_locked(uid);
+	left = quota_left_locked(find_account(uid));
 	spin_unlock(&accounts_lock);
 	return left;
 }
@@ -107,51 +113,56 @@ u64 buddy_max_chargeable(const struct buddy_charge *charge, const struct buddy_c
 	u64 quota, budget;
 
 	spin_lock(&accounts_lock);
-	quota = min_t(u64, quota_left_locked(charge->uid), S64_MAX);
+	quota = min_t(u64, quota_left_locked(find_account(charge->uid)), S64_MAX);
 	budget = min_t(u64, budget_left_locked(charge->budget), S64_MAX);
 	spin_unlock(&accounts_lock);
 	return min(quota + quota_overlap(charge, overlap),
 		   budget + budget_overlap(charge, overlap));
 }
 
-/* Uses up *@spare if @uid has no account yet. */
-static void add_to_account(kuid_t uid, u64 bytes, struct account **spare)
+/**
+ * buddy_charge() - charge a user's quota and a mount's budget, both or neither
+ * @charge: who pays, and the bytes
+ * @overlap: NULL, or an existing charge that @charge replaces. An account that both share pays only
+ *	the difference.
+ *
+ * Context: Process.
+ * Return: 0; -EDQUOT if the quota is exceeded; -ENOBUFS if the budget is; or -ENOMEM.
+ */
+int buddy_charge(const struct buddy_charge *charge, const struct buddy_charge *overlap)
+{
+	u64 quota = excess(charge->bytes, quota_overlap(charge, overlap));
+	u64 budget = excess(charge->bytes, budget_overlap(charge, overlap));
+	struct account *account = find_or_add_account(charge->uid);
+	int err = 0;
+
+	if (!account)
+		return -ENOMEM;
+	spin_lock(&accounts_lock);
+	if (quota > quota_left_locked(account)) {
+		err = -EDQUOT;
+	} else if (budget > budget_left_locked(charge->budget)) {
+		err = -ENOBUFS;
+	} else {
+		account->charged += quota;
+		if (charge->budget)
+			charge->budget->bytes += budget;
+	}
+	spin_unlock(&accounts_lock);
+	return err;
+}
+
+/* A buffer that @uid is charged for has gained or lost @bytes. */
+void buddy_count_usage(kuid_t uid, s64 bytes)
 {
 	struct account *account = find_account(uid);
 
-	if (!account) {
-		swap(account, *spare);
-		account->uid = uid;
-		hash_add(accounts, &account->node, __kuid_val(uid));
-	}
-	account->bytes += bytes;
-}
-
-int __buddy_charge(const struct buddy_charge *charge, const struct buddy_charge *overlap)
-{
-	u64 quota = quota_delta(charge, overlap);
-	u64 budget = excess(charge->bytes, budget_overlap(charge, overlap));
-	struct account *spare = NULL;
-	int err = 0;
-
-	/* Not under the lock: a memory cgroup may throttle this for seconds. */
-	if (quota) {
-		spare = kzalloc(sizeof(*spare), GFP_KERNEL_ACCOUNT);
-		if (!spare)
-			return -ENOMEM;
-	}
 	spin_lock(&accounts_lock);
-	if (quota > quota_left_locked(charge->uid))
-		err = -EDQUOT;
-	else if (budget > budget_left_locked(charge->budget))
-		err = -ENOBUFS;
-	if (!err && quota)
-		add_to_account(charge->uid, quota, &spare);
-	if (!err && charge->budget)
-		charge->budget->bytes += budget;
+	account->used += bytes;
+	account->peak = max(account->peak, account->used);
+	total.used += bytes;
+	total.peak = max(total.peak, total.used);
 	spin_unlock(&accounts_lock);
-	kfree(spare);
-	return err;
 }
 
 static void free_budget_if_unused(struct buddy_budget *budget)
@@ -160,25 +171,70 @@ static void free_budget_if_unused(struct buddy_budget *budget)
 		kfree(budget);
 }
 
-void __buddy_uncharge(const struct buddy_charge *charge, const struct buddy_charge *overlap)
+/* Release @charge, except for the bytes that @overlap keeps in the same accounts. */
+void buddy_uncharge(const struct buddy_charge *charge, const struct buddy_charge *overlap)
 {
-	u64 quota = quota_delta(charge, overlap);
+	u64 quota = excess(charge->bytes, quota_overlap(charge, overlap));
+	struct account *account = find_account(charge->uid);
 
 	spin_lock(&accounts_lock);
-	if (quota) {
-		struct account *account = find_account(charge->uid);
-
-		account->bytes -= quota;
-		if (!account->bytes) {
-			hash_del(&account->node);
-			kfree(account);
-		}
-	}
+	account->charged -= quota;
 	if (charge->budget) {
 		charge->budget->bytes -= excess(charge->bytes, budget_overlap(charge, overlap));
 		free_budget_if_unused(charge->budget);
 	}
 	spin_unlock(&accounts_lock);
+}
+
+/* Count a refusal of the current user, for a BUDDY_REFUSED_* @cause. */
+void buddy_count_refusal(unsigned int cause)
+{
+	struct account *account = find_or_add_account(buddy_quota_user());
+
+	spin_lock(&accounts_lock);
+	total.refusals[cause]++;
+	total.last_refusal = cause;
+	if (account) {
+		account->refusals[cause]++;
+		account->last_refusal = cause;
+	}
+	spin_unlock(&accounts_lock);
+}
+
+/* Fill in the outputs of BUDDY_IOC_USAGE. Returns 0, or -ENOENT after the last user. */
+int buddy_get_usage(struct buddy_usage *usage)
+{
+	unsigned long uid = __kuid_val(buddy_quota_user());
+	static const struct account unused;
+	const struct account *account = &total;
+
+	if (usage->which == BUDDY_USAGE_OWN) {
+		account = xa_load(&accounts, uid) ?: &unused;
+	} else if (usage->which == BUDDY_USAGE_NEXT) {
+		uid = min_t(u64, usage->cursor, U32_MAX);
+		account = xa_find(&accounts, &uid, ULONG_MAX, XA_PRESENT);
+		if (!account)
+			return -ENOENT;
+		usage->cursor = uid + 1;
+	}
+	usage->uid = account == &total ? 0 : from_kuid_munged(current_user_ns(), KUIDT_INIT(uid));
+	spin_lock(&accounts_lock);
+	usage->used = account->used;
+	usage->peak = account->peak;
+	memcpy(usage->refusals, account->refusals, sizeof(usage->refusals));
+	usage->last_refusal = account->last_refusal;
+	spin_unlock(&accounts_lock);
+	return 0;
+}
+
+void buddy_accounts_exit(void)
+{
+	struct account *account;
+	unsigned long uid;
+
+	xa_for_each(&accounts, uid, account)
+		kfree(account);
+	xa_destroy(&accounts);
 }
 
 /* Returns a budget with no limit, or NULL. */

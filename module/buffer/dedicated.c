@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /* Buffers for u-dma-buf devices. Nobody has sized a pool for them, so they may get their own. */
 
+#include "charge.h"
 #include "dedicated.h"
 #include "placement.h"
 #include "pool/added.h"
@@ -14,7 +15,9 @@ static int set_reason(struct buddy_alloc_context *ac, int err)
 	struct buddy_info info;
 
 	if (err == -EDQUOT)
-		return buddy_refuse(ac, err, "user_quota does not allow it");
+		return buddy_refuse(ac, err, "user_quota is %lluK, and this user has %lluK left",
+				    buddy_user_quota() / SZ_1K,
+				    buddy_quota_left(buddy_quota_user()) / SZ_1K);
 	if (buddy_info_get(ac->pool, &info))
 		return buddy_refuse(ac, err, "there is no room for %llu bytes", ac->size);
 	return buddy_refuse(ac, err,
@@ -46,23 +49,9 @@ static struct buddy_buffer *create_in_transient_pool(const struct buddy_alloc_co
 	return buffer;
 }
 
-/**
- * buddy_buffer_create_dedicated() - allocate a zeroed buffer, with a pool for it if need be
- * @ac: a request with BUDDY_ALLOC_EXACT, and either a region or an address limit. With @ac->use_cma
- *	the default CMA area is tried first, and otherwise last.
- *
- * Context: Process. The caller must not hold a PCI device's lock.
- * Return: the buffer, or an error pointer with its reason in @ac.
- */
-struct buddy_buffer *buddy_buffer_create_dedicated(struct buddy_alloc_context *ac)
+static struct buddy_buffer *create_outside_regions(struct buddy_alloc_context *ac)
 {
 	struct buddy_buffer *buffer;
-
-	if (buddy_check_request(ac))
-		return ERR_PTR(buddy_refuse(ac, -EINVAL, "no buffer can have %llu bytes",
-					    ac->size));
-	if (ac->region)
-		return create_in_transient_pool(ac, BUDDY_POOL_REGION);
 
 	ac->flags |= BUDDY_ALLOC_BELOW;
 	ac->align = roundup_pow_of_two(min_t(u64, ac->size, MAX_ALIGN));
@@ -86,4 +75,31 @@ struct buddy_buffer *buddy_buffer_create_dedicated(struct buddy_alloc_context *a
 	/* The CMA backend gives no reason, so a failure keeps the one from above. */
 	ac->use_cma = true;
 	return create_in_transient_pool(ac, BUDDY_POOL_CONTIGUOUS);
+}
+
+/**
+ * buddy_buffer_create_dedicated() - allocate a zeroed buffer, with a pool for it if need be
+ * @ac: a request with BUDDY_ALLOC_EXACT, and either a region or an address limit. With @ac->use_cma
+ *	the default CMA area is tried first, and otherwise last.
+ *
+ * Context: Process. If the caller holds a PCI device's lock, no pool may be added on its BARs.
+ * Return: the buffer, or an error pointer with its reason in @ac.
+ */
+struct buddy_buffer *buddy_buffer_create_dedicated(struct buddy_alloc_context *ac)
+{
+	struct buddy_buffer *buffer;
+
+	if (buddy_check_request(ac))
+		return ERR_PTR(buddy_refuse(ac, -EINVAL, "no buffer can have %llu bytes",
+					    ac->size));
+	ac->has_fallback = true;
+	if (ac->region)
+		buffer = create_in_transient_pool(ac, BUDDY_POOL_REGION);
+	else
+		buffer = create_outside_regions(ac);
+	if (buffer == ERR_PTR(-EDQUOT))
+		buddy_count_refusal(BUDDY_REFUSED_QUOTA);
+	else if (buffer == ERR_PTR(-ENOMEM))
+		buddy_count_refusal(BUDDY_REFUSED_NO_ROOM);
+	return buffer;
 }

@@ -203,9 +203,26 @@ void buddy_count_failure(const struct buddy_alloc_context *ac)
 	buddy_pools_read_unlock(idx);
 }
 
-/* Trace a refusal by pool_max as -ENOMEM, and one by a mount's size not at all. */
-void buddy_trace_failure(const struct buddy_alloc_context *ac, int err)
+static unsigned int refusal_cause(const struct buddy_alloc_context *ac, int err)
 {
+	if (err == -EDQUOT)
+		return BUDDY_REFUSED_QUOTA;
+	if (err == -ENOSPC)
+		return BUDDY_REFUSED_POOL_MAX;
+	if (err == -ENOBUFS)
+		return BUDDY_REFUSED_MOUNT;
+	if (!buddy_may_grow(ac))
+		return BUDDY_REFUSED_NO_ROOM;
+	return ac->shortfall ? BUDDY_REFUSED_LOW_MEMORY : BUDDY_REFUSED_FRAGMENTED;
+}
+
+/*
+ * Count and trace a failure. The trace has one by pool_max as -ENOMEM, and none by a mount's size.
+ */
+void buddy_report_failure(const struct buddy_alloc_context *ac, int err)
+{
+	if (buddy_is_out_of_room(err) && !ac->has_fallback)
+		buddy_count_refusal(refusal_cause(ac, err));
 	if (err != -ENOBUFS)
 		trace_buddy_fail(ac->size, err == -ENOSPC ? -ENOMEM : err, false);
 }

@@ -18,7 +18,7 @@ int __must_check buddy_place_in(struct buddy_pool *pool, struct buddy_alloc_cont
 				buddy_claim_fn *claim, struct buddy_run *run, bool drain);
 bool buddy_may_grow(const struct buddy_alloc_context *ac);
 void buddy_count_failure(const struct buddy_alloc_context *ac);
-void buddy_trace_failure(const struct buddy_alloc_context *ac, int err);
+void buddy_report_failure(const struct buddy_alloc_context *ac, int err);
 
 /* Under buddy_pools_read_lock(). */
 bool buddy_skips_huge_pools(const struct buddy_alloc_context *ac);

@@ -43,8 +43,10 @@ struct buddy_buffer *buddy_buffer_create_for_file(u64 size, struct buddy_budget 
 	struct buddy_alloc_context ac;
 	struct buddy_buffer *buffer;
 
-	if (size > buddy_budget_left(budget))
+	if (size > buddy_budget_left(budget)) {
+		buddy_count_refusal(BUDDY_REFUSED_MOUNT);
 		return ERR_PTR(-ENOSPC);
+	}
 	buddy_context_init(&ac, size, BUDDY_ALLOC_EXACT);
 	ac.charge.budget = budget;
 	/*
@@ -251,6 +253,8 @@ static int commit_growth(struct buddy_allocation *alloc, const struct buddy_allo
 	free_cut_run(alloc, &unused, false);
 	buddy_allocation_set_payer(alloc, &ac->charge);
 	buddy_uncharge(&ac->old_charge, &ac->charge);
+	buddy_count_usage(ac->old_charge.uid, -ac->old_charge.bytes);
+	buddy_count_usage(ac->charge.uid, ac->charge.bytes);
 	return err;
 }
 
@@ -312,6 +316,6 @@ int buddy_buffer_grow(struct buddy_buffer *buffer, u64 size, struct buddy_budget
 		err = fatal_signal_pending(current) ? -EINTR : try_grow(&buffer->alloc, &ac);
 	} while (err == -EAGAIN);
 	if (err)
-		buddy_trace_failure(&ac, err);
+		buddy_report_failure(&ac, err);
 	return file_errno(err);
 }

@@ -284,6 +284,7 @@ static long device_ioctl(struct file *file, unsigned int cmd, unsigned long addr
 
 	switch (cmd) {
 	case BUDDY_IOC_INFO:
+	case BUDDY_IOC_USAGE:
 	case BUDDY_IOC_WALK:
 	case BUDDY_IOC_ADD_POOL:
 	case BUDDY_IOC_REMOVE_POOL:

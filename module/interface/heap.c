@@ -80,6 +80,8 @@ static void init_request(struct buddy_alloc_context *ac, const struct buddy_dma_
 			 u64 size)
 {
 	buddy_context_init(ac, size, spec->flags | BUDDY_ALLOC_EXACT);
+	if (spec->align_shift)
+		ac->align = BIT_ULL(spec->align_shift);
 	if (spec->flags & BUDDY_ALLOC_BELOW)
 		ac->below = spec->below;
 	if (spec->flags & BUDDY_ALLOC_POOL)
@@ -303,12 +305,19 @@ static bool is_valid_name(const char *name)
 
 static bool is_well_formed(const struct buddy_dma_heap *spec, unsigned int cmd)
 {
-	return memchr(spec->name, 0, sizeof(spec->name)) &&
-	       (cmd == BUDDY_IOC_NEXT_HEAP || is_valid_name(spec->name)) &&
-	       !(spec->flags & ~(cmd == BUDDY_IOC_ADD_HEAP ? HEAP_FLAGS : 0)) &&
-	       (spec->flags & BUDDY_ALLOC_BELOW || !spec->below) &&
-	       (spec->flags & BUDDY_ALLOC_POOL || !spec->pool) &&
-	       !spec->features && !memchr_inv(spec->reserved, 0, sizeof(spec->reserved));
+	bool adding = cmd == BUDDY_IOC_ADD_HEAP;
+
+	if (!memchr(spec->name, 0, sizeof(spec->name)) || spec->features ||
+	    memchr_inv(spec->reserved + 1, 0, sizeof(spec->reserved) - sizeof(spec->align_shift)))
+		return false;
+	if (cmd != BUDDY_IOC_NEXT_HEAP && !is_valid_name(spec->name))
+		return false;
+	if (spec->flags & ~(adding ? HEAP_FLAGS : 0))
+		return false;
+	if (spec->align_shift && (!adding || spec->align_shift < 12 || spec->align_shift > 62))
+		return false;
+	return (spec->flags & BUDDY_ALLOC_BELOW || !spec->below) &&
+	       (spec->flags & BUDDY_ALLOC_POOL || !spec->pool);
 }
 
 long buddy_heap_ioctl(struct file *file, unsigned int cmd, void __user *arg)

@@ -3,6 +3,7 @@
 
 #include <linux/capability.h>
 
+#include "buffer/charge.h"
 #include "buffer/quarantine.h"
 #include "interface.h"
 #include "pool/added.h"
@@ -11,7 +12,8 @@
 #define WALK_MAX	4096
 
 #define ADDING_FLAGS	(BUDDY_POOL_HUGE | BUDDY_POOL_AT | BUDDY_POOL_NODE | BUDDY_POOL_BELOW | \
-			 BUDDY_POOL_CONTIGUOUS | BUDDY_CARVEOUT_FLAGS)
+			 BUDDY_POOL_CONTIGUOUS | BUDDY_POOL_PRIVATE | BUDDY_POOL_DRY_RUN | \
+			 BUDDY_CARVEOUT_FLAGS)
 #define NAMING_FLAGS	(BUDDY_POOL_REGION | BUDDY_POOL_BAR)
 
 static_assert(BUDDY_BLOCK_FREE == BUDDY_FREE && BUDDY_BLOCK_USED == BUDDY_USED &&
@@ -30,6 +32,17 @@ static long ioctl_info(struct buddy_info __user *arg)
 	if (info.flags || memchr_inv(info.reserved, 0, sizeof(info.reserved)))
 		return -EINVAL;
 	return buddy_info_get(info.pool, &info) ?: copy_out(arg, &info, sizeof(info));
+}
+
+static long ioctl_usage(struct buddy_usage __user *arg)
+{
+	struct buddy_usage usage;
+
+	if (copy_from_user(&usage, arg, sizeof(usage)))
+		return -EFAULT;
+	if (usage.which > BUDDY_USAGE_NEXT || memchr_inv(usage.reserved, 0, sizeof(usage.reserved)))
+		return -EINVAL;
+	return buddy_get_usage(&usage) ?: copy_out(arg, &usage, sizeof(usage));
 }
 
 static long ioctl_walk(struct buddy_walk __user *arg)
@@ -76,6 +89,7 @@ static bool is_well_formed(const struct buddy_pool_request *req, bool add)
 
 	return !(req->flags & ~(add ? ADDING_FLAGS : 0)) && hweight32(location) <= 1 &&
 	       (!(req->flags & BUDDY_POOL_RESERVED) || location == BUDDY_POOL_AT) &&
+	       (!(req->flags & BUDDY_POOL_DRY_RUN) || location == BUDDY_POOL_REGION) &&
 	       !memchr_inv(req->reserved + 1, 0, sizeof(req->reserved) - sizeof(req->bar)) &&
 	       (req->flags & BUDDY_POOL_BAR || !req->bar) &&
 	       memchr(req->name, '\0', sizeof(req->name)) &&
@@ -120,7 +134,7 @@ static long ioctl_add_or_remove(struct file *file, struct buddy_pool_request __u
 		return -EINVAL;
 	if (!(file->f_mode & FMODE_WRITE))
 		return -EBADF;
-	if (!capable(CAP_SYS_ADMIN))
+	if (!(req.flags & BUDDY_POOL_DRY_RUN) && !capable(CAP_SYS_ADMIN))
 		return -EPERM;
 
 	buddy_context_init(&ac, req.size, 0);
@@ -136,7 +150,7 @@ static long ioctl_add_or_remove(struct file *file, struct buddy_pool_request __u
 		return -EFAULT;
 	if (err)
 		return copy_out(arg->reason, reason, strlen(reason)) ?: err;
-	if (!add || !put_user(ac.pool, &arg->pool))
+	if (!add || req.flags & BUDDY_POOL_DRY_RUN || !put_user(ac.pool, &arg->pool))
 		return 0;
 	/* The caller cannot learn the number, so remove the pool, unless it is in use already. */
 	return buddy_pool_remove(&ac) ?: -EFAULT;
@@ -146,6 +160,8 @@ long buddy_pool_ioctl(struct file *file, unsigned int cmd, void __user *arg)
 {
 	if (cmd == BUDDY_IOC_INFO)
 		return ioctl_info(arg);
+	if (cmd == BUDDY_IOC_USAGE)
+		return ioctl_usage(arg);
 	if (cmd == BUDDY_IOC_WALK)
 		return ioctl_walk(arg);
 	return ioctl_add_or_remove(file, arg, cmd == BUDDY_IOC_ADD_POOL);

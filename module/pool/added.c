@@ -4,6 +4,7 @@
 #include <linux/workqueue.h>
 
 #include "added.h"
+#include "backend/backend.h"
 #include "prezero.h"
 #include "registry.h"
 
@@ -58,8 +59,11 @@ static int add_pool_locked(struct buddy_alloc_context *ac, const struct buddy_li
 /* Add the pool that @ac describes. Returns as buddy_pool_setup(), or -EINTR. */
 int buddy_pool_add(struct buddy_alloc_context *ac)
 {
-	int err = mutex_lock_killable(&pools_mutex);
+	int err;
 
+	if (ac->pool_flags & BUDDY_POOL_DRY_RUN)
+		return IS_ENABLED(CONFIG_OF_RESERVED_MEM) ? buddy_region_check(ac) : -ENOENT;
+	err = mutex_lock_killable(&pools_mutex);
 	if (err)
 		return err;
 	err = add_pool_locked(ac, &added_lifetime);

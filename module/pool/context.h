@@ -36,10 +36,11 @@ struct buddy_charge {
  * @flags: for a buffer, its BUDDY_ALLOC_* flags
  * @allow_huge: a small buffer may take a whole frame of a huge pool
  * @huge_fallback: set @allow_huge as a last resort
+ * @has_fallback: the caller has other memory to try, so a failure is no refusal
  * @charge: who pays for the buffer, and how much has been charged so far
  * @old_run: if a file is growing, its present memory; otherwise NULL
  * @old_charge: the charge for @old_run, which need not be paid again
- * @pool_flags: for a pool, BUDDY_POOL_HUGE, _AT, _CONTIGUOUS and the BUDDY_CARVEOUT_FLAGS
+ * @pool_flags: for a pool, BUDDY_POOL_HUGE, _AT, _CONTIGUOUS, _PRIVATE and the BUDDY_CARVEOUT_FLAGS
  * @bar: the number of the PCI BAR
  * @coherent: the pool is for one DMA-coherent device, so a no-map region is mapped cached
  * @use_cma: take the pool from the default CMA area
@@ -60,6 +61,7 @@ struct buddy_alloc_context {
 	u32 flags;
 	bool allow_huge;
 	bool huge_fallback;
+	bool has_fallback;
 	struct buddy_charge charge;
 	const struct buddy_run *old_run;
 	struct buddy_charge old_charge;

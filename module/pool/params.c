@@ -23,10 +23,6 @@ static char *min_block = "";
 module_param(min_block, charp, 0444);
 MODULE_PARM_DESC(min_block, "Smallest block, a power of two (default one page)");
 
-static char *user_quota = "0";
-module_param(user_quota, charp, 0444);
-MODULE_PARM_DESC(user_quota, "Most that one user may hold (default 0, no limit)");
-
 static char *nodes = "";
 module_param(nodes, charp, 0444);
 MODULE_PARM_DESC(nodes, "NUMA nodes that get a pool, as 0,2-3 or all (default the first)");
@@ -72,14 +68,14 @@ const char *buddy_parse_size(const char *value, u64 *bytes)
 	return NULL;
 }
 
-static int __init parse_size(const char *name, const char *value, u64 *bytes)
+static int parse_size(const char *name, const char *value, u64 *bytes)
 {
 	const char *why = buddy_parse_size(value, bytes);
 
 	return why ? bad_param(name, value, why) : 0;
 }
 
-static char *pool_max = "0";
+static char *pool_max = "0", *user_quota = "0";
 
 /*
  * Called after a write to pool_max; NULL during loading and unloading. Under kernel_param_lock().
@@ -113,29 +109,41 @@ static int parse_max(const char *value, unsigned long *pages)
 	return 0;
 }
 
-static int set_max(const char *value, const struct kernel_param *kp)
+static int set_limit(const char *value, const struct kernel_param *kp)
 {
 	char *copy = kstrdup(value, GFP_KERNEL), *text;
-	unsigned long pages;
+	unsigned long pages = buddy_params.max_pages;
+	u64 quota = buddy_user_quota();
 	int err;
 
 	if (!copy)
 		return -ENOMEM;
 	text = strim(copy);
-	err = parse_max(text, &pages) ?: param_set_charp(text, kp);
+	if (kp->arg == &pool_max)
+		err = parse_max(text, &pages);
+	else
+		err = parse_size("user_quota", text, &quota);
+	if (!err)
+		err = param_set_charp(text, kp);
 	kfree(copy);
 	if (err)
 		return err;
 	WRITE_ONCE(buddy_params.max_pages, pages);
+	atomic64_set(&buddy_params.user_quota, quota);
 	if (on_change)
 		on_change();
 	return 0;
 }
 
-static const struct kernel_param_ops max_ops = {
-	.set = set_max, .get = param_get_charp, .free = param_free_charp,
+static const struct kernel_param_ops limit_ops = {
+	.set = set_limit, .get = param_get_charp, .free = param_free_charp,
 };
-module_param_cb(pool_max, &max_ops, &pool_max, 0644);
+
+module_param_cb(user_quota, &limit_ops, &user_quota, 0644);
+__MODULE_PARM_TYPE(user_quota, "charp");
+MODULE_PARM_DESC(user_quota, "Most that one user may hold (default 0, no limit)");
+
+module_param_cb(pool_max, &limit_ops, &pool_max, 0644);
 __MODULE_PARM_TYPE(pool_max, "charp");
 MODULE_PARM_DESC(pool_max, "Most in pools made on demand, as 1G, 50% or auto (default 0)");
 
@@ -173,7 +181,6 @@ int __init buddy_params_parse(void)
 	int err;
 
 	if (parse_size("pool_size", pool_size, &params->pool_size) ||
-	    parse_size("user_quota", user_quota, &params->user_quota) ||
 	    (*min_block && parse_size("min_block", min_block, &block)))
 		return -EINVAL;
 

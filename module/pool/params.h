@@ -9,7 +9,7 @@
 #include "uapi/buddy_ioctl.h"
 
 /**
- * struct buddy_params - the parsed module parameters; only @max_pages changes after loading
+ * struct buddy_params - the parsed module parameters; only @max_pages and @user_quota change after loading
  * @block_order: min_block is 2^@block_order pages
  * @frame_order: a frame of a permanent pool is 2^@frame_order pages
  * @pool_size: bytes in each permanent pool, a multiple of its frames
@@ -28,7 +28,7 @@ struct buddy_params {
 	unsigned int frame_order;
 	u64 pool_size;
 	unsigned long max_pages;
-	u64 user_quota;
+	atomic64_t user_quota;
 	bool contiguous;
 	bool dma32;
 	bool huge;
@@ -39,6 +39,11 @@ struct buddy_params {
 };
 
 extern struct buddy_params buddy_params;
+
+static inline u64 buddy_user_quota(void)
+{
+	return atomic64_read(&buddy_params.user_quota);
+}
 
 int __must_check buddy_params_parse(void);
 void buddy_params_on_change(void (*notify)(void));

@@ -25,7 +25,7 @@ static void fill_empty(u32 number, struct buddy_info *info)
 	info->node = buddy_permanent_pools->node;
 	info->page_size = PAGE_SIZE;
 	info->min_block = buddy_frame_bytes(buddy_permanent_pools, 1);
-	info->user_quota = buddy_params.user_quota;
+	info->user_quota = buddy_user_quota();
 	info->pool_max = buddy_pool_max();
 	info->grown = usage.grown;
 	info->growths = usage.growths;
@@ -35,6 +35,7 @@ static void fill_empty(u32 number, struct buddy_info *info)
 static u32 pool_features(const struct buddy_pool *pool)
 {
 	return pool->backend->features | pool->lifetime->features |
+	       (pool->caps.by_name ? BUDDY_POOL_PRIVATE : 0) |
 	       (pool->caps.huge ? BUDDY_POOL_HUGE : 0) |
 	       (pool->caps.fixed_address ? BUDDY_POOL_AT : 0) |
 	       (pool->caps.has_pages ? 0 : BUDDY_POOL_PAGELESS) |

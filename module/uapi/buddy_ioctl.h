@@ -194,8 +194,9 @@ struct buddy_import {
 #define BUDDY_POOL_TRANSIENT	(1U << 11)	/* made for a buffer, and removed once empty */
 #define BUDDY_POOL_GROWN	(1U << 12)	/* made under pool_max; it goes back when idle */
 #define BUDDY_POOL_CMA		(1U << 13)	/* in the default CMA area; cannot be pinned */
+#define BUDDY_POOL_PRIVATE	(1U << 14)	/* it was added only for requests that name it */
 /* A pool with any of these serves only requests that name it. */
-#define BUDDY_POOL_BY_NAME	(BUDDY_POOL_PAGELESS | BUDDY_POOL_TRANSIENT)
+#define BUDDY_POOL_BY_NAME	(BUDDY_POOL_PAGELESS | BUDDY_POOL_TRANSIENT | BUDDY_POOL_PRIVATE)
 
 /**
  * struct buddy_info - argument of BUDDY_IOC_INFO; sizes are in bytes
@@ -271,9 +272,45 @@ struct buddy_info {
 	__aligned_u64 free_blocks[BUDDY_NR_ORDERS];
 };
 
+/* The causes for which a buffer is refused. */
+#define BUDDY_REFUSED_QUOTA	0	/* user_quota */
+#define BUDDY_REFUSED_POOL_MAX	1	/* pool_max */
+#define BUDDY_REFUSED_MOUNT	2	/* the size of a buddyfs mount */
+#define BUDDY_REFUSED_NO_ROOM	3	/* its pools are full, and it may get none on demand */
+#define BUDDY_REFUSED_LOW_MEMORY 4	/* the system has too little memory where it must lie */
+#define BUDDY_REFUSED_FRAGMENTED 5	/* unmovable pages break up the system's free memory */
+#define BUDDY_NR_REFUSALS	8	/* entries in buddy_usage.refusals */
+
+#define BUDDY_USAGE_TOTAL	0	/* all users together */
+#define BUDDY_USAGE_OWN		1	/* the user whom the caller's buffers are charged to */
+#define BUDDY_USAGE_NEXT	2	/* the next user who has asked for a buffer, or ENOENT */
+
+/**
+ * struct buddy_usage - argument of BUDDY_IOC_USAGE; it leaves out the kernel API's blocks
+ * @which: in, a BUDDY_USAGE_* value
+ * @uid: out, the user; zero for the total
+ * @cursor: in and out for BUDDY_USAGE_NEXT; start with zero
+ * @used: out, the bytes in buffers, as they count against user_quota
+ * @peak: out, the highest @used since the module was loaded
+ * @refusals: out, how many requests each BUDDY_REFUSED_* cause has refused since then
+ * @last_refusal: out, the cause of the latest of those
+ * @reserved: must be zero
+ */
+struct buddy_usage {
+	__u32 which;
+	__u32 uid;
+	__aligned_u64 cursor;
+	__aligned_u64 used;
+	__aligned_u64 peak;
+	__aligned_u64 refusals[BUDDY_NR_REFUSALS];
+	__u32 last_refusal;
+	__u32 reserved[7];
+};
+
 #define BUDDY_POOL_NODE		(1U << 3)	/* on buddy_pool_request.node */
 #define BUDDY_POOL_BELOW	(1U << 4)	/* ends at or below buddy_pool_request.below */
 #define BUDDY_POOL_CONTIGUOUS	(1U << 5)	/* fail rather than accept it in pieces */
+#define BUDDY_POOL_DRY_RUN	(1U << 15)	/* with REGION: only check it; anyone may */
 
 /**
  * struct buddy_pool_request - argument of BUDDY_IOC_ADD_POOL and BUDDY_IOC_REMOVE_POOL
@@ -481,7 +518,8 @@ struct buddy_sync_hint {
  * @features: out from NEXT_HEAP, BUDDY_DMA_HEAP_* flags
  * @below: with @flags, as in &struct buddy_alloc
  * @pool: with BUDDY_ALLOC_POOL in @flags, the pool's number
- * @reserved: must be zero, like every field that is no input of the call
+ * @reserved: must be zero but for @align_shift, like every field that is no input of the call
+ * @align_shift: with @flags, zero; or from 12 to 62, to align every buffer to that power of two
  */
 struct buddy_dma_heap {
 	char name[BUDDY_NAME_MAX + 1];
@@ -489,7 +527,10 @@ struct buddy_dma_heap {
 	__u32 features;
 	__aligned_u64 below;
 	__u32 pool;
-	__u32 reserved[11];
+	union {
+		__u32 reserved[11];
+		__u32 align_shift;
+	};
 };
 
 #define BUDDY_IOC_MAGIC		0xBD
@@ -521,6 +562,7 @@ struct buddy_dma_heap {
 #define BUDDY_IOC_REMOVE_HEAP	_IOW(BUDDY_IOC_MAGIC, 0x18, struct buddy_dma_heap)
 #define BUDDY_IOC_NEXT_HEAP	_IOWR(BUDDY_IOC_MAGIC, 0x19, struct buddy_dma_heap)
 #define BUDDY_IOC_SYNC_HINT	_IOWR(BUDDY_IOC_MAGIC, 0x1a, struct buddy_sync_hint)
+#define BUDDY_IOC_USAGE		_IOWR(BUDDY_IOC_MAGIC, 0x1b, struct buddy_usage)
 
 /* What statfs() says of buddyfs. */
 #define BUDDY_FS_MAGIC		0x62756479

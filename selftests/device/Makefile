@@ -25,5 +25,9 @@ $(OUTPUT)/%32: %.c util.c guest.c $(LOCAL_HDRS)
 $(OUTPUT)/edu: $(TOP)/tools/examples/edu.c $(LIBBUDDY)
 	$(LINK.c) -o $@ $^
 
+$(OUTPUT)/producer $(OUTPUT)/consumer: $(OUTPUT)/%: $(TOP)/tools/examples/stream/%.c \
+		$(TOP)/tools/examples/stream/stream.h $(LIBBUDDY)
+	$(LINK.c) -o $@ $(filter-out %.h,$^)
+
 $(OUTPUT)/readme: $(TOP)/README.md $(LIBBUDDY)
 	sed -n '/^```c$$/,/^```$$/{/^```/!p}' $< | $(LINK.c) -o $@ -x c - -x none $(LIBBUDDY)

@@ -28,12 +28,13 @@ since_1_1=$(printf '%s\n' buddy_buf_{import,map,sync,unmap} buddy_heap_{dma_addr
 	buddy_dev_{access,add_pool,attach,describe,detach,next_device,next_mapping,remove_pool})
 since_1_2=$(printf '%s\n' buddy_buf_describe buddy_dev_attach_with)
 since_1_3=$(printf '%s\n' buddy_heap_{alloc,free}_burst)
-symbols=$(printf '%s\n' "$since_1_0" "$since_1_1" "$since_1_2" "$since_1_3" | LC_ALL=C sort)
+since_1_4=$(printf '%s\n' buddy_buf_open_or_create buddy_dev_usage)
+symbols=$(printf '%s\n' "$since_1_0" "$since_1_1" "$since_1_2" "$since_1_3" "$since_1_4" | LC_ALL=C sort)
 versioned() { awk -v version="$1" '{ print $0 "@@LIBBUDDY_" version }' <<<"$2"; }
 exported() { LC_ALL=C nm --defined-only "$@" | awk 'NF == 3 && $2 != "A" { print $3 }'; }
 prints 'versioned symbols' \
 	"$({ versioned 1.0 "$since_1_0"; versioned 1.1 "$since_1_1"; versioned 1.2 "$since_1_2"
-	      versioned 1.3 "$since_1_3"; } | LC_ALL=C sort)" \
+	      versioned 1.3 "$since_1_3"; versioned 1.4 "$since_1_4"; } | LC_ALL=C sort)" \
 	exported -D "$lib/libbuddy.so"
 prints 'the archive has no other global' "$symbols" exported -g "$lib/libbuddy.a"
 
@@ -110,7 +111,7 @@ PATH=$usr/bin:$PATH
 mapfile -t commands < <(buddyctl --help | awk '/^  [a-z]/ { print $1 }')
 mapfile -t options < <(for command in "${commands[@]}"; do buddyctl "$command" --help; done |
 	awk '/^  --/ { print $1 }' | sort -u)
-is 'help lists every command and option' '24 41' "${#commands[@]} ${#options[@]}"
+is 'help lists every command and option' '25 42' "${#commands[@]} ${#options[@]}"
 for manual in "$usr/share/man/man1/buddyctl.1" Documentation/buddyctl.rst; do
 	prints "so does ${manual##*/}" '' lacks "$manual" "${commands[@]}" "${options[@]}"
 done

@@ -134,6 +134,76 @@ TEST(a_name_keeps_a_buffer)
 	EXPECT_EQ(0, granted(dev));
 }
 
+TEST(a_ring_is_mapped_twice_and_wraps_at_the_size_that_was_asked_for)
+{
+	const struct buddy_buf_options options = { BUDDY_BUF_RING, .align = 16 * PAGE };
+	struct buddy_dev *dev = open_device(0);
+	struct buddy_buf *ring = buddy_buf_alloc(dev, 3 * PAGE, &options), *again;
+	char *data;
+
+	ASSERT_NE(NULL, ring);
+	data = ring->data;
+	EXPECT_EQ(3 * PAGE, ring->size);
+	EXPECT_EQ(0, (uintptr_t)data % options.align);
+	strcpy(data + 3 * PAGE - 2, "wraps");
+	EXPECT_STREQ("aps", data);
+	EXPECT_EQ(0, buddy_buf_sync(ring, 3 * PAGE - 2, 6, BUDDY_SYNC_FOR_DEVICE));
+	EXPECT_EQ(0, buddy_buf_sync(ring, 3 * PAGE, 3 * PAGE, BUDDY_SYNC_FOR_CPU));
+	EXPECT_ERROR(EINVAL, buddy_buf_sync(ring, 0, 3 * PAGE + 1, BUDDY_SYNC_FOR_CPU));
+	EXPECT_ERROR(EINVAL, buddy_buf_sync(ring, 6 * PAGE - 1, 2, BUDDY_SYNC_FOR_CPU));
+	EXPECT_ERROR(EINVAL, buddy_buf_sync(ring, UINT64_MAX, 2, BUDDY_SYNC_FOR_CPU));
+	EXPECT_ERROR(EINVAL, !buddy_buf_alloc(dev, PAGE + 1, &options));
+
+	ASSERT_EQ(0, buddy_buf_name(ring, "ring"));
+	again = buddy_buf_open(dev, "ring", BUDDY_BUF_RING);
+	ASSERT_EQ(0, buddy_dev_remove_name(dev, "ring"));
+	EXPECT_STREQ("wraps", (char *)again->data + 3 * PAGE - 2);
+	buddy_buf_free(again);
+	buddy_buf_free(ring);
+	EXPECT_EQ(0, granted(dev));
+}
+
+/* The pool has room for only one such buffer. Exits with 1 for the creator, and 0 otherwise. */
+static void race_for_name(struct buddy_dev *dev)
+{
+	int created;
+	struct buddy_buf *buf = buddy_buf_open_or_create(dev, "raced", POOL, NULL, &created);
+
+	_exit(buf ? created : 100);
+}
+
+TEST(racing_callers_create_a_name_once)
+{
+	struct buddy_dev *dev = open_device(0);
+	int status, creators = 0;
+
+	for (int i = 0; i < 8; i++)
+		if (!fork())
+			race_for_name(dev);
+	while (wait(&status) > 0)
+		creators += WEXITSTATUS(status);
+	EXPECT_EQ(1, creators);
+	EXPECT_EQ(0, buddy_dev_remove_name(dev, "raced"));
+}
+
+TEST(a_name_with_another_kind_of_buffer_is_not_opened)
+{
+	const struct buddy_buf_options others[] = {
+		{ BUDDY_BUF_UNCACHED }, { .align = 1 << 20 }, { .below = 1ULL << 40 },
+		{ BUDDY_BUF_POOL, .pool = 1 }, { BUDDY_BUF_NODE, .node = 1 },
+	};
+	struct buddy_dev *dev = open_device(0);
+
+	buddy_buf_free(buddy_buf_open_or_create(dev, "a", 100, NULL, NULL));
+	EXPECT_ERROR(EEXIST, !buddy_buf_open_or_create(dev, "a", 101, NULL, NULL));
+	for (size_t i = 0; i < ARRAY_SIZE(others); i++)
+		EXPECT_ERROR(EEXIST, !buddy_buf_open_or_create(dev, "a", 100, &others[i], NULL));
+	EXPECT_ERROR(EINVAL, !buddy_buf_open_or_create(dev, "a/b", 100, NULL, NULL));
+	EXPECT_ERROR(ENOMEM, !buddy_buf_open_or_create(dev, "b", 2 * POOL, NULL, NULL));
+	EXPECT_EQ(0, buddy_dev_remove_name(dev, "a"));
+	EXPECT_EQ(0, granted(dev));
+}
+
 /* Here because the guest's shell cannot make a terminal. */
 TEST(buddyctl_shows_a_terminal_no_raw_bytes)
 {

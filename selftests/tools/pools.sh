@@ -135,5 +135,34 @@ holds 'which info and the doctor say' '
 fails 'an absent card fails' 1 ":1: no PCI or platform device is named 'ff:1f.6'" \
 	run 'attach ff:1f.6\ncreate after 4K'
 prints 'but the other lines take effect' '' buddyctl rm after
+holds 'a private pool in a file' '
+	echo add-pool 3M --private | buddyctl setup - | grep "only for requests that name it"
+	echo add-pool 3M --private | buddyctl setup -
+	buddyctl info | grep -c "^private  *1" | grep -x 1'
+prints 'a heap with an alignment' '' run 'add-heap aligned --align 1M'
+holds 'which info shows' 'buddyctl info | grep "^heap *aligned --align 1M$"'
+fails 'and a file must repeat' 1 'aligns to 1M, not to 4K' run 'add-heap aligned'
+
+prints 'set' 'pool_max      1536M
+user_quota    64M' buddyctl set pool_max=1.5G user_quota=64M
+fails 'checks all before it sets any' 2 "user_quota '1Q'" buddyctl set pool_max=0 user_quota=1Q
+fails 'knows its limits' 2 'neither pool_max' buddyctl set pool_size=1M
+fails 'wants a unit' 2 'less than a page' buddyctl set user_quota=64
+fails 'is for administrators' 1 'use sudo' su user -c 'buddyctl set user_quota=0'
+holds 'so the limits stand' 'buddyctl info | grep "^pool_max  *1536M"'
+su user -c 'buddyctl create held 40M --exact' >/dev/null
+fails 'the quota names itself and the usage' 1 'quota of 64M, of which you hold 40M' \
+	su user -c 'buddyctl create more 32M'
+buddyctl rm held
+holds 'info has the usage, the peak and the refusals of each user' '
+	buddyctl info | grep -x "user  *user: used 0, peak 40M, refusals user_quota:1"
+	buddyctl info --json | grep "{.uid.: 1000, .used.: 0, .peak.: 41943040, .refusals.: {.user_quota.: 1,"'
+printf 'create a 40M --exact\ncreate b 96M --exact\ncreate c 4K\n' >"$tmp/over"
+fails 'the check knows the quota' 2 ':2: 96M would exceed user_quota, which is 64M' \
+	buddyctl setup --check "$tmp/over"
+holds 'and a run goes on after that line' "buddyctl setup $tmp/over && exit 1; buddyctl rm a c"
+holds 'auto beside pool_size says why it is off' '
+	buddyctl set pool_max=auto user_quota=none | grep "pool_size turns pool_max=auto off"'
+fails 'and so does a refusal' 1 'pool_size turns pool_max=auto off' buddyctl create a 1G
 check 'unloading removes the pools' rmmod buddy
 finish

@@ -16,8 +16,8 @@
 /* In the order of the help and the man page. */
 static const struct command * const commands[] = {
 	&doctor_command, &info_command, &tree_command, &map_command,
-	&add_pool_command, &rm_pool_command, &add_heap_command, &rm_heap_command, &setup_command,
-	&replay_command, &record_command,
+	&add_pool_command, &rm_pool_command, &add_heap_command, &rm_heap_command, &set_command,
+	&setup_command, &replay_command, &record_command,
 	&create_command, &ls_command, &read_command, &write_command, &rm_command, &holders_command,
 	&attach_command, &detach_command, &devices_command, &offer_command, &withdraw_command,
 	&heap_command, &compare_command,

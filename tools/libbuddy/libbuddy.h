@@ -6,6 +6,9 @@
  * nothing and needs no setting up. Zero each struct before filling it in: zero
  * selects the default, and an unknown flag or a reserved field in use is EINVAL.
  *
+ * A device that does DMA has its name in sysfs. A PCI one may also be named as
+ * lspci prints it, without a domain of zero.
+ *
  * Threads may share a heap. Under a steady load, a fixed heap makes no system call
  * unless a thread must wait for its lock, whose holder then inherits the priority.
  *
@@ -74,6 +77,15 @@ int buddy_dev_fd(const struct buddy_dev *dev);
  * Return: 0, or -1 with EINVAL if there is no such pool.
  */
 int buddy_dev_info(const struct buddy_dev *dev, unsigned int pool, struct buddy_info *info);
+
+/**
+ * buddy_dev_usage() - learn how much users hold, and why requests were refused
+ * @dev: the device
+ * @usage: zeroed but for its member "which"; for BUDDY_USAGE_NEXT, then as the last call left it
+ *
+ * Return: 0, or -1 with ENOENT after the last user or ENOTTY if the loaded module is too old.
+ */
+int buddy_dev_usage(const struct buddy_dev *dev, struct buddy_usage *usage);
 
 /**
  * buddy_dev_walk() - visit a pool's blocks by rising address
@@ -203,6 +215,7 @@ int buddy_dev_next_mapping(const struct buddy_dev *dev, const char *device,
 #define BUDDY_BUF_UNCACHED	0x10U
 #define BUDDY_BUF_POOL		0x20U
 #define BUDDY_BUF_KEEP		0x40U
+#define BUDDY_BUF_RING		0x100U
 
 /**
  * struct buddy_buf_options - how to allocate a buffer
@@ -211,6 +224,8 @@ int buddy_dev_next_mapping(const struct buddy_dev *dev, const char *device,
  *	leaves the mapping out. BUDDY_BUF_WRITECOMBINE or BUDDY_BUF_UNCACHED maps
  *	it past the CPU's caches. BUDDY_BUF_POOL takes memory from @pool or fails.
  *	With that, BUDDY_BUF_KEEP takes the memory at @phys_addr as firmware left it.
+ *	BUDDY_BUF_RING maps the buffer twice in a row, so that accesses and syncs may cross
+ *	its end. The size that is asked for is the ring's, and must be whole pages.
  * @node: the NUMA node, with BUDDY_BUF_NODE
  * @align: a power of two that divides the physical, the virtual and every DMA address
  * @below: the lowest physical or DMA address that is too high, or zero for none
@@ -235,9 +250,9 @@ struct buddy_buf_options {
 /**
  * struct buddy_buf - a buffer; only the library makes one, so members may be added
  * @phys_addr: physical address of the first byte
- * @size: bytes granted
+ * @size: bytes granted; for a ring, the same as @requested
  * @requested: bytes asked for
- * @data: the mapping of all @size bytes, or NULL with BUDDY_BUF_UNMAPPED
+ * @data: the mapping of all @size bytes, twice for a ring; or NULL with BUDDY_BUF_UNMAPPED
  */
 struct buddy_buf {
 	uint64_t phys_addr;
@@ -267,7 +282,7 @@ struct buddy_buf *buddy_buf_alloc(struct buddy_dev *dev, uint64_t size,
  * buddy_buf_open() - open and map a named buffer
  * @dev: the device; the mapping is read-only if the device is
  * @name: the name
- * @flags: zero or BUDDY_BUF_UNMAPPED
+ * @flags: zero, BUDDY_BUF_UNMAPPED or BUDDY_BUF_RING
  *
  * Return: the buffer, or NULL with ENOENT (no such name), EACCES (another
  * user's), ENODATA (an empty file of buddyfs) or EINVAL (not a valid name).
@@ -275,10 +290,27 @@ struct buddy_buf *buddy_buf_alloc(struct buddy_dev *dev, uint64_t size,
 struct buddy_buf *buddy_buf_open(struct buddy_dev *dev, const char *name, unsigned int flags);
 
 /**
+ * buddy_buf_open_or_create() - open a named buffer, or allocate and name it if there is none
+ * @dev: the device
+ * @name: the name
+ * @size: bytes, at least one
+ * @options: the options, or NULL
+ * @created: NULL, or receives 1 if the buffer is new and zeroed, and 0 if it existed
+ *
+ * Of callers that race for one name, one creates the buffer and the others open it.
+ *
+ * Return: the buffer; or NULL with EEXIST if the name has a buffer whose size, memory type,
+ * alignment, limit, node or pool is not as asked, or with an error of buddy_buf_alloc() or
+ * buddy_buf_open().
+ */
+struct buddy_buf *buddy_buf_open_or_create(struct buddy_dev *dev, const char *name, uint64_t size,
+					   const struct buddy_buf_options *options, int *created);
+
+/**
  * buddy_buf_import() - open and map the buffer behind a descriptor
  * @dev: the device; the mapping is read-only if the device is
  * @fd: a file of buddyfs or a dma-buf of the module, open for all that @dev is. It stays open.
- * @flags: zero or BUDDY_BUF_UNMAPPED
+ * @flags: zero, BUDDY_BUF_UNMAPPED or BUDDY_BUF_RING
  *
  * Return: the buffer, or NULL with EACCES, EBADF, ENODATA (an empty file) or EINVAL (another kind).
  */
@@ -348,7 +380,7 @@ int buddy_buf_unmap(const struct buddy_buf *buf, const char *device, unsigned in
  * buddy_buf_sync() - hand bytes of a buffer from the CPU to its devices, or back
  * @buf: the buffer
  * @offset: the first byte
- * @size: how many
+ * @size: how many. In a ring, the range may reach into the second mapping.
  * @flags: BUDDY_SYNC_FOR_DEVICE or BUDDY_SYNC_FOR_CPU
  *
  * The buffer need not be mapped for a device: the CPU's caches are maintained anyway.

@@ -95,6 +95,9 @@ void buddy_carveout_unmap_page(const struct buddy_pool *pool, void *vaddr);
 void buddy_carveout_unclaim(struct buddy_carveout *carveout);
 void buddy_carveout_release(struct buddy_pool *pool);
 
+/* of_region.c */
+int __must_check buddy_region_check(struct buddy_alloc_context *ac);
+
 /* cma.c */
 int __must_check buddy_region_borrow(struct buddy_pool *pool, struct buddy_alloc_context *ac,
 				     struct reserved_mem *rmem, bool no_map);

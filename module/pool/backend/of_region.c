@@ -21,9 +21,13 @@ static struct device_node *find_region(struct buddy_alloc_context *ac)
 	if (!parent)
 		return ERR_PTR(buddy_refuse(ac, -ENOENT, "this machine has no /reserved-memory"));
 	for_each_available_child_of_node(parent, child) {
-		bool exact = !strcmp(kbasename(child->full_name), ac->name);
-
-		if ((exact || of_node_name_eq(child, ac->name)) && !matches++)
+		if (!strcmp(kbasename(child->full_name), ac->name)) {
+			of_node_put(found);
+			found = child;
+			matches = 1;
+			break;
+		}
+		if (of_node_name_eq(child, ac->name) && !matches++)
 			found = of_node_get(child);
 	}
 	of_node_put(parent);
@@ -122,23 +126,50 @@ static int use_pageless_region(struct buddy_pool *pool, struct buddy_alloc_conte
 	return buddy_carveout_remap(pool, ac);
 }
 
+static bool is_reusable(const struct device_node *node)
+{
+	return of_device_is_compatible(node, "shared-dma-pool") &&
+	       of_property_read_bool(node, "reusable");
+}
+
+/* Returns what the kernel has reserved for @node, or NULL with the reason in @ac. */
+static struct reserved_mem *find_reserved(struct device_node *node, struct buddy_alloc_context *ac)
+{
+	struct reserved_mem *rmem = of_reserved_mem_lookup(node);
+
+	if (!rmem || !rmem->size)
+		return buddy_refuse(ac, NULL, "the kernel did not reserve it at boot");
+	if (is_reusable(node) && !rmem->ops)
+		return buddy_refuse(ac, NULL, "it is reusable, but unaligned or the kernel lacks CMA");
+	return rmem;
+}
+
+/* Check, as far as that needs no memory, that the region in @ac could be a pool. */
+int buddy_region_check(struct buddy_alloc_context *ac)
+{
+	struct device_node *node = find_region(ac);
+	int err;
+
+	if (IS_ERR(node))
+		return PTR_ERR(node);
+	err = find_reserved(node, ac) ? check_users(node, ac) : -ENXIO;
+	of_node_put(node);
+	return err;
+}
+
 static int reserve_node(struct buddy_pool *pool, struct buddy_alloc_context *ac,
 			struct device_node *node)
 {
-	struct reserved_mem *rmem = of_reserved_mem_lookup(node);
-	bool is_dma_pool = of_device_is_compatible(node, "shared-dma-pool");
-	bool reusable = is_dma_pool && of_property_read_bool(node, "reusable");
-	bool no_map = of_property_read_bool(node, "no-map");
+	bool no_map = of_property_read_bool(node, "no-map"), reusable = is_reusable(node);
+	struct reserved_mem *rmem = find_reserved(node, ac);
 	u64 start, end, frame = buddy_frame_bytes(pool, 1);
 	int err;
 
-	if (!rmem || !rmem->size)
-		return buddy_refuse(ac, -ENXIO, "the kernel did not reserve it at boot");
-	if (reusable && !rmem->ops)
-		return buddy_refuse(ac, -ENXIO,
-				    "it is reusable, but unaligned or the kernel lacks CMA");
+	if (!rmem)
+		return -ENXIO;
 	/* Ask the kernel first, so that a buffer gets the address that u-dma-buf would give it. */
-	if (pool->lifetime->dedicated && is_dma_pool && rmem->ops && reusable != no_map) {
+	if (pool->lifetime->dedicated && rmem->ops && reusable != no_map &&
+	    of_device_is_compatible(node, "shared-dma-pool")) {
 		err = buddy_region_borrow(pool, ac, rmem, no_map);
 		if (!err && no_map)
 			return use_pageless_region(pool, ac);

@@ -70,6 +70,18 @@ TEST_F(heap, gives_addresses_that_work_and_takes_them_back)
 	}
 }
 
+TEST_F(heap, its_device_can_be_named_as_lspci_prints_it)
+{
+	struct buddy_buf *buf = buddy_buf_alloc(self->dev, 1, NULL);
+	uint64_t by_short, by_long;
+
+	self->options.device = EDU + strlen("0000:");
+	EXPECT_NE(buddy_heap_alloc(buddy_heap_create(self->dev, &self->options), 1), NULL);
+	ASSERT_EQ(buddy_buf_map(buf, self->options.device, 0, &by_short), 0);
+	ASSERT_EQ(buddy_buf_map(buf, EDU, 0, &by_long), 0);
+	EXPECT_EQ(by_short, by_long);
+}
+
 TEST_F(heap, knows_no_address_of_a_chunk_that_has_gone)
 {
 	struct buddy_heap *heap = buddy_heap_create(self->dev, &self->options);

@@ -176,6 +176,16 @@ TEST(struct_layouts)
 	FIELD(buddy_dma_heap, below, 72);
 	FIELD(buddy_dma_heap, pool, 80);
 	FIELD(buddy_dma_heap, reserved, 84);
+
+	START(buddy_usage, 128);
+	FIELD(buddy_usage, which, 0);
+	FIELD(buddy_usage, uid, 4);
+	FIELD(buddy_usage, cursor, 8);
+	FIELD(buddy_usage, used, 16);
+	FIELD(buddy_usage, peak, 24);
+	FIELD(buddy_usage, refusals, 32);
+	FIELD(buddy_usage, last_refusal, 96);
+	FIELD(buddy_usage, reserved, 100);
 	ASSERT_EQ(next, end);
 
 	EXPECT_EQ(offsetof(struct buddy_alloc, pool), 56);
@@ -187,6 +197,7 @@ TEST(struct_layouts)
 	EXPECT_EQ(offsetof(struct buddy_info, growths), 176);
 	EXPECT_EQ(offsetof(struct buddy_info, returns), 184);
 	EXPECT_EQ(offsetof(struct buddy_info, longest_free), 192);
+	EXPECT_EQ(offsetof(struct buddy_dma_heap, align_shift), 84);
 	EXPECT_EQ(offsetof(struct buddy_pool_request, bar), 36);
 	EXPECT_EQ(offsetof(struct buddy_pool_request, name), 64);
 }
@@ -245,6 +256,18 @@ TEST(numbers)
 		{ BUDDY_POOL_WRITECOMBINE, 1024 },
 		{ BUDDY_POOL_GROWN, 4096 },
 		{ BUDDY_POOL_CMA, 8192 },
+		{ BUDDY_POOL_PRIVATE, 16384 },
+		{ BUDDY_POOL_DRY_RUN, 32768 },
+		{ BUDDY_IOC_USAGE, 0xc080bd1b },
+		{ BUDDY_USAGE_TOTAL, 0 },
+		{ BUDDY_USAGE_OWN, 1 },
+		{ BUDDY_USAGE_NEXT, 2 },
+		{ BUDDY_REFUSED_QUOTA, 0 },
+		{ BUDDY_REFUSED_POOL_MAX, 1 },
+		{ BUDDY_REFUSED_MOUNT, 2 },
+		{ BUDDY_REFUSED_NO_ROOM, 3 },
+		{ BUDDY_REFUSED_LOW_MEMORY, 4 },
+		{ BUDDY_REFUSED_FRAGMENTED, 5 },
 		{ BUDDY_DMA_HEAP_ADDED, 1 },
 		{ BUDDY_DMA_HEAP_ORPHAN, 2 },
 		{ BUDDY_DEVICE_IOMMU, 1 },

@@ -139,6 +139,17 @@ TEST_F(pool, an_added_heap_has_its_pool_and_its_limit)
 	ASSERT_EQ(access("/sys/class/misc/buddy_heap", F_OK), 0);
 }
 
+TEST_F(pool, an_added_heap_aligns_its_buffers)
+{
+	alloc(self->fd, 1);
+	ASSERT_EQ(ADD("a", .align_shift = 18), 0);
+	EXPECT_EQ(sample(self->fd, FOLDER "a").align, 256 * KB);
+	EXPECT_EQ(sample(self->fd, FOLDER "a").phys_addr % (256 * KB), 0);
+	EXPECT_EQ(heap_after(self->fd, "").align_shift, 18);
+	EXPECT_EQ(ADD("b", .align_shift = 11), -EINVAL);
+	EXPECT_EQ(ADD("b", .align_shift = 64), -EINVAL);
+}
+
 TEST_F(pool, has_a_memory_type_just_where_a_buffer_can)
 {
 	static const uint32_t types[] = { BUDDY_ALLOC_UNCACHED, BUDDY_ALLOC_WRITECOMBINE };

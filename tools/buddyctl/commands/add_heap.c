@@ -9,7 +9,7 @@
 #define FOLDER	"/dev/dma_heap/"
 
 static struct config {
-	const char *below, *pool;
+	const char *align, *below, *pool;
 	bool uncached, write_combine;
 } config;
 
@@ -36,6 +36,9 @@ static struct buddy_dma_heap read_request(const struct args *args, const struct 
 	if (!strcmp(heap.name, "buddy"))
 		die(EXIT_USAGE, FOLDER "buddy is the module's own heap; choose another name");
 	heap.flags = caching_arg(config.uncached, config.write_combine);
+	/* Every buffer is aligned to a page anyway. */
+	if (config.align && power_of_two_arg("--align", config.align) > SMALLEST_PAGE)
+		heap.align_shift = __builtin_ctzll(power_of_two_arg("--align", config.align));
 	if (config.pool) {
 		heap.flags |= BUDDY_ALLOC_POOL;
 		heap.pool = last ? last->req.pool : number_arg("--pool", config.pool, 0, INT_MAX);
@@ -82,6 +85,9 @@ static const char *difference(const struct buddy_dma_heap *has, const struct bud
 	if (has->below != wants->below)
 		return phrase("has %s, where this line has %s", below_text(has).text,
 			      below_text(wants).text);
+	if (has->align_shift != wants->align_shift)
+		return phrase("aligns to %s, not to %s", SIZE_TEXT(heap_align(has)),
+			      SIZE_TEXT(heap_align(wants)));
 	if (has->flags != wants->flags)
 		return phrase("is %s, not %s", caching_text(has->flags),
 			      caching_text(wants->flags));
@@ -138,10 +144,12 @@ static const char *refusal(const struct buddy_dev *dev, const struct buddy_dma_h
 		return "32 heaps have been added, or the kernel has no device number left";
 	case ENOENT:
 		return "no added heap has that name; 'buddyctl info' lists them";
+	case EINVAL:
+		return "--align is too large, or the loaded module is too old for it";
 	case ENOMEM:
 		return strerror(errno);
 	default:
-		return alloc_failure(dev, 0, &(struct buddy_buf_options){
+		return alloc_failure(dev, &(struct buddy_buf_options){
 			.flags = heap->flags & BUDDY_ALLOC_POOL ? BUDDY_BUF_POOL : 0,
 			.pool = heap->pool,
 		});
@@ -189,6 +197,7 @@ const struct command add_heap_command = {
 	.name = "add-heap", .operands = "NAME", .run = cmd_add_heap,
 	.summary = "make the dma-buf heap /dev/dma_heap/NAME",
 	.options = {
+		VALUE("align", "SIZE", config.align, "align its buffers to this power of two"),
 		VALUE("below", "ADDRESS", config.below, "its buffers end at or below this address"),
 		VALUE("pool", "NUMBER", config.pool, "take its buffers from this pool only",
 		      .offer = offer_pools),
@@ -198,7 +207,7 @@ const struct command add_heap_command = {
 	.details = "Only an administrator may add a heap. It lasts until it is removed or the\n"
 		   "module is unloaded, and 'buddyctl info' lists it. A name is 1 to 63 of\n"
 		   "A-Z a-z 0-9 _ . , + @ - and does not start with - or a dot.\n",
-	.examples = "sudo buddyctl add-heap linux,cma --pool 1\n"
+	.examples = "sudo buddyctl add-heap linux,cma --pool 1 --align 1M\n"
 		    "sudo buddyctl add-heap system-uncached-dma32 --uncached --below 4G\n",
 };
 

@@ -10,7 +10,7 @@
 
 static struct config {
 	const char *at, *bar, *below, *node, *region;
-	bool contiguous, huge, reserved;
+	bool contiguous, huge, private, reserved;
 } config;
 
 static const char *refusal(const struct buddy_pool_request *req)
@@ -20,7 +20,7 @@ static const char *refusal(const struct buddy_pool_request *req)
 		return req->reason;
 	if (errno == EPERM)
 		return "only an administrator may change the pools; use sudo";
-	if (errno == EINVAL && req->flags & SET_ASIDE_FLAGS)
+	if (errno == EINVAL && req->flags & (SET_ASIDE_FLAGS | BUDDY_POOL_PRIVATE))
 		return "the loaded module is too old for such a pool; reload it";
 	return errno == ENOTTY ? "the loaded module is too old; reload it" : strerror(errno);
 }
@@ -61,6 +61,7 @@ static struct buddy_pool_request read_request(const struct args *args)
 		    (config.node ? BUDDY_POOL_NODE : 0) |
 		    (config.below ? BUDDY_POOL_BELOW : 0) |
 		    (config.contiguous ? BUDDY_POOL_CONTIGUOUS : 0) |
+		    (config.private ? BUDDY_POOL_PRIVATE : 0) |
 		    (config.reserved ? BUDDY_POOL_RESERVED : 0) |
 		    (config.region ? BUDDY_POOL_REGION : 0) |
 		    (config.bar ? BUDDY_POOL_BAR : 0);
@@ -163,7 +164,8 @@ static bool find_card(const struct args *args, struct buddy_pool_request *req)
 static bool is_like(const struct buddy_dev *dev, const struct buddy_info *info,
 		    const struct buddy_pool_request *req)
 {
-	u32 kind = BUDDY_POOL_ADDED | (req->flags & (BUDDY_POOL_HUGE | BUDDY_POOL_AT));
+	u32 kind = BUDDY_POOL_ADDED |
+		   (req->flags & (BUDDY_POOL_HUGE | BUDDY_POOL_AT | BUDDY_POOL_PRIVATE));
 
 	/* Only the module knows which pool is a certain region or BAR. */
 	if (req->flags & SET_ASIDE_FLAGS)
@@ -232,6 +234,9 @@ static u32 find_or_add(struct buddy_dev *dev, const struct args *args,
 			exit(EXIT_FAILURE);
 		return NO_POOL;
 	}
+	if ((pool_info(dev, req->pool).features ^ req->flags) & BUDDY_POOL_PRIVATE)
+		die(EXIT_FAILURE, "that memory is pool %u already, %s --private", req->pool,
+		    config.private ? "without" : "with");
 	if (line)
 		line->req.pool = req->pool;
 	return req->pool;
@@ -242,7 +247,7 @@ static void print_added(struct buddy_info info)
 	pool_title(&info);
 	if (info.nr_extents > 1)
 		printf(", in %u pieces", info.nr_extents);
-	puts(info.features & BUDDY_POOL_PAGELESS ? ", only for requests that name it" : "");
+	puts(info.features & BUDDY_POOL_BY_NAME ? ", only for requests that name it" : "");
 }
 
 static int cmd_add_pool(const struct args *args)
@@ -275,6 +280,7 @@ const struct command add_pool_command = {
 		FLAG("contiguous", config.contiguous, "fail rather than accept it in pieces"),
 		FLAG("huge", config.huge, "let its buffers be mapped with huge pages"),
 		VALUE("node", "N", config.node, "take memory from this NUMA node or fail"),
+		FLAG("private", config.private, "serve only requests that name this pool"),
 		VALUE("region", "NAME", config.region, "use this child of /reserved-memory"),
 		FLAG("reserved", config.reserved, "with --at: use what memmap= has set aside"),
 	},

@@ -56,8 +56,8 @@ struct option_list {
 extern const struct command add_heap_command, add_pool_command, attach_command, compare_command,
 	create_command, detach_command, devices_command, doctor_command, heap_command,
 	holders_command, info_command, ls_command, map_command, offer_command, read_command,
-	record_command, replay_command, rm_command, rm_heap_command, rm_pool_command, setup_command,
-	tree_command, withdraw_command, write_command;
+	record_command, replay_command, rm_command, rm_heap_command, rm_pool_command, set_command,
+	setup_command, tree_command, withdraw_command, write_command;
 
 /* options.c */
 struct option_list list_options(const struct command *command, struct args *args);

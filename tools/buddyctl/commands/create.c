@@ -202,6 +202,18 @@ static void check_place(const struct wish *wish, struct pool_line *pool)
 	pool->taken += granted;
 }
 
+/* Root pays for all buffers of a file, whoever gets them. */
+static void check_quota(struct setup *setup, const struct wish *wish)
+{
+	u64 size = granted_size(wish->size, SMALLEST_PAGE, wish->options.flags & BUDDY_BUF_EXACT);
+
+	if (setup->quota && size > setup->quota - setup->charged)
+		die(EXIT_USAGE, "%s would exceed user_quota, which is %s; earlier lines take %s%s",
+		    SIZE_TEXT(wish->size), SIZE_TEXT(setup->quota), SIZE_TEXT(setup->charged),
+		    rounding(wish->size, &wish->options));
+	setup->charged += size;
+}
+
 /* A later line may repeat a buffer, as to give it a mode. */
 static void check_line(const struct args *args, const char *name, struct wish wish)
 {
@@ -219,6 +231,7 @@ static void check_line(const struct args *args, const char *name, struct wish wi
 	first = earlier_wish(args->setup, name, wish);
 	if (!first) {
 		check_place(&wish, pool);
+		check_quota(args->setup, &wish);
 		if (pool)
 			strcpy(pool->buffer, name);
 		return;
@@ -231,8 +244,7 @@ static void check_line(const struct args *args, const char *name, struct wish wi
 }
 
 /* What errno means after a failed allocation with these @options. */
-static const char *refusal(const struct buddy_dev *dev, u64 size,
-			   const struct buddy_buf_options *options)
+static const char *refusal(const struct buddy_dev *dev, const struct buddy_buf_options *options)
 {
 	switch (options->flags & BUDDY_BUF_KEEP ? errno : 0) {
 	case EPERM:
@@ -249,7 +261,7 @@ static const char *refusal(const struct buddy_dev *dev, u64 size,
 	case EBUSY:
 		return "a part of that range is in use; 'buddyctl holders' shows by whom";
 	}
-	return alloc_failure(dev, size, options);
+	return alloc_failure(dev, options);
 }
 
 /* If there is no such pool, the allocation will say so. */
@@ -260,17 +272,23 @@ static u64 pool_base(const struct buddy_dev *dev, u32 pool)
 	return buddy_dev_info(dev, pool, &info) ? 0 : info.base;
 }
 
+/* Returns NULL if the quota refuses it, because the other lines of a file may need no memory. */
 static struct buddy_buf *new_named(struct buddy_dev *dev, const char *name, u64 size,
 				   const struct buddy_buf_options *options)
 {
 	struct buddy_buf *buf = buddy_buf_alloc(dev, size, options);
-	bool full = !buf && (errno == ENOMEM || errno == ENOSPC);
+	int error = buf ? 0 : errno;
+	bool full = error == ENOMEM || error == ENOSPC || error == EDQUOT;
 
-	if (!buf)
-		die(EXIT_FAILURE, "cannot allocate %s: %s%s", SIZE_TEXT(size),
-		    refusal(dev, size, options), full ? rounding(size, options) : "");
-	if (buddy_buf_name(buf, name))
+	if (!buf) {
+		complain("cannot allocate %s: %s%s", SIZE_TEXT(size), refusal(dev, options),
+			 full ? rounding(size, options) : "");
+		/* A later buffer could overwrite what --keep was to save. */
+		if (error != EDQUOT || options->flags & BUDDY_BUF_KEEP)
+			exit(EXIT_FAILURE);
+	} else if (buddy_buf_name(buf, name)) {
 		die(EXIT_FAILURE, "cannot create '%s': %s", name, name_failure());
+	}
 	return buf;
 }
 
@@ -308,6 +326,10 @@ static int cmd_create(const struct args *args)
 		    "'buddyctl rm' removes it");
 
 	buf = old ?: new_named(dev, name, size, &wish.options);
+	if (!buf) {
+		buddy_dev_close(dev);
+		return EXIT_FAILURE;
+	}
 	if (access.flags && buddy_dev_access(dev, name, &access)) {
 		const char *why = errno == EPERM ? "only an administrator may" : strerror(errno);
 

@@ -67,11 +67,12 @@ static void examine_pool(const struct buddy_dev *dev, u32 pool)
 		       SIZE_TEXT(info->total), SIZE_TEXT(info->free + info->cached),
 		       info->features & BUDDY_POOL_GROWN ? "; it was made on demand" : "");
 	}
-	if (info->features & BUDDY_POOL_PAGELESS)
+	if (info->features & (BUDDY_POOL_PAGELESS | BUDDY_POOL_PRIVATE))
 		report(NOTE, "pool %u serves only requests that name it, as with --pool %u", pool,
 		       pool);
 	if (info->features & BUDDY_POOL_CMA)
 		report(NOTE, "pool %u is in the CMA area, so %s cannot use it", pool,
+		       info->features & BUDDY_POOL_TRANSIENT ? "io_uring, RDMA and VFIO" :
 		       "direct I/O, io_uring, RDMA and VFIO");
 	if (info->retired)
 		report(NOTE, "pool %u has retired %s of bad memory, which no buffer can span", pool,
@@ -100,9 +101,8 @@ static void examine_pools(const struct buddy_dev *dev)
 	report(PROBLEM, "pool 0 is full, and no other has room; see who holds it, or add one");
 	report(CURE, "sudo buddyctl holders");
 	if (first.pool_max)
-		report(CURE, "echo %s | sudo tee /sys/module/%s/parameters/pool_max",
-		       SIZE_TEXT(2 * max(first.pool_max, first.grown)),
-		       access("/sys/module/buddy_pool", F_OK) ? "buddy" : "buddy_pool");
+		report(CURE, "sudo buddyctl set pool_max=%s",
+		       SIZE_TEXT(2 * max(first.pool_max, first.grown)));
 	report(CURE, "sudo buddyctl add-pool %s", SIZE_TEXT(first.total));
 }
 
@@ -143,7 +143,7 @@ const struct command doctor_command = {
 	.summary = "find what keeps buffers from working",
 	.details = "Each problem comes with the command that cures it, and makes the exit status\n"
 		   "1. The doctor itself changes nothing. With a DEVICE, it also checks that\n"
-		   "device's driver, IOMMU and attachment, and which pools it can reach. Without\n"
-		   "one, it lists the device tree's reserved regions that could be pools.\n",
+		   "device's driver, IOMMU, attachment and permissions, and which pools it can\n"
+		   "reach. Without one, it lists the reserved regions that could be pools.\n",
 	.examples = "buddyctl doctor 0000:03:00.0\n",
 };

@@ -2,6 +2,7 @@
 /* Whether a device can do DMA to the pools. */
 
 #include <glob.h>
+#include <unistd.h>
 
 #include "doctor.h"
 
@@ -136,6 +137,39 @@ static void examine_group(const struct device *device)
 	globfree(&members);
 }
 
+/* A user-space driver needs its UIO node, and on PCI its configuration space and its BARs. */
+static void examine_permissions(const struct device *device)
+{
+	static const char * const patterns[] = { "config", "resource[0-5]", "uio/uio*" };
+	size_t length;
+	char *denied;
+	FILE *list = must(open_memstream(&denied, &length));
+
+	for (size_t i = 0; i < ARRAY_SIZE(patterns); i++) {
+		char pattern[PATH_MAX + sizeof("/resource[0-5]")];
+		glob_t files;
+
+		snprintf(pattern, sizeof(pattern), "%s/%s", device->folder, patterns[i]);
+		if (glob(pattern, 0, NULL, &files))
+			continue;
+		for (char **file = files.gl_pathv; *file; file++) {
+			const char *name = basename(*file);
+			const char *path = starts_with(name, "uio") ? phrase("/dev/%s", name) : *file;
+
+			if (access(path, R_OK | W_OK) && errno == EACCES)
+				fprintf(list, " %s", path);
+		}
+		globfree(&files);
+	}
+	must(fclose(list) ? NULL : denied);
+	if (length) {
+		report(PROBLEM, "no permission to drive %s: you may not open%s", device->name, denied);
+		report(CURE, "sudo chgrp buddy%s && sudo chmod g+rw%s    # %s", denied, denied,
+		       "a udev rule such as 82-stream.rules does so at every boot");
+	}
+	free(denied);
+}
+
 /* @dev is NULL if the module could not be reached. */
 void examine_device(const struct device *device, const struct buddy_dev *dev)
 {
@@ -146,6 +180,8 @@ void examine_device(const struct device *device, const struct buddy_dev *dev)
 	else
 		examine_unattached(device);
 	examine_group(device);
+	if (device_has(device, "uio"))
+		examine_permissions(device);
 	if (lockdown_mode() && is_pci(device)) {
 		report(PROBLEM, "lockdown forbids mapping the registers of %s; use VFIO, or",
 		       device->name);

@@ -119,6 +119,37 @@ static void examine_permission(const char *path)
 	}
 }
 
+/* What else rmmod must unload first, with a space after it. */
+static const char *udmabuf_module(void)
+{
+	if (!access(phrase("%s/holders/u_dma_buf", module_folder()), F_OK))
+		return "u_dma_buf ";
+	return access("/sys/module/buddy_udmabuf", F_OK) ? "" : "buddy_udmabuf ";
+}
+
+/* srcversion is a hash of the sources. Only modinfo can read it from a compressed file. */
+static void examine_version(void)
+{
+	const char *loaded = first_line("%s/srcversion", module_folder());
+	char installed[64] = "";
+	FILE *modinfo;
+
+	if (!*loaded)
+		return;
+	modinfo = popen(phrase("/sbin/modinfo -F srcversion %s 2>/dev/null",
+			       is_listed("modules.dep", OTHER_NAME, false) ? OTHER_NAME : "buddy"),
+			"r");
+	if (!modinfo)
+		return;
+	if (fscanf(modinfo, "%63s", installed) == 1 && strcmp(loaded, installed)) {
+		report(PROBLEM, "the loaded module is not the one that is installed; %s",
+		       "stop its users and remove its named buffers, and then reload it");
+		report(CURE, "sudo rmmod %s%s && sudo modprobe %s", udmabuf_module(),
+		       basename(module_folder()), module_name());
+	}
+	pclose(modinfo);
+}
+
 /* Returns the open device, or NULL after reporting why not. */
 struct buddy_dev *examine_module(const char *path)
 {
@@ -126,6 +157,7 @@ struct buddy_dev *examine_module(const char *path)
 
 	if (dev) {
 		report(FINE, "the module is loaded, and you may use %s", path);
+		examine_version();
 		if (lockdown_mode())
 			report(NOTE, "lockdown (%s) restricts debugfs; buddyctl does without it",
 			       lockdown_mode());

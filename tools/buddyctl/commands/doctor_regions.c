@@ -106,6 +106,7 @@ static bool is_available(const char *region)
 	const struct property phandle = read_property(region, "phandle");
 
 	return is_enabled(region) && !read_property(region, "linux,dma-default").exists &&
+	       !read_property(region, "linux,cma-default").exists &&
 	       (!compatible.exists || !strcmp(compatible.text, "shared-dma-pool")) &&
 	       !(phandle.exists && has_user(TREE, *phandle.cells));
 }
@@ -120,6 +121,18 @@ static bool is_pool(const struct buddy_dev *dev, u64 base, u64 size, bool placed
 	return false;
 }
 
+/* Report it if the module knows that the region cannot be a pool. An older one cannot tell. */
+static bool is_refused(const struct buddy_dev *dev, const char *name)
+{
+	struct buddy_pool_request req = { .flags = BUDDY_POOL_REGION | BUDDY_POOL_DRY_RUN };
+
+	snprintf(req.name, sizeof(req.name), "%s", name);
+	if (!buddy_dev_add_pool(dev, &req) || (errno != ENXIO && errno != EBUSY))
+		return false;
+	report(NOTE, "the region %s cannot be a pool: %s", name, req.reason);
+	return true;
+}
+
 static void examine_region(const struct buddy_dev *dev, const char *region)
 {
 	size_t address_cells = number_in(read_property(RESERVED, "#address-cells"), 0, 1);
@@ -130,6 +143,8 @@ static void examine_region(const struct buddy_dev *dev, const char *region)
 		   number_in(read_property(region, "size"), 0, size_cells);
 
 	if (!size || !is_available(region) || (dev && is_pool(dev, base, size, !reg.exists)))
+		return;
+	if (dev && is_refused(dev, basename(region)))
 		return;
 	report(NOTE, "the device tree reserves %s as %s, which could be a pool", SIZE_TEXT(size),
 	       basename(region));

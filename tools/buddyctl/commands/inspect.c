@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /* The commands that look at pools: info, tree and map. */
 
+#include <pwd.h>
+
 #include "command.h"
 #include "draw/draw.h"
 
@@ -62,6 +64,8 @@ static void print_pool(const struct buddy_info *info, bool json)
 	}
 	if (info->features & SET_ASIDE_FLAGS)
 		print_kind(info->features, json);
+	if (info->features & BUDDY_POOL_PRIVATE)
+		fputs(json ? "\"private\": 1, " : "private       1\n", stdout);
 	if (info->features & BUDDY_POOL_TRANSIENT)
 		fputs(json ? "\"transient\": 1, " : "transient     1\n", stdout);
 	if (info->features & BUDDY_POOL_GROWN)
@@ -87,6 +91,8 @@ static void print_heap(const struct buddy_dma_heap *heap)
 		printf(" --pool %u", heap->pool);
 	if (heap->flags & BUDDY_ALLOC_BELOW)
 		printf(" --below %#" PRIx64, (u64)heap->below);
+	if (heap->align_shift)
+		printf(" --align %s", SIZE_TEXT(heap_align(heap)));
 	if (heap->flags & (BUDDY_ALLOC_UNCACHED | BUDDY_ALLOC_WRITECOMBINE))
 		printf(" %s", caching_text(heap->flags));
 	puts(heap->features & BUDDY_DMA_HEAP_ORPHAN ? " (its pool was removed)" : "");
@@ -100,6 +106,8 @@ static void print_heap_json(const struct buddy_dma_heap *heap)
 	       heap->flags & BUDDY_ALLOC_POOL ? phrase("%u", heap->pool) : "null");
 	printf(", \"below\": %s",
 	       heap->flags & BUDDY_ALLOC_BELOW ? phrase("%" PRIu64, (u64)heap->below) : "null");
+	if (heap->align_shift)
+		printf(", \"align\": %" PRIu64, heap_align(heap));
 	printf(", \"uncached\": %d, \"write_combine\": %d, \"orphan\": %d}",
 	       !!(heap->flags & BUDDY_ALLOC_UNCACHED), !!(heap->flags & BUDDY_ALLOC_WRITECOMBINE),
 	       !!(heap->features & BUDDY_DMA_HEAP_ORPHAN));
@@ -118,9 +126,72 @@ static void print_growth(const struct buddy_info *info)
 	       (u64)info->returns);
 }
 
+static const char * const causes[] = {
+	[BUDDY_REFUSED_QUOTA] = "user_quota",
+	[BUDDY_REFUSED_POOL_MAX] = "pool_max",
+	[BUDDY_REFUSED_MOUNT] = "mount_size",
+	[BUDDY_REFUSED_NO_ROOM] = "no_room",
+	[BUDDY_REFUSED_LOW_MEMORY] = "low_memory",
+	[BUDDY_REFUSED_FRAGMENTED] = "fragmented",
+};
+
+static void print_account_json(const struct buddy_usage *usage)
+{
+	printf("\"used\": %" PRIu64 ", \"peak\": %" PRIu64 ", \"refusals\": {", (u64)usage->used,
+	       (u64)usage->peak);
+	for (size_t i = 0; i < ARRAY_SIZE(causes); i++)
+		printf("%s\"%s\": %" PRIu64, i ? ", " : "", causes[i], (u64)usage->refusals[i]);
+	putchar('}');
+}
+
+static void print_usage_json(const struct buddy_dev *dev, const struct buddy_usage *total)
+{
+	struct buddy_usage usage = { .which = BUDDY_USAGE_NEXT };
+
+	print_account_json(total);
+	fputs(", \"users\": [", stdout);
+	for (int n = 0; !buddy_dev_usage(dev, &usage); n++) {
+		printf("%s\n  {\"uid\": %u, ", n ? "," : "", usage.uid);
+		print_account_json(&usage);
+		putchar('}');
+	}
+	fputs("\n], ", stdout);
+}
+
+static void print_refusals(const struct buddy_usage *usage)
+{
+	const char *separator = "";
+
+	for (size_t i = 0; i < ARRAY_SIZE(causes); i++) {
+		if (!usage->refusals[i])
+			continue;
+		printf("%s%s:%" PRIu64, separator, causes[i], (u64)usage->refusals[i]);
+		separator = " ";
+	}
+	puts(*separator ? "" : "none");
+}
+
+static void print_usage(const struct buddy_dev *dev, const struct buddy_usage *total)
+{
+	struct buddy_usage usage = { .which = BUDDY_USAGE_NEXT };
+
+	printf("used          %s\npeak          %s\nrefusals      ", SIZE_TEXT(total->used),
+	       SIZE_TEXT(total->peak));
+	print_refusals(total);
+	while (!buddy_dev_usage(dev, &usage)) {
+		const struct passwd *user = getpwuid(usage.uid);
+
+		fputs("user          ", stdout);
+		put_escaped(stdout, user ? user->pw_name : phrase("%u", usage.uid));
+		printf(": used %s, peak %s, refusals ", SIZE_TEXT(usage.used), SIZE_TEXT(usage.peak));
+		print_refusals(&usage);
+	}
+}
+
 static void show_info(struct buddy_dev *dev)
 {
 	const struct buddy_info first = pool_info(dev, 0);
+	struct buddy_usage total = { .which = BUDDY_USAGE_TOTAL };
 	size_t nr_heaps = 0;
 
 	if (config.json)
@@ -132,6 +203,9 @@ static void show_info(struct buddy_dev *dev)
 		       first.user_quota ? SIZE_TEXT(first.user_quota) : "none");
 	if (first.pool_max || first.growths)
 		print_growth(&first);
+	/* An older module keeps no such figures. */
+	if (!buddy_dev_usage(dev, &total))
+		(config.json ? print_usage_json : print_usage)(dev, &total);
 	fputs(config.json ? "\"pools\": [" : "", stdout);
 	for_each_pool(info, dev)
 		print_pool(&info, config.json);
@@ -148,12 +222,13 @@ static void show_info(struct buddy_dev *dev)
 
 const struct command info_command = {
 	.name = "info", .show = show_info,
-	.summary = "show each pool's sizes and counters, and the added heaps",
+	.summary = "show the limits, each user's usage, the pools and the added heaps",
 	.options = {
 		FLAG("json", config.json, "print JSON"),
 	},
 	.details = "longest_free is the largest exact buffer that fits, and largest_free the\n"
-		   "largest power-of-two block.\n",
+		   "largest power-of-two block. peak and refusals count from when the module was\n"
+		   "loaded, and never fall.\n",
 	.examples = "buddyctl info --json | jq .pools[0].longest_free\n",
 };
 

@@ -41,6 +41,8 @@ struct setup {
 	bool checking;			/* this is the first pass */
 	bool check_only;		/* there will be no second */
 	size_t line;			/* the number of the current one */
+	u64 quota;			/* the user_quota to check against, or zero */
+	u64 charged;			/* the least that the buffers so far take */
 	/* Its add-pool lines; in the second pass all of them, and then one numbered zero. */
 	struct pool_line pools[MAX_ADDED_POOLS + 1];
 	size_t nr_pools;		/* how many this pass has seen */

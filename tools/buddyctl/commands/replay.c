@@ -105,7 +105,7 @@ static struct buddy_buf *get_buf(const struct replay *replay, const struct step 
 	if (!buf && errno != ENOMEM && errno != ENOSPC)
 		die(EXIT_FAILURE, "%s:%u: cannot allocate %s: %s",
 		    input_name(replay->args->operand[0]), step->line, SIZE_TEXT(step->size),
-		    alloc_failure(replay->dev, step->size, &options));
+		    alloc_failure(replay->dev, &options));
 	/* A pool counts each request that it refuses. */
 	if (!buf && sum_pools(replay->dev).failures == replay->sum.failures)
 		must(NULL);

@@ -189,6 +189,32 @@ static struct script check_file(const char *path, const struct args *args)
 	return script;
 }
 
+/* The user_quota that modprobe will give the module, or else that of the loaded one; or zero. */
+static u64 expected_quota(const char *device)
+{
+	FILE *options = popen("/sbin/modprobe -c 2>/dev/null", "r");
+	struct buddy_dev *dev = buddy_dev_open(device, BUDDY_DEV_READ_ONLY);
+	u64 quota = dev ? pool_info(dev, 0).user_quota : 0;
+	char *line = NULL;
+	size_t size;
+
+	while (options && getline(&line, &size, options) > 0) {
+		char *value = strstr(line, " user_quota=");
+
+		if (!value || (!starts_with(line, "options buddy ") &&
+			       !starts_with(line, "options buddy_pool ")))
+			continue;
+		value = strchr(value, '=') + 1;
+		value[strcspn(value, " \t\n")] = '\0';
+		parse_size(value, &quota);
+	}
+	if (options)
+		pclose(options);
+	free(line);
+	buddy_dev_close(dev);
+	return quota;
+}
+
 /* A line that fails ends the run, unless it returns: then only lines that need it fail too. */
 static int cmd_setup(const struct args *args)
 {
@@ -199,6 +225,8 @@ static int cmd_setup(const struct args *args)
 	int status = 0;
 
 	file.setup = &setup;
+	if (config.check)
+		setup.quota = expected_quota(args->device);
 	script = check_file(path, &file);
 	setup.checking = false;
 	setup.nr_pools = 0;
@@ -224,8 +252,8 @@ const struct command setup_command = {
 		   "'--pool last' means the pool of the last add-pool line. A backslash continues\n"
 		   "a line. All lines are checked before any is run. What exists as described is\n"
 		   "kept, and a buffer or heap that differs is an error. If an attachment or an\n"
-		   "offer fails or a BAR cannot be a pool, the lines that do not need it still\n"
-		   "run, and the exit status is 1.\n",
+		   "offer fails, a BAR cannot be a pool or the quota refuses a buffer, the lines\n"
+		   "that do not need it still run, and the exit status is 1.\n",
 	.examples = "buddyctl setup --check my.conf\n"
 		    "sudo buddyctl setup\n",
 };

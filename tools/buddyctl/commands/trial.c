@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 
+#include <unistd.h>
+
 #include "trial.h"
 
 struct heap_config heap_config;
@@ -37,6 +39,18 @@ static u32 parse_classes(struct buddy_slab_class *classes)
 	return nr;
 }
 
+/* A heap rounds its chunks up. "compare" starts many trials, and one warning is enough. */
+static void warn_of_rounding(const struct buddy_dev *dev, u64 chunk)
+{
+	u64 unit = dev ? pool_info(dev, 0).min_block : (u64)getpagesize();
+	static bool warned;
+
+	if (chunk % unit && !warned)
+		complain("warning: --chunk %s is rounded up to %s, a multiple of %s", SIZE_TEXT(chunk),
+			 SIZE_TEXT(ALIGN(chunk, unit)), dev ? "min_block" : "the page size");
+	warned = true;
+}
+
 /* @options gives the policy, the spare chunks and the default chunk size. */
 struct trial trial_start(const struct args *args, struct buddy_heap_options options,
 			 const struct trace *trace)
@@ -72,7 +86,9 @@ struct trial trial_start(const struct args *args, struct buddy_heap_options opti
 		    SIZE_TEXT(options.chunk_size));
 	if (!trial.heap)
 		die(EXIT_FAILURE, "cannot get a chunk of %s: %s", SIZE_TEXT(options.chunk_size),
-		    alloc_failure(dev, options.chunk_size, NULL));
+		    alloc_failure(dev, NULL));
+	if (heap_config.chunk)
+		warn_of_rounding(dev, options.chunk_size);
 	buddy_dev_close(dev);
 	trial.blocks = must(calloc(trace->steps.nr_blocks, sizeof(*trial.blocks)));
 	return trial;

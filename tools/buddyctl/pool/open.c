@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /* Opening the device, and saying why a call on it has failed. */
 
+#include <unistd.h>
+
 #include "pool.h"
 
 /* @path is NULL for the usual node. */
@@ -18,6 +20,20 @@ struct buddy_dev *open_device(const char *path, unsigned int flags)
 	else if (errno == ENOTTY || errno == EINVAL)
 		die(EXIT_FAILURE, "%s is not the buddy device", node);
 	die(EXIT_FAILURE, "cannot open %s: %m%s", node, advice);
+}
+
+/* The loaded module's folder in sysfs. It has another name if the kernel has a "buddy" too. */
+const char *module_folder(void)
+{
+	return access("/sys/module/buddy_pool", F_OK) ? "/sys/module/buddy" : "/sys/module/buddy_pool";
+}
+
+/* For a pool_max of zero. */
+const char *why_no_growth(void)
+{
+	if (!strcmp(first_line("%s/parameters/pool_max", module_folder()), "auto"))
+		return "no pools are made on demand, because pool_size turns pool_max=auto off";
+	return "no pools are made on demand";
 }
 
 /* Whether a request with these @options, which may be NULL, could be served from that pool. */
@@ -65,36 +81,40 @@ static const char *constraint(const struct buddy_buf_options *options)
 	return "";
 }
 
-/* A figure of /proc/meminfo in bytes, or zero if it is not there. */
-static u64 meminfo_bytes(const char *key)
+/* All zero if the module is too old to tell. */
+static struct buddy_usage own_usage(const struct buddy_dev *dev)
 {
-	FILE *file = fopen("/proc/meminfo", "re");
-	char line[128];
-	u64 bytes = 0;
+	struct buddy_usage usage = { .which = BUDDY_USAGE_OWN };
 
-	while (file && fgets(line, sizeof(line), file))
-		if (!strncmp(line, key, strlen(key)))
-			bytes = strtoull(line + strlen(key), NULL, 10) * 1024;
-	if (file)
-		fclose(file);
-	return bytes;
+	return buddy_dev_usage(dev, &usage) ? (struct buddy_usage){} : usage;
 }
 
-/* Why the system has no range of @size bytes for a pool on demand, and the cure. */
-static const char *system_shortage(u64 size)
+/* Why the system had no range for a pool on demand, and the cure. */
+static const char *system_shortage(const struct buddy_dev *dev)
 {
-	u64 available = meminfo_bytes("MemAvailable:") + meminfo_bytes("SwapFree:");
-
-	if (size + meminfo_bytes("MemTotal:") / 16 > available)
-		return phrase("it has only %s available, so free some, add swap, or raise cma=",
-			      SIZE_TEXT(available));
-	return phrase("unmovable kernel pages break up its free memory, so try %s",
-		      "'echo 2 >/proc/sys/vm/drop_caches', raise cma=, or add a pool at boot");
+	switch (own_usage(dev).last_refusal) {
+	case BUDDY_REFUSED_LOW_MEMORY:
+		return "it has too little memory there, so free some, add swap, or raise cma=";
+	case BUDDY_REFUSED_FRAGMENTED:
+		return "unmovable kernel pages break up its free memory, so try 'echo 2 >/proc/sys/vm/drop_caches', raise cma=, or add a pool at boot";
+	default:
+		return "the kernel's log may have the cause";
+	}
 }
 
-/* What errno means after a failed allocation of @size bytes. @options may be NULL. */
-const char *alloc_failure(const struct buddy_dev *dev, u64 size,
-			  const struct buddy_buf_options *options)
+static const char *over_quota(const struct buddy_dev *dev)
+{
+	const struct buddy_usage usage = own_usage(dev);
+	u64 quota = pool_info(dev, 0).user_quota;
+
+	return phrase("it would exceed your quota of %s%s%s; %s", SIZE_TEXT(quota),
+		      usage.which ? ", of which you hold " : "",
+		      usage.which ? SIZE_TEXT(usage.used) : "",
+		      "'buddyctl set user_quota=SIZE' changes that");
+}
+
+/* What errno means after a failed allocation. @options may be NULL. */
+const char *alloc_failure(const struct buddy_dev *dev, const struct buddy_buf_options *options)
 {
 	struct buddy_info info = {};
 	bool named = options && options->flags & BUDDY_BUF_POOL;
@@ -108,18 +128,20 @@ const char *alloc_failure(const struct buddy_dev *dev, u64 size,
 		if (!named && pool_info(dev, 0).pool_max)
 			return phrase("no pool has room, and the system cannot spare %s; %s; %s",
 				      "the memory in one piece", free_space(dev, options),
-				      system_shortage(size));
-		return phrase("there is no room for it; %s%s", free_space(dev, options),
-			      constraint(options));
+				      system_shortage(dev));
+		return phrase("there is no room for it; %s%s%s", free_space(dev, options),
+			      constraint(options),
+			      named ? "" : phrase("; %s ('buddyctl set pool_max=SIZE' changes that)",
+						  why_no_growth()));
 	case ENOSPC:
 		info = pool_info(dev, 0);
 		return phrase("%s; %s; %s %s of %s, %s",
 			      "it needs a new pool, which pool_max does not allow",
 			      free_space(dev, options), "pools made on demand hold",
 			      SIZE_TEXT(info.grown), SIZE_TEXT(info.pool_max),
-			      "so free some buffers or raise pool_max");
+			      "so free some buffers or raise pool_max with 'buddyctl set'");
 	case EDQUOT:
-		return "it would exceed your quota, which 'buddyctl info' shows";
+		return over_quota(dev);
 	case ENODEV:
 		if (info.features & BUDDY_POOL_BAR)
 			return "the card of that pool was removed, or is on another node";

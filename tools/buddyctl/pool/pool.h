@@ -32,9 +32,10 @@ struct layout {
 };
 
 struct buddy_dev *open_device(const char *path, unsigned int flags);
+const char *module_folder(void);
+const char *why_no_growth(void);
 const char *free_space(const struct buddy_dev *dev, const struct buddy_buf_options *options);
-const char *alloc_failure(const struct buddy_dev *dev, u64 size,
-			  const struct buddy_buf_options *options);
+const char *alloc_failure(const struct buddy_dev *dev, const struct buddy_buf_options *options);
 const char *name_failure(void);
 
 const struct state_style *state_style(u32 state);
@@ -68,6 +69,11 @@ size_t layout_extent_end(const struct layout *layout, size_t first);
 static inline bool is_in_legend(u32 state, bool any_retired)
 {
 	return state != BUDDY_BLOCK_MORE && (state != BUDDY_BLOCK_RETIRED || any_retired);
+}
+
+static inline u64 heap_align(const struct buddy_dma_heap *heap)
+{
+	return 1ULL << (heap->align_shift ?: 12);
 }
 
 /* A module before 1.4 does not report the longest free range. */

@@ -35,10 +35,10 @@ void complain(const char *format, ...)
 	fputc('\n', stderr);
 }
 
-/* A part of a message. The last four stay valid, so that one can quote another. */
+/* A part of a message. The last eight stay valid, so that one can quote another. */
 const char *phrase(const char *format, ...)
 {
-	static char texts[4][512];
+	static char texts[8][512];
 	static unsigned int calls;
 	char *text = texts[calls++ % ARRAY_SIZE(texts)];
 	va_list args;

@@ -37,23 +37,38 @@ void *map_anonymous(size_t size, size_t align, size_t skew, int prot)
 	return area + head;
 }
 
+static size_t mapped_size(const struct buffer *buffer)
+{
+	return buffer->is_ring ? 2 * buffer->buf.size : buffer->buf.size;
+}
+
+static void *map_at(const struct buffer *buffer, void *place)
+{
+	return mmap(place, buffer->buf.size, buffer->dev->prot,
+		    MAP_SHARED | (place ? MAP_FIXED : 0), buffer->dev->fd, buffer->mmap_offset);
+}
+
 int buf_map(struct buddy_buf *buf, u64 align, size_t skew)
 {
 	const struct buffer *buffer = (struct buffer *)buf;
 	void *place = NULL, *data;
 
-	if (buf->size > PTRDIFF_MAX || align > SIZE_LIMIT)
+	if (buf->size > PTRDIFF_MAX / (buffer->is_ring ? 2 : 1) || align > SIZE_LIMIT)
 		return fail(ENOMEM);
-	if (align > page_size()) {
-		place = map_anonymous(buf->size, align, skew, PROT_NONE);
+	if (align > page_size() || buffer->is_ring) {
+		align = max_t(u64, align, page_size());
+		place = map_anonymous(mapped_size(buffer), align, skew, PROT_NONE);
 		if (!place)
 			return -1;
 	}
-	data = mmap(place, buf->size, buffer->dev->prot, MAP_SHARED | (place ? MAP_FIXED : 0),
-		    buffer->dev->fd, buffer->mmap_offset);
 	/* A failed MAP_FIXED may leave a hole that is another thread's by now: do not unmap it. */
+	data = map_at(buffer, place);
 	if (data == MAP_FAILED)
 		return -1;
+	if (buffer->is_ring && map_at(buffer, data + buf->size) == MAP_FAILED) {
+		munmap(data, buf->size);
+		return -1;
+	}
 	buf->data = data;
 	return 0;
 }
@@ -77,8 +92,16 @@ static struct buddy_buf *adopt(const struct buffer *from, unsigned int flags, u6
 	*buffer = *from;
 	buffer->generation = dev_generation(buffer->dev);
 	dev_hold(buffer->dev);
+	buffer->is_ring = flags & BUDDY_BUF_RING;
+	/* The module may have rounded the size up, but a ring must wrap where its user expects. */
+	if (buffer->is_ring)
+		buffer->buf.size = buffer->buf.requested;
+	if (buffer->is_ring && (!buffer->buf.size || buffer->buf.size % page_size())) {
+		buddy_buf_free(&buffer->buf);
+		return fail_null(EINVAL);
+	}
 	/* Placing the mapping here must give no less than leaving it to the kernel. */
-	if (align && buffer->buf.size >= LARGE)
+	if ((align || buffer->is_ring) && buffer->buf.size >= LARGE)
 		align = max_t(u64, align, LARGE);
 	if (!(flags & BUDDY_BUF_UNMAPPED) && buf_map(&buffer->buf, align, 0)) {
 		buddy_buf_free(&buffer->buf);
@@ -93,7 +116,7 @@ struct buddy_buf *buf_alloc(struct buddy_dev *dev, u64 size,
 	const struct buddy_buf_options opt = options ? *options : (struct buddy_buf_options){};
 	struct buddy_alloc arg = {
 		.size = size,
-		.flags = (opt.flags & ~BUDDY_BUF_UNMAPPED) | (opt.below ? BUDDY_ALLOC_BELOW : 0),
+		.flags = (opt.flags & KERNEL_FLAGS) | (opt.below ? BUDDY_ALLOC_BELOW : 0),
 		.node = opt.node,
 		.phys_addr = opt.phys_addr,
 		.align = opt.align,
@@ -101,7 +124,7 @@ struct buddy_buf *buf_alloc(struct buddy_dev *dev, u64 size,
 		.pool = opt.pool,
 	};
 
-	if (!dev || opt.flags & ~(KERNEL_FLAGS | BUDDY_BUF_UNMAPPED) ||
+	if (!dev || opt.flags & ~(KERNEL_FLAGS | MAPPING_FLAGS) ||
 	    (opt.phys_addr && !(opt.flags & BUDDY_BUF_KEEP)) ||
 	    !all_zero(opt.reserved + 3, ARRAY_SIZE(opt.reserved) - 3))
 		return fail_null(EINVAL);
@@ -125,30 +148,35 @@ struct buddy_buf *buddy_buf_alloc(struct buddy_dev *dev, uint64_t size,
 }
 
 /* @arg is the result of a call that gives an existing buffer another handle. */
-#define adopt_existing(device, arg, flags)					\
+#define adopt_existing(device, arg, flags, align)				\
 	adopt(&(struct buffer){							\
 		.buf = { (arg).phys_addr, (arg).size, (arg).requested, NULL },	\
 		.dev = device, .handle = (arg).handle, .mmap_offset = (arg).mmap_offset, \
-	}, flags, 0)
+	}, flags, align)
 
-struct buddy_buf *buddy_buf_open(struct buddy_dev *dev, const char *name, unsigned int flags)
+struct buddy_buf *buf_open(struct buddy_dev *dev, const char *name, unsigned int flags, u64 align)
 {
 	struct buddy_name arg = {};
 
-	if (!dev || flags & ~BUDDY_BUF_UNMAPPED)
+	if (!dev || flags & ~MAPPING_FLAGS)
 		return fail_null(EINVAL);
 	if (dev_name_call(dev, BUDDY_IOC_OPEN, name, &arg))
 		return NULL;
-	return adopt_existing(dev, arg, flags);
+	return adopt_existing(dev, arg, flags, align);
+}
+
+struct buddy_buf *buddy_buf_open(struct buddy_dev *dev, const char *name, unsigned int flags)
+{
+	return buf_open(dev, name, flags, 0);
 }
 
 struct buddy_buf *buddy_buf_import(struct buddy_dev *dev, int fd, unsigned int flags)
 {
 	struct buddy_import arg = { .fd = fd };
 
-	if (!dev || flags & ~BUDDY_BUF_UNMAPPED)
+	if (!dev || flags & ~MAPPING_FLAGS)
 		return fail_null(EINVAL);
-	return ioctl(dev->fd, BUDDY_IOC_IMPORT, &arg) ? NULL : adopt_existing(dev, arg, flags);
+	return ioctl(dev->fd, BUDDY_IOC_IMPORT, &arg) ? NULL : adopt_existing(dev, arg, flags, 0);
 }
 
 void buddy_buf_free(struct buddy_buf *buf)
@@ -159,7 +187,7 @@ void buddy_buf_free(struct buddy_buf *buf)
 	if (!buf)
 		return;
 	if (buf->data)
-		munmap(buf->data, buf->size);
+		munmap(buf->data, mapped_size(buffer));
 	if (!buf_is_inherited(buf))
 		free_handle(buffer);
 	buddy_dev_close(buffer->dev);

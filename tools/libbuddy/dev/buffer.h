@@ -4,6 +4,9 @@
 
 #include "dev.h"
 
+/* The flags that choose how this process maps a buffer. */
+#define MAPPING_FLAGS	(BUDDY_BUF_UNMAPPED | BUDDY_BUF_RING)
+
 struct buffer {
 	struct buddy_buf buf;	/* first, so that the two pointers convert */
 	struct buddy_dev *dev;
@@ -11,6 +14,7 @@ struct buffer {
 	u64 mmap_offset;
 	u64 generation;		/* of the process that got the handle */
 	u32 hint;		/* see sync.h */
+	bool is_ring;		/* it is mapped twice */
 };
 
 /* A child shares the open file, so an inherited handle is still its parent's. */
@@ -24,6 +28,9 @@ static inline bool buf_is_inherited(const struct buddy_buf *buf)
 /* Both map at @skew, a whole number of pages, past a multiple of @align. */
 void *map_anonymous(size_t size, size_t align, size_t skew, int prot);
 int buf_map(struct buddy_buf *buf, u64 align, size_t skew);
+
+/* As buddy_buf_open(), with the alignment of the mapping or zero. */
+struct buddy_buf *buf_open(struct buddy_dev *dev, const char *name, unsigned int flags, u64 align);
 
 /* As buddy_buf_alloc(), and set @granted if the pool had room, whatever fails after that. */
 struct buddy_buf *buf_alloc(struct buddy_dev *dev, u64 size,

@@ -20,14 +20,15 @@ struct buddy_dev *buddy_dev_open(const char *path, unsigned int flags)
 
 	if (flags & ~BUDDY_DEV_READ_ONLY)
 		return fail_null(EINVAL);
-	dev = calloc(1, sizeof(*dev));
+	path = path ?: BUDDY_DEV_PATH;
+	dev = calloc(1, sizeof(*dev) + strlen(path) + 1);
 	if (!dev)
 		return NULL;
+	strcpy(dev->path, path);
 	dev->users = 1;
 	dev->epoch = &no_epoch;
 	dev->prot = read_only ? PROT_READ : PROT_READ | PROT_WRITE;
-	dev->fd = open(path ?: BUDDY_DEV_PATH,
-		       (read_only ? O_RDONLY : O_RDWR) | O_CLOEXEC | O_NOCTTY | O_NONBLOCK);
+	dev->fd = open(path, (read_only ? O_RDONLY : O_RDWR) | O_CLOEXEC | O_NOCTTY | O_NONBLOCK);
 	if (dev->fd >= 0 && !buddy_dev_info(dev, 0, &info)) {
 		dev->min_block = info.min_block;
 		dev->process = process_map();
@@ -84,6 +85,11 @@ int buddy_dev_info(const struct buddy_dev *dev, unsigned int pool, struct buddy_
 {
 	*info = (struct buddy_info){ .pool = pool };
 	return ioctl(dev->fd, BUDDY_IOC_INFO, info);
+}
+
+int buddy_dev_usage(const struct buddy_dev *dev, struct buddy_usage *usage)
+{
+	return ioctl(dev->fd, BUDDY_IOC_USAGE, usage);
 }
 
 int buddy_dev_walk(const struct buddy_dev *dev, unsigned int pool,

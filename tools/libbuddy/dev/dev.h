@@ -12,6 +12,7 @@ struct buddy_dev {
 	size_t users;	/* the opener, each buffer and each heap */
 	struct process *process;
 	const u32 *epoch;	/* the module's, once a sync has mapped it; see sync.h */
+	char path[];
 };
 
 extern const u32 no_epoch;

@@ -6,9 +6,18 @@
 
 #include "buffer.h"
 
+/* Copy a device's name into a zeroed field. lspci prints BB:DD.F if the PCI domain is zero. */
+static int copy_device(char to[BUDDY_DEVICE_MAX + 1], const char *name)
+{
+	if (name && strlen(name) == 7 && name[2] == ':' && name[5] == '.' &&
+	    strspn(name, "0123456789abcdef:.") == 7)
+		return copy_name(stpcpy(to, "0000:"), 8, name);
+	return copy_name(to, BUDDY_DEVICE_MAX + 1, name);
+}
+
 /* Every argument here has the member "device". */
 #define device_call(dev, request, name, arg) \
-	(copy_name((arg)->device, sizeof((arg)->device), name) ?: ioctl((dev)->fd, request, arg))
+	(copy_device((arg)->device, name) ?: ioctl((dev)->fd, request, arg))
 
 int buddy_dev_attach_with(const struct buddy_dev *dev, const char *device, unsigned int dma_bits,
 			  unsigned int flags)
@@ -43,12 +52,13 @@ int buddy_dev_next_device(const struct buddy_dev *dev, struct buddy_device *entr
 int buddy_dev_describe(const struct buddy_dev *dev, const char *device, struct buddy_device *entry)
 {
 	struct buddy_device next = {};
+	char name[BUDDY_DEVICE_MAX + 1] = "";
 	int more;
 
-	if (!device)
-		return fail(EINVAL);
+	if (copy_device(name, device))
+		return device ? fail(ENODEV) : -1;
 	while ((more = buddy_dev_next_device(dev, &next)) > 0) {
-		if (!strcmp(next.device, device)) {
+		if (!strcmp(next.device, name)) {
 			*entry = next;
 			return 0;
 		}

@@ -62,6 +62,19 @@ int sync_by_call(const struct buffer *buffer, u64 offset, u64 size, unsigned int
 
 static noinline int sync_slowpath(struct buffer *buffer, u64 offset, u64 size, unsigned int flags)
 {
+	const struct buddy_buf *buf = &buffer->buf;
+
+	if (buffer->is_ring && (offset > buf->size || size > buf->size - offset)) {
+		u64 first;
+
+		if (size > buf->size || offset > 2 * buf->size - size)
+			return fail(EINVAL);
+		offset %= buf->size;
+		first = min(size, buf->size - offset);
+		if (buddy_buf_sync(buf, offset, first, flags))
+			return -1;
+		return first < size ? buddy_buf_sync(buf, 0, size - first, flags) : 0;
+	}
 	if (!sync_is_known(buffer->dev, &buffer->hint))
 		WRITE_ONCE(buffer->hint, sync_ask(buffer));
 	return sync_by_call(buffer, offset, size, flags);
