@@ -39,12 +39,14 @@ def for_html(app: Any, page: str, source: list[str]) -> None:
         text = (TOP / "Documentation" / path).read_text() if anchor else ""
         titles = re.findall(r"^(.+)\n[=-]+$", text.lower(), re.M)
         if not (TOP / "Documentation" / path).exists() or (
-                anchor and anchor[1:] not in [title.replace(" ", "-") for title in titles]):
+                anchor and anchor[1:] not in [re.sub("[,/]", "", title).replace(" ", "-")
+                                              for title in titles]):
             sys.exit(f"{page}.rst: {path}{anchor} does not exist")
         return f"<{re.sub(r'rst$', 'html', path).replace('../', '../../', 1)}{anchor}>`__"
 
     for path, quote in re.findall(r"^\.\. from: (.*)\n.*\n((?:\n| .*\n)*)", source[0], re.M):
-        if "".join(quote.split()) not in "".join((TOP / "Documentation" / path).read_text().split()):
+        original = (TOP / "Documentation" / path).read_text()
+        if "".join(quote.split()) not in "".join(original.split()):
             sys.exit(f"{page}.rst: the code differs from {path}")
     source[0] = re.sub(r"<([\w./-]+)(#[\w-]+)?>`__", link, source[0])
 

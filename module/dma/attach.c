@@ -86,7 +86,7 @@ static bool has_device_tree(void)
 	return IS_ENABLED(CONFIG_OF) && of_have_populated_dt();
 }
 
-/* Returns 0, or an error that Documentation/dma.rst lists. */
+/* Returns 0, or an error that Documentation/abi.rst lists. */
 int buddy_attach(const char *name, unsigned int bits, bool resets)
 {
 	struct device *dev = find_device(name);

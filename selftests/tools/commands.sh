@@ -108,6 +108,8 @@ printf 'A=alloc(1K)\nB=realloc(A, 3K)\nC=realloc(B, 2M)\nfree(C)\nD=alloc(1M)' >
 prints 'compare follows a realloc that fails' '[[3072,1]]' \
 	compare '[.[].policies[] | [.requested, .failures]] | unique' --fixed "$tmp/resized"
 
+is 'a chunk that is rounded up gets a warning' 1 \
+	"$(heap 'A=alloc(1)' --fixed --chunk 512 2>&1 | grep -c 'warning: --chunk 512 is rounded up to')"
 fails '--by-address without buddy' 2 'needs --policy buddy' buddyctl heap --policy slab --by-address
 fails '--slab-sizes without slab' 2 'need --policy slab' buddyctl heap --slab-sizes 48
 fails '--slab-pages alone' 2 'needs --slab-sizes' buddyctl compare --slab-pages 1

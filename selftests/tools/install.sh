@@ -94,8 +94,8 @@ int main()
 END
 prints 'a C++ program builds with pkg-config' '' g++ -std=c++11 "$tmp/program.cc" "${flags[@]}"
 prints 'and runs on the shared library' '' env LD_LIBRARY_PATH="$lib" "$tmp/program"
-for example in 1 2; do
-	awk -v n=$example '/^[^ \t]/ { on = /code-block:: c$/ && ++seen == n; next } on' \
+for example in 1 3; do
+	awk -v n=$example '/^[^ \t]/ { on = /code:: c$/ && ++seen == n; next } on' \
 		Documentation/library.rst >"$tmp/example.c"
 	prints "the manual's example $example builds" '' gcc -std=c99 "$tmp/example.c" "${flags[@]}"
 done

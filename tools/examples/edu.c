@@ -3,8 +3,8 @@
  * A whole user-space driver: QEMU's "edu" PCI device copies a message from one
  * half of a buffer into its own memory, and from there to the other half.
  *
- *	qemu-system-x86_64 ... -device pcie-root-port,id=port,chassis=1 \
- *		-device edu,bus=port,dma_mask=0xffffffffffffffff
+ *	qemu-system-x86_64 ... -device pcie-root-port,id=slot1,chassis=1 \
+ *		-device edu,bus=slot1,dma_mask=0xffffffffffffffff
  *	buddyctl attach 0000:01:00.0 --dma-bits 64 --reset	(once uio_pci_generic has it)
  *	edu 0000:01:00.0 [NAME]					(NAME: use that named buffer)
  *

@@ -17,10 +17,10 @@ FIXTURE_SETUP(overlay)
 
 FIXTURE_TEARDOWN_PARENT(overlay) { unload_both(); }
 
-static int apply(void)
+static int apply(const char *file)
 {
 	static char blob[4096];
-	ssize_t size = read(open("design.dtbo", O_RDONLY), blob, sizeof(blob));
+	ssize_t size = read(open(file, O_RDONLY), blob, sizeof(blob));
 
 	CHECK(size > 0);
 	return driver(TEST_OVERLAY, &(struct test_arg){ (uintptr_t)blob, size });
@@ -39,7 +39,7 @@ TEST_F(overlay, its_buffers_outlive_it_while_they_are_mapped)
 		char *memory;
 		int fd;
 
-		ASSERT_EQ(apply(), 0);
+		ASSERT_EQ(apply("design.dtbo"), 0);
 		fd = open_udmabuf(names[i], O_RDWR);
 		memory = map_at(fd, 0, SIZE);
 		ASSERT_TRUE(is_zero(memory, SIZE));
@@ -56,11 +56,24 @@ TEST_F(overlay, its_buffers_outlive_it_while_they_are_mapped)
 	EXPECT_EQ(strstr(new_log_lines(), "memory leak, expected refcount"), NULL);
 }
 
+TEST_F(overlay, the_manuals_example_makes_its_device_again_under_an_old_mapping)
+{
+	char *old;
+
+	ASSERT_EQ(apply("example.dtbo"), 0);
+	old = map_at(open_udmabuf("capture", O_RDWR), 0, SIZE);
+	fill(old, SIZE, 1);
+	ASSERT_EQ(take_away() ?: apply("example.dtbo"), 0);
+	EXPECT_TRUE(is_zero(map_at(open_udmabuf("capture", O_RDWR), 0, SIZE), SIZE));
+	EXPECT_TRUE(is_filled(old, SIZE, 1));
+	ASSERT_EQ(take_away(), 0);
+}
+
 TEST_F(overlay, its_removal_detaches_its_device)
 {
 	uint64_t handle = alloc(self->fd, PAGE).handle;
 
-	ASSERT_EQ(apply(), 0);
+	ASSERT_EQ(apply("design.dtbo"), 0);
 	ASSERT_EQ(attach(self->fd, DESIGN, 0), 0);
 	ASSERT_GE(dma_map(self->fd, handle, DESIGN, 0), 0xc0000000);
 	ASSERT_EQ(take_away(), 0);
@@ -68,6 +81,6 @@ TEST_F(overlay, its_removal_detaches_its_device)
 	EXPECT_EQ(dma_map(self->fd, handle, DESIGN, 0), -ENODEV);
 	EXPECT_EQ(strstr(new_log_lines(), "memory leak, expected refcount"), NULL);
 
-	ASSERT_EQ(apply(), 0);
+	ASSERT_EQ(apply("design.dtbo"), 0);
 	EXPECT_EQ(attach(self->fd, DESIGN, 0), 0);
 }

@@ -91,7 +91,7 @@ class Array(_Base):
                 row._sync(flags)
             return
         spans = [(length - 1) * stride for length, stride in zip(self.shape, self.strides)]
-        size = min(sum(map(abs, spans)) + self.itemsize, buffer.size)
+        size = min(sum(abs(span) for span in spans) + self.itemsize, buffer.size)
         buffer._handle.sync(offset + sum(span for span in spans if span < 0), size, flags)
 
 

@@ -91,7 +91,7 @@ class _Device:
             errno.ENOSPC: f"{size} bytes would exceed pool_max, which is {info.pool_max}, "
                           f"of which {info.grown} are in use",
             errno.ENOMEM: f"there is no room for {size} bytes: pool {pool} has {info.free} of "
-                          f"{info.total} free, at most {info.longest_free} in one piece, and {lack}",
+                          f"{info.total} free, at most {info.longest_free} in one piece; {lack}",
         }
 
 
