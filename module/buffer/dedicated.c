@@ -82,7 +82,7 @@ static struct buddy_buffer *create_outside_regions(struct buddy_alloc_context *a
  * @ac: a request with BUDDY_ALLOC_EXACT, and either a region or an address limit. With @ac->use_cma
  *	the default CMA area is tried first, and otherwise last.
  *
- * Context: Process. If the caller holds a PCI device's lock, no pool may be added on its BARs.
+ * Context: Process. The caller may be probing a device.
  * Return: the buffer, or an error pointer with its reason in @ac.
  */
 struct buddy_buffer *buddy_buffer_create_dedicated(struct buddy_alloc_context *ac)
@@ -92,7 +92,7 @@ struct buddy_buffer *buddy_buffer_create_dedicated(struct buddy_alloc_context *a
 	if (buddy_check_request(ac))
 		return ERR_PTR(buddy_refuse(ac, -EINVAL, "no buffer can have %llu bytes",
 					    ac->size));
-	ac->has_fallback = true;
+	ac->caller_counts_refusal = true;
 	if (ac->region)
 		buffer = create_in_transient_pool(ac, BUDDY_POOL_REGION);
 	else

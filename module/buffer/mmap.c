@@ -120,7 +120,7 @@ static const struct vm_operations_struct buddy_vm_ops = {
 	.fault = vma_fault,
 };
 
-static vm_fault_t allow_write(struct vm_fault *vmf)
+static vm_fault_t noop_pfn_mkwrite(struct vm_fault *vmf)
 {
 	return 0;
 }
@@ -133,7 +133,7 @@ static const struct vm_operations_struct cma_vm_ops = {
 	.open = vma_open,
 	.close = vma_close,
 	.fault = vma_fault,
-	.pfn_mkwrite = allow_write,
+	.pfn_mkwrite = noop_pfn_mkwrite,
 };
 
 static const struct vm_operations_struct file_vm_ops = {

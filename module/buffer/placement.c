@@ -221,7 +221,7 @@ static unsigned int refusal_cause(const struct buddy_alloc_context *ac, int err)
  */
 void buddy_report_failure(const struct buddy_alloc_context *ac, int err)
 {
-	if (buddy_is_out_of_room(err) && !ac->has_fallback)
+	if (buddy_is_out_of_room(err) && !ac->caller_counts_refusal)
 		buddy_count_refusal(refusal_cause(ac, err));
 	if (err != -ENOBUFS)
 		trace_buddy_fail(ac->size, err == -ENOSPC ? -ENOMEM : err, false);

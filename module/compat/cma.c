@@ -37,7 +37,10 @@ static void alloc_directly(struct buddy_cma_range *range, struct device *dev, u6
 		range->phys = page_to_phys(page);
 }
 
-/* Without a kernel mapping the area may lie in high memory, but ARM gives no single page so. */
+/*
+ * Without a kernel mapping the area may lie in high memory. But 32-bit ARM takes a single page from
+ * CMA only with a kernel mapping.
+ */
 static unsigned long alloc_attrs(const struct buddy_cma_range *range)
 {
 	if (IS_ENABLED(CONFIG_ARM) && range->size == PAGE_SIZE)
@@ -113,7 +116,8 @@ int buddy_cma_alloc(struct buddy_cma_range *range, struct reserved_mem *rmem, u6
 	pdev->dev.coherent_dma_mask = (dma_addr_t)U64_MAX;
 	range->owner = pdev;
 	if (rmem && (!rmem->ops->device_init || rmem->ops->device_init(rmem, &pdev->dev)))
-		pr_warn_once("the kernel's allocator for the region %s is out of reach\n", rmem->name);
+		pr_warn_once("the kernel's allocator for the region %s is out of reach\n",
+			     rmem->name);
 	else if (HAS_CMA_ALLOC && !range->no_map)
 		alloc_directly(range, &pdev->dev, align);
 	else

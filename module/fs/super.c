@@ -199,7 +199,7 @@ static int super_statfs(struct dentry *dentry, struct kstatfs *stat)
 	buddy_for_each_listed_pool(pool) {
 		buddy_info_fill(pool, &info);
 		stat->f_blocks += (info.total - info.retired) >> PAGE_SHIFT;
-		if (!pool->caps.by_name)
+		if (!pool->caps.is_private)
 			stat->f_bfree += (info.free + info.cached) >> PAGE_SHIFT;
 	}
 	buddy_pools_read_unlock(idx);

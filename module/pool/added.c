@@ -8,7 +8,10 @@
 #include "prezero.h"
 #include "registry.h"
 
-/* Serialises the adding and removing of pools. Its holder may wait for SRCU readers. */
+/*
+ * Serialises the adding and removing of pools. Its holder may wait for SRCU readers. A driver's
+ * probe may take it, so BARs, which need the locks of PCI, are reserved and released without it.
+ */
 static DEFINE_MUTEX(pools_mutex);
 
 static void reap_workfn(struct work_struct *work);
@@ -44,7 +47,7 @@ static const struct buddy_lifetime transient_lifetime = {
 	.destroy = destroy_added_pool,
 };
 
-static int add_pool_locked(struct buddy_alloc_context *ac, const struct buddy_lifetime *lifetime)
+static int add_pool(struct buddy_alloc_context *ac, const struct buddy_lifetime *lifetime)
 {
 	struct buddy_pool *pool = buddy_pool_create(ac, lifetime);
 
@@ -63,10 +66,12 @@ int buddy_pool_add(struct buddy_alloc_context *ac)
 
 	if (ac->pool_flags & BUDDY_POOL_DRY_RUN)
 		return IS_ENABLED(CONFIG_OF_RESERVED_MEM) ? buddy_region_check(ac) : -ENOENT;
+	if (ac->pool_flags & BUDDY_POOL_BAR)
+		return add_pool(ac, &added_lifetime);
 	err = mutex_lock_killable(&pools_mutex);
 	if (err)
 		return err;
-	err = add_pool_locked(ac, &added_lifetime);
+	err = add_pool(ac, &added_lifetime);
 	mutex_unlock(&pools_mutex);
 	return err;
 }
@@ -76,6 +81,7 @@ int buddy_pool_remove(struct buddy_alloc_context *ac)
 {
 	int idx, err = mutex_lock_killable(&pools_mutex);
 	struct buddy_pool *pool;
+	bool is_bar;
 
 	if (err)
 		return err;
@@ -90,9 +96,12 @@ int buddy_pool_remove(struct buddy_alloc_context *ac)
 	else
 		err = buddy_pool_unregister(pool, ac);
 	buddy_pools_read_unlock(idx);
-	if (!err)
+	is_bar = !err && pool->caps.mmio;
+	if (!err && !is_bar)
 		pool->lifetime->destroy(pool);
 	mutex_unlock(&pools_mutex);
+	if (is_bar)
+		pool->lifetime->destroy(pool);
 	return err == -ENOENT ? buddy_refuse(ac, err, "there is no pool %u", ac->pool) : err;
 }
 
@@ -138,7 +147,7 @@ int buddy_transient_pool_begin(struct buddy_alloc_context *ac)
 	mutex_lock(&pools_mutex);
 	/* If a device was just unbound and bound again, its old pool may still have the memory. */
 	reap_locked();
-	err = add_pool_locked(ac, &transient_lifetime);
+	err = add_pool(ac, &transient_lifetime);
 	if (!err || err == -EEXIST)
 		return 0;
 	mutex_unlock(&pools_mutex);

@@ -36,7 +36,7 @@ struct buddy_charge {
  * @flags: for a buffer, its BUDDY_ALLOC_* flags
  * @allow_huge: a small buffer may take a whole frame of a huge pool
  * @huge_fallback: set @allow_huge as a last resort
- * @has_fallback: the caller has other memory to try, so a failure is no refusal
+ * @caller_counts_refusal: a failure is not counted, because the caller may try other memory
  * @charge: who pays for the buffer, and how much has been charged so far
  * @old_run: if a file is growing, its present memory; otherwise NULL
  * @old_charge: the charge for @old_run, which need not be paid again
@@ -61,7 +61,7 @@ struct buddy_alloc_context {
 	u32 flags;
 	bool allow_huge;
 	bool huge_fallback;
-	bool has_fallback;
+	bool caller_counts_refusal;
 	struct buddy_charge charge;
 	const struct buddy_run *old_run;
 	struct buddy_charge old_charge;

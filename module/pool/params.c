@@ -81,6 +81,7 @@ static char *pool_max = "0", *user_quota = "0";
  * Called after a write to pool_max; NULL during loading and unloading. Under kernel_param_lock().
  */
 static void (*on_change)(void);
+static bool is_parsed;
 
 static int parse_max(const char *value, unsigned long *pages)
 {
@@ -111,11 +112,15 @@ static int parse_max(const char *value, unsigned long *pages)
 
 static int set_limit(const char *value, const struct kernel_param *kp)
 {
-	char *copy = kstrdup(value, GFP_KERNEL), *text;
+	char *copy, *text;
 	unsigned long pages = buddy_params.max_pages;
 	u64 quota = buddy_user_quota();
 	int err;
 
+	/* During loading, buddy_params_parse() checks the text. */
+	if (!is_parsed)
+		return param_set_charp(value, kp);
+	copy = kstrdup(value, GFP_KERNEL);
 	if (!copy)
 		return -ENOMEM;
 	text = strim(copy);
@@ -177,7 +182,7 @@ static int __init parse_nodes(nodemask_t *mask)
 int __init buddy_params_parse(void)
 {
 	struct buddy_params *params = &buddy_params;
-	u64 block = PAGE_SIZE;
+	u64 block = PAGE_SIZE, quota = 0;
 	int err;
 
 	if (parse_size("pool_size", pool_size, &params->pool_size) ||
@@ -195,9 +200,11 @@ int __init buddy_params_parse(void)
 	params->frame_order = buddy_frame_order(params->huge);
 
 	params->any_node = !*nodes;
-	/* Parse pool_max again: "auto" depends on pool_size, which may have been set after it. */
 	kernel_param_lock(THIS_MODULE);
-	err = parse_max(pool_max, &params->max_pages);
+	err = parse_size("user_quota", user_quota, &quota) ?:
+	      parse_max(pool_max, &params->max_pages);
+	atomic64_set(&params->user_quota, quota);
+	is_parsed = true;
 	kernel_param_unlock(THIS_MODULE);
 	return err ?: parse_nodes(&params->nodes);
 }

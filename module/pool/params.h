@@ -9,7 +9,7 @@
 #include "uapi/buddy_ioctl.h"
 
 /**
- * struct buddy_params - the parsed module parameters; only @max_pages and @user_quota change after loading
+ * struct buddy_params - the parsed parameters; only @max_pages and @user_quota ever change
  * @block_order: min_block is 2^@block_order pages
  * @frame_order: a frame of a permanent pool is 2^@frame_order pages
  * @pool_size: bytes in each permanent pool, a multiple of its frames

@@ -78,7 +78,7 @@ struct buddy_lifetime {
  * @indivisible: its memory can go back only as a whole, so a buffer in it never shrinks
  * @cma: its pages are in a CMA area, so a long-term pin would try to migrate them
  * @no_pinning: only the mappings of a u-dma-buf device allow get_user_pages()
- * @by_name: it was added only for requests that name it
+ * @is_private: it was added only for requests that name it
  * @fixed_address: somebody chose its address, and so needs exactly this memory
  */
 struct buddy_pool_caps {
@@ -94,7 +94,7 @@ struct buddy_pool_caps {
 	bool indivisible;
 	bool cma;
 	bool no_pinning;
-	bool by_name;
+	bool is_private;
 	bool fixed_address;
 };
 
@@ -224,7 +224,7 @@ static inline void *buddy_pool_vaddr(const struct buddy_pool *pool, unsigned lon
 /* A private pool serves only requests that give its number. */
 static inline bool buddy_pool_is_private(const struct buddy_pool *pool)
 {
-	return pool->caps.by_name || !pool->caps.has_pages || pool->lifetime->dedicated;
+	return pool->caps.is_private || !pool->caps.has_pages || pool->lifetime->dedicated;
 }
 
 /* False once the device that holds the pool's memory has been removed. May sleep. */

@@ -35,7 +35,7 @@ static void fill_empty(u32 number, struct buddy_info *info)
 static u32 pool_features(const struct buddy_pool *pool)
 {
 	return pool->backend->features | pool->lifetime->features |
-	       (pool->caps.by_name ? BUDDY_POOL_PRIVATE : 0) |
+	       (pool->caps.is_private ? BUDDY_POOL_PRIVATE : 0) |
 	       (pool->caps.huge ? BUDDY_POOL_HUGE : 0) |
 	       (pool->caps.fixed_address ? BUDDY_POOL_AT : 0) |
 	       (pool->caps.has_pages ? 0 : BUDDY_POOL_PAGELESS) |

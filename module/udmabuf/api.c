@@ -39,6 +39,9 @@ struct device *u_dma_buf_device_create(const char *name, int id, size_t size, u6
 	spec.quirk = FIELD_GET(UDMABUF_OPTION_QUIRK, option) ?: spec.quirk;
 	if (!size || id >= UDMABUF_MINORS || spec.dma_bits > 64 || spec.quirk > UDMABUF_QUIRK_PAGE)
 		return ERR_PTR(-EINVAL);
+	/* sysfs would answer a second parent with the same number with a stack dump. */
+	if (id >= 0 && !IS_ERR(u_dma_buf_device_search(NULL, id)))
+		return ERR_PTR(-ENOSPC);
 	err = udmabuf_add(&spec, &dev);
 	return err ? ERR_PTR(err) : dev;
 }
@@ -46,9 +49,9 @@ EXPORT_SYMBOL_GPL(u_dma_buf_device_create);
 
 int u_dma_buf_device_remove(struct device *dev)
 {
-	if (!dev || !udmabuf_remove(UDMABUF_FILTER(.dev = dev, .origins = ~BIT(UDMABUF_NODE))))
-		return -EINVAL;
-	return 0;
+	const struct udmabuf_filter *it = UDMABUF_FILTER(.dev = dev, .origins = ~BIT(UDMABUF_NODE));
+
+	return dev && udmabuf_remove(it) ? 0 : -EINVAL;
 }
 EXPORT_SYMBOL_GPL(u_dma_buf_device_remove);
 

@@ -7,6 +7,7 @@
 #include <linux/cdev.h>
 #include <linux/ctype.h>
 #include <linux/io.h>
+#include <linux/module.h>
 #include <linux/of.h>
 #include <linux/platform_device.h>
 #include <linux/slab.h>
@@ -83,6 +84,13 @@ static void udmabuf_dev_release(struct device *dev)
 	kfree(u);
 }
 
+static void unmap_after_remove(struct device *target, void *res);
+
+static int is_devres_of(struct device *target, void *res, void *u)
+{
+	return *(struct udmabuf **)res == u;
+}
+
 /* End the DMA mapping. Drop the target too: an open file must not pin a node of an overlay. */
 static void udmabuf_unmap(struct udmabuf *u)
 {
@@ -91,8 +99,41 @@ static void udmabuf_unmap(struct udmabuf *u)
 		buddy_dma_unmap_unattached(u->dma);
 	u->dma = NULL;
 	mutex_unlock(&u->mutex);
+	if (u->target && !devres_destroy(u->target, unmap_after_remove, is_devres_of, u))
+		module_put(THIS_MODULE);
 	put_device(u->target);
 	u->target = NULL;
+}
+
+static void unmap_after_remove(struct device *target, void *res)
+{
+	struct udmabuf **slot;
+
+	mutex_lock(&list_mutex);
+	for_each_slot(slot)
+		if (is_devres_of(target, res, *slot) && (*slot)->target == target)
+			udmabuf_unmap(*slot);
+	mutex_unlock(&list_mutex);
+	module_put(THIS_MODULE);
+}
+
+/*
+ * A driver that creates a device stops its DMA in ->remove(). Only devres runs after that and
+ * before the kernel takes the IOMMU from the target.
+ */
+static int unmap_with_driver(struct udmabuf *u)
+{
+	struct udmabuf **res;
+
+	if (u->origin != UDMABUF_API || !udmabuf_needs_driver(u->target))
+		return 0;
+	res = devres_alloc(unmap_after_remove, sizeof(*res), GFP_KERNEL);
+	if (!res)
+		return -ENOMEM;
+	*res = u;
+	__module_get(THIS_MODULE);
+	devres_add(u->target, res);
+	return 0;
 }
 
 /* Remove the buffer's name, even if it was renamed, and drop the initial reference. */
@@ -248,7 +289,7 @@ static int udmabuf_register(struct udmabuf *u, const struct udmabuf_spec *spec)
 		return 1;
 	if (other)
 		return udmabuf_error(spec, -EEXIST,
-				     "another device has that name, or one that has lost its address");
+				     "the name is taken, perhaps by a device whose target is gone");
 	err = buddy_check_path_unused("/dev/", u->name);
 	if (err)
 		return udmabuf_error(spec, err, "%s",
@@ -266,7 +307,8 @@ static int udmabuf_register(struct udmabuf *u, const struct udmabuf_spec *spec)
 	u->settings.size = min(u->settings.size, u->size);
 	u->dev.parent = u->target;
 	u->dev.devt = first_number + minor;
-	err = dev_set_name(&u->dev, "%s", spec->name) ?: device_add(&u->dev);
+	err = unmap_with_driver(u) ?: dev_set_name(&u->dev, "%s", spec->name) ?:
+	      device_add(&u->dev);
 	if (!err) {
 		err = class_compat_create_link(old_class, &u->dev);
 		if (err)
@@ -300,6 +342,7 @@ static bool is_valid_name(const char *name)
 /* Give @u its buffer, and register it. Returns as udmabuf_register(). */
 static int udmabuf_setup(struct udmabuf *u, const struct udmabuf_spec *spec)
 {
+	/* The other callers may be probing the target, and then hold its lock already. */
 	bool lock = spec->origin != UDMABUF_NODE && spec->origin != UDMABUF_API;
 	struct device *target = u->target;
 	struct buddy_device caps;
@@ -335,7 +378,7 @@ int udmabuf_add(const struct udmabuf_spec *spec, struct device **added)
 	int ret;
 
 	if (!is_valid_name(spec->name)) {
-		pr_err("\"%*pEhp\" cannot name a device\n", UDMABUF_ESCAPED(spec->name));
+		pr_err("\"%*pEhp\" cannot name a device\n", udmabuf_shown(spec->name), spec->name);
 		return -EINVAL;
 	}
 	u = kzalloc(sizeof(*u), GFP_KERNEL);
@@ -348,7 +391,7 @@ int udmabuf_add(const struct udmabuf_spec *spec, struct device **added)
 		return udmabuf_error(spec, PTR_ERR(own_target), "cannot make its parent: %pe",
 				     own_target);
 	}
-	/* Once the device is registered, another task may remove it and drop its own reference. */
+	/* Keep the target for udmabuf_setup() to unlock, even if another task removes @u. */
 	target = get_device(spec->target ?: &own_target->dev);
 
 	device_initialize(&u->dev);
@@ -395,8 +438,9 @@ static bool loses_address(const struct udmabuf *u, unsigned long event, struct d
 		return !buddy_pool_is_present(buddy_buffer_pool(u->buffer));
 	if (u->target != dev)
 		return false;
-	return event == BUS_NOTIFY_REMOVED_DEVICE ||
-	       (event == BUS_NOTIFY_UNBIND_DRIVER && udmabuf_needs_driver(dev));
+	if (event == BUS_NOTIFY_UNBIND_DRIVER)
+		return u->origin != UDMABUF_API && udmabuf_needs_driver(dev);
+	return event == BUS_NOTIFY_REMOVED_DEVICE;
 }
 
 /* If its target or its memory is removed, a device stays registered and returns -ENODEV. */

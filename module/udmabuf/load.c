@@ -28,11 +28,10 @@ static int change_offers(const char *text, bool offer)
 	rest = strim(line);
 	if (offer) {
 		spec = udmabuf_default_spec(UDMABUF_OFFER, strsep(&rest, " "));
-		return udmabuf_add_bound(&spec, rest ?: "");
+		return udmabuf_add_for_target(&spec, rest ?: "");
 	}
-	if (!udmabuf_remove(UDMABUF_FILTER(.name = rest, .origins = BIT(UDMABUF_OFFER))))
-		return -ENOENT;
-	return 0;
+	return udmabuf_remove(UDMABUF_FILTER(.name = rest, .origins = BIT(UDMABUF_OFFER))) ?
+	       0 : -ENOENT;
 }
 
 static ssize_t offer_store(struct device_driver *driver, const char *text, size_t size)

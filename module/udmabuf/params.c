@@ -82,7 +82,7 @@ struct udmabuf_spec udmabuf_default_spec(enum udmabuf_origin origin, const char 
 }
 
 /* Add a device for the target @bind_to, which is "", "BUS/NAME" or a platform device's name. */
-int udmabuf_add_bound(struct udmabuf_spec *spec, const char *bind_to)
+int udmabuf_add_for_target(struct udmabuf_spec *spec, const char *bind_to)
 {
 	const char *slash = strchr(bind_to, '/');
 	char bus[16] = "platform";
@@ -124,7 +124,8 @@ int __init udmabuf_add_params(void)
 		spec.minor = n;
 		spec.size = sizes[n];
 		if (spec.size)
-			err = udmabuf_add_bound(&spec, binds[n] && *binds[n] ? binds[n] : bind);
+			err = udmabuf_add_for_target(&spec,
+						     binds[n] && *binds[n] ? binds[n] : bind);
 	}
 	return err;
 }

@@ -9,7 +9,7 @@
 #include "dma/direct.h"
 #include "udmabuf.h"
 
-/* Each bus became const in another kernel version, so @type has none. */
+/* @type is void *, because the buses became const in different kernel versions. */
 static struct target_bus {
 	const char *name;
 	void *type;
@@ -37,7 +37,7 @@ struct device *udmabuf_find_target(const char *bus_name, const char *name)
 			dev = bus_find_device_by_name(bus->type, NULL, name);
 	if (!dev)
 		pr_err("there is no device \"%*pEhp/%*pEhp\"; the buses are platform, amba and pci\n",
-		       UDMABUF_ESCAPED(bus_name), UDMABUF_ESCAPED(name));
+		       udmabuf_shown(bus_name), bus_name, udmabuf_shown(name), name);
 	return dev;
 }
 
@@ -55,6 +55,9 @@ struct platform_device *udmabuf_create_target(int minor, unsigned int dma_bits)
 	err = platform_device_add(pdev);
 	if (!err)
 		return pdev;
+	/* platform_device_add() does not check that it could allocate the name. */
+	if (!dev_name(&pdev->dev))
+		err = -ENOMEM;
 	platform_device_put(pdev);
 	return ERR_PTR(err);
 }

@@ -31,7 +31,7 @@
 
 /*
  * UDMABUF_QUIRK_OFF makes every mapping uncached unless DMA is coherent. UDMABUF_QUIRK_PAGE lets
- * uncached mappings be pinned too. The other two modes are alike.
+ * uncached mappings be pinned too. UDMABUF_QUIRK_ON and UDMABUF_QUIRK_AUTO do neither.
  */
 enum { UDMABUF_QUIRK_OFF = 1, UDMABUF_QUIRK_ON, UDMABUF_QUIRK_AUTO, UDMABUF_QUIRK_PAGE };
 
@@ -129,7 +129,7 @@ struct udmabuf {
 
 #define to_udmabuf(device)	container_of(device, struct udmabuf, dev)
 
-/* Selects the devices that have all of these. NULL, a negative minor and no origins match any. */
+/* Selects devices by all members that are set. An unset member matches every device. */
 struct udmabuf_filter {
 	const struct device *dev;
 	const struct device *parent;
@@ -140,8 +140,11 @@ struct udmabuf_filter {
 
 #define UDMABUF_FILTER(...) (&(struct udmabuf_filter){ .minor = UDMABUF_ANY_MINOR, __VA_ARGS__ })
 
-/* For printing a user's text with "%*pEhp". */
-#define UDMABUF_ESCAPED(text)	(int)strnlen(text, 80), (text)
+/* The length with which "%*pEhp" prints a user's text. */
+static inline int udmabuf_shown(const char *text)
+{
+	return strnlen(text, 80);
+}
 
 /* target.c */
 struct device *__must_check udmabuf_find_target(const char *bus, const char *name);
@@ -167,7 +170,7 @@ struct udmabuf *__must_check udmabuf_get(const struct udmabuf_filter *filter);
 /* params.c */
 int __must_check udmabuf_check_params(void);
 struct udmabuf_spec udmabuf_default_spec(enum udmabuf_origin origin, const char *name);
-int __must_check udmabuf_add_bound(struct udmabuf_spec *spec, const char *bind_to);
+int __must_check udmabuf_add_for_target(struct udmabuf_spec *spec, const char *bind_to);
 unsigned long udmabuf_param_minors(void);
 int __must_check udmabuf_add_params(void);
 

@@ -4,6 +4,7 @@
 #include <linux/dma-mapping.h>
 #include <linux/module.h>
 #include <linux/platform_device.h>
+#include <linux/property.h>
 
 #include "udmabuf/abi.h"
 
@@ -25,6 +26,7 @@ static void check_lookups(void)
 	EXPECT(!IS_ERR(numbered) && u_dma_buf_device_search("udmabuf9", -1) == numbered);
 	EXPECT(u_dma_buf_device_search(NULL, 9) == numbered);
 	EXPECT(u_dma_buf_device_search("udmabuf9", 8) == ERR_PTR(-ENODEV));
+	EXPECT(u_dma_buf_device_create("a", 9, 1, 0, NULL) == ERR_PTR(-ENOSPC));
 	EXPECT(!u_dma_buf_device_remove(numbered));
 	EXPECT(u_dma_buf_device_remove(numbered) == -EINVAL);
 	EXPECT(u_dma_buf_device_getmap(numbered, NULL, NULL, NULL) == -EINVAL);
@@ -34,13 +36,25 @@ static void check_lookups(void)
 	EXPECT(u_dma_buf_device_create("a", -1, 1, 65, NULL) == ERR_PTR(-EINVAL));
 }
 
+/* This runs after ->remove() would, while a real driver's DMA may still be running. */
+static void stop_dma(void *unused)
+{
+	dma_addr_t address;
+
+	if (!IS_ERR(u_dma_buf_device_search("from-driver", -1)))
+		WARN_ON(u_dma_buf_device_getmap(buffer, NULL, NULL, &address));
+}
+
 static int probe(struct platform_device *pdev)
 {
+	static const struct property_entry none[1];
 	dma_addr_t address;
 	void *vaddr = NULL;
 	size_t size;
 
 	check_lookups();
+	/* Outside x86, a firmware node makes the address last only as long as the driver. */
+	EXPECT(!device_create_managed_software_node(&pdev->dev, none, NULL));
 	buffer = u_dma_buf_device_create("from-driver", -1, 5000, 0, &pdev->dev);
 	if (IS_ERR(buffer))
 		return PTR_ERR(buffer);
@@ -51,15 +65,15 @@ static int probe(struct platform_device *pdev)
 	EXPECT(u_dma_buf_device_sync(buffer, UDMABUF_CALL_FOR_CPU, 0, 1, 5000) == -EINVAL);
 	EXPECT(!u_dma_buf_device_sync(buffer, 0, DMA_FROM_DEVICE, 0, 128));
 	EXPECT(!u_dma_buf_device_sync(buffer, UDMABUF_CALL_FOR_DEVICE, -1, 64, -1));
-	return 0;
+	return devm_add_action(&pdev->dev, stop_dma, NULL);
 }
 
 static struct platform_driver driver = { .driver.name = "buddy_test_client" };
 
 static void remove_all(void)
 {
-	u_dma_buf_device_remove(buffer);
 	platform_device_unregister(device);
+	u_dma_buf_device_remove(buffer);
 	platform_driver_unregister(&driver);
 }
 

@@ -224,7 +224,7 @@ TEST(buddyctl_shows_a_terminal_no_raw_bytes)
 	child = forkpty(&terminal, NULL, NULL, NULL);
 	if (!child)
 		_exit(execlp("buddyctl", "buddyctl", "read", "raw", "--offset=1", NULL));
-	/* Wait first: a read that races with the slave's close can give EIO before the last bytes. */
+	/* Wait first: a read that races with the slave's close can give EIO too early. */
 	EXPECT_EQ(child, waitpid(child, &status, 0));
 	EXPECT_EQ(0, status);
 	EXPECT_NE(0, fread(text, 1, sizeof(text) - 1, fdopen(terminal, "r")));

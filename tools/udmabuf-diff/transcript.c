@@ -160,7 +160,8 @@ static void use_sysfs(void)
 		value = device.may_sync ? random_sync_value() : 0;
 	sprintf(text, random() % 20 ? (random() % 2 ? "%llu" : "%#llx") : "%lluK", value);
 	fd = open(file, O_WRONLY);
-	report("store-%s %s = %s", file, text, outcome(fd < 0 ? fd : write(fd, text, strlen(text))));
+	report("store-%s %s = %s", file, text,
+	       outcome(fd < 0 ? fd : write(fd, text, strlen(text))));
 	close(fd);
 	report("show-%s = %s", file, contents(file));
 	/* The debug output would flood the console. */
@@ -185,12 +186,14 @@ static void use_ioctls(int fd)
 		       outcome(ioctl(fd, UDMABUF_IOC_SET_SYNC, &sync)));
 	else
 		report("sync %#llx = %s", (unsigned long long)value,
-		       outcome(ioctl(fd, PICK(UDMABUF_IOC_FOR_CPU, UDMABUF_IOC_FOR_DEVICE), &value)));
+		       outcome(ioctl(fd, PICK(UDMABUF_IOC_FOR_CPU, UDMABUF_IOC_FOR_DEVICE),
+				     &value)));
 	if (ioctl(fd, UDMABUF_IOC_GET_SYNC, &sync) || ioctl(fd, UDMABUF_IOC_DEVICE_INFO, &info) ||
 	    ioctl(fd, UDMABUF_IOC_DRIVER_INFO, &driver))
 		err(1, "%s", device.node);
 	report("get-sync = %#llx %llu %llu", sync.flags, sync.size, sync.offset);
-	report("device-info = %#llx %llu %d", info.flags, info.size, info.address == device.address);
+	report("device-info = %#llx %llu %d", info.flags, info.size,
+	       info.address == device.address);
 	report("driver-info = %#llx %s", driver.flags, driver.version);
 	report("bad-ioctl = %s", outcome(ioctl(fd, PICK(_IO('U', 11), UDMABUF_IOC_OWNER), NULL)));
 }

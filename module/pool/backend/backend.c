@@ -67,7 +67,7 @@ int buddy_backend_reserve(struct buddy_pool *pool, struct buddy_alloc_context *a
 {
 	int err;
 
-	pool->caps.by_name = ac->pool_flags & BUDDY_POOL_PRIVATE;
+	pool->caps.is_private = ac->pool_flags & BUDDY_POOL_PRIVATE;
 	pool->caps.huge = ac->pool_flags & BUDDY_POOL_HUGE;
 	pool->caps.compound = pool->caps.huge && BUDDY_HUGE_IS_COMPOUND;
 	pool->frame_order = buddy_frame_order(pool->caps.huge);

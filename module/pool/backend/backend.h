@@ -85,7 +85,7 @@ static inline bool buddy_memory_is_encrypted(void)
 int __must_check buddy_carveout_claim(struct buddy_pool *pool, struct buddy_alloc_context *ac,
 				      u64 start, u64 size, size_t priv_size);
 bool buddy_carveout_find_gap(u64 *start, u64 end, u64 size, u64 align);
-bool buddy_carveout_bypasses_dma_api(u64 start, u64 end);
+bool buddy_carveout_has_unborrowed_claim(u64 start, u64 end);
 void buddy_carveout_use_pages(struct buddy_pool *pool, const struct buddy_alloc_context *ac);
 int __must_check buddy_carveout_request(struct buddy_pool *pool, struct buddy_alloc_context *ac);
 int __must_check buddy_carveout_remap(struct buddy_pool *pool, struct buddy_alloc_context *ac);

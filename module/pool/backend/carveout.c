@@ -29,7 +29,7 @@ bool buddy_carveout_find_gap(u64 *start, u64 end, u64 size, u64 align)
 }
 
 /* Whether a pool has a part of the range that the kernel's own allocator believes to be free. */
-bool buddy_carveout_bypasses_dma_api(u64 start, u64 end)
+bool buddy_carveout_has_unborrowed_claim(u64 start, u64 end)
 {
 	const struct resource *claim;
 	bool found = false;

@@ -63,7 +63,7 @@ int buddy_region_borrow(struct buddy_pool *pool, struct buddy_alloc_context *ac,
 	int err;
 
 	/* A coherent pool zeroes what it grants, which must not be the memory of another pool. */
-	if (no_map && buddy_carveout_bypasses_dma_api(rmem->base, (u64)rmem->base + rmem->size))
+	if (no_map && buddy_carveout_has_unborrowed_claim(rmem->base, (u64)rmem->base + rmem->size))
 		return -ERANGE;
 	if (buddy_cma_alloc(&range, rmem, 0))
 		return -ERANGE;

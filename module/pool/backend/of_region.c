@@ -81,6 +81,11 @@ static bool may_use_memory(struct device_node *user)
 	return uses;
 }
 
+static bool is_dma_default(const struct device_node *node)
+{
+	return of_property_read_bool(node, "linux,dma-default");
+}
+
 static int check_users(struct device_node *node, struct buddy_alloc_context *ac)
 {
 	struct device_node *user;
@@ -88,10 +93,10 @@ static int check_users(struct device_node *node, struct buddy_alloc_context *ac)
 	if (of_find_property(node, "compatible", NULL) &&
 	    !of_device_is_compatible(node, "shared-dma-pool"))
 		return buddy_refuse(ac, -EBUSY, "its \"compatible\" gives it to another driver");
-	if (of_property_read_bool(node, "linux,dma-default"))
+	if (is_dma_default(node))
 		return buddy_refuse(ac, -EBUSY, "it is the kernel's default pool for DMA");
 	for_each_node_with_property(user, "memory-region") {
-		/* If a u-dma-buf node is asking, then all others have our driver too. */
+		/* Other u-dma-buf nodes have our driver, and claims keep their buffers apart. */
 		if (ac->region && is_udmabuf_node(user))
 			continue;
 		if (of_device_is_available(user) && refers_to(user, node) && may_use_memory(user)) {
@@ -132,6 +137,13 @@ static bool is_reusable(const struct device_node *node)
 	       of_property_read_bool(node, "reusable");
 }
 
+/* Whether the kernel has one allocator for the region. The default pool for DMA may have two. */
+static bool has_kernel_allocator(const struct device_node *node, const struct reserved_mem *rmem)
+{
+	return rmem->ops && of_device_is_compatible(node, "shared-dma-pool") &&
+	       is_reusable(node) != of_property_read_bool(node, "no-map") && !is_dma_default(node);
+}
+
 /* Returns what the kernel has reserved for @node, or NULL with the reason in @ac. */
 static struct reserved_mem *find_reserved(struct device_node *node, struct buddy_alloc_context *ac)
 {
@@ -140,7 +152,8 @@ static struct reserved_mem *find_reserved(struct device_node *node, struct buddy
 	if (!rmem || !rmem->size)
 		return buddy_refuse(ac, NULL, "the kernel did not reserve it at boot");
 	if (is_reusable(node) && !rmem->ops)
-		return buddy_refuse(ac, NULL, "it is reusable, but unaligned or the kernel lacks CMA");
+		return buddy_refuse(ac, NULL,
+				    "it is reusable, but unaligned or the kernel lacks CMA");
 	return rmem;
 }
 
@@ -168,8 +181,7 @@ static int reserve_node(struct buddy_pool *pool, struct buddy_alloc_context *ac,
 	if (!rmem)
 		return -ENXIO;
 	/* Ask the kernel first, so that a buffer gets the address that u-dma-buf would give it. */
-	if (pool->lifetime->dedicated && rmem->ops && reusable != no_map &&
-	    of_device_is_compatible(node, "shared-dma-pool")) {
+	if (pool->lifetime->dedicated && has_kernel_allocator(node, rmem)) {
 		err = buddy_region_borrow(pool, ac, rmem, no_map);
 		if (!err && no_map)
 			return use_pageless_region(pool, ac);

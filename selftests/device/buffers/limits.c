@@ -102,7 +102,8 @@ TEST_F(pool, each_refusal_is_counted_once_under_its_cause)
 	ASSERT_EQ(IN_CHILD(become(1000); CHECK(try_alloc(fd, 2 * MB, 0) == -EDQUOT)), 0);
 
 	for (int cause = 0; cause < BUDDY_REFUSED_FRAGMENTED; cause++) {
-		EXPECT_EQ(usage(fd, BUDDY_USAGE_TOTAL).refusals[cause], 1) TH_LOG("cause %d", cause);
+		EXPECT_EQ(usage(fd, BUDDY_USAGE_TOTAL).refusals[cause], 1)
+			TH_LOG("cause %d", cause);
 		EXPECT_EQ(usage(fd, BUDDY_USAGE_OWN).refusals[cause], cause != BUDDY_REFUSED_QUOTA);
 	}
 	EXPECT_EQ(usage(fd, BUDDY_USAGE_OWN).last_refusal, BUDDY_REFUSED_LOW_MEMORY);

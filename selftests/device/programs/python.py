@@ -12,6 +12,7 @@ import pickle
 import subprocess
 import sys
 import traceback
+from unittest import mock
 
 import libbuddy
 
@@ -79,6 +80,17 @@ def test_memory_lives_as_long_as_any_view():
     assert used() == 0 and len(copies) == 4
 
 
+def test_memory_outlives_the_destructors_of_a_cycle():
+    class Driver:
+        def __del__(self):
+            seen.append(json.loads(shell("buddyctl info --json"))["used"])
+
+    seen, driver = [], Driver()
+    driver.cycle, driver.memory = driver, libbuddy.Buffer(PAGE).memory
+    del driver
+    assert used() == 0 and seen == [PAGE], seen
+
+
 def test_only_what_a_device_can_use_has_an_address():
     array = libbuddy.allocate((4, 4), "f4", device=EDU)
     raises(errno.EFAULT, "copy", lambda: array.copy().dma_address)
@@ -97,9 +109,9 @@ def test_a_sync_covers_just_its_view():
     sync = handle.sync
     handle.sync = lambda offset, size, flags: (calls.append((offset, size)),
                                                sync(offset, size, flags))
-    for view in array[1:3], array[1, ::-1], array[:2, 10:20].T, array[:0]:
+    for view in array[1:3], array[1, ::-1], array[:2, 10:20].T, array[:0], array[1::-1, 3]:
         view.sync_for_cpu()
-    assert calls == [(200, 400), (200, 200), (20, 20), (220, 20)], calls
+    assert calls == [(200, 400), (200, 200), (20, 20), (220, 20), (206, 2), (6, 2)], calls
 
 
 def test_a_ring_can_be_read_and_synced_across_its_end():
@@ -156,6 +168,9 @@ def test_errors_name_their_cause():
     raises(errno.EDQUOT, "quota of 9437184, of which you hold 2097152", libbuddy.Buffer, 8 << 20)
     shell("buddyctl set pool_max=0 user_quota=0")
     raises(errno.ENODEV, "not attached", libbuddy.Buffer, 1, device="ff:00.0")
+    with mock.patch.object(libbuddy.Buffer, "map", side_effect=OSError(errno.ERANGE, "far")):
+        raises(errno.ERANGE, "far", libbuddy.Buffer, 1, name="new", device=EDU)
+    raises(FileNotFoundError, "'new'", libbuddy.Buffer.open, "new")
     raises(errno.EINVAL, "not inside", held.sync_for_cpu, 1, held.size)
     raises(ValueError, "out of range", libbuddy.Buffer, 1 << 64)
     raises(ValueError, "null", libbuddy.Buffer.open, "a\0b")

@@ -63,6 +63,11 @@ static int do_info(void)
 	return call(fd, BUDDY_IOC_INFO, &(struct buddy_info){});
 }
 
+static int do_usage(void)
+{
+	return call(fd, BUDDY_IOC_USAGE, &(struct buddy_usage){});
+}
+
 static int do_walk(void)
 {
 	struct buddy_block blocks[3];
@@ -395,6 +400,7 @@ TEST_F_TIMEOUT(pool, every_call_fails_cleanly, 1200)
 	load_uio();
 	EXHAUST(do_open, 1);
 	EXHAUST(do_info, 2);
+	EXHAUST(do_usage, 2);
 	EXHAUST(do_walk, 5);
 	EXHAUST(do_alloc, 5);
 	EXHAUST(do_alloc_batch, 10);

@@ -33,7 +33,8 @@ TEST_F(manager, a_device_is_created_with_its_options_and_deleted)
 	ASSERT_EQ(system("echo 'create udmabuf8 0x10000' >" MANAGER), 0);
 	EXPECT_EQ(number_in("udmabuf8", "size"), 0x10000);
 	EXPECT_STREQ(strchr(shown("udmabuf8", "dev"), ':'), ":1\n");
-	ASSERT_EQ(try_write(MANAGER, " create\tfpga/rx size=5 dma-mask=40 quirk-mmap-page;\r\n\n"), 0);
+	ASSERT_EQ(try_write(MANAGER, " create\tfpga/rx size=5 dma-mask=40 quirk-mmap-page;\r\n\n"),
+		  0);
 	EXPECT_EQ(device_info("fpga/rx").flags & ~UDMABUF_INFO_COHERENT, 40 | 4 << 10);
 	EXPECT_EQ(device_info("fpga/rx").size, 5);
 
@@ -145,6 +146,7 @@ TEST_F(manager, another_module_can_use_the_functions_of_u_dma_buf)
 	EXPECT_EQ(number_in("from-driver", "sync_offset"), 64);
 	EXPECT_EQ(number_in("from-driver", "sync_size"), 128);
 	EXPECT_EQ(number_in("from-driver", "sync_direction"), FROM_DEVICE);
+	EXPECT_EQ(try_write(MANAGER, "delete from-driver\n"), -ENODEV);
 	ASSERT_EQ(close(fd) ?: syscall(SYS_delete_module, "buddy_test_udmabuf", O_NONBLOCK), 0);
 	EXPECT_NE(access("/dev/from-driver", F_OK), 0);
 }

@@ -154,7 +154,8 @@ static void examine_permissions(const struct device *device)
 			continue;
 		for (char **file = files.gl_pathv; *file; file++) {
 			const char *name = basename(*file);
-			const char *path = starts_with(name, "uio") ? phrase("/dev/%s", name) : *file;
+			const char *path = starts_with(name, "uio") ? phrase("/dev/%s", name) :
+								      *file;
 
 			if (access(path, R_OK | W_OK) && errno == EACCES)
 				fprintf(list, " %s", path);
@@ -163,7 +164,8 @@ static void examine_permissions(const struct device *device)
 	}
 	must(fclose(list) ? NULL : denied);
 	if (length) {
-		report(PROBLEM, "no permission to drive %s: you may not open%s", device->name, denied);
+		report(PROBLEM, "no permission to drive %s: you may not open%s", device->name,
+		       denied);
 		report(CURE, "sudo chgrp buddy%s && sudo chmod g+rw%s    # %s", denied, denied,
 		       "a udev rule such as 82-stream.rules does so at every boot");
 	}

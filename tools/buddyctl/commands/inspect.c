@@ -183,7 +183,8 @@ static void print_usage(const struct buddy_dev *dev, const struct buddy_usage *t
 
 		fputs("user          ", stdout);
 		put_escaped(stdout, user ? user->pw_name : phrase("%u", usage.uid));
-		printf(": used %s, peak %s, refusals ", SIZE_TEXT(usage.used), SIZE_TEXT(usage.peak));
+		printf(": used %s, peak %s, refusals ", SIZE_TEXT(usage.used),
+		       SIZE_TEXT(usage.peak));
 		print_refusals(&usage);
 	}
 }

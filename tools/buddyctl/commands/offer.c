@@ -15,7 +15,9 @@ const char *udmabuf_file(const char *name)
 {
 	const char *path = phrase("/sys/bus/platform/drivers/u-dma-buf/%s", name);
 
-	return access(path, F_OK) ? phrase("/sys/bus/platform/drivers/buddy_udmabuf/%s", name) : path;
+	if (!access(path, F_OK))
+		return path;
+	return phrase("/sys/bus/platform/drivers/buddy_udmabuf/%s", name);
 }
 
 /* Returns whether the module took the text. */

@@ -58,7 +58,8 @@ static int cmd_set(const struct args *args)
 		for (i = 0; i < ARRAY_SIZE(limits) && !is_word(*operand, length, limits[i]);)
 			i++;
 		if (i == ARRAY_SIZE(limits) || !(*operand)[length])
-			die(EXIT_USAGE, "'%s' is neither pool_max=SIZE nor user_quota=SIZE", *operand);
+			die(EXIT_USAGE, "'%s' is neither pool_max=SIZE nor user_quota=SIZE",
+			    *operand);
 		free(values[i]);
 		values[i] = module_text(limits[i], *operand + length + 1);
 	}
@@ -66,7 +67,8 @@ static int cmd_set(const struct args *args)
 	for (i = 0; i < ARRAY_SIZE(limits); i++)
 		files[i] = values[i] ? open_parameter(limits[i]) : -1;
 	for (i = 0; i < ARRAY_SIZE(limits); i++) {
-		if (values[i] && (write(files[i], values[i], strlen(values[i])) < 0 || close(files[i])))
+		if (values[i] &&
+		    (write(files[i], values[i], strlen(values[i])) < 0 || close(files[i])))
 			die(EXIT_FAILURE, "cannot set %s: %m", limits[i]);
 		free(values[i]);
 	}

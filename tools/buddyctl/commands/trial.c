@@ -46,8 +46,9 @@ static void warn_of_rounding(const struct buddy_dev *dev, u64 chunk)
 	static bool warned;
 
 	if (chunk % unit && !warned)
-		complain("warning: --chunk %s is rounded up to %s, a multiple of %s", SIZE_TEXT(chunk),
-			 SIZE_TEXT(ALIGN(chunk, unit)), dev ? "min_block" : "the page size");
+		complain("warning: --chunk %s is rounded up to %s, a multiple of %s",
+			 SIZE_TEXT(chunk), SIZE_TEXT(ALIGN(chunk, unit)),
+			 dev ? "min_block" : "the page size");
 	warned = true;
 }
 

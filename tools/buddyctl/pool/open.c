@@ -25,7 +25,9 @@ struct buddy_dev *open_device(const char *path, unsigned int flags)
 /* The loaded module's folder in sysfs. It has another name if the kernel has a "buddy" too. */
 const char *module_folder(void)
 {
-	return access("/sys/module/buddy_pool", F_OK) ? "/sys/module/buddy" : "/sys/module/buddy_pool";
+	const char *renamed = "/sys/module/buddy_pool";
+
+	return access(renamed, F_OK) ? "/sys/module/buddy" : renamed;
 }
 
 /* For a pool_max of zero. */
@@ -96,7 +98,9 @@ static const char *system_shortage(const struct buddy_dev *dev)
 	case BUDDY_REFUSED_LOW_MEMORY:
 		return "it has too little memory there, so free some, add swap, or raise cma=";
 	case BUDDY_REFUSED_FRAGMENTED:
-		return "unmovable kernel pages break up its free memory, so try 'echo 2 >/proc/sys/vm/drop_caches', raise cma=, or add a pool at boot";
+		return phrase("unmovable kernel pages break up its free memory, so try '%s', %s",
+			      "echo 2 >/proc/sys/vm/drop_caches",
+			      "raise cma=, or add a pool at boot");
 	default:
 		return "the kernel's log may have the cause";
 	}
@@ -131,8 +135,9 @@ const char *alloc_failure(const struct buddy_dev *dev, const struct buddy_buf_op
 				      system_shortage(dev));
 		return phrase("there is no room for it; %s%s%s", free_space(dev, options),
 			      constraint(options),
-			      named ? "" : phrase("; %s ('buddyctl set pool_max=SIZE' changes that)",
-						  why_no_growth()));
+			      named ? "" :
+			      phrase("; %s ('buddyctl set pool_max=SIZE' changes that)",
+				     why_no_growth()));
 	case ENOSPC:
 		info = pool_info(dev, 0);
 		return phrase("%s; %s; %s %s of %s, %s",

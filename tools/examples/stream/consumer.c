@@ -24,8 +24,11 @@ int main(int argc, char **argv)
 	blocks = strtoul(argv[2], NULL, 0);
 	ring = open_buffer("stream-ring", BUDDY_BUF_RING, BLOCK);
 	control = open_buffer("stream-control", 0, sizeof(*control))->data;
+	/* Two consumers would each skip the other's blocks. */
+	if (flock(open(BUDDY_DEV_PATH, O_RDONLY), LOCK_EX | LOCK_NB))
+		err(1, "is another consumer running?");
 	file = open(argv[1], O_WRONLY | O_CREAT | O_DIRECT | O_DSYNC, 0644);
-	if (file < 0 || flock(file, LOCK_EX | LOCK_NB))
+	if (file < 0)
 		err(1, "%s", argv[1]);
 
 	for (uint32_t n = control->consumed; n < blocks;) {

@@ -98,8 +98,9 @@ def produce(stream: Stream, device: str, blocks: int) -> None:
 
 
 def consume(stream: Stream, path: str, blocks: int) -> None:
+    # Two consumers would each skip the other's blocks.
+    fcntl.flock(os.open("/dev/buddy", os.O_RDONLY), fcntl.LOCK_EX | fcntl.LOCK_NB)
     file = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_DIRECT | os.O_DSYNC, 0o644)
-    fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
     memory = stream.ring.memory
 
     while (n := int(stream.consumed[0])) < blocks:

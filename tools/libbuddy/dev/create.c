@@ -25,6 +25,17 @@ static bool is_as_asked(const struct buddy_buf *buf, u64 size, const struct budd
 	return !(want->flags & BUDDY_BUF_POOL) || has.pool == want->pool;
 }
 
+static struct buddy_buf *open_as_asked(struct buddy_dev *dev, const char *name, u64 size,
+				       const struct buddy_buf_options *options)
+{
+	struct buddy_buf *buf = buf_open(dev, name, options->flags & MAPPING_FLAGS, options->align);
+
+	if (!buf || is_as_asked(buf, size, options))
+		return buf;
+	buddy_buf_free(buf);
+	return fail_null(EEXIST);
+}
+
 static struct buddy_buf *open_or_create(struct buddy_dev *dev, const char *name, u64 size,
 					const struct buddy_buf_options *options, int *created)
 {
@@ -32,11 +43,7 @@ static struct buddy_buf *open_or_create(struct buddy_dev *dev, const char *name,
 
 	do {
 		*created = 0;
-		buf = buf_open(dev, name, options->flags & MAPPING_FLAGS, options->align);
-		if (buf && !is_as_asked(buf, size, options)) {
-			buddy_buf_free(buf);
-			return fail_null(EEXIST);
-		}
+		buf = open_as_asked(dev, name, size, options);
 		if (buf || errno != ENOENT)
 			return buf;
 		buf = buddy_buf_alloc(dev, size, options);
@@ -51,7 +58,7 @@ static struct buddy_buf *open_or_create(struct buddy_dev *dev, const char *name,
 /*
  * Naming is atomic anyway. The lock, on a byte of the device that the name selects, keeps racing
  * callers from each allocating a buffer first, for which there may be no room. It belongs to an
- * open file, so the device is opened anew if this process still may.
+ * open file, so the device is opened anew. If that is denied, the shared descriptor serves.
  */
 struct buddy_buf *buddy_buf_open_or_create(struct buddy_dev *dev, const char *name, uint64_t size,
 					   const struct buddy_buf_options *options, int *created)
@@ -64,6 +71,12 @@ struct buddy_buf *buddy_buf_open_or_create(struct buddy_dev *dev, const char *na
 
 	if (!dev || !name || opt.align & (opt.align - 1))
 		return fail_null(EINVAL);
+	if (created)
+		*created = 0;
+	buf = open_as_asked(dev, name, size, &opt);
+	if (buf || errno != ENOENT)
+		return buf;
+
 	for (const char *c = name; *c; c++)
 		hash = 31 * hash + *c;
 	lock.l_start = hash / 2;

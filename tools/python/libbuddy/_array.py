@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 else:
     _Base = numpy.ndarray
 
+_CACHE_LINE = 32  # the shortest; a smaller gap always shares its lines with the elements
+
 
 class Array(_Base):
     """An array in a buffer. Its slices and views know their own addresses, but copies have none."""
@@ -58,7 +60,7 @@ class Array(_Base):
 
     @property
     def buffer(self) -> Buffer:
-        """The whole buffer, for names, exports and other devices. Closing it spares the array."""
+        """The whole buffer, for names, exports and other devices. The array survives its close."""
         return copy.copy(self._place()[0])
 
     @property
@@ -89,6 +91,10 @@ class Array(_Base):
             widest = max(range(self.ndim), key=lambda axis: abs(self.strides[axis]))
             for row in self.swapaxes(0, widest):
                 row._sync(flags)
+            return
+        if self.ndim == 1 and self.size > 1 and abs(self.strides[0]) >= self.itemsize + _CACHE_LINE:
+            for index in range(self.size):
+                buffer._handle.sync(offset + index * self.strides[0], self.itemsize, flags)
             return
         spans = [(length - 1) * stride for length, stride in zip(self.shape, self.strides)]
         size = min(sum(abs(span) for span in spans) + self.itemsize, buffer.size)

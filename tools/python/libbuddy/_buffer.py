@@ -46,9 +46,16 @@ _SYNC_CAUSES = {
 }
 
 
-def _on_last_reference(owner: object, function: Any, pointer: int) -> None:
+def _releaser(function: Any, pointer: int) -> object:
+    """Return an object whose end calls function(pointer).
+
+    The cycle collector would run a finalizer of the owner before each __del__ that may still use
+    the memory. It does not track code objects, so one of them ends only after those have run.
+    """
+    token = compile("", "", "exec")
     # At exit the kernel ends all mappings as abandoned, which is right if a device still runs.
-    weakref.finalize(owner, function, pointer).atexit = False
+    weakref.finalize(token, function, pointer).atexit = False
+    return token
 
 
 def _unsigned(what: str, value: int, bits: int = 64) -> int:
@@ -69,7 +76,7 @@ class _Device:
         self.pointer: int = _c.library().buddy_dev_open(None, read_only * _c.DEV_READ_ONLY)
         if not self.pointer:
             raise _c.error(_OPEN_CAUSES, "/dev/buddy")
-        _on_last_reference(self, _c.library().buddy_dev_close, self.pointer)
+        self._releaser = _releaser(_c.library().buddy_dev_close, self.pointer)
 
     @classmethod
     def get(cls, read_only: bool = False) -> _Device:
@@ -101,7 +108,7 @@ class _Handle:
     def __init__(self, device: _Device, pointer: int) -> None:
         self.device, self.pointer, self.buf = device, pointer, _c.Buf.from_address(pointer)
         self.dma_addresses: dict[str, int] = {}
-        _on_last_reference(self, _c.library().buddy_buf_free, pointer)
+        self._releaser = _releaser(_c.library().buddy_buf_free, pointer)
 
     def dma_address(self) -> int:
         if len(self.dma_addresses) != 1:
@@ -166,7 +173,13 @@ class Buffer:
                                                             options, created)
         if not pointer:
             raise _c.error({**_NAME_CAUSES, **_ALLOC_CAUSES, **dev.shortage(size, pool or 0)}, name)
-        self._adopt(_Handle(dev, pointer), bool(created.value), ring, device)
+        try:
+            self._adopt(_Handle(dev, pointer), bool(created.value), ring, device)
+        except OSError:
+            # The next attempt must be the creator again, because nobody has filled the buffer.
+            if name is not None and created.value:
+                remove(name)
+            raise
 
     @classmethod
     def open(cls, name: str, *, device: str | None = None, ring: bool = False,
