@@ -64,10 +64,8 @@ void buddy_allocation_destroy(struct buddy_allocation *alloc)
 	spin_lock(&allocations_lock);
 	rb_erase(&alloc->node, &allocations);
 	spin_unlock(&allocations_lock);
-	if (alloc->charged) {
-		buddy_count_usage(charge.uid, -charge.bytes);
-		buddy_uncharge(&charge, NULL);
-	}
+	if (alloc->charged)
+		buddy_uncharge_freed(&charge);
 	kfree(alloc);
 	if (buddy_params.prezero)
 		buddy_prezero_wake();

@@ -15,6 +15,7 @@
 
 /* @charged counts against the quota, and unlike @used includes requests that may still fail. */
 struct account {
+	kuid_t uid;
 	u64 charged;
 	u64 used;
 	u64 peak;
@@ -32,10 +33,18 @@ struct buddy_budget {
 static DEFINE_SPINLOCK(accounts_lock);
 static DEFINE_XARRAY(accounts);	/* by uid */
 static struct account total;
+static struct account *last_found;	/* spares most lookups */
 
 static struct account *find_account(kuid_t uid)
 {
-	return xa_load(&accounts, __kuid_val(uid));
+	struct account *account = READ_ONCE(last_found);
+
+	if (account && uid_eq(account->uid, uid))
+		return account;
+	account = xa_load(&accounts, __kuid_val(uid));
+	/* Pairs with the address dependency above. */
+	smp_store_release(&last_found, account);
+	return account;
 }
 
 /* Returns NULL only if there is no memory. */
@@ -46,7 +55,10 @@ static struct account *find_or_add_account(kuid_t uid)
 	if (likely(account))
 		return account;
 	account = kzalloc(sizeof(*account), GFP_KERNEL);
-	if (account && xa_insert(&accounts, __kuid_val(uid), account, GFP_KERNEL))
+	if (!account)
+		return NULL;
+	account->uid = uid;
+	if (xa_insert(&accounts, __kuid_val(uid), account, GFP_KERNEL))
 		kfree(account);
 	return find_account(uid);
 }
@@ -165,8 +177,11 @@ void buddy_count_usage(kuid_t uid, s64 bytes)
 	spin_unlock(&accounts_lock);
 }
 
-static void free_budget_if_unused(struct buddy_budget *budget)
+static void uncharge_budget_locked(struct buddy_budget *budget, u64 bytes)
 {
+	if (!budget)
+		return;
+	budget->bytes -= bytes;
 	if (budget->unmounted && !budget->bytes)
 		kfree(budget);
 }
@@ -179,10 +194,21 @@ void buddy_uncharge(const struct buddy_charge *charge, const struct buddy_charge
 
 	spin_lock(&accounts_lock);
 	account->charged -= quota;
-	if (charge->budget) {
-		charge->budget->bytes -= excess(charge->bytes, budget_overlap(charge, overlap));
-		free_budget_if_unused(charge->budget);
-	}
+	uncharge_budget_locked(charge->budget,
+			       excess(charge->bytes, budget_overlap(charge, overlap)));
+	spin_unlock(&accounts_lock);
+}
+
+/* A buffer is freed. This does both buddy_count_usage() and buddy_uncharge(), under one lock. */
+void buddy_uncharge_freed(const struct buddy_charge *charge)
+{
+	struct account *account = find_account(charge->uid);
+
+	spin_lock(&accounts_lock);
+	account->charged -= charge->bytes;
+	account->used -= charge->bytes;
+	total.used -= charge->bytes;
+	uncharge_budget_locked(charge->budget, charge->bytes);
 	spin_unlock(&accounts_lock);
 }
 
@@ -270,6 +296,6 @@ void buddy_budget_release(struct buddy_budget *budget)
 {
 	spin_lock(&accounts_lock);
 	budget->unmounted = true;
-	free_budget_if_unused(budget);
+	uncharge_budget_locked(budget, 0);
 	spin_unlock(&accounts_lock);
 }

@@ -11,6 +11,7 @@ u64 buddy_quota_left(kuid_t uid);
 int __must_check buddy_charge(const struct buddy_charge *charge,
 			      const struct buddy_charge *overlap);
 void buddy_uncharge(const struct buddy_charge *charge, const struct buddy_charge *overlap);
+void buddy_uncharge_freed(const struct buddy_charge *charge);
 u64 buddy_max_chargeable(const struct buddy_charge *charge, const struct buddy_charge *overlap);
 
 void buddy_count_usage(kuid_t uid, s64 bytes);

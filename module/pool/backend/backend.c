@@ -47,6 +47,10 @@ static int choose_backend(struct buddy_pool *pool, struct buddy_alloc_context *a
 			return buddy_refuse(ac, -ENODEV, "this kernel has no PCI");
 		pool->backend = &buddy_pci_bar_backend;
 	} else if (ac->use_cma) {
+		if (!IS_ENABLED(CONFIG_DMA_CMA)) {
+			ac->shortfall = U64_MAX;
+			return -ENOMEM;
+		}
 		pool->backend = &buddy_cma_backend;
 	} else {
 		pool->backend = &buddy_system_backend;

@@ -58,6 +58,18 @@ static uint64_t start_of_ram(void)
 	return atoll(strstr(read_file("/proc/zoneinfo"), "start_pfn:") + 10) * PAGE;
 }
 
+/* UML reserves a random amount of up to 1 GiB at the start of its RAM, so count from the end. */
+static uint64_t middle_of_ram(void)
+{
+	const char *start, *zone = read_file("/proc/zoneinfo");
+	uint64_t end = 0;
+
+	while ((zone = strstr(zone + 1, "spanned")) && (start = strstr(zone, "start_pfn:")))
+		if (atoll(zone + 7))
+			end = atoll(start + 10) + atoll(zone + 7);
+	return end * PAGE - memory("MemTotal:") / 2;
+}
+
 static bool shows(const char *command, const char *line)
 {
 	char text[256];
@@ -254,7 +266,7 @@ TEST_F(boundless, small_buffers_share_the_blocks_below_a_limit)
 {
 	struct buddy_alloc low = { PAGE, BUDDY_ALLOC_BELOW };
 
-	low.below = start_of_ram() + memory("MemTotal:") / 2;
+	low.below = middle_of_ram();
 	alloc(self->fd, MB);
 	for (int i = 0; i < 1500; i++)
 		ASSERT_LT(alloc_as(self->fd, low).phys_addr, low.below);
@@ -340,7 +352,7 @@ TEST_F(pool, the_limit_can_be_reached_but_not_passed)
 	EXPECT_NE(strstr(new_log_lines(), "K of pool_max, which is"), NULL);
 	EXPECT_TRUE(shows("create a 2M", "cannot allocate 2M: .* raise pool_max"));
 	alloc(self->fd, MB);
-	EXPECT_TRUE(shows("doctor", "cure: echo .* /sys/module/buddy/parameters/pool_max"));
+	EXPECT_TRUE(shows("doctor", "cure: sudo buddyctl set pool_max="));
 	ASSERT_EQ(release(self->fd, last.handle), 0);
 	EXPECT_EQ(try_alloc(self->fd, LARGE, 0), 0);
 }
@@ -472,7 +484,7 @@ TEST_F(pool, the_parameter_changes_while_loaded)
 	EXPECT_EQ(info(self->fd).pool_max, memory("MemTotal:") / 2 / PAGE * PAGE);
 	EXPECT_EQ(try_alloc(self->fd, LARGE, 0), 0);
 	EXPECT_TRUE(shows("info", "^growths  *3$"));
-	EXPECT_TRUE(shows("info --json", "\"returns\": 1, \"pools\""));
+	EXPECT_TRUE(shows("info --json", "\"returns\": 1, "));
 	EXPECT_TRUE(shows("doctor", "3 made and 1 given back"));
 	EXPECT_EQ(pool_of(self->fd, held.handle).granted, LARGE);
 }

@@ -450,9 +450,12 @@ TEST_F_TIMEOUT(elastic, growth_fails_cleanly, 1200)
 		struct buddy_alloc large = { .size = 8 * MB };
 		int ret;
 
+		/* A new user needs an account too. */
+		ASSERT_EQ(seteuid(n), 0);
 		arm(n);
 		ret = call(self->fd, BUDDY_IOC_ALLOC, &large);
 		left = disarm();
+		ASSERT_EQ(seteuid(0), 0);
 		ASSERT_TRUE(!ret || (!left && (ret == -ENOMEM || ret == -EFAULT)));
 		places += !!ret;
 		ASSERT_EQ(ret ? call(self->fd, BUDDY_IOC_ALLOC, &large) : 0, 0);

@@ -100,6 +100,14 @@ TEST_F(manager, a_bad_command_is_refused_with_its_cause)
 	EXPECT_EQ(system("! ls /sys/devices/platform | grep buddy_udmabuf.*auto"), 0);
 }
 
+TEST_F(manager, a_device_past_the_quota_is_refused_with_the_limit)
+{
+	ASSERT_EQ(system("buddyctl set user_quota=1M >/dev/null"), 0);
+	new_log_lines();
+	EXPECT_EQ(try_write(MANAGER, "create a 0x100000\n"), -EDQUOT);
+	EXPECT_TRUE(strstr(new_log_lines(), "a: user_quota is 1024K, and this user has"));
+}
+
 TEST_F(manager, all_minor_numbers_can_have_a_pool_each)
 {
 	alloc(self->fd, MB);
