@@ -29,11 +29,11 @@ struct buddy_budget {
 	bool unmounted;
 };
 
-/* Guards the fields of all accounts and budgets. */
+/* Guards the counters of all accounts, and all budgets. */
 static DEFINE_SPINLOCK(accounts_lock);
 static DEFINE_XARRAY(accounts);	/* by uid */
 static struct account total;
-static struct account *last_found;	/* spares most lookups */
+static struct account *last_found;	/* a cache for find_account() */
 
 static struct account *find_account(kuid_t uid)
 {
@@ -42,7 +42,7 @@ static struct account *find_account(kuid_t uid)
 	if (account && uid_eq(account->uid, uid))
 		return account;
 	account = xa_load(&accounts, __kuid_val(uid));
-	/* Pairs with the address dependency above. */
+	/* Publish @account->uid to the lockless reader above. */
 	smp_store_release(&last_found, account);
 	return account;
 }
@@ -177,6 +177,7 @@ void buddy_count_usage(kuid_t uid, s64 bytes)
 	spin_unlock(&accounts_lock);
 }
 
+/* This frees a budget that is unmounted and empty. */
 static void uncharge_budget_locked(struct buddy_budget *budget, u64 bytes)
 {
 	if (!budget)

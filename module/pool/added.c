@@ -8,9 +8,12 @@
 #include "prezero.h"
 #include "registry.h"
 
+/* Serialises an administrator's adding and removing of pools. */
+static DEFINE_MUTEX(admin_mutex);
+
 /*
- * Serialises the adding and removing of pools. Its holder may wait for SRCU readers. A driver's
- * probe may take it, so BARs, which need the locks of PCI, are reserved and released without it.
+ * Also keeps out transient pools, and its holder may wait for SRCU readers. A driver's probe may
+ * take it, so BARs, which need the locks of PCI, are reserved and released without it.
  */
 static DEFINE_MUTEX(pools_mutex);
 
@@ -66,22 +69,24 @@ int buddy_pool_add(struct buddy_alloc_context *ac)
 
 	if (ac->pool_flags & BUDDY_POOL_DRY_RUN)
 		return IS_ENABLED(CONFIG_OF_RESERVED_MEM) ? buddy_region_check(ac) : -ENOENT;
-	if (ac->pool_flags & BUDDY_POOL_BAR)
-		return add_pool(ac, &added_lifetime);
-	err = mutex_lock_killable(&pools_mutex);
-	if (err)
-		return err;
-	err = add_pool(ac, &added_lifetime);
-	mutex_unlock(&pools_mutex);
+	if (mutex_lock_killable(&admin_mutex))
+		return -EINTR;
+	if (ac->pool_flags & BUDDY_POOL_BAR) {
+		err = add_pool(ac, &added_lifetime);
+	} else if (mutex_lock_killable(&pools_mutex)) {
+		err = -EINTR;
+	} else {
+		err = add_pool(ac, &added_lifetime);
+		mutex_unlock(&pools_mutex);
+	}
+	mutex_unlock(&admin_mutex);
 	return err;
 }
 
-/* Remove pool @ac->pool. Returns 0; -EINTR; or -ENOENT, -EPERM or -EBUSY with a reason. */
-int buddy_pool_remove(struct buddy_alloc_context *ac)
+static int remove_pool(struct buddy_alloc_context *ac)
 {
 	int idx, err = mutex_lock_killable(&pools_mutex);
 	struct buddy_pool *pool;
-	bool is_bar;
 
 	if (err)
 		return err;
@@ -96,12 +101,26 @@ int buddy_pool_remove(struct buddy_alloc_context *ac)
 	else
 		err = buddy_pool_unregister(pool, ac);
 	buddy_pools_read_unlock(idx);
-	is_bar = !err && pool->caps.mmio;
-	if (!err && !is_bar)
+	if (!err && !pool->caps.mmio) {
 		pool->lifetime->destroy(pool);
+		pool = NULL;
+	}
 	mutex_unlock(&pools_mutex);
-	if (is_bar)
+	/* What is left is a BAR. */
+	if (!err && pool)
 		pool->lifetime->destroy(pool);
+	return err;
+}
+
+/* Remove pool @ac->pool. Returns 0; -EINTR; or -ENOENT, -EPERM or -EBUSY with a reason. */
+int buddy_pool_remove(struct buddy_alloc_context *ac)
+{
+	int err;
+
+	if (mutex_lock_killable(&admin_mutex))
+		return -EINTR;
+	err = remove_pool(ac);
+	mutex_unlock(&admin_mutex);
 	return err == -ENOENT ? buddy_refuse(ac, err, "there is no pool %u", ac->pool) : err;
 }
 

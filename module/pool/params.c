@@ -81,7 +81,9 @@ static char *pool_max = "0", *user_quota = "0";
  * Called after a write to pool_max; NULL during loading and unloading. Under kernel_param_lock().
  */
 static void (*on_change)(void);
-static bool is_parsed;
+
+/* False until buddy_params_parse(), which checks the values that the module is loaded with. */
+static bool check_writes;
 
 static int parse_max(const char *value, unsigned long *pages)
 {
@@ -112,21 +114,17 @@ static int parse_max(const char *value, unsigned long *pages)
 
 static int set_limit(const char *value, const struct kernel_param *kp)
 {
-	char *copy, *text;
+	char *copy = kstrdup(value, GFP_KERNEL), *text;
 	unsigned long pages = buddy_params.max_pages;
 	u64 quota = buddy_user_quota();
-	int err;
+	int err = 0;
 
-	/* During loading, buddy_params_parse() checks the text. */
-	if (!is_parsed)
-		return param_set_charp(value, kp);
-	copy = kstrdup(value, GFP_KERNEL);
 	if (!copy)
 		return -ENOMEM;
 	text = strim(copy);
-	if (kp->arg == &pool_max)
+	if (check_writes && kp->arg == &pool_max)
 		err = parse_max(text, &pages);
-	else
+	else if (check_writes)
 		err = parse_size("user_quota", text, &quota);
 	if (!err)
 		err = param_set_charp(text, kp);
@@ -204,7 +202,7 @@ int __init buddy_params_parse(void)
 	err = parse_size("user_quota", user_quota, &quota) ?:
 	      parse_max(pool_max, &params->max_pages);
 	atomic64_set(&params->user_quota, quota);
-	is_parsed = true;
+	check_writes = true;
 	kernel_param_unlock(THIS_MODULE);
 	return err ?: parse_nodes(&params->nodes);
 }

@@ -19,7 +19,10 @@ struct device *u_dma_buf_device_search(const char *name, int id)
 }
 EXPORT_SYMBOL_GPL(u_dma_buf_device_search);
 
-/* @parent is NULL, or the device that does DMA. It must keep its driver during this call. */
+/*
+ * @parent is NULL, or the device that does DMA, which must keep its driver during this call. If a
+ * devm action stops that DMA, add it after this call, so that it runs before the mapping ends.
+ */
 struct device *u_dma_buf_device_create(const char *name, int id, size_t size, u64 option,
 				       struct device *parent)
 {
@@ -39,7 +42,7 @@ struct device *u_dma_buf_device_create(const char *name, int id, size_t size, u6
 	spec.quirk = FIELD_GET(UDMABUF_OPTION_QUIRK, option) ?: spec.quirk;
 	if (!size || id >= UDMABUF_MINORS || spec.dma_bits > 64 || spec.quirk > UDMABUF_QUIRK_PAGE)
 		return ERR_PTR(-EINVAL);
-	/* sysfs would answer a second parent with the same number with a stack dump. */
+	/* Check early: a duplicate name for the platform device would log a stack dump. */
 	if (id >= 0 && !IS_ERR(u_dma_buf_device_search(NULL, id)))
 		return ERR_PTR(-ENOSPC);
 	err = udmabuf_add(&spec, &dev);
@@ -49,9 +52,10 @@ EXPORT_SYMBOL_GPL(u_dma_buf_device_create);
 
 int u_dma_buf_device_remove(struct device *dev)
 {
-	const struct udmabuf_filter *it = UDMABUF_FILTER(.dev = dev, .origins = ~BIT(UDMABUF_NODE));
+	const struct udmabuf_filter *filter =
+		UDMABUF_FILTER(.dev = dev, .origins = ~BIT(UDMABUF_NODE));
 
-	return dev && udmabuf_remove(it) ? 0 : -EINVAL;
+	return dev && udmabuf_remove(filter) ? 0 : -EINVAL;
 }
 EXPORT_SYMBOL_GPL(u_dma_buf_device_remove);
 

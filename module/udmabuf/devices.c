@@ -84,7 +84,7 @@ static void udmabuf_dev_release(struct device *dev)
 	kfree(u);
 }
 
-static void unmap_after_remove(struct device *target, void *res);
+static void unmap_devres_release(struct device *target, void *res);
 
 static int is_devres_of(struct device *target, void *res, void *u)
 {
@@ -99,13 +99,14 @@ static void udmabuf_unmap(struct udmabuf *u)
 		buddy_dma_unmap_unattached(u->dma);
 	u->dma = NULL;
 	mutex_unlock(&u->mutex);
-	if (u->target && !devres_destroy(u->target, unmap_after_remove, is_devres_of, u))
+	if (u->target && !devres_destroy(u->target, unmap_devres_release, is_devres_of, u))
 		module_put(THIS_MODULE);
 	put_device(u->target);
 	u->target = NULL;
 }
 
-static void unmap_after_remove(struct device *target, void *res)
+/* The device in @res may have been freed, and its address reused, so look it up. */
+static void unmap_devres_release(struct device *target, void *res)
 {
 	struct udmabuf **slot;
 
@@ -118,16 +119,16 @@ static void unmap_after_remove(struct device *target, void *res)
 }
 
 /*
- * A driver that creates a device stops its DMA in ->remove(). Only devres runs after that and
- * before the kernel takes the IOMMU from the target.
+ * A driver that creates a device stops its DMA in ->remove(), so the mapping must outlast that.
+ * Only a devres can then end it before the target loses its IOMMU. The devres holds this module.
  */
-static int unmap_with_driver(struct udmabuf *u)
+static int add_unmap_devres(struct udmabuf *u)
 {
 	struct udmabuf **res;
 
 	if (u->origin != UDMABUF_API || !udmabuf_needs_driver(u->target))
 		return 0;
-	res = devres_alloc(unmap_after_remove, sizeof(*res), GFP_KERNEL);
+	res = devres_alloc(unmap_devres_release, sizeof(*res), GFP_KERNEL);
 	if (!res)
 		return -ENOMEM;
 	*res = u;
@@ -307,7 +308,7 @@ static int udmabuf_register(struct udmabuf *u, const struct udmabuf_spec *spec)
 	u->settings.size = min(u->settings.size, u->size);
 	u->dev.parent = u->target;
 	u->dev.devt = first_number + minor;
-	err = unmap_with_driver(u) ?: dev_set_name(&u->dev, "%s", spec->name) ?:
+	err = add_unmap_devres(u) ?: dev_set_name(&u->dev, "%s", spec->name) ?:
 	      device_add(&u->dev);
 	if (!err) {
 		err = class_compat_create_link(old_class, &u->dev);
@@ -342,7 +343,9 @@ static bool is_valid_name(const char *name)
 /* Give @u its buffer, and register it. Returns as udmabuf_register(). */
 static int udmabuf_setup(struct udmabuf *u, const struct udmabuf_spec *spec)
 {
-	/* The other callers may be probing the target, and then hold its lock already. */
+	/*
+	 * For a node or another module, the caller may be probing the target, with its lock held.
+	 */
 	bool lock = spec->origin != UDMABUF_NODE && spec->origin != UDMABUF_API;
 	struct device *target = u->target;
 	struct buddy_device caps;
@@ -378,7 +381,8 @@ int udmabuf_add(const struct udmabuf_spec *spec, struct device **added)
 	int ret;
 
 	if (!is_valid_name(spec->name)) {
-		pr_err("\"%*pEhp\" cannot name a device\n", udmabuf_shown(spec->name), spec->name);
+		pr_err("\"%*pEhp\" cannot name a device\n", udmabuf_log_len(spec->name),
+		       spec->name);
 		return -EINVAL;
 	}
 	u = kzalloc(sizeof(*u), GFP_KERNEL);
@@ -438,6 +442,7 @@ static bool loses_address(const struct udmabuf *u, unsigned long event, struct d
 		return !buddy_pool_is_present(buddy_buffer_pool(u->buffer));
 	if (u->target != dev)
 		return false;
+	/* For UDMABUF_API, see add_unmap_devres(). */
 	if (event == BUS_NOTIFY_UNBIND_DRIVER)
 		return u->origin != UDMABUF_API && udmabuf_needs_driver(dev);
 	return event == BUS_NOTIFY_REMOVED_DEVICE;

@@ -23,7 +23,7 @@ static bool registered;
 
 static int bad_word(const char *word, const char *why, int err)
 {
-	pr_err(MANAGER ": \"%*pEhp\" %s\n", udmabuf_shown(word), word, why);
+	pr_err(MANAGER ": \"%*pEhp\" %s\n", udmabuf_log_len(word), word, why);
 	return err;
 }
 
@@ -87,13 +87,13 @@ static int create_device(const char *name, char *options)
 
 static int delete_device(const char *name, char *rest)
 {
-	const struct udmabuf_filter *made = UDMABUF_FILTER(.name = name,
-							   .origins = BIT(UDMABUF_MANAGER));
+	const struct udmabuf_filter *filter =
+		UDMABUF_FILTER(.name = name, .origins = BIT(UDMABUF_MANAGER));
 	const char *extra = next_word(&rest);
 
 	if (extra)
 		return bad_word(extra, "follows the name to delete", -EINVAL);
-	if (!udmabuf_remove(made))
+	if (!udmabuf_remove(filter))
 		return bad_word(name, "is no device that was made with create", -ENODEV);
 	return 0;
 }

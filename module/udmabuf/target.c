@@ -37,7 +37,7 @@ struct device *udmabuf_find_target(const char *bus_name, const char *name)
 			dev = bus_find_device_by_name(bus->type, NULL, name);
 	if (!dev)
 		pr_err("there is no device \"%*pEhp/%*pEhp\"; the buses are platform, amba and pci\n",
-		       udmabuf_shown(bus_name), bus_name, udmabuf_shown(name), name);
+		       udmabuf_log_len(bus_name), bus_name, udmabuf_log_len(name), name);
 	return dev;
 }
 

@@ -129,7 +129,7 @@ struct udmabuf {
 
 #define to_udmabuf(device)	container_of(device, struct udmabuf, dev)
 
-/* Selects devices by all members that are set. An unset member matches every device. */
+/* Selects devices. A member that UDMABUF_FILTER() is not given matches every device. */
 struct udmabuf_filter {
 	const struct device *dev;
 	const struct device *parent;
@@ -141,7 +141,7 @@ struct udmabuf_filter {
 #define UDMABUF_FILTER(...) (&(struct udmabuf_filter){ .minor = UDMABUF_ANY_MINOR, __VA_ARGS__ })
 
 /* The length with which "%*pEhp" prints a user's text. */
-static inline int udmabuf_shown(const char *text)
+static inline int udmabuf_log_len(const char *text)
 {
 	return strnlen(text, 80);
 }

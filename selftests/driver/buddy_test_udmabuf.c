@@ -55,6 +55,7 @@ static int probe(struct platform_device *pdev)
 	check_lookups();
 	/* Outside x86, a firmware node makes the address last only as long as the driver. */
 	EXPECT(!device_create_managed_software_node(&pdev->dev, none, NULL));
+	EXPECT(!u_dma_buf_device_remove(u_dma_buf_device_create("brief", -1, 1, 0, &pdev->dev)));
 	buffer = u_dma_buf_device_create("from-driver", -1, 5000, 0, &pdev->dev);
 	if (IS_ERR(buffer))
 		return PTR_ERR(buffer);

@@ -137,7 +137,10 @@ static bool is_reusable(const struct device_node *node)
 	       of_property_read_bool(node, "reusable");
 }
 
-/* Whether the kernel has one allocator for the region. The default pool for DMA may have two. */
+/*
+ * Whether the region is a CMA area (reusable) or a coherent pool (no-map). The default pool for DMA
+ * does not count, because some kernels manage it with two allocators that overlap.
+ */
 static bool has_kernel_allocator(const struct device_node *node, const struct reserved_mem *rmem)
 {
 	return rmem->ops && of_device_is_compatible(node, "shared-dma-pool") &&

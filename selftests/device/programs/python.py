@@ -12,7 +12,6 @@ import pickle
 import subprocess
 import sys
 import traceback
-from unittest import mock
 
 import libbuddy
 
@@ -168,9 +167,6 @@ def test_errors_name_their_cause():
     raises(errno.EDQUOT, "quota of 9437184, of which you hold 2097152", libbuddy.Buffer, 8 << 20)
     shell("buddyctl set pool_max=0 user_quota=0")
     raises(errno.ENODEV, "not attached", libbuddy.Buffer, 1, device="ff:00.0")
-    with mock.patch.object(libbuddy.Buffer, "map", side_effect=OSError(errno.ERANGE, "far")):
-        raises(errno.ERANGE, "far", libbuddy.Buffer, 1, name="new", device=EDU)
-    raises(FileNotFoundError, "'new'", libbuddy.Buffer.open, "new")
     raises(errno.EINVAL, "not inside", held.sync_for_cpu, 1, held.size)
     raises(ValueError, "out of range", libbuddy.Buffer, 1 << 64)
     raises(ValueError, "null", libbuddy.Buffer.open, "a\0b")

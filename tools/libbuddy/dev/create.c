@@ -58,7 +58,7 @@ static struct buddy_buf *open_or_create(struct buddy_dev *dev, const char *name,
 /*
  * Naming is atomic anyway. The lock, on a byte of the device that the name selects, keeps racing
  * callers from each allocating a buffer first, for which there may be no room. It belongs to an
- * open file, so the device is opened anew. If that is denied, the shared descriptor serves.
+ * open file, so the device is opened anew. If that is denied, it uses the shared descriptor.
  */
 struct buddy_buf *buddy_buf_open_or_create(struct buddy_dev *dev, const char *name, uint64_t size,
 					   const struct buddy_buf_options *options, int *created)

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 else:
     _Base = numpy.ndarray
 
-_CACHE_LINE = 32  # the shortest; a smaller gap always shares its lines with the elements
+_CACHE_LINE = 32  # the shortest cache line, below which a gap cannot be left out of a sync
 
 
 class Array(_Base):
@@ -60,7 +60,7 @@ class Array(_Base):
 
     @property
     def buffer(self) -> Buffer:
-        """The whole buffer, for names, exports and other devices. The array survives its close."""
+        """The whole buffer, for names and exports. Closing it leaves the array valid."""
         return copy.copy(self._place()[0])
 
     @property

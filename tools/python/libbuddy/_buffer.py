@@ -47,10 +47,10 @@ _SYNC_CAUSES = {
 
 
 def _releaser(function: Any, pointer: int) -> object:
-    """Return an object whose end calls function(pointer).
+    """Return an object that calls function(pointer) when it is deallocated.
 
-    The cycle collector would run a finalizer of the owner before each __del__ that may still use
-    the memory. It does not track code objects, so one of them ends only after those have run.
+    The cycle collector runs the finalizers of tracked objects before any __del__ that may still
+    use the memory. It does not track code objects, except in a free-threaded Python.
     """
     token = compile("", "", "exec")
     # At exit the kernel ends all mappings as abandoned, which is right if a device still runs.
@@ -173,13 +173,7 @@ class Buffer:
                                                             options, created)
         if not pointer:
             raise _c.error({**_NAME_CAUSES, **_ALLOC_CAUSES, **dev.shortage(size, pool or 0)}, name)
-        try:
-            self._adopt(_Handle(dev, pointer), bool(created.value), ring, device)
-        except OSError:
-            # The next attempt must be the creator again, because nobody has filled the buffer.
-            if name is not None and created.value:
-                remove(name)
-            raise
+        self._adopt(_Handle(dev, pointer), bool(created.value), ring, device)
 
     @classmethod
     def open(cls, name: str, *, device: str | None = None, ring: bool = False,
