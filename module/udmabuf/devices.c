@@ -118,6 +118,14 @@ static void unmap_devres_release(struct device *target, void *res)
 	module_put(THIS_MODULE);
 }
 
+/* DMA API debugging warns of every mapping that outlives a driver, even where that is harmless. */
+static bool mapping_ends_with_driver(const struct udmabuf *u)
+{
+	if (u->own_target || !u->target->driver)
+		return false;
+	return IS_ENABLED(CONFIG_DMA_API_DEBUG) || udmabuf_needs_driver(u->target);
+}
+
 /*
  * A driver that creates a device stops its DMA in ->remove(), so the mapping must outlast that.
  * Only a devres can then end it before the target loses its IOMMU. The devres holds this module.
@@ -126,7 +134,7 @@ static int add_unmap_devres(struct udmabuf *u)
 {
 	struct udmabuf **res;
 
-	if (u->origin != UDMABUF_API || !udmabuf_needs_driver(u->target))
+	if (u->origin != UDMABUF_API || !mapping_ends_with_driver(u))
 		return 0;
 	res = devres_alloc(unmap_devres_release, sizeof(*res), GFP_KERNEL);
 	if (!res)
@@ -444,7 +452,7 @@ static bool loses_address(const struct udmabuf *u, unsigned long event, struct d
 		return false;
 	/* For UDMABUF_API, see add_unmap_devres(). */
 	if (event == BUS_NOTIFY_UNBIND_DRIVER)
-		return u->origin != UDMABUF_API && udmabuf_needs_driver(dev);
+		return u->origin != UDMABUF_API && mapping_ends_with_driver(u);
 	return event == BUS_NOTIFY_REMOVED_DEVICE;
 }
 

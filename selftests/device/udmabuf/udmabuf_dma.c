@@ -63,11 +63,11 @@ TEST_F(edu, an_offer_can_name_it_and_survives_its_removal)
 
 TEST_F(edu, behind_an_iommu_it_needs_its_driver)
 {
-	bool needed;
+	bool needed, is_debugged = !access("/sys/kernel/debug/dma-api", F_OK);
 
 	ASSERT_EQ(attach(self->fd, EDU, 0) ?: load_udmabuf(NAME "=1 bind=pci/" EDU), 0);
 	needed = describe(self->fd, EDU).features & BUDDY_DEVICE_IOMMU;
 	write_file(EDU_FOLDER "driver/unbind", EDU);
-	EXPECT_EQ(store(NAME, "sync_for_cpu", "1"), needed ? -ENODEV : 0);
+	EXPECT_EQ(store(NAME, "sync_for_cpu", "1"), needed || is_debugged ? -ENODEV : 0);
 	EXPECT_EQ(unload_udmabuf() ?: load_udmabuf(NAME "=1 bind=pci/" EDU), needed ? -ENXIO : 0);
 }
