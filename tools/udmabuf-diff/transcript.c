@@ -258,6 +258,9 @@ static void use_mapping(int fd)
 		uint32_t word = *(volatile uint32_t *)memory;
 
 		report("load = %#x", word);
+		/* The test module cannot read a huge PTE, so fault the first page in alone. */
+		if (size > PAGE && !munmap((char *)memory + PAGE, size - PAGE))
+			word = *(volatile uint32_t *)memory;
 		report("type-%s = %s", coherent ? "coherent" : device.no_map ? "no-map" : "plain",
 		       memory_type(memory));
 		if (!device.no_map)
