@@ -64,8 +64,11 @@ static bool is_idle(int fd, unsigned int pool)
 
 	/* A grown pool may just have gone back, which leaves the struct empty. */
 	CHECK(!ret || (pool && ret == -EINVAL));
-	return now.free + now.cached + now.retired == now.total &&
-	       (now.cached || now.retired || now.splits == now.merges);
+	if (now.free + now.cached + now.retired != now.total)
+		return false;
+	/* Trimming a grown pool takes away buddies, whose splits are then never undone. */
+	return now.cached || now.retired || now.features & BUDDY_POOL_GROWN ||
+	       now.splits == now.merges;
 }
 
 void verify_and_unload(void)

@@ -402,7 +402,7 @@ TEST_F_TIMEOUT(pool, every_call_fails_cleanly, 1200)
 	EXHAUST(do_info, 2);
 	EXHAUST(do_usage, 2);
 	EXHAUST(do_walk, 5);
-	EXHAUST(do_alloc, 5);
+	EXHAUST(do_alloc, 4);
 	EXHAUST(do_alloc_batch, 10);
 	EXHAUST(do_free, 1);
 	EXHAUST(do_free_batch, 3);
@@ -443,25 +443,34 @@ POOL_FIXTURE(elastic, "pool_size=1M pool_max=16M user_quota=8M prezero=Y")
 /* Reclaim takes the pool back, so that each request has to make one. */
 TEST_F_TIMEOUT(elastic, growth_fails_cleanly, 1200)
 {
-	int places = 0, left = 0;
+	int places = 0, uid = 0;
+	bool hit = true;
 
 	prepare();
-	for (int n = 1; !left; n++) {
-		struct buddy_alloc large = { .size = 8 * MB };
-		int ret;
+	for (int n = 1; hit; n++) {
+		bool failed = false;
 
-		/* A new user needs an account too. */
-		ASSERT_EQ(seteuid(n), 0);
-		arm(n);
-		ret = call(self->fd, BUDDY_IOC_ALLOC, &large);
-		left = disarm();
-		ASSERT_EQ(seteuid(0), 0);
-		ASSERT_TRUE(!ret || (!left && (ret == -ENOMEM || ret == -EFAULT)));
-		places += !!ret;
-		ASSERT_EQ(ret ? call(self->fd, BUDDY_IOC_ALLOC, &large) : 0, 0);
-		ASSERT_EQ(release(self->fd, large.handle), 0);
-		write_file("/proc/sys/vm/drop_caches", "2");
-		ASSERT_EQ(info(self->fd).grown, 0);
+		/* As in exhaust(), slab refills shift the numbering. */
+		hit = false;
+		for (int again = 0; again < 6; again++) {
+			struct buddy_alloc large = { .size = 8 * MB };
+			int ret, left;
+
+			/* Only a new user needs an account. */
+			ASSERT_EQ(seteuid(++uid), 0);
+			arm(n);
+			ret = call(self->fd, BUDDY_IOC_ALLOC, &large);
+			left = disarm();
+			ASSERT_EQ(seteuid(0), 0);
+			ASSERT_TRUE(!ret || (!left && (ret == -ENOMEM || ret == -EFAULT)));
+			hit |= !left;
+			failed |= ret;
+			ASSERT_EQ(ret ? call(self->fd, BUDDY_IOC_ALLOC, &large) : 0, 0);
+			ASSERT_EQ(release(self->fd, large.handle), 0);
+			write_file("/proc/sys/vm/drop_caches", "2");
+			ASSERT_EQ(info(self->fd).grown, 0);
+		}
+		places += failed;
 	}
 	EXPECT_GE(places, 8);
 }
