@@ -46,7 +46,7 @@ fill_in = sed -e '/^[$(HASH)]/d' \
 	$(foreach v,PREFIX LIBDIR INCLUDEDIR VERSION RPATH,-e 's|@$v@|$($v)|') $1 | \
 	install -Dm644 /dev/stdin '$(DESTDIR)$2'
 
-all: $(addprefix $(O)/,buddyctl buddyctl.1 libbuddy.a $(SONAME) libbuddy.so)
+all: $(addprefix $(O)/,buddyctl buddyctl.1 libbuddy.3 libbuddy.a $(SONAME) libbuddy.so)
 
 $(LIB_OBJECTS): BUDDY_CFLAGS += -fPIC -fvisibility=hidden
 $(CTL_OBJECTS): BUDDY_CFLAGS += -iquote buddyctl
@@ -86,6 +86,8 @@ $(O)/buddyctl: $(CTL_OBJECTS) $(filter $(O)/obj/module/%,$(LIB_OBJECTS)) $(O)/li
 	$(LINK) $^
 
 $(O)/buddyctl.1: buddyctl/manual.awk $(CTL_SOURCES) buddyctl/buddyctl.1.in
+$(O)/libbuddy.3: libbuddy/manual.awk libbuddy/libbuddy.h
+$(O)/buddyctl.1 $(O)/libbuddy.3:
 	@mkdir -p $(@D)
 	awk -f $^ >$@
 
@@ -107,7 +109,7 @@ install: all
 	install -Dm644 -t '$(DESTDIR)$(INCLUDEDIR)' libbuddy/libbuddy.h \
 		$(TOP)/module/uapi/buddy_ioctl.h
 	$(call fill_in,$(O)/buddyctl.1,$(DATADIR)/man/man1/buddyctl.1)
-	$(call fill_in,libbuddy/libbuddy.3,$(DATADIR)/man/man3/libbuddy.3)
+	$(call fill_in,$(O)/libbuddy.3,$(DATADIR)/man/man3/libbuddy.3)
 	install -Dm644 buddyctl/completion.bash \
 		'$(DESTDIR)$(DATADIR)/bash-completion/completions/buddyctl'
 
@@ -124,7 +126,7 @@ uninstall:
 		'$(DESTDIR)$(DATADIR)/bash-completion/completions/buddyctl'
 
 clean:
-	rm -rf $(O)/obj $(O)/buddyctl $(O)/buddyctl.1 $(O)/heap-cost $(O)/libbuddy.a $(O)/libbuddy.so*
+	rm -rf $(O)/obj $(O)/buddyctl $(O)/buddyctl.1 $(O)/heap-cost $(O)/libbuddy.*
 
 .PHONY: all bench version install check-install uninstall clean FORCE
 .DELETE_ON_ERROR:

@@ -194,6 +194,9 @@ for name in slab first-fit next-fit best-fit worst-fit; do
 	is "a call of $name takes at most 400 instructions" 1 $((calls > 0 && calls <= 20000 * 400))
 	policy=$((policy + 1))
 done
+calls=$(work refuse 1 1048576)
+echo "# $calls instructions for a refusal"
+is 'a large heap drains few cached blocks before it refuses' 1 $((calls > 0 && calls <= 15000))
 grows_less 'the 130th thread has a cache' 2 threads 1 2 130
 grows_less 'the 600th thread has a cache' 2 threads 1 2 600
 grows_less 'the 600th heap has a cache' 2 heaps 1 1 600

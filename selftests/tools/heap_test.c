@@ -223,7 +223,9 @@ TEST(bad_options_are_refused)
 	const struct buddy_slab_class over_chunk = { 16, UINT32_MAX };
 	const struct buddy_heap_options bad[] = {
 		{ .policy = 6 },
-		{ .flags = 64 },
+		{ .flags = 128 },
+		{ .flags = BUDDY_HEAP_NO_THREAD_CACHES },
+		{ BUDDY_POLICY_SLAB, BUDDY_HEAP_THREAD_CACHES | BUDDY_HEAP_NO_THREAD_CACHES },
 		{ .flags = BUDDY_HEAP_UNCACHED },
 		{ .reserved[5] = 1 },
 		{ .min_block = 24 },

@@ -123,14 +123,14 @@ static void churn(void)
 	}
 }
 
-/* The digest is what release 1.2.0 gives, which has no fast path and no idle slab. */
-TEST(a_lone_thread_gets_the_blocks_that_it_always_did)
+static u64 placement_digest(void)
 {
 	static const size_t limits[] = { 64, 2048, 8192, 8192, 8192, 20000 };
 	unsigned short random[3] = { 1, 2, 3 };
 	u64 digest = 0;
 	char *base;
 
+	memset(blocks, 0, sizeof(blocks));
 	make(BUDDY_HEAP_FIXED);
 	base = buddy_heap_alloc(heap, 1);
 	buddy_heap_free(heap, base);
@@ -147,7 +147,35 @@ TEST(a_lone_thread_gets_the_blocks_that_it_always_did)
 		}
 		digest = digest * 1000003 + (*slot ? (char *)*slot - base : -1);
 	}
-	EXPECT_EQ(0x6260dd9e2707bab6ULL, digest);
+	buddy_heap_destroy(heap);
+	return digest;
+}
+
+/* The digest is what release 1.2.0 gives, which has no fast path and no idle slab. */
+TEST(a_lone_thread_gets_the_blocks_that_it_always_did)
+{
+	struct helper helper;
+
+	EXPECT_EQ(0x6260dd9e2707bab6ULL, placement_digest());
+	hire(&helper);
+	EXPECT_EQ(0x6260dd9e2707bab6ULL, placement_digest());
+	have(&helper, NULL);
+}
+
+/* A cached block keeps its slab, so a block of another size must lie elsewhere. */
+TEST(a_second_thread_turns_the_caches_on_unless_the_heap_opts_out)
+{
+	struct helper helper;
+
+	hire(&helper);
+	for (int opts_out = 0; opts_out < 2; opts_out++) {
+		make(BUDDY_HEAP_FIXED | (opts_out ? BUDDY_HEAP_NO_THREAD_CACHES : 0));
+		churn();
+		have(&helper, churn);
+		EXPECT_EQ(opts_out, (uintptr_t)buddy_heap_alloc(heap, 2 * PACKET) % CHUNK == 0);
+		buddy_heap_destroy(heap);
+	}
+	have(&helper, NULL);
 }
 
 TEST(blocks_in_a_sleeping_threads_cache_are_free_in_every_way)

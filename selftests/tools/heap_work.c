@@ -6,6 +6,7 @@
  * straddle does the same, where each hole is long enough and holds an aligned address
  * replace  frees and allocates random blocks, of which COUNT are live
  * fill     allocates blocks, of which the last 1,000 are around the COUNTth
+ * refuse   is refused by a full heap of COUNT small blocks, some of which are cached
  * threads  allocates and frees in the COUNTth thread
  * heaps    does the same in the COUNTth heap
  */
@@ -125,6 +126,30 @@ static void fill(void)
 	counted(allocate);
 }
 
+static void refuse_packet(void)
+{
+	CHECK(!buddy_heap_alloc(heap, 2048));
+}
+
+/* Each cached block shares its slab with live ones, and is still found for its own class. */
+static void refuse(void)
+{
+	size_t freed = 0;
+	char *base;
+
+	options.flags |= BUDDY_HEAP_THREAD_CACHES;
+	make(16 * count);
+	base = buddy_heap_alloc(heap, 16);
+	base -= (size_t)base % (16 * count);
+	while (buddy_heap_alloc(heap, 16))
+		;
+	for (size_t i = 0; i < count; i += 256, freed++)
+		CHECK(!buddy_heap_free(heap, base + 16 * i));
+	counted(refuse_packet);
+	while (freed--)
+		CHECK(buddy_heap_alloc(heap, 16));
+}
+
 static void pairs(void)
 {
 	for (int i = 0; i < CALLS; i++)
@@ -174,7 +199,7 @@ int main(int argc, char **argv)
 		void (*run)(void);
 	} works[] = {
 		{ "aligned", aligned }, { "straddle", straddle }, { "replace", replace },
-		{ "fill", fill }, { "threads", threads }, { "heaps", heaps },
+		{ "fill", fill }, { "refuse", refuse }, { "threads", threads }, { "heaps", heaps },
 	};
 
 	CHECK(argc == 4);

@@ -7,6 +7,7 @@
 
 #include <libbuddy.h>
 #include <malloc.h>
+#include <pthread.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/resource.h>
@@ -24,6 +25,7 @@ static struct buddy_heap *heap;
 static void *blocks[2 * LIVE];
 static float times[NR_PHASES][2 * LIVE];
 static size_t calls[NR_PHASES];
+static pthread_barrier_t idle;
 
 static bool faulted_since_last_asked(void)
 {
@@ -66,9 +68,24 @@ static void timed_free(enum phase phase, void **block)
 	*block = NULL;
 }
 
-static void run(const struct buddy_heap_options *options)
+/* Fill another thread's cache with scattered blocks, and stay until the run ends. */
+static void *fill_cache(void *unused)
+{
+	for (size_t i = 0; i < LIVE / 64; i++) {
+		void **block = &blocks[random() % LIVE];
+
+		buddy_heap_free(heap, *block);
+		*block = NULL;
+	}
+	pthread_barrier_wait(&idle);
+	pthread_barrier_wait(&idle);
+	return NULL;
+}
+
+static void run(const struct buddy_heap_options *options, bool two_threads)
 {
 	size_t count = 0;
+	pthread_t other;
 
 	heap = buddy_heap_create(NULL, options);
 	if (!heap)
@@ -79,6 +96,12 @@ static void run(const struct buddy_heap_options *options)
 		count++;
 	if (count < LIVE)
 		errx(1, "the heap holds only %zu blocks", count);
+	if (two_threads) {
+		if (pthread_barrier_init(&idle, NULL, 2) ||
+		    pthread_create(&other, NULL, fill_cache, NULL))
+			errx(1, "cannot start a thread");
+		pthread_barrier_wait(&idle);
+	}
 	for (size_t i = 0; i < LIVE / 4; i++) {
 		void **block = &blocks[random() % count];
 
@@ -96,10 +119,14 @@ static void run(const struct buddy_heap_options *options)
 		timed_free(EMPTY, block);
 		*block = blocks[count];
 	}
+	if (two_threads) {
+		pthread_barrier_wait(&idle);
+		pthread_join(other, NULL);
+	}
 	buddy_heap_destroy(heap);
 }
 
-static void measure(const char *name, uint32_t policy, uint32_t flags)
+static void measure(const char *name, uint32_t policy, uint32_t flags, bool two_threads)
 {
 	const struct buddy_heap_options options = {
 		.policy = policy, .flags = BUDDY_HEAP_FIXED | flags, .chunk_size = 192 << 20
@@ -107,7 +134,7 @@ static void measure(const char *name, uint32_t policy, uint32_t flags)
 
 	memset(times, 0, sizeof(times));
 	for (int i = 0; i < RUNS; i++)
-		run(&options);
+		run(&options, two_threads);
 	for (enum phase phase = 0; phase < NR_PHASES; phase++) {
 		float slowest = 0;
 
@@ -123,7 +150,8 @@ int main(void)
 	mallopt(M_MMAP_MAX, 0);
 	mallopt(M_TRIM_THRESHOLD, -1);
 	for (uint32_t policy = 0; buddy_heap_policy_name(policy); policy++)
-		measure(buddy_heap_policy_name(policy), policy, 0);
-	measure("slab, thread caches", BUDDY_POLICY_SLAB, BUDDY_HEAP_THREAD_CACHES);
+		measure(buddy_heap_policy_name(policy), policy, 0, false);
+	measure("slab, thread caches", BUDDY_POLICY_SLAB, BUDDY_HEAP_THREAD_CACHES, false);
+	measure("slab, two threads", BUDDY_POLICY_SLAB, 0, true);
 	return 0;
 }

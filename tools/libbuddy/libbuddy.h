@@ -2,21 +2,20 @@
 /*
  * Physically contiguous buffers from /dev/buddy, and heaps that divide them.
  *
- * A call that fails returns NULL or -1 and sets errno. The library prints
- * nothing and needs no setting up. Zero each struct before filling it in: zero
- * selects the default, and an unknown flag or a reserved field in use is EINVAL.
+ * A call that fails returns NULL or -1 and sets errno. The library prints nothing and needs no
+ * setting up. Zero each struct before filling it in: zero selects the default, and an unknown flag
+ * or a reserved field in use is EINVAL.
  *
- * A device that does DMA has its name in sysfs. A PCI one may also be named as
- * lspci prints it, without a domain of zero.
+ * Give a device a DMA address, not a physical one. A device that does DMA has its name in sysfs. A
+ * PCI one may also be named as lspci prints it, without a domain of zero.
  *
- * Threads may share a heap. Under a steady load, a fixed heap makes no system call
- * unless a thread must wait for its lock, whose holder then inherits the priority.
+ * Threads may share a heap. Under a steady load, a fixed heap makes no system call unless a thread
+ * must wait for its lock, whose holder then inherits the priority.
  *
- * A child of fork() may free or destroy what it inherited, and gives up only its
- * own share. Only one of the two processes may go on allocating from a heap on the
- * device. If another thread held the lock of a heap during the fork, then in
- * the child freeing its blocks does nothing, destroying it works, and the other
- * calls that can fail do so with ENOTRECOVERABLE.
+ * A child of fork() may free or destroy what it inherited, and gives up only its own share. Only
+ * one of the two processes may go on allocating from a heap on the device. If another thread held
+ * the lock of a heap during the fork, then in the child freeing its blocks does nothing, destroying
+ * it works, and the other calls that can fail do so with ENOTRECOVERABLE.
  */
 #ifndef LIBBUDDY_H
 #define LIBBUDDY_H
@@ -157,14 +156,13 @@ int buddy_dev_remove_pool(const struct buddy_dev *dev, struct buddy_pool_request
 int buddy_dev_attach(const struct buddy_dev *dev, const char *device, unsigned int dma_bits);
 
 /**
- * buddy_dev_attach_with() - the same, with flags
+ * buddy_dev_attach_with() - attach a device, with flags
  * @dev: the buddy device
  * @device: as for buddy_dev_attach()
- * @dma_bits: likewise
+ * @dma_bits: as for buddy_dev_attach()
  * @flags: BUDDY_ATTACH_RESET has the device reset when its driver dies
  *
- * Return: 0, or -1 with an error of BUDDY_IOC_ATTACH. That is ENOTRECOVERABLE
- * if the device cannot be reset.
+ * Return: as buddy_dev_attach(); ENOTRECOVERABLE if the device cannot be reset.
  */
 int buddy_dev_attach_with(const struct buddy_dev *dev, const char *device, unsigned int dma_bits,
 			  unsigned int flags);
@@ -424,6 +422,7 @@ const char *buddy_heap_policy_name(unsigned int policy);
 #define BUDDY_HEAP_WRITECOMBINE	0x8U
 #define BUDDY_HEAP_UNCACHED	0x10U
 #define BUDDY_HEAP_THREAD_CACHES 0x20U
+#define BUDDY_HEAP_NO_THREAD_CACHES 0x40U
 
 #define BUDDY_SLAB_CLASSES_MAX	255
 
@@ -446,8 +445,8 @@ struct buddy_slab_class {
  *	that was inherited through fork(). BUDDY_HEAP_BY_ADDRESS has the buddy
  *	policy split the first block that fits, not the smallest.
  *	BUDDY_HEAP_WRITECOMBINE and BUDDY_HEAP_UNCACHED are as for a buffer.
- *	BUDDY_HEAP_THREAD_CACHES has a slab heap cache freed blocks from the start,
- *	as it does once a second thread uses it. A heap that wipes never does.
+ *	BUDDY_HEAP_THREAD_CACHES has a slab heap cache freed blocks from the start, as it does
+ *	once a second thread uses it. With BUDDY_HEAP_NO_THREAD_CACHES or wiping, it never does.
  * @chunk_size: bytes in a chunk, 1 MiB by default; rounded up to the device's
  *	min_block, or to a page without a device
  * @min_block: a power of two, at most a chunk, that divides every block's size
@@ -531,8 +530,7 @@ void *buddy_heap_calloc(struct buddy_heap *heap, size_t count, size_t size);
  * @ptr: the block, or NULL to allocate
  * @size: bytes, at least one. A block that moves is aligned to min_block only.
  *
- * Return: the block; or NULL, with @ptr intact and an error of
- * buddy_heap_alloc() or buddy_heap_free().
+ * Return: the block; or NULL, with @ptr intact and an error of buddy_heap_alloc() or of a free.
  */
 void *buddy_heap_realloc(struct buddy_heap *heap, void *ptr, size_t size);
 
@@ -548,7 +546,7 @@ int buddy_heap_free(struct buddy_heap *heap, void *ptr);
 
 /**
  * buddy_heap_alloc_burst() - allocate blocks of one size, all or none
- * @heap: the heap. A slab heap is from then on as with BUDDY_HEAP_THREAD_CACHES.
+ * @heap: the heap. A slab heap has thread caches from then on, unless its flags forbid them.
  * @size: bytes in each, at least one
  * @blocks: the result
  * @count: how many

@@ -1,11 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /* Buffers and their mappings. */
 
-#include <stdlib.h>
 #include <sys/ioctl.h>
-#include <sys/mman.h>
 
-#include "buffer.h"
+#include "dev.h"
 
 #define LARGE	(2 << 20)
 
@@ -90,7 +88,7 @@ static struct buddy_buf *adopt(const struct buffer *from, unsigned int flags, u6
 		return fail_null(ENOMEM);
 	}
 	*buffer = *from;
-	buffer->generation = dev_generation(buffer->dev);
+	buffer->generation = process_start(buffer->dev->process);
 	dev_hold(buffer->dev);
 	buffer->is_ring = flags & BUDDY_BUF_RING;
 	/* The module may have rounded the size up, but a ring must wrap where its user expects. */

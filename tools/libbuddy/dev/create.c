@@ -3,7 +3,7 @@
 
 #include <fcntl.h>
 
-#include "buffer.h"
+#include "dev.h"
 
 #define MEMTYPE_FLAGS	(BUDDY_BUF_WRITECOMBINE | BUDDY_BUF_UNCACHED)
 

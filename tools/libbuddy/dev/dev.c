@@ -2,13 +2,10 @@
 /* The open device, and the calls that need no buffer. */
 
 #include <fcntl.h>
-#include <stdlib.h>
 #include <string.h>
 #include <sys/ioctl.h>
-#include <sys/mman.h>
 
 #include "dev.h"
-#include "util/thread.h"
 
 const u32 no_epoch;
 
@@ -45,20 +42,6 @@ struct buddy_dev *dev_hold(struct buddy_dev *dev)
 	if (dev)
 		__atomic_add_fetch(&dev->users, 1, __ATOMIC_RELAXED);
 	return dev;
-}
-
-/* A number for this process that is higher than that of any of its ancestors. */
-u64 dev_generation(struct buddy_dev *dev)
-{
-	struct process *process = dev->process;
-
-	if (unlikely(!process_generation(process))) {
-		pthread_mutex_lock(&process->lock);
-		if (!process_generation(process))
-			process_set_generation(process, next_generation());
-		pthread_mutex_unlock(&process->lock);
-	}
-	return process_generation(process);
 }
 
 void buddy_dev_close(struct buddy_dev *dev)

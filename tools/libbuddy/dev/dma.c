@@ -4,7 +4,7 @@
 #include <string.h>
 #include <sys/ioctl.h>
 
-#include "buffer.h"
+#include "dev.h"
 
 /* Copy a device's name into a zeroed field. lspci prints BB:DD.F if the PCI domain is zero. */
 static int copy_device(char to[BUDDY_DEVICE_MAX + 1], const char *name)

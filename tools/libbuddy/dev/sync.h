@@ -6,7 +6,7 @@
 #ifndef LIBBUDDY_SYNC_H
 #define LIBBUDDY_SYNC_H
 
-#include "buffer.h"
+#include "dev.h"
 
 /* Orders accesses to memory of any type against those to a device's registers. */
 #if defined(__x86_64__) || defined(__i386)

@@ -32,8 +32,7 @@ static __always_inline bool try_translate(const struct buddy_heap *heap, u32 seq
 static const struct chunk *mapped_chunk(const struct chunks *chunks, const struct spans *spans,
 					u64 address)
 {
-	const struct chunk *chunk = spans_chunk(chunks->target.device ? spans : chunks->index,
-						address);
+	const struct chunk *chunk = spans_chunk(chunks->device ? spans : chunks->index, address);
 
 	if (!chunk || !chunk->buf)
 		return fail_null(chunk ? ENODEV : EFAULT);
@@ -78,7 +77,7 @@ static noinline void *find_ptr(struct buddy_heap *heap, u64 dma_addr)
 {
 	u64 ptr;
 
-	if (!heap->chunks.target.device)
+	if (!heap->chunks.device)
 		return fail_null(ENODEV);
 	if (translate(heap, dma_addr, &ptr, &heap->chunks.by_dma))
 		return NULL;
@@ -141,8 +140,7 @@ static noinline int sync_slowpath(struct buddy_heap *heap, const void *ptr, size
 	if (span && try_sync(heap, seq, span, ptr, size, flags))
 		return 0;
 	state = lock_enter(&heap->lock);
-	chunk = state ? mapped_chunk(&heap->chunks, &heap->chunks.by_ptr, (uintptr_t)ptr) :
-			 NULL;
+	chunk = state ? mapped_chunk(&heap->chunks, &heap->chunks.by_ptr, (uintptr_t)ptr) : NULL;
 	if (chunk) {
 		const struct chunk *oldest = TAILQ_FIRST(&heap->chunks.by_age);
 

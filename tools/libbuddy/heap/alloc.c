@@ -1,55 +1,75 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /*
- * The calls that allocate and free. A slab heap has two fast paths. While only one thread uses it,
- * that owner works on the slabs, under the lock if the process has other threads. After a second
- * thread or a burst, each thread works on its own cache.
+ * The calls that allocate and free. A slab heap has two fast paths. Its sole user works on the
+ * slabs, under the lock if the process has other threads. After a second user or a burst, each
+ * thread works on its own cache.
  */
 
 #include <string.h>
 
 #include "cache.h"
 
-/* Track the heap's owner. Returns the caller's bins if the heap should have caches. */
+#define DRAIN_LIMIT	32		/* blocks that one call can drain in about 10 us */
+#define MANY_BLOCKS	(1 << 17)	/* the records of so many outgrow the CPU's caches */
+
+/* Record who uses the heap. Returns the caller's bins if the heap should have caches. */
 static __always_inline struct bin *track_caller(struct buddy_heap *heap, enum lock_state state,
 						bool is_burst)
 {
-	u32 *owner = &heap->chunks.page->owner;
+	bool wants_caches = is_burst || heap->flags & BUDDY_HEAP_THREAD_CACHES;
+	u32 *user = &heap->chunks.page->sole_user;
 
-	if (state == LOCK_HELD && *owner != this_thread.tid && *owner != OWNER_SHARED)
-		WRITE_ONCE(*owner, *owner ? OWNER_SHARED : this_thread.tid);
-	if (heap->slabs && (heap->caches || *owner == OWNER_SHARED || is_burst ||
-			    heap->flags & BUDDY_HEAP_THREAD_CACHES))
-		return cache_get(heap);
-	return NULL;
-}
-
-static __always_inline void *alloc_or_drain(struct buddy_heap *heap, size_t size, size_t align)
-{
-	void *ptr;
-
-	/* Do not count a failure if the request is retried after a drain. */
-	while (unlikely(!(ptr = block_alloc(heap, size, align))) && caches_drain(heap))
-		heap->failures--;
-	return ptr;
-}
-
-static noinline void *alloc_from_cache(struct buddy_heap *heap, struct bin *bins, size_t size,
-				       size_t align, size_t burst)
-{
-	unsigned int number = slab_class_for(heap->slabs, size, align);
-	const struct cached *cached;
-
-	if (number == heap->slabs->nr_classes)
+	if (state == LOCK_HELD && *user != this_thread.tid && *user != MANY_USERS)
+		WRITE_ONCE(*user, *user ? MANY_USERS : this_thread.tid);
+	if (!heap->slabs || heap->flags & BUDDY_HEAP_NO_THREAD_CACHES)
 		return NULL;
-	cache_refill(heap, bins, number, burst);
-	return bin_pop(&bins[number], size, 1, &cached) ? mark_allocated(cached, size) : NULL;
+	return heap->caches || *user == MANY_USERS || wants_caches ? cache_get(heap) : NULL;
+}
+
+static __always_inline bool find_class(const struct buddy_heap *heap, size_t size, size_t align,
+				       unsigned int *number)
+{
+	if (!heap->slabs || !size)
+		return false;
+	*number = slab_class_for(heap->slabs, size, align);
+	return *number < heap->slabs->nr_classes;
+}
+
+/*
+ * Serve a request from the blocks that threads have cached: one of its class if there is any, or
+ * else a slab that only they keep. A large fixed heap spends little time on the search for one.
+ */
+static noinline void *alloc_after_drain(struct buddy_heap *heap, size_t size, size_t align)
+{
+	size_t limit = SIZE_MAX;
+	unsigned int number;
+
+	if (find_class(heap, size, align, &number)) {
+		if (caches_drain_class(heap, number, DRAIN_LIMIT))
+			return block_alloc(heap, size, align);
+		if (heap->flags & BUDDY_HEAP_FIXED && heap->blocks > MANY_BLOCKS)
+			limit = DRAIN_LIMIT;
+	}
+	return caches_drain(heap, limit) ? block_alloc(heap, size, align) : NULL;
+}
+
+static noinline void *alloc_or_drain(struct buddy_heap *heap, size_t size, size_t align)
+{
+	void *ptr = block_alloc(heap, size, align);
+
+	if (unlikely(!ptr) && heap->caches)
+		ptr = alloc_after_drain(heap, size, align);
+	heap->failures += !ptr;
+	return ptr;
 }
 
 /* Allocate one block under the lock. @burst is how many a burst still needs, or zero. */
 static noinline void *alloc_slowpath(struct buddy_heap *heap, size_t size, size_t align,
 				     size_t burst)
 {
+	const struct cached *cached;
 	enum lock_state state;
+	unsigned int number;
 	struct bin *bins;
 	void *ptr;
 
@@ -60,25 +80,19 @@ static noinline void *alloc_slowpath(struct buddy_heap *heap, size_t size, size_
 	if (!state)
 		return NULL;
 	bins = track_caller(heap, state, burst);
-	ptr = bins ? alloc_from_cache(heap, bins, size, align, burst) : NULL;
-	if (!ptr)
+	if (bins && find_class(heap, size, align, &number) &&
+	    cache_refill(heap, bins, number, burst) && bin_pop(&bins[number], size, 1, &cached))
+		ptr = mark_allocated(cached, size);
+	else
 		ptr = alloc_or_drain(heap, size, align);
 	lock_leave(&heap->lock, state);
 	return ptr;
 }
 
-static noinline bool free_to_cache(struct buddy_heap *heap, struct bin *bins, void *ptr)
-{
-	struct object object;
-
-	return find_object(heap, ptr, &object) &&
-	       cache_make_room(heap, bins, object.slab->class_number) &&
-	       bin_push(bins, &object, ptr);
-}
-
 static noinline int free_slowpath(struct buddy_heap *heap, void *ptr, bool is_burst)
 {
 	enum lock_state state = lock_enter(&heap->lock);
+	struct object object;
 	struct bin *bins;
 	int result = 0;
 
@@ -86,22 +100,14 @@ static noinline int free_slowpath(struct buddy_heap *heap, void *ptr, bool is_bu
 	if (!state)
 		return 0;
 	bins = track_caller(heap, state, is_burst);
-	if (!bins || !free_to_cache(heap, bins, ptr))
+	if (!bins || !find_object(heap, ptr, &object) ||
+	    !cache_make_room(heap, bins, object.slab->class_number) || !bin_push(bins, &object, ptr))
 		result = block_free(heap, ptr);
 	lock_leave(&heap->lock, state);
 	return result;
 }
 
-/* Take the lock, if the caller owns a heap without caches, and need not wait. */
-static __always_inline bool trylock_as_owner(struct buddy_heap *heap)
-{
-	const struct heap_page *page = heap->chunks.page;
-
-	return likely(READ_ONCE(page->owner) == this_thread.tid && !READ_ONCE(heap->caches) &&
-		      thread_id_is_current(&page->process) && lock_try(&heap->lock));
-}
-
-/* The owner's allocation. Fails if it needs a new slab. */
+/* The sole user's allocation. Fails if it needs a new slab. */
 static __always_inline bool take_object(struct buddy_heap *heap, unsigned int number, size_t size,
 					void **ptr)
 {
@@ -136,7 +142,7 @@ static noinline int put_last_object(struct buddy_heap *heap, void *ptr, struct s
 	return 0;
 }
 
-/* The owner's free: block_free(), with the usual cases inline. */
+/* The sole user's free: block_free(), with the usual cases inline. */
 static __always_inline int put_object(struct buddy_heap *heap, void *ptr)
 {
 	struct object object;
@@ -150,26 +156,22 @@ static __always_inline int put_object(struct buddy_heap *heap, void *ptr)
 	return 0;
 }
 
-/* The multithreaded path for a caller that has no cache in the heap's page. */
+/* The path in a threaded process for a caller that has no cache in the heap's page. */
 static noinline void *alloc_threaded(struct buddy_heap *heap, size_t size, size_t align,
 				     unsigned int number)
 {
+	struct bin *bins = own_bins(heap);
 	const struct cached *cached;
-	struct bin *bins;
 	void *ptr = NULL;
 
-	if (trylock_as_owner(heap)) {
-		bool done = likely(!heap->caches) && take_object(heap, number, size, &ptr);
-
+	if (bins && bin_pop(&bins[number], size, 1, &cached))
+		return mark_allocated(cached, size);
+	if (!bins && is_sole_user(heap) && lock_try(&heap->lock)) {
+		if (likely(!heap->caches))
+			take_object(heap, number, size, &ptr);
 		lock_leave(&heap->lock, LOCK_HELD);
-		if (likely(done))
-			return ptr;
-	} else {
-		bins = own_bins(heap);
-		if (bins && bin_pop(&bins[number], size, 1, &cached))
-			return mark_allocated(cached, size);
 	}
-	return alloc_slowpath(heap, size, align, 0);
+	return ptr ?: alloc_slowpath(heap, size, align, 0);
 }
 
 static __always_inline void *alloc_in_class(struct buddy_heap *heap, size_t size, size_t align,
@@ -195,10 +197,7 @@ static noinline void *alloc_by_search(struct buddy_heap *heap, size_t size, size
 {
 	unsigned int number;
 
-	if (!heap->slabs || !size)
-		return alloc_slowpath(heap, size, align, 0);
-	number = slab_class_for(heap->slabs, size, align);
-	if (number == heap->slabs->nr_classes)
+	if (!find_class(heap, size, align, &number))
 		return alloc_slowpath(heap, size, align, 0);
 	return alloc_in_class(heap, size, align, number);
 }
@@ -209,7 +208,7 @@ void *buddy_heap_alloc(struct buddy_heap *heap, size_t size)
 		return alloc_in_class(heap, size, 1, slab_table_class(heap->slabs, size));
 	if (heap->slabs || !size || !lock_can_skip(&heap->lock))
 		return alloc_by_search(heap, size, 1);
-	return block_alloc(heap, size, heap->arena.min_block);
+	return alloc_or_drain(heap, size, heap->arena.min_block);
 }
 
 /* For a thread without a fast index, or a chunk whose entry in map_hints has collided. */
@@ -227,7 +226,7 @@ static noinline int free_threaded(struct buddy_heap *heap, void *ptr)
 {
 	int result;
 
-	if (!trylock_as_owner(heap))
+	if (READ_ONCE(heap->caches) || !is_sole_user(heap) || !lock_try(&heap->lock))
 		return free_by_search(heap, ptr);
 	/* Another thread may have turned the caches on just before the lock was taken. */
 	result = likely(!heap->caches) ? put_object(heap, ptr) : block_free(heap, ptr);
@@ -237,12 +236,10 @@ static noinline int free_threaded(struct buddy_heap *heap, void *ptr)
 
 static noinline int free_uncached(struct buddy_heap *heap, void *ptr)
 {
-	if (heap->slabs)
-		return SINGLE_THREADED && !heap->caches ? put_object(heap, ptr) :
-							  free_threaded(heap, ptr);
-	if (lock_can_skip(&heap->lock))
-		return block_free(heap, ptr);
-	return free_slowpath(heap, ptr, false);
+	if (!heap->slabs)
+		return lock_can_skip(&heap->lock) ? block_free(heap, ptr) :
+						    free_slowpath(heap, ptr, false);
+	return SINGLE_THREADED && !heap->caches ? put_object(heap, ptr) : free_threaded(heap, ptr);
 }
 
 int buddy_heap_free(struct buddy_heap *heap, void *ptr)
@@ -267,10 +264,7 @@ static size_t pop_burst(struct buddy_heap *heap, size_t size, void **blocks, siz
 	const struct cached *cached;
 	unsigned int number;
 
-	if (!bins || !size)
-		return 0;
-	number = slab_class_for(heap->slabs, size, 1);
-	if (number == heap->slabs->nr_classes)
+	if (!bins || !find_class(heap, size, 1, &number))
 		return 0;
 	count = min(count, bin_count(&bins[number]));
 	if (!count || !bin_pop(&bins[number], size, count, &cached))
@@ -298,32 +292,18 @@ int buddy_heap_alloc_burst(struct buddy_heap *heap, size_t size, void **blocks, 
 	return fail(error);
 }
 
-/* Returns how many of @blocks went into the caller's bins. */
-static size_t push_burst(struct buddy_heap *heap, void *const *blocks, size_t count)
-{
-	struct bin *bins = own_bins(heap);
-	struct object object;
-	size_t done = 0;
-
-	while (bins && done < count && find_object(heap, blocks[done], &object)) {
-		size_t pushed = bin_push_many(bins, &object, blocks + done, count - done);
-
-		if (!pushed)
-			break;
-		done += pushed;
-	}
-	return done;
-}
-
 size_t buddy_heap_free_burst(struct buddy_heap *heap, void *const *blocks, size_t count)
 {
-	size_t done;
+	size_t done = 0;
 
 	/* Once the last block is free, another thread may destroy the heap. */
-	for (done = 0; done < count; done++) {
-		done += push_burst(heap, blocks + done, count - done);
-		if (done == count || (blocks[done] && free_slowpath(heap, blocks[done], true)))
+	while (done < count) {
+		struct bin *bins = own_bins(heap);
+		size_t pushed = bins ? bin_push_many(heap, bins, blocks + done, count - done) : 0;
+
+		if (!pushed && blocks[done] && free_slowpath(heap, blocks[done], true))
 			break;
+		done += pushed ?: 1;
 	}
 	return done;
 }
@@ -337,7 +317,7 @@ void *buddy_heap_aligned_alloc(struct buddy_heap *heap, size_t align, size_t siz
 		return fail_null(EINVAL);
 	ptr = alloc_by_search(heap, size, align);
 	/* Short of addresses, an IOMMU keeps only the alignment that a chunk was asked for with. */
-	if (!ptr || !heap->chunks.target.device || align <= heap->chunks.unit ||
+	if (!ptr || !heap->chunks.device || align <= heap->chunks.unit ||
 	    buddy_heap_dma_addr(heap, ptr, &dma_addr) || !(dma_addr & (align - 1)))
 		return ptr;
 	buddy_heap_free(heap, ptr);

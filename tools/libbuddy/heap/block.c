@@ -77,15 +77,12 @@ void *block_alloc(struct buddy_heap *heap, size_t size, size_t align)
 	if (unlikely(max(size, align) > heap->arena.largest ||
 		     !heap->policy->alloc(&heap->arena, size, align, &block)) &&
 	    !alloc_in_new_chunk(heap, size, align, &block))
-		goto fail;
+		return NULL;
 	account_alloc(heap, &block);
 	if (likely(!heap->wiper.shared) || !wipe_allocated(&heap->wiper, &heap->arena, &block))
 		return block_data(&block);
 	block_free(heap, block_data(&block));
-	errno = ENOMEM;
-fail:
-	heap->failures++;
-	return NULL;
+	return fail_null(ENOMEM);
 }
 
 /* Fill in the chunk and offset of @ptr. */

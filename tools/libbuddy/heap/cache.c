@@ -8,8 +8,8 @@
 #define MAX_DEPTH	128
 #define CACHE_BYTES	(1024 * 1024)
 #define FIXED_SHARE	16	/* a cache holds at most this fraction of a fixed heap */
-#define MAX_TO_SLABS	16	/* blocks in one flush, each of which may free a slab */
 #define DEPOT_DEPTHS	4	/* the depot holds this many full bins of a class */
+#define MAX_TO_SLABS	16	/* blocks in one flush, each of which may free a slab */
 
 _Static_assert(MAX_DEPTH < UINT8_MAX, "a drain must be able to raise the floor above any top");
 
@@ -20,17 +20,11 @@ struct cache {
 	struct bin bins[];
 };
 
-/**
- * struct depot - what the caches share
- * @bytes: in its stacks
- * @peak: the highest recent use of the heap. Each refill lowers it by the bytes that it takes.
- * @drained_at: the use at which a shrinking heap last drained all caches, or zero
- * @stacks: for each class, blocks on their way from one thread to another
- */
+/* What the caches share: for each class, blocks on their way from one thread to another. */
 struct depot {
-	size_t bytes;
-	size_t peak;
-	size_t drained_at;
+	size_t bytes;		/* in its stacks */
+	size_t peak;		/* the heap's highest recent use, less what refills took since */
+	size_t drained_at;	/* the use at which a shrinking heap last drained all, or zero */
 	struct stack {
 		struct cached *blocks;
 		size_t count;
@@ -44,21 +38,6 @@ static struct cache *cache_of(const struct bin *bins)
 	return (void *)bins - offsetof(struct cache, bins);
 }
 
-static size_t cache_size(const struct buddy_heap *heap)
-{
-	return sizeof(struct cache) + heap->slabs->nr_classes * sizeof(struct bin);
-}
-
-static size_t depot_size(const struct buddy_heap *heap)
-{
-	return sizeof(struct depot) + heap->slabs->nr_classes * sizeof(struct stack);
-}
-
-static size_t table_size(u32 size)
-{
-	return sizeof(struct cache_table) + size * sizeof(struct bin *);
-}
-
 static size_t class_size(const struct buddy_heap *heap, unsigned int number)
 {
 	return heap->slabs->classes[number].size;
@@ -67,16 +46,11 @@ static size_t class_size(const struct buddy_heap *heap, unsigned int number)
 /* The first table also turns the caches on, for good. */
 static bool grow_table(struct buddy_heap *heap, u32 size)
 {
-	struct cache_table *table = meta_alloc(&heap->arena.meta, table_size(size));
-	struct cache_table *old = heap->caches;
+	struct cache_table *table, *old = heap->caches;
 
+	table = meta_alloc(&heap->arena.meta, struct_size(table, bins, size));
 	if (!table)
 		return false;
-	table->depot = old ? old->depot : meta_alloc(&heap->arena.meta, depot_size(heap));
-	if (!table->depot) {
-		meta_free(&heap->arena.meta, table, table_size(size));
-		return false;
-	}
 	table->older = old;
 	table->size = size;
 	if (old)
@@ -90,6 +64,8 @@ static bool grow_table(struct buddy_heap *heap, u32 size)
 /* Returns the caller's bins, or NULL without memory. They may be those of a thread that ended. */
 struct bin *cache_get(struct buddy_heap *heap)
 {
+	unsigned int nr_classes = heap->slabs->nr_classes;
+	struct meta *meta = &heap->arena.meta;
 	struct bin *bins = own_bins(heap);
 	struct cache *cache;
 	u32 index;
@@ -97,19 +73,19 @@ struct bin *cache_get(struct buddy_heap *heap)
 	if (likely(bins) || !thread_get_index())
 		return bins;
 	index = this_thread.index;
+	if (!heap->depot)
+		heap->depot = meta_alloc(meta, struct_size(heap->depot, stacks, nr_classes));
+	if (!heap->depot)
+		return NULL;
 	if ((!heap->caches || index >= heap->caches->size) && !grow_table(heap, 2 * index + 2))
 		return NULL;
-	bins = heap->caches->bins[index];
-	if (!bins) {
-		cache = meta_alloc(&heap->arena.meta, cache_size(heap));
-		if (!cache)
-			return NULL;
-		bins = cache->bins;
-		heap->caches->bins[index] = bins;
+	if (!heap->caches->bins[index]) {
+		cache = meta_alloc(meta, struct_size(cache, bins, nr_classes));
+		heap->caches->bins[index] = cache ? cache->bins : NULL;
 	}
 	if (index < NR_FAST_INDEXES)
-		heap->chunks.page->bins[index] = bins;
-	return bins;
+		heap->chunks.page->bins[index] = heap->caches->bins[index];
+	return heap->caches->bins[index];
 }
 
 static void give_to_slabs(struct buddy_heap *heap, const struct cached *blocks, size_t count)
@@ -121,8 +97,9 @@ static void give_to_slabs(struct buddy_heap *heap, const struct cached *blocks, 
 			block_put_object(heap, &object);
 }
 
+/* Take @count blocks, and up to @limit to use up a slab: threads that share one slow each other. */
 static size_t take_from_slabs(struct buddy_heap *heap, unsigned int number, struct cached *blocks,
-			      size_t count)
+			      size_t count, size_t limit)
 {
 	struct class *class = &heap->slabs->classes[number];
 	size_t taken = 0;
@@ -135,54 +112,72 @@ static size_t take_from_slabs(struct buddy_heap *heap, unsigned int number, stru
 		account_alloc(heap, &(struct block){
 			.chunk = slab->chunk, .size = slab->size, .shares_slab = slab->used > 1
 		});
+		if (taken == count && count + slab->count - slab->used <= limit)
+			count += slab->count - slab->used;
 	}
 	return taken;
 }
 
-/* The drainer's half of the protocol in cache.h. */
-static void drain_bin(struct buddy_heap *heap, struct bin *bin)
+/* The drainer's half of the protocol in cache.h. Returns how many blocks it took. */
+static size_t drain_bin(struct buddy_heap *heap, struct bin *bin, size_t limit)
 {
 	unsigned int floor = bin->floor, top;
+	size_t count;
 
 	if (top_of(READ_ONCE(bin->state)) <= floor)
-		return;
+		return 0;
 	smp_store_mb(bin->floor, UINT8_MAX);
 	top = max(top_of(__atomic_load_n(&bin->state, __ATOMIC_SEQ_CST)), floor);
-	give_to_slabs(heap, bin->blocks + floor, top - floor);
-	smp_store_release(&bin->floor, top);
+	count = min_t(size_t, top - floor, limit);
+	give_to_slabs(heap, bin->blocks + floor, count);
+	smp_store_release(&bin->floor, floor + count);
+	return count;
 }
 
-/* With @disable, the owner's next free of each class takes the lock. */
-static void drain_cache(struct buddy_heap *heap, struct bin *bins, bool disable)
+/* Take @count blocks off a stack of the depot. Returns the first of their entries. */
+static const struct cached *depot_pop(struct buddy_heap *heap, unsigned int number, size_t count)
+{
+	struct depot *depot = heap->depot;
+	struct stack *stack = &depot->stacks[number];
+
+	stack->count -= count;
+	depot->bytes -= count * class_size(heap, number);
+	return stack->blocks + stack->count;
+}
+
+/* Return up to @limit cached blocks of one class to their slabs, and tell how many. */
+size_t caches_drain_class(struct buddy_heap *heap, unsigned int number, size_t limit)
+{
+	const struct cache_table *table = heap->caches;
+	size_t count = min(heap->depot->stacks[number].count, limit);
+
+	if (count)
+		give_to_slabs(heap, depot_pop(heap, number, count), count);
+	for (u32 index = 0; index < table->size && count < limit; index++)
+		if (table->bins[index])
+			count += drain_bin(heap, &table->bins[index][number], limit - count);
+	return count;
+}
+
+/* Drain up to @limit blocks of any class. Large ones come first, since few of them fill a slab. */
+size_t caches_drain(struct buddy_heap *heap, size_t limit)
+{
+	unsigned int number = heap->caches ? heap->slabs->nr_classes : 0;
+	size_t count = 0;
+
+	while (number-- && count < limit)
+		count += caches_drain_class(heap, number, limit - count);
+	return count;
+}
+
+/* Drain a cache, and make its owner's next free of each class take the lock. */
+static void disable_cache(struct buddy_heap *heap, struct bin *bins)
 {
 	for (unsigned int number = 0; bins && number < heap->slabs->nr_classes; number++) {
-		if (disable && bins[number].limit)
+		if (bins[number].limit)
 			WRITE_ONCE(bins[number].limit, 0);
-		drain_bin(heap, &bins[number]);
+		drain_bin(heap, &bins[number], SIZE_MAX);
 	}
-}
-
-static void drain_all(struct buddy_heap *heap, bool disable)
-{
-	struct depot *depot = heap->caches->depot;
-
-	for (u32 index = 0; index < heap->caches->size; index++)
-		drain_cache(heap, heap->caches->bins[index], disable);
-	for (unsigned int number = 0; number < heap->slabs->nr_classes; number++) {
-		give_to_slabs(heap, depot->stacks[number].blocks, depot->stacks[number].count);
-		depot->stacks[number].count = 0;
-	}
-	depot->bytes = 0;
-}
-
-/* Return every cached block to its slab, and tell whether there was one. */
-bool caches_drain(struct buddy_heap *heap)
-{
-	size_t blocks = heap->blocks;
-
-	if (heap->caches)
-		drain_all(heap, false);
-	return heap->blocks != blocks;
 }
 
 /* Move the blocks of the caller's own bin to the start of its stack, and return how many. */
@@ -199,18 +194,13 @@ static unsigned int compact_bin(struct bin *bin)
 	return count;
 }
 
-/* Pass on the oldest blocks of the caller's own bin, down to @keep or below its limit. */
-static void flush_bin(struct buddy_heap *heap, struct bin *bins, unsigned int number,
-		      unsigned int keep)
+/* Pass the @count oldest blocks of the caller's own bin to the depot, or some to the slabs. */
+static void flush_bin(struct buddy_heap *heap, struct bin *bins, unsigned int number, size_t count)
 {
-	struct depot *depot = heap->caches->depot;
+	struct depot *depot = heap->depot;
 	struct stack *stack = &depot->stacks[number];
 	struct bin *bin = &bins[number];
-	unsigned int count = compact_bin(bin);
 
-	if (count <= keep)
-		return;
-	count -= keep;
 	if (!stack->blocks)
 		stack->blocks = meta_alloc(&heap->arena.meta, DEPOT_DEPTHS * BIN_SIZE);
 	if (stack->blocks && stack->count + count <= DEPOT_DEPTHS * cache_of(bins)->depth) {
@@ -218,40 +208,33 @@ static void flush_bin(struct buddy_heap *heap, struct bin *bins, unsigned int nu
 		stack->count += count;
 		depot->bytes += count * class_size(heap, number);
 	} else {
-		if (keep < bin->limit)
-			count = min_t(size_t, count, MAX_TO_SLABS);
+		count = min_t(size_t, count, MAX_TO_SLABS);
 		give_to_slabs(heap, bin->blocks, count);
 	}
 	WRITE_ONCE(bin->floor, count);
 	compact_bin(bin);
 }
 
-static size_t cache_budget(const struct buddy_heap *heap)
-{
-	if (heap->flags & BUDDY_HEAP_FIXED)
-		return min_t(size_t, CACHE_BYTES, heap->arena.chunk_size / FIXED_SHARE);
-	return CACHE_BYTES;
-}
-
 /* Make one of the caller's bins usable, at the cost of the others' depth; or fail. */
 static bool enable_bin(struct buddy_heap *heap, struct bin *bins, unsigned int number)
 {
 	struct cache *cache = cache_of(bins);
-	size_t class_bytes = cache->class_bytes + class_size(heap, number);
 
 	if (!bins[number].blocks) {
-		if (class_bytes > cache_budget(heap) / 2)
-			return false;
-		bins[number].blocks = meta_alloc(&heap->arena.meta, BIN_SIZE);
+		size_t class_bytes = cache->class_bytes + class_size(heap, number);
+		size_t depth = CACHE_BYTES / class_bytes;
+
+		if (heap->flags & BUDDY_HEAP_FIXED)
+			depth = min(depth, heap->arena.chunk_size / FIXED_SHARE / class_bytes);
+		bins[number].blocks = depth < 2 ? NULL : meta_alloc(&heap->arena.meta, BIN_SIZE);
 		if (!bins[number].blocks)
 			return false;
 		cache->class_bytes = class_bytes;
-		cache->depth = min_t(size_t, cache_budget(heap) / class_bytes, MAX_DEPTH);
+		cache->depth = min_t(size_t, depth, MAX_DEPTH);
 		for (unsigned int other = 0; other < heap->slabs->nr_classes; other++) {
-			if (bins[other].limit > cache->depth) {
-				WRITE_ONCE(bins[other].limit, cache->depth);
-				flush_bin(heap, bins, other, cache->depth);
-			}
+			WRITE_ONCE(bins[other].limit, min(bins[other].limit, cache->depth));
+			while (compact_bin(&bins[other]) > cache->depth)
+				flush_bin(heap, bins, other, bin_count(&bins[other]) - cache->depth);
 		}
 	}
 	WRITE_ONCE(bins[number].limit, cache->depth);
@@ -261,33 +244,33 @@ static bool enable_bin(struct buddy_heap *heap, struct bin *bins, unsigned int n
 /* Bytes that are allocated or in a bin. */
 static size_t bytes_in_use(const struct buddy_heap *heap)
 {
-	return heap->granted - heap->caches->depot->bytes;
+	return heap->granted - heap->depot->bytes;
 }
 
-/* Try to put at least @wanted blocks into an empty bin of the caller's. This takes no new chunk. */
-void cache_refill(struct buddy_heap *heap, struct bin *bins, unsigned int number, size_t wanted)
+/*
+ * Try to put at least @wanted blocks into an empty bin of the caller's, without a new chunk. The
+ * first refill is small, since a thread may need no more. Returns whether the bin is usable.
+ */
+bool cache_refill(struct buddy_heap *heap, struct bin *bins, unsigned int number, size_t wanted)
 {
-	struct depot *depot = heap->caches->depot;
-	struct stack *stack = &depot->stacks[number];
+	struct depot *depot = heap->depot;
 	struct bin *bin = &bins[number];
+	bool is_first = !bin->blocks;
 	size_t count, bytes;
 
 	if (!enable_bin(heap, bins, number) || compact_bin(bin))
-		return;
-	/* Start slowly, so that a thread that needs few blocks takes few. */
-	bin->batch = min(2 * bin->batch ?: 2, bin->limit / 2);
-	count = min_t(size_t, max_t(size_t, bin->batch, wanted), bin->limit);
-	if (stack->count) {
-		count = min(count, stack->count);
-		stack->count -= count;
-		memcpy(bin->blocks, stack->blocks + stack->count, count * sizeof(*bin->blocks));
-		depot->bytes -= count * class_size(heap, number);
+		return bin->limit;
+	count = min_t(size_t, max_t(size_t, is_first ? 1 : bin->limit / 2, wanted), bin->limit);
+	if (depot->stacks[number].count) {
+		count = min(count, depot->stacks[number].count);
+		memcpy(bin->blocks, depot_pop(heap, number, count), count * sizeof(*bin->blocks));
 	} else {
-		count = take_from_slabs(heap, number, bin->blocks, count);
+		count = take_from_slabs(heap, number, bin->blocks, count, bin->limit);
 	}
 	smp_store_release(&bin->state, READ_ONCE(bin->state) + count);
 	bytes = count * class_size(heap, number);
 	depot->peak = max(depot->peak - min(depot->peak, bytes), bytes_in_use(heap));
+	return true;
 }
 
 /*
@@ -296,7 +279,7 @@ void cache_refill(struct buddy_heap *heap, struct bin *bins, unsigned int number
  */
 static bool bypass_if_shrinking(struct buddy_heap *heap, struct bin *bins)
 {
-	struct depot *depot = heap->caches->depot;
+	struct depot *depot = heap->depot;
 	size_t in_use = bytes_in_use(heap);
 
 	depot->peak = max(depot->peak, in_use);
@@ -306,9 +289,11 @@ static bool bypass_if_shrinking(struct buddy_heap *heap, struct bin *bins)
 	}
 	if (!depot->drained_at || in_use < depot->drained_at / 2) {
 		depot->drained_at = in_use;
-		drain_all(heap, true);
+		for (u32 index = 0; index < heap->caches->size; index++)
+			disable_cache(heap, heap->caches->bins[index]);
+		caches_drain(heap, SIZE_MAX);
 	} else {
-		drain_cache(heap, bins, true);
+		disable_cache(heap, bins);
 	}
 	return true;
 }
@@ -331,10 +316,10 @@ void caches_adjust_stats(const struct buddy_heap *heap, struct buddy_heap_stats 
 {
 	const struct cache_table *table = heap->caches;
 	u64 requested = stats->requested << TOP_BITS;
-	size_t blocks = 0, bytes = table->depot->bytes;
+	size_t blocks = 0, bytes = heap->depot->bytes;
 
 	for (unsigned int number = 0; number < heap->slabs->nr_classes; number++)
-		blocks += table->depot->stacks[number].count;
+		blocks += heap->depot->stacks[number].count;
 	for (u32 index = 0; index < table->size; index++) {
 		const struct bin *bins = table->bins[index];
 
@@ -352,26 +337,23 @@ void caches_adjust_stats(const struct buddy_heap *heap, struct buddy_heap_stats 
 	stats->requested = (int64_t)requested < 0 ? 0 : min(requested >> TOP_BITS, stats->granted);
 }
 
-/* No other thread is using the heap, whose chunks the caller drops with the cached blocks. */
+/* The heap is being destroyed. The caller drops its chunks, and with them the cached blocks. */
 void caches_exit(struct buddy_heap *heap)
 {
 	struct cache_table *table = heap->caches;
-	struct meta *meta = &heap->arena.meta;
 
-	if (!table)
-		return;
-	for (u32 index = 0; index < table->size; index++) {
+	for (u32 index = 0; table && index < table->size; index++) {
 		if (!table->bins[index])
 			continue;
 		for (unsigned int number = 0; number < heap->slabs->nr_classes; number++)
-			meta_free(meta, table->bins[index][number].blocks, BIN_SIZE);
-		meta_free(meta, cache_of(table->bins[index]), cache_size(heap));
+			free(table->bins[index][number].blocks);
+		free(cache_of(table->bins[index]));
 	}
-	for (unsigned int number = 0; number < heap->slabs->nr_classes; number++)
-		meta_free(meta, table->depot->stacks[number].blocks, DEPOT_DEPTHS * BIN_SIZE);
-	meta_free(meta, table->depot, depot_size(heap));
+	for (unsigned int number = 0; heap->depot && number < heap->slabs->nr_classes; number++)
+		free(heap->depot->stacks[number].blocks);
+	free(heap->depot);
 	while ((table = heap->caches)) {
 		heap->caches = table->older;
-		meta_free(meta, table, table_size(table->size));
+		free(table);
 	}
 }

@@ -8,7 +8,7 @@
  *	owner			drainer
  *	lower the top		raise the floor above any top
  *	full barrier		full barrier
- *	read the floor		read the top, take the blocks below it, and set the floor there
+ *	read the floor		read the top, take blocks below it, and set the floor above those
  *
  * At least one side sees the other's store. An owner that finds its top below the floor restores
  * the top and takes the lock.
@@ -21,33 +21,28 @@
 #include "block.h"
 
 #define TOP_BITS	8
+#define MAX_PUSH	32
 
 struct cached {
 	char *ptr;
 	s32 *slot;
 };
 
-/**
- * struct bin - a thread's free blocks of one class
- * @state: the top in bits 0 to 7, and the net bytes requested through this bin in the rest.
- *	Only the owner writes it, and with one store, so that statistics and fork() see both agree.
- * @blocks: the stack. Entries from @floor up to the top are valid.
- * @floor: entries below this have been drained; written under the heap's lock
- * @limit: a push at or above this takes the lock; written under that lock
- * @batch: how many blocks the last refill wanted
+/*
+ * A thread's free blocks of one class. @state has the top in bits 0 to 7, and the net bytes
+ * requested through this bin in the rest. Only the owner writes it, and with one store, so that
+ * statistics and fork() see both agree. The other members are written under the heap's lock.
  */
 struct bin {
 	u64 state __attribute__((__aligned__(8)));
-	struct cached *blocks;
-	u32 floor;
-	u16 limit;
-	u16 batch;
+	struct cached *blocks;	/* the stack, which is valid from @floor up to the top */
+	u32 floor;		/* entries below this have been drained */
+	u32 limit;		/* a push at or above this takes the lock */
 };
 
 /* The caches by thread index. The heap keeps an outgrown table, since threads may be reading it. */
 struct cache_table {
 	struct cache_table *older;
-	struct depot *depot;
 	u32 size;
 	struct bin *bins[];
 };
@@ -65,7 +60,7 @@ static __always_inline struct bin *own_bins(const struct buddy_heap *heap)
 	const struct cache_table *table;
 
 	if (likely(bins) || this_thread.index < NR_FAST_INDEXES ||
-	    !process_generation(&heap->chunks.page->process))
+	    !smp_load_acquire(&heap->chunks.page->process.generation))
 		return bins;
 	table = smp_load_acquire(&heap->caches);
 	return table && this_thread.index < table->size ? table->bins[this_thread.index] : NULL;
@@ -144,29 +139,37 @@ static __always_inline bool bin_push(struct bin *bins, const struct object *obje
 }
 
 /*
- * Push the first of @blocks, which is @object, and those after it that share its slab. Returns how
- * many. An atomic claim waits for earlier stores, so all entries are written before the first.
+ * Push the first of @blocks and those after it that have its class. Returns how many. An atomic
+ * claim waits for earlier stores, so all other work comes before the first.
  */
-static __always_inline size_t bin_push_many(struct bin *bins, const struct object *object,
+static __always_inline size_t bin_push_many(const struct buddy_heap *heap, struct bin *bins,
 					    void *const *blocks, size_t count)
 {
-	struct bin *bin = &bins[object->slab->class_number];
-	u64 state = READ_ONCE(bin->state);
-	int room = READ_ONCE(bin->limit) - top_of(state);
-	struct object next = *object;
+	struct object objects[MAX_PUSH], next;
 	size_t found = 0, claimed;
 	struct cached *entries;
+	struct bin *bin;
 	s32 requested;
+	u64 state;
+	int room;
 
+	if (!find_object(heap, blocks[0], &next))
+		return 0;
+	bin = &bins[next.slab->class_number];
+	state = READ_ONCE(bin->state);
+	room = READ_ONCE(bin->limit) - top_of(state);
 	if (unlikely(room <= 0))
 		return 0;
-	count = min_t(size_t, count, room);
+	count = min_t(size_t, count, min(room, MAX_PUSH));
 	entries = bin->blocks + top_of(state);
 	do {
+		objects[found] = next;
 		entries[found] = (struct cached){ blocks[found], object_slot(&next) };
-	} while (++found < count && object_lookup(&next, blocks[found]));
+	} while (++found < count && (object_lookup(&next, blocks[found]) ||
+		 (find_object_fast(heap, blocks[found], &next) &&
+		  &bins[next.slab->class_number] == bin)));
 	for (claimed = 0; claimed < found; claimed++) {
-		if (!claim_unlocked(object, entries[claimed].slot, &requested))
+		if (!claim_unlocked(&objects[claimed], entries[claimed].slot, &requested))
 			break;
 		state = pushed_state(state, requested);
 	}
@@ -176,9 +179,10 @@ static __always_inline size_t bin_push_many(struct bin *bins, const struct objec
 
 /* The caller of these holds the heap's lock. */
 struct bin *cache_get(struct buddy_heap *heap);
-void cache_refill(struct buddy_heap *heap, struct bin *bins, unsigned int number, size_t wanted);
+bool cache_refill(struct buddy_heap *heap, struct bin *bins, unsigned int number, size_t wanted);
 bool cache_make_room(struct buddy_heap *heap, struct bin *bins, unsigned int number);
-bool caches_drain(struct buddy_heap *heap);
+size_t caches_drain_class(struct buddy_heap *heap, unsigned int number, size_t limit);
+size_t caches_drain(struct buddy_heap *heap, size_t limit);
 void caches_adjust_stats(const struct buddy_heap *heap, struct buddy_heap_stats *stats);
 void caches_exit(struct buddy_heap *heap);
 

@@ -1,30 +1,47 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 
 #include <string.h>
-#include <sys/mman.h>
 
 #include "chunk.h"
 #include "dev/sync.h"
 
-/* Also rounds the arena's chunk size up to what the source grants. */
-void chunks_init(struct chunks *chunks, struct buddy_dev *dev, struct arena *arena,
-		 const struct target *target)
+/* Raises @opt->min_block, so that a sync of one block never touches another. */
+static int set_device(struct chunks *chunks, struct buddy_heap_options *opt)
 {
-	size_t unit = max(dev ? dev->min_block : page_size(), arena->min_block);
+	struct buddy_device device;
 
-	*chunks = (struct chunks){ .sequence = 1, .dev = dev, .target = *target, .unit = unit };
-	arena->chunk_size = ALIGN(arena->chunk_size, unit);
-	spans_init(&chunks->by_ptr, arena->chunk_size, true);
-	spans_init(&chunks->by_dma, arena->chunk_size, true);
-	spans_init(&chunks->unmapped, arena->chunk_size, false);
-	chunks->index = target->device ? &chunks->by_ptr : &chunks->unmapped;
-	TAILQ_INIT(&chunks->by_age);
+	if (buddy_dev_describe(chunks->dev, opt->device, &device))
+		return -1;
+	if (!device.below)
+		return fail(ERANGE);
+	chunks->below = min_t(u64, opt->below ?: UINT64_MAX, device.below);
+	if (!chunks->buf_flags)
+		opt->min_block = max_t(size_t, opt->min_block, device.cache_line);
+	chunks->device = strdup(opt->device);
+	return chunks->device ? 0 : -1;
 }
 
-void chunks_exit(struct chunks *chunks, struct arena *arena)
+/* Also rounds @opt->chunk_size up to what the source grants. */
+int chunks_init(struct chunks *chunks, struct buddy_dev *dev, struct buddy_heap_options *opt)
 {
-	spans_exit(chunks->index, &arena->meta);
-	spans_exit(&chunks->by_dma, &arena->meta);
+	*chunks = (struct chunks){ .sequence = 1, .dev = dev, .below = opt->below };
+	if (opt->flags & BUDDY_HEAP_WRITECOMBINE)
+		chunks->buf_flags |= BUDDY_BUF_WRITECOMBINE;
+	if (opt->flags & BUDDY_HEAP_UNCACHED)
+		chunks->buf_flags |= BUDDY_BUF_UNCACHED;
+	if (chunks->buf_flags == (BUDDY_BUF_WRITECOMBINE | BUDDY_BUF_UNCACHED) ||
+	    (!dev && (chunks->buf_flags || opt->below || opt->device)))
+		return fail(EINVAL);
+	if (opt->device && set_device(chunks, opt))
+		return -1;
+	chunks->unit = max(dev ? dev->min_block : page_size(), opt->min_block);
+	opt->chunk_size = ALIGN(opt->chunk_size, chunks->unit);
+	spans_init(&chunks->by_ptr, opt->chunk_size, true);
+	spans_init(&chunks->by_dma, opt->chunk_size, true);
+	spans_init(&chunks->unmapped, opt->chunk_size, false);
+	chunks->index = opt->device ? &chunks->by_ptr : &chunks->unmapped;
+	TAILQ_INIT(&chunks->by_age);
+	return 0;
 }
 
 /* An ordinary chunk that lies at its origin starts a span, and so needs only one. */
@@ -38,7 +55,7 @@ static int map_for_device(struct chunks *chunks, struct chunk *chunk, struct bud
 {
 	const struct chunk *oldest = TAILQ_FIRST(&chunks->by_age), *other;
 
-	if (buddy_buf_map(buf, chunks->target.device, 0, &chunk->dma_addr))
+	if (buddy_buf_map(buf, chunks->device, 0, &chunk->dma_addr))
 		return -1;
 	/* A detachment or a parent may have ended older mappings, and their addresses be reused. */
 	if (oldest && (buf_is_inherited(oldest->buf) ||
@@ -59,9 +76,9 @@ static int map_for_device(struct chunks *chunks, struct chunk *chunk, struct bud
 static bool map_device(struct chunks *chunks, struct chunk *chunk, size_t align, size_t least)
 {
 	const struct buddy_buf_options options = {
-		.flags = BUDDY_BUF_EXACT | BUDDY_BUF_UNMAPPED | chunks->target.buf_flags,
+		.flags = BUDDY_BUF_EXACT | BUDDY_BUF_UNMAPPED | chunks->buf_flags,
 		.align = least,
-		.below = chunks->target.below,
+		.below = chunks->below,
 	};
 	bool granted = false;
 	struct buddy_buf *buf = buf_alloc(chunks->dev, chunk->size, &options, &granted);
@@ -72,7 +89,7 @@ static bool map_device(struct chunks *chunks, struct chunk *chunk, size_t align,
 	buf->size = chunk->size;
 	chunk->start = buf->phys_addr & (align - 1);
 	chunk->phys_origin = buf->phys_addr - chunk->start;
-	if ((!chunks->target.device || !map_for_device(chunks, chunk, buf)) &&
+	if ((!chunks->device || !map_for_device(chunks, chunk, buf)) &&
 	    !buf_map(buf, map_align(chunks, chunk, align), chunk->start))
 		chunk->data = buf->data;
 	buf->data = NULL;

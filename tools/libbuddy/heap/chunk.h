@@ -4,14 +4,13 @@
 #define LIBBUDDY_CHUNK_H
 
 #include "policy/policy.h"
-#include "target.h"
 #include "util/spans.h"
 #include "util/thread.h"
 
 /* A page that a child of fork() finds zeroed, so that its first call takes the lock. */
 struct heap_page {
 	struct process process;	/* first, since the heap's lock maps the page as this */
-	u32 owner;		/* the only thread that allocates and frees, or OWNER_SHARED */
+	u32 sole_user;		/* the only thread that allocates and frees, or MANY_USERS */
 	u32 valid_seq;		/* the chunks' sequence, if all are mapped by this process */
 	u32 hint;		/* for a sync of any of its chunks; see sync.h */
 	struct bin *bins[NR_FAST_INDEXES];	/* copies from the table of thread caches */
@@ -27,7 +26,9 @@ struct chunks {
 	struct spans *index;	/* of all chunks by pointer: the first, or else @unmapped */
 	struct spans unmapped;
 	struct buddy_dev *dev;
-	struct target target;
+	char *device;		/* that the chunks are mapped for, or NULL */
+	u32 buf_flags;
+	u64 below;
 	size_t unit;		/* the source grants multiples of this */
 	u64 serial;
 	size_t count;
@@ -37,9 +38,7 @@ struct chunks {
 	TAILQ_HEAD(, chunk) by_age;
 };
 
-void chunks_init(struct chunks *chunks, struct buddy_dev *dev, struct arena *arena,
-		 const struct target *target);
-void chunks_exit(struct chunks *chunks, struct arena *arena);
+int chunks_init(struct chunks *chunks, struct buddy_dev *dev, struct buddy_heap_options *opt);
 struct chunk *chunks_add(struct chunks *chunks, struct arena *arena, const struct policy *policy,
 			 size_t size, size_t align);
 void chunks_drop(struct chunks *chunks, struct arena *arena, struct chunk *chunk);

@@ -39,7 +39,7 @@ static bool options_are_valid(const struct buddy_heap_options *opt)
 	if (opt->policy == BUDDY_POLICY_BUDDY)
 		flags |= BUDDY_HEAP_BY_ADDRESS;
 	if (opt->policy == BUDDY_POLICY_SLAB)
-		flags |= BUDDY_HEAP_THREAD_CACHES;
+		flags |= opt->flags & BUDDY_HEAP_THREAD_CACHES ?: BUDDY_HEAP_NO_THREAD_CACHES;
 	return opt->policy < ARRAY_SIZE(policies) && !(opt->flags & ~flags) &&
 	       (opt->policy == BUDDY_POLICY_SLAB || !opt->nr_classes) &&
 	       opt->chunk_size <= SIZE_LIMIT && is_power_of_two(opt->min_block) &&
@@ -47,42 +47,42 @@ static bool options_are_valid(const struct buddy_heap_options *opt)
 	       all_zero(opt->reserved + 2, ARRAY_SIZE(opt->reserved) - 2);
 }
 
+static void free_heap(struct buddy_heap *heap)
+{
+	free(heap->arena.state);
+	free(heap->chunks.device);
+	lock_exit(&heap->lock);
+	free(heap);
+}
+
 struct buddy_heap *buddy_heap_create(struct buddy_dev *dev,
 				     const struct buddy_heap_options *options)
 {
 	struct buddy_heap_options opt = options ? *options : (struct buddy_heap_options){};
 	struct buddy_heap *heap;
-	struct target target;
 
 	opt.chunk_size = opt.chunk_size ?: DEFAULT_CHUNK_SIZE;
 	opt.min_block = opt.min_block ?: DEFAULT_MIN_BLOCK;
 	if (!options_are_valid(&opt))
 		return fail_null(EINVAL);
-	if (target_init(&target, dev, &opt))
+	heap = calloc(1, sizeof(*heap));
+	if (!heap)
 		return NULL;
-	heap = malloc(sizeof(*heap));
-	if (!heap) {
-		target_exit(&target);
-		return NULL;
-	}
-	*heap = (struct buddy_heap){
-		.arena.min_block = opt.min_block,
-		.arena.chunk_size = opt.chunk_size,
-		.arena.meta.bytes = sizeof(*heap),
-		.policy = policies[opt.policy].policy,
-		.flags = opt.flags,
-		.spare_chunks = opt.flags & BUDDY_HEAP_FIXED ? 1 : opt.spare_chunks,
+	if (chunks_init(&heap->chunks, dev, &opt))
+		goto free;
+	heap->arena = (struct arena){
+		.min_block = opt.min_block,
+		.chunk_size = opt.chunk_size,
+		.largest = opt.chunk_size,
+		.meta.bytes = sizeof(*heap),
 	};
+	heap->policy = policies[opt.policy].policy;
+	heap->flags = opt.flags;
+	heap->spare_chunks = opt.flags & BUDDY_HEAP_FIXED ? 1 : opt.spare_chunks;
 	tree_init(&heap->wiper.own, false, 1);
-	chunks_init(&heap->chunks, dev, &heap->arena, &target);
-	heap->arena.largest = heap->arena.chunk_size;
 	if (lock_init(&heap->lock, dev && heap_wipes(heap) ? inherit_chunks : NULL) ||
-	    heap->policy->init(&heap->arena, &opt)) {
-		lock_exit(&heap->lock);
-		target_exit(&target);
-		free(heap);
-		return NULL;
-	}
+	    heap->policy->init(&heap->arena, &opt))
+		goto free;
 	heap->chunks.page = (struct heap_page *)heap->lock.process;
 	if (opt.policy == BUDDY_POLICY_SLAB && !heap_wipes(heap)) {
 		heap->slabs = heap->arena.state;
@@ -94,6 +94,10 @@ struct buddy_heap *buddy_heap_create(struct buddy_dev *dev,
 		return NULL;
 	}
 	return heap;
+
+free:
+	free_heap(heap);
+	return NULL;
 }
 
 static void free_contents(struct buddy_heap *heap)
@@ -106,8 +110,10 @@ static void free_contents(struct buddy_heap *heap)
 			wipe_chunk(&heap->wiper, &heap->arena, chunk);
 		chunks_drop(&heap->chunks, &heap->arena, chunk);
 	}
-	heap->policy->exit(&heap->arena);
-	chunks_exit(&heap->chunks, &heap->arena);
+	if (heap->policy->trim)
+		heap->policy->trim(&heap->arena, NULL);
+	spans_exit(heap->chunks.index, &heap->arena.meta);
+	spans_exit(&heap->chunks.by_dma, &heap->arena.meta);
 }
 
 void buddy_heap_destroy(struct buddy_heap *heap)
@@ -123,7 +129,5 @@ void buddy_heap_destroy(struct buddy_heap *heap)
 		chunks_abandon(&heap->chunks, heap_wipes(heap) && !heap->chunks.dev);
 	lock_leave(&heap->lock, state);
 	buddy_dev_close(heap->chunks.dev);
-	target_exit(&heap->chunks.target);
-	lock_exit(&heap->lock);
-	free(heap);
+	free_heap(heap);
 }

@@ -6,51 +6,51 @@
 #include "chunk.h"
 #include "policy/slab.h"
 #include "util/lock.h"
-#include "wipe.h"
 
-#define OWNER_SHARED	U32_MAX
+#define MANY_USERS	U32_MAX
 
-/**
- * struct buddy_heap - a heap. Its lock guards all that changes.
- * @arena: what the policy sees
- * @chunks: its memory
- * @policy: that of its ordinary chunks
- * @slabs: the policy's state if the heap has slabs and does not wipe, and so has fast paths
- * @table_limit: that of @slabs, or zero
- * @caches: the table of thread caches, once there are any; see cache.h
- * @flags: BUDDY_HEAP_*
- * @spare_chunks: how many empty chunks to keep
- * @padding: keeps what the lock's holder writes off the cache lines that fast paths read
- * @blocks: the number that the policy counts as allocated, which includes cached ones
- * @empty_chunks: how many chunks have no such block
- * @granted: the bytes in those blocks
- * @failures: as in struct buddy_heap_stats
- * @requested: bytes asked for, but for the thread caches' share of the count; it may wrap
- * @lock: the lock
- * @wiper: the state of BUDDY_HEAP_WIPE
- */
+/* The state of BUDDY_HEAP_WIPE; see wipe.c. */
+struct wiper {
+	u64 shared;		/* chunks up to this serial are inherited and shared */
+	struct tree own;	/* the blocks in them that this process allocated */
+};
+
+/* The lock guards all that changes. */
 struct buddy_heap {
 	struct arena arena;
 	struct chunks chunks;
-	const struct policy *policy;
-	struct slabs *slabs;
-	size_t table_limit;
-	struct cache_table *caches;
-	u32 flags;
-	size_t spare_chunks;
-	char padding[64];
-	size_t blocks;
-	size_t empty_chunks;
-	size_t granted;
+	const struct policy *policy;	/* of its ordinary chunks */
+	struct slabs *slabs;	/* the policy's state if the heap has slabs and does not wipe */
+	size_t table_limit;	/* that of @slabs, or zero */
+	struct cache_table *caches;	/* once there are thread caches; see cache.h */
+	struct depot *depot;
+	u32 flags;		/* BUDDY_HEAP_* */
+	size_t spare_chunks;	/* how many empty chunks to keep */
+	char padding[64];	/* keeps the counters off the cache lines that fast paths read */
+	size_t blocks;		/* that the policy counts as allocated, cached ones too */
+	size_t granted;		/* the bytes in those */
+	size_t empty_chunks;	/* that have no such block */
 	u64 failures;
-	u64 requested;
+	u64 requested;		/* bytes, without the thread caches' share; it may wrap */
 	struct lock lock;
 	struct wiper wiper;
 };
+
+static __always_inline bool is_sole_user(const struct buddy_heap *heap)
+{
+	return READ_ONCE(heap->chunks.page->sole_user) == this_thread.tid &&
+	       thread_id_is_current(&heap->chunks.page->process);
+}
 
 static inline bool heap_wipes(const struct buddy_heap *heap)
 {
 	return unlikely(heap->flags & BUDDY_HEAP_WIPE);
 }
+
+void wipe_inherit(struct wiper *wiper, struct arena *arena, u64 serial);
+int wipe_allocated(struct wiper *wiper, struct arena *arena, const struct block *block);
+void wipe_resized(const struct wiper *wiper, const struct block *block, size_t old_size);
+void wipe_freed(struct wiper *wiper, struct arena *arena, const struct block *block);
+void wipe_chunk(struct wiper *wiper, struct arena *arena, struct chunk *chunk);
 
 #endif /* LIBBUDDY_HEAP_H */

@@ -18,7 +18,7 @@ size_t buddy_heap_usable_size(struct buddy_heap *heap, const void *ptr)
 
 /*
  * Let a heap with no allocated block give back what it keeps for reuse: the chunks that cached
- * blocks pin, or its unused records. Freeing those is slow, so only the heap's owner does it.
+ * blocks pin, or its unused records. Freeing those is slow, so only the sole user does it.
  */
 static void trim_empty_heap(struct buddy_heap *heap)
 {
@@ -26,9 +26,8 @@ static void trim_empty_heap(struct buddy_heap *heap)
 
 	if (heap->caches) {
 		if (heap->chunks.count > heap->spare_chunks)
-			caches_drain(heap);
-	} else if (heap->policy->trim &&
-		   (SINGLE_THREADED || heap->chunks.page->owner == this_thread.tid)) {
+			caches_drain(heap, SIZE_MAX);
+	} else if (heap->policy->trim && (SINGLE_THREADED || is_sole_user(heap))) {
 		heap->policy->trim(&heap->arena, chunk);
 	}
 }
@@ -104,7 +103,7 @@ int buddy_heap_walk(struct buddy_heap *heap,
 
 	if (!state)
 		return -1;
-	caches_drain(heap);
+	caches_drain(heap, SIZE_MAX);
 	if (heap->policy == &policy_slab)
 		slab_free_idle(&heap->arena);
 	count = take_snapshot(heap, NULL);

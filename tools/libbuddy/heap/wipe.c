@@ -1,8 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
+/*
+ * BUDDY_HEAP_WIPE. A device's chunks stay shared across fork(), and a child cannot tell
+ * whether its parent still uses them. In those it wipes only the blocks that it allocated
+ * itself, and zeroes memory as it hands it out.
+ */
 
 #include <string.h>
 
-#include "wipe.h"
+#include "heap.h"
 
 struct sweep {
 	struct walk walk;	/* first, so that the two pointers convert */

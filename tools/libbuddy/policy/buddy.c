@@ -1,38 +1,34 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /* The module's core, once for each chunk, with min_block bytes as its frame. */
 
+#include <sys/mman.h>
+
 #include "core.h"
 #include "policy.h"
-#include "util/tree.h"
+
+/* A heap with less metadata has little to gain from a system call for each chunk. */
+#define DISCARD_ABOVE	(16 << 20)
 
 struct member {
 	LIST_ENTRY(member) link;
 	struct zone *zone;
 };
 
-/**
- * struct zone - the state of one chunk
- * @node: by address only: its place in the tree, sized as @summary's root
- * @chunk: the chunk
- * @core: its allocator
- * @extent: its frames, counted from the chunk's origin
- * @bytes: size of the zone with its arrays
- * @slack: for each allocated block, the bytes granted but not asked for
- * @summary: by address only: a binary tree in an array, which holds one more than
- *	the largest free order in each block. Entries inside a leaf are stale.
- * @height: of that tree
- * @listed: by size only: the orders under which the zone is listed
- * @members: its links in those lists
- */
+/* The state of one chunk. */
 struct zone {
-	struct node node;
+	struct node node;	/* first, so that the two pointers convert */
 	struct chunk *chunk;
 	struct buddy_core core;
-	struct buddy_extent extent;
-	size_t bytes;
-	u8 *slack;
+	struct buddy_extent extent;	/* its frames, counted from the chunk's origin */
+	size_t bytes;		/* size of the zone with its arrays */
+	u8 *slack;		/* for each allocated block, the bytes that were not asked for */
+	/*
+	 * By address only: a binary tree in an array, which holds one more than the largest free
+	 * order in each block. Entries inside a leaf are stale. @node is sized as its root.
+	 */
 	u8 *summary;
 	unsigned int height;
+	/* By size only: the orders under which the zone is listed, and its links in those lists. */
 	u32 listed;
 	struct member members[];
 };
@@ -65,11 +61,6 @@ static int buddy_init(struct arena *arena, const struct buddy_heap_options *opti
 	arena->largest = BIT(__fls(arena->chunk_size));
 	arena->state = buddy;
 	return 0;
-}
-
-static void buddy_exit(struct arena *arena)
-{
-	meta_free(&arena->meta, arena->state, sizeof(struct buddy));
 }
 
 /* List a zone under exactly the orders in @mask. */
@@ -117,6 +108,23 @@ static void note_change(struct buddy *buddy, struct zone *zone, unsigned long fr
 		tree_change(&buddy->zones, &zone->node, zone->node.start, summary[1]);
 }
 
+/* Give back the pages in this range that hold only zeroes. They still read as such. */
+static void discard_zero_pages(void *ptr, size_t size)
+{
+	size_t page = page_size();
+	uintptr_t start = ALIGN((uintptr_t)ptr, page), end = (uintptr_t)ptr + size;
+
+	while (start + page <= end) {
+		uintptr_t stop = start;
+
+		while (stop + page <= end && all_zero((const u64 *)stop, page / sizeof(u64)))
+			stop += page;
+		if (stop > start)
+			madvise((void *)start, stop - start, MADV_DONTNEED);
+		start = stop + page;
+	}
+}
+
 static int buddy_add_chunk(struct arena *arena, struct chunk *chunk)
 {
 	struct buddy *buddy = arena->state;
@@ -143,7 +151,8 @@ static int buddy_add_chunk(struct arena *arena, struct chunk *chunk)
 	zone->extent = extent;
 	buddy_core_init(&zone->core, &zone->extent, 1, core_meta);
 	/* That has touched every tag, of which large blocks use only a few. */
-	meta_trim(&arena->meta, zone->core.tags, extent.frames);
+	if (arena->meta.bytes > DISCARD_ABOVE)
+		discard_zero_pages(zone->core.tags, extent.frames);
 	for (unsigned int order = 0; order < buddy->orders; order++)
 		zone->members[order].zone = zone;
 
@@ -317,7 +326,6 @@ static void buddy_walk(struct arena *arena, struct chunk *chunk, struct walk *wa
 
 const struct policy policy_buddy = {
 	.init = buddy_init,
-	.exit = buddy_exit,
 	.add_chunk = buddy_add_chunk,
 	.drop_chunk = buddy_drop_chunk,
 	.alloc = buddy_alloc,

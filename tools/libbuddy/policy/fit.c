@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /* First, next, best and worst fit: holes in a tree, and allocated blocks in buckets by offset. */
 
-#include "fit.h"
+#include "policy.h"
 
 #define BUCKET_UNITS	16
 #define MIN_BUCKET	128UL
@@ -65,11 +65,6 @@ static int fit_init(struct arena *arena, const struct buddy_heap_options *option
 		return -1;
 	fit_setup(arena, options, arena->min_block);
 	return 0;
-}
-
-static void fit_exit(struct arena *arena)
-{
-	meta_free(&arena->meta, arena->state, sizeof(struct fit));
 }
 
 static void put_record(struct range *range)
@@ -394,7 +389,6 @@ static void fit_walk(struct arena *arena, struct chunk *chunk, struct walk *walk
 
 const struct policy policy_fit = {
 	.init = fit_init,
-	.exit = fit_exit,
 	.add_chunk = fit_add_chunk,
 	.drop_chunk = fit_drop_chunk,
 	.trim = fit_trim,

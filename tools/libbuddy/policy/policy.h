@@ -6,8 +6,7 @@
 #include <sys/queue.h>
 
 #include "libbuddy.h"
-#include "util/common.h"
-#include "util/meta.h"
+#include "util/tree.h"
 
 /*
  * Contiguous memory. Offsets count from an origin whose virtual and physical addresses
@@ -62,8 +61,7 @@ struct walk {
 
 /**
  * struct policy - a way to divide chunks into blocks
- * @init: set up the arena's state, and lower its largest if need be; 0, or -1 and errno
- * @exit: free that state, once all chunks are dropped
+ * @init: allocate the arena's state, which the heap frees, and lower its largest; 0 or -1
  * @add_chunk: start using an empty chunk; 0, or -1 and errno
  * @drop_chunk: forget a chunk, with any blocks that are left in it
  * @trim: optional; in a heap with no blocks, free the unused records of its first chunk, if any
@@ -75,7 +73,6 @@ struct walk {
  */
 struct policy {
 	int (*init)(struct arena *arena, const struct buddy_heap_options *options);
-	void (*exit)(struct arena *arena);
 	int (*add_chunk)(struct arena *arena, struct chunk *chunk);
 	void (*drop_chunk)(struct arena *arena, struct chunk *chunk);
 	void (*trim)(struct arena *arena, struct chunk *chunk);
@@ -86,9 +83,22 @@ struct policy {
 	void (*walk)(struct arena *arena, struct chunk *chunk, struct walk *walk);
 };
 
+/* The state of the fits. That of the slabs starts with one, which provides their pages. */
+struct fit {
+	struct tree holes;
+	enum buddy_policy policy;	/* any but the four fits acts as first fit */
+	size_t unit;		/* a power of two that divides all offsets and sizes */
+	unsigned int bucket_shift;
+	unsigned int offset_bits;	/* a node's start has the chunk's serial above these */
+	size_t refresh_below;	/* see prepare_aligned_search() */
+	u64 rover;		/* start of the range last taken */
+};
+
+void fit_setup(struct arena *arena, const struct buddy_heap_options *options, size_t unit);
+
 extern const struct policy policy_buddy, policy_slab, policy_fit;
 
-/* For a chunk that is one block. It has no init, exit or alloc. */
+/* For a chunk that is one block. It has no init or alloc. */
 extern const struct policy policy_whole;
 
 #endif /* LIBBUDDY_POLICY_H */

@@ -11,16 +11,6 @@
 #define DEFAULT_SLABS	64
 #define DEFAULT_BYTES	16384
 
-static size_t slabs_size(unsigned int nr_classes)
-{
-	return sizeof(struct slabs) + nr_classes * sizeof(struct class);
-}
-
-static size_t record_size(u32 count)
-{
-	return sizeof(struct slab) + count * sizeof(s32);
-}
-
 static size_t page_map_size(const struct arena *arena)
 {
 	const struct slabs *slabs = arena->state;
@@ -74,21 +64,13 @@ static void free_unused_records(struct arena *arena)
 	     class++) {
 		for (struct slab *slab; (slab = class->unused);) {
 			class->unused = (struct slab *)slab->link.below;
-			meta_free(&arena->meta, slab, record_size(slab->count));
+			meta_free(&arena->meta, slab, struct_size(slab, slots, slab->count));
 		}
 	}
 	for (struct page_map *map; (map = slabs->unused_maps);) {
 		slabs->unused_maps = map->next_unused;
 		meta_free(&arena->meta, map, page_map_size(arena));
 	}
-}
-
-static void slab_exit(struct arena *arena)
-{
-	struct slabs *slabs = arena->state;
-
-	free_unused_records(arena);
-	meta_free(&arena->meta, slabs, slabs_size(slabs->nr_classes));
 }
 
 static int slab_init(struct arena *arena, const struct buddy_heap_options *options)
@@ -101,7 +83,7 @@ static int slab_init(struct arena *arena, const struct buddy_heap_options *optio
 
 	if (!wanted || nr > BUDDY_SLAB_CLASSES_MAX)
 		return fail(EINVAL);
-	slabs = meta_alloc(&arena->meta, slabs_size(nr));
+	slabs = meta_alloc(&arena->meta, struct_size(slabs, classes, nr));
 	if (!slabs)
 		return -1;
 	arena->state = slabs;
@@ -110,12 +92,9 @@ static int slab_init(struct arena *arena, const struct buddy_heap_options *optio
 	slabs->map_mask = BIT(slabs->chunk_shift - MAP_SHIFT) - 1;
 	slabs->unit_shift = __ffs(arena->min_block);
 	slabs->nr_classes = nr;
-	for (unsigned int i = 0; i < nr; i++) {
-		if (!set_class(arena, &slabs->classes[i], &wanted[i])) {
-			slab_exit(arena);
+	for (unsigned int i = 0; i < nr; i++)
+		if (!set_class(arena, &slabs->classes[i], &wanted[i]))
 			return fail(EINVAL);
-		}
-	}
 	qsort(slabs->classes, nr, sizeof(struct class), by_size);
 	for (unsigned int units = 0, i = 0; units < TABLE_UNITS; units++) {
 		while (i < nr && slabs->classes[i].size / arena->min_block <= units)
@@ -156,7 +135,7 @@ static void put_record(struct slab *slab)
 static bool add_record(struct arena *arena, struct class *class)
 {
 	u32 count = class->slab_size / class->size;
-	struct slab *slab = meta_alloc(&arena->meta, record_size(count));
+	struct slab *slab = meta_alloc(&arena->meta, struct_size(slab, slots, count));
 	size_t odd = class->size >> __ffs(class->size);
 	const struct slabs *slabs = arena->state;
 
@@ -416,7 +395,6 @@ static void slab_walk(struct arena *arena, struct chunk *chunk, struct walk *wal
 
 const struct policy policy_slab = {
 	.init = slab_init,
-	.exit = slab_exit,
 	.add_chunk = slab_add_chunk,
 	.drop_chunk = slab_drop_chunk,
 	.trim = slab_trim,

@@ -13,7 +13,7 @@
 #ifndef LIBBUDDY_SLAB_H
 #define LIBBUDDY_SLAB_H
 
-#include "fit.h"
+#include "policy.h"
 
 #define TABLE_UNITS	512	/* sizes up to this many min_blocks find their class by table */
 #define MAX_IDLE	32

@@ -5,10 +5,13 @@
 #include <errno.h>
 #include <linux/atomic.h>
 #include <linux/kernel.h>
+#include <stdlib.h>
 #include <unistd.h>
 
 /* Keeps a rare path, and the registers that it needs, out of a fast one. */
 #define noinline	__attribute__((__noinline__))
+
+#define struct_size(ptr, array, nr)	(sizeof(*(ptr)) + (nr) * sizeof((ptr)->array[0]))
 
 /* No size or alignment is larger, so the sum of two cannot wrap. */
 #define SIZE_LIMIT	(SIZE_MAX / 4 + 1)
@@ -47,6 +50,30 @@ static inline bool all_zero(const u64 *words, size_t nr)
 		if (words[nr])
 			return false;
 	return true;
+}
+
+/* A heap's metadata comes from malloc(), out of any device's reach, and is counted. */
+struct meta {
+	size_t bytes;
+	u64 shortages;		/* as in struct buddy_heap_stats */
+};
+
+static inline void *meta_alloc(struct meta *meta, size_t size)
+{
+	void *ptr = calloc(1, size);
+
+	if (ptr)
+		meta->bytes += size;
+	else
+		meta->shortages++;
+	return ptr;
+}
+
+static inline void meta_free(struct meta *meta, void *ptr, size_t size)
+{
+	if (ptr)
+		meta->bytes -= size;
+	free(ptr);
 }
 
 #endif /* LIBBUDDY_COMMON_H */

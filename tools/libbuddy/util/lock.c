@@ -20,7 +20,7 @@ int lock_init(struct lock *lock, void (*after_fork)(struct lock *lock))
 	*lock = (struct lock){ .process = process_map(), .after_fork = after_fork };
 	if (!lock->process)
 		return -1;
-	process_set_generation(lock->process, next_generation());
+	process_start(lock->process);
 	return 0;
 }
 
@@ -38,13 +38,13 @@ static bool recover_after_fork(struct lock *lock)
 	struct process *process = lock->process;
 
 	pthread_mutex_lock(&process->lock);
-	if (!process_generation(process) && !READ_ONCE(lock->futex)) {
+	if (!smp_load_acquire(&process->generation) && !READ_ONCE(lock->futex)) {
 		if (lock->after_fork)
 			lock->after_fork(lock);
-		process_set_generation(process, next_generation());
+		process_start(process);
 	}
 	pthread_mutex_unlock(&process->lock);
-	return process_generation(process);
+	return smp_load_acquire(&process->generation);
 }
 
 static bool spin_on_lock(struct lock *lock)
@@ -92,7 +92,7 @@ enum lock_state lock_slowpath(struct lock *lock)
 {
 	bool is_queued;
 
-	if (!process_generation(lock->process) && !recover_after_fork(lock)) {
+	if (!smp_load_acquire(&lock->process->generation) && !recover_after_fork(lock)) {
 		errno = ENOTRECOVERABLE;
 		return LOCK_REFUSED;
 	}

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 
-#include "process.h"
 #include "spans.h"
+#include "thread.h"
 
 #define EMPTY_SHIFT	31
 

@@ -10,7 +10,7 @@
 #ifndef LIBBUDDY_SPANS_H
 #define LIBBUDDY_SPANS_H
 
-#include "meta.h"
+#include "common.h"
 
 struct chunk;
 struct page_map;

@@ -22,10 +22,35 @@ __thread struct thread this_thread __fast_tls;
 static struct index_batch *thread_indexes;
 static u64 last_generation __attribute__((__aligned__(8)));
 
-/* Returns a number that is higher than any that this process or its ancestors have had. */
-u64 next_generation(void)
+struct process *process_map(void)
 {
-	return __atomic_add_fetch(&last_generation, 1, __ATOMIC_RELAXED);
+	struct process *process = mmap(NULL, sizeof(*process), PROT_READ | PROT_WRITE,
+				       MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+
+	if (process == MAP_FAILED)
+		return fail_null(ENOMEM);
+
+	/* A kernel that lacks the advice is too old for the module, so no memory is shared. */
+	if (madvise(process, sizeof(*process), MADV_WIPEONFORK) && errno != EINVAL) {
+		munmap(process, sizeof(*process));
+		return fail_null(ENOMEM);
+	}
+	return process;
+}
+
+void process_unmap(struct process *process)
+{
+	if (process)
+		munmap(process, sizeof(*process));
+}
+
+/* Returns the generation. A process that has none gets a higher one than any of its ancestors. */
+u64 process_start(struct process *process)
+{
+	if (unlikely(!smp_load_acquire(&process->generation)))
+		cmpxchg(&process->generation, 0,
+			__atomic_add_fetch(&last_generation, 1, __ATOMIC_RELAXED));
+	return smp_load_acquire(&process->generation);
 }
 
 void thread_read_id(void)

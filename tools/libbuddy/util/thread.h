@@ -1,28 +1,41 @@
 /* SPDX-License-Identifier: GPL-2.0-only OR MIT */
 /*
- * The identity of the calling thread. No code of the library runs when a thread ends, so ending
- * a thread cannot race with fork() or dlclose().
+ * The identity of the calling process and thread. No code of the library runs when a thread ends,
+ * so that cannot race with fork() or dlclose().
  */
 #ifndef LIBBUDDY_THREAD_H
 #define LIBBUDDY_THREAD_H
 
-#include "process.h"
+#include <pthread.h>
+#include <sys/mman.h>
+
+#include "common.h"
+
+/* No thread is created during a call of the library, and fork() does not set this again. */
+#if __GLIBC__ > 2 || __GLIBC_MINOR__ >= 32
+#include <sys/single_threaded.h>
+#define SINGLE_THREADED	__libc_single_threaded
+#else
+#define SINGLE_THREADED	false
+#endif
+
+/*
+ * A page that every child of fork() finds zeroed, which for a mutex means unlocked. A process id
+ * would not show a fork: ids are reused, and a child in a new namespace can have its parent's.
+ */
+struct process {
+	u64 generation __attribute__((__aligned__(8)));	/* zero until process_start() */
+	pthread_mutex_t lock;	/* for threads that notice at once, and for lock_slowpath() */
+};
 
 #define NR_FAST_INDEXES	496
 
-/**
- * struct thread - thread-local state, zero in a new thread
- * @generation: the newest generation that existed when @tid was read. fork() changes the
- *	thread's id, so @tid must be read again before use with an object of a newer generation.
- * @tid: the kernel's id of the thread
- * @index: a small number that no other living thread has, or zero until it needs one
- * @fast_index: @index if it is below NR_FAST_INDEXES, and otherwise zero
- */
+/* All zero in a new thread. fork() changes @tid, so it is read again for a newer generation. */
 struct thread {
-	u64 generation;
+	u64 generation;		/* the newest that existed when @tid was read */
 	u32 tid;
-	u32 index;
-	u32 fast_index;
+	u32 index;		/* a small number that no other living thread has, or zero */
+	u32 fast_index;		/* @index if it is below NR_FAST_INDEXES, and otherwise zero */
 };
 
 /* This model spares each access a call. Only glibc supports it in a library from dlopen(). */
@@ -37,10 +50,12 @@ extern __thread struct thread this_thread __fast_tls;
 /* Whether this_thread.tid is valid in @process. Never for generation 0: 0 - 1 wraps. */
 static inline bool thread_id_is_current(const struct process *process)
 {
-	return process_generation(process) - 1 < this_thread.generation;
+	return smp_load_acquire(&process->generation) - 1 < this_thread.generation;
 }
 
-u64 next_generation(void);
+struct process *process_map(void);
+void process_unmap(struct process *process);
+u64 process_start(struct process *process);
 void thread_read_id(void);
 bool thread_get_index(void);
 

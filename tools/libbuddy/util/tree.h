@@ -10,27 +10,16 @@
 
 #define NR_ALIGNMENTS	16
 
-/**
- * struct node - a range in a tree
- * @start: its first address
- * @size: its bytes
- * @largest: the largest size in its subtree
- * @child: left and right, or TREE_NIL
- * @parent: the tree's head for the root
- * @height: of its subtree
- * @is_dirty: @aligned is out of date, here and in all ancestors
- * @aligned: for alignments of 2, 4, 8... units, the largest aligned_size() in its subtree. That
- *	is counted in units, and saturates.
- */
 struct node {
 	u64 start;
 	size_t size;
-	size_t largest;
-	struct node *child[2];
-	struct node *parent;
+	size_t largest;		/* size in its subtree */
+	struct node *child[2];	/* left and right, or TREE_NIL */
+	struct node *parent;	/* the tree's head for the root */
 	int height;
-	bool is_dirty;
-	u16 aligned[NR_ALIGNMENTS];
+	bool is_dirty;		/* @aligned is out of date, here and in all ancestors */
+	/* For alignments of 2, 4, 8... units, the subtree's largest aligned_size() in units. */
+	u16 aligned[NR_ALIGNMENTS];	/* they saturate */
 };
 
 struct tree {
