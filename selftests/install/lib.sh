@@ -62,6 +62,16 @@ use()
 		rm -r /tmp/client'
 }
 
+# cure_for NAME TEXT COMMAND...: the doctor fails and reports that text, and its cures run.
+cure_for()
+{
+	TEXT=$2 DOCTOR=${*:3} holds "the cures run for $1" '
+		$DOCTOR >/tmp/report && exit 1
+		grep "$TEXT" /tmp/report
+		sed -n "s/^ *cure: //p" /tmp/report >/tmp/cures
+		bash -e /tmp/cures'
+}
+
 purge()
 {
 	holds "purging leaves nothing" '

@@ -32,13 +32,14 @@ static struct buddy_dma_heap named_heap(const char *name)
 static struct buddy_dma_heap read_request(const struct args *args, const struct pool_line *last)
 {
 	struct buddy_dma_heap heap = named_heap(args->operand[0]);
+	u64 align = config.align ? power_of_two_arg("--align", config.align) : 0;
 
 	if (!strcmp(heap.name, "buddy"))
 		die(EXIT_USAGE, FOLDER "buddy is the module's own heap; choose another name");
 	heap.flags = caching_arg(config.uncached, config.write_combine);
 	/* Every buffer is aligned to a page anyway. */
-	if (config.align && power_of_two_arg("--align", config.align) > SMALLEST_PAGE)
-		heap.align_shift = __builtin_ctzll(power_of_two_arg("--align", config.align));
+	if (align > SMALLEST_PAGE)
+		heap.align_shift = __builtin_ctzll(align);
 	if (config.pool) {
 		heap.flags |= BUDDY_ALLOC_POOL;
 		heap.pool = last ? last->req.pool : number_arg("--pool", config.pool, 0, INT_MAX);

@@ -48,6 +48,16 @@ static u64 longest_extent(const struct layout *layout)
 	return longest;
 }
 
+/* Whether a pool in one piece can serve any request for @size bytes. */
+static bool has_whole_pool(const struct buddy_dev *dev, u64 size)
+{
+	for_each_pool(info, dev)
+		if (info.nr_extents == 1 && info.total >= size &&
+		    !(info.features & (BUDDY_POOL_BY_NAME | BUDDY_POOL_GROWN)))
+			return true;
+	return false;
+}
+
 static void examine_pool(const struct buddy_dev *dev, u32 pool)
 {
 	struct layout layout = layout_read(dev, pool);
@@ -55,7 +65,10 @@ static void examine_pool(const struct buddy_dev *dev, u32 pool)
 
 	if (!layout.count)
 		return;
-	if (info->nr_extents > 1) {
+	if (info->nr_extents > 1 && has_whole_pool(dev, info->total)) {
+		report(NOTE, "pool %u is in %u pieces, but another that is as large is whole", pool,
+		       info->nr_extents);
+	} else if (info->nr_extents > 1) {
 		report(PROBLEM, "pool %u is in %u pieces, so no buffer can be larger than %s; %s",
 		       pool, info->nr_extents, SIZE_TEXT(longest_extent(&layout)),
 		       "add one that is whole, or load the module early in the next boot");

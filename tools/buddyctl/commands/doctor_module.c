@@ -11,6 +11,7 @@
 
 #define GROUP		"buddy"
 #define OTHER_NAME	"buddy_pool"	/* where the kernel has a "buddy" of its own */
+#define DKMS_KEY	"/var/lib/dkms/mok.pub"
 #define INSTALL		"make && sudo make install    # in buddy's source; or install buddy-dkms"
 
 static const char *release(void)
@@ -69,12 +70,17 @@ static void examine_installation(void)
 		report(CURE, "sudo apt install linux-headers-%s", release());
 		report(CURE, INSTALL);
 	}
+}
 
-	if (lockdown_mode() ||
-	    !strcmp(first_line("/sys/module/module/parameters/sig_enforce"), "Y")) {
-		report(PROBLEM, "lockdown: modules must be signed with a key that is enrolled");
-		report(CURE, "sudo mokutil --import /var/lib/dkms/mok.pub    # then reboot");
-	}
+static void examine_signing(void)
+{
+	if (!lockdown_mode() && strcmp(first_line("/sys/module/module/parameters/sig_enforce"), "Y"))
+		return;
+	report(PROBLEM, "lockdown: modules must be signed with a key that is enrolled");
+	if (access(DKMS_KEY, F_OK))
+		report(NOTE, "the package buddy-dkms signs the module, but 'make install' does not");
+	else
+		report(CURE, "sudo mokutil --import " DKMS_KEY "    # then reboot");
 }
 
 static void examine_absence(const char *path)
@@ -83,6 +89,7 @@ static void examine_absence(const char *path)
 
 	if (sscanf(first_line("/sys/class/misc/buddy/dev"), "%u:%u", &major, &minor) != 2) {
 		examine_installation();
+		examine_signing();
 		return;
 	}
 	report(PROBLEM, "the module is loaded, but %s is not its node, as in a container", path);
