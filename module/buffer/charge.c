@@ -236,7 +236,7 @@ int buddy_get_usage(struct buddy_usage *usage)
 	const struct account *account = &total;
 
 	if (usage->which == BUDDY_USAGE_OWN) {
-		account = xa_load(&accounts, uid) ?: &unused;
+		account = find_account(KUIDT_INIT(uid)) ?: &unused;
 	} else if (usage->which == BUDDY_USAGE_NEXT) {
 		uid = min_t(u64, usage->cursor, U32_MAX);
 		account = xa_find(&accounts, &uid, ULONG_MAX, XA_PRESENT);

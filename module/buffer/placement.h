@@ -30,7 +30,7 @@ static inline bool buddy_pool_matches(const struct buddy_alloc_context *ac,
 		return false;
 	if (ac->pool != BUDDY_ANY_POOL)
 		return ac->pool == pool->number;
-	return !buddy_pool_is_private(pool);
+	return !buddy_pool_must_be_named(pool);
 }
 
 /* Whether a limit or a lack of memory caused @err, so that another pool may still succeed. */

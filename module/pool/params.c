@@ -133,7 +133,7 @@ static int set_limit(const char *value, const struct kernel_param *kp)
 		return err;
 	WRITE_ONCE(buddy_params.max_pages, pages);
 	atomic64_set(&buddy_params.user_quota, quota);
-	if (on_change)
+	if (on_change && kp->arg == &pool_max)
 		on_change();
 	return 0;
 }

@@ -221,8 +221,8 @@ static inline void *buddy_pool_vaddr(const struct buddy_pool *pool, unsigned lon
 	return (void *)(pool->vaddr_offset + (pfn << PAGE_SHIFT));
 }
 
-/* A private pool serves only requests that give its number. */
-static inline bool buddy_pool_is_private(const struct buddy_pool *pool)
+/* Whether the pool serves only requests that give its number. */
+static inline bool buddy_pool_must_be_named(const struct buddy_pool *pool)
 {
 	return pool->caps.is_private || !pool->caps.has_pages || pool->lifetime->dedicated;
 }
