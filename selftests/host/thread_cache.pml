@@ -3,7 +3,8 @@
  * The thread caches of tools/libbuddy/heap/cache.h, for spin. Two threads each make any CALLS calls
  * on a heap with one block, and may free it when it is not theirs. -DNO_... takes one safeguard out.
  *
- * Left out: the depot and refills, which happen under the lock, and the reuse of slab records.
+ * Left out: the depot and refills, which happen under the lock; the reuse of slab records;
+ * and drains that take only some blocks, which needs a second block.
  */
 
 #define CALLS	3

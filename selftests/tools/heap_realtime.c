@@ -9,6 +9,7 @@
 #include <semaphore.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
+#include <sys/resource.h>
 #include <sys/syscall.h>
 
 #include "forks.h"
@@ -249,6 +250,27 @@ TEST(idle_caches_keep_no_chunk_of_a_heap_that_was_emptied)
 		ASSERT_EQ(-1, msync((void *)((uintptr_t)blocks[i] & -PAGE), 1, MS_ASYNC));
 	sem_post(&released);
 	pthread_join(thread, NULL);
+}
+
+static void *free_36_blocks(void *unused)
+{
+	CHECK(buddy_heap_free_burst(heap, blocks, 36) == 36);
+	return NULL;
+}
+
+/* The first 32 blocks that are drained are a whole chunk, which goes and cannot be had again. */
+TEST(a_cached_block_is_found_even_if_a_drain_frees_a_chunk)
+{
+	struct rlimit limit;
+
+	make(BUDDY_POLICY_SLAB, 0, 128 * 1024);
+	for (int i = 0; i < 64; i++)
+		blocks[i] = buddy_heap_alloc(heap, 4096);
+	pthread_join(start(free_36_blocks, NULL), NULL);
+	ASSERT_EQ(0, getrlimit(RLIMIT_AS, &limit));
+	limit.rlim_cur = 0;
+	ASSERT_EQ(0, setrlimit(RLIMIT_AS, &limit));
+	EXPECT_NE(NULL, buddy_heap_alloc(heap, 4096));
 }
 
 static void *cache_all_sizes(void *unused)

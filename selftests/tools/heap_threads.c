@@ -531,4 +531,10 @@ TEST_F(policy, a_burst_is_freed_up_to_the_first_bad_block)
 	EXPECT_EQ(1, stats_now().blocks);
 }
 
+/* After the last block, another thread may have destroyed the heap. */
+TEST(the_null_entries_of_a_burst_do_not_touch_the_heap)
+{
+	EXPECT_EQ(BURST, buddy_heap_free_burst(NULL, blocks, BURST));
+}
+
 TEST_HARNESS_MAIN

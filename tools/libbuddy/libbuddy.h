@@ -446,7 +446,9 @@ struct buddy_slab_class {
  *	policy split the first block that fits, not the smallest.
  *	BUDDY_HEAP_WRITECOMBINE and BUDDY_HEAP_UNCACHED are as for a buffer.
  *	BUDDY_HEAP_THREAD_CACHES has a slab heap cache freed blocks from the start, as it does
- *	once a second thread uses it. With BUDDY_HEAP_NO_THREAD_CACHES or wiping, it never does.
+ *	once a second thread uses it. With BUDDY_HEAP_NO_THREAD_CACHES instead, or with wiping,
+ *	it never does. A fixed heap with caches and over 131,072 blocks may refuse a small
+ *	request while it caches blocks of other sizes.
  * @chunk_size: bytes in a chunk, 1 MiB by default; rounded up to the device's
  *	min_block, or to a page without a device
  * @min_block: a power of two, at most a chunk, that divides every block's size

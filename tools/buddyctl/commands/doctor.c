@@ -48,11 +48,11 @@ static u64 longest_extent(const struct layout *layout)
 	return longest;
 }
 
-/* Whether a pool in one piece can serve any request for @size bytes. */
-static bool has_whole_pool(const struct buddy_dev *dev, u64 size)
+/* Whether a contiguous pool can serve the requests that are meant for @pool. */
+static bool has_contiguous_substitute(const struct buddy_dev *dev, const struct buddy_info *pool)
 {
 	for_each_pool(info, dev)
-		if (info.nr_extents == 1 && info.total >= size &&
+		if (info.nr_extents == 1 && info.total >= pool->total && info.node == pool->node &&
 		    !(info.features & (BUDDY_POOL_BY_NAME | BUDDY_POOL_GROWN)))
 			return true;
 	return false;
@@ -65,14 +65,15 @@ static void examine_pool(const struct buddy_dev *dev, u32 pool)
 
 	if (!layout.count)
 		return;
-	if (info->nr_extents > 1 && has_whole_pool(dev, info->total)) {
-		report(NOTE, "pool %u is in %u pieces, but another that is as large is whole", pool,
-		       info->nr_extents);
+	if (info->nr_extents > 1 && has_contiguous_substitute(dev, info)) {
+		report(NOTE, "pool %u is in %u pieces, but its node has a whole one as large",
+		       pool, info->nr_extents);
 	} else if (info->nr_extents > 1) {
 		report(PROBLEM, "pool %u is in %u pieces, so no buffer can be larger than %s; %s",
 		       pool, info->nr_extents, SIZE_TEXT(longest_extent(&layout)),
 		       "add one that is whole, or load the module early in the next boot");
-		report(CURE, "sudo buddyctl add-pool %s --contiguous", SIZE_TEXT(info->total));
+		report(CURE, "sudo buddyctl add-pool %s --contiguous --node %u",
+		       SIZE_TEXT(info->total), info->node);
 		report(CURE, "echo %s | sudo tee -a /etc/initramfs-tools/modules && %s",
 		       module_name(), "sudo update-initramfs -u");
 	} else {

@@ -74,7 +74,8 @@ static void examine_installation(void)
 
 static void examine_signing(void)
 {
-	if (!lockdown_mode() && strcmp(first_line("/sys/module/module/parameters/sig_enforce"), "Y"))
+	if (!lockdown_mode() &&
+	    strcmp(first_line("/sys/module/module/parameters/sig_enforce"), "Y"))
 		return;
 	report(PROBLEM, "lockdown: modules must be signed with a key that is enrolled");
 	if (access(DKMS_KEY, F_OK))

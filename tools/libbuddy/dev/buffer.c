@@ -88,7 +88,7 @@ static struct buddy_buf *adopt(const struct buffer *from, unsigned int flags, u6
 		return fail_null(ENOMEM);
 	}
 	*buffer = *from;
-	buffer->generation = process_start(buffer->dev->process);
+	buffer->generation = get_generation(buffer->dev->process);
 	dev_hold(buffer->dev);
 	buffer->is_ring = flags & BUDDY_BUF_RING;
 	/* The module may have rounded the size up, but a ring must wrap where its user expects. */

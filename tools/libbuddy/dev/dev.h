@@ -41,7 +41,7 @@ static inline bool buf_is_inherited(const struct buddy_buf *buf)
 {
 	const struct buffer *buffer = (const struct buffer *)buf;
 
-	return buffer->generation != process_start(buffer->dev->process);
+	return buffer->generation != get_generation(buffer->dev->process);
 }
 
 /* Both map at @skew, a whole number of pages, past a multiple of @align. */

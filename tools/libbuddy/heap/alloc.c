@@ -10,7 +10,7 @@
 #include "cache.h"
 
 #define DRAIN_LIMIT	32		/* blocks that one call can drain in about 10 us */
-#define MANY_BLOCKS	(1 << 17)	/* the records of so many outgrow the CPU's caches */
+#define MANY_BLOCKS	(1 << 17)	/* above this, slab records outgrow the CPU's caches */
 
 /* Record who uses the heap. Returns the caller's bins if the heap should have caches. */
 static __always_inline struct bin *track_caller(struct buddy_heap *heap, enum lock_state state,
@@ -36,21 +36,24 @@ static __always_inline bool find_class(const struct buddy_heap *heap, size_t siz
 }
 
 /*
- * Serve a request from the blocks that threads have cached: one of its class if there is any, or
- * else a slab that only they keep. A large fixed heap spends little time on the search for one.
+ * Drain the request's own class and retry. That may free a chunk instead, so repeat it. Then drain
+ * the other classes to free a slab; to refuse quickly, a large fixed heap drains only a few blocks.
  */
 static noinline void *alloc_after_drain(struct buddy_heap *heap, size_t size, size_t align)
 {
 	size_t limit = SIZE_MAX;
 	unsigned int number;
+	void *ptr = NULL;
 
 	if (find_class(heap, size, align, &number)) {
-		if (caches_drain_class(heap, number, DRAIN_LIMIT))
-			return block_alloc(heap, size, align);
+		while (!ptr && caches_drain_class(heap, number, DRAIN_LIMIT))
+			ptr = block_alloc(heap, size, align);
 		if (heap->flags & BUDDY_HEAP_FIXED && heap->blocks > MANY_BLOCKS)
 			limit = DRAIN_LIMIT;
 	}
-	return caches_drain(heap, limit) ? block_alloc(heap, size, align) : NULL;
+	if (!ptr && caches_drain(heap, limit))
+		ptr = block_alloc(heap, size, align);
+	return ptr;
 }
 
 static noinline void *alloc_or_drain(struct buddy_heap *heap, size_t size, size_t align)
@@ -101,7 +104,8 @@ static noinline int free_slowpath(struct buddy_heap *heap, void *ptr, bool is_bu
 		return 0;
 	bins = track_caller(heap, state, is_burst);
 	if (!bins || !find_object(heap, ptr, &object) ||
-	    !cache_make_room(heap, bins, object.slab->class_number) || !bin_push(bins, &object, ptr))
+	    !cache_make_room(heap, bins, object.slab->class_number) ||
+	    !bin_push(bins, &object, ptr))
 		result = block_free(heap, ptr);
 	lock_leave(&heap->lock, state);
 	return result;
@@ -156,7 +160,7 @@ static __always_inline int put_object(struct buddy_heap *heap, void *ptr)
 	return 0;
 }
 
-/* The path in a threaded process for a caller that has no cache in the heap's page. */
+/* For a thread that has no cache, or no fast index. */
 static noinline void *alloc_threaded(struct buddy_heap *heap, size_t size, size_t align,
 				     unsigned int number)
 {
@@ -298,7 +302,7 @@ size_t buddy_heap_free_burst(struct buddy_heap *heap, void *const *blocks, size_
 
 	/* Once the last block is free, another thread may destroy the heap. */
 	while (done < count) {
-		struct bin *bins = own_bins(heap);
+		struct bin *bins = blocks[done] ? own_bins(heap) : NULL;
 		size_t pushed = bins ? bin_push_many(heap, bins, blocks + done, count - done) : 0;
 
 		if (!pushed && blocks[done] && free_slowpath(heap, blocks[done], true))
@@ -316,7 +320,7 @@ void *buddy_heap_aligned_alloc(struct buddy_heap *heap, size_t align, size_t siz
 	if (!is_power_of_two(align))
 		return fail_null(EINVAL);
 	ptr = alloc_by_search(heap, size, align);
-	/* Short of addresses, an IOMMU keeps only the alignment that a chunk was asked for with. */
+	/* When it is short of addresses, an IOMMU aligns a chunk only as was requested. */
 	if (!ptr || !heap->chunks.device || align <= heap->chunks.unit ||
 	    buddy_heap_dma_addr(heap, ptr, &dma_addr) || !(dma_addr & (align - 1)))
 		return ptr;

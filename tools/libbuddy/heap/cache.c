@@ -23,8 +23,8 @@ struct cache {
 /* What the caches share: for each class, blocks on their way from one thread to another. */
 struct depot {
 	size_t bytes;		/* in its stacks */
-	size_t peak;		/* the heap's highest recent use, less what refills took since */
-	size_t drained_at;	/* the use at which a shrinking heap last drained all, or zero */
+	size_t peak;		/* the highest bytes_in_use(); each refill lowers it */
+	size_t drained_at;	/* bytes_in_use() when a shrinking heap last drained, or zero */
 	struct stack {
 		struct cached *blocks;
 		size_t count;
@@ -97,7 +97,10 @@ static void give_to_slabs(struct buddy_heap *heap, const struct cached *blocks, 
 			block_put_object(heap, &object);
 }
 
-/* Take @count blocks, and up to @limit to use up a slab: threads that share one slow each other. */
+/*
+ * Take @count blocks, plus the rest of the last slab if the total fits in @limit. Threads that
+ * share a slab contend for the cache lines of its record.
+ */
 static size_t take_from_slabs(struct buddy_heap *heap, unsigned int number, struct cached *blocks,
 			      size_t count, size_t limit)
 {
@@ -194,7 +197,7 @@ static unsigned int compact_bin(struct bin *bin)
 	return count;
 }
 
-/* Pass the @count oldest blocks of the caller's own bin to the depot, or some to the slabs. */
+/* Move the @count oldest blocks of a compacted bin to the depot; if it is full, a few to slabs. */
 static void flush_bin(struct buddy_heap *heap, struct bin *bins, unsigned int number, size_t count)
 {
 	struct depot *depot = heap->depot;
@@ -232,9 +235,11 @@ static bool enable_bin(struct buddy_heap *heap, struct bin *bins, unsigned int n
 		cache->class_bytes = class_bytes;
 		cache->depth = min_t(size_t, depth, MAX_DEPTH);
 		for (unsigned int other = 0; other < heap->slabs->nr_classes; other++) {
-			WRITE_ONCE(bins[other].limit, min(bins[other].limit, cache->depth));
-			while (compact_bin(&bins[other]) > cache->depth)
-				flush_bin(heap, bins, other, bin_count(&bins[other]) - cache->depth);
+			struct bin *bin = &bins[other];
+
+			WRITE_ONCE(bin->limit, min(bin->limit, cache->depth));
+			while (compact_bin(bin) > cache->depth)
+				flush_bin(heap, bins, other, bin_count(bin) - cache->depth);
 		}
 	}
 	WRITE_ONCE(bins[number].limit, cache->depth);
@@ -248,8 +253,8 @@ static size_t bytes_in_use(const struct buddy_heap *heap)
 }
 
 /*
- * Try to put at least @wanted blocks into an empty bin of the caller's, without a new chunk. The
- * first refill is small, since a thread may need no more. Returns whether the bin is usable.
+ * Try to put at least @wanted blocks into an empty bin of the caller's, without a new chunk. A
+ * thread may need few, so its first refill takes at most a slab. Returns whether the bin is usable.
  */
 bool cache_refill(struct buddy_heap *heap, struct bin *bins, unsigned int number, size_t wanted)
 {

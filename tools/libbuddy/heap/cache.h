@@ -139,8 +139,8 @@ static __always_inline bool bin_push(struct bin *bins, const struct object *obje
 }
 
 /*
- * Push the first of @blocks and those after it that have its class. Returns how many. An atomic
- * claim waits for earlier stores, so all other work comes before the first.
+ * Push the leading @blocks that have one class, and return how many. All are looked up first,
+ * because a cmpxchg waits for earlier stores.
  */
 static __always_inline size_t bin_push_many(const struct buddy_heap *heap, struct bin *bins,
 					    void *const *blocks, size_t count)

@@ -73,11 +73,11 @@ static int map_for_device(struct chunks *chunks, struct chunk *chunk, struct bud
  * then counts each process's share across fork(), and frees it with the last.
  * Returns whether the pool had room.
  */
-static bool map_device(struct chunks *chunks, struct chunk *chunk, size_t align, size_t least)
+static bool map_device(struct chunks *chunks, struct chunk *chunk, size_t align, size_t min_align)
 {
 	const struct buddy_buf_options options = {
 		.flags = BUDDY_BUF_EXACT | BUDDY_BUF_UNMAPPED | chunks->buf_flags,
-		.align = least,
+		.align = min_align,
 		.below = chunks->below,
 	};
 	bool granted = false;
@@ -98,13 +98,14 @@ static bool map_device(struct chunks *chunks, struct chunk *chunk, size_t align,
 	return true;
 }
 
-static int get_memory(struct chunks *chunks, struct meta *meta, struct chunk *chunk, size_t least)
+static int get_memory(struct chunks *chunks, struct meta *meta, struct chunk *chunk,
+		      size_t min_align)
 {
-	size_t align = chunk->policy == &policy_whole ? least : BIT(__fls(chunk->size));
+	size_t align = chunk->policy == &policy_whole ? min_align : BIT(__fls(chunk->size));
 	bool had_room = true;
 
 	if (chunks->dev)
-		had_room = map_device(chunks, chunk, align, least);
+		had_room = map_device(chunks, chunk, align, min_align);
 	else
 		chunk->data = map_anonymous(chunk->size, map_align(chunks, chunk, align), 0,
 					    PROT_READ | PROT_WRITE);

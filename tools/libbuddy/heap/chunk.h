@@ -23,10 +23,10 @@ struct chunks {
 	struct spans by_ptr;	/* read without the lock, like the next; empty without a device */
 	struct spans by_dma;
 	u32 sequence;		/* odd; raised before either changes, then copied to valid_seq */
-	struct spans *index;	/* of all chunks by pointer: the first, or else @unmapped */
+	struct spans *index;	/* of all chunks: @by_ptr with a device, else @unmapped */
 	struct spans unmapped;
 	struct buddy_dev *dev;
-	char *device;		/* that the chunks are mapped for, or NULL */
+	char *device;		/* the name of the DMA device, or NULL */
 	u32 buf_flags;
 	u64 below;
 	size_t unit;		/* the source grants multiples of this */

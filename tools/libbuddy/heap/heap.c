@@ -39,7 +39,9 @@ static bool options_are_valid(const struct buddy_heap_options *opt)
 	if (opt->policy == BUDDY_POLICY_BUDDY)
 		flags |= BUDDY_HEAP_BY_ADDRESS;
 	if (opt->policy == BUDDY_POLICY_SLAB)
-		flags |= opt->flags & BUDDY_HEAP_THREAD_CACHES ?: BUDDY_HEAP_NO_THREAD_CACHES;
+		flags |= BUDDY_HEAP_THREAD_CACHES | BUDDY_HEAP_NO_THREAD_CACHES;
+	if (opt->flags & BUDDY_HEAP_THREAD_CACHES && opt->flags & BUDDY_HEAP_NO_THREAD_CACHES)
+		return false;
 	return opt->policy < ARRAY_SIZE(policies) && !(opt->flags & ~flags) &&
 	       (opt->policy == BUDDY_POLICY_SLAB || !opt->nr_classes) &&
 	       opt->chunk_size <= SIZE_LIMIT && is_power_of_two(opt->min_block) &&

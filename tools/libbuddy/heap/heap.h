@@ -21,15 +21,15 @@ struct buddy_heap {
 	struct chunks chunks;
 	const struct policy *policy;	/* of its ordinary chunks */
 	struct slabs *slabs;	/* the policy's state if the heap has slabs and does not wipe */
-	size_t table_limit;	/* that of @slabs, or zero */
+	size_t table_limit;	/* a copy of slabs->table_limit, or zero */
 	struct cache_table *caches;	/* once there are thread caches; see cache.h */
 	struct depot *depot;
 	u32 flags;		/* BUDDY_HEAP_* */
 	size_t spare_chunks;	/* how many empty chunks to keep */
 	char padding[64];	/* keeps the counters off the cache lines that fast paths read */
-	size_t blocks;		/* that the policy counts as allocated, cached ones too */
-	size_t granted;		/* the bytes in those */
-	size_t empty_chunks;	/* that have no such block */
+	size_t blocks;		/* allocated or cached blocks */
+	size_t granted;		/* their bytes */
+	size_t empty_chunks;	/* chunks with no such block */
 	u64 failures;
 	u64 requested;		/* bytes, without the thread caches' share; it may wrap */
 	struct lock lock;

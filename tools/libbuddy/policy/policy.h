@@ -83,7 +83,7 @@ struct policy {
 	void (*walk)(struct arena *arena, struct chunk *chunk, struct walk *walk);
 };
 
-/* The state of the fits. That of the slabs starts with one, which provides their pages. */
+/* The state of the fits. The slab policy's state begins with one, which allocates its pages. */
 struct fit {
 	struct tree holes;
 	enum buddy_policy policy;	/* any but the four fits acts as first fit */

@@ -11,7 +11,9 @@
 /* Keeps a rare path, and the registers that it needs, out of a fast one. */
 #define noinline	__attribute__((__noinline__))
 
-#define struct_size(ptr, array, nr)	(sizeof(*(ptr)) + (nr) * sizeof((ptr)->array[0]))
+/* As in the kernel, this saturates. @nr has at most 32 bits. */
+#define struct_size(ptr, array, nr) \
+	((size_t)min_t(u64, sizeof(*(ptr)) + (u64)(nr) * sizeof((ptr)->array[0]), SIZE_MAX))
 
 /* No size or alignment is larger, so the sum of two cannot wrap. */
 #define SIZE_LIMIT	(SIZE_MAX / 4 + 1)

@@ -20,7 +20,7 @@ int lock_init(struct lock *lock, void (*after_fork)(struct lock *lock))
 	*lock = (struct lock){ .process = process_map(), .after_fork = after_fork };
 	if (!lock->process)
 		return -1;
-	process_start(lock->process);
+	get_generation(lock->process);
 	return 0;
 }
 
@@ -41,7 +41,7 @@ static bool recover_after_fork(struct lock *lock)
 	if (!smp_load_acquire(&process->generation) && !READ_ONCE(lock->futex)) {
 		if (lock->after_fork)
 			lock->after_fork(lock);
-		process_start(process);
+		get_generation(process);
 	}
 	pthread_mutex_unlock(&process->lock);
 	return smp_load_acquire(&process->generation);

@@ -45,7 +45,7 @@ void process_unmap(struct process *process)
 }
 
 /* Returns the generation. A process that has none gets a higher one than any of its ancestors. */
-u64 process_start(struct process *process)
+u64 get_generation(struct process *process)
 {
 	if (unlikely(!smp_load_acquire(&process->generation)))
 		cmpxchg(&process->generation, 0,

@@ -24,8 +24,8 @@
  * would not show a fork: ids are reused, and a child in a new namespace can have its parent's.
  */
 struct process {
-	u64 generation __attribute__((__aligned__(8)));	/* zero until process_start() */
-	pthread_mutex_t lock;	/* for threads that notice at once, and for lock_slowpath() */
+	u64 generation __attribute__((__aligned__(8)));	/* zero until get_generation() */
+	pthread_mutex_t lock;	/* serialises recovery after fork(), and queues lock waiters */
 };
 
 #define NR_FAST_INDEXES	496
@@ -55,7 +55,7 @@ static inline bool thread_id_is_current(const struct process *process)
 
 struct process *process_map(void);
 void process_unmap(struct process *process);
-u64 process_start(struct process *process);
+u64 get_generation(struct process *process);
 void thread_read_id(void);
 bool thread_get_index(void);
 
