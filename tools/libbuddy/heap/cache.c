@@ -253,19 +253,18 @@ static size_t bytes_in_use(const struct buddy_heap *heap)
 }
 
 /*
- * Try to put at least @wanted blocks into an empty bin of the caller's, without a new chunk. A
- * thread may need few, so its first refill takes at most a slab. Returns whether the bin is usable.
+ * Try to put at least @wanted blocks into an empty bin of the caller's, without a new chunk.
+ * Returns whether the bin is usable.
  */
 bool cache_refill(struct buddy_heap *heap, struct bin *bins, unsigned int number, size_t wanted)
 {
 	struct depot *depot = heap->depot;
 	struct bin *bin = &bins[number];
-	bool is_first = !bin->blocks;
 	size_t count, bytes;
 
 	if (!enable_bin(heap, bins, number) || compact_bin(bin))
 		return bin->limit;
-	count = min_t(size_t, max_t(size_t, is_first ? 1 : bin->limit / 2, wanted), bin->limit);
+	count = min_t(size_t, max_t(size_t, bin->limit / 2, wanted), bin->limit);
 	if (depot->stacks[number].count) {
 		count = min(count, depot->stacks[number].count);
 		memcpy(bin->blocks, depot_pop(heap, number, count), count * sizeof(*bin->blocks));

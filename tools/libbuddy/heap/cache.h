@@ -163,7 +163,8 @@ static __always_inline size_t bin_push_many(const struct buddy_heap *heap, struc
 	count = min_t(size_t, count, min(room, MAX_PUSH));
 	entries = bin->blocks + top_of(state);
 	do {
-		objects[found] = next;
+		objects[found].slab = next.slab;
+		objects[found].data = next.data;
 		entries[found] = (struct cached){ blocks[found], object_slot(&next) };
 	} while (++found < count && (object_lookup(&next, blocks[found]) ||
 		 (find_object_fast(heap, blocks[found], &next) &&

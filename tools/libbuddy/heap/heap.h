@@ -28,8 +28,8 @@ struct buddy_heap {
 	size_t spare_chunks;	/* how many empty chunks to keep */
 	char padding[64];	/* keeps the counters off the cache lines that fast paths read */
 	size_t blocks;		/* allocated or cached blocks */
-	size_t granted;		/* their bytes */
 	size_t empty_chunks;	/* chunks with no such block */
+	size_t granted;		/* the bytes in those blocks */
 	u64 failures;
 	u64 requested;		/* bytes, without the thread caches' share; it may wrap */
 	struct lock lock;
