@@ -252,9 +252,10 @@ TEST(idle_caches_keep_no_chunk_of_a_heap_that_was_emptied)
 	pthread_join(thread, NULL);
 }
 
-static void *free_36_blocks(void *unused)
+static void *free_36_and_idle(void *unused)
 {
 	CHECK(buddy_heap_free_burst(heap, blocks, 36) == 36);
+	hold_here(0);
 	return NULL;
 }
 
@@ -266,7 +267,8 @@ TEST(a_cached_block_is_found_even_if_a_drain_frees_a_chunk)
 	make(BUDDY_POLICY_SLAB, 0, 128 * 1024);
 	for (int i = 0; i < 64; i++)
 		blocks[i] = buddy_heap_alloc(heap, 4096);
-	pthread_join(start(free_36_blocks, NULL), NULL);
+	start(free_36_and_idle, NULL);
+	sem_wait(&arrived);
 	ASSERT_EQ(0, getrlimit(RLIMIT_AS, &limit));
 	limit.rlim_cur = 0;
 	ASSERT_EQ(0, setrlimit(RLIMIT_AS, &limit));
