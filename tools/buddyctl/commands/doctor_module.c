@@ -79,7 +79,8 @@ static void examine_signing(void)
 		return;
 	report(PROBLEM, "lockdown: modules must be signed with a key that is enrolled");
 	if (access(DKMS_KEY, F_OK))
-		report(NOTE, "buddy-dkms signs the module if openssl is there; 'make install' does not");
+		report(NOTE, "buddy-dkms signs the module if openssl is installed; %s",
+		       "'make install' does not");
 	else
 		report(CURE, "sudo mokutil --import " DKMS_KEY "    # then reboot");
 }

@@ -21,7 +21,7 @@
 #include "block.h"
 
 #define TOP_BITS	8
-#define MAX_PUSH	32
+#define MAX_PUSH	32	/* blocks in one call of bin_push_many() */
 
 struct cached {
 	char *ptr;

@@ -64,7 +64,7 @@ struct walk {
  * @init: allocate the arena's state, which the heap frees, and lower its largest; 0 or -1
  * @add_chunk: start using an empty chunk; 0, or -1 and errno
  * @drop_chunk: forget a chunk, with any blocks that are left in it
- * @trim: optional; in a heap with no blocks, free the unused records of its first chunk, if any
+ * @trim: optional; in a heap with no blocks, free all unused records; @chunk is its first, if any
  * @alloc: place a block and describe it; the alignment is at least min_block
  * @find: given chunk and offset, describe the allocated block that starts there, if any
  * @free: the same, and free it
