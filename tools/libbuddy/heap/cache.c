@@ -48,7 +48,7 @@ static bool grow_table(struct buddy_heap *heap, u32 size)
 {
 	struct cache_table *table, *old = heap->caches;
 
-	table = meta_alloc(&heap->arena.meta, struct_size(table, bins, size));
+	table = meta_alloc(&heap->arena.meta, flex_size(*table, *table->bins, size));
 	if (!table)
 		return false;
 	table->older = old;
@@ -74,13 +74,13 @@ struct bin *cache_get(struct buddy_heap *heap)
 		return bins;
 	index = this_thread.index;
 	if (!heap->depot)
-		heap->depot = meta_alloc(meta, struct_size(heap->depot, stacks, nr_classes));
+		heap->depot = meta_alloc(meta, flex_size(struct depot, struct stack, nr_classes));
 	if (!heap->depot)
 		return NULL;
 	if ((!heap->caches || index >= heap->caches->size) && !grow_table(heap, 2 * index + 2))
 		return NULL;
 	if (!heap->caches->bins[index]) {
-		cache = meta_alloc(meta, struct_size(cache, bins, nr_classes));
+		cache = meta_alloc(meta, flex_size(*cache, *cache->bins, nr_classes));
 		heap->caches->bins[index] = cache ? cache->bins : NULL;
 	}
 	if (index < NR_FAST_INDEXES)

@@ -64,7 +64,7 @@ static void free_unused_records(struct arena *arena)
 	     class++) {
 		for (struct slab *slab; (slab = class->unused);) {
 			class->unused = (struct slab *)slab->link.below;
-			meta_free(&arena->meta, slab, struct_size(slab, slots, slab->count));
+			meta_free(&arena->meta, slab, flex_size(*slab, *slab->slots, slab->count));
 		}
 	}
 	for (struct page_map *map; (map = slabs->unused_maps);) {
@@ -83,7 +83,7 @@ static int slab_init(struct arena *arena, const struct buddy_heap_options *optio
 
 	if (!wanted || nr > BUDDY_SLAB_CLASSES_MAX)
 		return fail(EINVAL);
-	slabs = meta_alloc(&arena->meta, struct_size(slabs, classes, nr));
+	slabs = meta_alloc(&arena->meta, flex_size(*slabs, *slabs->classes, nr));
 	if (!slabs)
 		return -1;
 	arena->state = slabs;
@@ -135,7 +135,7 @@ static void put_record(struct slab *slab)
 static bool add_record(struct arena *arena, struct class *class)
 {
 	u32 count = class->slab_size / class->size;
-	struct slab *slab = meta_alloc(&arena->meta, struct_size(slab, slots, count));
+	struct slab *slab = meta_alloc(&arena->meta, flex_size(*slab, *slab->slots, count));
 	size_t odd = class->size >> __ffs(class->size);
 	const struct slabs *slabs = arena->state;
 

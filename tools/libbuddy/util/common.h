@@ -11,9 +11,9 @@
 /* Keeps a rare path, and the registers that it needs, out of a fast one. */
 #define noinline	__attribute__((__noinline__))
 
-/* As in the kernel, this saturates. @nr has at most 32 bits. */
-#define struct_size(ptr, array, nr) \
-	((size_t)min_t(u64, sizeof(*(ptr)) + (u64)(nr) * sizeof((ptr)->array[0]), SIZE_MAX))
+/* The size of a struct whose flexible array has @nr elements, a 32-bit number. It saturates. */
+#define flex_size(head, element, nr) \
+	((size_t)min_t(u64, sizeof(head) + (u64)(nr) * sizeof(element), SIZE_MAX))
 
 /* No size or alignment is larger, so the sum of two cannot wrap. */
 #define SIZE_LIMIT	(SIZE_MAX / 4 + 1)
