@@ -74,7 +74,7 @@ static noinline void *alloc_slowpath(struct buddy_heap *heap, size_t size, size_
 	enum lock_state state;
 	unsigned int number;
 	struct bin *bins;
-	void *ptr;
+	void *ptr = NULL;
 
 	if (unlikely(!size))
 		return fail_null(EINVAL);
@@ -83,10 +83,12 @@ static noinline void *alloc_slowpath(struct buddy_heap *heap, size_t size, size_
 	if (!state)
 		return NULL;
 	bins = track_caller(heap, state, burst);
-	if (bins && find_class(heap, size, align, &number) &&
-	    cache_refill(heap, bins, number, burst) && bin_pop(&bins[number], size, 1, &cached))
-		ptr = mark_allocated(cached, size);
-	else
+	if (bins && find_class(heap, size, align, &number)) {
+		cache_refill(heap, bins, number, burst);
+		if (bin_pop(&bins[number], size, 1, &cached))
+			ptr = mark_allocated(cached, size);
+	}
+	if (!ptr)
 		ptr = alloc_or_drain(heap, size, align);
 	lock_leave(&heap->lock, state);
 	return ptr;
@@ -109,6 +111,14 @@ static noinline int free_slowpath(struct buddy_heap *heap, void *ptr, bool is_bu
 		result = block_free(heap, ptr);
 	lock_leave(&heap->lock, state);
 	return result;
+}
+
+static __always_inline bool trylock_as_sole_user(struct buddy_heap *heap)
+{
+	const struct heap_page *page = heap->chunks.page;
+
+	return likely(READ_ONCE(page->sole_user) == this_thread.tid && !READ_ONCE(heap->caches) &&
+		      thread_id_is_current(&page->process) && lock_try(&heap->lock));
 }
 
 /* The sole user's allocation. Fails if it needs a new slab. */
@@ -170,7 +180,7 @@ static noinline void *alloc_threaded(struct buddy_heap *heap, size_t size, size_
 
 	if (bins && bin_pop(&bins[number], size, 1, &cached))
 		return mark_allocated(cached, size);
-	if (!bins && is_sole_user(heap) && lock_try(&heap->lock)) {
+	if (trylock_as_sole_user(heap)) {
 		if (likely(!heap->caches))
 			take_object(heap, number, size, &ptr);
 		lock_leave(&heap->lock, LOCK_HELD);
@@ -230,7 +240,7 @@ static noinline int free_threaded(struct buddy_heap *heap, void *ptr)
 {
 	int result;
 
-	if (READ_ONCE(heap->caches) || !is_sole_user(heap) || !lock_try(&heap->lock))
+	if (!trylock_as_sole_user(heap))
 		return free_by_search(heap, ptr);
 	/* Another thread may have turned the caches on just before the lock was taken. */
 	result = likely(!heap->caches) ? put_object(heap, ptr) : block_free(heap, ptr);
@@ -240,9 +250,10 @@ static noinline int free_threaded(struct buddy_heap *heap, void *ptr)
 
 static noinline int free_uncached(struct buddy_heap *heap, void *ptr)
 {
+	if (!heap->slabs && lock_can_skip(&heap->lock))
+		return block_free(heap, ptr);
 	if (!heap->slabs)
-		return lock_can_skip(&heap->lock) ? block_free(heap, ptr) :
-						    free_slowpath(heap, ptr, false);
+		return free_slowpath(heap, ptr, false);
 	return SINGLE_THREADED && !heap->caches ? put_object(heap, ptr) : free_threaded(heap, ptr);
 }
 

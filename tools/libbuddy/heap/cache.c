@@ -140,11 +140,10 @@ static size_t drain_bin(struct buddy_heap *heap, struct bin *bin, size_t limit)
 /* Take @count blocks off a stack of the depot. Returns the first of their entries. */
 static const struct cached *depot_pop(struct buddy_heap *heap, unsigned int number, size_t count)
 {
-	struct depot *depot = heap->depot;
-	struct stack *stack = &depot->stacks[number];
+	struct stack *stack = &heap->depot->stacks[number];
 
 	stack->count -= count;
-	depot->bytes -= count * class_size(heap, number);
+	heap->depot->bytes -= count * class_size(heap, number);
 	return stack->blocks + stack->count;
 }
 
@@ -252,18 +251,15 @@ static size_t bytes_in_use(const struct buddy_heap *heap)
 	return heap->granted - heap->depot->bytes;
 }
 
-/*
- * Try to put at least @wanted blocks into an empty bin of the caller's, without a new chunk.
- * Returns whether the bin is usable.
- */
-bool cache_refill(struct buddy_heap *heap, struct bin *bins, unsigned int number, size_t wanted)
+/* Try to put at least @wanted blocks into an empty bin of the caller's. This takes no new chunk. */
+void cache_refill(struct buddy_heap *heap, struct bin *bins, unsigned int number, size_t wanted)
 {
 	struct depot *depot = heap->depot;
 	struct bin *bin = &bins[number];
 	size_t count, bytes;
 
 	if (!enable_bin(heap, bins, number) || compact_bin(bin))
-		return bin->limit;
+		return;
 	count = min_t(size_t, max_t(size_t, bin->limit / 2, wanted), bin->limit);
 	if (depot->stacks[number].count) {
 		count = min(count, depot->stacks[number].count);
@@ -274,7 +270,6 @@ bool cache_refill(struct buddy_heap *heap, struct bin *bins, unsigned int number
 	smp_store_release(&bin->state, READ_ONCE(bin->state) + count);
 	bytes = count * class_size(heap, number);
 	depot->peak = max(depot->peak - min(depot->peak, bytes), bytes_in_use(heap));
-	return true;
 }
 
 /*

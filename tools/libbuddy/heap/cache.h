@@ -180,7 +180,7 @@ static __always_inline size_t bin_push_many(const struct buddy_heap *heap, struc
 
 /* The caller of these holds the heap's lock. */
 struct bin *cache_get(struct buddy_heap *heap);
-bool cache_refill(struct buddy_heap *heap, struct bin *bins, unsigned int number, size_t wanted);
+void cache_refill(struct buddy_heap *heap, struct bin *bins, unsigned int number, size_t wanted);
 bool cache_make_room(struct buddy_heap *heap, struct bin *bins, unsigned int number);
 size_t caches_drain_class(struct buddy_heap *heap, unsigned int number, size_t limit);
 size_t caches_drain(struct buddy_heap *heap, size_t limit);

@@ -36,12 +36,6 @@ struct buddy_heap {
 	struct wiper wiper;
 };
 
-static __always_inline bool is_sole_user(const struct buddy_heap *heap)
-{
-	return READ_ONCE(heap->chunks.page->sole_user) == this_thread.tid &&
-	       thread_id_is_current(&heap->chunks.page->process);
-}
-
 static inline bool heap_wipes(const struct buddy_heap *heap)
 {
 	return unlikely(heap->flags & BUDDY_HEAP_WIPE);

@@ -27,7 +27,8 @@ static void trim_empty_heap(struct buddy_heap *heap)
 	if (heap->caches) {
 		if (heap->chunks.count > heap->spare_chunks)
 			caches_drain(heap, SIZE_MAX);
-	} else if (heap->policy->trim && (SINGLE_THREADED || is_sole_user(heap))) {
+	} else if (heap->policy->trim &&
+		   (SINGLE_THREADED || heap->chunks.page->sole_user == this_thread.tid)) {
 		heap->policy->trim(&heap->arena, chunk);
 	}
 }
