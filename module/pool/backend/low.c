@@ -60,9 +60,10 @@ int buddy_alloc_low(const struct buddy_zone_scan *scan)
 		if (IS_ENABLED(CONFIG_CONTIG_ALLOC))
 			err = buddy_alloc_contig(&block);
 		else
-			err = buddy_gather_pages(&block, false);
+			err = buddy_gather_pages(&block, BUDDY_GATHER_ANY);
+		/* Unmovable pages are in every block, but the pages between them may be free. */
 		if (err)
-			return -ENOMEM;
+			return buddy_gather_pages(scan, BUDDY_GATHER_LOW);
 		pfn = buddy_pages(pool, pool->extents->base);
 		set_leftover(pfn + scan->pages, pfn + block.pages);
 	}
