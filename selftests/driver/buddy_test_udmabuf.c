@@ -3,8 +3,10 @@
 
 #include <linux/dma-mapping.h>
 #include <linux/module.h>
+#include <linux/pci.h>
 #include <linux/platform_device.h>
 #include <linux/property.h>
+#include <linux/sizes.h>
 
 #include "udmabuf/abi.h"
 
@@ -36,6 +38,16 @@ static void check_lookups(void)
 	EXPECT(u_dma_buf_device_create("a", -1, 1, 65, NULL) == ERR_PTR(-EINVAL));
 }
 
+/* A PCI driver may be probed by a rescan. This buffer is large enough to need a new pool. */
+static void create_during_rescan(void)
+{
+#ifdef CONFIG_PCI
+	pci_lock_rescan_remove();
+	EXPECT(!u_dma_buf_device_remove(u_dma_buf_device_create("large", -1, SZ_8M, 0, NULL)));
+	pci_unlock_rescan_remove();
+#endif
+}
+
 /* This runs after ->remove() would, while a real driver's DMA may still be running. */
 static void stop_dma(void *unused)
 {
@@ -53,6 +65,7 @@ static int probe(struct platform_device *pdev)
 	size_t size;
 
 	check_lookups();
+	create_during_rescan();
 	/* Outside x86, a firmware node makes the address last only as long as the driver. */
 	EXPECT(!device_create_managed_software_node(&pdev->dev, none, NULL));
 	EXPECT(!u_dma_buf_device_remove(u_dma_buf_device_create("brief", -1, 1, 0, &pdev->dev)));

@@ -290,6 +290,17 @@ TEST_F(pool, a_card_can_be_removed_under_its_buffers)
 	ASSERT_EQ(ADD("no error", BAR(2)), 2);
 }
 
+/* The test module adds a pool inside the lock of PCI rescans. lockdep reports the other order. */
+TEST_F(pool, adding_or_removing_a_bar_cannot_deadlock_with_a_probe)
+{
+	ASSERT_EQ(ADD("no error", BAR(2)), 1);
+	ASSERT_EQ(remove_pool(self->fd, 1), 0);
+	ASSERT_EQ(load_udmabuf(""), 0);
+	ASSERT_EQ(insert_module("buddy_test_udmabuf.ko", ""), 0);
+	ASSERT_EQ(syscall(SYS_delete_module, "buddy_test_udmabuf", O_NONBLOCK), 0);
+	ASSERT_EQ(unload_udmabuf(), 0);
+}
+
 /* Debian's kernel for RISC-V has no pci-stub. */
 #ifndef __riscv
 TEST_F(pool, a_kernel_driver_ends_the_pool_of_its_card)
