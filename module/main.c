@@ -81,9 +81,7 @@ err_epoch:
 }
 module_init(buddy_init);
 
-/*
- * Files, mounts, mappings, dma-bufs and names pin the module, so only quarantined buffers remain.
- */
+/* Files, mounts, mappings, dma-bufs and names pin the module, so only quarantined buffers stay. */
 static void __exit buddy_exit(void)
 {
 	buddy_hwpoison_scan_stop();
@@ -108,10 +106,7 @@ module_exit(buddy_exit);
 
 #ifdef BUDDY_RENAMED
 MODULE_ALIAS("buddy");
-/*
- * A client loads this module by its real name. Loading it by its alias first applies "options
- * buddy".
- */
+/* A client loads this module by its real name. Loading the alias first applies "options buddy". */
 MODULE_SOFTDEP("pre: buddy");
 #endif
 

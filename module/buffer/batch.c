@@ -48,9 +48,7 @@ static unsigned int min_frame_order(const struct buddy_alloc_context *ac)
 	return buddy_frame_order(true);
 }
 
-/*
- * Add to @room[order] the number of blocks of that order that the free lists of @pool could give.
- */
+/* Add to @room[order] how many blocks of that order the free lists of @pool could give. */
 static void add_room(struct buddy_pool *pool, u64 *room)
 {
 	unsigned int order = pool->core.top_order + pool->frame_order + 1;

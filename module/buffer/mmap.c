@@ -101,9 +101,7 @@ static vm_fault_t vma_fault(struct vm_fault *vmf)
 	if (PageHWPoison(page))
 		return VM_FAULT_HWPOISON;
 	if (PageCompound(page)) {
-		/*
-		 * After mremap(), the kernel could install a huge PTE that it would never release.
-		 */
+		/* After mremap(), the kernel could install a huge PTE and never release it. */
 		if (vmf->vma->vm_flags & VM_MIXEDMAP)
 			return vmf_insert_page(vmf->vma, vmf->address & PAGE_MASK, page);
 		if (!buddy_prepare_huge_fault(page))
@@ -173,9 +171,7 @@ static int insert_pages(const struct buddy_buffer *buffer, struct vm_area_struct
 	return 0;
 }
 
-/*
- * This must not fail, because the PTEs made so far would not hold the buffer. Faults add the rest.
- */
+/* This must not fail, as the PTEs made so far would not hold the buffer. Faults add the rest. */
 static void map_pfns(const struct buddy_buffer *buffer, struct vm_area_struct *vma)
 {
 	const struct buddy_pool *pool = buddy_buffer_pool(buffer);
@@ -222,10 +218,7 @@ unsigned long buddy_get_unmapped_area(struct file *file, unsigned long hint, uns
 	return padded + ((pgoff << PAGE_SHIFT) - padded) % align;
 }
 
-/*
- * On failure the kernel unmaps the inserted pages. Until then, their references keep them from
- * reuse.
- */
+/* After a failure, the inserted pages stay referenced until the kernel has unmapped them. */
 static int mmap_buffer(const struct buddy_part *part, struct vm_area_struct *vma,
 		       const struct vm_operations_struct *ops)
 {

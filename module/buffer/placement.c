@@ -216,9 +216,7 @@ static unsigned int refusal_cause(const struct buddy_alloc_context *ac, int err)
 	return ac->shortfall ? BUDDY_REFUSED_LOW_MEMORY : BUDDY_REFUSED_FRAGMENTED;
 }
 
-/*
- * Count and trace a failure. The trace has one by pool_max as -ENOMEM, and none by a mount's size.
- */
+/* Count and trace a failure. pool_max is traced as -ENOMEM, and a mount's size is not traced. */
 void buddy_report_failure(const struct buddy_alloc_context *ac, int err)
 {
 	if (buddy_is_out_of_room(err) && !ac->caller_counts_refusal)
@@ -296,9 +294,7 @@ static __always_inline int claim_in_pool(struct buddy_pool *pool, struct buddy_a
 	return unlikely(err == -ENOMEM && drain) ? drain_and_claim(ac, claim, run) : err;
 }
 
-/*
- * As buddy_place(), but only in @pool, which the caller keeps alive, and draining only if @drain.
- */
+/* As buddy_place(), but only in @pool, which the caller keeps alive. It drains only if @drain. */
 int buddy_place_in(struct buddy_pool *pool, struct buddy_alloc_context *ac, buddy_claim_fn *claim,
 		   struct buddy_run *run, bool drain)
 {

@@ -115,17 +115,13 @@ void buddy_buffer_shrink(struct buddy_buffer *buffer, u64 size)
 	free_cut_run(&buffer->alloc, &tail, true);
 }
 
-/*
- * A target that overlaps @old never starts above it, so a difference that wraps means no overlap.
- */
+/* A target that overlaps @old never starts above it, so a wrapped difference means no overlap. */
 static bool overlaps(const struct buddy_run *target, const struct buddy_run *old)
 {
 	return target->pool == old->pool && old->pfn - target->pfn < target->pages;
 }
 
-/*
- * Find the parts of @target before and after @old. If the two do not overlap, @head is all of it.
- */
+/* Find the parts of @target before and after @old. Without an overlap, @head is all of it. */
 static void find_new_parts(const struct buddy_run *target, const struct buddy_run *old,
 			   struct buddy_run *head, struct buddy_run *tail)
 {
@@ -198,9 +194,7 @@ static int claim_with_move(struct buddy_alloc_context *ac, struct buddy_run *tar
 	}
 	if (range.pages >= target->pages && !claim_with_spare(ac, target, &range))
 		return 0;
-	/*
-	 * No range was long enough, or another task has taken part of it. Settle for the bare size.
-	 */
+	/* No range was long enough, or another task took part of it. Take no spare pages. */
 	return buddy_pool_alloc_run(target, buddy_frame_bytes(target->pool, 1), ULONG_MAX, true);
 }
 

@@ -96,9 +96,7 @@ int buddy_attach(const char *name, unsigned int bits, bool resets)
 	if (!dev)
 		return -ENODEV;
 	mutex_lock(&binding_mutex);
-	/*
-	 * Binding fails if the device has a driver, or is waiting for a supplier such as its IOMMU.
-	 */
+	/* Binding fails if the device has a driver, or waits for a supplier such as its IOMMU. */
 	bound = has_device_tree() && dev_is_platform(dev) && dev->of_node &&
 		!device_driver_attach(&dma_stub_driver.driver, dev);
 	/* Binding and unbinding, with their events, happen under this lock. */
@@ -161,9 +159,7 @@ int __init buddy_attach_init(void)
 	return err;
 }
 
-/*
- * Detach before the notifiers go, or a device's old mask might be restored under its next driver.
- */
+/* Detach before the notifiers go, or an old mask might be restored under a device's next driver. */
 void buddy_attach_exit(void)
 {
 	struct buddy_device req = {};

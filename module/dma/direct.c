@@ -162,9 +162,7 @@ int buddy_dma_api_map(struct device *dev, const struct buddy_buffer *buffer,
 	return -ERANGE;
 }
 
-/*
- * On return, an IOMMU blocks the address. This does not sync, which could discard the CPU's writes.
- */
+/* On return, an IOMMU blocks the address. There is no sync: it could discard the CPU's writes. */
 void buddy_dma_api_unmap(struct device *dev, const struct buddy_buffer *buffer,
 			 enum dma_data_direction direction, dma_addr_t address)
 {

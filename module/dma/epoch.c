@@ -35,10 +35,7 @@ u32 buddy_epoch(void)
 void buddy_epoch_advance(void)
 {
 	atomic_add(EPOCH_STEP, epoch);
-	/*
-	 * Pairs with a program's barrier: it sees the new epoch, or we see its writes to the
-	 * buffer.
-	 */
+	/* Pairs with a program's barrier: it sees the new epoch, or we see its writes. */
 	smp_mb__after_atomic();
 }
 

@@ -180,9 +180,7 @@ int buddy_sync_add_mapping(struct buddy_buffer *buffer, struct buddy_dma_mapping
 	invalidate_stale_hint(buffer);
 	if (map->direction != DMA_TO_DEVICE)
 		buddy_buffer_count_writer(buffer, 1);
-	/*
-	 * Copy to a bounce buffer under the mutex: of two racing copies, the older data could win.
-	 */
+	/* Fill a bounce buffer under the mutex: of two racing copies, the older could win. */
 	if (map->bounces)
 		sync_mapping(map, 0, buddy_buffer_size(buffer), false);
 	mutex_unlock(&buffer->dma.mutex);
@@ -232,9 +230,7 @@ static bool next_unwritten_range(const struct buddy_buffer *buffer,
 	return *offset < end;
 }
 
-/*
- * Remove a mapping. An importer's mapping is synced for the CPU here, so unmap it without a sync.
- */
+/* Remove a mapping. An importer's is synced for the CPU here, so unmap it without a sync. */
 void buddy_sync_remove_mapping(struct buddy_buffer *buffer, struct buddy_dma_mapping *map)
 {
 	u64 offset, stop, end = map->table ? buddy_buffer_size(buffer) : 0;
@@ -304,9 +300,7 @@ int buddy_sync(struct buddy_buffer *buffer, u64 offset, u64 size, enum buddy_syn
 	return err;
 }
 
-/*
- * Let the mappings of a buffer, and their bounce buffers, see a range that the module has zeroed.
- */
+/* Let a buffer's mappings, and their bounce buffers, see a range that the module has zeroed. */
 void buddy_sync_zeroed(struct buddy_buffer *buffer, u64 offset, u64 size)
 {
 	const struct buddy_dma_mapping *map;

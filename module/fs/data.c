@@ -27,9 +27,7 @@ static loff_t data_length(struct buddy_entry *entry)
 	return length;
 }
 
-/*
- * The VFS reads i_size directly, as in copy_file_range(), so every inode must be kept up to date.
- */
+/* The VFS reads i_size directly, as in copy_file_range(), so every inode needs the length. */
 static void update_inode_sizes(struct buddy_entry *entry)
 {
 	struct inode *inode;
@@ -472,9 +470,7 @@ struct buddy_buffer *buddy_data_get_buffer(struct buddy_entry *entry, bool opene
 	return buffer;
 }
 
-/*
- * A writable mapping gives an empty file its length, and a truncating writer must see zeroes in it.
- */
+/* A writable mapping gives an empty file its length, and shows zeroes to a truncating writer. */
 static int prepare_writable_mmap(struct buddy_entry *entry, struct buddy_writer writer,
 				 struct vm_area_struct *vma)
 {

@@ -58,9 +58,7 @@ static int dir_create(struct buddy_idmap *idmap, struct inode *dir, struct dentr
 	struct inode *inode;
 
 	entry = buddy_entry_add(dentry->d_name.name, NULL, current_fsuid(), gid);
-	/*
-	 * Another view created the name since the lookup. -ESTALE makes the VFS look it up again.
-	 */
+	/* The name was created since the lookup. -ESTALE makes the VFS look it up again. */
 	if (entry == ERR_PTR(-EEXIST) && !excl)
 		return -ESTALE;
 	if (IS_ERR(entry))

@@ -182,10 +182,7 @@ static void *tree_next(struct seq_file *m, void *item, loff_t *pos)
 	return tree_start(m, pos);
 }
 
-/*
- * Print a block, preceded by those of its ancestors in the split tree that start at the same
- * address.
- */
+/* Print a block, after those of its ancestors in the split tree that start at the same address. */
 static int tree_show(struct seq_file *m, void *item)
 {
 	static const char * const states[BIT(8 - BUDDY_ORDER_BITS)] = {

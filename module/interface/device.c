@@ -1,7 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
-/*
- * /dev/buddy: its file operations, and the ioctls that allocate, free, export and import buffers.
- */
+/* /dev/buddy: its file operations, and the ioctls that allocate, free, export and import. */
 
 #include <linux/file.h>
 #include <linux/fs.h>
@@ -28,10 +26,7 @@
 
 static_assert(ALLOC_FLAGS <= U16_MAX && BUDDY_MEMTYPE_FLAGS <= U8_MAX, "see struct buddy_buffer");
 
-/*
- * An inode with a size, for every file's f_mapping. The device node has none, which forbids huge
- * PTEs.
- */
+/* Every file's f_mapping is this inode's, because huge PTEs need a size and a device has none. */
 static struct vfsmount *anchor_mount;
 static struct inode *anchor;
 
@@ -237,10 +232,7 @@ static long ioctl_describe(struct file *file, struct buddy_alloc __user *arg)
 	return copy_out(arg, &out, sizeof(out));
 }
 
-/*
- * Returns a reference to the buffer of a dma-buf or buddyfs @file, open as @fd; or an error
- * pointer.
- */
+/* Returns a reference to the buffer of a dma-buf or buddyfs @file, open as @fd; or an error. */
 static struct buddy_buffer *get_buffer_of_file(const struct file *file, int fd)
 {
 	struct buddy_buffer *buffer = buddy_dmabuf_buffer(file, fd);

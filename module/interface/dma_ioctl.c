@@ -55,9 +55,7 @@ static long ioctl_map(struct file *file, struct buddy_map __user *arg, bool map)
 	if (map && put_user(req.dma_addr, &arg->dma_addr))
 		return -EFAULT;
 
-	/*
-	 * Wait, with no lock held, for a pending reset or for the grace period of a retired IOVA.
-	 */
+	/* Wait, with no lock held, for a pending reset or for a retired IOVA's grace period. */
 	while ((err = buddy_handle_dma(file->private_data, &req, map)) == -EAGAIN)
 		if (schedule_timeout_killable(RETRY_PERIOD))
 			return -EINTR;

@@ -1,7 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
-/*
- * Exports for buddy_udmabuf.ko alone. The modules are built together, so this is not a stable API.
- */
+/* Exports for buddy_udmabuf.ko alone. The modules are built together, so this is no stable API. */
 
 #include "buffer/access.h"
 #include "buffer/dedicated.h"

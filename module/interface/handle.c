@@ -22,9 +22,7 @@ struct handle {
 	bool live;			/* set without the mutex, and cleared under it */
 };
 
-/*
- * Handle numbers are unique across files and never reused, so a stale or foreign one never matches.
- */
+/* Numbers are unique across files and never reused, so a stale or foreign handle never matches. */
 static atomic64_t last_id;
 
 #define id_handle(node)		rb_entry(node, struct handle, id_node)
@@ -284,9 +282,7 @@ struct buddy_buffer *buddy_handle_get(struct buddy_handles *table, u64 id)
 	return buffer;
 }
 
-/*
- * A new reference to the buffer at mmap offset *@pgoff, or NULL. *@pgoff becomes an offset in it.
- */
+/* A new reference to the buffer at mmap offset *@pgoff, or NULL. *@pgoff becomes relative to it. */
 struct buddy_buffer *buddy_handle_get_at(struct buddy_handles *table, pgoff_t *pgoff)
 {
 	struct buddy_buffer *buffer = NULL;

@@ -177,9 +177,7 @@ static u64 release_idle(u64 wanted, enum buddy_return_cause cause)
 	return released + release_from(&trimmable_pools, wanted - min(released, wanted), 0, cause);
 }
 
-/*
- * Release all that is idle now. The extra byte reaches an uncounted pool if nothing else is idle.
- */
+/* Release all idle memory. The extra byte reaches an uncounted pool if nothing else is idle. */
 static u64 release_all_idle(enum buddy_return_cause cause)
 {
 	return release_idle(buddy_on_demand_usage().idle + 1, cause);

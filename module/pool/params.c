@@ -150,9 +150,7 @@ module_param_cb(pool_max, &limit_ops, &pool_max, 0644);
 __MODULE_PARM_TYPE(pool_max, "charp");
 MODULE_PARM_DESC(pool_max, "Most in pools made on demand, as 1G, 50% or auto (default 0)");
 
-/*
- * Have @notify called after each change of pool_max. NULL stops that, and waits for a running call.
- */
+/* Call @notify after each change of pool_max. NULL stops that, and waits for a running call. */
 void buddy_params_on_change(void (*notify)(void))
 {
 	kernel_param_lock(THIS_MODULE);

@@ -39,9 +39,7 @@ static void free_caches(void)
 		vfree(per_cpu(buddy_pcp, cpu));
 }
 
-/*
- * A VM may have hundreds of possible CPUs that never appear. Those share a quarter of the budget.
- */
+/* A VM may have hundreds of possible CPUs that never appear. They share a quarter of the budget. */
 static unsigned long __init cache_budget(const struct buddy_pool *pool, unsigned int cpu)
 {
 	unsigned long all = buddy_params.cpu_cache ? pool->core.frames / CACHE_SHARE : 0;

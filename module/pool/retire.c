@@ -163,9 +163,7 @@ static void scan_workfn(struct work_struct *work)
 	buddy_hwpoison_scan_start();
 }
 
-/*
- * The work is unbound and deferrable, so it neither runs on an isolated CPU nor wakes an idle one.
- */
+/* The work is unbound and deferrable, so it avoids isolated CPUs and wakes no idle one. */
 void buddy_hwpoison_scan_start(void)
 {
 	if (IS_ENABLED(CONFIG_MEMORY_FAILURE))

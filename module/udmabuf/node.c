@@ -63,18 +63,14 @@ static void set_dma_mask(struct device *dev, struct udmabuf_spec *spec)
 	struct buddy_device caps;
 
 	spec->reported_bits = fls64(min_not_zero(mask, dev->bus_dma_limit));
-	/*
-	 * The tree has chosen the address of a no-map region, and the DMA API ignores masks there.
-	 */
+	/* The tree chose a no-map region's address, and the DMA API ignores masks there. */
 	buddy_device_describe(dev, &caps);
 	if (of_property_read_bool(spec->region, "no-map") &&
 	    !(caps.features & BUDDY_DEVICE_IOMMU)) {
 		spec->dma_bits = 64;
 		mask = (dma_addr_t)U64_MAX;
 	}
-	/*
-	 * dma_set_mask() refuses a mask that is narrower than ZONE_DMA, but one buffer may fit it.
-	 */
+	/* dma_set_mask() refuses a mask narrower than ZONE_DMA, but one buffer may fit it. */
 	*dev->dma_mask = mask;
 }
 

@@ -136,9 +136,7 @@ int buddy_carveout_remap(struct buddy_pool *pool, struct buddy_alloc_context *ac
 		return buddy_refuse(ac, -ENOMEM, "the kernel cannot map %lluK; raise vmalloc=",
 				    ac->size / SZ_1K);
 	pool->vaddr_offset = (unsigned long)carveout->vaddr - (unsigned long)ac->address;
-	/*
-	 * Removable memory may be reached only through ->map_page(), which holds off the removal.
-	 */
+	/* Removable memory is reached only through ->map_page(), which holds off the removal. */
 	pool->caps.linear = !pool->caps.removable;
 	return 0;
 }

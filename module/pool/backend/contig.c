@@ -142,9 +142,7 @@ static bool search_zone(struct contig_search *s, unsigned long align, unsigned l
 		*pfn = ALIGN_DOWN(s->blocked_pfn - pages, align);
 		if (!alloc_range(s, *pfn))
 			return true;
-		/*
-		 * The obstacle may lie past the range's end. The next range must still start lower.
-		 */
+		/* The next range must start lower, even if the obstacle lies past this one. */
 		s->blocked_pfn = min(s->blocked_pfn, *pfn + pages - 1);
 	}
 	return false;
