@@ -49,14 +49,7 @@ unsigned long buddy_node_spare(const struct buddy_zone_scan *scan, int node);
 bool buddy_zone_can_spare(struct zone *zone, unsigned long pages);
 
 /* pages.c */
-enum buddy_gather_mode {
-	BUDDY_GATHER_ANY,	/* accept the best extents that turn up */
-	BUDDY_GATHER_IDEAL,	/* accept only a single, well aligned extent */
-	BUDDY_GATHER_LOW,	/* as ANY, but try many chunks even if one would hold the pool */
-};
-
-int __must_check buddy_gather_pages(const struct buddy_zone_scan *scan,
-				    enum buddy_gather_mode mode);
+int __must_check buddy_gather_pages(const struct buddy_zone_scan *scan, bool ideal_only);
 void buddy_put_pages(unsigned long pfn, unsigned long pages, bool compound);
 void buddy_use_linear_map(struct buddy_pool *pool);
 

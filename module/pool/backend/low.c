@@ -2,10 +2,16 @@
 /*
  * Small pools below an address limit that lies inside a zone. The page allocator cannot aim below
  * such a limit, and alloc_contig_range() refuses a block once one pool is in it. So this allocates
- * a whole block, and keeps what is left of the latest one for the next request.
+ * a whole block, and keeps what is left of the latest one for the next request. If no block can be
+ * emptied, it searches the free lists.
  */
 
+#include <linux/sched/signal.h>
+
 #include "backend.h"
+
+/* A search of the free lists gives up once it holds this many pages. */
+#define MAX_HELD	(SZ_256M >> PAGE_SHIFT)
 
 /* Guards the range of pages that is left over. */
 static DEFINE_SPINLOCK(leftover_lock);
@@ -44,28 +50,80 @@ static bool take_leftover(const struct buddy_zone_scan *scan, unsigned long *pfn
 	return fits;
 }
 
+/* This sets the pool's extent to the whole block. */
+static bool take_new_block(const struct buddy_zone_scan *scan, unsigned long *pfn)
+{
+	struct buddy_zone_scan block = *scan;
+	int err;
+
+	block.pages = MAX_ORDER_NR_PAGES;
+	if (IS_ENABLED(CONFIG_CONTIG_ALLOC))
+		err = buddy_alloc_contig(&block);
+	else
+		err = buddy_gather_pages(&block, false);
+	if (err)
+		return false;
+	*pfn = buddy_pages(scan->pool, scan->pool->extents->base);
+	set_leftover(*pfn + scan->pages, *pfn + block.pages);
+	return true;
+}
+
+/* Allocate until a page lies below the limit. Hold the others, or they would come back at once. */
+static struct page *alloc_below_limit(const struct buddy_zone_scan *scan, unsigned int order,
+				      struct list_head *too_high)
+{
+	int node = scan->pool->node;
+	unsigned long held;
+
+	for (held = 0; held < MAX_HELD && !fatal_signal_pending(current); held += BIT(order)) {
+		struct page *page;
+
+		/* Check each time, because other searches may be holding pages too. */
+		if (buddy_node_spare(scan, node) < BIT(order))
+			break;
+		page = alloc_pages_node(node, scan->gfp | __GFP_NORETRY, order);
+		if (!page || page_to_pfn(page) + scan->pages <= scan->limit)
+			return page;
+		list_add(&page->lru, too_high);
+		cond_resched();
+	}
+	return NULL;
+}
+
+static bool take_from_free_lists(const struct buddy_zone_scan *scan, unsigned long *pfn)
+{
+	unsigned int order = order_base_2(max(scan->pages, scan->align));
+	struct page *page, *found, *next;
+	LIST_HEAD(too_high);
+
+	found = alloc_below_limit(scan, order, &too_high);
+	list_for_each_entry_safe(page, next, &too_high, lru) {
+		list_del(&page->lru);
+		__free_pages(page, order);
+		cond_resched();
+	}
+	if (!found)
+		return false;
+	*pfn = page_to_pfn(found);
+	split_page(found, order);
+	buddy_put_pages(*pfn + scan->pages, BIT(order) - scan->pages, false);
+	return true;
+}
+
 /* Give an on-demand pool that is smaller than a block its extent. Returns 0 or -ENOMEM. */
 int buddy_alloc_low(const struct buddy_zone_scan *scan)
 {
-	struct buddy_zone_scan block = *scan;
 	struct buddy_pool *pool = scan->pool;
 	unsigned long pfn;
-	int err;
 
-	if (scan->ac->below == BUDDY_NO_LIMIT || !scan->align || pool->caps.compound ||
-	    buddy_pool_alloc_extents(pool, scan->ac, 1))
+	if (scan->ac->below == BUDDY_NO_LIMIT || !scan->align || pool->caps.compound)
 		return -ENOMEM;
-	if (!take_leftover(scan, &pfn)) {
-		block.pages = MAX_ORDER_NR_PAGES;
-		if (IS_ENABLED(CONFIG_CONTIG_ALLOC))
-			err = buddy_alloc_contig(&block);
-		else
-			err = buddy_gather_pages(&block, BUDDY_GATHER_ANY);
-		/* Unmovable pages are in every block, but the pages between them may be free. */
-		if (err)
-			return buddy_gather_pages(scan, BUDDY_GATHER_LOW);
-		pfn = buddy_pages(pool, pool->extents->base);
-		set_leftover(pfn + scan->pages, pfn + block.pages);
+	if (!take_leftover(scan, &pfn) && !take_new_block(scan, &pfn) &&
+	    !take_from_free_lists(scan, &pfn))
+		return -ENOMEM;
+	if (buddy_pool_alloc_extents(pool, scan->ac, 1)) {
+		buddy_put_pages(pfn, scan->pages, false);
+		return -ENOMEM;
 	}
 	pool->extents->base = buddy_frames(pool, pfn);
 	pool->extents->frames = buddy_frames(pool, scan->pages);

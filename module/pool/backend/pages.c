@@ -160,12 +160,11 @@ static int accept_extents(const struct gather *g, bool ideal_only)
 	return err;
 }
 
-/* Set the pool's extents. Returns 0, or -ENOMEM with its reason. */
-int buddy_gather_pages(const struct buddy_zone_scan *scan, enum buddy_gather_mode mode)
+/* Set the pool's extents. With @ideal_only, accept only a single, well aligned extent. */
+int buddy_gather_pages(const struct buddy_zone_scan *scan, bool ideal_only)
 {
 	unsigned long most = min(scan->spare, SEARCH_FACTOR * scan->pages + SEARCH_EXTRA);
 	unsigned long span = max(scan->pages, scan->align);
-	bool ideal_only = mode == BUDDY_GATHER_IDEAL;
 	struct gather g = { .scan = scan };
 	int err;
 
@@ -174,13 +173,11 @@ int buddy_gather_pages(const struct buddy_zone_scan *scan, enum buddy_gather_mod
 	g.order = min_t(unsigned int, order_base_2(span),
 			scan->pool->caps.compound ? BUDDY_HUGE_ORDER : BUDDY_MAX_PAGE_ORDER);
 	g.needed = DIV_ROUND_UP(scan->pages, BIT(g.order));
+	g.limit = span > BIT(g.order) ? max_t(unsigned long, g.needed, most >> g.order) : 1;
 	/* Without alloc_contig_range(), only a full search gets below a limit inside a zone. */
 	if (!IS_ENABLED(CONFIG_CONTIG_ALLOC) && scan->ac->below != BUDDY_NO_LIMIT &&
 	    g.order == BUDDY_MAX_PAGE_ORDER)
-		most = scan->spare;
-	else if (span <= BIT(g.order) && mode != BUDDY_GATHER_LOW)
-		most = 0;
-	g.limit = max_t(unsigned long, g.needed, most >> g.order);
+		g.limit = max_t(unsigned long, g.needed, scan->spare >> g.order);
 
 	g.chunks = kvmalloc_array(g.limit, sizeof(*g.chunks), BUDDY_GFP_MAY_FAIL);
 	g.extents = kvmalloc_array(g.limit, sizeof(*g.extents), BUDDY_GFP_MAY_FAIL);

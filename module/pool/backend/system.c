@@ -20,11 +20,11 @@ static int reserve_anywhere(const struct buddy_zone_scan *scan)
 	bool one_chunk = max(scan->pages, scan->align) <= chunk;
 
 	/* For one block, the page allocator's own reclaim and compaction are the cheapest way. */
-	if (one_chunk && (!buddy_gather_pages(scan, BUDDY_GATHER_ANY) || !buddy_alloc_low(scan)))
+	if (one_chunk && (!buddy_gather_pages(scan, false) || !buddy_alloc_low(scan)))
 		return 0;
 	if (IS_ENABLED(CONFIG_CONTIG_ALLOC)) {
 		/* The first try keeps nothing unless it is ideal, because migration needs room. */
-		if (!one_chunk && !buddy_gather_pages(scan, BUDDY_GATHER_IDEAL))
+		if (!one_chunk && !buddy_gather_pages(scan, true))
 			return 0;
 		if (!buddy_alloc_contig(scan))
 			return 0;
@@ -32,7 +32,7 @@ static int reserve_anywhere(const struct buddy_zone_scan *scan)
 		if (scan->align && scan->pages > MAX_ORDER_NR_PAGES)
 			return -ENOMEM;
 	}
-	return one_chunk ? -ENOMEM : buddy_gather_pages(scan, BUDDY_GATHER_ANY);
+	return one_chunk ? -ENOMEM : buddy_gather_pages(scan, false);
 }
 
 static int search(const struct buddy_zone_scan *scan)

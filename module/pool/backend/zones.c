@@ -135,7 +135,10 @@ int buddy_zone_scan_init(struct buddy_zone_scan *scan, struct buddy_pool *pool,
 		.limit = buddy_limit_pfn(ac),
 		.gfp = GFP_KERNEL | __GFP_THISNODE | __GFP_NOWARN,
 	};
-	if (ac->below <= BIT_ULL(32))
+	if (IS_ENABLED(CONFIG_ZONE_DMA) &&
+	    scan->limit <= zone_end_pfn(&NODE_DATA(pool->node)->node_zones[gfp_zone(__GFP_DMA)]))
+		scan->gfp |= __GFP_DMA;
+	else if (ac->below <= BIT_ULL(32))
 		scan->gfp |= __GFP_DMA32;
 	node_set(pool->node, scan->nodes);
 	scan->spare = buddy_node_spare(scan, pool->node);

@@ -272,23 +272,34 @@ TEST_F(boundless, small_buffers_share_the_blocks_below_a_limit)
 		ASSERT_LT(alloc_as(self->fd, low).phys_addr, low.below);
 }
 
-/* The kernel migrates pages only out of a block that has no unmovable one. */
+/* The kernel empties only a block that has no unmovable page, so put one into each, and go on. */
+static bool serves_small_buffers_between_unmovable_pages(int fd, uint64_t limit)
+{
+	struct buddy_alloc req;
+	int err;
+
+	do {
+		req = (struct buddy_alloc){ PAGE, BUDDY_ALLOC_BELOW, .align = 2 * MB };
+		req.below = limit;
+		err = call(fd, BUDDY_IOC_ALLOC, &req);
+	} while (!err);
+	CHECK(err == -ENOMEM);
+	for (int i = 0; i < 100; i++) {
+		req = (struct buddy_alloc){ 64 * KB, BUDDY_ALLOC_BELOW, .below = limit };
+		if (call(fd, BUDDY_IOC_ALLOC, &req) || req.phys_addr + req.size > limit ||
+		    pool_of(fd, req.handle).features & BUDDY_POOL_CMA)
+			return false;
+	}
+	return true;
+}
+
 TEST_F(boundless, small_buffers_use_the_free_pages_of_blocks_that_cannot_be_emptied)
 {
-	struct buddy_alloc unmovable, low = { 64 * KB, BUDDY_ALLOC_BELOW };
-
-	low.below = middle_of_ram();
 	alloc(self->fd, MB);
-	do {
-		unmovable = (struct buddy_alloc){ PAGE, BUDDY_ALLOC_BELOW, .align = 2 * MB };
-		unmovable.below = low.below;
-	} while (!call(self->fd, BUDDY_IOC_ALLOC, &unmovable));
-	for (int i = 0; i < 100; i++) {
-		struct buddy_alloc buffer = alloc_as(self->fd, low);
-
-		ASSERT_LE(buffer.phys_addr + buffer.size, low.below);
-		ASSERT_FALSE(pool_of(self->fd, buffer.handle).features & BUDDY_POOL_CMA);
-	}
+	/* This is the end of ZONE_DMA, to which the page allocator turns last. */
+	if (IS_X86 && !is_uml())
+		EXPECT_TRUE(serves_small_buffers_between_unmovable_pages(self->fd, 16 * MB));
+	EXPECT_TRUE(serves_small_buffers_between_unmovable_pages(self->fd, middle_of_ram()));
 }
 
 TEST_F(pool, two_files_that_grow_in_turn_fill_the_limit_in_few_moves)
