@@ -81,7 +81,7 @@ err_epoch:
 }
 module_init(buddy_init);
 
-/* Files, mounts, mappings, dma-bufs and names pin the module, so only quarantined buffers stay. */
+/* Files, mounts, mappings, dma-bufs and names pin the module, so only quarantined buffers remain. */
 static void __exit buddy_exit(void)
 {
 	buddy_hwpoison_scan_stop();
@@ -106,7 +106,7 @@ module_exit(buddy_exit);
 
 #ifdef BUDDY_RENAMED
 MODULE_ALIAS("buddy");
-/* A client loads this module by its real name. Loading the alias first applies "options buddy". */
+/* "options buddy" applies only through the alias, so load that first when a client needs it. */
 MODULE_SOFTDEP("pre: buddy");
 #endif
 

@@ -218,7 +218,7 @@ unsigned long buddy_get_unmapped_area(struct file *file, unsigned long hint, uns
 	return padded + ((pgoff << PAGE_SHIFT) - padded) % align;
 }
 
-/* After a failure, the inserted pages stay referenced until the kernel has unmapped them. */
+/* After a failure, the inserted pages' references prevent reuse until they are unmapped. */
 static int mmap_buffer(const struct buddy_part *part, struct vm_area_struct *vma,
 		       const struct vm_operations_struct *ops)
 {

@@ -216,7 +216,7 @@ static unsigned int refusal_cause(const struct buddy_alloc_context *ac, int err)
 	return ac->shortfall ? BUDDY_REFUSED_LOW_MEMORY : BUDDY_REFUSED_FRAGMENTED;
 }
 
-/* Count and trace a failure. pool_max is traced as -ENOMEM, and a mount's size is not traced. */
+/* Count and trace a failure. The trace shows -ENOSPC as -ENOMEM, and omits -ENOBUFS. */
 void buddy_report_failure(const struct buddy_alloc_context *ac, int err)
 {
 	if (buddy_is_out_of_room(err) && !ac->caller_counts_refusal)

@@ -53,7 +53,7 @@ static int check_slice(struct buddy_allocation *alloc)
 	unsigned long bad = buddy_next_hwpoison(pfn, stop);
 	bool poisoned = bad < stop;
 
-	/* A hwpoisoned page may stay referenced for ever, so retire its frame at once. */
+	/* A hwpoisoned page may stay referenced for ever, so retire its frame instead. */
 	if (unlikely(poisoned))
 		stop = max(pfn, ALIGN_DOWN(bad, buddy_pages(run->pool, 1)));
 	/* Only the head of a compound page has a reference count. */

@@ -230,7 +230,7 @@ static bool next_unwritten_range(const struct buddy_buffer *buffer,
 	return *offset < end;
 }
 
-/* Remove a mapping. An importer's is synced for the CPU here, so unmap it without a sync. */
+/* This syncs an importer's mapping for the CPU, so the caller unmaps it without a sync. */
 void buddy_sync_remove_mapping(struct buddy_buffer *buffer, struct buddy_dma_mapping *map)
 {
 	u64 offset, stop, end = map->table ? buddy_buffer_size(buffer) : 0;

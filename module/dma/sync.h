@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only OR MIT */
-/* Syncs a buffer with all attached or importing devices that have it mapped. Calls may sleep. */
+/* Syncs a buffer with all devices that have it mapped. Calls may sleep. */
 #ifndef BUDDY_SYNC_H
 #define BUDDY_SYNC_H
 

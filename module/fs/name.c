@@ -248,7 +248,7 @@ static void set_buffer(struct buddy_entry *entry, struct buddy_buffer *buffer)
 	buddy_entry_update_stat(entry);
 }
 
-/* The entry takes over the caller's reference to @buffer, and the caller gets the old buffer's. */
+/* The entry takes the caller's reference to @buffer. The caller must put the old buffer. */
 void buddy_entry_set_buffer(struct buddy_entry *entry, struct buddy_buffer *buffer)
 {
 	mutex_lock(&names_mutex);

@@ -26,7 +26,7 @@
 
 static_assert(ALLOC_FLAGS <= U16_MAX && BUDDY_MEMTYPE_FLAGS <= U8_MAX, "see struct buddy_buffer");
 
-/* Every file's f_mapping is this inode's, because huge PTEs need a size and a device has none. */
+/* Each file's f_mapping is that of @anchor: huge PTEs need a size, which a device node lacks. */
 static struct vfsmount *anchor_mount;
 static struct inode *anchor;
 

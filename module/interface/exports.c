@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
-/* Exports for buddy_udmabuf.ko alone. The modules are built together, so this is no stable API. */
+/* Exports for buddy_udmabuf.ko alone. The modules are built together, so this API is not stable. */
 
 #include "buffer/access.h"
 #include "buffer/dedicated.h"

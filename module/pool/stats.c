@@ -10,7 +10,7 @@
 
 static_assert(BUDDY_NR_ORDERS == BUDDY_ORDERS);
 
-/* Fill in what all pools share. A removed pool has only this, with a valid node and min_block. */
+/* Fill in what all pools share. Only this describes a removed pool, so its node must be valid. */
 static void fill_empty(u32 number, struct buddy_info *info)
 {
 	const struct buddy_on_demand_usage usage = buddy_on_demand_usage();

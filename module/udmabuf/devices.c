@@ -265,7 +265,7 @@ static int udmabuf_map(struct udmabuf *u, const struct udmabuf_spec *spec)
 		return udmabuf_error(spec, PTR_ERR(dma), "cannot map it for %s: %pe", target, dma);
 	u->dma = dma;
 	u->never_cached = is_never_cached(u, spec);
-	/* Invalidate a new buffer: some caches serve uncached reads from lines that they hold. */
+	/* Invalidate a new buffer: some caches serve uncached reads from stale lines. */
 	if (u->entry)
 		buddy_sync_one_way(dma, 0, u->size, DMA_BIDIRECTIONAL, true);
 	return 0;
@@ -348,7 +348,7 @@ static bool is_valid_name(const char *name)
 /* Give @u its buffer, and register it. Returns as udmabuf_register(). */
 static int udmabuf_setup(struct udmabuf *u, const struct udmabuf_spec *spec)
 {
-	/* For a node or another module, the caller may be probing the target under its lock. */
+	/* For a node or another module, the caller may be a probe that holds the target's lock. */
 	bool lock = spec->origin != UDMABUF_NODE && spec->origin != UDMABUF_API;
 	struct device *target = u->target;
 	struct buddy_device caps;

@@ -22,7 +22,7 @@
 #define UDMABUF_MINORS		256
 #define UDMABUF_ANY_MINOR	(-1)
 
-/* Fields of sync_mode: the memory type for O_SYNC mappings, and a flag to use it for all. */
+/* Fields of sync_mode: the memory type for O_SYNC mappings, and a flag to use it without O_SYNC. */
 #define UDMABUF_MODE_TYPE	3
 #define UDMABUF_MODE_ORDERED	1
 #define UDMABUF_MODE_ALWAYS	4

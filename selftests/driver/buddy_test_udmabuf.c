@@ -38,8 +38,8 @@ static void check_lookups(void)
 	EXPECT(u_dma_buf_device_create("a", -1, 1, 65, NULL) == ERR_PTR(-EINVAL));
 }
 
-/* A PCI driver may be probed by a rescan. This buffer is large enough to need a new pool. */
-static void create_during_rescan(void)
+/* For lockdep: a PCI rescan holds this lock around probes. 8M exceeds the pool of "aside". */
+static void create_under_rescan_lock(void)
 {
 #ifdef CONFIG_PCI
 	pci_lock_rescan_remove();
@@ -65,7 +65,7 @@ static int probe(struct platform_device *pdev)
 	size_t size;
 
 	check_lookups();
-	create_during_rescan();
+	create_under_rescan_lock();
 	/* Outside x86, a firmware node makes the address last only as long as the driver. */
 	EXPECT(!device_create_managed_software_node(&pdev->dev, none, NULL));
 	EXPECT(!u_dma_buf_device_remove(u_dma_buf_device_create("brief", -1, 1, 0, &pdev->dev)));

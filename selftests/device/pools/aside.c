@@ -290,13 +290,15 @@ TEST_F(pool, a_card_can_be_removed_under_its_buffers)
 	ASSERT_EQ(ADD("no error", BAR(2)), 2);
 }
 
-/* The test module adds a pool inside the lock of PCI rescans. lockdep reports the other order. */
+/* The test module adds a pool under the lock of PCI rescans. lockdep would report an inversion. */
 TEST_F(pool, adding_or_removing_a_bar_cannot_deadlock_with_a_probe)
 {
 	ASSERT_EQ(ADD("no error", BAR(2)), 1);
 	ASSERT_EQ(remove_pool(self->fd, 1), 0);
 	ASSERT_EQ(load_udmabuf(""), 0);
+	new_log_lines();
 	ASSERT_EQ(insert_module("buddy_test_udmabuf.ko", ""), 0);
+	ASSERT_NE(strstr(new_log_lines(), "added pool"), NULL);
 	ASSERT_EQ(syscall(SYS_delete_module, "buddy_test_udmabuf", O_NONBLOCK), 0);
 	ASSERT_EQ(unload_udmabuf(), 0);
 }

@@ -113,6 +113,7 @@ static noinline int free_slowpath(struct buddy_heap *heap, void *ptr, bool is_bu
 	return result;
 }
 
+/* Another thread may turn the caches on just before this takes the lock, so check them again. */
 static __always_inline bool trylock_as_sole_user(struct buddy_heap *heap)
 {
 	const struct heap_page *page = heap->chunks.page;
@@ -242,7 +243,6 @@ static noinline int free_threaded(struct buddy_heap *heap, void *ptr)
 
 	if (!trylock_as_sole_user(heap))
 		return free_by_search(heap, ptr);
-	/* Another thread may have turned the caches on just before the lock was taken. */
 	result = likely(!heap->caches) ? put_object(heap, ptr) : block_free(heap, ptr);
 	lock_leave(&heap->lock, LOCK_HELD);
 	return result;

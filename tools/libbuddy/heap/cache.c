@@ -251,7 +251,7 @@ static size_t bytes_in_use(const struct buddy_heap *heap)
 	return heap->granted - heap->depot->bytes;
 }
 
-/* Try to put at least @wanted blocks into an empty bin of the caller's. This takes no new chunk. */
+/* Refill an empty bin of the caller's with half its depth, or @wanted. This takes no new chunk. */
 void cache_refill(struct buddy_heap *heap, struct bin *bins, unsigned int number, size_t wanted)
 {
 	struct depot *depot = heap->depot;
