@@ -23,12 +23,12 @@ static bool failed;
 
 static void check_lookups(void)
 {
-	struct device *numbered = u_dma_buf_device_create(NULL, 9, 1, 40, NULL);
+	struct device *numbered = u_dma_buf_device_create(NULL, 99, 1, 40, NULL);
 
-	EXPECT(!IS_ERR(numbered) && u_dma_buf_device_search("udmabuf9", -1) == numbered);
-	EXPECT(u_dma_buf_device_search(NULL, 9) == numbered);
-	EXPECT(u_dma_buf_device_search("udmabuf9", 8) == ERR_PTR(-ENODEV));
-	EXPECT(u_dma_buf_device_create("a", 9, 1, 0, NULL) == ERR_PTR(-ENOSPC));
+	EXPECT(!IS_ERR(numbered) && u_dma_buf_device_search("udmabuf99", -1) == numbered);
+	EXPECT(u_dma_buf_device_search(NULL, 99) == numbered);
+	EXPECT(u_dma_buf_device_search("udmabuf99", 8) == ERR_PTR(-ENODEV));
+	EXPECT(u_dma_buf_device_create("a", 99, 1, 0, NULL) == ERR_PTR(-ENOSPC));
 	EXPECT(!u_dma_buf_device_remove(numbered));
 	EXPECT(u_dma_buf_device_remove(numbered) == -EINVAL);
 	EXPECT(u_dma_buf_device_getmap(numbered, NULL, NULL, NULL) == -EINVAL);
