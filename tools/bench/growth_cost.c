@@ -1,8 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /*
- * growth_cost fresh|aged|crowded [exact]: allocate, map, touch and free 32 MiB that nobody has
- * reserved. buddy aligns that to its size, unless it is exact; CMA aligns it to 1 MiB.
- *
+ * growth_cost fresh|aged|crowded: allocate, map, touch and free 32 MiB that nobody has reserved.
  * Each side tidies memory up, so the guest is aged again for each. A crowded one is aged so far
  * that only its CMA area is still mostly free. It gets one round, because the range that buddy has
  * emptied would stay free in the next. Under QEMU's -icount shift=0, a nanosecond is an
@@ -18,12 +16,11 @@
 #define AGED_ROUNDS	5
 #define POOL_MAX	"/sys/module/buddy/parameters/pool_max"
 
-static bool exact;
 static int fd;
 
 static void use_buddy(void)
 {
-	struct buddy_alloc buffer = exact ? alloc_exact(fd, SIZE) : alloc(fd, SIZE);
+	struct buddy_alloc buffer = alloc(fd, SIZE);
 
 	touch(map(fd, &buffer), SIZE);
 	CHECK(!release(fd, buffer.handle));
@@ -54,11 +51,10 @@ static double cost(void (*use)(void))
 
 static void measure(int round, const char *state, const char *column, void (*use)(void))
 {
-	char row[48];
+	char row[32];
 
 	for (int later = 0; later < 2; later++) {
-		sprintf(row, "%s, %s %srequest", state, later ? "next" : "first",
-			exact ? "exact " : "");
+		sprintf(row, "%s, %s request", state, later ? "next" : "first");
 		sample(round, "growth", row, column, cost(use));
 	}
 	if (use != use_buddy)
@@ -87,11 +83,10 @@ int main(int argc, char **argv)
 		const char *name;
 		void (*use)(void);
 	} sides[] = { { "buddy", use_buddy }, { "CMA", use_cma }, { "hugetlb", use_hugetlb } };
-	bool aged = argc > 1 && strcmp(argv[1], "fresh");
+	bool aged = argc == 2 && strcmp(argv[1], "fresh");
 	int rounds = aged ? AGED_ROUNDS : ROUNDS;
 
-	exact = argc == 3 && !strcmp(argv[2], "exact");
-	CHECK(argc == 2 || exact);
+	CHECK(argc == 2);
 	if (!strcmp(argv[1], "crowded")) {
 		aged_percent = 93;
 		rounds = 1;

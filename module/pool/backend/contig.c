@@ -192,9 +192,7 @@ static int alloc_fixed_range(const struct buddy_zone_scan *scan, unsigned long p
 int buddy_alloc_contig(const struct buddy_zone_scan *scan)
 {
 	struct buddy_pool *pool = scan->pool;
-	/* An on-demand pool has its own alignment, so it may start at any isolated block. */
-	unsigned long granule = scan->align ? BUDDY_ISOLATED_PAGES : CHUNK;
-	unsigned long min_align = max3(granule, buddy_pages(pool, 1), scan->align);
+	unsigned long min_align = max3(CHUNK, buddy_pages(pool, 1), scan->align);
 	unsigned long best_align = scan->align ?: rounddown_pow_of_two(scan->pages);
 	unsigned long pfn = scan->ac->address >> PAGE_SHIFT;
 	int err = buddy_pool_alloc_extents(pool, scan->ac, 1);
