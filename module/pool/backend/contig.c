@@ -6,6 +6,10 @@
 
 #include "backend.h"
 
+/*
+ * A search starts each range at a chunk, so that no two requests isolate parts of one at once. The
+ * kernel would merge those parts, and then warn if it is asked for either as a huge page.
+ */
 #define CHUNK		((unsigned long)MAX_ORDER_NR_PAGES)
 #define MAX_STEP	max_t(unsigned long, CHUNK, SZ_1G >> PAGE_SHIFT)
 #define CHUNK_TRIES	3
@@ -142,7 +146,7 @@ static bool search_zone(struct contig_search *s, unsigned long align, unsigned l
 		*pfn = ALIGN_DOWN(s->blocked_pfn - pages, align);
 		if (!alloc_range(s, *pfn))
 			return true;
-		/* The next range must start lower, even if the obstacle lies past this one. */
+		/* The next range must start lower, even if the obstacle is past the end. */
 		s->blocked_pfn = min(s->blocked_pfn, *pfn + pages - 1);
 	}
 	return false;

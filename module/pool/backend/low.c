@@ -2,16 +2,16 @@
 /*
  * Small pools below an address limit that lies inside a zone. The page allocator cannot aim below
  * such a limit, and alloc_contig_range() refuses a block once one pool is in it. So this allocates
- * a whole block, and keeps what is left of the latest one for the next request. If no block can be
- * emptied, it searches the free lists.
+ * a whole block of the largest order, and keeps what is left of it for the next request. If no such
+ * block can be emptied, it asks the page allocator until that returns a low address.
  */
 
 #include <linux/sched/signal.h>
 
 #include "backend.h"
 
-/* A search of the free lists gives up once it holds this many pages. */
-#define MAX_HELD	(SZ_256M >> PAGE_SHIFT)
+/* alloc_below_limit() gives up once it holds this many pages. */
+#define MAX_HELD_PAGES	(SZ_256M >> PAGE_SHIFT)
 
 /* Guards the range of pages that is left over. */
 static DEFINE_SPINLOCK(leftover_lock);
@@ -50,7 +50,7 @@ static bool take_leftover(const struct buddy_zone_scan *scan, unsigned long *pfn
 	return fits;
 }
 
-/* This sets the pool's extent to the whole block. */
+/* Allocate a block below the limit, and keep its tail. This overwrites the pool's extents. */
 static bool take_new_block(const struct buddy_zone_scan *scan, unsigned long *pfn)
 {
 	struct buddy_zone_scan block = *scan;
@@ -68,21 +68,23 @@ static bool take_new_block(const struct buddy_zone_scan *scan, unsigned long *pf
 	return true;
 }
 
-/* Allocate until a page lies below the limit. Hold the others, or they would come back at once. */
+/* Results above the limit go on @too_high. If freed now, they would be handed out again. */
 static struct page *alloc_below_limit(const struct buddy_zone_scan *scan, unsigned int order,
 				      struct list_head *too_high)
 {
 	int node = scan->pool->node;
 	unsigned long held;
 
-	for (held = 0; held < MAX_HELD && !fatal_signal_pending(current); held += BIT(order)) {
+	for (held = 0; held < MAX_HELD_PAGES; held += BIT(order)) {
 		struct page *page;
 
 		/* Check each time, because other searches may be holding pages too. */
-		if (buddy_node_spare(scan, node) < BIT(order))
+		if (buddy_node_spare(scan, node) < BIT(order) || fatal_signal_pending(current))
 			break;
 		page = alloc_pages_node(node, scan->gfp | __GFP_NORETRY, order);
-		if (!page || page_to_pfn(page) + scan->pages <= scan->limit)
+		if (!page)
+			break;
+		if (page_to_pfn(page) + scan->pages <= scan->limit)
 			return page;
 		list_add(&page->lru, too_high);
 		cond_resched();
@@ -90,7 +92,7 @@ static struct page *alloc_below_limit(const struct buddy_zone_scan *scan, unsign
 	return NULL;
 }
 
-static bool take_from_free_lists(const struct buddy_zone_scan *scan, unsigned long *pfn)
+static bool take_from_page_allocator(const struct buddy_zone_scan *scan, unsigned long *pfn)
 {
 	unsigned int order = order_base_2(max(scan->pages, scan->align));
 	struct page *page, *found, *next;
@@ -110,7 +112,7 @@ static bool take_from_free_lists(const struct buddy_zone_scan *scan, unsigned lo
 	return true;
 }
 
-/* Give an on-demand pool that is smaller than a block its extent. Returns 0 or -ENOMEM. */
+/* Give an on-demand pool of at most one block its extent. Returns 0 or -ENOMEM. */
 int buddy_alloc_low(const struct buddy_zone_scan *scan)
 {
 	struct buddy_pool *pool = scan->pool;
@@ -119,7 +121,7 @@ int buddy_alloc_low(const struct buddy_zone_scan *scan)
 	if (scan->ac->below == BUDDY_NO_LIMIT || !scan->align || pool->caps.compound)
 		return -ENOMEM;
 	if (!take_leftover(scan, &pfn) && !take_new_block(scan, &pfn) &&
-	    !take_from_free_lists(scan, &pfn))
+	    !take_from_page_allocator(scan, &pfn))
 		return -ENOMEM;
 	if (buddy_pool_alloc_extents(pool, scan->ac, 1)) {
 		buddy_put_pages(pfn, scan->pages, false);

@@ -119,6 +119,15 @@ static int refuse_too_large(const struct buddy_zone_scan *scan)
 				    hint);
 }
 
+static bool limit_is_in_dma_zone(const struct buddy_zone_scan *scan)
+{
+#ifdef CONFIG_ZONE_DMA
+	return scan->limit <= zone_end_pfn(&NODE_DATA(scan->pool->node)->node_zones[ZONE_DMA]);
+#else
+	return false;
+#endif
+}
+
 /* Set up @scan and the pool's node. Fails, with a reason, unless the memory can be spared. */
 int buddy_zone_scan_init(struct buddy_zone_scan *scan, struct buddy_pool *pool,
 			 struct buddy_alloc_context *ac)
@@ -135,8 +144,7 @@ int buddy_zone_scan_init(struct buddy_zone_scan *scan, struct buddy_pool *pool,
 		.limit = buddy_limit_pfn(ac),
 		.gfp = GFP_KERNEL | __GFP_THISNODE | __GFP_NOWARN,
 	};
-	if (IS_ENABLED(CONFIG_ZONE_DMA) &&
-	    scan->limit <= zone_end_pfn(&NODE_DATA(pool->node)->node_zones[gfp_zone(__GFP_DMA)]))
+	if (limit_is_in_dma_zone(scan))
 		scan->gfp |= __GFP_DMA;
 	else if (ac->below <= BIT_ULL(32))
 		scan->gfp |= __GFP_DMA32;

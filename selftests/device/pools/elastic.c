@@ -58,8 +58,7 @@ static uint64_t start_of_ram(void)
 	return atoll(strstr(read_file("/proc/zoneinfo"), "start_pfn:") + 10) * PAGE;
 }
 
-/* UML reserves a random amount of up to 1 GiB at the start of its RAM, so count from the end. */
-static uint64_t middle_of_ram(void)
+static uint64_t end_of_ram(void)
 {
 	const char *start, *zone = read_file("/proc/zoneinfo");
 	uint64_t end = 0;
@@ -67,7 +66,13 @@ static uint64_t middle_of_ram(void)
 	while ((zone = strstr(zone + 1, "spanned")) && (start = strstr(zone, "start_pfn:")))
 		if (atoll(zone + 7))
 			end = atoll(start + 10) + atoll(zone + 7);
-	return end * PAGE - memory("MemTotal:") / 2;
+	return end * PAGE;
+}
+
+/* UML reserves a random amount of up to 1 GiB at the start of its RAM, so count from the end. */
+static uint64_t middle_of_ram(void)
+{
+	return end_of_ram() - memory("MemTotal:") / 2;
 }
 
 static bool shows(const char *command, const char *line)
@@ -272,8 +277,8 @@ TEST_F(boundless, small_buffers_share_the_blocks_below_a_limit)
 		ASSERT_LT(alloc_as(self->fd, low).phys_addr, low.below);
 }
 
-/* The kernel empties only a block that has no unmovable page, so put one into each, and go on. */
-static bool serves_small_buffers_between_unmovable_pages(int fd, uint64_t limit)
+/* Put an unmovable page into every block below @limit, then ask for small buffers there. */
+static bool serves_between_unmovable_pages(int fd, uint64_t limit)
 {
 	struct buddy_alloc req;
 	int err;
@@ -295,11 +300,14 @@ static bool serves_small_buffers_between_unmovable_pages(int fd, uint64_t limit)
 
 TEST_F(boundless, small_buffers_use_the_free_pages_of_blocks_that_cannot_be_emptied)
 {
+	/* The module passes over at most 256M that lie above the limit. */
+	uint64_t limit = end_of_ram() - 224 * MB, end_of_dma_zone = 16 * MB;
+
+	/* Fill the permanent pool. */
 	alloc(self->fd, MB);
-	/* This is the end of ZONE_DMA, to which the page allocator turns last. */
 	if (IS_X86 && !is_uml())
-		EXPECT_TRUE(serves_small_buffers_between_unmovable_pages(self->fd, 16 * MB));
-	EXPECT_TRUE(serves_small_buffers_between_unmovable_pages(self->fd, middle_of_ram()));
+		EXPECT_TRUE(serves_between_unmovable_pages(self->fd, end_of_dma_zone));
+	EXPECT_TRUE(serves_between_unmovable_pages(self->fd, limit));
 }
 
 TEST_F(pool, two_files_that_grow_in_turn_fill_the_limit_in_few_moves)
