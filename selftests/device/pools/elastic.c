@@ -11,6 +11,8 @@
 
 #define POOL_MAX	"/sys/module/buddy/parameters/pool_max"
 #define PCP_FRACTION	"/proc/sys/vm/percpu_pagelist_high_fraction"
+#define BOOST_FACTOR	"/proc/sys/vm/watermark_boost_factor"
+#define SCALE_FACTOR	"/proc/sys/vm/watermark_scale_factor"
 #define LARGE		(HUGE_PAGE > 4 * MB ? HUGE_PAGE : 4 * MB)
 #define LIMIT		(16 * LARGE)
 #define CONSOLE_OFF	6
@@ -573,17 +575,27 @@ static void shorten_per_cpu_lists(void)
 TEST_F(boundless, a_program_gets_the_memory_of_empty_pools)
 {
 	int fd = open_buddy(O_RDWR);
+	char *boost = read_file(BOOST_FACTOR);
 	uint64_t size;
 
+	/*
+	 * Fragmentation boosts the watermarks, which MemAvailable ignores, and kswapd has given up
+	 * since the test of the OOM report. Setting the watermarks anew ends the present boost.
+	 */
+	write_file(BOOST_FACTOR, "0");
+	write_file(SCALE_FACTOR, read_file(SCALE_FACTOR));
 	shorten_per_cpu_lists();
 	for (int i = 0; i < 32; i++)
 		alloc(fd, 4 * MB);
 	size = memory("MemAvailable:") + field("/proc/zoneinfo", "count:") * PAGE + 32 * MB;
+	/* MemAvailable ends at the high watermark, but direct reclaim starts at the minimum. */
+	size += (field("/proc/zoneinfo", "high ") - field("/proc/zoneinfo", "min ")) * PAGE;
 	close(fd);
 	ASSERT_EQ(IN_CHILD(hog = mmap(NULL, size, RW, MAP_PRIVATE | MAP_ANONYMOUS | MAP_POPULATE,
 				      -1, 0); CHECK(hog != MAP_FAILED)), 0);
 	EXPECT_GT(info(self->fd).returns, 0);
 	write_file(PCP_FRACTION, "0");
+	write_file(BOOST_FACTOR, boost);
 }
 
 TEST_F(pool, reclaim_takes_them_at_once)

@@ -305,20 +305,27 @@ static uint64_t entry(int table, uint64_t index)
 	return value;
 }
 
+/* Earlier tests shuffle the free lists, so it can take most of memory to fill one AREA. */
+static uint64_t most_to_touch(void)
+{
+	return field("/proc/meminfo", "MemTotal:") * KB / 4 * 3 & -PAGE;
+}
+
 /*
  * Touch pages of @file, or anonymous ones for -1, until they fill an aligned AREA of physical
  * memory and the last still waits in this CPU's batch for the LRU. Returns that area.
  */
 static uint64_t touch_area(int file)
 {
-	char *page = mmap(NULL, GB, RW, file < 0 ? MAP_PRIVATE | MAP_ANONYMOUS : MAP_SHARED,
-			  file, 0), *end = page + GB;
+	size_t size = most_to_touch();
+	char *page = mmap(NULL, size, RW, file < 0 ? MAP_PRIVATE | MAP_ANONYMOUS : MAP_SHARED,
+			  file, 0), *end = page + size;
 	int frames = open("/proc/self/pagemap", O_RDONLY);
 	int flags = open("/proc/kpageflags", O_RDONLY);
 	uint64_t *touched = calloc(64 * GB / AREA, sizeof(*touched)), pfn;
 
 	CHECK(page != MAP_FAILED);
-	madvise(page, GB, MADV_NOHUGEPAGE);
+	madvise(page, size, MADV_NOHUGEPAGE);
 	do {
 		CHECK(page < end);
 		*page = 1;
@@ -351,7 +358,7 @@ TEST_F(pool, takes_pages_that_were_just_touched_on_any_cpu)
 		uint64_t area;
 		pid_t child;
 
-		CHECK(!(i & 1) || !ftruncate(file, GB));
+		CHECK(!(i & 1) || !ftruncate(file, most_to_touch()));
 		area = touch_and_sleep(i / 4, file, &child);
 		EXPECT_EQ(add_at(self->fd, area, AREA, i & 2 ? BUDDY_POOL_HUGE : 0), 1);
 		kill(child, SIGKILL);
