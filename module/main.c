@@ -81,7 +81,7 @@ err_epoch:
 }
 module_init(buddy_init);
 
-/* Files, mounts, mappings, dma-bufs and names pin the module, so only quarantined buffers remain. */
+/* Files, mounts, mappings, dma-bufs and names pin the module. Only quarantined buffers remain. */
 static void __exit buddy_exit(void)
 {
 	buddy_hwpoison_scan_stop();
